@@ -1,0 +1,1 @@
+"""The outside: files and log formats, Kafka, Prometheus."""

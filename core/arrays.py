@@ -1,0 +1,35 @@
+"""Array types, and helpers for arrays that hold one row per node."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+
+def padded(rows: NDArray[Any], size: int, fill: float = 0) -> NDArray[Any]:
+    """Extend `rows` to `size` rows, for nodes that appeared after it was made."""
+    if len(rows) >= size:
+        return rows
+    return np.concatenate([rows, np.full((size - len(rows), *rows.shape[1:]), fill, rows.dtype)])
+
+
+def kept_rows(rows: NDArray[Any], keep: Mask) -> NDArray[Any]:
+    """Drop the rows of forgotten nodes. `rows` may be shorter than `keep`."""
+    return rows[keep[: len(rows)]]
+
+
+def ratio(top: Any, bottom: Any, default: float = 0.0) -> Floats:
+    """Divide, with `default` wherever `bottom` is not positive."""
+    positive = np.asarray(bottom) > 0
+    return np.where(positive, top / np.where(positive, bottom, 1), default)
+
+
+def largest(values: Floats, count: int) -> Ints:
+    """Positions of the `count` largest values, largest first; of equal values, the earlier come first."""
+    cut = np.partition(values, -count)[-count] if len(values) > count else -np.inf
+    near = np.flatnonzero(values >= cut)
+    return near[np.argsort(-values[near], kind="stable")[:count]]

@@ -1,0 +1,119 @@
+"""Finding communities: the paper's k-means on the joint embedding (section 4.1), and how many there are."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.optimize import linear_sum_assignment
+
+from edgetide.core.arrays import Floats, Ints, ratio
+from edgetide.core.edges import Edges, degrees, ends
+
+MAX_COMMUNITIES = 16
+UNPLACED = -1  # the label of a node that is in no community
+CLUSTER_SAMPLE = 4000  # rows that k-means is fitted on
+SILHOUETTE_SAMPLE = 600
+ITERATIONS = 12
+
+
+def unit_rows(rows: Floats) -> Floats:
+    """Rows scaled to length one. A node with no event has a zero row, and keeps it."""
+    lengths = np.sqrt(np.einsum("...i,...i->...", rows, rows))
+    return rows * ratio(1, lengths * (lengths > 1e-9))[..., None].astype(rows.dtype)
+
+
+def joint_embedding(channels: Iterable[Floats]) -> Floats:
+    """J in the paper: each channel's rows normalised, which removes degree, then set side by side."""
+    normalised = [unit_rows(right) for right in channels]
+    joint: Floats = np.concatenate(normalised, axis=-1) / len(normalised) ** 0.5
+    return joint
+
+
+def cluster(rows: Floats, count: int, restarts: int = 30) -> Ints:
+    """Seeded k-means. Pass one layer of the joint embedding, or its mean over the baseline for the pooled partition."""
+    from sklearn.cluster import KMeans  # slow to import, and many commands never get here
+    from sklearn.exceptions import ConvergenceWarning
+
+    sample = _spread(rows, CLUSTER_SAMPLE)
+    if min(count, len(sample)) < 2:
+        return np.zeros(len(rows), np.int64)
+    with warnings.catch_warnings(category=ConvergenceWarning, action="ignore"):  # fewer distinct rows than clusters
+        model = KMeans(min(count, len(sample)), n_init=restarts, random_state=0).fit(sample)
+    return np.unique(model.predict(rows), return_inverse=True)[1]
+
+
+def find_communities(layers: Sequence[Edges], size: int, count: int | None = None) -> Ints:
+    """Cluster the degree-normalised sum of the layers; estimate the number of communities unless it is given.
+
+    Hubs claim the leading directions of an unnormalised embedding, so this holds up where the paper's does not. The
+    estimate is the best-separated partition, among no more groups than there are directions that replicate.
+    """
+    edges, repeats = np.unique(np.concatenate(layers), return_counts=True)
+    weights, labels = np.sqrt(repeats), np.full(size, UNPLACED)
+    active = degrees(edges, size) > 0
+    most = count or _replicating_directions(edges, weights, size)
+    if most < 2 or not active.any():
+        labels[active] = 0
+        return labels
+    directions = _leading_directions(_normalised(edges, weights, size), most)[active]
+    best = count or max(range(max(2, most // 2), most + 1), key=lambda groups: _separation(directions, groups))
+    labels[active] = cluster(unit_rows(directions[:, :best]), best, restarts=3)
+    return labels
+
+
+def match_labels(old: Ints, new: Ints) -> dict[int, int]:
+    """Pair new communities with the old ones that they overlap most, as new label to old label."""
+    both = (old != UNPLACED) & (new != UNPLACED)
+    overlap = np.zeros((new.max(initial=0) + 1, old.max(initial=0) + 1))
+    np.add.at(overlap, (new[both], old[both]), 1)
+    return {int(a): int(b) for a, b in zip(*linear_sum_assignment(-overlap), strict=True) if overlap[a, b]}
+
+
+def _replicating_directions(edges: Edges, weights: Floats, size: int) -> int:
+    """Find directions on most of the pairs; count those that the held-out pairs confirm by four standard errors."""
+    held_out = np.random.default_rng(0).random(len(edges)) < 0.2
+    if held_out.sum() < 8:
+        return 1
+    matrix = _normalised(edges[~held_out], weights[~held_out], size)
+    directions = _leading_directions(matrix, MAX_COMMUNITIES)
+    signs = np.sign(np.einsum("ij,ij->j", directions, matrix @ directions))
+    one, other = ends(_spread(edges[held_out], 100_000))
+    rows = unit_rows(directions)
+    agreement = rows[one] * rows[other] * signs
+    shuffled = ((rows[one].mean(axis=0) + rows[other].mean(axis=0)) / 2) ** 2 * signs  # were partners drawn at random
+    scores = ratio((agreement.mean(axis=0) - shuffled) * np.sqrt(len(one)), agreement.std(axis=0))
+    return int(np.flatnonzero(scores > 4).max(initial=0)) + 1
+
+
+def _normalised(edges: Edges, weights: Floats, size: int) -> sparse.coo_array:
+    strength = degrees(edges, size, weights)
+    scale = ratio(1, np.sqrt(strength + 0.25 * strength.sum() / max(1, np.count_nonzero(strength))))
+    one, other = (end.astype(np.int32) for end in ends(edges))
+    values = np.tile((weights * scale[one] * scale[other]).astype(np.float32), 2)
+    return sparse.coo_array((values, (np.r_[one, other], np.r_[other, one])), shape=(size, size))
+
+
+def _leading_directions(matrix: sparse.coo_array, count: int) -> Floats:
+    """Eigenvectors by falling absolute eigenvalue: groups that talk across, not within, have negative ones."""
+    size = matrix.shape[0]
+    basis = np.random.default_rng(0).random((size, min(size, count + 4)), np.float32) - 0.5
+    for _ in range(ITERATIONS // 2):
+        basis = linalg.qr(matrix @ (matrix @ basis), mode="economic", check_finite=False)[0]
+    values, rotation = np.linalg.eigh(basis.T @ (matrix @ basis))
+    directions: Floats = basis @ rotation[:, np.argsort(-np.abs(values))[:count]]
+    return directions
+
+
+def _separation(directions: Floats, count: int) -> float:
+    from sklearn.metrics import silhouette_score
+
+    rows = unit_rows(_spread(directions, SILHOUETTE_SAMPLE)[:, :count])
+    labels = cluster(rows, count, restarts=2)
+    everything = unit_rows(_spread(directions, SILHOUETTE_SAMPLE))
+    return float(silhouette_score(everything, labels)) if 0 < labels.max() < len(rows) - 1 else -1.0
+
+
+def _spread(rows: np.ndarray, most: int) -> np.ndarray:
+    """At most `most` rows, the same ones each time."""
+    return rows if len(rows) <= most else rows[np.sort(np.random.default_rng(0).choice(len(rows), most, replace=False))]

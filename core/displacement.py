@@ -1,0 +1,62 @@
+"""The paper's network and vertex statistics: how far rows of the embedding lie apart at two times (section 3)."""
+
+import numpy as np
+
+from edgetide.core.arrays import Floats
+
+CHUNK = 1024  # nodes whose inner products are held at once
+EXACT_UP_TO = 2**18  # pairs of layers times nodes
+SAMPLE = 2**15  # a p-value from this many draws has a standard error of at most 0.003, and 0.0012 at p = 0.05
+
+
+def network_distances(right: Floats) -> Floats:
+    """T_G for every two layers: the Frobenius distance of their blocks, over the root of the number of nodes."""
+    flat = right.reshape(len(right), -1)
+    products = flat @ flat.T
+    norms = np.diag(products)
+    return (_distances(norms[:, None] + norms, products) / np.sqrt(right.shape[1])).astype(float)
+
+
+def vertex_distances(baseline: Floats, target: Floats) -> Floats:
+    """T_i between each baseline layer and one target block, as layers x nodes."""
+    return np.array([_lengths(block - target) for block in baseline])
+
+
+def vertex_pair_distances(baseline: Floats) -> Floats:
+    """T_i for every two baseline layers, as pairs x nodes; pairs are in the order of `np.triu_indices`."""
+    count, size = baseline.shape[:2]
+    first, second = np.triu_indices(count, 1)
+    found = np.empty((len(first), size), baseline.dtype)
+    for start in range(0, size, CHUNK):
+        rows = baseline[:, start : start + CHUNK].transpose(1, 0, 2)
+        products = np.ascontiguousarray((rows @ rows.transpose(0, 2, 1).copy()).reshape(len(rows), -1).T)
+        norms = products[:: count + 1]
+        found[:, start : start + CHUNK] = _distances(norms[first] + norms[second], products[first * count + second])
+    return found
+
+
+def vertex_reference(baseline: Floats, exact: bool) -> Floats:
+    """The pooled reference of the vertex test. Unless `exact`, a large one is sampled.
+
+    The sample depends on the shape alone, so the two channels' samples line up for the joint statistic.
+    """
+    count, size, dim = baseline.shape
+    first, second = np.triu_indices(count, 1)
+    if exact or len(first) * size <= EXACT_UP_TO:
+        return vertex_pair_distances(baseline).ravel()
+    draws = np.random.default_rng(0)
+    pairs, nodes = np.sort(draws.integers(len(first), size=SAMPLE)), draws.integers(size, size=SAMPLE)
+    rows = baseline.reshape(-1, dim)
+    return _lengths(rows.take(first[pairs] * size + nodes, axis=0) - rows.take(second[pairs] * size + nodes, axis=0))
+
+
+def _lengths(rows: Floats) -> Floats:
+    lengths: Floats = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    return lengths
+
+
+def _distances(summed_norms: Floats, products: Floats) -> Floats:
+    """Distances from inner products. What rounding alone leaves between equal rows counts as zero."""
+    squares = summed_norms - 2 * products
+    distances: Floats = np.sqrt(squares * (squares > 32 * np.finfo(squares.dtype).eps * summed_norms))
+    return distances

@@ -1,0 +1,69 @@
+"""Sets of edges, held as sorted arrays of 64-bit keys.
+
+A key packs the two nodes of an edge, the smaller first. In an undirected network a node is a vertex. In a directed
+one, vertex v is two nodes, 2v when it sends and 2v + 1 when it receives, so all the mathematics is undirected and
+still tells senders from receivers.
+"""
+
+import numpy as np
+
+from edgetide.core.arrays import Floats, Ints, Mask
+
+Edges = Ints
+
+
+def no_edges() -> Edges:
+    return np.empty(0, np.int64)
+
+
+def pack(one: Ints, other: Ints) -> Edges:
+    """The key of each pair of nodes, in the order given."""
+    keys: Edges = np.minimum(one, other).astype(np.int64) << 32 | np.maximum(one, other)
+    return keys
+
+
+def ends(edges: Edges) -> tuple[Ints, Ints]:
+    return edges >> 32, edges & 0xFFFFFFFF
+
+
+def distinct(keys: Edges) -> Edges:
+    """Sort keys and collapse repeats."""
+    keys = np.sort(keys)
+    return keys[np.diff(keys, prepend=-1) != 0]
+
+
+def locate(edges: Edges, keys: Edges) -> tuple[Ints, Mask]:
+    """Where each key is in `edges`, and whether it is there at all."""
+    if not len(edges):
+        return np.zeros(len(keys), np.int64), np.zeros(len(keys), bool)
+    places = np.minimum(np.searchsorted(edges, keys), len(edges) - 1)
+    return places, edges[places] == keys
+
+
+def without(edges: Edges, others: Edges) -> Edges:
+    return edges[~locate(others, edges)[1]]
+
+
+def degrees(edges: Edges, size: int, weights: Floats | None = None) -> Floats:
+    """The number of edges at each node, or their summed weight."""
+    one, other = ends(edges)
+    return (np.bincount(one, weights, size) + np.bincount(other, weights, size)).astype(float)
+
+
+def touching(edges: Edges, node: int) -> Mask:
+    one, other = ends(edges)
+    found: Mask = (one == node) | (other == node)
+    return found
+
+
+def within(edges: Edges, keep: Mask) -> Mask:
+    """Which edges have both ends among the kept nodes."""
+    one, other = ends(edges)
+    return keep[one] & keep[other]
+
+
+def renumbered(edges: Edges, keep: Mask) -> Edges:
+    """The edges among kept nodes, with those nodes numbered from 0. Sorted keys stay sorted."""
+    number = np.cumsum(keep) - 1
+    one, other = ends(edges[within(edges, keep)])
+    return pack(number[one], number[other])

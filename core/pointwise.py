@@ -1,0 +1,84 @@
+"""The paper's empirical p-values: a target's mean distance from the baseline, ranked among baseline pairs (section 5).
+
+They are pointwise: nothing here controls errors across vertices or windows, and none can fall below
+1 / (1 + the size of its reference).
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgetide.core.arrays import Floats
+from edgetide.core.displacement import network_distances, vertex_distances, vertex_reference
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Statistics and their p-values, with one row for each target."""
+
+    statistic: Floats
+    p_value: Floats
+
+
+def count_at_least(reference: Floats, values: Floats) -> Floats:
+    """How many of the sorted `reference` reach each value. Values that only rounding tells apart are equal."""
+    tie = max(1e-10, 8 * float(np.finfo(reference.dtype).eps))
+    order = np.argsort(values, axis=None)  # searching in order is several times faster
+    lowered = (values - tie * np.abs(values)).astype(reference.dtype).ravel()
+    counts = np.empty(values.size)
+    counts[order] = len(reference) - np.searchsorted(reference, lowered[order])
+    return counts.reshape(values.shape)
+
+
+def rank_among(reference: Floats, statistic: Floats) -> Outcome:
+    """
+    >>> rank_among(np.array([1.0, 2.0, 3.0]), np.array([2.5, 9.0])).p_value
+    array([0.5 , 0.25])
+    """
+    return Outcome(statistic, (1 + count_at_least(np.sort(reference), statistic)) / (1 + len(reference)))
+
+
+def rank_targets(pairs: Floats, baseline: Sequence[int], targets: Sequence[int]) -> Outcome:
+    """Test targets from a square matrix in which `pairs[a, b]` is a statistic from layer a to layer b."""
+    reference = pairs[np.ix_(baseline, baseline)][np.triu_indices(len(baseline), 1)]
+    return rank_among(reference, pairs[np.ix_(baseline, targets)].mean(axis=0))
+
+
+def with_joint(by_channel: dict[str, Floats]) -> dict[str, Floats]:
+    """Add the joint statistic: the larger of the two channels', taken before any averaging."""
+    if "formation" not in by_channel:
+        return by_channel
+    return {"joint": np.maximum(by_channel["formation"], by_channel["dissolution"]), **by_channel}
+
+
+def network_tests(right: Mapping[str, Floats], baseline_count: int) -> dict[str, Outcome]:
+    """The network test in each channel. The first `baseline_count` layers are the baseline; the rest are targets."""
+    distances = with_joint({channel: network_distances(blocks) for channel, blocks in right.items()})
+    return {
+        channel: rank_targets(pairs, range(baseline_count), range(baseline_count, len(pairs)))
+        for channel, pairs in distances.items()
+    }
+
+
+def vertex_tests(right: Mapping[str, Floats], baseline_count: int, exact: bool = True) -> dict[str, Outcome]:
+    """The vertex test in each channel, as targets x nodes, against a reference pooled over all nodes."""
+    references = with_joint({name: vertex_reference(blocks[:baseline_count], exact) for name, blocks in right.items()})
+    means: dict[str, list[Floats]] = {channel: [] for channel in references}
+    for target in range(baseline_count, len(next(iter(right.values())))):
+        apart = {name: vertex_distances(blocks[:baseline_count], blocks[target]) for name, blocks in right.items()}
+        for channel, distances in with_joint(apart).items():
+            means[channel].append(distances.mean(axis=0))
+    return {channel: rank_among(reference, np.array(means[channel])) for channel, reference in references.items()}
+
+
+def baseline_needed(level: float) -> int:
+    """The shortest baseline whose network p-value can fall below `level`.
+
+    >>> baseline_needed(0.05)
+    7
+    """
+    count = 3
+    while 1 / (1 + count * (count - 1) / 2) >= level:
+        count += 1
+    return count

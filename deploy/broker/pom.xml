@@ -1,0 +1,20 @@
+<!-- The jars of a throw-away Apache Kafka broker. Kafka's own POM leaves out a logging backend. -->
+<project>
+  <modelVersion>4.0.0</modelVersion>
+  <groupId>edgetide</groupId>
+  <artifactId>local-broker</artifactId>
+  <version>1</version>
+  <packaging>pom</packaging>
+  <dependencies>
+    <dependency>
+      <groupId>org.apache.kafka</groupId>
+      <artifactId>kafka_2.13</artifactId>
+      <version>4.1.1</version>
+    </dependency>
+    <dependency>
+      <groupId>org.slf4j</groupId>
+      <artifactId>slf4j-simple</artifactId>
+      <version>1.7.36</version>
+    </dependency>
+  </dependencies>
+</project>
