@@ -1,0 +1,79 @@
+"""Rows to events: pick each field, read times and weights, and leave out what is no valid edge."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from edgetide.connectors.options import InputOptions
+from edgetide.connectors.rows import MAX_ID_BYTES, SKIPPED, Column, Problem, Rows
+from edgetide.connectors.times import parse_times
+from edgetide.connectors.weights import parse_weights
+from edgetide.core.arrays import Ints, Mask
+from edgetide.core.events import Events
+
+MAX_WEIGHT = 1e30  # far above any real weight, and far enough below overflow that sums and squares are safe
+
+
+@dataclass(frozen=True)
+class Decoded:
+    events: Events
+    lines: Ints
+
+
+def decode(batches: list[Rows], options: InputOptions, zone: tzinfo, problems: list[Problem]) -> Decoded:
+    """The valid events of some rows, in the order of their lines."""
+    parts = [_decode(rows, options, zone, problems) for rows in batches]
+    if len(parts) == 1:
+        return parts[0]
+    lines = np.concatenate([np.empty(0, np.int64), *(part.lines for part in parts)])
+    order = np.argsort(lines)
+    return Decoded(Events.join([part.events for part in parts])[order], lines[order])
+
+
+def role_column(rows: Rows, role: str) -> Column:
+    """The first alternative that each row has for a role; null where it has none."""
+    alternatives = []
+    for option in dict(rows.fields.choices).get(role, ()):
+        parts = [rows.columns[path] for path in rows.fields.parts(option)]
+        joined = parts[0] if len(parts) == 1 else pc.binary_join_element_wise(*map(_as_text, parts), "/")
+        alternatives.append(joined)
+    if len(alternatives) == 1:
+        return alternatives[0]
+    return pc.coalesce(*map(_as_text, alternatives), pa.nulls(len(rows.lines), pa.string()))
+
+
+def _decode(rows: Rows, options: InputOptions, zone: tzinfo, problems: list[Problem]) -> Decoded:
+    known, stamps = rows.fields.format, role_column(rows, "time")
+    src, dst = (_as_text(role_column(rows, role)).fill_null("") for role in ("src", "dst"))
+    time = parse_times(stamps, options.time_format, zone)
+    weight = parse_weights(role_column(rows, "weight"), options.decimal) if options.weight else np.ones(len(time))
+    src_bytes, dst_bytes = (pc.binary_length(ids).to_numpy() for ids in (src, dst))
+    no_edge = _among(src, known.absent) | _among(dst, known.absent)
+    if known.only:
+        no_edge |= ~_among(_as_text(role_column(rows, "kind")), known.only[1:])
+    faults = {
+        SKIPPED: no_edge,
+        "missing_field": (src_bytes == 0) | (dst_bytes == 0) | stamps.is_null().to_numpy(zero_copy_only=False),
+        "bad_id": (src_bytes > MAX_ID_BYTES) | (dst_bytes > MAX_ID_BYTES),
+        "bad_time": np.isnan(time),
+        "bad_weight": ~((weight >= 0) & (weight <= MAX_WEIGHT)),
+    }
+    valid = np.ones(len(time), bool)
+    for reason, at_fault in faults.items():
+        problems.extend((line, reason) for line in rows.lines[valid & at_fault].tolist())
+        valid &= ~at_fault
+    return Decoded(Events(time, src, dst, weight)[valid], rows.lines[valid])
+
+
+def _as_text(column: Column) -> Column:
+    return column.cast(pa.string())
+
+
+def _among(column: Column, values: tuple[str, ...]) -> Mask:
+    if not values:
+        return np.zeros(len(column), bool)
+    found: Mask = pc.is_in(column, pa.array(values)).to_numpy(zero_copy_only=False)
+    return found

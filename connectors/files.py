@@ -1,0 +1,125 @@
+"""Files of any recognised format to batches of events, in the order of their rows."""
+
+import contextlib
+import lzma
+import shutil
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from datetime import tzinfo
+from itertools import chain
+from pathlib import Path
+from typing import IO
+
+import pyarrow as pa
+
+from edgetide.connectors import parquet
+from edgetide.connectors.decoding import decode, role_column
+from edgetide.connectors.options import InputOptions
+from edgetide.connectors.parsing import LEGACY_NOTE, TextParser
+from edgetide.connectors.rows import Column, Problem, Rows, Tally
+from edgetide.connectors.text import as_utf8, blocks, unpacked
+from edgetide.connectors.times import settle_spelling
+from edgetide.connectors.weights import settle_decimal
+from edgetide.core.errors import UsageError
+from edgetide.core.events import Events
+
+DAMAGED = (EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, pa.ArrowException, RuntimeError, UnicodeError)
+Parsed = tuple[str, list[Rows], list[Problem]]  # where from, the rows, and the lines that gave none
+
+
+def read_files(
+    paths: Sequence[str],
+    options: InputOptions,
+    zone: tzinfo,
+    tally: Tally,
+    progress: Callable[[int], object] = lambda _: None,
+) -> Iterator[Events]:
+    """Raises UsageError for a file that is unreadable or mostly bad, and when no file has an event."""
+    with contextlib.ExitStack() as stack:
+        sources = [(path, _rereadable(path, stack)) for path in paths]
+        for name, path in sources:
+            settled = _settled([(name, path), *sources], options)
+            yield from _read_file(name, path, settled, zone, tally, len(paths) > 1)
+            progress(path.stat().st_size)
+    if not tally.events:
+        found = f"{tally.skipped} rows that are no edge" if tally.skipped else "no rows"
+        raise UsageError(f"{', '.join(paths)}: no events; found {found}. Check that the export holds data")
+
+
+def _read_file(name: str, path: Path, options: InputOptions, zone: tzinfo, tally: Tally, many: bool) -> Iterator[Events]:
+    own = Tally()
+    for member, batches, problems in _parsed(name, path, options, tally):
+        events = decode(batches, options, zone, problems).events
+        for each in (own, tally):
+            each.events += len(events)
+            each.add(problems, f"{name if many else ''} {member}")
+            each.layouts |= {f"{rows.fields.format.name} ({rows.fields.describe()})": None for rows in batches}
+        yield events
+    if own.rejected.total() > own.events:
+        read_as = f" Read as {next(iter(own.layouts))}." if own.layouts else ""
+        raise UsageError(f"{name}: most rows are bad.{read_as} {'; '.join(own.describe_rejected())}")
+
+
+def _parsed(name: str, path: Path, options: InputOptions, tally: Tally) -> Iterator[Parsed]:
+    try:
+        with path.open("rb") as file:
+            if file.peek(4)[:4] == parquet.MAGIC or options.format == "parquet":
+                yield from (("", [rows], []) for rows in parquet.parquet_rows(file, options))
+            else:
+                yield from _parsed_text(file, options, tally)
+    except UsageError as error:
+        raise UsageError(f"{name}: {error}") from None
+    except (OSError, ValueError, *DAMAGED) as error:
+        raise UsageError(f"{name}: cannot be read ({error}). Check that the file is whole") from None
+
+
+def _parsed_text(file: IO[bytes], options: InputOptions, tally: Tally) -> Iterator[Parsed]:
+    for member, chunks in unpacked(file):
+        text = blocks(as_utf8(chunks, options.encoding))
+        head = next(text, b"")
+        if not head.strip():
+            continue
+        parser, any_rows = TextParser(head, options), False
+        for block in chain([head], text):
+            problems: list[Problem] = []
+            batches = parser.parse(block, problems)
+            any_rows |= bool(batches)
+            yield member, batches, problems
+        if not any_rows and (error := parser.unrecognised()):
+            raise error
+        if parser.is_legacy:
+            tally.notes[LEGACY_NOTE] = None
+
+
+def _settled(sources: list[tuple[str, Path]], options: InputOptions) -> InputOptions:
+    """Settle what single values leave open, from the first file or, if that is not enough, from the others."""
+
+    def batches() -> Iterator[Rows]:
+        return (rows for name, path in sources for _, found, _ in _parsed(name, path, options, Tally()) for rows in found)
+
+    def columns(role: str) -> Iterator[Column]:
+        return (role_column(rows, role) for rows in batches())
+
+    time_format, decimal = options.time_format, options.decimal
+    if time_format is None and (first := next(batches(), None)):
+        time_format = settle_spelling(columns("time"), "".join(dict(first.fields.choices).get("time", ())))
+    if decimal is None and options.weight:
+        decimal = settle_decimal(columns("weight"))
+    return options.model_copy(update={"time_format": time_format, "decimal": decimal})
+
+
+def _rereadable(name: str, stack: contextlib.ExitStack) -> Path:
+    """Standard input and pipes are copied to a temporary file, since the start of a file is read twice."""
+    path = Path(name)
+    if name != "-" and path.is_file():
+        return path
+    copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "input")
+    try:
+        with contextlib.nullcontext(sys.stdin.buffer) if name == "-" else path.open("rb") as pipe, copy.open("wb") as out:
+            shutil.copyfileobj(pipe, out)
+    except OSError as error:
+        raise UsageError(f"{name}: {error.strerror}. Pass the path of a file, or - for standard input") from None
+    return copy

@@ -1,0 +1,63 @@
+"""Blocks of lines to rows, by the parser that the first lines call for."""
+
+from edgetide.connectors.delimited import Delimited
+from edgetide.connectors.fields import missing_columns
+from edgetide.connectors.json_lines import JsonLines
+from edgetide.connectors.layout import HEAD_LINES, find_layout
+from edgetide.connectors.options import InputOptions
+from edgetide.connectors.rows import MAX_LINE_BYTES, Problem, Rows
+from edgetide.core.errors import UsageError
+
+LEGACY_NOTE = "the text is not UTF-8, and was read as Windows-1252; if names look wrong, pass --encoding"
+
+
+class TextParser:
+    """Parses one text, block after block, and counts its lines."""
+
+    def __init__(self, head: bytes, options: InputOptions) -> None:
+        self._options = options
+        self._next_line = 1
+        self._preamble = 0
+        self._is_utf8 = options.encoding is not None
+        self.is_legacy = False
+        self._parser = self._choose(head)
+
+    def parse(self, block: bytes, problems: list[Problem]) -> list[Rows]:
+        while self._next_line <= self._preamble and block:
+            block = block[block.index(b"\n") + 1 :]
+            self._next_line += 1
+        first_line = self._next_line
+        self._next_line += block.count(b"\n")
+        if not block:
+            return []
+        return self._parser.parse(self._recoded(block) if isinstance(self._parser, Delimited) else block, first_line, problems)
+
+    def unrecognised(self) -> UsageError | None:
+        """The error to give if nothing could be read because JSON objects lacked the fields."""
+        keys = self._parser.unknown_keys if isinstance(self._parser, JsonLines) else ()
+        return missing_columns(keys, self._options, nested=True) if keys else None
+
+    def _choose(self, head: bytes) -> Delimited | JsonLines:
+        lines = head.split(b"\n", HEAD_LINES)[:HEAD_LINES]
+        content = [line.lstrip() for line in lines if line.strip()]
+        objects = sum(line.startswith(b"{") for line in content)
+        if self._options.format in ("json", "jsonl") or (objects and 2 * objects >= len(content) and content[0] != b"["):
+            return JsonLines(self._options)
+        if content and content[0].startswith((b"[", b"{")) and head.lstrip()[1:].lstrip()[:1] in (b"{", b"[", b'"'):
+            raise UsageError("this JSON is not one object a line. Convert it, for a list with: jq -c '.[]'")
+        if content and min(map(len, content)) > MAX_LINE_BYTES:
+            raise UsageError(f"its lines are longer than {MAX_LINE_BYTES} bytes. Put one event on each line")
+        layout = find_layout(self._recoded(b"\n".join(lines)).decode(errors="replace").split("\n"), self._options)
+        self._preamble = layout.preamble
+        return Delimited(layout)
+
+    def _recoded(self, block: bytes) -> bytes:
+        """The first text beyond ASCII decides between UTF-8 and Windows-1252."""
+        if self._is_utf8 or block.isascii():
+            return block
+        if not self.is_legacy:
+            text = block.decode(errors="ignore")
+            invalid = len(block) - len(text.encode())
+            self._is_utf8 = len(text.encode()) - len(text) >= invalid
+            self.is_legacy = not self._is_utf8
+        return block.decode("cp1252", errors="replace").encode() if self.is_legacy else block

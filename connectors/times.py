@@ -1,0 +1,196 @@
+"""Times as people and programs write them, to seconds since 1970. What cannot be read becomes NaN."""
+
+import calendar
+import contextlib
+import math
+import re
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from edgetide.core.arrays import Floats
+from edgetide.core.errors import UsageError
+
+PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+NAMED_FORMATS = (*PER_SECOND, "iso", "dmy", "mdy", "excel")
+EARLIEST, LATEST = -5e9, 1e10  # the years 1811 and 2286
+EXCEL_DAY_OF_1970 = 25569
+MONTHS = {name.lower(): number for number, name in enumerate(calendar.month_abbr) if name}
+
+_CLOCK = r"""(?:[\sT,_:-]+(?:at\s)?(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?
+    \s*(?P<half>[ap]\.?m\.?)?)?\s*(?P<utc>Z|UTC|GMT)?\s*(?P<offset>[+-]\d\d(?::?\d\d)?)?(?:\sUTC)?"""
+_DAY, _NAME, _YEAR = r"(?P<day>\d{1,2})(?:st|nd|rd|th)?", r"(?P<name>[a-z]{3,9})\.?", r"(?P<year>\d{4}|\d\d)"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
+_DATES = (
+    r"(?P<year>\d{4})[-/.](?P<month>\d{1,2})(?:[-/.](?P<day>\d{1,2}))?",
+    rf"(?P<first>\d{{1,2}})(?P<mark>[-/.])(?P<other>\d{{1,2}})[-/.]{_YEAR}",
+    rf"(?:{_DAY}[-/.\s]+)?{_NAME}[-/,\s]+{_YEAR}",
+    rf"{_NAME}\s+{_DAY},?\s+{_YEAR}",
+)
+SPELLINGS = [re.compile(_WEEKDAY + date + _CLOCK, re.IGNORECASE | re.VERBOSE | re.ASCII) for date in _DATES]
+
+
+def parse_times(column: Any, spelling: str | None, zone: tzinfo) -> Floats:
+    """Read a pyarrow column. Times without an offset are local to `zone`. Each value is read on its own merits."""
+    if spelling is not None and "%" in spelling:
+        seconds = _each(column.cast(pa.string()), spelling, zone)
+    elif pa.types.is_temporal(column.type):
+        seconds = _from_timestamps(column, zone)
+    else:
+        seconds = _in_bulk(column, spelling, zone)
+    return np.where((seconds > EARLIEST) & (seconds < LATEST), seconds, np.nan)
+
+
+def parse_time(text: str, spelling: str | None, zone: tzinfo) -> float:
+    """
+    >>> parse_time("2 Jan 1970 1:00 PM +01:00", None, UTC)
+    129600.0
+    """
+    text = text.strip()
+    try:
+        if spelling is not None and "%" in spelling:
+            moment = datetime.strptime(text, spelling)
+        elif re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", text) and text.count(".") + text.count(",") < 2:
+            return float(_from_numbers(np.array([float(text.replace(",", "."))]), spelling, zone)[0])
+        else:
+            moment = _spelled(text, spelling)
+        return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
+    except (ValueError, KeyError, OverflowError):
+        return math.nan
+
+
+def check_pattern(pattern: str) -> str:
+    sample = datetime(2001, 2, 3, tzinfo=UTC)
+    with contextlib.suppress(ValueError, re.error):
+        if "%" in pattern and datetime.strptime(sample.strftime(pattern), pattern):
+            return pattern
+    raise ValueError(f"use one of {', '.join(NAMED_FORMATS)}, or a strptime pattern such as %d/%m/%Y %H:%M")
+
+
+def settle_spelling(columns: Iterable[Any], name: str) -> str | None:
+    """Look through a file's times for what single values cannot tell: the order of day and month, or the unit."""
+    doubtful = None
+    for column in columns:
+        if pa.types.is_temporal(column.type):
+            return None
+        values = [value.strip() for value in pc.unique(column).drop_null()[:20_000].cast(pa.string()).to_pylist()]
+        dates = [found for found in map(SPELLINGS[1].fullmatch, values) if found]
+        if len(dates) * 2 <= len(values):
+            if values and not doubtful:
+                return _settle_unit(values, name)
+            continue
+        lean = sum((12 < int(date["first"]) <= 31) - (12 < int(date["other"]) <= 31) for date in dates)
+        if lean or dates[0]["mark"] == ".":
+            return "mdy" if lean < 0 else "dmy"
+        doubtful = doubtful or next((date[0] for date in dates if int(date["first"]) != int(date["other"])), None)
+    if doubtful:
+        raise UsageError(f"{doubtful!r} may have the day or the month first. Pass --time-format dmy or mdy")
+    return None
+
+
+def _settle_unit(values: list[str], name: str) -> str | None:
+    numbers = [float(value.replace(",", ".")) for value in values if re.fullmatch(r"\d{1,30}([.,]\d+)?", value)]
+    if len(numbers) * 2 <= len(values):
+        return None
+    for digits, pattern in ((6, "%Y%m"), (8, "%Y%m%d"), (12, "%Y%m%d%H%M"), (14, "%Y%m%d%H%M%S")):
+        if all(len(v) == digits and v[:2] in ("19", "20") and parse_time(v, pattern, UTC) > EARLIEST for v in values):
+            return pattern
+    middle = sorted(numbers)[len(numbers) // 2]
+    if middle >= LATEST and not _from_numbers(np.array([middle]), None, UTC)[0] < LATEST:
+        raise UsageError(f"the unit of times such as {middle:.0f} is unclear. Pass --time-format ms, us or ns")
+    like_days = any(number % 1 for number in numbers) or re.search("date|day", name, re.IGNORECASE)
+    if like_days and min(numbers) > 32_000 and max(numbers) < 55_000:
+        raise UsageError(f"times such as {middle} may be seconds or spreadsheet dates. Pass --time-format s or excel")
+    return None
+
+
+def _in_bulk(column: Any, spelling: str | None, zone: tzinfo) -> Floats:
+    if pa.types.is_string(column.type) and not _parses(column[:1], pa.float64()):  # a failing cast is slow
+        for kind in (pa.timestamp("ns", "UTC"), pa.timestamp("ns")):
+            if _parses(column[:1], kind):
+                with contextlib.suppress(pa.ArrowInvalid):
+                    return _from_timestamps(column.cast(kind), zone)
+        return _each(column, spelling, zone)
+    try:
+        return _from_numbers(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False), spelling, zone)
+    except pa.ArrowInvalid:
+        return _each(column, spelling, zone)
+
+
+def _parses(column: Any, kind: Any) -> bool:
+    try:
+        column.cast(kind)
+    except pa.ArrowInvalid:
+        return False
+    return True
+
+
+def _each(column: Any, spelling: str | None, zone: tzinfo) -> Floats:
+    coded = column.fill_null("").dictionary_encode()
+    seconds = np.array([parse_time(text, spelling, zone) for text in coded.dictionary.to_pylist()])
+    picked: Floats = seconds[coded.indices.to_numpy()]
+    return picked
+
+
+def _from_numbers(numbers: Floats, spelling: str | None, zone: tzinfo) -> Floats:
+    """Unless the unit is given, it is the one that makes the time later than March 1973, or else seconds."""
+    if spelling == "excel":
+        return _localised(np.round((np.clip(numbers, -1e9, 1e9) - EXCEL_DAY_OF_1970) * 86400, 1), zone)
+    if spelling in PER_SECOND:
+        return numbers / PER_SECOND[spelling]
+    if not (numbers >= 1e11).any():
+        return numbers
+    return numbers / np.select([numbers >= 1e17, numbers >= 1e14, numbers >= 1e11], [1e9, 1e6, 1e3], 1.0)
+
+
+def _from_timestamps(column: Any, zone: tzinfo) -> Floats:
+    if not pa.types.is_timestamp(column.type):
+        column = column.cast(pa.timestamp("s"))
+    ticks = column.cast(pa.int64()).cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    seconds: Floats = ticks / PER_SECOND[column.type.unit]
+    return seconds if column.type.tz else _localised(seconds, zone)
+
+
+def _localised(clock: Floats, zone: tzinfo) -> Floats:
+    """From readings of the local clock. Offsets change on quarter hours, so one look-up serves each quarter."""
+    quarters, which = np.unique(np.clip(np.nan_to_num(clock), EARLIEST, LATEST) // 900, return_inverse=True)
+    offsets = [zone.utcoffset(datetime(1970, 1, 1) + timedelta(seconds=900 * quarter)) for quarter in quarters]
+    return clock - np.array([offset.total_seconds() if offset else 0.0 for offset in offsets])[which]
+
+
+def _spelled(text: str, order: str | None) -> datetime:
+    with contextlib.suppress(ValueError):
+        return datetime.fromisoformat(text)
+    found = next((match for spelling in SPELLINGS if (match := spelling.fullmatch(text))), None)
+    if found is None:
+        raise ValueError(text)
+    part = found.groupdict()
+    if "first" in part:
+        day, month = _day_and_month(int(part["first"]), int(part["other"]), "dmy" if part["mark"] == "." else None, order)
+    else:
+        day, month = int(part["day"] or 1), MONTHS[part["name"][:3].lower()] if "name" in part else int(part["month"])
+    year, hour = int(part["year"]), int(part["hour"] or 0)
+    if year < 100:
+        year += 1900 if year >= 69 else 2000
+    if part["half"]:
+        hour = hour % 12 + 12 * (part["half"][0].lower() == "p")
+    moment = datetime(year, month, day, hour, int(part["minute"] or 0), tzinfo=_zone_of(part["utc"], part["offset"]))
+    return moment + timedelta(seconds=float((part["second"] or "0").replace(",", ".")))
+
+
+def _day_and_month(first: int, other: int, customary: str | None, order: str | None) -> tuple[int, int]:
+    order = order if order in ("dmy", "mdy") else customary
+    if order is None and first != other and max(first, other) <= 12:
+        raise ValueError("day or month first")
+    return (other, first) if order == "mdy" or (order is None and other > 12) else (first, other)
+
+
+def _zone_of(utc: str | None, offset: str | None) -> tzinfo | None:
+    if not offset:
+        return UTC if utc else None
+    digits = offset[1:].replace(":", "")
+    return timezone(int(offset[0] + "1") * timedelta(hours=int(digits[:2]), minutes=int(digits[2:] or 0)))

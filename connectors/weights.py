@@ -1,0 +1,57 @@
+"""Weights, with either decimal mark and with or without thousands separators."""
+
+import contextlib
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from edgetide.core.arrays import Floats
+from edgetide.core.errors import UsageError
+
+GROUPED = r"[1-9]\d{0,2}(?:%s\d{3})+"
+
+
+def parse_weights(column: Any, decimal: str | None) -> Floats:
+    """Read a pyarrow column; what is not a number becomes NaN. A dash, the unset value of flow logs, is 0."""
+    if decimal != "," or not pa.types.is_string(column.type):
+        with contextlib.suppress(pa.ArrowInvalid):
+            numbers: Floats = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+            return numbers
+    coded = column.fill_null("").dictionary_encode()
+    numbers = np.array([_number(text, decimal or ".") for text in coded.dictionary.to_pylist()])
+    return numbers[coded.indices.to_numpy()]
+
+
+def settle_decimal(columns: Iterable[Any]) -> str:
+    """Look through a file's weights for one that shows the decimal mark; `1,234` alone does not."""
+    doubtful = None
+    for column in columns:
+        if not pa.types.is_string(column.type):
+            return "."
+        marked = pc.unique(column.filter(pc.match_substring_regex(column, r"^[\d.,' ]*[.,]\d+$"))).to_pylist()
+        for text in marked:
+            readable = [mark for mark in ".," if not math.isnan(_number(text, mark))]
+            if len(readable) == 1:
+                return readable[0]
+            doubtful = doubtful or (text if readable and "," in text else None)
+        if not doubtful:
+            break
+    if doubtful:
+        raise UsageError(f"the comma in the weight {doubtful!r} may mark decimals or thousands. Pass --decimal , or .")
+    return "."
+
+
+def _number(text: str, decimal: str) -> float:
+    thousands = "." if decimal == "," else ","
+    whole, mark, fraction = re.sub(r"[\s']", "", text).partition(decimal)
+    if re.fullmatch(GROUPED % re.escape(thousands), whole):
+        whole = whole.replace(thousands, "")
+    try:
+        return 0.0 if text == "-" else math.nan if thousands in whole else float(whole + "." * len(mark) + fraction)
+    except ValueError:
+        return math.nan
