@@ -43,21 +43,24 @@ def cluster(rows: Floats, count: int, restarts: int = 30) -> Ints:
     return np.unique(model.predict(rows), return_inverse=True)[1]
 
 
-def find_communities(layers: Sequence[Edges], size: int, count: int | None = None) -> Ints:
+def find_communities(layers: Sequence[Edges], size: int, count: int | None = None, usual: int = 0) -> Ints:
     """Cluster the degree-normalised sum of the layers; estimate the number of communities unless it is given.
 
     Hubs claim the leading directions of an unnormalised embedding, so this holds up where the paper's does not. The
-    estimate is the best-separated partition, among no more groups than there are directions that replicate.
+    estimate is the best-separated partition, among no more groups than there are directions that replicate. The
+    `usual` number stands unless another is clearly better.
     """
     edges, repeats = np.unique(np.concatenate(layers), return_counts=True)
     weights, labels = np.sqrt(repeats), np.full(size, UNPLACED)
     active = degrees(edges, size) > 0
     most = count or _replicating_directions(edges, weights, size)
+    most = max(most, usual) if count is None and most > max(1, usual // 2) else most
     if most < 2 or not active.any():
         labels[active] = 0
         return labels
     directions = _leading_directions(_normalised(edges, weights, size), most)[active]
-    best = count or max(range(max(2, most // 2), most + 1), key=lambda groups: _separation(directions, groups))
+    candidates = {*range(max(2, most // 2), most + 1), min(max(2, usual), most)}
+    best = count or max(sorted(candidates), key=lambda groups: _separation(directions, groups) + 0.1 * (groups == usual))
     labels[active] = cluster(unit_rows(directions[:, :best]), best, restarts=3)
     return labels
 
@@ -71,7 +74,7 @@ def match_labels(old: Ints, new: Ints) -> dict[int, int]:
 
 
 def _replicating_directions(edges: Edges, weights: Floats, size: int) -> int:
-    """Find directions on most of the pairs; count those that the held-out pairs confirm by four standard errors."""
+    """Find directions on most of the pairs; count those that the held-out pairs confirm by five standard errors."""
     held_out = np.random.default_rng(0).random(len(edges)) < 0.2
     if held_out.sum() < 8:
         return 1
@@ -81,9 +84,11 @@ def _replicating_directions(edges: Edges, weights: Floats, size: int) -> int:
     one, other = ends(_spread(edges[held_out], 100_000))
     rows = unit_rows(directions)
     agreement = rows[one] * rows[other] * signs
-    shuffled = ((rows[one].mean(axis=0) + rows[other].mean(axis=0)) / 2) ** 2 * signs  # were partners drawn at random
-    scores = ratio((agreement.mean(axis=0) - shuffled) * np.sqrt(len(one)), agreement.std(axis=0))
-    return int(np.flatnonzero(scores > 4).max(initial=0)) + 1
+    at_ends = rows[np.r_[one, other]]
+    by_chance = at_ends.mean(axis=0) ** 2 * signs  # were partners drawn at random
+    error = np.maximum(at_ends.var(axis=0), agreement.std(axis=0) / 2) / np.sqrt(len(one))
+    scores = ratio(agreement.mean(axis=0) - by_chance, error)
+    return int(np.flatnonzero(scores > 5).max(initial=0)) + 1
 
 
 def _normalised(edges: Edges, weights: Floats, size: int) -> sparse.coo_array:

@@ -5,8 +5,8 @@ import numpy as np
 from edgetide.core.arrays import Floats
 
 CHUNK = 1024  # nodes whose inner products are held at once
-EXACT_UP_TO = 2**18  # pairs of layers times nodes
-SAMPLE = 2**15  # a p-value from this many draws has a standard error of at most 0.003, and 0.0012 at p = 0.05
+EXACT_UP_TO = 2**15  # pairs of layers times nodes
+SAMPLE = 2**13  # a p-value from this many draws has a standard error of at most 0.0055, and 0.0024 at p = 0.05
 
 
 def network_distances(right: Floats) -> Floats:
@@ -44,8 +44,7 @@ def vertex_reference(baseline: Floats, exact: bool) -> Floats:
     first, second = np.triu_indices(count, 1)
     if exact or len(first) * size <= EXACT_UP_TO:
         return vertex_pair_distances(baseline).ravel()
-    draws = np.random.default_rng(0)
-    pairs, nodes = np.sort(draws.integers(len(first), size=SAMPLE)), draws.integers(size, size=SAMPLE)
+    pairs, nodes = np.arange(SAMPLE) * len(first) // SAMPLE, np.random.default_rng(0).integers(size, size=SAMPLE)
     rows = baseline.reshape(-1, dim)
     return _lengths(rows.take(first[pairs] * size + nodes, axis=0) - rows.take(second[pairs] * size + nodes, axis=0))
 

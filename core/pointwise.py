@@ -24,11 +24,8 @@ class Outcome:
 def count_at_least(reference: Floats, values: Floats) -> Floats:
     """How many of the sorted `reference` reach each value. Values that only rounding tells apart are equal."""
     tie = max(1e-10, 8 * float(np.finfo(reference.dtype).eps))
-    order = np.argsort(values, axis=None)  # searching in order is several times faster
-    lowered = (values - tie * np.abs(values)).astype(reference.dtype).ravel()
-    counts = np.empty(values.size)
-    counts[order] = len(reference) - np.searchsorted(reference, lowered[order])
-    return counts.reshape(values.shape)
+    lowered = (values - tie * np.abs(values)).astype(reference.dtype)
+    return (len(reference) - np.searchsorted(reference, lowered)).astype(float)
 
 
 def rank_among(reference: Floats, statistic: Floats) -> Outcome:

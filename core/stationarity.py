@@ -19,10 +19,11 @@ def benjamini_hochberg(p_values: Floats) -> Floats:
     >>> benjamini_hochberg(np.array([0.01, 0.04, 0.03]))
     array([0.03, 0.04, 0.04])
     """
-    order = np.argsort(p_values, axis=None)
-    scaled = p_values.ravel()[order] * p_values.size / np.arange(1, p_values.size + 1)
-    adjusted = np.empty(p_values.size)
-    adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    below_one = np.flatnonzero(p_values < 1)
+    order = below_one[np.argsort(p_values.ravel()[below_one])]
+    scaled = p_values.ravel()[order] * p_values.size / np.arange(1, len(order) + 1)
+    adjusted = np.ones(p_values.size)
+    adjusted[order] = np.minimum(1, np.minimum.accumulate(scaled[::-1])[::-1])
     return adjusted.reshape(p_values.shape)
 
 
@@ -37,18 +38,23 @@ def network_family(baseline: Mapping[str, Floats]) -> Floats:
     return np.array([left_out(pairs, index) for index in range(len(pairs))])
 
 
-def vertex_family(baseline: Mapping[str, Floats]) -> Floats:
-    """The joint vertex p-values, as transitions x nodes."""
+def vertex_family(baseline: Mapping[str, Floats], level: float = 1.0) -> Floats:
+    """The joint vertex p-values, as transitions x nodes.
+
+    Those too large to be rejected at `level` may be given as 1, which saves sorting most of the reference.
+    """
     distances = reduce(lambda a, b: np.maximum(a, b, out=a), map(vertex_pair_distances, baseline.values()))
     count = len(next(iter(baseline.values())))
     first, second = np.triu_indices(count, 1)
-    pooled = np.sort(distances, axis=None)
-    p_values = np.empty((count, distances.shape[1]))
-    for index in range(count):
-        own = distances[(first == index) | (second == index)]
-        statistic = own.mean(axis=0)
-        reached = count_at_least(pooled, statistic) - count_at_least(np.sort(own, axis=None), statistic)
-        p_values[index] = (1 + reached) / (1 + pooled.size - own.size)
+    involved = (first == np.arange(count)[:, None]) | (second == np.arange(count)[:, None])
+    statistics = involved.astype(distances.dtype) @ distances / (count - 1)
+    cut = _harmless(distances, statistics, level)
+    tails = [row[row >= cut * (1 - 1e-5)] for row in distances]
+    pooled, p_values = np.sort(np.concatenate(tails)), np.ones(statistics.shape)
+    for index, statistic in enumerate(statistics):
+        own, high = np.sort(np.concatenate([tails[pair] for pair in np.flatnonzero(involved[index])])), statistic >= cut
+        reached = count_at_least(pooled, statistic[high]) - count_at_least(own, statistic[high])
+        p_values[index, high] = (1 + reached) / (1 + distances.size - (count - 1) * len(statistic))
     return p_values
 
 
@@ -56,3 +62,14 @@ def least_adjusted(family: Floats) -> Floats:
     """Each transition's least adjusted p-value in a family. It is at fault when that is below the level."""
     least: Floats = benjamini_hochberg(family).reshape(len(family), -1).min(axis=1, initial=1.0)
     return least
+
+
+def _harmless(distances: Floats, statistics: Floats, level: float) -> float:
+    """A statistic below which nothing can be rejected: a sample shows its p-value to be at least four times too large."""
+    if level >= 1:
+        return 0.0
+    sample, cut = np.sort(distances.ravel()[:: distances.size // 20_000 | 1]), 0.0
+    for _ in range(3):  # with fewer statistics left to reject, each must be more extreme
+        share = 4 * level * np.count_nonzero(statistics >= cut) / statistics.size + 0.003
+        cut = float(sample[int(max(0, 1 - share) * (len(sample) - 1))]) if share < 1 else 0.0
+    return cut

@@ -97,7 +97,7 @@ def test_a_sampled_reference_keeps_its_stated_error(monkeypatch):
     right = embedded(plain.snapshots(5, size=120, count=22))
     exact = vertex_tests(right, 20)["joint"].p_value
     monkeypatch.setattr(displacement, "EXACT_UP_TO", 0)
-    assert 0 < np.abs(vertex_tests(right, 20, exact=False)["joint"].p_value - exact).max() < 0.01
+    assert 0 < np.abs(vertex_tests(right, 20, exact=False)["joint"].p_value - exact).max() < 4 * 0.0055
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,81 @@
+"""Each window's embedding: the baseline and the new transition, both channels, and the paper's tests on them."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from edgetide.core.arrays import Floats, Ints, Mask, kept_rows, padded
+from edgetide.core.dimension import MAX_DIM, choose_dimension
+from edgetide.core.edges import Edges, ends, within
+from edgetide.core.embedding import Embedding, refine, unfold
+from edgetide.core.pointwise import Outcome, network_tests, vertex_tests
+from edgetide.core.transition import Transition, layers_by_channel
+
+T = TypeVar("T")
+THREADS_FROM = 2000  # nodes; below this a second thread costs more than it saves
+FLOOD = 10_000  # nodes; when this many more are new than the baseline has, they are left out of the embedding
+
+
+@dataclass(frozen=True)
+class Embedded:
+    nodes: Ints  # the nodes that have rows: those with an event in some layer
+    right: dict[str, Floats]  # by channel; the last layer is the new transition
+    network: dict[str, Outcome]
+    vertices: dict[str, Outcome]
+
+
+@dataclass
+class Embedder:
+    dim: int | None = None
+    bases: dict[str, Floats] = field(default_factory=dict)  # where each channel's iteration starts
+
+    def embed(self, baseline: list[Transition], target: Transition, size: int, dim: int | None) -> Embedded | None:
+        """None when nothing has ever changed. With no `dim`, the last one stands, or one is chosen from the data."""
+        layers, active = _with_target(baseline, target, size)
+        nodes = np.flatnonzero(active)
+        if not len(nodes):
+            return None
+        number = None if len(nodes) == size else (np.cumsum(active) - 1).astype(np.int32)
+
+        def embed_channel(channel: str, dim: int) -> Embedding:
+            start = padded(self.bases.get(channel, np.zeros((0, 0), np.float32)), size).take(nodes, axis=0)
+            unfolding, newest = (unfold(part, len(nodes), number) for part in (layers[channel], layers[channel][-1:]))
+            embedding = refine(unfolding, dim, start, newest)
+            self.bases[channel] = np.zeros((size, embedding.basis.shape[1]), np.float32)
+            self.bases[channel][nodes] = embedding.basis
+            return embedding
+
+        each = _on_two_threads if len(nodes) >= THREADS_FROM else map
+        chosen = self.dim = dim or self.dim or max(
+            each(lambda channel: choose_dimension(embed_channel(channel, MAX_DIM).singular_values), layers)
+        )
+        right = dict(zip(layers, each(lambda channel: embed_channel(channel, chosen).right, layers), strict=True))
+        return Embedded(nodes, right, network_tests(right, len(baseline)), vertex_tests(right, len(baseline), False))
+
+    def keep(self, nodes: Mask) -> None:
+        self.bases = {channel: kept_rows(basis, nodes) for channel, basis in self.bases.items()}
+
+
+def _with_target(baseline: list[Transition], target: Transition, size: int) -> tuple[dict[str, list[Edges]], Mask]:
+    layers = layers_by_channel([*baseline, target])
+    usual = _active((layer for found in layers.values() for layer in found[:-1]), size)
+    active = usual | _active((found[-1] for found in layers.values()), size)
+    if active.sum() <= 2 * usual.sum() + FLOOD:
+        return layers, active
+    return {channel: [*found[:-1], found[-1][within(found[-1], usual)]] for channel, found in layers.items()}, usual
+
+
+def _active(layers: Iterable[Edges], size: int) -> Mask:
+    active = np.zeros(size, bool)
+    for layer in layers:
+        for end in ends(layer):
+            active[end] = True
+    return active
+
+
+def _on_two_threads(work: Callable[[str], T], channels: Iterable[str]) -> Iterable[T]:
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(work, channels))

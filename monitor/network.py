@@ -1,0 +1,95 @@
+"""One monitored network: events go in by lane, and outcomes come out as event time closes windows."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from edgetide.core.events import Events
+from edgetide.monitor.durations import DAY
+from edgetide.monitor.engine import Engine, Knowledge
+from edgetide.monitor.outcome import Outcome
+from edgetide.monitor.settings import Settings
+from edgetide.monitor.watermark import Admitted, Watermark, horizon
+from edgetide.monitor.windows import OpenWindows
+
+DEFAULT_NETWORK = "default"
+ABSURD = 3650 * DAY  # ahead of the wall clock; no number of events makes such a time believable
+THREADS = ThreadpoolController()
+
+
+@dataclass
+class NetworkState:
+    watermark: Watermark = field(default_factory=Watermark)
+    open: OpenWindows = field(default_factory=OpenWindows)
+    knowledge: Knowledge = field(default_factory=Knowledge)
+
+
+class Network:
+    """The iterators must be run to their end before the next call, or else the state saved and the network dropped."""
+
+    def __init__(self, settings: Settings, name: str = DEFAULT_NETWORK, state: NetworkState | None = None) -> None:
+        self.settings, self.name, self.state = settings, name, state or NetworkState()
+        self.engine = Engine(settings, name, self.state.knowledge)
+        self.left_out: Counter[str] = Counter()  # events: `late`, `stray_time`, or past the limit of that name
+        self._horizon = horizon(settings.length.seconds)
+
+    def feed(self, events: Events, lane: int = 0) -> None:
+        """Take events as a stream delivers them: roughly in order, but with stragglers and strays."""
+        believable = events.time < time.time() + ABSURD
+        self.left_out["stray_time"] += len(events) - int(believable.sum())
+        self._place(self.state.watermark.lane(lane).admit(events[believable], self._horizon))
+
+    def feed_ordered(self, events: Events) -> Iterator[Outcome]:
+        """Take events that are known to be in order and free of strays, as those of a sorted file are."""
+        for low in range(0, len(events), step := max(1, self.settings.max_open_windows - 1)):
+            part = events[low : low + step]
+            self._place(Admitted(part, part.time))
+            yield from self._close(self.engine.calendar.index(part.time[-1]))
+
+    def advance(self, awaited: Collection[int] = (0,), quiet_seconds: float = 0.0) -> Iterator[Outcome]:
+        """Close what the `awaited` lanes have all passed. The others are idle.
+
+        With no lane awaited the stream is quiet, and event time runs on by `quiet_seconds`.
+        """
+        mark = self.state.watermark
+        if awaited:
+            mark.follow(awaited)
+        else:
+            mark.time = mark.trusted(self.settings.length.seconds, time.time()) + quiet_seconds
+        self._release([number for number in mark.lanes if number not in awaited])
+        if mark.time > -math.inf:
+            yield from self._close(self.engine.calendar.index(mark.time - self.settings.grace_seconds))
+
+    def finish(self) -> Iterator[Outcome]:
+        """The input has ended: close every window up to the last event's."""
+        mark = self.state.watermark
+        self._release(list(mark.lanes))
+        for lane in mark.lanes.values():
+            self.left_out["stray_time"] += len(lane.release(math.inf).events)
+        if self.state.open.windows:
+            last = max(self.state.open.windows)
+            yield from self._close(last + 1, last)
+
+    def _release(self, lanes: list[int]) -> None:
+        mark = self.state.watermark
+        for lane in (mark.lanes[number] for number in lanes if len(mark.lanes[number].waiting)):
+            latest = mark.latest()
+            released = lane.release(latest + self._horizon)
+            self._place(Admitted(released.events, np.maximum(released.clocks, latest - self._horizon)))
+
+    def _place(self, admitted: Admitted) -> None:
+        settings, calendar = self.settings, self.engine.calendar
+        limits = settings.max_open_windows, settings.max_edges
+        self.left_out.update(self.state.open.add(admitted.events, admitted.clocks, calendar, settings.grace_seconds, *limits))
+        self.left_out["stray_time"] += admitted.strays
+
+    def _close(self, before: int, last: int | None = None) -> Iterator[Outcome]:
+        for window in self.state.open.close(before):
+            with THREADS.limit(limits=1):
+                outcome = self.engine.judge(window, last=window.index == last)
+            yield outcome

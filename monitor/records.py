@@ -1,0 +1,128 @@
+"""The records that the monitor writes. `docs/records.md` explains each field."""
+
+from typing import Any, Literal
+
+import msgspec
+
+from edgetide.core.community_tests import Kind
+from edgetide.core.transition import Channel
+
+SCHEMA = 1
+State = Literal["warming_up", "normal", "anomalous", "no_data"]
+Status = Literal["firing", "updated", "resolved"]
+Reason = Literal["recovered", "new_baseline"]
+
+
+class Record(msgspec.Struct, frozen=True, kw_only=True):
+    def to_json(self) -> bytes:
+        return msgspec.json.encode(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        found: dict[str, Any] = msgspec.json.decode(self.to_json())
+        return found
+
+
+class VertexFinding(Record, frozen=True, kw_only=True):
+    id: str
+    name: str | None
+    role: str | None
+    channel: Channel
+    test: str
+    observed: float
+    expected: float
+    p_value: float
+
+
+class CommunityFinding(Record, frozen=True, kw_only=True):
+    kind: Kind
+    communities: list[str]
+    p_value: float
+    vertex: str | None = None
+
+
+class TotalFinding(Record, frozen=True, kw_only=True):
+    channel: Channel
+    test: str
+    observed: float
+    expected: float
+    p_value: float
+
+
+class ExampleEdge(Record, frozen=True, kw_only=True):
+    src: str
+    dst: str
+    channel: Channel
+
+
+class Memory(Record, frozen=True, kw_only=True):
+    formation_rate: float
+    dissolution_rate: float
+    burn_in_windows: int
+
+
+class Alert(Record, frozen=True, kw_only=True):
+    """One for each anomalous window of an incident, and one when the incident ends."""
+
+    schema: int = SCHEMA
+    id: str
+    incident: str
+    network: str
+    kind: Literal["anomaly", "no_data"]
+    status: Status
+    reason: Reason | None = None
+    window_start: str
+    window_end: str
+    summary: str
+    channels: list[Channel] = []
+    p_value: float | None = None
+    vertices: list[VertexFinding] = []
+    communities: list[CommunityFinding] = []
+    totals: list[TotalFinding] = []
+    edges: list[ExampleEdge] = []
+    memory: Memory | None = None
+
+
+class PaperTest(Record, frozen=True, kw_only=True):
+    """The paper's network test in one channel, and the strongest vertex of its vertex test."""
+
+    statistic: float | None = None
+    p_value: float | None = None
+    vertices_flagged: int | None = None
+    top_vertex: str | None = None
+    top_vertex_statistic: float | None = None
+    top_vertex_p_value: float | None = None
+
+
+class WindowRecord(Record, frozen=True, kw_only=True):
+    """One for every window from the first event's to the last's."""
+
+    schema: int = SCHEMA
+    network: str
+    window_start: str
+    window_end: str
+    state: State
+    score: float | None
+    p_value: float | None
+    threshold: float
+    scores: dict[Channel, float]
+    warmup: float
+    events: int
+    self_loops: int
+    vertices: int
+    edges: int
+    formed: int | None
+    dissolved: int | None
+    volume: float
+    dim: int | None
+    joint: PaperTest
+    formation: PaperTest
+    dissolution: PaperTest
+    maintenance: bool
+    new_baseline: bool
+    baseline_dropped: list[str]
+    over_limit: dict[str, int]
+
+
+def rounded(value: float) -> float:
+    """Five significant digits: more would only record rounding error."""
+    return float(f"{value:.5g}")

@@ -1,0 +1,131 @@
+"""What to watch for: the settings of windows and detection."""
+
+import ipaddress
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from edgetide.connectors.options import Options
+from edgetide.monitor.durations import DAY, MINUTE, Duration, parse_range, parse_rate
+
+EvidenceKind = Literal["activity", "newcomers", "destinations", "totals", "volume", "embedding"]
+MAX_SLOTS = 100_000
+
+
+class WindowSettings(Options):
+    """Windows"""
+
+    window: str = Field("1h", description="Length of a window: 30s, 10m, 1h, 1d, 1w, 1mo and the like.")
+    timezone: str = Field("UTC", description="Zone that aligns windows and seasons, and of times without an offset.")
+    directed: bool = Field(False, description="Keep direction, and tell senders from receivers.")
+    min_weight: float = Field(0, ge=0, description="An edge exists when its summed weight in a window reaches this.")
+    ignore: list[str] = Field([], description="Leave out vertices that match a pattern (test-*) or a CIDR range.")
+    max_vertices: int = Field(1_000_000, ge=2, le=10**7, description="Most vertices known at once.")
+    max_edges: int = Field(10_000_000, ge=1, description="Most edges in one window.")
+
+    @field_validator("window")
+    @classmethod
+    def _whole_seconds(cls, text: str) -> str:
+        seconds = Duration.parse(text).seconds
+        if not 1 <= seconds <= 3660 * DAY or seconds % 1:
+            raise ValueError("use a whole number of seconds, from 1s to 10y")
+        return text
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            return ZoneInfo(name).key
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError("use an IANA name, such as Europe/Paris") from None
+
+    @field_validator("ignore")
+    @classmethod
+    def _valid_ranges(cls, patterns: list[str]) -> list[str]:
+        for pattern in patterns:
+            if "/" in pattern and not pattern.strip("0123456789./"):
+                ipaddress.ip_network(pattern, strict=False)
+        return patterns
+
+    @cached_property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @cached_property
+    def length(self) -> Duration:
+        return Duration.parse(self.window)
+
+
+class StructureSettings(Options):
+    """Embedding and communities"""
+
+    dim: int | None = Field(None, ge=1, le=256, description="Embedding dimension. Unset, the data chooses it.")
+    communities: int | None = Field(None, ge=1, le=64, description="Number of communities. Unset, it is estimated.")
+    groups: Path | None = Field(None, description="File of `vertex,group` lines: your own communities.")
+    merge: list[str] = Field([], description="Test these communities for a merge (a,b,c), in place of every pair.")
+
+    @field_validator("merge")
+    @classmethod
+    def _two_or_more(cls, groups: list[str]) -> list[str]:
+        if any(len(set(group.split(","))) < 2 for group in groups):
+            raise ValueError("name two or more communities, with commas between them")
+        return groups
+
+
+class Settings(StructureSettings, WindowSettings):
+    """Detection"""
+
+    grace: str | None = Field(None, description="How long a window waits for late events. Unset: 1m, or one window.")
+    season: str | None = Field(None, description="Length of the cycle, such as 1d or 1w: like is compared with like.")
+    false_alarms: float = Field(0.001, gt=0, le=0.5, description="Expected false pages per window, or such as 1/week.")
+    warmup: int = Field(48, ge=20, description="Windows with data that are learned before any is judged.")
+    history: int = Field(30, ge=8, le=200, description="Transitions in the rolling baseline.")
+    relearn_after: int = Field(24, ge=2, description="Anomalous windows after which a change becomes the new baseline.")
+    maintenance: list[str] = Field([], description="A period FROM..TO that neither pages nor trains.")
+    names: Path | None = Field(None, description="File of `vertex,name` lines: display names.")
+    without: list[EvidenceKind] = Field([], description="Switch off a kind of evidence.")
+    max_open_windows: int = Field(50_000, ge=2, description="Most windows that wait to be closed.")
+
+    @field_validator("grace")
+    @classmethod
+    def _a_duration(cls, text: str | None) -> str | None:
+        if text is not None:
+            Duration.parse(text)
+        return text
+
+    @field_validator("season")
+    @classmethod
+    def _whole_windows(cls, text: str | None, info: ValidationInfo) -> str | None:
+        if text is not None and "window" in info.data:
+            season, window = Duration.parse(text), Duration.parse(info.data["window"])
+            count = season.seconds / window.seconds
+            if count % 1 or not 2 <= count <= MAX_SLOTS or bool(season.months) != bool(window.months):
+                raise ValueError(f"use a whole number of windows ({info.data['window']}), from 2 to {MAX_SLOTS}")
+        return text
+
+    @field_validator("false_alarms", mode="before")
+    @classmethod
+    def _per_window(cls, rate: Any, info: ValidationInfo) -> Any:
+        return parse_rate(rate, Duration.parse(info.data.get("window", "1s"))) if isinstance(rate, str) else rate
+
+    @field_validator("maintenance")
+    @classmethod
+    def _ranges(cls, periods: list[str]) -> list[str]:
+        for period in periods:
+            parse_range(period, ZoneInfo("UTC"))
+        return periods
+
+    @cached_property
+    def grace_seconds(self) -> float:
+        return min(MINUTE, self.length.seconds) if self.grace is None else Duration.parse(self.grace).seconds
+
+    @cached_property
+    def season_windows(self) -> int:
+        return round(Duration.parse(self.season).seconds / self.length.seconds) if self.season else 0
+
+    @cached_property
+    def maintenance_periods(self) -> list[tuple[float, float]]:
+        return [parse_range(period, self.zone) for period in self.maintenance]

@@ -1,0 +1,80 @@
+"""Whether a window without events is a dead feed or an ordinary lull. Neither is dissolution."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+from edgetide.core.running import Slot
+from edgetide.monitor.durations import DAY, WEEK
+from edgetide.monitor.settings import Settings
+from edgetide.monitor.windows import BINS, Window
+
+Feed = Literal["flowing", "lull", "dead"]
+RECENT = 200  # silences, and windows' holes, that are remembered
+BURSTINESS = 4  # the shape of the negative binomial that gives the chance of no event
+BUDGET_SHARE = 0.1  # of the false alarms
+FIRST_JUDGED = 5  # windows with data
+MAX_CUTS = 6  # partly filled windows in one silence; after that, it is how the feed now is
+
+
+@dataclass
+class Silence:
+    past: list[tuple[int, int]] = field(default_factory=list)  # the first and last window of earlier silences
+    slots: dict[int, tuple[int, float]] = field(default_factory=dict)  # visits, and the mean of log(1 + events)
+    holes: list[int] = field(default_factory=list)
+    last_events: int = 0
+    since: int | None = None
+    surprise: float = 0.0
+    cuts: int = 0
+    dead: bool = False
+
+    def assess(self, window: Window, slot: Slot | None, settings: Settings) -> Feed:
+        if window.events and not self._is_cut(window, slot):
+            self._flow(window)
+        else:
+            self.cuts += bool(window.events)
+            self.since = window.index if self.since is None else self.since
+            self.surprise += self._surprise(window.index, slot, settings.length.seconds)
+            enough = len(self.holes) >= FIRST_JUDGED
+            self.dead |= enough and self.surprise > -math.log(BUDGET_SHARE * settings.false_alarms)
+        if slot:
+            visits, mean = self.slots.get(slot.index, (0, 0.0))
+            if not self.dead or visits < 2 or self._was_silent(window.index - settings.season_windows, 0):
+                visits = min(visits + 1, slot.memory // 3)
+                self.slots[slot.index] = visits, mean + (math.log1p(window.events) - mean) / visits
+        return "dead" if self.dead else "flowing" if self.since is None else "lull"
+
+    def _flow(self, window: Window) -> None:
+        if self.since is not None:
+            self.past = [*self.past[1 - RECENT :], (self.since, window.index - 1)]
+        self.holes = [*self.holes[1 - RECENT :], window.longest_hole]
+        self.since, self.surprise, self.cuts, self.dead, self.last_events = None, 0.0, 0, False, window.events
+
+    def _is_cut(self, window: Window, slot: Slot | None) -> bool:
+        """Whether the feed stopped or came back part of the way through, in a stream that fills its windows."""
+        hole = window.longest_hole
+        if len(self.holes) < FIRST_JUDGED or self.cuts >= MAX_CUTS or (self.since is not None and not self.dead):
+            return False
+        thinner = window.events < self._expected(slot) * (1 - hole / BINS / 2)
+        return thinner and hole > 2 * max(self.holes) + 1 and self._expected(slot) * hole / BINS > 30
+
+    def _expected(self, slot: Slot | None) -> float:
+        if slot and slot.index in self.slots:
+            return math.expm1(self.slots[slot.index][1])
+        return self.last_events
+
+    def _surprise(self, index: int, slot: Slot | None, window_seconds: float) -> float:
+        if not (slot and self.slots.get(slot.index, (0,))[0] >= 2) and self._is_habit(index, window_seconds):
+            return 0.0
+        return BURSTINESS * math.log1p(self._expected(slot) / BURSTINESS)
+
+    def _is_habit(self, index: int, window_seconds: float) -> bool:
+        """Without a season: it was silent a day or a week ago, or is often silent for this long."""
+        lengths = sorted(last - first + 1 for first, last in self.past if last > index - 5 * RECENT)
+        if len(lengths) >= 5 and index - (self.since or 0) < 1.5 * lengths[-3]:
+            return True
+        cycles = [round(cycle / window_seconds) for cycle in (DAY, WEEK) if cycle >= 4 * window_seconds]
+        return any(self._was_silent(index - cycle, cycles[0] // 12) for cycle in cycles)
+
+    def _was_silent(self, index: int, slack: int) -> bool:
+        return any(first - slack <= index <= last + slack for first, last in self.past)

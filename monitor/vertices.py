@@ -1,0 +1,97 @@
+"""The vertices known now, numbered from 0. They are added as they appear and forgotten after a long silence."""
+
+import contextlib
+import fnmatch
+import ipaddress
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from edgetide.core.arrays import Floats, Ints, Mask, largest, padded
+from edgetide.core.events import Strings
+
+IGNORED, NO_ROOM = -1, -2
+
+
+class Ignored:
+    """Vertices that the user left out, by shell pattern or CIDR range."""
+
+    def __init__(self, patterns: Sequence[str]) -> None:
+        self._ranges: list[ipaddress.IPv4Network | ipaddress.IPv6Network] = []
+        for pattern in patterns:
+            with contextlib.suppress(ValueError):
+                self._ranges.append(ipaddress.ip_network(pattern, strict=False))
+        self._patterns = patterns
+        self._matches = re.compile("|".join(map(fnmatch.translate, patterns))).match
+
+    def among(self, ids: Strings) -> Mask:
+        if not self._patterns:
+            return np.zeros(len(ids), bool)
+        return np.array([bool(self._matches(name)) or self._in_range(name) for name in ids.to_pylist()], bool)
+
+    def _in_range(self, name: str) -> bool:
+        try:
+            address = ipaddress.ip_address(re.sub(r"\b0+(?=\d)", "", name)) if self._ranges else None
+        except ValueError:
+            return False
+        return address is not None and any(address in block for block in self._ranges)
+
+
+@dataclass
+class Vertices:
+    ids: pa.StringArray = field(default_factory=lambda: pa.array([], pa.string()))
+    last_seen: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # counted in windows with data
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def number(self, ids: pa.ChunkedArray, weights: Floats, ignored: Ignored, most: int) -> Ints:
+        """The number of each id, or IGNORED or NO_ROOM.
+
+        New ids are added in sorted order, so numbers do not depend on the order of events. Past the limit, the ones
+        with the most weight get in.
+        """
+        numbers: Ints = pc.index_in(ids, value_set=self.ids).fill_null(NO_ROOM).to_numpy().copy()
+        unknown = numbers == NO_ROOM
+        if not unknown.any():
+            return numbers
+        strangers = ids.filter(pa.array(unknown))
+        new = pc.unique(strangers).sort()
+        which = pc.index_in(strangers, value_set=new).to_numpy()
+        wanted, room = ~ignored.among(new), max(0, most - len(self))
+        given = np.where(wanted, NO_ROOM, IGNORED)
+        chosen = np.flatnonzero(wanted)
+        if len(chosen) > room:
+            weight = np.bincount(which, np.tile(weights, 2)[unknown])[chosen]
+            chosen = np.sort(chosen[largest(weight, room)]) if room else chosen[:0]
+        given[chosen] = len(self) + np.arange(len(chosen))
+        numbers[unknown] = given[which]
+        self.ids = pa.concat_arrays([self.ids, new.take(chosen)])
+        self.last_seen = padded(self.last_seen, len(self))
+        return numbers
+
+    def keep(self, vertices: Mask) -> None:
+        self.ids, self.last_seen = self.ids.filter(pa.array(vertices)), self.last_seen[vertices]
+
+
+@dataclass(frozen=True)
+class Directory:
+    """From nodes to what people call them."""
+
+    ids: Strings
+    directed: bool
+    names: dict[str, str]
+
+    def id(self, node: int) -> str:
+        return str(self.ids[int(node) // 2 if self.directed else int(node)])
+
+    def role(self, node: int) -> str | None:
+        return ("sender", "receiver")[node % 2] if self.directed else None
+
+    def shown(self, node: int) -> str:
+        vertex = self.id(node)
+        return f"{self.names[vertex]} ({vertex})" if vertex in self.names else vertex
