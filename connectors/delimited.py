@@ -44,7 +44,11 @@ class Delimited:
         odd_rows = pc.any(pc.equal(column, path)).as_py() or pc.min(pc.binary_length(column)).as_py() == 0
         if odd_rows or len(table) != np.count_nonzero(np.frombuffer(block, np.uint8) == 10):
             return None
-        return None if b"#" in block and b"\n#" in block else Rows(layout.fields, columns, first_line + np.arange(len(table)))
+        return (
+            None
+            if b"#" in block and b"\n#" in block
+            else Rows(layout.fields, columns, first_line + np.arange(len(table)))
+        )
 
     def _each_line(self, block: bytes, first_line: int, problems: list[Problem]) -> Rows:
         kept, numbers, lines = [], [], block.decode(errors="surrogateescape").split("\n")[:-1]
@@ -87,7 +91,9 @@ class Delimited:
             self._in_footer = False
             return SKIPPED
         self._in_footer |= footer is not None and line.startswith(footer)
-        comment = line[0] in "#%" and (self._positions[layout.fields.paths[0]] == 0 or len(cells) != len(layout.columns))
+        comment = line[0] in "#%" and (
+            self._positions[layout.fields.paths[0]] == 0 or len(cells) != len(layout.columns)
+        )
         if self._in_footer or comment:
             return SKIPPED
         if len(cells) <= max(self._positions.values()) or (layout.has_header and any(cells[len(layout.columns) :])):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from edgetide.connectors.formats import FORMATS, GENERIC, Format
 from edgetide.connectors.options import InputOptions
@@ -15,6 +15,7 @@ ROLES = ("time", "src", "dst", "weight")
 class Fields:
     format: Format
     choices: tuple[tuple[str, tuple[str, ...]], ...]  # for each role, the columns or paths that may hold it
+    columns: tuple[str, ...] = field(default=(), compare=False)  # all that there were to choose from
 
     @property
     def paths(self) -> list[str]:
@@ -26,7 +27,7 @@ class Fields:
         return option.split("+") if self.format.name == "hubble" else [option]
 
     def describe(self) -> str:
-        return ", ".join(f"{role} = {options[0]}" for role, options in self.choices if role in ROLES)
+        return ", ".join(f"{role} = {' or '.join(options[:3])}" for role, options in self.choices if role in ROLES)
 
 
 def find_fields(columns: Sequence[str], options: InputOptions, nested: bool = False) -> Fields | None:
@@ -45,7 +46,7 @@ def find_fields(columns: Sequence[str], options: InputOptions, nested: bool = Fa
         else:
             matches = complete and (own_ends or bool(named))
         if matches:
-            return Fields(known, tuple((role, found) for role, found in choices.items() if found))
+            return Fields(known, tuple((role, found) for role, found in choices.items() if found), tuple(columns))
     return None
 
 

@@ -7,7 +7,7 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import tzinfo
 from itertools import chain
 from pathlib import Path
@@ -35,7 +35,6 @@ def read_files(
     options: InputOptions,
     zone: tzinfo,
     tally: Tally,
-    progress: Callable[[int], object] = lambda _: None,
 ) -> Iterator[Events]:
     """Raises UsageError for a file that is unreadable or mostly bad, and when no file has an event."""
     with contextlib.ExitStack() as stack:
@@ -43,13 +42,14 @@ def read_files(
         for name, path in sources:
             settled = _settled([(name, path), *sources], options)
             yield from _read_file(name, path, settled, zone, tally, len(paths) > 1)
-            progress(path.stat().st_size)
     if not tally.events:
         found = f"{tally.skipped} rows that are no edge" if tally.skipped else "no rows"
         raise UsageError(f"{', '.join(paths)}: no events; found {found}. Check that the export holds data")
 
 
-def _read_file(name: str, path: Path, options: InputOptions, zone: tzinfo, tally: Tally, many: bool) -> Iterator[Events]:
+def _read_file(
+    name: str, path: Path, options: InputOptions, zone: tzinfo, tally: Tally, many: bool
+) -> Iterator[Events]:
     own = Tally()
     for member, batches, problems in _parsed(name, path, options, tally):
         events = decode(batches, options, zone, problems).events
@@ -57,6 +57,7 @@ def _read_file(name: str, path: Path, options: InputOptions, zone: tzinfo, tally
             each.events += len(events)
             each.add(problems, f"{name if many else ''} {member}")
             each.layouts |= {f"{rows.fields.format.name} ({rows.fields.describe()})": None for rows in batches}
+        tally.columns = tally.columns or next((rows.fields.columns for rows in batches), ())
         yield events
     if own.rejected.total() > own.events:
         read_as = f" Read as {next(iter(own.layouts))}." if own.layouts else ""
@@ -98,7 +99,9 @@ def _settled(sources: list[tuple[str, Path]], options: InputOptions) -> InputOpt
     """Settle what single values leave open, from the first file or, if that is not enough, from the others."""
 
     def batches() -> Iterator[Rows]:
-        return (rows for name, path in sources for _, found, _ in _parsed(name, path, options, Tally()) for rows in found)
+        return (
+            rows for name, path in sources for _, found, _ in _parsed(name, path, options, Tally()) for rows in found
+        )
 
     def columns(role: str) -> Iterator[Column]:
         return (role_column(rows, role) for rows in batches())
@@ -118,7 +121,10 @@ def _rereadable(name: str, stack: contextlib.ExitStack) -> Path:
         return path
     copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "input")
     try:
-        with contextlib.nullcontext(sys.stdin.buffer) if name == "-" else path.open("rb") as pipe, copy.open("wb") as out:
+        with (
+            contextlib.nullcontext(sys.stdin.buffer) if name == "-" else path.open("rb") as pipe,
+            copy.open("wb") as out,
+        ):
             shutil.copyfileobj(pipe, out)
     except OSError as error:
         raise UsageError(f"{name}: {error.strerror}. Pass the path of a file, or - for standard input") from None

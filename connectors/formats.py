@@ -21,6 +21,7 @@ class Format:
     absent: tuple[str, ...] = ()  # an end with one of these values makes the row no edge, which is not an error
     footer: str | None = None  # from a line that starts so until the next header, nothing is an edge
     headerless: tuple[str, ...] = ()  # the columns of a file without a header
+    row: str | None = None  # a pattern that only the start of such a file's rows matches
 
 
 def _hubble_end(side: str) -> tuple[str, ...]:
@@ -43,7 +44,15 @@ GENERIC = Format(
     ),
 )
 FORMATS = (
-    Format("zeek", ("ts",), ("id.orig_h",), ("id.resp_h",), absent=("-",)),
+    Format(
+        "zeek",
+        ("ts",),
+        ("id.orig_h",),
+        ("id.resp_h",),
+        absent=("-",),
+        headerless=("ts", "uid", "id.orig_h", "id.orig_p", "id.resp_h", "id.resp_p"),
+        row=r"\d+\.\d{6}\tC\w+\t",
+    ),
     Format(
         "suricata",
         ("timestamp",),
@@ -67,8 +76,23 @@ FORMATS = (
         marks=("node_name", "lost_events", "node_status"),
         absent=("",),
     ),
-    Format("vpc", ("start",), ("srcaddr",), ("dstaddr",), absent=("-", ""), headerless=tuple(VPC_COLUMNS.split())),
-    Format("nfdump", ("ts", "firstSeen"), ("sa", "srcAddr"), ("da", "dstAddr"), footer="Summary"),
+    Format(
+        "vpc",
+        ("start",),
+        ("srcaddr",),
+        ("dstaddr",),
+        absent=("-", ""),
+        headerless=tuple(VPC_COLUMNS.split()),
+        row=r"2 \S+ eni-",
+    ),
+    Format(
+        "nfdump",
+        ("ts", "firstSeen"),
+        ("sa", "srcAddr"),
+        ("da", "dstAddr"),
+        footer="Summary",
+        headerless=("ts", "te", "td", "sa", "da"),
+    ),
     Format("sociopatterns", ("t",), ("i",), ("j",), headerless=("t", "i", "j")),
     GENERIC,
 )

@@ -58,7 +58,9 @@ class JsonLines:
         if groups:
             self._usual = max(groups, key=lambda fields: len(groups[fields][1]))
         return [
-            Rows(fields, {path: _column([_dig(r, path) for r in records]) for path in fields.paths}, np.array(numbers))
+            Rows(
+                fields, {path: column_of([_dig(r, path) for r in records]) for path in fields.paths}, np.array(numbers)
+            )
             for fields, (records, numbers) in groups.items()
         ]
 
@@ -115,7 +117,7 @@ def _rows(fields: Fields, records: list[Any], lines: Ints) -> Rows:
         top, _, rest = path.partition(".")
         if rest and None in values:
             values = [_dig(inner, rest) for inner in map(attrgetter(f"key{keys.index(top)}"), records)]
-        columns[path] = _column(values)
+        columns[path] = column_of(values)
     return Rows(fields, columns, lines)
 
 
@@ -130,7 +132,7 @@ def _dig(value: Any, path: str) -> Any:
     return _dig(value, rest) if rest and value is not None else value
 
 
-def _column(values: list[Any]) -> Column:
+def column_of(values: list[Any]) -> Column:
     """Values of one plain type convert at once; a mixture becomes text, in which the number 7 is "7"."""
     kinds = set(map(type, values))
     try:

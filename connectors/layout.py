@@ -15,7 +15,6 @@ from edgetide.core.errors import UsageError
 
 DELIMITERS = "\t,;| "
 HEAD_LINES = 60
-VPC_ROW = re.compile(r"2 \S+ eni-")
 
 
 @dataclass(frozen=True)
@@ -81,9 +80,8 @@ def _shape(lines: list[str], delimiter: str) -> tuple[int, str, int]:
 
 def _headerless_format(line: str, cells: list[str], options: InputOptions) -> Format | None:
     name = options.format if options.format not in CONTAINERS else None
-    if name is None and VPC_ROW.match(line):
-        name = "vpc"
-    elif name is None and len(cells) in (3, 5) and _has_time(cells[:1], options.time_format):
+    name = name or next((known.name for known in FORMATS if known.row and re.match(known.row, line)), None)
+    if name is None and len(cells) in (3, 5) and _has_time(cells[:1], options.time_format):
         later_time = any(re.fullmatch(r"\d{9,}(\.\d*)?|.*\d:\d\d.*", cell) for cell in cells[1:3])
         name = None if later_time and not re.fullmatch(r"\d{9,}(\.\d*)?|.*\d[-/:]\d.*", cells[0]) else "sociopatterns"
     return next((known for known in FORMATS if known.name == name), None)

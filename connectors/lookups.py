@@ -22,7 +22,9 @@ def read_table(path: Path) -> list[tuple[int, list[str]]]:
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
     lines = {n: line for n, line in enumerate(text.split("\n"), 1) if line.strip(DELIMITERS) and line[0] != "#"}
-    delimiter = next((mark for mark in DELIMITERS if 2 * sum(mark in line for line in lines.values()) > len(lines)), ",")
+    delimiter = next(
+        (mark for mark in DELIMITERS if 2 * sum(mark in line for line in lines.values()) > len(lines)), ","
+    )
     try:
         return [(number, split_line(line, delimiter)) for number, line in lines.items()]
     except csv.Error:

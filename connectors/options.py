@@ -1,12 +1,14 @@
 """How to read input: the settings shared by files, standard input and Kafka."""
 
 import codecs
+from pathlib import Path
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator
 
 from edgetide.connectors.formats import FORMAT_NAMES
 from edgetide.connectors.times import NAMED_FORMATS, check_pattern
+from edgetide.core.errors import UsageError
 
 
 class Options(BaseModel):
@@ -46,3 +48,13 @@ class InputOptions(Options):
             return name and "".encode(name).decode(name) + codecs.lookup(name).name
         except LookupError:
             raise ValueError("use a Python codec name, such as utf-8, cp1252 or shift_jis") from None
+
+
+def read_secret(value: SecretStr | None, file: Path | None, flag: str) -> str | None:
+    try:
+        secret = file.read_text().strip() if file else value and value.get_secret_value()
+    except (OSError, UnicodeError):
+        raise UsageError(f"{flag}: {file} cannot be read. Pass a text file that holds the secret") from None
+    if file and not secret:
+        raise UsageError(f"{flag}: {file} is empty. Put the secret in it")
+    return secret or None

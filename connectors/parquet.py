@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgetide.connectors.fields import find_fields, missing_columns
 from edgetide.connectors.options import InputOptions
-from edgetide.connectors.rows import Column, Rows
+from edgetide.connectors.rows import Column, Rows, plain_column
 
 MAGIC = b"PAR1"
 
@@ -34,7 +33,4 @@ def _top(path: str, names: list[str]) -> str:
 
 def _column(batch: Any, path: str) -> Column:
     top = _top(path, batch.schema.names)
-    column = batch[top] if top == path else pc.struct_field(batch[top], path.split(".")[1:])
-    kind = column.type
-    plain = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_temporal(kind)
-    return column if plain else column.cast(pa.string())
+    return plain_column(batch[top] if top == path else pc.struct_field(batch[top], path.split(".")[1:]))

@@ -30,7 +30,9 @@ class TextParser:
         self._next_line += block.count(b"\n")
         if not block:
             return []
-        return self._parser.parse(self._recoded(block) if isinstance(self._parser, Delimited) else block, first_line, problems)
+        return self._parser.parse(
+            self._recoded(block) if isinstance(self._parser, Delimited) else block, first_line, problems
+        )
 
     def unrecognised(self) -> UsageError | None:
         """The error to give if nothing could be read because JSON objects lacked the fields."""
@@ -41,7 +43,9 @@ class TextParser:
         lines = head.split(b"\n", HEAD_LINES)[:HEAD_LINES]
         content = [line.lstrip() for line in lines if line.strip()]
         objects = sum(line.startswith(b"{") for line in content)
-        if self._options.format in ("json", "jsonl") or (objects and 2 * objects >= len(content) and content[0] != b"["):
+        if self._options.format in ("json", "jsonl") or (
+            objects and 2 * objects >= len(content) and content[0] != b"["
+        ):
             return JsonLines(self._options)
         if content and content[0].startswith((b"[", b"{")) and head.lstrip()[1:].lstrip()[:1] in (b"{", b"[", b'"'):
             raise UsageError("this JSON is not one object a line. Convert it, for a list with: jq -c '.[]'")

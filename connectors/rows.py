@@ -1,8 +1,11 @@
 """Rows as a parser hands them over, and the account of those left out."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+import pyarrow as pa
 
 from edgetide.connectors.fields import Fields
 from edgetide.core.arrays import Ints
@@ -37,6 +40,13 @@ class Rows:
     lines: Ints
 
 
+def plain_column(column: Column) -> Column:
+    """Numbers and times stay as they are; everything else becomes text."""
+    kind = column.type
+    plain = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_temporal(kind)
+    return column if plain else column.cast(pa.string())
+
+
 @dataclass
 class Tally:
     """What became of the lines read."""
@@ -46,7 +56,8 @@ class Tally:
     rejected: Counter[str] = field(default_factory=Counter)
     examples: dict[str, list[str]] = field(default_factory=dict)  # the first few places for each reason
     notes: dict[str, None] = field(default_factory=dict)  # guesses that the user should know of, each once
-    layouts: dict[str, None] = field(default_factory=dict)
+    layouts: dict[str, None] = field(default_factory=dict)  # each format met, with its fields
+    columns: Sequence[str] = ()  # of the first file
 
     def add(self, problems: list[Problem], source: str) -> None:
         for line, reason in sorted(problems):

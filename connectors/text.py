@@ -1,6 +1,7 @@
 """From bytes to blocks of whole lines: undo compression, encoding and line ends, in bounded memory."""
 
 import codecs
+import io
 import zipfile
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -35,6 +36,15 @@ def unpacked(file: IO[bytes]) -> Iterator[tuple[str, Iterator[bytes]]]:
             if member.file_size and not hidden:
                 with archive.open(member) as content:
                     yield member.filename, _chunks(content)
+
+
+def arriving(pipe: io.BufferedReader) -> Iterator[bytes]:
+    """The content of a pipe, in chunks as it arrives."""
+    head = pipe.peek(4)
+    compression = next((name for magic, name in COMPRESSIONS.items() if head.startswith(magic)), None)
+    if compression:
+        return iter(partial(pa.CompressedInputStream(pa.PythonFile(pipe, "r"), compression).read, 2**16), b"")
+    return iter(partial(pipe.read1, BLOCK_BYTES), b"")
 
 
 def as_utf8(chunks: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:

@@ -170,7 +170,9 @@ def _spelled(text: str, order: str | None) -> datetime:
         raise ValueError(text)
     part = found.groupdict()
     if "first" in part:
-        day, month = _day_and_month(int(part["first"]), int(part["other"]), "dmy" if part["mark"] == "." else None, order)
+        day, month = _day_and_month(
+            int(part["first"]), int(part["other"]), "dmy" if part["mark"] == "." else None, order
+        )
     else:
         day, month = int(part["day"] or 1), MONTHS[part["name"][:3].lower()] if "name" in part else int(part["month"])
     year, hour = int(part["year"]), int(part["hour"] or 0)

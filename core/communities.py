@@ -60,7 +60,9 @@ def find_communities(layers: Sequence[Edges], size: int, count: int | None = Non
         return labels
     directions = _leading_directions(_normalised(edges, weights, size), most)[active]
     candidates = {*range(max(2, most // 2), most + 1), min(max(2, usual), most)}
-    best = count or max(sorted(candidates), key=lambda groups: _separation(directions, groups) + 0.1 * (groups == usual))
+    best = count or max(
+        sorted(candidates), key=lambda groups: _separation(directions, groups) + 0.1 * (groups == usual)
+    )
     labels[active] = cluster(unit_rows(directions[:, :best]), best, restarts=3)
     return labels
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
 from edgetide.core.arrays import Floats, Ints, Mask
 
-Strings = Any  # a pyarrow string array
+Strings: TypeAlias = pa.StringArray
 
 
 @dataclass(frozen=True)

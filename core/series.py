@@ -4,11 +4,16 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from edgetide.core.running import Pooled, Slot
+import numpy as np
+
+from edgetide.core.arrays import Floats
+from edgetide.core.running import Slot
 
 GAINS = (0.02, 0.1, 0.3, 0.8)  # a level is followed at each speed; the one that has forecast best is used
 SLOT_MEMORY = 16
-CLIP = 3.5  # standard deviations; a larger error teaches no more than this
+ERRORS_KEPT, ERRORS_NEEDED = 300, 8
+CLIP = 2.5  # standard deviations; a larger error teaches no more than this, so a holiday in warm-up does little harm
+CLIPPED_VARIANCE = 0.978  # of a standard normal variable, once clipped so
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,12 @@ class Prediction:
 class SlotHistory:
     visits: int
     offset: float
-    squares: float = 0.0  # the fading mean of squared standard scores
+    squares: float = 1.0  # the fading mean of squared standard scores
+
+    def wildness(self) -> float:
+        """How much more this slot varies than others, beyond what chance explains."""
+        seen = min(self.visits - 1, SLOT_MEMORY)
+        return max(1.0, (seen * self.squares - math.sqrt(2 * seen) + 6) / (seen + 6))
 
 
 @dataclass
@@ -31,9 +41,8 @@ class Series:
     levels: list[float] = field(default_factory=list)
     losses: list[float] = field(default_factory=lambda: [0.0] * len(GAINS))
     slots: dict[int, SlotHistory] = field(default_factory=dict)
-    extra: Pooled = field(default_factory=Pooled)  # variance beyond the sampling noise
-    noise: Pooled = field(default_factory=Pooled)  # the typical sampling noise; noisier windows teach less
-    errors: int = 0
+    errors: Floats = field(default_factory=lambda: np.zeros((0, 2)))  # recent squared errors, and their sampling part
+    extra: float = 0.0  # variance beyond the sampling noise
     restart: bool = False  # the level has changed for good: take it from the next value
 
     def predict(self, value: float, noise: Callable[[float], float], slot: Slot | None) -> Prediction:
@@ -42,37 +51,42 @@ class Series:
         history = self.slots.get(slot.index) if slot else SlotHistory(10**6, 0.0)
         if history is None or not self.levels:
             return Prediction(value, 1.0, 0.0, lambda: self._start(value, level, slot))
-        mean, inflation = level + history.offset, 1 + 1 / history.visits
+        mean, inflation, settled = level + history.offset, 1 + 1 / history.visits, len(self.errors) >= ERRORS_NEEDED
         sampling = noise(mean)
-        variance = (sampling + max(0.0, self.extra.value())) * inflation
-        seen = min(history.visits - 1, SLOT_MEMORY) if slot else 0
-        spread = math.sqrt(variance * max(1.0, (seen * history.squares + 6) / (seen + 6)))
+        variance = (sampling + self.extra) * inflation
+        spread = math.sqrt(variance * history.wildness())
 
         def learn() -> None:
-            limit = CLIP * spread if self.errors >= 8 else math.inf
-            error = max(-limit, min(limit, value - mean))
             if self.restart:
                 self.levels, self.restart = [value - history.offset] * len(GAINS), False
                 return
-            trust = 1 / (1 + sampling / max(self.extra.value(), self.noise.value(sampling)))
-            self.extra.add(trust**2 * (error**2 / inflation - sampling), trust**2)
-            self.noise.add(1, 1 / sampling)
-            self.errors += 1
-            self._follow(level + error, trust, variance)
-            history.visits += 1
-            history.offset += error / min(history.visits, SLOT_MEMORY)
-            history.squares += (error**2 / variance - history.squares) / min(history.visits - 1, SLOT_MEMORY)
+            error = value - mean
+            clipped = max(-CLIP * spread, min(CLIP * spread, error)) if settled else error
+            self._follow(level + clipped, self._fit_extra(error**2 / inflation, sampling), variance)
+            history.visits += 1  # of a slot's first values, it may be the earlier ones that were odd
+            history.offset += (clipped if history.visits > 3 else error) / min(history.visits, SLOT_MEMORY)
+            score = clipped**2 / variance if settled else 1.0
+            history.squares += (score - history.squares) / min(history.visits - 1, SLOT_MEMORY)
 
-        ready = self.errors >= 8 and history.visits >= 2
-        return Prediction(mean, spread, min(self.errors, 150) if ready else 0.0, learn)
+        return Prediction(mean, spread, len(self.errors) if settled and history.visits >= 2 else 0.0, learn)
 
     def _start(self, value: float, level: float, slot: Slot | None) -> None:
         self.levels = self.levels or [level] * len(GAINS)
         if slot:
             self.slots[slot.index] = SlotHistory(1, value - level)
 
+    def _fit_extra(self, square: float, sampling: float) -> float:
+        """One more step towards Huber's estimate of scale. Returns how far the new error is to be trusted."""
+        self.errors = np.vstack([self.errors[1 - ERRORS_KEPT :], [square, sampling]])
+        squares, noise = self.errors.T
+        trust = 1 / (1 + noise / max(self.extra, 1 / np.mean(1 / noise)))  # noisier windows teach less
+        if len(squares) > ERRORS_NEEDED:
+            squares = np.minimum(squares, CLIP**2 * (noise + self.extra)) / CLIPPED_VARIANCE
+        self.extra = max(0.0, float(np.sum(trust**2 * (squares - noise)) / np.sum(trust**2)))
+        return float(trust[-1])
+
     def _follow(self, target: float, trust: float, variance: float) -> None:
         for index, gain in enumerate(GAINS):
             miss = target - self.levels[index]
             self.losses[index] += (min(miss**2 / variance, CLIP**2) - self.losses[index]) / 100
-            self.levels[index] += max(gain * trust, 1 / (self.errors + 1)) * miss
+            self.levels[index] += max(gain * trust, 1 / (len(self.errors) + 1)) * miss

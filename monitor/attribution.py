@@ -132,7 +132,9 @@ def _plainest(node: int, cause: Cause, causes: list[Cause]) -> Cause:
 
 
 def _channels(culprits: dict[int, Cause], broad: list[Cause], causes: list[Cause], verdict: Verdict) -> list[Channel]:
-    theirs = [c for c in causes if c.decisive and c.names_nodes and c.reading.check.channel and c.subjects[0] in culprits]
+    theirs = [
+        c for c in causes if c.decisive and c.names_nodes and c.reading.check.channel and c.subjects[0] in culprits
+    ]
     changed = {cause.channel for cause in (*broad, *theirs)}
     changed |= {cause.channel for cause in culprits.values() if cause.reading.check.channel}
     for reading in (result.reading for result in verdict.results if culprits):

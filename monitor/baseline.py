@@ -77,7 +77,9 @@ class Baseline:
         return Rates.of(self.transitions, vertices * (vertices - 1) // (1 if directed else 2))
 
     def keep(self, nodes: Mask) -> None:
-        self.layers = [Layer(old.index, old.transition.among(nodes), kept_rows(old.volume, nodes)) for old in self.layers]
+        self.layers = [
+            Layer(old.index, old.transition.among(nodes), kept_rows(old.volume, nodes)) for old in self.layers
+        ]
         self.partition.labels = kept_rows(self.partition.labels, nodes)
         for part in (self.presence, self.pairs, self.embedder):
             part.keep(nodes)

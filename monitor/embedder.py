@@ -49,8 +49,10 @@ class Embedder:
             return embedding
 
         each = _on_two_threads if len(nodes) >= THREADS_FROM else map
-        chosen = self.dim = dim or self.dim or max(
-            each(lambda channel: choose_dimension(embed_channel(channel, MAX_DIM).singular_values), layers)
+        chosen = self.dim = (
+            dim
+            or self.dim
+            or max(each(lambda channel: choose_dimension(embed_channel(channel, MAX_DIM).singular_values), layers))
         )
         right = dict(zip(layers, each(lambda channel: embed_channel(channel, chosen).right, layers), strict=True))
         return Embedded(nodes, right, network_tests(right, len(baseline)), vertex_tests(right, len(baseline), False))

@@ -62,13 +62,16 @@ class Engine:
     def warmup(self) -> float:
         return min(1.0, self.knowledge.windows_learned / self.settings.warmup)
 
-    def judge(self, window: Window, last: bool = False) -> Outcome:
-        """`last` marks the end of the input, where a partly filled window is no dead feed."""
+    def judge(self, window: Window, last: bool = False, incomplete: bool = False) -> Outcome:
+        """`last` marks the end of the input, where a partly filled window is no dead feed.
+
+        An `incomplete` window is known to have lost events, and counts as one.
+        """
         known = self.knowledge
         snapshot = take_snapshot(window, known.vertices, self._ignored, self.settings)
         stamp = Stamp(self.network, self.calendar.label(window.index), self.calendar.label(window.index + 1))
         draft = Draft(window, snapshot, stamp, self.warmup, self._directory(), self._in_maintenance(window.index))
-        if self._has_transition(draft, last):
+        if self._has_transition(draft, last, incomplete):
             observation = self._observe(window.index, snapshot)
             examination = self._examine(observation)
             verdict = known.judge.decide(examination.readings, self.settings.false_alarms)
@@ -82,13 +85,13 @@ class Engine:
         self._move_on(draft)
         return outcome
 
-    def _has_transition(self, draft: Draft, last: bool) -> bool:
+    def _has_transition(self, draft: Draft, last: bool, incomplete: bool) -> bool:
         """No transition spans a dead feed or maintenance, and a lull is not judged."""
         known = self.knowledge
         if draft.maintenance:
             return False
         slot = self.calendar.slots(draft.window.index, self.settings.season_windows)[0]
-        draft.feed = known.silence.assess(draft.window, slot, self.settings)
+        draft.feed = "dead" if incomplete else known.silence.assess(draft.window, slot, self.settings)
         if not (last and draft.feed == "dead"):
             draft.alerts += known.incidents.feed_is(draft.feed != "dead", draft.stamp)
         return draft.feed == "flowing" and known.before is not None
@@ -142,10 +145,9 @@ class Engine:
     def _learn(self, draft: Draft, observation: Observation, examination: Examination, verdict: Verdict) -> None:
         """Anomalous windows stay out, unless they have lasted, or come back at the same time of the season."""
         known, index = self.knowledge, draft.window.index
-        if draft.state != "anomalous" and known.windows_learned >= FIRST_CALIBRATED:
-            known.judge.learn(verdict, paged=False)
-        elif any(alert.status == "firing" for alert in draft.alerts):
-            known.judge.learn(verdict, paged=True)
+        goes_on = draft.state == "anomalous" and all(alert.status != "firing" for alert in draft.alerts)
+        if known.windows_learned >= FIRST_CALIBRATED and not goes_on:
+            known.judge.learn(verdict)
         if draft.state != "anomalous" or observation.trusting:
             for lesson in examination.lessons:
                 lesson()
@@ -163,7 +165,9 @@ class Engine:
 
     def _extend_baseline(self, index: int, observation: Observation) -> list[int]:
         baseline = self.knowledge.baseline
-        formed = np.where(observation.degree_before > 0, observation.formed, observation.degree / observation.return_boost)
+        formed = np.where(
+            observation.degree_before > 0, observation.formed, observation.degree / observation.return_boost
+        )
         baseline.presence.add(observation.degree > 0, observation.degree, formed)
         if not len(observation.before):
             return []

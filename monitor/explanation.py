@@ -23,6 +23,7 @@ from edgetide.monitor.settings import Settings
 from edgetide.monitor.verdict import as_p_value
 from edgetide.monitor.vertices import Directory
 
+EXAMPLES = 5  # edges in an alert; the page draws more
 DRAWN_EDGES = 60
 DRAWN_CULPRITS = 6
 MAX_COMMUNITY_FINDINGS = 12
@@ -39,6 +40,11 @@ class Explanation:
     edges: list[ExampleEdge]
     memory: Memory
     recent: dict[str, list[float]] = field(default_factory=dict)  # a vertex's counts in the baseline, and now
+    members: dict[str, list[str]] = field(default_factory=dict)  # the busiest vertices of the communities involved
+
+    def as_alert_fields(self) -> dict[str, Any]:
+        fields = {name: value for name, value in vars(self).items() if name not in ("recent", "members")}
+        return fields | {"kind": "anomaly", "edges": self.edges[:EXAMPLES]}
 
 
 def explain(found: Attribution, window: Observation, directory: Directory, settings: Settings) -> Explanation:
@@ -47,12 +53,13 @@ def explain(found: Attribution, window: Observation, directory: Directory, setti
     culprits = {node: cause for node, cause in found.culprits.items() if node in first_nodes.values()}
     rates = window.baseline.rates(len(directory.ids), settings.directed)
     displacement = max(math.sqrt(2 * cause.surprise) for cause in causes)
+    communities = _communities(found, window, directory, settings)[:MAX_COMMUNITY_FINDINGS]
     return Explanation(
         _sentence(causes[0], list(culprits), window, directory),
         found.channels,
         rounded(as_p_value(causes[0].strength)),
         [_vertex(node, cause, directory) for node, cause in culprits.items()],
-        _communities(found, window, directory, settings)[:MAX_COMMUNITY_FINDINGS],
+        communities,
         [TotalFinding(**_figures(cause)) for cause in found.broad if not cause.subjects],
         _examples(found, window, directory),
         Memory(
@@ -61,6 +68,7 @@ def explain(found: Attribution, window: Observation, directory: Directory, setti
             burn_in_windows=0 if found.channels == ["volume"] else rates.burn_in(displacement),
         ),
         {directory.id(node): _recent(node, cause, window) for node, cause in list(culprits.items())[:DRAWN_CULPRITS]},
+        {name: _busiest(name, window, directory) for finding in communities for name in finding.communities},
     )
 
 
@@ -109,6 +117,11 @@ def _recent(node: int, cause: Cause, window: Observation) -> list[float]:
         return [*past, float(window.node_volume[node])]
     transitions = [*window.baseline.transitions, window.transition]
     return [float(touching(getattr(each, cause.channel), node).sum()) for each in transitions]
+
+
+def _busiest(community: str, window: Observation, directory: Directory) -> list[str]:
+    members = np.flatnonzero(window.labels == window.baseline.partition.names.index(community))
+    return [directory.shown(node) for node in members[largest(window.degree[members], EXAMPLES)]]
 
 
 def _communities(
@@ -179,9 +192,9 @@ def _examples(found: Attribution, window: Observation, directory: Directory) -> 
             edges = edges[np.not_equal(*window.labels[np.array(ends(edges))])]
         step = 1 if cause.channel == "volume" else max(1, len(edges) // 20)
         chosen = dict.fromkeys((key, cause.channel) for key in edges[::step][:20].tolist())
-    return [_edge(key, channel, directory) for key, channel in chosen]
+    return [example_edge(key, channel, directory) for key, channel in chosen]
 
 
-def _edge(key: int, channel: Channel, directory: Directory) -> ExampleEdge:
+def example_edge(key: int, channel: Channel, directory: Directory) -> ExampleEdge:
     src, dst = sorted(divmod(key, 2**32), key=lambda node: directory.directed and node % 2)
     return ExampleEdge(src=directory.id(src), dst=directory.id(dst), channel=channel)

@@ -16,7 +16,6 @@ LEAST_CALM, MOST_CALM = 3, 8  # normal windows that end an incident: its burn-in
 CROWD = 8  # culprits; with more, it is the network that changed
 MAX_OPEN = 10
 MAX_REMEMBERED = 500  # culprits of one incident
-EXAMPLES = 5
 
 
 @dataclass(frozen=True)
@@ -93,8 +92,7 @@ class Incidents:
         told = []
         for owner, part in self._share(found):
             explanation = explain(part)
-            content = {key: value for key, value in vars(explanation).items() if key != "recent"}
-            content |= {"kind": "anomaly", "edges": explanation.edges[:EXAMPLES]}
+            content = explanation.as_alert_fields()
             if owner is None:
                 alert = stamp.alert(stamp.digest("anomaly"), "firing", **content)
                 self.open.append(owner := Incident(alert))

@@ -14,7 +14,7 @@ from edgetide.monitor.durations import DAY
 from edgetide.monitor.engine import Engine, Knowledge
 from edgetide.monitor.outcome import Outcome
 from edgetide.monitor.settings import Settings
-from edgetide.monitor.watermark import Admitted, Watermark, horizon
+from edgetide.monitor.watermark import QUORUM, Admitted, Watermark, horizon
 from edgetide.monitor.windows import OpenWindows
 
 DEFAULT_NETWORK = "default"
@@ -42,12 +42,21 @@ class Network:
         """Take events as a stream delivers them: roughly in order, but with stragglers and strays."""
         believable = events.time < time.time() + ABSURD
         self.left_out["stray_time"] += len(events) - int(believable.sum())
-        self._place(self.state.watermark.lane(lane).admit(events[believable], self._horizon))
+        mark, events = self.state.watermark, events[believable]
+        if mark.lane(lane).lost and len(events):
+            mark.lane(lane).lost = False
+            mark.incomplete_until = max(mark.incomplete_until, float(np.median(events.time[:QUORUM])))
+        self._place(mark.lane(lane).admit(events, self._horizon))
+
+    def feed_and_advance(self, events: Events) -> Iterator[Outcome]:
+        """Likewise for a stream of one lane, closing windows along the way however large the batch."""
+        for part in self._parts(events):
+            self.feed(part)
+            yield from self.advance()
 
     def feed_ordered(self, events: Events) -> Iterator[Outcome]:
         """Take events that are known to be in order and free of strays, as those of a sorted file are."""
-        for low in range(0, len(events), step := max(1, self.settings.max_open_windows - 1)):
-            part = events[low : low + step]
+        for part in self._parts(events):
             self._place(Admitted(part, part.time))
             yield from self._close(self.engine.calendar.index(part.time[-1]))
 
@@ -75,6 +84,11 @@ class Network:
             last = max(self.state.open.windows)
             yield from self._close(last + 1, last)
 
+    def _parts(self, events: Events) -> Iterator[Events]:
+        """Slices too short to reach the limit on open windows by their length alone."""
+        step = self.settings.max_open_windows // 2
+        return (events[low : low + step] for low in range(0, len(events), step))
+
     def _release(self, lanes: list[int]) -> None:
         mark = self.state.watermark
         for lane in (mark.lanes[number] for number in lanes if len(mark.lanes[number].waiting)):
@@ -85,11 +99,14 @@ class Network:
     def _place(self, admitted: Admitted) -> None:
         settings, calendar = self.settings, self.engine.calendar
         limits = settings.max_open_windows, settings.max_edges
-        self.left_out.update(self.state.open.add(admitted.events, admitted.clocks, calendar, settings.grace_seconds, *limits))
+        self.left_out.update(
+            self.state.open.add(admitted.events, admitted.clocks, calendar, settings.grace_seconds, *limits)
+        )
         self.left_out["stray_time"] += admitted.strays
 
     def _close(self, before: int, last: int | None = None) -> Iterator[Outcome]:
         for window in self.state.open.close(before):
+            incomplete = self.engine.calendar.start(window.index) < self.state.watermark.incomplete_until
             with THREADS.limit(limits=1):
-                outcome = self.engine.judge(window, last=window.index == last)
+                outcome = self.engine.judge(window, window.index == last, incomplete)
             yield outcome

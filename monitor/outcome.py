@@ -57,7 +57,9 @@ class Draft:
         scores = {key: rounded(score) for key, score in self.verdict.channel_scores().items()} if self.verdict else {}
         embedded = observation.embedded if observation else None
         ends = 2 if self.directory.directed else 1
-        degree = observation.degree if observation else degrees(edges, ends * len(self.directory.ids) * bool(len(edges)))
+        degree = (
+            observation.degree if observation else degrees(edges, ends * len(self.directory.ids) * bool(len(edges)))
+        )
         record = WindowRecord(
             network=self.stamp.network,
             window_start=self.stamp.start,

@@ -3,10 +3,10 @@
 import ipaddress
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
 from edgetide.connectors.options import Options
 from edgetide.monitor.durations import DAY, MINUTE, Duration, parse_range, parse_rate
@@ -15,24 +15,27 @@ EvidenceKind = Literal["activity", "newcomers", "destinations", "totals", "volum
 MAX_SLOTS = 100_000
 
 
+def _whole_seconds(text: str) -> str:
+    seconds = Duration.parse(text).seconds
+    if not 1 <= seconds <= 3660 * DAY or seconds % 1:
+        raise ValueError("use a whole number of seconds, from 1s to 10y")
+    return text
+
+
+WindowLength = Annotated[str, AfterValidator(_whole_seconds)]
+Span = Annotated[str, AfterValidator(lambda text: Duration.parse(text) and text)]
+
+
 class WindowSettings(Options):
     """Windows"""
 
-    window: str = Field("1h", description="Length of a window: 30s, 10m, 1h, 1d, 1w, 1mo and the like.")
+    window: WindowLength = Field("1h", description="Length of a window: 30s, 10m, 1h, 1d, 1w, 1mo and the like.")
     timezone: str = Field("UTC", description="Zone that aligns windows and seasons, and of times without an offset.")
     directed: bool = Field(False, description="Keep direction, and tell senders from receivers.")
     min_weight: float = Field(0, ge=0, description="An edge exists when its summed weight in a window reaches this.")
     ignore: list[str] = Field([], description="Leave out vertices that match a pattern (test-*) or a CIDR range.")
     max_vertices: int = Field(1_000_000, ge=2, le=10**7, description="Most vertices known at once.")
     max_edges: int = Field(10_000_000, ge=1, description="Most edges in one window.")
-
-    @field_validator("window")
-    @classmethod
-    def _whole_seconds(cls, text: str) -> str:
-        seconds = Duration.parse(text).seconds
-        if not 1 <= seconds <= 3660 * DAY or seconds % 1:
-            raise ValueError("use a whole number of seconds, from 1s to 10y")
-        return text
 
     @field_validator("timezone")
     @classmethod
@@ -78,7 +81,7 @@ class StructureSettings(Options):
 class Settings(StructureSettings, WindowSettings):
     """Detection"""
 
-    grace: str | None = Field(None, description="How long a window waits for late events. Unset: 1m, or one window.")
+    grace: Span | None = Field(None, description="How long a window waits for late events. Unset: 1m, or one window.")
     season: str | None = Field(None, description="Length of the cycle, such as 1d or 1w: like is compared with like.")
     false_alarms: float = Field(0.001, gt=0, le=0.5, description="Expected false pages per window, or such as 1/week.")
     warmup: int = Field(48, ge=20, description="Windows with data that are learned before any is judged.")
@@ -88,13 +91,6 @@ class Settings(StructureSettings, WindowSettings):
     names: Path | None = Field(None, description="File of `vertex,name` lines: display names.")
     without: list[EvidenceKind] = Field([], description="Switch off a kind of evidence.")
     max_open_windows: int = Field(50_000, ge=2, description="Most windows that wait to be closed.")
-
-    @field_validator("grace")
-    @classmethod
-    def _a_duration(cls, text: str | None) -> str | None:
-        if text is not None:
-            Duration.parse(text)
-        return text
 
     @field_validator("season")
     @classmethod

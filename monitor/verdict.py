@@ -66,8 +66,9 @@ class Judge:
         results = [Calibrated(each, tail.surprise(each.scores)) for each, tail in zip(readings, tails, strict=True)]
         return Verdict(results, -math.log(false_alarms))
 
-    def learn(self, verdict: Verdict, paged: bool) -> None:
-        """Record a normal window's scores; of one that paged, only the score that did it."""
+    def learn(self, verdict: Verdict) -> None:
+        """Record a normal window's scores. Of one that paged, or would have after warm-up, only the one that did it."""
+        paged = verdict.anomalous
         for result in [max(verdict.results, key=lambda result: result.strength)] if paged else verdict.results:
             self.histories[result.reading.check.name].add(float(result.reading.scores.max(initial=NO_SUBJECT)), paged)
 

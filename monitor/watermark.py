@@ -35,6 +35,7 @@ class Admitted:
 class Lane:
     clock: float = -math.inf
     waiting: Events = field(default_factory=lambda: Events.join([]))  # the newest events, until a quorum follows them
+    lost: bool = False  # messages were deleted unread, and none has been read since
 
     def admit(self, batch: Events, reach: float) -> Admitted:
         events = Events.join([self.waiting, batch])
@@ -61,6 +62,7 @@ class Lane:
 class Watermark:
     lanes: dict[int, Lane] = field(default_factory=dict)
     time: float = -math.inf  # no event earlier than this, less the grace period, is still expected
+    incomplete_until: float = -math.inf  # events before this time may have been deleted unread
 
     def lane(self, number: int) -> Lane:
         return self.lanes.setdefault(number, Lane())

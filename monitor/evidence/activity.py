@@ -84,17 +84,23 @@ def _stalled(window: Observation, formation: Forecast, eligible: Mask) -> Readin
 
 def _lost(window: Observation, dissolution: Forecast, eligible: Mask) -> Reading:
     def together(nodes: list[int]) -> float:
-        lost, held, mean, variance = _summed(nodes, window.lost, window.degree_before, dissolution.mean, dissolution.variance)
+        lost, held, mean, variance = _summed(
+            nodes, window.lost, window.degree_before, dissolution.mean, dissolution.variance
+        )
         return float(share_above(lost, held, mean / held, correlation(held, mean, variance))[0]) if held[0] else 0.0
 
     nodes = shortlist(_rough_loss(window, dissolution), eligible)
     figures = _loss_surprise(window, dissolution, nodes), window.lost[nodes], dissolution.mean[nodes]
-    return Reading(LOST, int(eligible.sum()), *figures, nodes[:, None], window.transition.dissolution, together=together)
+    return Reading(
+        LOST, int(eligible.sum()), *figures, nodes[:, None], window.transition.dissolution, together=together
+    )
 
 
 def _turnover(window: Observation, formation: Forecast, dissolution: Forecast, eligible: Mask) -> Reading:
     """Both rates up at once, which leaves the degree as it was. Neither may carry the result alone."""
-    nodes = shortlist(np.minimum(2 * rough_excess(window.formed, formation), _rough_loss(window, dissolution)), eligible)
+    nodes = shortlist(
+        np.minimum(2 * rough_excess(window.formed, formation), _rough_loss(window, dissolution)), eligible
+    )
     gained = count_above(window.formed[nodes], formation.mean[nodes], formation.variance[nodes])
     lost = _loss_surprise(window, dissolution, nodes)
     surprise = combined(np.minimum(gained + lost, 6 * np.minimum(gained, lost)), 2)

@@ -18,9 +18,15 @@ from edgetide.monitor.evidence.base import Check, Examination, Observation, Read
 STRANGERS = Check(
     "strangers", "formation", 4, "{who} formed {observed} edges to vertices it had not met; about {expected} is usual"
 )
-AWAY = Check("away", "formation", 12, "{who} formed {observed} edges outside its usual communities; about {expected} is usual")
-REWIRED = Check("rewired", "formation", 14, "{who} sent {observed} new edges into one community; about {expected} is usual")
-MIXING = Check("mixing", "formation", 10, "{who} formed {observed} edges between them; about {expected} is usual", "merge")
+AWAY = Check(
+    "away", "formation", 12, "{who} formed {observed} edges outside its usual communities; about {expected} is usual"
+)
+REWIRED = Check(
+    "rewired", "formation", 14, "{who} sent {observed} new edges into one community; about {expected} is usual"
+)
+MIXING = Check(
+    "mixing", "formation", 10, "{who} formed {observed} edges between them; about {expected} is usual", "merge"
+)
 
 
 @dataclass

@@ -107,7 +107,9 @@ class EmbeddingEvidence:
         found.lessons.append(prediction.learn)
         if prediction.freedom:
             surprise = student_above((math.log(size) - prediction.mean) / prediction.spread, prediction.freedom)
-            found.readings.append(Reading(NETWORK[channel], 1, *np.array([[surprise], [size], [math.exp(prediction.mean)]])))
+            found.readings.append(
+                Reading(NETWORK[channel], 1, *np.array([[surprise], [size], [math.exp(prediction.mean)]]))
+            )
 
 
 def sampled_joint(embedded: Embedded, labels: Ints) -> tuple[Floats, Ints]:

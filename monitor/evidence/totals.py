@@ -14,7 +14,9 @@ from edgetide.monitor.evidence.base import Check, Examination, Observation, Read
 
 FORMED = Check("total_formed", "formation", 16, "{who} formed {observed} new edges; about {expected} is usual")
 LOST = Check("total_lost", "dissolution", 3, "{who} lost {observed} edges; about {expected} is usual")
-VOLUME = Check("total_volume", "volume", 2, "{who} carried a volume of {observed}; about {expected} is usual on these edges")
+VOLUME = Check(
+    "total_volume", "volume", 2, "{who} carried a volume of {observed}; about {expected} is usual on these edges"
+)
 TOGETHER_SHARE = 5
 SHIFT = 4.0  # added before taking the log, which then treats small counts about as a square root would
 
@@ -50,7 +52,7 @@ class Totals:
 
     def soften(self, nodes: Mask, whole_network: bool) -> None:
         for series in (self.formed, self.lost, self.volume):
-            series.restart = True
+            series.restart |= whole_network
 
     def keep(self, nodes: Mask) -> None:
         """Nothing is kept for single nodes."""

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: demo test check kafka bench docs
+
+demo: .venv/.installed
+	@mkdir -p build
+	$(BIN)/edgetide demo --report build/demo.html
+
+test: .venv/.installed-test
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup
+
+# mypy and import-linter need the three folders under their installed name.
+check: .venv/.installed-check
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@mkdir -p build/view/edgetide
+	@for part in core connectors monitor; do ln -sfn ../../../$$part build/view/edgetide/$$part; done
+	MYPYPATH=build/view $(BIN)/mypy --strict -p edgetide
+	PYTHONPATH=build/view $(BIN)/lint-imports --no-cache
+
+kafka:
+	@exec $(PYTHON) deploy/broker/broker.py
+
+bench: .venv/.installed-bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+docs: .venv/.installed
+	$(BIN)/python docs/reference.py
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Edgetide needs Python 3.11 or later; try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) .
+	@touch $@
+
+.venv/.installed-%: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) '.[$*]'
+	@touch $@

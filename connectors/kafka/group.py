@@ -1,0 +1,124 @@
+"""Membership of the consumer group: which partitions are ours, their messages, and how far behind we are."""
+
+import time
+import uuid
+from collections.abc import Collection
+from typing import Any
+
+from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition, errors
+from kafka.coordinator.assignors.range import RangePartitionAssignor
+
+from edgetide.connectors.kafka.connection import translated
+
+MAX_POLL_MESSAGES = 20_000
+STUCK_SECONDS = 600  # without a poll, after which the group gives our partitions away
+Message = Any  # a ConsumerRecord
+
+
+class OffsetsLost(Exception):
+    """A position is no longer in its partition."""
+
+
+class AllToOldest(RangePartitionAssignor):  # type: ignore[misc]
+    """One network spans the topic, so one member takes all of it. Member ids begin with their time of starting."""
+
+    name = "edgetide-single"
+
+    def assign(self, cluster: Any, members: Any) -> Any:
+        oldest = min(members, key=lambda member: member.member_id)
+        assignment = super().assign(cluster, [oldest])
+        nothing = type(assignment[oldest.member_id])(self.version, [], b"")
+        return {member.member_id: assignment.get(member.member_id, nothing) for member in members}
+
+
+class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
+    """Runs on the client's I/O thread, where almost nothing may be called: it only takes note, and pauses."""
+
+    def __init__(self, consumer: KafkaConsumer) -> None:
+        self._consumer = consumer
+        self.assignment: tuple[int, list[int] | None] = (0, None)  # a count of changes, and the partitions once known
+
+    def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
+        self.assignment = (self.assignment[0] + 1, None)
+
+    def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
+        self._consumer.pause(*assigned)
+        self.assignment = (self.assignment[0] + 1, sorted(each.partition for each in assigned))
+
+
+class Member:
+    """New partitions stay paused until `seek` and `pause_only` say where to read them from."""
+
+    def __init__(self, config: dict[str, Any], topic: str, group: str, share: bool, session_seconds: float) -> None:
+        self._topic = topic
+        self._consumer = KafkaConsumer(
+            **config,
+            client_id=f"edgetide-{time.time_ns()}-{uuid.uuid4().hex[:6]}",
+            group_id=group,
+            enable_auto_commit=False,
+            auto_offset_reset="none",
+            isolation_level="read_committed",
+            allow_auto_create_topics=False,
+            partition_assignment_strategy=[RangePartitionAssignor if share else AllToOldest],
+            session_timeout_ms=int(session_seconds * 1000),
+            heartbeat_interval_ms=1000,
+            max_poll_interval_ms=STUCK_SECONDS * 1000,
+            max_poll_records=MAX_POLL_MESSAGES,
+            fetch_max_wait_ms=100,
+            metadata_max_age_ms=30_000,
+            metrics_enabled=False,
+        )
+        self._listener = _Listener(self._consumer)
+        self._consumer.subscribe([topic], listener=self._listener)
+
+    @property
+    def assignment(self) -> tuple[int, list[int] | None]:
+        return self._listener.assignment
+
+    def poll(self, seconds: float) -> dict[int, list[Message]]:
+        with translated():
+            try:
+                return {each.partition: found for each, found in self._consumer.poll(int(seconds * 1000)).items()}
+            except errors.OffsetOutOfRangeError:
+                raise OffsetsLost from None
+            except errors.NoOffsetForPartitionError:  # newly assigned, and not yet placed
+                return {}
+
+    def position(self, partition: int) -> int | None:
+        with translated():
+            position: int | None = self._consumer.position(self._named(partition), timeout_ms=1000)
+        return position
+
+    def extent(self, partitions: Collection[int]) -> dict[int, tuple[int, int]] | None:
+        """A fresh reply from the brokers on each partition's first and end offsets; None if they give none."""
+        named = list(map(self._named, partitions))
+        try:
+            first, end = self._consumer.beginning_offsets(named, 2000), self._consumer.end_offsets(named, 2000)
+        except errors.KafkaError:
+            return None
+        return {each.partition: (first[each], end[each]) for each in named}
+
+    def committed(self, partition: int) -> tuple[int, str] | None:
+        """The group's offset, with the note that was committed beside it."""
+        with translated():
+            found = self._consumer.committed(self._named(partition), metadata=True, timeout_ms=10_000)
+        return (found.offset, found.metadata) if found else None
+
+    def seek(self, partition: int, offset: int) -> None:
+        with translated():
+            self._consumer.seek(self._named(partition), offset)
+
+    def pause_only(self, paused: Collection[int], among: Collection[int]) -> None:
+        with translated():
+            self._consumer.pause(*map(self._named, paused))
+            self._consumer.resume(*(self._named(partition) for partition in among if partition not in paused))
+
+    def identity(self) -> Any:
+        """Our member id and generation. A transaction that carries stale ones is refused."""
+        return self._consumer.group_metadata()
+
+    def close(self) -> None:
+        self._consumer.close(autocommit=False, timeout_ms=2000)
+
+    def _named(self, partition: int) -> TopicPartition:
+        return TopicPartition(self._topic, partition)

@@ -1,0 +1,36 @@
+"""Simulated events to a topic, many to a message."""
+
+from collections.abc import Iterable
+from itertools import cycle
+
+from kafka import KafkaAdminClient, KafkaProducer
+
+from edgetide.connectors.kafka.connection import BrokerError, ConnectionOptions, ensure_topic, translated
+from edgetide.connectors.writing import as_json_lines
+from edgetide.core.events import Events
+
+EVENTS_PER_MESSAGE = 1000
+
+
+def publish(batches: Iterable[Events], options: ConnectionOptions, key: str | None) -> None:
+    """Create the topic if need be. Without a key, messages take the partitions in turn."""
+    config = options.client_config()
+    try:
+        with translated():
+            with KafkaAdminClient(**config) as admin:
+                ensure_topic(admin, options.topic, 1)
+            with KafkaProducer(**config, linger_ms=5, batch_size=2**18) as producer:
+                partitions = cycle(sorted(producer.partitions_for(options.topic)))
+                for batch in batches:
+                    messages = (
+                        as_json_lines(batch[k : k + EVENTS_PER_MESSAGE])
+                        for k in range(0, len(batch), EVENTS_PER_MESSAGE)
+                    )
+                    where = {"key": key.encode()} if key else {}
+                    sent = [
+                        producer.send(options.topic, m, **(where or {"partition": next(partitions)})) for m in messages
+                    ]
+                    for future in sent:
+                        future.get()
+    except BrokerError as error:
+        raise ConnectionError(f"Kafka at {options.brokers} cannot be used ({error}). Check --brokers") from None

@@ -1,0 +1,92 @@
+"""The monitor's status as Prometheus metrics. Series are built at scrape time, so those of old incidents vanish."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from edgetide.connectors.rows import REASONS
+
+PHASES = ("starting", "broker_lost", "standby", "catching_up", "warming_up", "ready")
+LIMITS = ("max_vertices", "max_edges", "max_open_windows", "max_networks")
+STATES = ("warming_up", "normal", "anomalous", "no_data")
+CHANNELS = ("formation", "dissolution", "volume")
+
+# name: labels, and help. Names that end in _total are counters.
+METRICS: dict[str, tuple[tuple[str, ...], str]] = {
+    "state": (("network", "channel", "state"), "1 for the state of the channel in the last window."),
+    "score": (("network", "channel"), "-log10 of the channel's calibrated p-value in the last window."),
+    "threshold": (("network",), "The score above which a window is anomalous."),
+    "firing": (("network", "channel"), "1 while an open incident involves the channel."),
+    "paper_p_value": (("network", "channel"), "The paper's empirical network p-value in the last window."),
+    "warmup_ratio": (("network",), "Progress of warm-up, from 0 to 1."),
+    "vertices": (("network",), "Vertices with an edge in the last window."),
+    "edges": (("network",), "Edges in the last window."),
+    "window_end_timestamp_seconds": (("network",), "The end of the last closed window."),
+    "incident_open": (("network", "incident", "kind"), "1 while an incident is open or held; then 0 for a while."),
+    "incident_info": (("network", "incident", "channels", "url"), "Always 1: an incident's channels and its page."),
+    "incident_vertex": (
+        ("network", "incident", "vertex", "channel"),
+        "The rank of each of an incident's top vertices.",
+    ),
+    "incidents_total": (("network", "kind"), "Incidents opened."),
+    "windows_total": (("network",), "Windows closed."),
+    "baseline_dropped_total": (("network",), "Transitions that the stationarity check dropped from the baseline."),
+    "events_total": ((), "Valid events read."),
+    "events_late_total": ((), "Events that came after their window's grace period."),
+    "events_skipped_total": ((), "Rows that are no edge, such as summaries."),
+    "events_rejected_total": (("reason",), "Lines or messages that could not be used."),
+    "over_limit_total": (("limit",), "Events or edges left out because of a limit."),
+    "messages_lost_total": ((), "Offsets that were deleted from the topic before they were read."),
+    "state_save_failures_total": ((), "Saves of the state that failed."),
+    "lag_messages": ((), "Offsets not yet read, over this worker's partitions."),
+    "phase": (("phase",), "1 for what the worker is doing."),
+    "loop_timestamp_seconds": ((), "When the main loop last turned."),
+}
+Sample = tuple[str, tuple[str, ...], float]  # a name in METRICS, label values, and the value
+
+
+@dataclass
+class Counters:
+    """Totals since the process started, by metric name and label values. Known series start at 0."""
+
+    totals: Counter[tuple[str, tuple[str, ...]]] = field(default_factory=Counter)
+
+    def __post_init__(self) -> None:
+        for name, (labels, _) in METRICS.items():
+            values = {(): [()], ("reason",): [(r,) for r in REASONS], ("limit",): [(limit,) for limit in LIMITS]}
+            for label_values in values.get(labels, []) if name.endswith("_total") else []:
+                self.add(name, 0, *label_values)
+
+    def add(self, name: str, count: int, *labels: str) -> None:
+        self.totals[name, labels] += count
+
+    def samples(self) -> list[Sample]:
+        return [(name, labels, count) for (name, labels), count in dict(self.totals).items()]
+
+
+class Metrics:
+    def __init__(self, samples: Callable[[], Iterable[Sample]]) -> None:
+        self._samples = samples
+        self.registry = CollectorRegistry()
+        self.registry.register(self)
+        ProcessCollector(registry=self.registry)
+        self.window_seconds = Histogram(
+            "edgetide_window_duration_seconds",
+            "Time taken to judge one window.",
+            buckets=(0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100),
+            registry=self.registry,
+        )
+
+    def collect(self) -> Iterator[Metric]:
+        families = {
+            name: (CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily)(
+                f"edgetide_{name}", text, labels=labels
+            )
+            for name, (labels, text) in METRICS.items()
+        }
+        for name, labels, value in self._samples():
+            families[name].add_metric(labels, value)
+        yield from families.values()

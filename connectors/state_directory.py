@@ -1,0 +1,84 @@
+"""State in a directory: one file for each piece, changed atomically, for one process at a time."""
+
+import contextlib
+import fcntl
+import os
+import re
+import time
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from edgetide.core.errors import UsageError
+
+PIECE = re.compile(r"root|[0-9a-f]{32}")
+
+
+class StateDirectory:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self._lock = (path / "lock").open("a")
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self._lock.close()
+            raise UsageError(
+                f"state: {path} is locked by another process. Stop that one, or pass another --state"
+            ) from None
+        except OSError as error:
+            raise UsageError(f"state: {path}: {error.strerror}. Pass a directory that can be written") from None
+
+    def load(self) -> dict[str, bytes]:
+        for leftover in self.path.glob("*.partial"):
+            leftover.unlink()
+        return {file.name: file.read_bytes() for file in self._pieces()}
+
+    def save(self, put: Mapping[str, bytes], delete: Iterable[str]) -> None:
+        """The last piece makes the change, once the others are on disk. On OSError, the old state stands whole."""
+        *pieces, last = put
+        written = []
+        try:
+            for name in pieces:
+                self._write(name, put[name])
+                written.append(name)
+            self._sync()
+            self._write(last, put[last])
+        except OSError:
+            self._remove([*written, *(f"{name}.partial" for name in put)])
+            raise
+        self._sync()
+        self._remove(delete)
+
+    def set_aside(self) -> Path:
+        """Move the stored state into a new folder inside the directory."""
+        aside = self.path / f"discarded-{time.time_ns()}"
+        aside.mkdir()
+        for file in self._pieces():
+            file.rename(aside / file.name)
+        return aside
+
+    def close(self) -> None:
+        self._lock.close()
+
+    def _pieces(self) -> list[Path]:
+        return [file for file in self.path.iterdir() if PIECE.fullmatch(file.name)]
+
+    def _write(self, name: str, data: bytes) -> None:
+        partial = self.path / f"{name}.partial"
+        with partial.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(self.path / name)
+
+    def _sync(self) -> None:
+        directory = os.open(self.path, os.O_RDONLY)
+        try:
+            os.fsync(directory)
+        finally:
+            os.close(directory)
+
+    def _remove(self, names: Iterable[str]) -> None:
+        for name in names:
+            with contextlib.suppress(OSError):
+                (self.path / name).unlink()

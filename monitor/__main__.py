@@ -1,0 +1,5 @@
+import sys
+
+from edgetide.monitor.commands.main import main
+
+sys.exit(main())

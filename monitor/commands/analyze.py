@@ -1,0 +1,125 @@
+"""Run the paper's tests on a chosen baseline and targets."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from pydantic import Field
+
+from edgetide.connectors.options import InputOptions, Options
+from edgetide.connectors.rows import Tally
+from edgetide.core.edges import Edges, degrees, renumbered
+from edgetide.core.errors import UsageError
+from edgetide.core.events import Events
+from edgetide.monitor.analysis import Analysis, AnalysisSettings, Snapshots, TargetResult, run_analysis
+from edgetide.monitor.calendar import Calendar
+from edgetide.monitor.commands.evaluate import JsonSettings
+from edgetide.monitor.commands.reading import check_outputs, read_ordered
+from edgetide.monitor.commands.replay import ReportSettings
+from edgetide.monitor.durations import parse_range
+from edgetide.monitor.output import say
+from edgetide.monitor.page.analysis_view import analysis_view
+from edgetide.monitor.page.render import write_report
+from edgetide.monitor.settings import WindowSettings
+from edgetide.monitor.snapshot import take_snapshot
+from edgetide.monitor.vertices import Ignored, Vertices
+from edgetide.monitor.windows import OpenWindows, Window
+
+INPUTS = "+"
+
+
+class RangeSettings(Options):
+    """Baseline and targets"""
+
+    baseline: list[str] = Field(description="Range FROM..TO of transitions that are known to be normal.")
+    target: list[str] = Field(description="Range FROM..TO of transitions to test.")
+
+
+class Flags(ReportSettings, JsonSettings, AnalysisSettings, RangeSettings, WindowSettings, InputOptions):
+    pass
+
+
+def main(inputs: Sequence[str], flags: Flags) -> int:
+    check_outputs([*inputs, flags.groups], flags.json_file, flags.report)
+    calendar, ranges = Calendar(flags), [_ranges(flags, "baseline"), _ranges(flags, "target")]
+    edges, vertices = _snapshots(read_ordered(inputs, flags, flags, Tally()), calendar, flags)
+    baseline, targets = ([t for t in edges if any(a <= calendar.start(t) < b for a, b in each)] for each in ranges)
+    snapshots = _among_active(edges, [*baseline, *targets], vertices, calendar, flags.directed)
+    result = run_analysis(snapshots, baseline, targets, flags)
+    _show(result)
+    if flags.json_file:
+        flags.json_file.write_bytes(result.to_json() + b"\n")
+    if flags.report:
+        write_report(flags.report, analysis_view(result, snapshots, baseline, calendar, flags))
+    return 0
+
+
+def _ranges(flags: Flags, name: str) -> list[tuple[float, float]]:
+    try:
+        return [parse_range(text, flags.zone) for text in getattr(flags, name)]
+    except ValueError as error:
+        raise UsageError(f"--{name}: {error}") from None
+
+
+def closed_windows(batches: Iterable[Events], calendar: Calendar, max_edges: int) -> Iterator[Window]:
+    """The windows of events that are in time order."""
+    windows = OpenWindows()
+    for batch in batches:
+        windows.add(batch, batch.time, calendar, 0, len(batch) + 1, max_edges)
+        yield from windows.close(calendar.index(batch.time[-1]))
+    yield from windows.close(max(windows.windows) + 1)
+
+
+def _snapshots(batches: Iterable[Events], calendar: Calendar, flags: Flags) -> tuple[dict[int, Edges], Vertices]:
+    edges, vertices, ignored = {}, Vertices(), Ignored(flags.ignore)
+    for window in closed_windows(batches, calendar, flags.max_edges):
+        snapshot = take_snapshot(window, vertices, ignored, flags)
+        for limit in snapshot.over_limit:
+            raise UsageError(
+                f"the data are past a limit at {calendar.label(window.index)}. Raise --{limit.replace('_', '-')}"
+            )
+        if len(snapshot.edges):
+            edges[window.index] = snapshot.edges
+    return edges, vertices
+
+
+def _among_active(
+    edges: dict[int, Edges], chosen: list[int], vertices: Vertices, calendar: Calendar, directed: bool
+) -> Snapshots:
+    """The study's vertices are those with an edge in one of its windows."""
+    ends, used = 1 + directed, [edges[t] for t in {*chosen, *(t - 1 for t in chosen)} if t in edges]
+    active = degrees(np.concatenate([np.empty(0, np.int64), *used]), ends * len(vertices)).reshape(-1, ends).any(axis=1)
+    active |= not used
+    kept = {t: renumbered(found, np.repeat(active, ends)) for t, found in edges.items()}
+    return Snapshots(kept, {t: calendar.label(t) for t in kept}, vertices.ids.filter(active).to_pylist(), directed)
+
+
+def _show(result: Analysis) -> None:
+    baseline = result.baseline
+    verdict = "passed the stationarity check" if baseline.stationary else "FAILED the stationarity check"
+    say(f"Baseline: {baseline.transitions} transitions, {verdict}. Dimension {result.dim}.")
+    for fault in baseline.faults:
+        say(f"  at fault: {fault.window_start} ({fault.family} family, adjusted p = {fault.adjusted_p_value:.2g})")
+    if baseline.faults:
+        say("  Leave these out of --baseline before you trust the p-values below.")
+    say(f"Rates: formation {baseline.formation_rate:.2g}, dissolution {baseline.dissolution_rate:.2g} per window.")
+    say("Communities: " + ", ".join(f"{name} ({len(members)})" for name, members in result.communities.items()))
+    say()
+    say(f"{'transition':<26}" + "".join(f"{channel:>13}" for channel in result.targets[0].p_value) + "  findings")
+    for target in result.targets:
+        cells = "".join(
+            f"{p_value:>12.3f}{'*' if p_value < result.level else ' '}" for p_value in target.p_value.values()
+        )
+        say(f"{target.window_start:<26}{cells}  {_findings(target, result.level)}".rstrip())
+    say()
+    say(f"* below {result.level}. All p-values are pointwise: about that share of tests falls below it by chance.")
+
+
+def _findings(target: TargetResult, level: float) -> str:
+    def first_few(items: list[str]) -> str:
+        return ", ".join(items[:3]) + (f" and {len(items) - 3} more" if len(items) > 3 else "")
+
+    found = {"vertices": list(dict.fromkeys(vertex.id for vertex in target.vertices))}
+    for each in sorted(target.communities, key=lambda each: each.p_value):
+        if each.p_value < level:
+            found.setdefault(each.kind, []).append(each.vertex or "+".join(each.communities))
+    return "; ".join(f"{kind} {first_few(items)}" for kind, items in found.items() if items)

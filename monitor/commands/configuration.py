@@ -1,0 +1,105 @@
+"""Settings from flags, then `EDGETIDE_*` variables, then a TOML file. Each is declared once, in its pydantic model."""
+
+import argparse
+import difflib
+import inspect
+import os
+import tomllib
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, get_args, get_origin
+
+from pydantic import SecretStr, ValidationError
+from pydantic.fields import FieldInfo
+
+from edgetide.connectors.options import Options
+from edgetide.core.errors import UsageError
+
+Model = TypeVar("Model", bound=Options)
+PREFIX = "EDGETIDE_"
+
+
+def sections(model: type[Options]) -> Iterator[tuple[str, dict[str, FieldInfo]]]:
+    """The model's fields, grouped by the class that declares them and titled by its docstring."""
+    for declaring in reversed(model.__mro__):
+        own = [name for name in inspect.get_annotations(declaring) if name in model.model_fields]
+        if own:
+            yield (
+                declaring.__doc__ or "",
+                {model.model_fields[name].alias or name: model.model_fields[name] for name in own},
+            )
+
+
+def fields_of(model: type[Options]) -> dict[str, FieldInfo]:
+    """By the name that users write."""
+    return {name: field for _, fields in sections(model) for name, field in fields.items()}
+
+
+def is_secret(field: FieldInfo) -> bool:
+    return SecretStr in get_args(field.annotation)
+
+
+def add_flags(parser: argparse.ArgumentParser, model: type[Options]) -> None:
+    """Secrets get no flag, since other users of a machine can read a command line."""
+    parser.add_argument("--config", type=Path, metavar="FILE", help="TOML file with any of these settings.")
+    for title, fields in sections(model):
+        group = parser.add_argument_group(title)
+        for name, field in fields.items():
+            how: dict[str, Any] = {"metavar": name.rpartition("_")[2].upper()}
+            text = field.description or ""
+            if field.annotation is bool:
+                how = {"action": argparse.BooleanOptionalAction}
+            elif get_origin(field.annotation) is list:
+                how, text = how | {"action": "append"}, f"{text} May be repeated."
+            elif field.default is not None and not field.is_required():
+                text = f"{text} Default: {field.default}."
+            if not is_secret(field):
+                group.add_argument(
+                    f"--{name.replace('_', '-')}", default=argparse.SUPPRESS, help=text.replace("%", "%%"), **how
+                )
+
+
+def load(model: type[Model], flags: argparse.Namespace, all_names: Collection[str]) -> Model:
+    """One file may serve every command: keys of other commands are passed over, and unknown ones are refused."""
+    path = flags.config or os.environ.get(f"{PREFIX}CONFIG")
+    in_file = _read_file(Path(path), all_names) if path else {}
+    values, origins = {}, {}
+    for name, field in fields_of(model).items():
+        variable, is_list = PREFIX + name.upper(), get_origin(field.annotation) is list
+        if hasattr(flags, name):
+            values[name], origins[name] = getattr(flags, name), f"--{name.replace('_', '-')}"
+        elif text := os.environ.get(variable):
+            values[name], origins[name] = text.split(";") if is_list else text, variable
+        elif name in in_file:
+            if is_secret(field):
+                raise UsageError(f"{name} in {path}: keep secrets out of this file; use {variable} or {name}_file")
+            value = in_file[name]
+            values[name], origins[name] = [value] if is_list and isinstance(value, str) else value, f"{name} in {path}"
+    try:
+        return model(**values)
+    except ValidationError as error:
+        raise UsageError("; ".join(_complaint(each, origins) for each in error.errors())) from None
+
+
+def _read_file(path: Path, all_names: Collection[str]) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(path.read_text("utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise UsageError(f"config: {path} cannot be read as TOML ({error})") from None
+    values = {key.replace("-", "_"): value for key, value in table.items()}
+    for key in values:
+        if key not in all_names:
+            close = difflib.get_close_matches(key, all_names, 1)
+            hint = f"did you mean {close[0]}?" if close else "keys are the names of flags, with no [tables]"
+            raise UsageError(f"{key} in {path}: there is no such setting; {hint}")
+    return values
+
+
+def _complaint(error: Any, origins: dict[str, str]) -> str:
+    name, message = (
+        str(error["loc"][0]),
+        error["msg"].removeprefix("Value error, ").replace("Input should be", "must be"),
+    )
+    if error["type"] == "missing":
+        return f"--{name.replace('_', '-')} is needed"
+    return f"{origins.get(name, name)} {str(error['input'])[:80]!r}: {message}"

@@ -1,0 +1,73 @@
+"""Watch a simulated network with planted incidents."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from pydantic import Field
+
+from edgetide.connectors.options import Options
+from edgetide.connectors.rows import Tally
+from edgetide.monitor.commands import replay
+from edgetide.monitor.commands.reading import check_outputs
+from edgetide.monitor.commands.run import serving, stop_signal
+from edgetide.monitor.network import Network
+from edgetide.monitor.output import say
+from edgetide.monitor.scenario import Scenario
+from edgetide.monitor.service import logs
+from edgetide.monitor.service.board import Board
+from edgetide.monitor.service.settings import WebSettings
+from edgetide.monitor.settings import Settings
+from edgetide.monitor.shard import Watched
+
+INPUTS = None
+FAULTS = ("scan", "outage", "flood", "merge", "rewire", "gap")
+FIRST_FAULT, SPACING = 90, 20  # windows
+LIVE_WINDOWS = 10**7
+
+
+class DemoSettings(Options):
+    """Demo"""
+
+    live: bool = Field(False, description="Keep the network running behind the page, at a window a second.")
+
+
+class Flags(WebSettings, replay.ReportSettings, DemoSettings):
+    pass
+
+
+def main(_: Sequence[str], flags: Flags) -> int:
+    if flags.live:
+        return _live(flags)
+    settings = replay.Flags(report=flags.report or Path("edgetide-demo.html"))
+    check_outputs([], settings.report)
+    plan = [f"{fault}@{FIRST_FAULT + SPACING * k}" for k, fault in enumerate(FAULTS)]
+    windows = list(Scenario(duration=FIRST_FAULT + SPACING * len(FAULTS), anomaly=plan).simulate())
+    say("A simulated network of 300 vertices, in hourly windows. Planted, and not told to the monitor:")
+    for planted in filter(None, (planted for _, planted in windows)):
+        say(f"{planted.window_start}  {planted.kind:<8}  {', '.join(planted.vertices)}".rstrip())
+    say()
+    say("What the monitor says:")
+    network, tally = Network(settings, "demo"), Tally(events=sum(len(events) for events, _ in windows))
+    replay.present(replay.replayed(network, (events for events, _ in windows)), network, settings, tally)
+    return 0
+
+
+def _live(flags: Flags) -> int:
+    """Warm-up and the first incident are run at once, so that the page has something to show."""
+    logs.configure()
+    board, stop, watched = Board(flags), stop_signal(), Watched(Network(Settings(window="1s"), "demo"))
+    plan = [f"{fault}@{FIRST_FAULT + 45 * k}/{45 * len(FAULTS)}" for k, fault in enumerate(FAULTS)]
+    head_start = FIRST_FAULT + 5
+    scenario = Scenario(window="1s", duration=LIVE_WINDOWS, anomaly=plan, start=str(int(time.time()) - head_start))
+    board.show({"demo": watched})
+    with serving(board):
+        board.activity = "ready"
+        say(f"The page is at {board.url}/ with a new incident every 45 seconds. Stop with Ctrl-C.")
+        for count, (events, _) in enumerate(scenario.simulate()):
+            if stop.wait(0 if count < head_start else 1 - time.time() % 1):
+                break
+            board.counters.add("events_total", len(events))
+            for _outcome in board.follow(watched, watched.network.feed_ordered(events)):
+                pass
+    return 0

@@ -1,0 +1,58 @@
+"""Score settings against your own list of known incidents."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from pydantic import Field
+
+from edgetide.connectors.options import InputOptions, Options
+from edgetide.connectors.rows import Tally
+from edgetide.monitor.commands.reading import check_outputs, read_ordered
+from edgetide.monitor.commands.replay import replayed
+from edgetide.monitor.evaluation import evaluate, read_known
+from edgetide.monitor.network import Network
+from edgetide.monitor.output import say
+from edgetide.monitor.settings import Settings
+
+INPUTS = "+"
+
+
+class JsonSettings(Options):
+    """Result"""
+
+    json_file: Path | None = Field(None, alias="json", description="Also write the result to this file, as JSON.")
+
+
+class KnownSettings(Options):
+    """Known incidents"""
+
+    incidents: Path = Field(description="File of `start,end,label` lines, or the ground truth of `simulate`.")
+
+
+class Flags(JsonSettings, KnownSettings, Settings, InputOptions):
+    pass
+
+
+def main(inputs: Sequence[str], flags: Flags) -> int:
+    check_outputs([*inputs, flags.incidents], flags.json_file)
+    known, alerts, judged = read_known(flags.incidents, flags.zone), [], 0
+    for outcome in replayed(Network(flags), read_ordered(inputs, flags, flags, Tally())):
+        alerts += outcome.alerts
+        judged += outcome.window.score is not None
+    result = evaluate(alerts, known, flags.length.seconds, judged)
+    for match in result.incidents:
+        say(
+            f"found   {match.label}, {match.delay_windows} windows late: {match.summary}"
+            if match.found
+            else f"MISSED  {match.label}"
+        )
+    for window in result.false_page_windows:
+        say(f"false   page at {window}")
+    say()
+    say(
+        f"{result.found} found, {result.missed} missed, {result.false_pages} false pages in {judged:,} judged windows "
+        f"(the budget allows about {flags.false_alarms * judged:.2g})"
+    )
+    if flags.json_file:
+        flags.json_file.write_bytes(result.to_json() + b"\n")
+    return 0

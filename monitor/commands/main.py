@@ -1,0 +1,67 @@
+"""The `edgetide` command. Exit status: 0 when the job ran, 2 for bad settings or input, 1 otherwise."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any, NoReturn
+
+from edgetide.core.errors import UsageError
+from edgetide.monitor.commands import analyze, demo, evaluate, inspect, replay, run, simulate
+from edgetide.monitor.commands.configuration import add_flags, fields_of, load
+from edgetide.monitor.output import say
+
+# Each has `Flags`, its settings model; `INPUTS`, argparse's `nargs` for its files; and `main(inputs, flags)`.
+COMMANDS: dict[str, Any] = {
+    "demo": demo,
+    "inspect": inspect,
+    "replay": replay,
+    "run": run,
+    "evaluate": evaluate,
+    "analyze": analyze,
+    "simulate": simulate,
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        unknown = message.startswith("unrecognized") and "password" in message  # do not echo what may be a secret
+        raise UsageError("passwords have no flag; see --help" if unknown else f"{message}; see {self.prog} --help")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="edgetide", description="Watch a network's edges form and dissolve, and name what changed.")
+    parser.add_argument("--version", action="version", version=f"edgetide {version('edgetide')}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, module in COMMANDS.items():
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
+        if module.INPUTS:
+            shown = "FILE" if module.INPUTS == "+" else "-"
+            command.add_argument("inputs", nargs=module.INPUTS, metavar=shown, help="- reads standard input.")
+        add_flags(command, module.Flags)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        parsed, more = build_parser().parse_known_args(argv)
+        module = COMMANDS[parsed.command]
+        if more and (not module.INPUTS or any(each.startswith("--") for each in more)):
+            _Parser(prog=f"edgetide {parsed.command}").error(f"unrecognized arguments: {' '.join(more)}")
+        names = {name for each in COMMANDS.values() for name in fields_of(each.Flags)}
+        return int(module.main([*getattr(parsed, "inputs", ()), *more], load(module.Flags, parsed, names)))
+    except UsageError as error:
+        say(f"edgetide: {error}", sys.stderr)
+        return 2
+    except BrokenPipeError:  # the reader has gone, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        say(f"edgetide: {error}", sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 1

@@ -1,0 +1,109 @@
+"""Run the monitor over files, and show its alerts."""
+
+import contextlib
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from pydantic import Field
+from tqdm import tqdm
+
+from edgetide.connectors.options import InputOptions, Options
+from edgetide.connectors.rows import Tally
+from edgetide.core.events import Events
+from edgetide.monitor.advice import suggest_season
+from edgetide.monitor.commands.reading import check_outputs, read_ordered
+from edgetide.monitor.history import COLUMNS, Stories, Timeline
+from edgetide.monitor.network import Network
+from edgetide.monitor.outcome import Outcome
+from edgetide.monitor.output import open_output, say
+from edgetide.monitor.page.render import View, write_report
+from edgetide.monitor.records import Alert
+from edgetide.monitor.service.settings import OutputSettings
+from edgetide.monitor.settings import Settings
+
+INPUTS = "+"
+REPORT_WINDOWS, REPORT_STORIES = 200_000, 1000
+
+
+class ReportSettings(Options):
+    """Report"""
+
+    report: Path | None = Field(None, description="Write the page to this file, as self-contained HTML.")
+
+
+class Flags(ReportSettings, OutputSettings, Settings, InputOptions):
+    pass
+
+
+def main(inputs: Sequence[str], flags: Flags) -> int:
+    check_outputs([*inputs, flags.names, flags.groups], flags.alerts, flags.windows, flags.report)
+    network, tally = Network(flags, flags.network), Tally()
+    present(replayed(network, read_ordered(inputs, flags, flags, tally)), network, flags, tally)
+    return 0
+
+
+def replayed(network: Network, batches: Iterable[Events]) -> Iterator[Outcome]:
+    for batch in batches:
+        yield from network.feed_ordered(batch)
+    yield from network.finish()
+
+
+def present(outcomes: Iterable[Outcome], network: Network, flags: Flags, tally: Tally) -> None:
+    """Write the records, show the alerts as they come, and close with a summary."""
+    timeline, stories, counts = Timeline(), Stories(), Counter[str]()
+    with contextlib.ExitStack() as stack:
+        alerts, windows = open_output(flags.alerts, stack), open_output(flags.windows, stack)
+        for outcome in outcomes:
+            record = outcome.window
+            timeline.add(record, REPORT_WINDOWS)
+            stories.add(outcome, REPORT_STORIES)
+            counts.update({record.state: 1, "loops": record.self_loops, "dropped": len(record.baseline_dropped)})
+            network.left_out.update(record.over_limit)
+            if windows:
+                windows.write(record.to_json() + b"\n")
+            if alerts:
+                alerts.writelines(alert.to_json() + b"\n" for alert in outcome.alerts)
+            for alert in outcome.alerts:
+                counts[f"{alert.kind} pages"] += alert.status == "firing"
+                _show(alert)
+    _summarise(counts, timeline, network, tally)
+    if flags.report:
+        write_report(flags.report, View().showing(network.name, flags, timeline, stories, network.engine.warmup))
+
+
+def _show(alert: Alert) -> None:
+    status = "PAGE" if alert.status == "firing" else alert.status
+    what = "+".join(alert.channels) or "no data"
+    with tqdm.external_write_mode():
+        say(f"{alert.window_start}  {status:<8}  {what}: {alert.summary}")
+        if alert.status == "firing" and len(alert.vertices) > 1:
+            say(f"{'':37}vertices: {', '.join(vertex.name or vertex.id for vertex in alert.vertices)}")
+
+
+def _summarise(counts: Counter[str], timeline: Timeline, network: Network, tally: Tally) -> None:
+    settings, states = network.settings, ("warming_up", "normal", "anomalous", "no_data")
+    say()
+    say(
+        f"Events:    {tally.events:,} read, {tally.rejected.total():,} rejected, {tally.skipped:,} skipped as no edge, {counts['loops']:,} self-loops dropped"
+    )
+    say(
+        f"Windows:   {sum(counts[s] for s in states):,} of {settings.window}: "
+        + ", ".join(f"{counts[s]:,} {s.replace('_', ' ')}" for s in states)
+    )
+    chance = settings.false_alarms * (counts["normal"] + counts["anomalous"])
+    say(
+        f"Incidents: {counts['anomaly pages']:,} anomaly, {counts['no_data pages']:,} no data; chance alone would give about {chance:.2g}"
+    )
+    if counts["dropped"]:
+        say(f"Baseline:  {counts['dropped']:,} transitions failed the stationarity check and were dropped")
+    for limit, count in (+network.left_out).items():
+        say(f"warning: {count:,} events or edges were left out; raise --{limit.replace('_', '-')}", sys.stderr)
+    if not counts["normal"] + counts["anomalous"]:
+        say(
+            f"Nothing was judged: warm-up takes {settings.warmup} windows with data. Try a shorter --window, or `edgetide inspect`."
+        )
+    events = timeline.rows()[:, COLUMNS.index("events")]
+    if not settings.season and (season := suggest_season(events, settings.length.seconds)):
+        say(f"The traffic has a cycle. Add --season {season}, with your --timezone, to compare like with like.")

@@ -1,0 +1,70 @@
+"""Write a seeded stream with planted anomalies, to a file or a Kafka topic."""
+
+import contextlib
+import gzip
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from pydantic import Field
+
+from edgetide.connectors.kafka.connection import ConnectionOptions
+from edgetide.connectors.kafka.publisher import publish
+from edgetide.connectors.options import Options
+from edgetide.connectors.writing import as_csv, as_json_lines
+from edgetide.core.events import Events
+from edgetide.monitor.commands.reading import check_outputs
+from edgetide.monitor.output import open_output, say
+from edgetide.monitor.scenario import Scenario, paced
+
+INPUTS = None
+
+
+class DestinationSettings(Options):
+    """Destination"""
+
+    out: Path | None = Field(
+        None, description="File to write: .csv or .jsonl, with .gz or not. Unset: standard output."
+    )
+    truth: Path | None = Field(None, description="File for the ground truth. Unset: beside --out, as .truth.jsonl.")
+    pace: float | None = Field(None, gt=0, description="Send in real time, this many times faster than the clock.")
+    key: str | None = Field(None, description="Key of the Kafka messages: the network's name, for `run --keyed`.")
+
+
+class Flags(ConnectionOptions, DestinationSettings, Scenario):
+    pass
+
+
+def main(_: Sequence[str], flags: Flags) -> int:
+    beside = flags.out and flags.out.with_name(flags.out.name.split(".")[0] + ".truth.jsonl")
+    truth_path = flags.truth or (None if flags.out and flags.out.is_char_device() else beside)
+    check_outputs([], flags.out, truth_path)
+    windows = flags.simulate(live=flags.pace is not None)
+    with contextlib.ExitStack() as stack:
+        truth = open_output(truth_path, stack)
+
+        def batches() -> Iterable[Events]:
+            for events, planted in windows:
+                if planted and truth:
+                    truth.write(planted.to_json() + b"\n")
+                    truth.flush()
+                elif planted:
+                    say(f"planted: {planted.to_json().decode()}", sys.stderr)
+                yield events
+
+        stream = paced(batches(), flags.pace) if flags.pace else batches()
+        if flags.brokers and not flags.out:
+            publish(stream, flags, flags.key)
+        else:
+            _write(stream, flags.out, stack)
+    return 0
+
+
+def _write(batches: Iterable[Events], path: Path | None, stack: contextlib.ExitStack) -> None:
+    file, suffixes = open_output(path, stack) or sys.stdout.buffer, path.suffixes if path else [".jsonl"]
+    out = stack.enter_context(gzip.GzipFile("", "wb", 3, file, mtime=0)) if ".gz" in suffixes else file
+    is_json = bool({".jsonl", ".json"} & set(suffixes))
+    out.write(b"" if is_json else b"ts,src,dst\n")
+    for batch in filter(len, batches):
+        out.write(as_json_lines(batch) if is_json else as_csv(batch))
+        out.flush()

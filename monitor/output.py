@@ -1,0 +1,27 @@
+"""Writing for people and to files."""
+
+import contextlib
+from pathlib import Path
+from typing import IO, Literal
+
+from edgetide.core.errors import UsageError
+
+
+def open_output(path: Path | None, stack: contextlib.ExitStack, mode: Literal["wb", "ab"] = "wb") -> IO[bytes] | None:
+    try:
+        return stack.enter_context(path.open(mode)) if path else None
+    except OSError as error:
+        raise UsageError(f"{path}: {error.strerror}. Pass a file that can be written") from None
+
+
+def printable(text: str) -> str:
+    """Users' text with its control characters spelled out, so that it cannot steer a terminal or forge a line.
+
+    >>> printable("a\\x1b[2Jb")
+    'a\\\\x1b[2Jb'
+    """
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def say(text: str = "", file: IO[str] | None = None) -> None:
+    print(printable(text), file=file, flush=True)

@@ -1,0 +1,112 @@
+"""From a network's history to HTML. Templates escape everything, and the policy in the page allows only our scripts."""
+
+import base64
+import hashlib
+import math
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from edgetide.monitor.durations import spell
+from edgetide.monitor.explanation import plain_number
+from edgetide.monitor.history import COLUMNS, STATES, Stories, Story, Timeline, seconds
+from edgetide.monitor.output import say
+from edgetide.monitor.page import drawing
+from edgetide.monitor.settings import Settings, WindowSettings
+
+
+@dataclass(frozen=True)
+class View:
+    phase: str | None = None  # of a live worker; None in a report
+    networks: list[str] = field(default_factory=list)
+    selected: str | None = None  # an incident
+    missing: bool = False  # what the link asked for is not here
+    name: str = ""
+    settings: WindowSettings = field(default_factory=WindowSettings)
+    timeline: Timeline = field(default_factory=Timeline)
+    stories: list[Story] = field(default_factory=list)  # newest first
+    warmup: float = 1.0
+    threshold: float = 3.0
+    notes: list[str] = field(default_factory=list)
+    pointwise: bool = False  # the paper's p-values, not the monitor's calibrated ones
+
+    def showing(self, name: str, settings: Settings, timeline: Timeline, stories: Stories, warmup: float) -> "View":
+        season = f"season {settings.season}" if settings.season else "no season"
+        budget = f"about one false page in {spell(settings.length.seconds / settings.false_alarms)}"
+        return replace(
+            self,
+            name=name,
+            settings=settings,
+            timeline=timeline,
+            stories=list(reversed(stories.by_incident.values())),
+            warmup=warmup,
+            threshold=-math.log10(settings.false_alarms),
+            notes=[f"Windows of {spell(settings.length.seconds)}, {season}, set for {budget}."],
+        )
+
+
+def render(view: View) -> str:
+    spans = [
+        [seconds(story.page.window_start), seconds(story.latest.window_end), story.page.incident, story.channels]
+        for story in view.stories
+    ]
+    data = {
+        **timeline_columns(view.timeline),
+        "incidents": spans,
+        "threshold": view.threshold,
+        "zone": view.settings.timezone,
+    }
+    return _environment().get_template("page.html").render(view=view, data=data)
+
+
+def write_report(path: Path, view: View) -> None:
+    path.write_text(render(view), encoding="utf-8")
+    say(f"Report: {path}")
+
+
+def timeline_columns(timeline: Timeline) -> dict[str, list[Any]]:
+    columns: dict[str, list[Any]] = {
+        name: [None if math.isnan(value) else int(value) if value % 1 == 0 else round(value, 2) for value in column]
+        for name, column in zip(COLUMNS, timeline.rows().T.tolist(), strict=True)
+    }
+    return columns | {"state": [STATES[code] for code in columns["state"]]}
+
+
+def rarity(p_value: float) -> str:
+    """
+    >>> rarity(0.0004), rarity(1e-30)
+    ('1 in 2,500', '1 in more than a billion')
+    """
+    return f"1 in {float(f'{1 / p_value:.2g}'):,.0f}" if p_value > 1e-9 else "1 in more than a billion"
+
+
+def _when(label: str) -> str:
+    moment = datetime.fromisoformat(label)
+    return f"{moment:%a} {moment.day} {moment:%b %Y, %H:%M}" + (f":{moment:%S}" if moment.second else "")
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    folder = files(__package__)
+    script, style = (
+        "\n".join(folder.joinpath(name).read_text("utf-8") for name in names)
+        for names in (("vendor/uPlot.iife.min.js", "page.js"), ("vendor/uPlot.min.css", "page.css"))
+    )
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(lambda name: folder.joinpath(name).read_text("utf-8")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": plain_number, "rarity": rarity, "when": _when}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    environment.globals |= {"script": Markup(script), "style": Markup(style), "digest": digest, "drawing": drawing}
+    return environment

@@ -1,0 +1,1 @@
+"""`edgetide run`: the loops over Kafka and standard input, and what they show to the outside."""
