@@ -20,14 +20,24 @@ class Options(BaseModel):
 class InputOptions(Options):
     """Input"""
 
-    time: str | None = Field(None, description="Time column: a name, a dotted JSON path, or a position from 1.")
-    src: str | None = Field(None, description="Source column, likewise.")
-    dst: str | None = Field(None, description="Destination column, likewise.")
-    weight: str | None = Field(None, description="Weight column, such as bytes. Without it, each event weighs 1.")
-    format: str | None = Field(None, description=f"One of {', '.join(FORMAT_NAMES)}. Unset, the content decides.")
-    time_format: str | None = Field(None, description=f"One of {', '.join(NAMED_FORMATS)}, or a strptime pattern.")
-    encoding: str | None = Field(None, description="Text encoding of files, such as cp1251. Unset, it is detected.")
-    decimal: Literal[".", ","] | None = Field(None, description="Decimal mark of weights. Unset, it is detected.")
+    time: str | None = Field(default=None, description="Time column: a name, a dotted JSON path, or a position from 1.")
+    src: str | None = Field(default=None, description="Source column, likewise.")
+    dst: str | None = Field(default=None, description="Destination column, likewise.")
+    weight: str | None = Field(
+        default=None, description="Weight column, such as bytes. Without it, each event weighs 1."
+    )
+    format: str | None = Field(
+        default=None, description=f"One of {', '.join(FORMAT_NAMES)}. Unset, the content decides."
+    )
+    time_format: str | None = Field(
+        default=None, description=f"One of {', '.join(NAMED_FORMATS)}, or a strptime pattern."
+    )
+    encoding: str | None = Field(
+        default=None, description="Text encoding of files, such as cp1251. Unset, it is detected."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        default=None, description="Decimal mark of weights. Unset, it is detected."
+    )
 
     @field_validator("format")
     @classmethod

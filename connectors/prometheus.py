@@ -11,8 +11,6 @@ from edgetide.connectors.rows import REASONS
 
 PHASES = ("starting", "broker_lost", "standby", "catching_up", "warming_up", "ready")
 LIMITS = ("max_vertices", "max_edges", "max_open_windows", "max_networks")
-STATES = ("warming_up", "normal", "anomalous", "no_data")
-CHANNELS = ("formation", "dissolution", "volume")
 
 # name: labels, and help. Names that end in _total are counters.
 METRICS: dict[str, tuple[tuple[str, ...], str]] = {
@@ -55,10 +53,9 @@ class Counters:
     totals: Counter[tuple[str, tuple[str, ...]]] = field(default_factory=Counter)
 
     def __post_init__(self) -> None:
-        for name, (labels, _) in METRICS.items():
-            values = {(): [()], ("reason",): [(r,) for r in REASONS], ("limit",): [(limit,) for limit in LIMITS]}
-            for label_values in values.get(labels, []) if name.endswith("_total") else []:
-                self.add(name, 0, *label_values)
+        self.totals.update({(name, ()): 0 for name, (labels, _) in METRICS.items() if "_total" in name and not labels})
+        self.totals.update({("events_rejected_total", (reason,)): 0 for reason in REASONS})
+        self.totals.update({("over_limit_total", (limit,)): 0 for limit in LIMITS})
 
     def add(self, name: str, count: int, *labels: str) -> None:
         self.totals[name, labels] += count

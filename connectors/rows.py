@@ -71,6 +71,9 @@ class Tally:
         if len(places := self.examples.setdefault(reason, [])) < 5:
             places.append(place)
 
+    def describe(self) -> str:
+        return f"{self.events:,} read, {self.rejected.total():,} rejected, {self.skipped:,} skipped as no edge"
+
     def describe_rejected(self) -> list[str]:
         return [
             f"{count:,} {'row' if count == 1 else 'rows'} left out ({REASONS[reason]}): "

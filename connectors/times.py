@@ -144,7 +144,8 @@ def _from_numbers(numbers: Floats, spelling: str | None, zone: tzinfo) -> Floats
         return numbers / PER_SECOND[spelling]
     if not (numbers >= 1e11).any():
         return numbers
-    return numbers / np.select([numbers >= 1e17, numbers >= 1e14, numbers >= 1e11], [1e9, 1e6, 1e3], 1.0)
+    seconds: Floats = numbers / np.select([numbers >= 1e17, numbers >= 1e14, numbers >= 1e11], [1e9, 1e6, 1e3], 1.0)
+    return seconds
 
 
 def _from_timestamps(column: Any, zone: tzinfo) -> Floats:
@@ -159,7 +160,8 @@ def _localised(clock: Floats, zone: tzinfo) -> Floats:
     """From readings of the local clock. Offsets change on quarter hours, so one look-up serves each quarter."""
     quarters, which = np.unique(np.clip(np.nan_to_num(clock), EARLIEST, LATEST) // 900, return_inverse=True)
     offsets = [zone.utcoffset(datetime(1970, 1, 1) + timedelta(seconds=900 * quarter)) for quarter in quarters]
-    return clock - np.array([offset.total_seconds() if offset else 0.0 for offset in offsets])[which]
+    seconds: Floats = clock - np.array([offset.total_seconds() if offset else 0.0 for offset in offsets])[which]
+    return seconds
 
 
 def _spelled(text: str, order: str | None) -> datetime:

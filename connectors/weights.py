@@ -4,7 +4,7 @@ import contextlib
 import math
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +13,8 @@ import pyarrow.compute as pc
 from edgetide.core.arrays import Floats
 from edgetide.core.errors import UsageError
 
+Mark = Literal[".", ","]
+MARKS: tuple[Mark, ...] = (".", ",")
 GROUPED = r"[1-9]\d{0,2}(?:%s\d{3})+"
 
 
@@ -24,10 +26,10 @@ def parse_weights(column: Any, decimal: str | None) -> Floats:
             return numbers
     coded = column.fill_null("").dictionary_encode()
     numbers = np.array([_number(text, decimal or ".") for text in coded.dictionary.to_pylist()])
-    return numbers[coded.indices.to_numpy()]
+    return numbers.take(np.asarray(coded.indices))
 
 
-def settle_decimal(columns: Iterable[Any]) -> str:
+def settle_decimal(columns: Iterable[Any]) -> Mark:
     """Look through a file's weights for one that shows the decimal mark; `1,234` alone does not."""
     doubtful = None
     for column in columns:
@@ -35,7 +37,7 @@ def settle_decimal(columns: Iterable[Any]) -> str:
             return "."
         marked = pc.unique(column.filter(pc.match_substring_regex(column, r"^[\d.,' ]*[.,]\d+$"))).to_pylist()
         for text in marked:
-            readable = [mark for mark in ".," if not math.isnan(_number(text, mark))]
+            readable = [mark for mark in MARKS if not math.isnan(_number(text, mark))]
             if len(readable) == 1:
                 return readable[0]
             doubtful = doubtful or (text if readable and "," in text else None)

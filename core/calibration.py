@@ -37,7 +37,8 @@ class Tail:
         wider = math.log(DOUBT) + math.lgamma(shape) + 2 * math.log(3) - shape * math.log(self.excess + 3)
         right = math.log(1 - DOUBT) - self.excess
         either = np.logaddexp(right - over, wider - shape * np.log1p(over / scale)) - np.logaddexp(right, wider)
-        return np.maximum(0, np.minimum(beyond, 0) - math.log(self.share) - either)
+        surprise: Floats = np.maximum(0, np.minimum(beyond, 0) - math.log(self.share) - either)
+        return surprise
 
 
 def bent(scores: Floats) -> Floats:

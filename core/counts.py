@@ -48,6 +48,8 @@ class CountModel:
         model = mean + square * (1 / events + ends / others + factor_error)
 
         def learn() -> None:
+            if not active.any():  # a total of zero would make the next window's level look enormous
+                return
             self.spread.learn(active, counts - mean, model, square)
             self.seasonal.learn(slot, active, counts, rate * level)
             self.rates.add(active, counts, level)

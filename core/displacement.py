@@ -1,5 +1,7 @@
 """The paper's network and vertex statistics: how far rows of the embedding lie apart at two times (section 3)."""
 
+import math
+
 import numpy as np
 
 from edgetide.core.arrays import Floats
@@ -14,7 +16,8 @@ def network_distances(right: Floats) -> Floats:
     flat = right.reshape(len(right), -1)
     products = flat @ flat.T
     norms = np.diag(products)
-    return (_distances(norms[:, None] + norms, products) / np.sqrt(right.shape[1])).astype(float)
+    distances: Floats = _distances(norms[:, None] + norms, products).astype(float) / math.sqrt(right.shape[1])
+    return distances
 
 
 def vertex_distances(baseline: Floats, target: Floats) -> Floats:

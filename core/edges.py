@@ -29,7 +29,7 @@ def ends(edges: Edges) -> tuple[Ints, Ints]:
 def distinct(keys: Edges) -> Edges:
     """Sort keys and collapse repeats."""
     keys = np.sort(keys)
-    return keys[np.diff(keys, prepend=-1) != 0]
+    return keys.compress(np.diff(keys, prepend=-1) != 0)
 
 
 def locate(edges: Edges, keys: Edges) -> tuple[Ints, Mask]:

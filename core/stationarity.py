@@ -65,7 +65,7 @@ def least_adjusted(family: Floats) -> Floats:
 
 
 def _harmless(distances: Floats, statistics: Floats, level: float) -> float:
-    """A statistic below which nothing can be rejected: a sample shows its p-value to be at least four times too large."""
+    """A statistic below which nothing is rejected: by a sample, its p-value is at least four times too large."""
     if level >= 1:
         return 0.0
     sample, cut = np.sort(distances.ravel()[:: distances.size // 20_000 | 1]), 0.0

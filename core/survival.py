@@ -62,8 +62,10 @@ def _others_odds_ratio(lost: Floats, held: Floats, usual: Floats) -> Floats:
 
 
 def _odds(chance: Floats) -> Floats:
-    return chance / (1 - chance)
+    odds: Floats = chance / (1 - chance)
+    return odds
 
 
 def _bounded(chance: Floats) -> Floats:
-    return np.clip(chance, 1 - SUREST, SUREST)
+    bounded: Floats = np.clip(chance, 1 - SUREST, SUREST)
+    return bounded

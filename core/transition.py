@@ -1,12 +1,13 @@
 """Two consecutive snapshots give a transition: the edges that formed (Y) and those that dissolved (Z)."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 from edgetide.core.arrays import Mask
 from edgetide.core.edges import Edges, renumbered, without
 
 Channel = Literal["formation", "dissolution", "volume"]
+CHANNELS: tuple[Channel, ...] = get_args(Channel)
 
 
 @dataclass(frozen=True)

@@ -25,9 +25,13 @@ from edgetide.monitor.settings import StructureSettings
 class AnalysisSettings(StructureSettings):
     """The paper's tests"""
 
-    level: float = Field(0.05, ge=1e-6, le=0.5, description="Level of the pointwise tests and the stationarity check.")
-    sequence: Literal["transitions", "adjacency"] = Field("transitions", description="Embed Y and Z, or X itself.")
-    partitions: bool = Field(False, description="Also cluster each target on its own.")
+    level: float = Field(
+        default=0.05, ge=1e-6, le=0.5, description="Level of the pointwise tests and the stationarity check."
+    )
+    sequence: Literal["transitions", "adjacency"] = Field(
+        default="transitions", description="Embed Y and Z, or X itself."
+    )
+    partitions: bool = Field(default=False, description="Also cluster each target on its own.")
 
 
 class Fault(Record, frozen=True, kw_only=True):
@@ -170,7 +174,7 @@ def _flagged(study: Study, row: int, ids: Sequence[str], level: float) -> list[F
         )
         for channel, found in study.vertices.items()
         if channel != "joint"
-        for k in np.flatnonzero(found.p_value[row] < level)
+        for k in np.flatnonzero(found.p_value[row] < level).tolist()
     ]
     return sorted(flagged, key=lambda vertex: (vertex.p_value, -vertex.statistic))
 
@@ -188,9 +192,11 @@ def _reassignments(
             p_value=float(p_values[k]),
             vertex=ids[k],
         )
-        for k in np.flatnonzero((p_values < level) & (now != labels) & (now != UNPLACED) & (labels != UNPLACED))
+        for k in np.flatnonzero(
+            (p_values < level) & (now != labels) & (now != UNPLACED) & (labels != UNPLACED)
+        ).tolist()
     ]
 
 
 def _members(labels: Ints, label: int, ids: Sequence[str]) -> list[str]:
-    return sorted(ids[k] for k in np.flatnonzero(labels == label))
+    return sorted(ids[k] for k in np.flatnonzero(labels == label).tolist())

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edgetide.core.edges import ends
-from edgetide.core.transition import Channel
+from edgetide.core.transition import CHANNELS, Channel
 from edgetide.monitor.evidence.base import Observation, Reading
 from edgetide.monitor.verdict import Calibrated, Verdict
 
@@ -16,7 +16,6 @@ MAX_CULPRITS = 20
 ACCOMPLICE = -math.log(0.04)  # a subject is named this readily in a check that fired anyway,
 SUPPORTING = -math.log(0.0005)  # and this readily in any other
 SECOND_CHANNEL = -math.log(0.001)  # for the culprits taken together
-CHANNELS: tuple[Channel, ...] = ("formation", "dissolution", "volume")
 
 
 @dataclass(frozen=True)

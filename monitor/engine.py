@@ -209,8 +209,10 @@ class Engine:
         known, nodes = self.knowledge, np.repeat(vertices, self._ends)
         known.vertices.keep(vertices)
         known.before = None if known.before is None else renumbered(known.before, nodes)
-        for part in (known.baseline, known.severity, known.incidents, *known.evidence.by_kind().values()):
+        for part in (known.baseline, known.severity, known.incidents):
             part.keep(nodes)
+        for evidence in known.evidence.by_kind().values():
+            evidence.keep(nodes)
 
     def _directory(self) -> Directory:
         return Directory(self.knowledge.vertices.ids, self.settings.directed, self._names)

@@ -8,6 +8,7 @@ from typing import get_args
 import numpy as np
 
 from edgetide.core.arrays import Floats
+from edgetide.core.transition import CHANNELS
 from edgetide.monitor.explanation import Explanation
 from edgetide.monitor.outcome import Outcome
 from edgetide.monitor.records import Alert, State, WindowRecord
@@ -24,7 +25,7 @@ class Timeline:
     latest: WindowRecord | None = None
 
     def add(self, record: WindowRecord, kept: int = WINDOWS_KEPT) -> None:
-        scores = (record.scores.get(channel, math.nan) for channel in ("formation", "dissolution", "volume"))
+        scores = (record.scores.get(channel, math.nan) for channel in CHANNELS)
         change = 2 if record.new_baseline else bool(record.baseline_dropped)
         times = seconds(record.window_start), seconds(record.window_end)
         row = np.array([[*times, STATES.index(record.state), *scores, record.events, record.edges, change]])

@@ -11,10 +11,11 @@ import pyarrow.compute as pc
 from pydantic import Field
 
 from edgetide.connectors.options import Options
+from edgetide.core.arrays import Ints
 from edgetide.core.edges import ends
 from edgetide.core.errors import UsageError
-from edgetide.core.events import Events
-from edgetide.core.simulation import Frame, latent
+from edgetide.core.events import Events, Strings
+from edgetide.core.simulation import Frame, Truth, latent
 from edgetide.core.simulation.traffic import FAULTS, Traffic
 from edgetide.monitor.calendar import Calendar
 from edgetide.monitor.durations import parse_moment
@@ -29,17 +30,21 @@ PACE_SECONDS = 0.1
 class Scenario(Options):
     """Simulation"""
 
-    model: Literal["traffic", "dot-product", "blocks"] = Field("traffic", description=f"One of {', '.join(ANOMALIES)}.")
-    anomaly: list[str] = Field([], description="Plant KIND@N in window N, KIND@N..M up to M, or KIND@N/M every M.")
-    duration: int = Field(200, ge=2, description="Number of windows.")
-    window: WindowLength = Field("1h", description="Length of a window.")
-    start: str | None = Field(None, description="Time of window 0. Unset: 2024-01-01, or now with --pace.")
-    seed: int = Field(1, ge=0, description="Seed of the random numbers.")
-    vertices: int = Field(300, ge=10, le=10**7, description="Number of vertices.")
-    blocks: int = Field(5, ge=1, le=64, description="Number of communities, for traffic and blocks.")
-    degree: float = Field(12, gt=0, le=1000, description="Mean degree, for traffic.")
-    cycle: float = Field(0, ge=0, lt=1, description="Depth of a 24-window cycle, for traffic.")
-    churn: float = Field(0, ge=0, le=10**6, description="Vertices replaced in each window, for traffic.")
+    model: Literal["traffic", "dot-product", "blocks"] = Field(
+        default="traffic", description=f"One of {', '.join(ANOMALIES)}."
+    )
+    anomaly: list[str] = Field(
+        default=[], description="Plant KIND@N in window N, KIND@N..M up to M, or KIND@N/M every M."
+    )
+    duration: int = Field(default=200, ge=2, description="Number of windows.")
+    window: WindowLength = Field(default="1h", description="Length of a window.")
+    start: str | None = Field(default=None, description="Time of window 0. Unset: 2024-01-01, or now with --pace.")
+    seed: int = Field(default=1, ge=0, description="Seed of the random numbers.")
+    vertices: int = Field(default=300, ge=10, le=10**7, description="Number of vertices.")
+    blocks: int = Field(default=5, ge=1, le=64, description="Number of communities, for traffic and blocks.")
+    degree: float = Field(default=12, gt=0, le=1000, description="Mean degree, for traffic.")
+    cycle: float = Field(default=0, ge=0, lt=1, description="Depth of a 24-window cycle, for traffic.")
+    churn: float = Field(default=0, ge=0, le=10**6, description="Vertices replaced in each window, for traffic.")
 
     def simulate(self, live: bool = False) -> Iterator[tuple[Events, Planted | None]]:
         """Each window's events in time order, and what was planted in it. Bad settings raise at once."""
@@ -85,26 +90,26 @@ def stream(
         flip, start, end = rng.random(len(one)) < 0.5, calendar.start(index), calendar.start(index + 1)
         gaps = np.cumsum(rng.exponential(size=len(one) + 1))
         times = (start * 1000 + np.floor(gaps[:-1] / gaps[-1] * (end - start) * 1000)) / 1000
-        src, dst = (pa.array(np.where(flip, a, b)).cast(pa.string()) for a, b in ((one, other), (other, one)))
-        events = Events(
-            times, *(pc.binary_replace_slice(ids, 0, 0, "v") for ids in (src, dst)), weight=np.ones(len(times))
-        )
-        truth = frame.truth
-        yield (
-            events,
-            truth
-            and Planted(
-                window_start=calendar.label(index),
-                window_end=calendar.label(index + 1),
-                kind=truth.kind,
-                channels=list(truth.channels),
-                vertices=[f"v{vertex}" for vertex in truth.vertices],
-            ),
-        )
+        events = Events(times, _ids(np.where(flip, one, other)), _ids(np.where(flip, other, one)), np.ones(len(times)))
+        yield events, _planted(frame.truth, calendar, index) if frame.truth else None
+
+
+def _ids(vertices: Ints) -> Strings:
+    return pc.binary_replace_slice(pa.array(vertices).cast(pa.string()), 0, 0, "v")
+
+
+def _planted(truth: Truth, calendar: Calendar, index: int) -> Planted:
+    return Planted(
+        window_start=calendar.label(index),
+        window_end=calendar.label(index + 1),
+        kind=truth.kind,
+        channels=list(truth.channels),
+        vertices=[f"v{vertex}" for vertex in truth.vertices],
+    )
 
 
 def paced(batches: Iterable[Events], speed: float) -> Iterator[Events]:
-    """Release events as their time comes, at `speed` times the clock. At the clock's own speed, the past is not waited for."""
+    """Release events as their time comes, at `speed` times the clock. At speed 1, recent times are the clock's own."""
     began, origin = time.time(), None
     for batch in filter(len, batches):
         origin = origin or (began if speed == 1 and began - 86400 < batch.time[0] <= began + 60 else batch.time[0])

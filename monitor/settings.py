@@ -29,13 +29,21 @@ Span = Annotated[str, AfterValidator(lambda text: Duration.parse(text) and text)
 class WindowSettings(Options):
     """Windows"""
 
-    window: WindowLength = Field("1h", description="Length of a window: 30s, 10m, 1h, 1d, 1w, 1mo and the like.")
-    timezone: str = Field("UTC", description="Zone that aligns windows and seasons, and of times without an offset.")
-    directed: bool = Field(False, description="Keep direction, and tell senders from receivers.")
-    min_weight: float = Field(0, ge=0, description="An edge exists when its summed weight in a window reaches this.")
-    ignore: list[str] = Field([], description="Leave out vertices that match a pattern (test-*) or a CIDR range.")
-    max_vertices: int = Field(1_000_000, ge=2, le=10**7, description="Most vertices known at once.")
-    max_edges: int = Field(10_000_000, ge=1, description="Most edges in one window.")
+    window: WindowLength = Field(
+        default="1h", description="Length of a window: 30s, 10m, 1h, 1d, 1w, 1mo and the like."
+    )
+    timezone: str = Field(
+        default="UTC", description="Zone that aligns windows and seasons, and of times without an offset."
+    )
+    directed: bool = Field(default=False, description="Keep direction, and tell senders from receivers.")
+    min_weight: float = Field(
+        default=0, ge=0, description="An edge exists when its summed weight in a window reaches this."
+    )
+    ignore: list[str] = Field(
+        default=[], description="Leave out vertices that match a pattern (test-*) or a CIDR range."
+    )
+    max_vertices: int = Field(default=1_000_000, ge=2, le=10**7, description="Most vertices known at once.")
+    max_edges: int = Field(default=10_000_000, ge=1, description="Most edges in one window.")
 
     @field_validator("timezone")
     @classmethod
@@ -65,10 +73,14 @@ class WindowSettings(Options):
 class StructureSettings(Options):
     """Embedding and communities"""
 
-    dim: int | None = Field(None, ge=1, le=256, description="Embedding dimension. Unset, the data chooses it.")
-    communities: int | None = Field(None, ge=1, le=64, description="Number of communities. Unset, it is estimated.")
-    groups: Path | None = Field(None, description="File of `vertex,group` lines: your own communities.")
-    merge: list[str] = Field([], description="Test these communities for a merge (a,b,c), in place of every pair.")
+    dim: int | None = Field(default=None, ge=1, le=256, description="Embedding dimension. Unset, the data chooses it.")
+    communities: int | None = Field(
+        default=None, ge=1, le=64, description="Number of communities. Unset, it is estimated."
+    )
+    groups: Path | None = Field(default=None, description="File of `vertex,group` lines: your own communities.")
+    merge: list[str] = Field(
+        default=[], description="Test these communities for a merge (a,b,c), in place of every pair."
+    )
 
     @field_validator("merge")
     @classmethod
@@ -81,16 +93,24 @@ class StructureSettings(Options):
 class Settings(StructureSettings, WindowSettings):
     """Detection"""
 
-    grace: Span | None = Field(None, description="How long a window waits for late events. Unset: 1m, or one window.")
-    season: str | None = Field(None, description="Length of the cycle, such as 1d or 1w: like is compared with like.")
-    false_alarms: float = Field(0.001, gt=0, le=0.5, description="Expected false pages per window, or such as 1/week.")
-    warmup: int = Field(48, ge=20, description="Windows with data that are learned before any is judged.")
-    history: int = Field(30, ge=8, le=200, description="Transitions in the rolling baseline.")
-    relearn_after: int = Field(24, ge=2, description="Anomalous windows after which a change becomes the new baseline.")
-    maintenance: list[str] = Field([], description="A period FROM..TO that neither pages nor trains.")
-    names: Path | None = Field(None, description="File of `vertex,name` lines: display names.")
-    without: list[EvidenceKind] = Field([], description="Switch off a kind of evidence.")
-    max_open_windows: int = Field(50_000, ge=2, description="Most windows that wait to be closed.")
+    grace: Span | None = Field(
+        default=None, description="How long a window waits for late events. Unset: 1m, or one window."
+    )
+    season: str | None = Field(
+        default=None, description="Length of the cycle, such as 1d or 1w: like is compared with like."
+    )
+    false_alarms: float = Field(
+        default=0.001, gt=0, le=0.5, description="Expected false pages per window, or such as 1/week."
+    )
+    warmup: int = Field(default=48, ge=20, description="Windows with data that are learned before any is judged.")
+    history: int = Field(default=30, ge=8, le=200, description="Transitions in the rolling baseline.")
+    relearn_after: int = Field(
+        default=24, ge=2, description="Anomalous windows after which a change becomes the new baseline."
+    )
+    maintenance: list[str] = Field(default=[], description="A period FROM..TO that neither pages nor trains.")
+    names: Path | None = Field(default=None, description="File of `vertex,name` lines: display names.")
+    without: list[EvidenceKind] = Field(default=[], description="Switch off a kind of evidence.")
+    max_open_windows: int = Field(default=50_000, ge=2, description="Most windows that wait to be closed.")
 
     @field_validator("season")
     @classmethod

@@ -1,4 +1,4 @@
-"""The unit that is saved and moved as one: some networks, what is shown of them, and how far the input has been read."""
+"""What is saved and moved as one: some networks, what is shown of them, and how far the input has been read."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -47,8 +47,8 @@ def fingerprint(settings: Settings, **more: str | bool | None) -> Fingerprint:
     """The settings that give stored state its meaning. All others may change between runs."""
     window = f"{settings.length.months}mo" if settings.length.months else f"{settings.length.seconds:.0f}s"
     season = f"{settings.season_windows} windows" if settings.season else None
-    same = {"timezone": settings.timezone, "directed": settings.directed, "min-weight": settings.min_weight}
-    return {"window": window, "season": season, **same, **more}
+    same: Fingerprint = {"timezone": settings.timezone, "directed": settings.directed}
+    return {"window": window, "season": season, "min-weight": settings.min_weight, **same, **more}
 
 
 class Shard:

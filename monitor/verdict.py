@@ -7,7 +7,7 @@ import numpy as np
 
 from edgetide.core.arrays import Floats
 from edgetide.core.calibration import ScoreHistory
-from edgetide.core.transition import Channel
+from edgetide.core.transition import CHANNELS, Channel
 from edgetide.monitor.evidence.base import Reading
 
 NO_SUBJECT = -20.0  # the score of a check that had no subject in a window
@@ -49,10 +49,9 @@ class Verdict:
 
     def channel_scores(self) -> dict[Channel, float]:
         """In powers of ten, as the window's score is. A check of both channels counts for the one that moved more."""
-        scores: dict[Channel, float] = {"formation": 0.0, "dissolution": 0.0, "volume": 0.0}
+        scores: dict[Channel, float] = dict.fromkeys(CHANNELS, 0.0)
         for result in sorted(self.results, key=lambda result: result.reading.check.channel is None):
-            both: tuple[Channel, ...] = ("formation", "dissolution")
-            channel = result.reading.check.channel or max(both, key=scores.__getitem__)
+            channel = result.reading.check.channel or max(CHANNELS[:2], key=scores.__getitem__)
             scores[channel] = max(scores[channel], result.strength / math.log(10))
         return scores
 

@@ -66,7 +66,7 @@ class Vertices:
         given = np.where(wanted, NO_ROOM, IGNORED)
         chosen = np.flatnonzero(wanted)
         if len(chosen) > room:
-            weight = np.bincount(which, np.tile(weights, 2)[unknown])[chosen]
+            weight = np.bincount(which, np.tile(weights, 2)[unknown]).astype(float)[chosen]
             chosen = np.sort(chosen[largest(weight, room)]) if room else chosen[:0]
         given[chosen] = len(self) + np.arange(len(chosen))
         numbers[unknown] = given[which]

@@ -28,22 +28,24 @@ Name = Annotated[str, AfterValidator(_topic_name)]
 
 
 class BrokerError(Exception):
-    """The brokers cannot be used just now, or this worker has lost its place. Starting over from saved state mends it."""
+    """The brokers cannot be used now, or this worker has lost its place. Starting over from saved state mends it."""
 
 
 class ConnectionOptions(Options):
     """Kafka connection"""
 
-    brokers: str | None = Field(None, description="Bootstrap servers, as HOST:PORT with commas between them.")
-    topic: Name = Field("edges", description="Topic of edge events.")
-    tls: bool = Field(False, description="Use TLS. Any of the TLS files implies it.")
-    tls_ca: Path | None = Field(None, description="PEM file of the authorities to trust. Unset: the system's.")
-    tls_cert: Path | None = Field(None, description="PEM file of the client's certificate.")
-    tls_key: Path | None = Field(None, description="PEM file of its key, unencrypted.")
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = Field(None, description="Use SASL.")
-    sasl_username: str | None = Field(None, description="SASL user.")
-    sasl_password: SecretStr | None = Field(None, description="SASL password.")
-    sasl_password_file: Path | None = Field(None, description="File that holds the SASL password.")
+    brokers: str | None = Field(default=None, description="Bootstrap servers, as HOST:PORT with commas between them.")
+    topic: Name = Field(default="edges", description="Topic of edge events.")
+    tls: bool = Field(default=False, description="Use TLS. Any of the TLS files implies it.")
+    tls_ca: Path | None = Field(default=None, description="PEM file of the authorities to trust. Unset: the system's.")
+    tls_cert: Path | None = Field(default=None, description="PEM file of the client's certificate.")
+    tls_key: Path | None = Field(default=None, description="PEM file of its key, unencrypted.")
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = Field(
+        default=None, description="Use SASL."
+    )
+    sasl_username: str | None = Field(default=None, description="SASL user.")
+    sasl_password: SecretStr | None = Field(default=None, description="SASL password.")
+    sasl_password_file: Path | None = Field(default=None, description="File that holds the SASL password.")
 
     @field_validator("brokers")
     @classmethod

@@ -29,7 +29,7 @@ LIVE_WINDOWS = 10**7
 class DemoSettings(Options):
     """Demo"""
 
-    live: bool = Field(False, description="Keep the network running behind the page, at a window a second.")
+    live: bool = Field(default=False, description="Keep the network running behind the page, at a window a second.")
 
 
 class Flags(WebSettings, replay.ReportSettings, DemoSettings):

@@ -20,7 +20,9 @@ INPUTS = "+"
 class JsonSettings(Options):
     """Result"""
 
-    json_file: Path | None = Field(None, alias="json", description="Also write the result to this file, as JSON.")
+    json_file: Path | None = Field(
+        default=None, alias="json", description="Also write the result to this file, as JSON."
+    )
 
 
 class KnownSettings(Options):

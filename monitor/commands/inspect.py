@@ -64,7 +64,7 @@ class Survey:
         numbers = (
             np.round((ticks - ticks.min()) / length) if length >= MONTH else ticks // length - ticks.min() // length
         )
-        return np.bincount(numbers.astype(int), list(self.seconds.values()))
+        return np.bincount(numbers.astype(int), list(self.seconds.values())).astype(float)
 
     def suggest_window(self) -> str:
         """The shortest window that is usually well filled, unless that leaves too few to judge."""
@@ -100,7 +100,7 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     lines = {
         "Format": "; ".join(tally.layouts),
         "Columns": ", ".join(tally.columns),
-        "Events": f"{tally.events:,} read, {tally.rejected.total():,} rejected, {tally.skipped:,} skipped as no edge",
+        "Events": tally.describe(),
         "Time span": f"{first.isoformat()} to {last.isoformat()} ({spell((last - first).total_seconds())})",
         "Vertices": f"{len(survey.ids):,}",
         "Disorder": f"{disorder}; replay sorts them" if survey.out_of_order else "none: the rows are in time order",

@@ -14,7 +14,7 @@ from edgetide.connectors.rows import Tally
 from edgetide.core.events import Events
 from edgetide.monitor.advice import suggest_season
 from edgetide.monitor.commands.reading import check_outputs, read_ordered
-from edgetide.monitor.history import COLUMNS, Stories, Timeline
+from edgetide.monitor.history import COLUMNS, STATES, Stories, Timeline
 from edgetide.monitor.network import Network
 from edgetide.monitor.outcome import Outcome
 from edgetide.monitor.output import open_output, say
@@ -30,7 +30,7 @@ REPORT_WINDOWS, REPORT_STORIES = 200_000, 1000
 class ReportSettings(Options):
     """Report"""
 
-    report: Path | None = Field(None, description="Write the page to this file, as self-contained HTML.")
+    report: Path | None = Field(default=None, description="Write the page to this file, as self-contained HTML.")
 
 
 class Flags(ReportSettings, OutputSettings, Settings, InputOptions):
@@ -83,27 +83,19 @@ def _show(alert: Alert) -> None:
 
 
 def _summarise(counts: Counter[str], timeline: Timeline, network: Network, tally: Tally) -> None:
-    settings, states = network.settings, ("warming_up", "normal", "anomalous", "no_data")
+    settings, judged = network.settings, counts["normal"] + counts["anomalous"]
+    by_state = ", ".join(f"{counts[state]:,} {state.replace('_', ' ')}" for state in STATES)
+    pages = f"{counts['anomaly pages']:,} anomaly, {counts['no_data pages']:,} no data"
     say()
-    say(
-        f"Events:    {tally.events:,} read, {tally.rejected.total():,} rejected, {tally.skipped:,} skipped as no edge, {counts['loops']:,} self-loops dropped"
-    )
-    say(
-        f"Windows:   {sum(counts[s] for s in states):,} of {settings.window}: "
-        + ", ".join(f"{counts[s]:,} {s.replace('_', ' ')}" for s in states)
-    )
-    chance = settings.false_alarms * (counts["normal"] + counts["anomalous"])
-    say(
-        f"Incidents: {counts['anomaly pages']:,} anomaly, {counts['no_data pages']:,} no data; chance alone would give about {chance:.2g}"
-    )
+    say(f"Events:    {tally.describe()}, {counts['loops']:,} self-loops dropped")
+    say(f"Windows:   {sum(counts[state] for state in STATES):,} of {settings.window}: {by_state}")
+    say(f"Incidents: {pages}; chance alone would give about {settings.false_alarms * judged:.2g}")
     if counts["dropped"]:
         say(f"Baseline:  {counts['dropped']:,} transitions failed the stationarity check and were dropped")
     for limit, count in (+network.left_out).items():
         say(f"warning: {count:,} events or edges were left out; raise --{limit.replace('_', '-')}", sys.stderr)
-    if not counts["normal"] + counts["anomalous"]:
-        say(
-            f"Nothing was judged: warm-up takes {settings.warmup} windows with data. Try a shorter --window, or `edgetide inspect`."
-        )
+    if not judged:
+        say(f"Nothing was judged: warm-up takes {settings.warmup} windows with data. Try a shorter --window.")
     events = timeline.rows()[:, COLUMNS.index("events")]
     if not settings.season and (season := suggest_season(events, settings.length.seconds)):
         say(f"The traffic has a cycle. Add --season {season}, with your --timezone, to compare like with like.")

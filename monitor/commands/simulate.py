@@ -24,11 +24,17 @@ class DestinationSettings(Options):
     """Destination"""
 
     out: Path | None = Field(
-        None, description="File to write: .csv or .jsonl, with .gz or not. Unset: standard output."
+        default=None, description="File to write: .csv or .jsonl, with .gz or not. Unset: standard output."
     )
-    truth: Path | None = Field(None, description="File for the ground truth. Unset: beside --out, as .truth.jsonl.")
-    pace: float | None = Field(None, gt=0, description="Send in real time, this many times faster than the clock.")
-    key: str | None = Field(None, description="Key of the Kafka messages: the network's name, for `run --keyed`.")
+    truth: Path | None = Field(
+        default=None, description="File for the ground truth. Unset: beside --out, as .truth.jsonl."
+    )
+    pace: float | None = Field(
+        default=None, gt=0, description="Send in real time, this many times faster than the clock."
+    )
+    key: str | None = Field(
+        default=None, description="Key of the Kafka messages: the network's name, for `run --keyed`."
+    )
 
 
 class Flags(ConnectionOptions, DestinationSettings, Scenario):

@@ -85,7 +85,7 @@ class Observation:
     @cached_property
     def first_meetings(self) -> Edges:
         formation = self.transition.formation
-        return formation[self.pair_levels[locate(self.edges, formation)[0], levels.COUNT] == 0]
+        return formation.compress(self.pair_levels[locate(self.edges, formation)[0], levels.COUNT] == 0)
 
 
 @dataclass(frozen=True)

@@ -18,13 +18,12 @@ from edgetide.core.community_tests import centres, split_statistic
 from edgetide.core.running import Pooled
 from edgetide.core.series import Series
 from edgetide.core.tails import normal_above, student_above
-from edgetide.core.transition import Channel
+from edgetide.core.transition import CHANNELS, Channel
 from edgetide.monitor.embedder import Embedded
 from edgetide.monitor.evidence.base import Check, Examination, Observation, Reading, shortlist
 
 MOVED = "{who} moved by {observed} in the embedding; about {expected} is usual"
-CHANNELS: tuple[Channel, ...] = ("formation", "dissolution")
-NETWORK = {channel: Check(f"embedded_{channel}", channel, 1, MOVED, last_resort=True) for channel in CHANNELS}
+NETWORK = {channel: Check(f"embedded_{channel}", channel, 1, MOVED, last_resort=True) for channel in CHANNELS[:2]}
 VERTEX = Check("embedded_vertex", None, 1, MOVED, last_resort=True)
 COMMUNITY = (
     Check("embedded_shift", None, 0.5, MOVED, "shift", True),
@@ -74,7 +73,7 @@ class EmbeddingEvidence:
         if embedded is None or window.in_echo:
             return found
         self._follow(embedded.right["formation"].shape[2], window.baseline.partition.version)
-        for channel in CHANNELS:
+        for channel in CHANNELS[:2]:
             self._examine_network(channel, embedded, window, found)
         moves = embedded.vertices["joint"].statistic[0]
         self.nodes.examine(VERTEX, embedded.nodes, moves, embedded.nodes[:, None], found)

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from edgetide.core.edges import touching
-from edgetide.core.transition import Channel, Transition
+from edgetide.core.transition import CHANNELS, Channel, Transition
 from edgetide.monitor.analysis import Analysis, Snapshots, TargetResult
 from edgetide.monitor.calendar import Calendar
 from edgetide.monitor.explanation import (
@@ -33,7 +33,7 @@ def analysis_view(
     for window, edges in snapshots.edges.items():
         target = targets.get(snapshots.labels[window])
         p_values = {_channel(name): p for name, p in target.p_value.items() if name != "joint"} if target else {}
-        scores = [-math.log10(p_values.get(channel, math.nan)) for channel in ("formation", "dissolution", "volume")]
+        scores = [-math.log10(p_values.get(channel, math.nan)) for channel in CHANNELS]
         state = STATES.index("normal" if target else "warming_up")
         rows.append([calendar.start(window), calendar.start(window + 1), state, *scores, math.nan, len(edges), 0])
         if target and (

@@ -5,9 +5,10 @@ import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from edgetide.connectors.prometheus import CHANNELS, PHASES, STATES, Counters, Metrics, Sample
+from edgetide.connectors.prometheus import PHASES, Counters, Metrics, Sample
 from edgetide.connectors.rows import REASONS
-from edgetide.monitor.history import Story, seconds
+from edgetide.core.transition import CHANNELS
+from edgetide.monitor.history import STATES, Story, seconds
 from edgetide.monitor.outcome import Outcome
 from edgetide.monitor.service.logs import complain, log
 from edgetide.monitor.service.settings import WebSettings, seconds_in
@@ -155,11 +156,11 @@ def _window_samples(name: str, watched: Watched, open_stories: list[Story]) -> I
             "warming_up" if record is None else "normal" if record.state == "anomalous" and not firing else record.state
         )
         yield "firing", (name, channel), firing
-        yield "score", (name, channel), dict[str, float](record.scores if record else {}).get(channel, 0)
+        yield "score", (name, channel), record.scores.get(channel, 0) if record else 0
         yield from (("state", (name, channel, each), each == state) for each in STATES)
     if record:
         yield from ((metric, (name,), getattr(record, metric)) for metric in ("threshold", "vertices", "edges"))
         yield "window_end_timestamp_seconds", (name,), seconds(record.window_end)
-        for channel in ("joint", "formation", "dissolution"):
-            if (p_value := getattr(record, channel).p_value) is not None:
-                yield "paper_p_value", (name, channel), p_value
+        for test in ("joint", "formation", "dissolution"):
+            if (p_value := getattr(record, test).p_value) is not None:
+                yield "paper_p_value", (name, test), p_value

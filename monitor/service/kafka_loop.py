@@ -134,8 +134,8 @@ class KafkaLoop:
         except StateError as error:
             if not settings.reset_state:
                 raise UsageError(
-                    f"the state in the topic {settings.state_topic_name} cannot be used: {error}. Pass a new --group to "
-                    "read the topic afresh, or --reset-state to discard the state and warm up from the group's offsets"
+                    f"the state in the topic {settings.state_topic_name} cannot be used: {error}. Pass a new "
+                    "--group to read the topic afresh, or --reset-state to discard the state and warm up again"
                 ) from None
             log("state_reset", logging.WARNING, why=str(error))
             return Shard(settings, expected, pieces, fresh=True)

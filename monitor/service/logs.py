@@ -15,7 +15,7 @@ def log(event: str, level: int = logging.INFO, **fields: Any) -> None:
     LOGGER.log(level, event, extra={"fields": fields})
 
 
-def complain(event: str, kind: str = "", **fields: Any) -> None:
+def complain(event: str, kind: str = "", /, **fields: Any) -> None:
     """A warning that may come in floods. The first is logged at once; later ones carry the number held back."""
     LOGGER.warning(event, extra={"fields": fields, "kind": (event, kind)})
 

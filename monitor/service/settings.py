@@ -15,21 +15,25 @@ from edgetide.monitor.settings import Settings, Span
 class OutputSettings(Options):
     """Output"""
 
-    network: str = Field(DEFAULT_NETWORK, min_length=1, description="Name of the network in records and metrics.")
-    alerts: Path | None = Field(None, description="Write alert records to this file, as JSON Lines.")
-    windows: Path | None = Field(None, description="Write window records to this file, as JSON Lines.")
+    network: str = Field(
+        default=DEFAULT_NETWORK, min_length=1, description="Name of the network in records and metrics."
+    )
+    alerts: Path | None = Field(default=None, description="Write alert records to this file, as JSON Lines.")
+    windows: Path | None = Field(default=None, description="Write window records to this file, as JSON Lines.")
 
 
 class WebSettings(Options):
     """Page and metrics"""
 
-    listen: str = Field("127.0.0.1:9464", description="Address of the page, /metrics, /healthz and /readyz.")
-    public_url: str | None = Field(None, description="Where people reach the page, for links in notifications.")
-    page_password: SecretStr | None = Field(None, description="Password, or bearer token, of the page and its API.")
-    page_password_file: Path | None = Field(None, description="File that holds it.")
-    hide_ids: bool = Field(False, description="Keep vertex ids out of metrics and logs.")
-    hold: Span = Field("2m", description="Least time that an incident shows as open in the metrics.")
-    stuck_after: Span = Field("5m", description="/healthz fails when the loop has not turned for this long.")
+    listen: str = Field(default="127.0.0.1:9464", description="Address of the page, /metrics, /healthz and /readyz.")
+    public_url: str | None = Field(default=None, description="Where people reach the page, for links in notifications.")
+    page_password: SecretStr | None = Field(
+        default=None, description="Password, or bearer token, of the page and its API."
+    )
+    page_password_file: Path | None = Field(default=None, description="File that holds it.")
+    hide_ids: bool = Field(default=False, description="Keep vertex ids out of metrics and logs.")
+    hold: Span = Field(default="2m", description="Least time that an incident shows as open in the metrics.")
+    stuck_after: Span = Field(default="5m", description="/healthz fails when the loop has not turned for this long.")
 
     @field_validator("listen")
     @classmethod
@@ -43,23 +47,27 @@ class WebSettings(Options):
 class StreamSettings(Options):
     """Stream and state"""
 
-    state: Path | None = Field(None, description="Directory of the state, when reading standard input.")
-    reset_state: bool = Field(False, description="If stored state is damaged or no longer fits, start a new warm-up.")
-    idle: Span = Field("10s", description="A partition or stream with nothing new for this long is idle.")
-    save_every: Span = Field("5s", description="Longest time between saves. An alert is saved at once.")
+    state: Path | None = Field(default=None, description="Directory of the state, when reading standard input.")
+    reset_state: bool = Field(
+        default=False, description="If stored state is damaged or no longer fits, start a new warm-up."
+    )
+    idle: Span = Field(default="10s", description="A partition or stream with nothing new for this long is idle.")
+    save_every: Span = Field(default="5s", description="Longest time between saves. An alert is saved at once.")
 
 
 class KafkaSettings(ConnectionOptions):
     """Kafka"""
 
-    alerts_topic: Name = Field("alerts", description="Topic for alert records.")
-    windows_topic: Name | None = Field(None, description="Topic for window records.")
-    dead_letter_topic: Name | None = Field(None, description="Topic for rejected lines and messages.")
-    state_topic: Name | None = Field(None, description="Compacted topic for the state. Unset: GROUP-TOPIC-state.")
-    group: Name = Field("edgetide", description="Consumer group. Its workers share the work and the state.")
-    keyed: bool = Field(False, description="Each message key names a network of its own.")
-    max_networks: int = Field(1000, ge=1, description="Most networks on one partition.")
-    session_timeout: Span = Field("10s", description="How long a silent worker keeps its partitions.")
+    alerts_topic: Name = Field(default="alerts", description="Topic for alert records.")
+    windows_topic: Name | None = Field(default=None, description="Topic for window records.")
+    dead_letter_topic: Name | None = Field(default=None, description="Topic for rejected lines and messages.")
+    state_topic: Name | None = Field(
+        default=None, description="Compacted topic for the state. Unset: GROUP-TOPIC-state."
+    )
+    group: Name = Field(default="edgetide", description="Consumer group. Its workers share the work and the state.")
+    keyed: bool = Field(default=False, description="Each message key names a network of its own.")
+    max_networks: int = Field(default=1000, ge=1, description="Most networks on one partition.")
+    session_timeout: Span = Field(default="10s", description="How long a silent worker keeps its partitions.")
 
     @cached_property
     def state_topic_name(self) -> str:

@@ -1,0 +1,117 @@
+"""A throw-away Apache Kafka broker on loopback, from Maven's jars. `make kafka` runs it, and the tests import it."""
+
+import fcntl
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+JARS = HERE.parents[1] / "build" / "kafka"
+CLUSTER_ID = "ZWRnZXRpZGUtbG9jYWwtMQ"
+JAVA = ["java", "-Xmx1g", "-XX:+UseSerialGC", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "-cp", f"{JARS}/*"]
+
+
+def missing_tools():
+    return [tool for tool in ("java", "mvn") if shutil.which(tool) is None]
+
+
+def fetch_jars():
+    JARS.mkdir(parents=True, exist_ok=True)
+    pom, stamp = (HERE / "pom.xml").read_text(), JARS / "pom.xml"
+    with (JARS / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not stamp.exists() or stamp.read_text() != pom:
+            for jar in JARS.glob("*.jar"):
+                jar.unlink()
+            goal = ["dependency:copy-dependencies", f"-DoutputDirectory={JARS}"]
+            subprocess.run(["mvn", "--quiet", "--batch-mode", "--file", HERE / "pom.xml", *goal], check=True)
+            stamp.write_text(pom)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class Broker:
+    """`listeners` adds others to the plain one, as protocol to port; `extra` adds or overrides properties."""
+
+    def __init__(self, folder, port=None, listeners=None, extra=None):
+        self.port, self.process, self.log = port or free_port(), None, Path(folder, "broker.log")
+        self.address, self._config = f"127.0.0.1:{self.port}", Path(folder, "server.properties")
+        controller = f"127.0.0.1:{free_port()}"
+        public = ",".join(f"{name}://127.0.0.1:{at}" for name, at in {"PLAINTEXT": self.port, **(listeners or {})}.items())
+        properties = {
+            "process.roles": "broker,controller",
+            "node.id": 1,
+            "controller.quorum.voters": f"1@{controller}",
+            "controller.listener.names": "CONTROLLER",
+            "listeners": f"{public},CONTROLLER://{controller}",
+            "advertised.listeners": public,
+            "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL",
+            "log.dirs": Path(folder, "data"),
+            "offsets.topic.replication.factor": 1,
+            "offsets.topic.num.partitions": 1,
+            "transaction.state.log.replication.factor": 1,
+            "transaction.state.log.min.isr": 1,
+            "transaction.state.log.num.partitions": 1,
+            "group.initial.rebalance.delay.ms": 0,
+            "group.min.session.timeout.ms": 3000,
+            **(extra or {}),
+        }
+        self._config.write_text("".join(f"{key}={value}\n" for key, value in properties.items()))
+        fetch_jars()
+        storage = ["kafka.tools.StorageTool", "format", "--cluster-id", CLUSTER_ID, "--config", self._config]
+        subprocess.run([*JAVA, "-XX:TieredStopAtLevel=1", *storage], check=True, capture_output=True)
+
+    def start(self):
+        with self.log.open("ab") as log:
+            self.process = subprocess.Popen([*JAVA, "kafka.Kafka", self._config], stdout=log, stderr=log)
+        deadline = time.monotonic() + 120
+        while self.process.poll() is None and time.monotonic() < deadline:
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", self.port)) == 0:
+                    return self
+            time.sleep(0.2)
+        self.stop()
+        raise RuntimeError(f"Kafka did not start:\n{self.log.read_text()[-3000:]}")
+
+    def stop(self):
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.stop()
+
+
+def main():
+    if missing_tools():
+        sys.exit(f"The broker needs Java 17 and Maven; not found: {', '.join(missing_tools())}")
+    port = int(os.environ.get("KAFKA_PORT") or 9092)
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", port))
+        except OSError as error:
+            sys.exit(f"Port {port}: {error.strerror}. Set KAFKA_PORT to another.")
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: sys.exit(0))
+    with tempfile.TemporaryDirectory(prefix="edgetide-kafka-") as folder, Broker(folder, port) as broker:
+        print(f"Kafka is on {broker.address}. Ctrl-C stops it and deletes its data.", flush=True)
+        broker.process.wait()
+        sys.exit(f"Kafka stopped:\n{broker.log.read_text()[-3000:]}")
+
+
+if __name__ == "__main__":
+    main()

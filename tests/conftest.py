@@ -1,0 +1,60 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from deploy.broker.broker import Broker
+from edgetide.monitor.commands.main import main
+from tests.services import Cluster, Processes, need
+
+settings.register_profile(
+    "seeded", derandomize=True, max_examples=150, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "cluster" in item.fixturenames:  # one worker runs them all, so one broker serves
+            item.add_marker(pytest.mark.xdist_group("kafka"))
+
+
+@pytest.fixture(autouse=True)
+def _no_settings_from_outside(monkeypatch):
+    for name in [name for name in os.environ if name.startswith("EDGETIDE_") and name != "EDGETIDE_DATA"]:
+        monkeypatch.delenv(name)
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not os.environ.get("EDGETIDE_DATA"):
+        pytest.skip("EDGETIDE_DATA does not name a folder of public data sets")
+    return Path(os.environ["EDGETIDE_DATA"])
+
+
+@pytest.fixture(scope="session")
+def cluster(tmp_path_factory):
+    need("java", "mvn")
+    with Broker(tmp_path_factory.mktemp("kafka")) as broker:
+        yield Cluster(broker)
+
+
+@pytest.fixture
+def processes(tmp_path):
+    with Processes(tmp_path) as started:
+        yield started
+
+
+@pytest.fixture
+def edgetide(capsys):
+    """Run a command in this process, check its exit status, and return all that it printed."""
+
+    def run(*words, status=0):
+        code = main(list(map(str, words)))
+        printed = "".join(capsys.readouterr())
+        assert code == status, printed
+        return printed
+
+    return run

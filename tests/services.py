@@ -1,0 +1,183 @@
+"""Real programs on loopback: workers, and topics on a real broker."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.parse
+import urllib.request
+import uuid
+
+import pytest
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from prometheus_client.parser import text_string_to_metric_families
+
+from deploy.broker.broker import free_port
+from edgetide.connectors.writing import as_json_lines
+
+EDGETIDE = [sys.executable, "-m", "edgetide.monitor"]
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def need(*tools):
+    """In CI a missing tool is a failure."""
+    if missing := [tool for tool in tools if shutil.which(tool) is None]:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {' and '.join(missing)}")
+
+
+def eventually(check, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (result := check()):
+        assert time.monotonic() < deadline, f"still false after {seconds} s"
+        time.sleep(0.1)
+    return result
+
+
+def fetch(url, headers=None):
+    """The status and the text; status 0 when nothing answers."""
+    try:
+        with DIRECT.open(urllib.request.Request(url, headers=headers or {}), timeout=10) as reply:
+            return reply.status, reply.read().decode()
+    except urllib.error.HTTPError as error:
+        with error:
+            return error.code, error.read().decode()
+    except OSError:
+        return 0, ""
+
+
+class Worker(subprocess.Popen):
+    url = log_path = None
+
+    @property
+    def log(self):
+        return self.log_path.read_text()
+
+    def logged(self, event):
+        lines = [json.loads(line) for line in self.log.split("\n")[:-1]]
+        return [line for line in lines if line["event"] == event]
+
+    def metric(self, name, **labels):
+        """The sum of the matching series."""
+        assert self.poll() is None, self.log
+        samples = [s for family in text_string_to_metric_families(fetch(f"{self.url}/metrics")[1]) for s in family.samples]
+        return sum(s.value for s in samples if s.name == f"edgetide_{name}" and labels.items() <= s.labels.items())
+
+    def stop(self):
+        self.terminate()
+        assert self.wait(60) == 0, self.log
+
+
+class Processes:
+    """Starts programs, and kills those that are left at the end."""
+
+    def __init__(self, folder):
+        self.folder, self._started = folder, []
+
+    def start(self, *words, env=None, **options):
+        path = self.folder / f"process-{len(self._started)}.log"
+        with path.open("w") as log:
+            options = {"stdout": log, "stderr": log, "stdin": subprocess.DEVNULL, **options}
+            process = Worker(list(map(str, words)), env=os.environ | (env or {}), **options)
+        process.log_path = path
+        self._started.append(process)
+        return process
+
+    def monitor(self, *words, **options):
+        address = f"127.0.0.1:{free_port()}"
+        worker = self.start(*EDGETIDE, *words, "--listen", address, **options)
+        worker.url = f"http://{address}"
+        return worker
+
+    def prometheus(self, worker, **more):
+        """A real Prometheus that scrapes a worker twice a second. `more` adds to its configuration."""
+        need("prometheus")
+        address, config = f"127.0.0.1:{free_port()}", self.folder / "prometheus.yml"
+        scrape = {"job_name": "edgetide", "static_configs": [{"targets": [worker.url.removeprefix("http://")]}]}
+        often = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
+        config.write_text(json.dumps({"global": often, "scrape_configs": [scrape], **more}))
+        flags = f"--config.file={config}", f"--storage.tsdb.path={self.folder}/tsdb", f"--web.listen-address={address}"
+        self.start("prometheus", *flags)
+        return Prometheus(f"http://{address}")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self._started:
+            process.kill()
+            process.wait()
+            print(process.args, process.log[-3000:])  # pytest shows this when the test has failed
+
+
+class Prometheus:
+    def __init__(self, url):
+        self.url = url
+
+    def values(self, query):
+        status, text = fetch(f"{self.url}/api/v1/query?{urllib.parse.urlencode({'query': query})}")
+        assert status in (0, 200, 503), text
+        return [float(series["value"][1]) for series in json.loads(text)["data"]["result"]] if status == 200 else []
+
+
+class Cluster:
+    def __init__(self, broker):
+        self.broker, self.config = broker, {"bootstrap_servers": broker.address}
+
+    def topic(self, partitions=4):
+        return Topic(self, f"edges-{uuid.uuid4().hex[:8]}", partitions)
+
+    def admin(self):
+        return KafkaAdminClient(**self.config)
+
+    def send(self, name, messages):
+        """Each is a partition, a key and a value."""
+        with KafkaProducer(**self.config, linger_ms=20, batch_size=2**19) as producer:
+            for partition, key, value in messages:
+                producer.send(name, value, key, partition=partition)
+
+    def read(self, name):
+        """Every committed message so far."""
+        options = {"isolation_level": "read_committed", "auto_offset_reset": "earliest", "fetch_max_wait_ms": 50}
+        with KafkaConsumer(**self.config, **options, allow_auto_create_topics=False) as consumer:
+            partitions = [TopicPartition(name, number) for number in consumer.partitions_for_topic(name)]
+            if not partitions:
+                return []
+            consumer.assign(partitions)
+            ends, found = consumer.end_offsets(partitions), []
+            while any(consumer.position(each) < ends[each] for each in partitions):
+                found += [message for batch in consumer.poll(100).values() for message in batch]
+            return found
+
+
+class Topic:
+    def __init__(self, cluster, name, partitions):
+        self.cluster, self.name, self.partitions = cluster, name, partitions
+        with cluster.admin() as admin:
+            admin.create_topics({name: {"num_partitions": partitions}}, wait_for_metadata=True)
+
+    def flags(self, brokers=None):
+        own = ["--topic", self.name, "--alerts-topic", f"{self.name}-alerts", "--group", self.name]
+        return ["run", "--brokers", brokers or self.cluster.broker.address, *own, "--session-timeout", "4s"]
+
+    def send(self, messages):
+        self.cluster.send(self.name, messages)
+
+    def send_events(self, events, each=50, partitions=None, key=None):
+        partitions, starts = partitions or range(self.partitions), range(0, len(events), each)
+        self.send((partitions[k % len(partitions)], key, as_json_lines(events[s : s + each])) for k, s in enumerate(starts))
+
+    def alerts(self):
+        return [json.loads(message.value) for message in self.cluster.read(f"{self.name}-alerts")]
+
+    def unread(self):
+        """Offsets that the group has not yet committed."""
+        with KafkaConsumer(**self.cluster.config, group_id=self.name, enable_auto_commit=False) as consumer:
+            ends = consumer.end_offsets([TopicPartition(self.name, number) for number in range(self.partitions)])
+            return sum(end - (consumer.committed(each) or 0) for each, end in ends.items())
+
+    def settled_alerts(self):
+        eventually(lambda: self.unread() == 0, 240)
+        return self.alerts()

@@ -1,0 +1,66 @@
+"""Simulated streams, and the monitor's records on them."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from edgetide.core.events import Events
+from edgetide.core.simulation.traffic import Traffic
+from edgetide.monitor import Settings
+from edgetide.monitor.calendar import Calendar
+from edgetide.monitor.commands.replay import replayed
+from edgetide.monitor.network import Network
+from edgetide.monitor.scenario import stream
+
+START, HOUR = 1_704_067_200, 3600
+SMALL = Traffic(vertices=90, groups=3, degree=10)
+
+
+def simulate(count, plan=None, traffic=SMALL, seed=0, window="1h", start=START):
+    """All events, and what was planted by window."""
+    rng, calendar = np.random.default_rng(seed), Calendar(Settings(window=window))
+    windows = list(stream(traffic.frames(count, plan or {}, rng), calendar, calendar.index(start), rng))
+    return Events.join([events for events, _ in windows]), {t: truth for t, (_, truth) in enumerate(windows) if truth}
+
+
+def events_of(rows):
+    time, src, dst, *weight = zip(*rows, strict=True)
+    return Events(np.array(time, float), pa.array(src), pa.array(dst), np.array(weight[0] if weight else [1.0] * len(time)))
+
+
+def rows_of(events):
+    return list(zip(events.time.tolist(), events.src.to_pylist(), events.dst.to_pylist(), strict=True))
+
+
+def at(window, fraction=0.5):
+    return START + (window + fraction) * HOUR
+
+
+def fan_out(window, source, count=40, first=0):
+    return events_of([(at(window, k / count), source, f"v{first + k}") for k in range(count)])
+
+
+@dataclass
+class Run:
+    windows: list
+    alerts: list  # each with the number of its window
+    network: Network
+
+    def pages(self, kind="anomaly"):
+        return {t: alert for t, alert in self.alerts if alert.status == "firing" and alert.kind == kind}
+
+    def records(self):
+        return [alert.to_dict() for _, alert in self.alerts]
+
+
+def watch(*parts, network="default", **settings):
+    network = Network(Settings(**settings), network)
+    outcomes = list(replayed(network, [Events.join(parts).in_time_order()]))
+    return Run([each.window for each in outcomes], [(t, a) for t, each in enumerate(outcomes) for a in each.alerts], network)
+
+
+def read_lines(path):
+    return [json.loads(line) for line in Path(path).read_text().splitlines()]
