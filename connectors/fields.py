@@ -39,7 +39,7 @@ def find_fields(columns: Sequence[str], options: InputOptions, nested: bool = Fa
         if known.only:
             choices["kind"] = _present(known.only[:1], columns, nested)
         complete = all(found for role, found in choices.items() if role != "weight" or options.weight)
-        marked = bool(named or _present(known.marks, columns, nested))
+        marked = bool(named or (not chosen and _present(known.marks, columns, nested)))
         own_ends = bool(_present(known.src, columns, nested)) or not chosen or known is GENERIC
         if known.marks:  # its other record types lack the fields of an edge, and are still this format
             matches = marked and (complete or (nested and bool(choices.get("kind", choices["time"]))))

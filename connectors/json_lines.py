@@ -55,8 +55,8 @@ class JsonLines:
                 records, numbers = groups.setdefault(fields, ([], []))
                 records.append(record)
                 numbers.append(number)
-        if groups:
-            self._usual = max(groups, key=lambda fields: len(groups[fields][1]))
+        with_edges = [fields for fields in groups if {"src", "dst"} <= dict(fields.choices).keys()]
+        self._usual = max(with_edges, key=lambda fields: len(groups[fields][1]), default=self._usual)
         return [
             Rows(
                 fields, {path: column_of([_dig(r, path) for r in records]) for path in fields.paths}, np.array(numbers)

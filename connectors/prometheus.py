@@ -40,6 +40,7 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "messages_lost_total": ((), "Offsets that were deleted from the topic before they were read."),
     "state_save_failures_total": ((), "Saves of the state that failed."),
     "lag_messages": ((), "Offsets not yet read, over this worker's partitions."),
+    "info": (("url",), "Always 1: where this worker's page is."),
     "phase": (("phase",), "1 for what the worker is doing."),
     "loop_timestamp_seconds": ((), "When the main loop last turned."),
 }

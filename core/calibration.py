@@ -16,10 +16,11 @@ import numpy as np
 from edgetide.core.arrays import Floats, Mask
 
 HISTORY = 2000
-TAIL_SHARE = 0.15
+NEAR_SHARE, FAR_SHARE = 0.15, 0.03  # of past scores in a tail; the far one shows a tail that keeps widening
+LEAST_IN_TAIL = 10
 HABIT = 0.015
 BEND = 20.0  # scores beyond this count by their logarithm, which makes a power-law tail exponential
-DOUBT = 0.3  # the prior probability that the tail is wider than the model says
+DOUBT = 0.15  # the prior probability that the tail is wider than the model says
 SLACK = 2.5  # how far below the model's own the start of the tail may be
 
 
@@ -30,8 +31,22 @@ class Tail:
     count: int
     excess: float  # summed over those windows
 
+    @classmethod
+    def of(cls, past: Floats, count: int) -> "Tail":
+        """Fitted to the last `count` of the sorted scores.
+
+        Where a test hardly ever scores, as on a network that nothing ever leaves, the model stands in for the scores
+        that are lacking. Otherwise nothing could count as rare there.
+        """
+        if count < 2:
+            return cls(0.0, 1.0, 0, 0.0)
+        share = count / len(past)
+        start = max(float(past[-count - 1]), -math.log(share) - SLACK)
+        over = past[past > start] - start
+        lacking = max(0, min(count, 2 * LEAST_IN_TAIL) - 3 * len(over))
+        return cls(start, share, len(over) + lacking, float(over.sum()) + lacking)
+
     def surprise(self, scores: Floats) -> Floats:
-        """-log of the chance that a healthy window scores this high."""
         beyond = bent(scores) - self.start
         over, shape, scale = np.maximum(beyond, 0), self.count + 2, max(self.excess, self.count) + 3.0
         wider = math.log(DOUBT) + math.lgamma(shape) + 2 * math.log(3) - shape * math.log(self.excess + 3)
@@ -55,13 +70,19 @@ class ScoreHistory:
         self.scores = np.append(self.scores[1 - HISTORY :], np.float32(bent(np.array(score))))
         self.paged = np.append(self.paged[1 - HISTORY :], paged)
 
-    def tail(self) -> Tail:
-        habitual = self.paged.sum() > 3 + HABIT * len(self.scores)
-        scores = np.sort(self.scores if habitual else self.scores[~self.paged]).astype(float)
-        count = min(len(scores) // 2, max(10, round(TAIL_SHARE * len(scores))))
-        if count < 2:
-            return Tail(0.0, 1.0, 0, 0.0)
-        share = count / len(scores)
-        start = max(float(scores[-count - 1]), -math.log(share) - SLACK)
-        over = scores[scores > start] - start
-        return Tail(start, share, len(over), float(over.sum()))
+    def surprise(self, scores: Floats, budget: float) -> Floats:
+        """-log of the chance that a healthy window scores this high, by the most cautious of the fitted tails.
+
+        `budget` is this test's rate of false pages. As many of the mildest pages as that could explain stay in the
+        fit, which would otherwise see a tail cut short.
+        """
+        pages = np.sort(self.scores[self.paged])
+        if len(pages) <= 3 + HABIT * len(self.scores):
+            pages = pages[: int(3 * budget * len(self.scores))]
+        past = np.sort(np.concatenate([self.scores[~self.paged], pages])).astype(float)
+        near = Tail.of(past, min(len(past) // 2, max(LEAST_IN_TAIL, round(NEAR_SHARE * len(past))))).surprise(scores)
+        if FAR_SHARE * len(past) < LEAST_IN_TAIL:
+            return near
+        far = Tail.of(past, round(FAR_SHARE * len(past))).surprise(scores)
+        cautious: Floats = np.minimum(near, np.maximum(far, -math.log(FAR_SHARE)))
+        return cautious

@@ -55,7 +55,8 @@ def correlation(held: Floats, mean: Floats, variance: Floats) -> Floats:
 
 def _others_odds_ratio(lost: Floats, held: Floats, usual: Floats) -> Floats:
     def others(values: Floats) -> Floats:
-        return np.maximum(values.sum() - 2 * values, 0)
+        rest: Floats = np.maximum(values.sum() - 2 * values, 0)
+        return rest
 
     edges, prior = others(held) + 2 * PRIOR_EDGES, 2 * PRIOR_EDGES * usual
     return _odds(_bounded((others(lost) + prior) / edges)) / _odds(_bounded((others(held * usual) + prior) / edges))

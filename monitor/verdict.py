@@ -61,8 +61,11 @@ class Judge:
     histories: dict[str, ScoreHistory] = field(default_factory=dict)
 
     def decide(self, readings: list[Reading], false_alarms: float) -> Verdict:
-        tails = (self.histories.setdefault(reading.check.name, ScoreHistory()).tail() for reading in readings)
-        results = [Calibrated(each, tail.surprise(each.scores)) for each, tail in zip(readings, tails, strict=True)]
+        results = []
+        for reading in readings:
+            history = self.histories.setdefault(reading.check.name, ScoreHistory())
+            budget = false_alarms * reading.check.share / SHARES
+            results.append(Calibrated(reading, history.surprise(reading.scores, budget)))
         return Verdict(results, -math.log(false_alarms))
 
     def learn(self, verdict: Verdict) -> None:

@@ -62,7 +62,9 @@ class Worker(subprocess.Popen):
     def metric(self, name, **labels):
         """The sum of the matching series."""
         assert self.poll() is None, self.log
-        samples = [s for family in text_string_to_metric_families(fetch(f"{self.url}/metrics")[1]) for s in family.samples]
+        samples = [
+            s for family in text_string_to_metric_families(fetch(f"{self.url}/metrics")[1]) for s in family.samples
+        ]
         return sum(s.value for s in samples if s.name == f"edgetide_{name}" and labels.items() <= s.labels.items())
 
     def stop(self):
@@ -167,7 +169,9 @@ class Topic:
 
     def send_events(self, events, each=50, partitions=None, key=None):
         partitions, starts = partitions or range(self.partitions), range(0, len(events), each)
-        self.send((partitions[k % len(partitions)], key, as_json_lines(events[s : s + each])) for k, s in enumerate(starts))
+        self.send(
+            (partitions[k % len(partitions)], key, as_json_lines(events[s : s + each])) for k, s in enumerate(starts)
+        )
 
     def alerts(self):
         return [json.loads(message.value) for message in self.cluster.read(f"{self.name}-alerts")]

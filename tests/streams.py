@@ -28,7 +28,9 @@ def simulate(count, plan=None, traffic=SMALL, seed=0, window="1h", start=START):
 
 def events_of(rows):
     time, src, dst, *weight = zip(*rows, strict=True)
-    return Events(np.array(time, float), pa.array(src), pa.array(dst), np.array(weight[0] if weight else [1.0] * len(time)))
+    return Events(
+        np.array(time, float), pa.array(src), pa.array(dst), np.array(weight[0] if weight else [1.0] * len(time))
+    )
 
 
 def rows_of(events):
@@ -59,7 +61,9 @@ class Run:
 def watch(*parts, network="default", **settings):
     network = Network(Settings(**settings), network)
     outcomes = list(replayed(network, [Events.join(parts).in_time_order()]))
-    return Run([each.window for each in outcomes], [(t, a) for t, each in enumerate(outcomes) for a in each.alerts], network)
+    return Run(
+        [each.window for each in outcomes], [(t, a) for t, each in enumerate(outcomes) for a in each.alerts], network
+    )
 
 
 def read_lines(path):

@@ -1,5 +1,6 @@
 """Reaching the brokers: addresses, TLS and SASL, and calls that cannot hang."""
 
+import logging
 import ssl
 import threading
 from collections.abc import Callable, Iterator
@@ -91,6 +92,8 @@ def translated() -> Iterator[None]:
         yield
     except REFUSALS as error:
         raise UsageError(f"the broker refused us ({error}). Check the SASL settings and this user's ACLs") from None
+    except ssl.SSLCertVerificationError as error:
+        raise UsageError(f"the broker's certificate is not trusted ({error.verify_message}). Check --tls-ca") from None
     except (errors.KafkaError, OSError) as error:
         raise BrokerError(str(error) or type(error).__name__) from error
 
@@ -111,6 +114,26 @@ def bounded(call: Callable[[], T], keep_waiting: Callable[[], bool]) -> T:
         if not keep_waiting():
             raise BrokerError("the broker did not answer in time")
     return result.result()
+
+
+def open_admin(config: dict[str, Any]) -> KafkaAdminClient:
+    """While bootstrapping, the client only logs a refused login or certificate, and then times out. Raise that."""
+    refusals: list[BaseException] = []
+
+    def note(record: logging.LogRecord) -> bool:
+        refusals.extend(
+            each for each in record.args or () if isinstance(each, (*REFUSALS, ssl.SSLCertVerificationError))
+        )
+        return True
+
+    logger = logging.getLogger("kafka.net.connection")
+    logger.addFilter(note)
+    try:
+        return KafkaAdminClient(**config)
+    except errors.KafkaTimeoutError as error:
+        raise (refusals[0] if refusals else error) from None
+    finally:
+        logger.removeFilter(note)
 
 
 def ensure_topic(admin: KafkaAdminClient, name: str, partitions: int, config: dict[str, str] | None = None) -> None:

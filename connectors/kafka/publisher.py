@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from itertools import cycle
 
-from kafka import KafkaAdminClient, KafkaProducer
+from kafka import KafkaProducer
 
-from edgetide.connectors.kafka.connection import BrokerError, ConnectionOptions, ensure_topic, translated
+from edgetide.connectors.kafka.connection import BrokerError, ConnectionOptions, ensure_topic, open_admin, translated
 from edgetide.connectors.writing import as_json_lines
 from edgetide.core.events import Events
 
@@ -17,7 +17,7 @@ def publish(batches: Iterable[Events], options: ConnectionOptions, key: str | No
     config = options.client_config()
     try:
         with translated():
-            with KafkaAdminClient(**config) as admin:
+            with open_admin(config) as admin:
                 ensure_topic(admin, options.topic, 1)
             with KafkaProducer(**config, linger_ms=5, batch_size=2**18) as producer:
                 partitions = cycle(sorted(producer.partitions_for(options.topic)))

@@ -13,7 +13,7 @@ from edgetide.core.arrays import Floats, Ints
 from edgetide.core.edges import Edges, distinct, ends, no_edges, pack, without
 from edgetide.core.simulation import Frame, Truth
 
-FAULTS = ("scan", "outage", "turnover", "rewire", "surge", "merge", "flood", "newcomer", "regroup", "gap")
+FAULTS = ("scan", "outage", "silence", "turnover", "rewire", "surge", "merge", "flood", "newcomer", "regroup", "gap")
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class _Run:
         one, other = self._pairs(rng.poisson(level * traffic.replaced * traffic.degree * traffic.vertices / 2))
         culprits = self._culprits(fault)
         one, other = self._distort(fault, culprits, one, other)
-        lost = {"outage": 1.0, "turnover": 0.9}.get(fault or "", traffic.replaced)
+        lost = {"outage": 1.0, "silence": 1.0, "turnover": 0.9}.get(fault or "", traffic.replaced)
         chance = np.where(np.isin(ends(self.edges), culprits).any(axis=0), lost, traffic.replaced)
         self.edges = distinct(np.r_[self.edges[rng.random(len(self.edges)) >= chance], self._new_edges(one, other)])
         repeats = rng.geometric(1 / (1 + traffic.repeats), len(self.edges))
@@ -85,7 +85,7 @@ class _Run:
             seats = self.rng.integers(self.traffic.vertices, size=1)
             self._replace(seats[: fault == "newcomer"])
             return seats
-        if fault in ("outage", "turnover", "rewire"):  # only a busy vertex has enough edges to show these
+        if fault in ("outage", "silence", "turnover", "rewire"):  # only a busy vertex has enough edges to show these
             busy = np.argsort(-self.activity)[: max(3, self.traffic.vertices // 10)]
             return self.rng.choice(busy, min(len(busy), max(1, round(3 * self.traffic.strength))), replace=False)
         return np.empty(0, np.int64)
@@ -98,6 +98,8 @@ class _Run:
         if fault in ("scan", "newcomer"):
             targets = rng.permutation(traffic.vertices)[: round(45 * traffic.strength)]
             return np.r_[one, np.repeat(culprits, len(targets))], np.r_[other, targets]
+        if fault == "silence":
+            return one[~theirs], other[~theirs]
         if fault == "turnover":
             more = np.repeat(one[theirs], 2)
             return np.r_[one, more], np.r_[other, self._members(self.group[more])]
@@ -131,4 +133,10 @@ class _Run:
         self.next_vertex += len(seats)
 
 
-_CHANNELS = {"outage": ("dissolution",), "turnover": ("formation", "dissolution"), "flood": ("volume",), "gap": ()}
+_CHANNELS = {
+    "outage": ("dissolution",),
+    "silence": ("dissolution",),
+    "turnover": ("formation", "dissolution"),
+    "flood": ("volume",),
+    "gap": (),
+}

@@ -47,7 +47,9 @@ class Broker:
         self.port, self.process, self.log = port or free_port(), None, Path(folder, "broker.log")
         self.address, self._config = f"127.0.0.1:{self.port}", Path(folder, "server.properties")
         controller = f"127.0.0.1:{free_port()}"
-        public = ",".join(f"{name}://127.0.0.1:{at}" for name, at in {"PLAINTEXT": self.port, **(listeners or {})}.items())
+        public = ",".join(
+            f"{name}://127.0.0.1:{at}" for name, at in {"PLAINTEXT": self.port, **(listeners or {})}.items()
+        )
         properties = {
             "process.roles": "broker,controller",
             "node.id": 1,

@@ -27,7 +27,7 @@ class Newcomers:
         new = ~window.known & (window.formed > 0)
         resident_logs = np.log(window.degree[window.known & (window.degree > 0)])
         if not new.any() or not len(resident_logs):
-            return Examination([], [])
+            return Examination([Reading(FANNED_OUT, 0, *np.empty((3, 0)))], [])
         weight = self.logs.bottom + RESIDENT_WEIGHT
         mean = (self.logs.top + RESIDENT_WEIGHT * resident_logs.mean()) / weight
         variance = (self.squares.top + RESIDENT_WEIGHT * np.mean(resident_logs**2)) / weight - mean**2

@@ -125,6 +125,7 @@ class Board:
     def _samples(self) -> Iterator[Sample]:
         yield from self.counters.samples()
         yield from (("phase", (phase,), phase == self.phase) for phase in PHASES)
+        yield "info", (self.url,), 1
         yield "lag_messages", (), self.lag
         yield "loop_timestamp_seconds", (), self.turned
         for name, watched in self.networks.items():

@@ -10,9 +10,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from kafka import KafkaAdminClient
-
-from edgetide.connectors.kafka.connection import BrokerError, bounded, ensure_topic
+from edgetide.connectors.kafka.connection import BrokerError, bounded, ensure_topic, open_admin
 from edgetide.connectors.kafka.group import Member, OffsetsLost
 from edgetide.connectors.kafka.ledger import OFFSET_NOTE, Ledger, ensure_state_topic
 from edgetide.core.errors import UsageError
@@ -57,7 +55,7 @@ class KafkaLoop:
 
     def _join(self) -> Member:
         settings = self._settings
-        with KafkaAdminClient(**self._config) as admin:
+        with open_admin(self._config) as admin:
             if settings.topic not in admin.list_topics():
                 raise BrokerError(f"the topic {settings.topic} does not exist yet; create it, or pass --topic")
             partitions = len(admin.describe_topics([settings.topic])[0]["partitions"])

@@ -9,6 +9,7 @@ import threading
 from dataclasses import dataclass, field
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from importlib.resources import files
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
@@ -22,6 +23,7 @@ from edgetide.monitor.service.board import Board
 from edgetide.monitor.service.logs import complain
 from edgetide.monitor.shard import Watched
 
+PLAIN_TEXT = "text/plain; charset=utf-8"
 SERVING = ("ready", "warming_up", "standby")  # a worker that warms up or stands by is doing its job
 
 
@@ -93,6 +95,8 @@ def _route(board: Board, target: str, allowed: bool) -> Reply:
     if url.path == "/readyz":
         warmup = min((watched.network.engine.warmup for watched in board.networks.values()), default=0.0)
         return _check({"status": board.phase, "warmup": warmup, "lag": board.lag}, board.phase in SERVING)
+    if url.path == "/runbook":
+        return Reply(files("edgetide.monitor.page").joinpath("runbook.md").read_bytes(), content_type=PLAIN_TEXT)
     if not allowed:
         challenge = {"WWW-Authenticate": 'Basic realm="Edgetide", charset="UTF-8"'}
         return Reply(b'{"error":"a password or bearer token is needed"}', HTTPStatus.UNAUTHORIZED, headers=challenge)

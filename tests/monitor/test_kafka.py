@@ -28,7 +28,7 @@ def stream():
     """Events, and the alerts of an undisturbed run."""
     events, _ = simulate(145, PLAN)
     expected = watch(events).records()
-    assert sum(alert["status"] == "firing" for alert in expected) >= 6
+    assert sum(alert["status"] == "firing" for alert in expected) >= 5
     return events, expected
 
 
@@ -140,7 +140,7 @@ def test_bad_messages_take_no_good_lines_and_an_empty_partition_does_not_block(c
         b'{"a":' * 5000: "too_deep",
     }
     future = json.dumps({"ts": 4_070_908_800, "src": "a", "dst": "b"}).encode()
-    topic.send((0, None, value) for value in [*bad, good + b"\n{broken\n" + good, future])
+    topic.send((0, b"key", value) for value in [*bad, good + b"\n{broken\n" + good, future])
     topic.send_events(events, partitions=[0, 1])
     worker = processes.monitor(*topic.flags(), *QUICK, "--dead-letter-topic", f"{topic.name}-dead")
     eventually(lambda: topic.alerts() == expected)
@@ -202,7 +202,9 @@ def test_sasl_over_tls(tmp_path, processes, stream):
     need("java", "mvn", "keytool")
     store, authority, port = tmp_path / "broker.p12", tmp_path / "authority.pem", free_port()
     keytool = ["keytool", "-keystore", store, "-storepass", "changeit", "-alias", "broker"]
-    subprocess.run([*keytool, "-genkeypair", "-keyalg", "EC", "-dname", "CN=localhost", "-ext", "san=ip:127.0.0.1"], check=True)
+    subprocess.run(
+        [*keytool, "-genkeypair", "-keyalg", "EC", "-dname", "CN=localhost", "-ext", "san=ip:127.0.0.1"], check=True
+    )
     subprocess.run([*keytool, "-exportcert", "-rfc", "-file", authority], check=True)
     login = 'org.apache.kafka.common.security.plain.PlainLoginModule required user_monitor="tide-table-42";'
     extra = {

@@ -1,0 +1,1 @@
+"""Long studies. `make bench` runs them all; `make bench ONLY="paper speed"` runs some."""

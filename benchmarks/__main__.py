@@ -1,0 +1,10 @@
+import importlib
+import sys
+
+STUDIES = ("paper", "detection", "public_data", "speed", "throughput", "crashes", "soak")
+
+if unknown := set(sys.argv[1:]) - set(STUDIES):
+    sys.exit(f"No study called {', '.join(unknown)}. There are: {', '.join(STUDIES)}")
+for name in sys.argv[1:] or STUDIES:
+    print(f"# {name}", flush=True)
+    importlib.import_module(f"benchmarks.{name}").main()

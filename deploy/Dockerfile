@@ -1,0 +1,15 @@
+# From the root of the checkout: docker build --file deploy/Dockerfile --tag edgetide .
+FROM python:3.11-slim AS build
+COPY . /source
+RUN python -m venv /opt/edgetide \
+ && /opt/edgetide/bin/pip install --no-cache-dir --constraint /source/constraints.txt /source
+
+FROM python:3.11-slim
+COPY --from=build /opt/edgetide /opt/edgetide
+RUN useradd --system --uid 10001 edgetide && install --directory --owner edgetide /var/lib/edgetide
+USER 10001
+WORKDIR /var/lib/edgetide
+ENV PATH=/opt/edgetide/bin:$PATH EDGETIDE_LISTEN=0.0.0.0:9464
+EXPOSE 9464
+ENTRYPOINT ["edgetide"]
+CMD ["run"]

@@ -1,0 +1,75 @@
+# The state is in Kafka, so a worker needs no volume. A second replica stands by, or with `keyed` shares the networks.
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: edgetide
+data:
+  edgetide.toml: |
+    brokers = "kafka:9092"
+    topic = "edges"
+    alerts-topic = "alerts"
+    window = "10m"
+    season = "1d"
+    false-alarms = "1/week"
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: edgetide
+spec:
+  replicas: 1
+  selector:
+    matchLabels: {app: edgetide}
+  template:
+    metadata:
+      labels: {app: edgetide}
+      annotations: {prometheus.io/scrape: "true", prometheus.io/port: "9464"}
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      terminationGracePeriodSeconds: 60
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: edgetide
+          image: edgetide:0.1.0  # build it with deploy/Dockerfile, and push it to your registry
+          args: [run, --config, /etc/edgetide/edgetide.toml]
+          envFrom:
+            - secretRef: {name: edgetide, optional: true}  # EDGETIDE_SASL_PASSWORD, EDGETIDE_PAGE_PASSWORD
+          ports:
+            - {name: http, containerPort: 9464}
+          startupProbe:
+            httpGet: {path: /healthz, port: http}
+            periodSeconds: 2
+            failureThreshold: 60
+          livenessProbe:
+            httpGet: {path: /healthz, port: http}
+            periodSeconds: 20
+            timeoutSeconds: 10
+          readinessProbe:
+            httpGet: {path: /readyz, port: http}
+            timeoutSeconds: 10
+          resources:
+            requests: {cpu: 500m, memory: 1Gi}
+            limits: {memory: 4Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: config, mountPath: /etc/edgetide, readOnly: true}
+      volumes:
+        - name: config
+          configMap: {name: edgetide}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: edgetide
+spec:
+  selector: {app: edgetide}
+  publishNotReadyAddresses: true  # the page and metrics matter most when the worker is in trouble
+  ports:
+    - {name: http, port: 9464, targetPort: http}

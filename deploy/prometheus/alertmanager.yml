@@ -1,0 +1,17 @@
+route:
+  receiver: tickets
+  group_by: [alertname, network, incident]  # one notification for each incident
+  group_wait: 5s
+  group_interval: 1m
+  repeat_interval: 24h
+  routes:
+    - matchers: [severity="page"]
+      receiver: pager
+
+# Put your own integrations here, such as pagerduty_configs or slack_configs.
+receivers:
+  - name: pager
+    webhook_configs:
+      - url: http://127.0.0.1:5001/page
+        send_resolved: true
+  - name: tickets

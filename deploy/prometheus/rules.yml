@@ -1,0 +1,79 @@
+# An incident is one alert. Only its network and id are labels, so nothing that changes while it lasts (its vertices,
+# its channels, the worker that holds it) can page again. last_over_time carries it across a restart of the monitor.
+groups:
+  - name: edgetide
+    rules:
+      - alert: EdgetideAnomaly
+        expr: min by (network, incident) (last_over_time(edgetide_incident_open{kind="anomaly"}[2m])) == 1
+        labels:
+          severity: page
+        annotations:
+          summary: Anomaly in network {{ $labels.network }}
+          channels: >-
+            {{ with printf "last_over_time(edgetide_incident_info{incident='%s'}[2m])" $labels.incident | query
+            }}{{ . | first | label "channels" }}{{ end }}
+          vertices: >-
+            {{ range $k, $each := printf "sort(edgetide_incident_vertex{incident='%s'})" $labels.incident | query
+            }}{{ if $k }}, {{ end }}{{ $each | label "vertex" }}{{ end }}
+          incident_url: &incident >-
+            {{ with printf "last_over_time(edgetide_incident_info{incident='%s'}[2m])" $labels.incident | query
+            }}{{ . | first | label "url" }}{{ end }}
+          runbook_url: &runbook >-
+            {{ with query "last_over_time(edgetide_info[1d])" }}{{ . | first | label "url" }}{{ end }}/runbook
+
+      - alert: EdgetideNoData
+        expr: min by (network, incident) (last_over_time(edgetide_incident_open{kind="no_data"}[2m])) == 1
+        labels:
+          severity: page
+        annotations:
+          summary: Events have stopped arriving for network {{ $labels.network }}
+          incident_url: *incident
+          runbook_url: *runbook
+
+      - alert: EdgetideLagging
+        expr: max by (instance) (edgetide_phase{phase=~"catching_up|broker_lost|starting"}) == 1
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} is behind its topic or has lost the brokers, so alerts come late"
+          runbook_url: *runbook
+
+      - alert: EdgetideStuck
+        expr: time() - edgetide_loop_timestamp_seconds > 300
+        labels:
+          severity: page
+        annotations:
+          summary: The loop of {{ $labels.instance }} has not turned for five minutes
+          runbook_url: *runbook
+
+      - alert: EdgetideRejectedInput
+        expr: >-
+          sum by (instance) (rate(edgetide_events_rejected_total[15m])) + sum by (instance) (rate(edgetide_events_late_total[15m]))
+          > 0.01 * sum by (instance) (rate(edgetide_events_total[15m]))
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} rejects more than 1% of its input, as bad or late"
+          runbook_url: *runbook
+
+      - alert: EdgetideDataLoss
+        expr: >-
+          sum by (instance) (increase(edgetide_over_limit_total[15m])) > 0
+          or sum by (instance) (increase(edgetide_messages_lost_total[15m])) > 0
+          or sum by (instance) (increase(edgetide_state_save_failures_total[15m])) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} is past a limit, lost messages to retention, or cannot save its state"
+          runbook_url: *runbook
+
+      - alert: EdgetideDown
+        expr: absent(up{job="edgetide"} == 1)
+        for: 2m
+        labels:
+          severity: page
+        annotations:
+          summary: No Edgetide worker answers. Read the last line of its log, which names the cause, and start it again
+          runbook_url: *runbook

@@ -1,0 +1,69 @@
+rule_files: [rules.yml]
+evaluation_interval: 30s
+tests:
+  - name: an incident is one alert through new vertices and a restart, and then ends
+    interval: 30s
+    input_series:
+      - series: edgetide_incident_open{network="lab", incident="ab12", kind="anomaly"}
+        values: 1 1 1 stale _ 1 0 0
+      - series: edgetide_incident_info{incident="ab12", channels="formation", url="http://monitor/incidents/ab12"}
+        values: 1x5
+      - series: edgetide_incident_vertex{incident="ab12", vertex="first"}
+        values: 1 1 2
+      - series: edgetide_incident_vertex{incident="ab12", vertex="second"}
+        values: _ _ 1
+      - series: edgetide_info{url="http://monitor"}
+        values: 1x7
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: EdgetideAnomaly
+        exp_alerts:
+          - exp_labels: {severity: page, network: lab, incident: ab12}
+            exp_annotations:
+              summary: Anomaly in network lab
+              channels: formation
+              vertices: second, first
+              incident_url: http://monitor/incidents/ab12
+              runbook_url: http://monitor/runbook
+      - {eval_time: 3m, alertname: EdgetideAnomaly, exp_alerts: []}
+    promql_expr_test:
+      - expr: count_over_time(ALERTS{alertname="EdgetideAnomaly"}[3m])
+        eval_time: 2m30s
+        exp_samples:
+          - labels: '{alertname="EdgetideAnomaly", alertstate="firing", incident="ab12", network="lab", severity="page"}'
+            value: 6
+
+  - name: a healthy worker raises nothing
+    interval: 1m
+    input_series:
+      - {series: 'up{job="edgetide"}', values: 1x40}
+      - {series: 'edgetide_phase{instance="a", phase="catching_up"}', values: 1x5 0x34}
+      - {series: 'edgetide_loop_timestamp_seconds{instance="a"}', values: 0+60x40}
+      - {series: 'edgetide_events_total{instance="a"}', values: 0+1000x40}
+      - {series: 'edgetide_events_rejected_total{instance="a", reason="bad_json"}', values: 0+1x40}
+      - {series: 'edgetide_events_late_total{instance="a"}', values: 0+1x40}
+      - {series: 'edgetide_over_limit_total{instance="a", limit="max_edges"}', values: 0x40}
+    promql_expr_test:
+      - {expr: 'count_over_time(ALERTS{alertstate="firing"}[1h])', eval_time: 40m, exp_samples: []}
+
+  - name: each trouble raises its alert
+    interval: 1m
+    input_series:
+      - {series: 'up{job="edgetide"}', values: 0x40}
+      - {series: 'edgetide_incident_open{network="lab", incident="cd34", kind="no_data"}', values: 1x40}
+      - {series: 'edgetide_phase{instance="a", phase="broker_lost"}', values: 1x40}
+      - {series: 'edgetide_loop_timestamp_seconds{instance="a"}', values: 0x40}
+      - {series: 'edgetide_events_total{instance="a"}', values: 0+1000x40}
+      - {series: 'edgetide_events_rejected_total{instance="a", reason="bad_json"}', values: 0+50x40}
+      - {series: 'edgetide_events_late_total{instance="a"}', values: 0x40}
+      - {series: 'edgetide_over_limit_total{instance="a", limit="max_edges"}', values: 0+1x40}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 40m
+        exp_samples:
+          - {labels: '{alertname="EdgetideNoData"}', value: 1}
+          - {labels: '{alertname="EdgetideLagging"}', value: 1}
+          - {labels: '{alertname="EdgetideStuck"}', value: 1}
+          - {labels: '{alertname="EdgetideRejectedInput"}', value: 1}
+          - {labels: '{alertname="EdgetideDataLoss"}', value: 1}
+          - {labels: '{alertname="EdgetideDown"}', value: 1}

@@ -1,0 +1,111 @@
+"""The files in deploy/, checked by the programs that read them, and the whole chain from simulator to pager."""
+
+import json
+import shlex
+import subprocess
+import sys
+import threading
+import tomllib
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
+
+import kubernetes_validate
+import pytest
+import yaml
+
+from deploy.broker.broker import free_port
+from edgetide.monitor.commands.configuration import load
+from edgetide.monitor.commands.main import COMMANDS, build_parser
+from edgetide.monitor.service.settings import RunSettings
+from tests.services import EDGETIDE, eventually, fetch, need
+from tests.streams import read_lines
+
+DEPLOY = Path(__file__).parents[2] / "deploy"
+
+
+def test_promtool_accepts_the_configuration_and_the_rules_pass_their_tests():
+    need("promtool")
+    for words in (["check", "config", "prometheus.yml"], ["test", "rules", "rules_test.yml"]):
+        subprocess.run(["promtool", *words], cwd=DEPLOY / "prometheus", check=True)
+
+
+def test_every_alert_has_its_section_in_the_runbook():
+    rules = yaml.safe_load((DEPLOY / "prometheus/rules.yml").read_text())["groups"][0]["rules"]
+    sections = [line[3:] for line in (DEPLOY.parent / "docs/runbook.md").read_text().splitlines() if line[:3] == "## "]
+    assert [rule["alert"] for rule in rules] == sections
+
+
+def test_the_compose_file_fits_its_schema_and_our_flags():
+    check = [
+        sys.executable,
+        "-m",
+        "check_jsonschema",
+        "--builtin-schema",
+        "vendor.compose-spec",
+        DEPLOY / "compose.yml",
+    ]
+    subprocess.run(check, check=True)
+    services = yaml.safe_load((DEPLOY / "compose.yml").read_text())["services"]
+    for name in ("monitor", "simulator"):
+        parsed = build_parser().parse_args(shlex.split(services[name]["command"]))
+        assert load(COMMANDS[parsed.command].Flags, parsed, ()).brokers == "kafka:9092"
+    assert all((DEPLOY / v.split(":")[0]).exists() for service in services.values() for v in service.get("volumes", []))
+
+
+def test_the_kubernetes_manifests_fit_their_schemas_and_our_settings():
+    manifests = list(yaml.safe_load_all((DEPLOY / "kubernetes/edgetide.yml").read_text()))
+    for manifest in manifests:
+        kubernetes_validate.validate(manifest, "1.32", strict=True)
+    table = tomllib.loads(manifests[0]["data"]["edgetide.toml"])
+    assert RunSettings(**{key.replace("-", "_"): value for key, value in table.items()}).season_windows == 144
+
+
+@pytest.fixture
+def pager():
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            server.received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(200)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.received = []
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def test_a_one_window_scan_pages_once_and_resolves(cluster, processes, pager, tmp_path):
+    need("prometheus-alertmanager", "promtool")
+    routing, alertmanager = (
+        yaml.safe_load((DEPLOY / "prometheus/alertmanager.yml").read_text()),
+        f"127.0.0.1:{free_port()}",
+    )
+    routing["route"] |= {"group_wait": "1s", "group_interval": "1s"}
+    routing["receivers"][0]["webhook_configs"][0]["url"] = f"http://127.0.0.1:{pager.server_port}/"
+    (tmp_path / "alertmanager.yml").write_text(json.dumps(routing))
+    flags = f"--config.file={tmp_path}/alertmanager.yml", f"--storage.path={tmp_path}/am", "--cluster.listen-address="
+    processes.start("prometheus-alertmanager", *flags, f"--web.listen-address={alertmanager}")
+    topic = cluster.topic()
+    worker = processes.monitor(*topic.flags(), "--hold", "15s")
+    alerting = {"alertmanagers": [{"static_configs": [{"targets": [alertmanager]}]}]}
+    prometheus = processes.prometheus(worker, rule_files=[str(DEPLOY / "prometheus/rules.yml")], alerting=alerting)
+    eventually(lambda: prometheus.values("edgetide_events_total"))
+
+    scenario = "--duration", 80, "--anomaly", "scan@65", "--truth", tmp_path / "truth"
+    simulator = processes.start(
+        *EDGETIDE, "simulate", "--brokers", cluster.broker.address, "--topic", topic.name, *scenario
+    )
+    assert simulator.wait(120) == 0
+    eventually(lambda: any(note["status"] == "resolved" for note in pager.received))
+
+    assert [(note["status"], len(note["alerts"])) for note in pager.received] == [("firing", 1), ("resolved", 1)]
+    told, (planted,) = pager.received[0]["commonAnnotations"], read_lines(tmp_path / "truth")
+    assert ([told["vertices"]], [told["channels"]]) == (planted["vertices"], planted["channels"])
+    assert f"{told['vertices']} formed" in fetch(told["incident_url"])[1]
+    assert "EdgetideAnomaly" in fetch(told["runbook_url"])[1]
+    subprocess.run(["promtool", "check", "metrics"], input=fetch(f"{worker.url}/metrics")[1], text=True, check=True)
+    for panel in json.loads((DEPLOY / "grafana/edgetide.json").read_text())["panels"]:
+        for target in panel["targets"]:
+            query = target["expr"].replace("$network", ".*").replace("$__range", "1h").replace("$__rate_interval", "1m")
+            assert prometheus.values(query), query
