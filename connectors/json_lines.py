@@ -1,44 +1,37 @@
 """JSON Lines to rows. Each line is recognised on its own, so a bad one affects no other."""
 
+import json
 import re
 from functools import lru_cache
-from operator import attrgetter
 from typing import Any
 
 import msgspec
 import numpy as np
 import pyarrow as pa
+import pyarrow.json
 
 from edgetide.connectors.fields import Fields, find_fields
 from edgetide.connectors.options import InputOptions
 from edgetide.connectors.rows import MAX_ID_BYTES, MAX_LINE_BYTES, MAX_NESTING, Column, Problem, Rows
 from edgetide.core.arrays import Ints
 
-UNDECODABLE = (msgspec.MsgspecError, UnicodeDecodeError, RecursionError)
 NOT_SCALAR = "?" * (MAX_ID_BYTES + 1)  # stands for an object, list or boolean: no id, time or weight accepts it
+SURROGATE = re.compile("[\ud800-\udfff]")
 STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
 
 
 class JsonLines:
     def __init__(self, options: InputOptions) -> None:
         self._recognise = lru_cache(256)(lambda keys: find_fields(keys, options, nested=True))
-        self._usual: Fields | None = None
+        self._usual: tuple[Fields, pa.Schema] | None = None
         self.unknown_keys: tuple[str, ...] = ()  # of the first object that showed no event
 
     def parse(self, block: bytes, first_line: int, problems: list[Problem]) -> list[Rows]:
-        """Decode the block at once by the fields of the lines before it; if that fails, line by line."""
-        ends = np.flatnonzero(np.frombuffer(block, np.uint8) == 10)
-        if self._usual is None and len(ends):
-            self._each_line([block[: ends[0]]], first_line, [])
-        if self._usual is not None and _all_plain(block, ends):
-            try:
-                rows = _rows(self._usual, _decoder(self._usual).decode_lines(block), first_line + np.arange(len(ends)))
-            except UNDECODABLE:
-                pass
-            else:
-                if all(len(column) == len(ends) and not column.null_count for column in rows.columns.values()):
-                    return [rows]
-        return self._each_line(block.split(b"\n")[:-1], first_line, problems)
+        """Decode the block at once if it is all like the lines before it; otherwise line by line."""
+        if self._usual is None:
+            self._each_line([block[: block.index(b"\n")]], first_line, [])
+        rows = self._usual and _at_once(block, first_line, *self._usual)
+        return [rows] if rows else self._each_line(block.split(b"\n")[:-1], first_line, problems)
 
     def _each_line(self, lines: list[bytes], first_line: int, problems: list[Problem]) -> list[Rows]:
         groups: dict[Fields, tuple[list[dict[str, Any]], list[int]]] = {}
@@ -55,14 +48,45 @@ class JsonLines:
                 records, numbers = groups.setdefault(fields, ([], []))
                 records.append(record)
                 numbers.append(number)
-        with_edges = [fields for fields in groups if {"src", "dst"} <= dict(fields.choices).keys()]
-        self._usual = max(with_edges, key=lambda fields: len(groups[fields][1]), default=self._usual)
+        for fields, (records, _) in sorted(groups.items(), key=lambda group: len(group[1][1])):
+            if schema := _flat_schema(fields, records[-1]):
+                self._usual = fields, schema
         return [
             Rows(
                 fields, {path: column_of([_dig(r, path) for r in records]) for path in fields.paths}, np.array(numbers)
             )
             for fields, (records, numbers) in groups.items()
         ]
+
+
+def _flat_schema(fields: Fields, record: dict[str, Any]) -> pa.Schema | None:
+    """The types of an event whose fields are all plain top-level values."""
+    roles = dict(fields.choices)
+    if (
+        "src" not in roles
+        or "dst" not in roles
+        or any(type(record.get(p)) not in (str, int, float) for p in fields.paths)
+    ):
+        return None
+    numbers = {path: pa.int64() if path in roles["src"] + roles["dst"] else pa.float64() for path in fields.paths}
+    return pa.schema((path, pa.string() if isinstance(record[path], str) else kind) for path, kind in numbers.items())
+
+
+def _at_once(block: bytes, first_line: int, fields: Fields, schema: pa.Schema) -> Rows | None:
+    ends = np.flatnonzero(np.frombuffer(block, np.uint8) == 10)
+    if not _all_plain(block, ends):
+        return None
+    try:
+        parsing = pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore")
+        table = pyarrow.json.read_json(pa.BufferReader(block), pyarrow.json.ReadOptions(block_size=2**17), parsing)
+        table.validate(full=b"\\u" in block)
+    except pa.ArrowException:
+        return None
+    if len(table) != len(ends) or any(column.null_count for column in table.columns):
+        return None
+    return Rows(
+        fields, {path: table[path].combine_chunks() for path in fields.paths}, first_line + np.arange(len(ends))
+    )
 
 
 def _all_plain(block: bytes, ends: Ints) -> bool:
@@ -93,32 +117,11 @@ def _decode(line: bytes) -> dict[str, Any] | str:
     if len(line) > MAX_NESTING and (reason := _past_limit(line)):
         return reason
     try:
-        record = msgspec.json.decode(line.removeprefix(b"\xef\xbb\xbf"))
-    except UNDECODABLE:
+        lenient = b"NaN" in line or b"Infinity" in line  # not JSON, but Python's own encoder writes them
+        record = (json.loads if lenient else msgspec.json.decode)(line.removeprefix(b"\xef\xbb\xbf"))
+    except (msgspec.MsgspecError, ValueError, RecursionError):
         return "bad_json" if _is_utf8(line) else "bad_utf8"
     return record if isinstance(record, dict) else "bad_json"
-
-
-def _keys(fields: Fields) -> list[str]:
-    """The top-level keys that may hold a path: a key can itself contain dots."""
-    return list(dict.fromkeys(key for path in fields.paths for key in (path, path.split(".")[0])))
-
-
-@lru_cache(64)
-def _decoder(fields: Fields) -> msgspec.json.Decoder[Any]:
-    names = {f"key{index}": key for index, key in enumerate(_keys(fields))}
-    return msgspec.json.Decoder(msgspec.defstruct("Row", [(n, Any, None) for n in names], rename=names, gc=False))
-
-
-def _rows(fields: Fields, records: list[Any], lines: Ints) -> Rows:
-    keys, columns = _keys(fields), {}
-    for path in fields.paths:
-        values = list(map(attrgetter(f"key{keys.index(path)}"), records))
-        top, _, rest = path.partition(".")
-        if rest and None in values:
-            values = [_dig(inner, rest) for inner in map(attrgetter(f"key{keys.index(top)}"), records)]
-        columns[path] = column_of(values)
-    return Rows(fields, columns, lines)
 
 
 def _dig(value: Any, path: str) -> Any:
@@ -142,14 +145,16 @@ def column_of(values: list[Any]) -> Column:
             return pa.array(values, pa.int64())
         if kinds <= {int, float}:
             return pa.array(values, pa.float64())
-    except (OverflowError, pa.ArrowInvalid):
+    except (OverflowError, UnicodeError, pa.ArrowInvalid):
         pass
     return pa.array(list(map(_text, values)), pa.string())
 
 
 def _text(value: Any) -> str | None:
-    if value is None or isinstance(value, str):
-        return value
+    if value is None:
+        return None
+    if isinstance(value, str):
+        return NOT_SCALAR if SURROGATE.search(value) else value
     if isinstance(value, float):
         return str(pa.scalar(value).cast(pa.string()))
     return str(value) if type(value) is int else NOT_SCALAR

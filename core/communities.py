@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 from scipy.optimize import linear_sum_assignment
 
 from edgetide.core.arrays import Floats, Ints, ratio
-from edgetide.core.edges import Edges, degrees, ends
+from edgetide.core.edges import Edges, degrees, ends, pack
 
 MAX_COMMUNITIES = 16
 UNPLACED = -1  # the label of a node that is in no community
@@ -50,8 +50,9 @@ def find_communities(layers: Sequence[Edges], size: int, count: int | None = Non
     estimate is the best-separated partition, among no more groups than there are directions that replicate. The
     `usual` number stands unless another is clearly better.
     """
-    edges, repeats = np.unique(np.concatenate(layers), return_counts=True)
-    weights, labels = np.sqrt(repeats), np.full(size, UNPLACED)
+    one, other = (end.astype(np.int32) for end in ends(np.concatenate(layers)))
+    summed = sparse.csr_array((np.ones(len(one), np.float32), (one, other)), shape=(size, size)).tocoo()
+    edges, weights, labels = pack(summed.row, summed.col), np.sqrt(summed.data), np.full(size, UNPLACED)
     active = degrees(edges, size) > 0
     most = count or _replicating_directions(edges, weights, size)
     most = max(most, usual) if count is None and most > max(1, usual // 2) else most

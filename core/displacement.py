@@ -6,7 +6,7 @@ import numpy as np
 
 from edgetide.core.arrays import Floats
 
-CHUNK = 1024  # nodes whose inner products are held at once
+CHUNK = 1024  # nodes that are worked on at once, so that they stay in the cache
 EXACT_UP_TO = 2**15  # pairs of layers times nodes
 SAMPLE = 2**13  # a p-value from this many draws has a standard error of at most 0.0055, and 0.0024 at p = 0.05
 
@@ -20,9 +20,13 @@ def network_distances(right: Floats) -> Floats:
     return distances
 
 
-def vertex_distances(baseline: Floats, target: Floats) -> Floats:
-    """T_i between each baseline layer and one target block, as layers x nodes."""
-    return np.array([_lengths(block - target) for block in baseline])
+def vertex_distances(right: Floats, baseline_count: int, target: int) -> Floats:
+    """T_i between each baseline layer and one target layer, as layers x nodes."""
+    found = np.empty((baseline_count, right.shape[1]), right.dtype)
+    for start in range(0, right.shape[1], CHUNK):
+        rows = right[:, start : start + CHUNK]
+        found[:, start : start + CHUNK] = _lengths(rows[:baseline_count] - rows[target])
+    return found
 
 
 def vertex_pair_distances(baseline: Floats) -> Floats:
@@ -53,7 +57,9 @@ def vertex_reference(baseline: Floats, exact: bool) -> Floats:
 
 
 def _lengths(rows: Floats) -> Floats:
-    lengths: Floats = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    """Overwrites `rows`. A product with ones sums short rows several times faster than `sum` or `einsum` does."""
+    squares = np.square(rows, out=rows).reshape(-1, rows.shape[-1])
+    lengths: Floats = np.sqrt(squares @ np.ones(rows.shape[-1], rows.dtype)).reshape(rows.shape[:-1])
     return lengths
 
 

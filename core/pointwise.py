@@ -6,11 +6,13 @@ They are pointwise: nothing here controls errors across vertices or windows, and
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from edgetide.core.arrays import Floats
 from edgetide.core.displacement import network_distances, vertex_distances, vertex_reference
+from edgetide.core.threads import per_channel
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ def with_joint(by_channel: dict[str, Floats]) -> dict[str, Floats]:
 
 def network_tests(right: Mapping[str, Floats], baseline_count: int) -> dict[str, Outcome]:
     """The network test in each channel. The first `baseline_count` layers are the baseline; the rest are targets."""
-    distances = with_joint({channel: network_distances(blocks) for channel, blocks in right.items()})
+    distances = with_joint(per_channel(network_distances, right, _shape(right)[1]))
     return {
         channel: rank_targets(pairs, range(baseline_count), range(baseline_count, len(pairs)))
         for channel, pairs in distances.items()
@@ -60,13 +62,18 @@ def network_tests(right: Mapping[str, Floats], baseline_count: int) -> dict[str,
 
 def vertex_tests(right: Mapping[str, Floats], baseline_count: int, exact: bool = True) -> dict[str, Outcome]:
     """The vertex test in each channel, as targets x nodes, against a reference pooled over all nodes."""
-    references = with_joint({name: vertex_reference(blocks[:baseline_count], exact) for name, blocks in right.items()})
+    layers, nodes, _ = _shape(right)
+    references = with_joint(per_channel(lambda blocks: vertex_reference(blocks[:baseline_count], exact), right, nodes))
     means: dict[str, list[Floats]] = {channel: [] for channel in references}
-    for target in range(baseline_count, len(next(iter(right.values())))):
-        apart = {name: vertex_distances(blocks[:baseline_count], blocks[target]) for name, blocks in right.items()}
+    for target in range(baseline_count, layers):
+        apart = per_channel(partial(vertex_distances, baseline_count=baseline_count, target=target), right, nodes)
         for channel, distances in with_joint(apart).items():
             means[channel].append(distances.mean(axis=0))
     return {channel: rank_among(reference, np.array(means[channel])) for channel, reference in references.items()}
+
+
+def _shape(right: Mapping[str, Floats]) -> tuple[int, ...]:
+    return next(iter(right.values())).shape
 
 
 def baseline_needed(level: float) -> int:

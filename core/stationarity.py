@@ -11,6 +11,7 @@ import numpy as np
 from edgetide.core.arrays import Floats
 from edgetide.core.displacement import network_distances, vertex_pair_distances
 from edgetide.core.pointwise import count_at_least, rank_targets
+from edgetide.core.threads import per_channel
 
 
 def benjamini_hochberg(p_values: Floats) -> Floats:
@@ -43,8 +44,10 @@ def vertex_family(baseline: Mapping[str, Floats], level: float = 1.0) -> Floats:
 
     Those too large to be rejected at `level` may be given as 1, which saves sorting most of the reference.
     """
-    distances = reduce(lambda a, b: np.maximum(a, b, out=a), map(vertex_pair_distances, baseline.values()))
-    count = len(next(iter(baseline.values())))
+    count, nodes, _ = next(iter(baseline.values())).shape
+    distances = reduce(
+        lambda a, b: np.maximum(a, b, out=a), per_channel(vertex_pair_distances, baseline, nodes).values()
+    )
     first, second = np.triu_indices(count, 1)
     involved = (first == np.arange(count)[:, None]) | (second == np.arange(count)[:, None])
     statistics = involved.astype(distances.dtype) @ distances / (count - 1)

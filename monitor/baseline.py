@@ -6,7 +6,6 @@ import numpy as np
 
 from edgetide.core.arrays import Floats, Mask, kept_rows
 from edgetide.core.communities import find_communities
-from edgetide.core.edges import distinct
 from edgetide.core.memory import Rates
 from edgetide.core.running import Sums
 from edgetide.core.stationarity import least_adjusted, network_family, vertex_family
@@ -70,8 +69,10 @@ class Baseline:
         return self.transitions[-self.learned :] if self.learned else []
 
     def find_partition(self, size: int, count: int | None) -> None:
-        layers = [distinct(np.r_[each.formation, each.dissolution]) for each in self.recent()]
-        self.partition.adopt(find_communities(layers, size, count, usual=len(self.partition.names)))
+        """Unless it is given, the number of communities is only estimated anew as seldom as the dimension."""
+        layers, usual = [np.r_[each.formation, each.dissolution] for each in self.recent()], len(self.partition.names)
+        recount = self.learned in PARTITION_AT or self.learned % DIMENSION_EVERY == 0
+        self.partition.adopt(find_communities(layers, size, count or (None if recount else usual), usual))
 
     def rates(self, vertices: int, directed: bool) -> Rates:
         return Rates.of(self.transitions, vertices * (vertices - 1) // (1 if directed else 2))

@@ -1,9 +1,7 @@
 """Each window's embedding: the baseline and the new transition, both channels, and the paper's tests on them."""
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import TypeVar
 
 import numpy as np
 
@@ -12,10 +10,9 @@ from edgetide.core.dimension import MAX_DIM, choose_dimension
 from edgetide.core.edges import Edges, ends, within
 from edgetide.core.embedding import Embedding, refine, unfold
 from edgetide.core.pointwise import Outcome, network_tests, vertex_tests
+from edgetide.core.threads import per_channel
 from edgetide.core.transition import Transition, layers_by_channel
 
-T = TypeVar("T")
-THREADS_FROM = 2000  # nodes; below this a second thread costs more than it saves
 FLOOD = 10_000  # nodes; when this many more are new than the baseline has, they are left out of the embedding
 
 
@@ -48,13 +45,11 @@ class Embedder:
             self.bases[channel][nodes] = embedding.basis
             return embedding
 
-        each = _on_two_threads if len(nodes) >= THREADS_FROM else map
-        chosen = self.dim = (
-            dim
-            or self.dim
-            or max(each(lambda channel: choose_dimension(embed_channel(channel, MAX_DIM).singular_values), layers))
-        )
-        right = dict(zip(layers, each(lambda channel: embed_channel(channel, chosen).right, layers), strict=True))
+        def embed_both(dim: int) -> dict[str, Embedding]:
+            return per_channel(lambda channel: embed_channel(channel, dim), {name: name for name in layers}, len(nodes))
+
+        self.dim = dim or self.dim or max(choose_dimension(e.singular_values) for e in embed_both(MAX_DIM).values())
+        right = {channel: embedding.right for channel, embedding in embed_both(self.dim).items()}
         return Embedded(nodes, right, network_tests(right, len(baseline)), vertex_tests(right, len(baseline), False))
 
     def keep(self, nodes: Mask) -> None:
@@ -76,8 +71,3 @@ def _active(layers: Iterable[Edges], size: int) -> Mask:
         for end in ends(layer):
             active[end] = True
     return active
-
-
-def _on_two_threads(work: Callable[[str], T], channels: Iterable[str]) -> Iterable[T]:
-    with ThreadPoolExecutor(2) as pool:
-        return list(pool.map(work, channels))

@@ -107,11 +107,12 @@ class Processes:
     def __enter__(self):
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, failed, *_):
         for process in self._started:
             process.kill()
             process.wait()
-            print(process.args, process.log[-3000:])  # pytest shows this when the test has failed
+            if failed or "PYTEST_CURRENT_TEST" in os.environ:  # pytest shows it only when the test has failed
+                print(process.args, process.log[-3000:])
 
 
 class Prometheus:

@@ -11,8 +11,8 @@ from edgetide.core.running import Pooled
 from edgetide.core.tails import normal_above
 from edgetide.monitor.evidence.base import Check, Examination, Observation, Reading, shortlist
 
-PAIR = Check("pair_volume", "volume", 3, "{who} exchanged a volume of {observed}; about {expected} is usual")
-NODE = Check("vertex_volume", "volume", 3, "{who} carried a volume of {observed}; about {expected} is usual")
+PAIR = Check("pair_volume", "volume", 4, "{who} exchanged a volume of {observed}; about {expected} is usual")
+NODE = Check("vertex_volume", "volume", 4, "{who} carried a volume of {observed}; about {expected} is usual")
 LEAST_VARIANCE = 0.25**2  # of log volume: a pair that never varied may still double
 
 
@@ -52,7 +52,9 @@ class Volume:
         scores = levels.standard_scores(window.pair_levels, logs - rise, mean, spread)
         top, usual = shortlist(scores, window.volume > 0), np.exp(mean)
         subjects = np.c_[one[top], other[top]]
-        reading = Reading(PAIR, len(logs), normal_above(scores[top]), window.volume[top], usual[top], subjects)
+        reading = Reading(
+            PAIR, len(logs), _surprise(scores[top], spread[top]), window.volume[top], usual[top], subjects
+        )
 
         def learn() -> None:
             learned = levels.updated(window.pair_levels, logs, mean, spread, window.long_memory, window.trusting)
@@ -70,7 +72,7 @@ class Volume:
         logs, spread = np.log(volume / degree), _spread(variance[present], self.node_variance)
         scores = levels.standard_scores(own, logs - rise, mean, spread)
         top = shortlist(scores, degree > 1)
-        figures = normal_above(scores[top]), volume[top], np.exp(mean[top]) * degree[top]
+        figures = _surprise(scores[top], spread[top]), volume[top], np.exp(mean[top]) * degree[top]
 
         def learn() -> None:
             self.nodes = table.copy()
@@ -79,6 +81,11 @@ class Volume:
 
         reading = Reading(NODE, len(present), *figures, present[top, None], window.edges, window.volume)
         return Examination([reading], [learn])
+
+
+def _surprise(scores: Floats, spread: Floats) -> Floats:
+    """On the scale of a cube root, on which counts are nearer to normal than they are on a log scale."""
+    return normal_above(3 * np.expm1(scores * spread / 3) / spread)
 
 
 def _spread(variance: Floats, pooled: Pooled) -> Floats:

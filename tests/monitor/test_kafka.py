@@ -55,16 +55,18 @@ def test_school_contacts_on_four_partitions_give_the_alerts_of_replay(cluster, p
 def test_kill_at_random_moments(cluster, processes, stream):
     events, expected = stream
     topic, rng = cluster.topic(), random.Random(1)
-    for part in parts(events, 4):
-        topic.send_events(part)
+    eighths = parts(events, 8)
+    for settled, interrupted in zip(eighths[::2], eighths[1::2], strict=True):
+        topic.send_events(settled)
         worker = processes.monitor(*topic.flags(), *QUICK)
-        eventually(lambda: worker.metric("windows_total"))  # noqa: B023
-        time.sleep(rng.uniform(0, 1))
+        topic.settled_alerts()
+        topic.send_events(interrupted)
+        time.sleep(rng.uniform(0, 0.6))
         worker.kill()
     worker = processes.monitor(*topic.flags(), *QUICK)
     assert topic.settled_alerts() == expected
     eventually(lambda: worker.metric("warmup_ratio") == 1)
-    assert worker.metric("windows_total") < 140  # it did not start over
+    assert worker.metric("windows_total") < 30  # it did not start over
 
 
 def test_broker_restart_is_not_silence(cluster, processes):
