@@ -72,6 +72,7 @@ def attribute(verdict: Verdict, window: Observation, suspects: Collection[int]) 
     culprits = {node: _plainest(node, cause, causes) for node, cause in culprits.items()}
     culprits = dict(sorted(culprits.items(), key=lambda item: -item[1].strength))
     broad = [cause for cause in causes if not cause.names_nodes and not _explained(cause, {*culprits, *suspects})]
+    culprits = _beyond_mixing(culprits, broad)
     if not culprits and not broad:
         broad = [replace(causes[0], decisive=False)]  # an echo of the suspects' edges
     return Attribution(culprits, broad, _channels(culprits, broad, causes, verdict))
@@ -121,6 +122,12 @@ def _explained(cause: Cause, blamed: set[int]) -> bool:
     if cause.names_nodes:
         return share >= excess / 2
     return share >= excess / 2 and (reading.check.kind is None or len(blamed) <= MAX_CULPRITS // 2)
+
+
+def _beyond_mixing(culprits: dict[int, Cause], broad: list[Cause]) -> dict[int, Cause]:
+    """When whole communities mix, the members whose edges happen to stray most are symptoms, not causes."""
+    mixing = max((cause.strength for cause in broad if cause.reading.check.kind == "merge"), default=0.0)
+    return {node: c for node, c in culprits.items() if not c.reading.check.by_partner or c.strength > mixing}
 
 
 def _plainest(node: int, cause: Cause, causes: list[Cause]) -> Cause:

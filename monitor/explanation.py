@@ -88,7 +88,8 @@ def _sentence(cause: Cause, culprits: list[int], window: Observation, directory:
         who = f"{directory.shown(cause.subjects[0])}, as {directory.role(cause.subjects[0])},"
     else:
         who = " and ".join(map(directory.shown, cause.subjects)) or "the network"
-    text = check.sentence.format(who=who, observed=plain_number(cause.observed), expected=plain_number(cause.expected))
+    text = check.sentence.format(who=who, observed=plain_number(cause.observed))
+    text += f"; about {plain_number(cause.expected)} is usual" if cause.expected >= 0.05 else "; none is usual"
     others = len(set(culprits) - set(cause.subjects if cause.names_nodes else ()))
     text = text if cause.names_nodes else text[0].upper() + text[1:]
     more = "more " * cause.names_nodes

@@ -48,7 +48,7 @@ def fingerprint(settings: Settings, **more: str | bool | None) -> Fingerprint:
     window = f"{settings.length.months}mo" if settings.length.months else f"{settings.length.seconds:.0f}s"
     season = f"{settings.season_windows} windows" if settings.season else None
     same: Fingerprint = {"timezone": settings.timezone, "directed": settings.directed}
-    return {"window": window, "season": season, "min-weight": settings.min_weight, **same, **more}
+    return {"window": window, "season": season, "min-weight": float(settings.min_weight), **same, **more}
 
 
 class Shard:

@@ -39,7 +39,7 @@ class Traffic:
 
 
 class _Run:
-    """Edges join seats. A seat's vertex can be replaced, which churn and newcomers do."""
+    """Edges join seats. Churn replaces a seat's vertex with a new one."""
 
     def __init__(self, traffic: Traffic, rng: np.random.Generator) -> None:
         self.traffic, self.rng = traffic, rng
@@ -72,19 +72,18 @@ class _Run:
             flooded = rng.integers(len(repeats))
             repeats[flooded], culprits = round(500 * traffic.strength**2) + 2, np.array(ends(self.edges[flooded]))
         keys = pack(*self.occupant[np.array(ends(self.edges))])
+        named = self.occupant[culprits]
+        if fault == "newcomer":  # it has no seat, and is gone again in the next window
+            named, self.next_vertex = np.array([self.next_vertex]), self.next_vertex + 1
+            keys = np.r_[keys, pack(named, self.occupant[self._targets()])]
+            repeats = np.r_[repeats, np.ones(len(keys) - len(repeats), np.int64)]
         order = np.argsort(keys, kind="stable")[: 0 if fault == "gap" else None]
-        truth = (
-            Truth(fault, _CHANNELS.get(fault, ("formation",)), tuple(self.occupant[culprits].tolist()))
-            if fault
-            else None
-        )
+        truth = Truth(fault, _CHANNELS.get(fault, ("formation",)), tuple(named.tolist())) if fault else None
         return Frame(keys[order], repeats[order], truth)
 
     def _culprits(self, fault: str | None) -> Ints:
-        if fault in ("scan", "newcomer"):
-            seats = self.rng.integers(self.traffic.vertices, size=1)
-            self._replace(seats[: fault == "newcomer"])
-            return seats
+        if fault == "scan":
+            return self.rng.integers(self.traffic.vertices, size=1)
         if fault in ("outage", "silence", "turnover", "rewire"):  # only a busy vertex has enough edges to show these
             busy = np.argsort(-self.activity)[: max(3, self.traffic.vertices // 10)]
             return self.rng.choice(busy, min(len(busy), max(1, round(3 * self.traffic.strength))), replace=False)
@@ -95,8 +94,8 @@ class _Run:
         flip = np.isin(other, culprits)
         one, other = np.where(flip, other, one), np.where(flip, one, other)
         theirs = np.isin(one, culprits)
-        if fault in ("scan", "newcomer"):
-            targets = rng.permutation(traffic.vertices)[: round(45 * traffic.strength)]
+        if fault == "scan":
+            targets = self._targets()
             return np.r_[one, np.repeat(culprits, len(targets))], np.r_[other, targets]
         if fault == "silence":
             return one[~theirs], other[~theirs]
@@ -109,6 +108,9 @@ class _Run:
             crossing = (self.group[one] < 2) & (rng.random(len(one)) < 0.5 * traffic.strength)
             other[crossing] = self._members((1 - self.group[one[crossing]]) % traffic.groups)
         return one, other
+
+    def _targets(self) -> Ints:
+        return self.rng.permutation(self.traffic.vertices)[: round(45 * self.traffic.strength)]
 
     def _pairs(self, count: int) -> tuple[Ints, Ints]:
         groups, rng = self.traffic.groups, self.rng

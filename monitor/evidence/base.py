@@ -95,8 +95,9 @@ class Check:
     name: str
     channel: Channel | None  # None when it joins formation and dissolution
     share: float  # of the false-alarm budget, relative to other checks
-    sentence: str  # with {who}, {observed} and {expected}
+    sentence: str  # with {who} and {observed}
     kind: Kind | None = None  # when its subjects are communities
+    by_partner: bool = False  # it judges whom a node's edges go to, not how many there are
     last_resort: bool = False  # it explains a window only when no other check does
 
 

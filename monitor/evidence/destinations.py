@@ -15,18 +15,10 @@ from edgetide.core.running import MEMORY
 from edgetide.core.tails import share_above
 from edgetide.monitor.evidence.base import Check, Examination, Observation, Reading, high_counts, shortlist
 
-STRANGERS = Check(
-    "strangers", "formation", 4, "{who} formed {observed} edges to vertices it had not met; about {expected} is usual"
-)
-AWAY = Check(
-    "away", "formation", 12, "{who} formed {observed} edges outside its usual communities; about {expected} is usual"
-)
-REWIRED = Check(
-    "rewired", "formation", 14, "{who} sent {observed} new edges into one community; about {expected} is usual"
-)
-MIXING = Check(
-    "mixing", "formation", 10, "{who} formed {observed} edges between them; about {expected} is usual", "merge"
-)
+STRANGERS = Check("strangers", "formation", 4, "{who} formed {observed} edges to strangers", by_partner=True)
+AWAY = Check("away", "formation", 12, "{who} formed {observed} edges outside its usual communities", by_partner=True)
+REWIRED = Check("rewired", "formation", 14, "{who} sent {observed} new edges into one community", by_partner=True)
+MIXING = Check("mixing", "formation", 10, "{who} formed {observed} edges between them", "merge")
 
 
 @dataclass

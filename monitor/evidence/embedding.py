@@ -22,13 +22,13 @@ from edgetide.core.transition import CHANNELS, Channel
 from edgetide.monitor.embedder import Embedded
 from edgetide.monitor.evidence.base import Check, Examination, Observation, Reading, shortlist
 
-MOVED = "{who} moved by {observed} in the embedding; about {expected} is usual"
+MOVED = "{who} moved by {observed} in the embedding"
 NETWORK = {channel: Check(f"embedded_{channel}", channel, 1, MOVED, last_resort=True) for channel in CHANNELS[:2]}
 VERTEX = Check("embedded_vertex", None, 1, MOVED, last_resort=True)
 COMMUNITY = (
-    Check("embedded_shift", None, 0.5, MOVED, "shift", True),
-    Check("embedded_split", None, 0.5, "{who} split by {observed}; about {expected} is usual", "split", True),
-    Check("embedded_merge", None, 0.5, "{who} drew {observed} times closer; {expected} is usual", "merge", True),
+    Check("embedded_shift", None, 0.5, MOVED, "shift", last_resort=True),
+    Check("embedded_split", None, 0.5, "{who} split by {observed}", "split", last_resort=True),
+    Check("embedded_merge", None, 0.5, "{who} drew {observed} times closer", "merge", last_resort=True),
 )
 MEMBERS = 100  # of each community, enough to place its centre
 LEAST_VARIANCE = 0.05**2  # of a log statistic

@@ -11,9 +11,7 @@ from edgetide.core.running import Pooled
 from edgetide.core.tails import normal_above, share_above
 from edgetide.monitor.evidence.base import Check, Examination, Observation, Reading, shortlist
 
-FANNED_OUT = Check(
-    "newcomer", "formation", 3, "{who} is new and formed {observed} edges at once; about {expected} is usual"
-)
+FANNED_OUT = Check("newcomer", "formation", 3, "{who} is new and formed {observed} edges at once")
 RESIDENT_WEIGHT = 10  # newcomers; until that many have been seen, the residents' degrees are the yardstick
 LEAST_SPREAD = 0.35  # of log degree
 

@@ -12,11 +12,9 @@ from edgetide.core.series import Series
 from edgetide.core.tails import combined, student_above
 from edgetide.monitor.evidence.base import Check, Examination, Observation, Reading
 
-FORMED = Check("total_formed", "formation", 16, "{who} formed {observed} new edges; about {expected} is usual")
-LOST = Check("total_lost", "dissolution", 3, "{who} lost {observed} edges; about {expected} is usual")
-VOLUME = Check(
-    "total_volume", "volume", 2, "{who} carried a volume of {observed}; about {expected} is usual on these edges"
-)
+FORMED = Check("total_formed", "formation", 16, "{who} formed {observed} new edges")
+LOST = Check("total_lost", "dissolution", 3, "{who} lost {observed} edges")
+VOLUME = Check("total_volume", "volume", 2, "{who} carried a volume of {observed} on its edges")
 TOGETHER_SHARE = 5
 SHIFT = 4.0  # added before taking the log, which then treats small counts about as a square root would
 

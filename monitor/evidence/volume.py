@@ -11,8 +11,8 @@ from edgetide.core.running import Pooled
 from edgetide.core.tails import normal_above
 from edgetide.monitor.evidence.base import Check, Examination, Observation, Reading, shortlist
 
-PAIR = Check("pair_volume", "volume", 4, "{who} exchanged a volume of {observed}; about {expected} is usual")
-NODE = Check("vertex_volume", "volume", 4, "{who} carried a volume of {observed}; about {expected} is usual")
+PAIR = Check("pair_volume", "volume", 4, "{who} exchanged a volume of {observed}")
+NODE = Check("vertex_volume", "volume", 4, "{who} carried a volume of {observed}")
 LEAST_VARIANCE = 0.25**2  # of log volume: a pair that never varied may still double
 
 

@@ -20,7 +20,7 @@ from edgetide.monitor.explanation import (
 from edgetide.monitor.history import STATES, Story, Timeline
 from edgetide.monitor.incidents import Stamp
 from edgetide.monitor.page.render import View
-from edgetide.monitor.records import Memory, VertexFinding
+from edgetide.monitor.records import CommunityFinding, Memory, VertexFinding
 from edgetide.monitor.settings import WindowSettings
 from edgetide.monitor.vertices import Directory
 
@@ -30,8 +30,8 @@ def analysis_view(
 ) -> View:
     targets, rows, stories = {target.window_start: target for target in result.targets}, [], []
     usual = list(snapshots.transitions(baseline).values())
-    for window, edges in snapshots.edges.items():
-        target = targets.get(snapshots.labels[window])
+    for window in sorted({t + step for t in snapshots.edges for step in (-1, 0, 1)})[1:-1]:  # a gap falls to zero
+        target, edges = targets.get(calendar.label(window)), snapshots.edges.get(window, ())
         p_values = {_channel(name): p for name, p in target.p_value.items() if name != "joint"} if target else {}
         scores = [-math.log10(p_values.get(channel, math.nan)) for channel in CHANNELS]
         state = STATES.index("normal" if target else "warming_up")
@@ -77,11 +77,7 @@ def _explain(
         figures = {"observed": counts[-1], "expected": float(np.mean(counts[:-1])), "p_value": each.p_value}
         vertices.append(VertexFinding(id=each.id, name=None, role=None, channel=channel, test="paper", **figures))
         edges += [example_edge(key, channel, directory) for key in own[-1][: DRAWN_EDGES // DRAWN_CULPRITS].tolist()]
-    summary = (
-        f"The network's {' and '.join(moved)} changed"
-        if moved
-        else f"Communities {' and '.join(merges[0].communities)} drew together"
-    )
+    summary = f"The network's {' and '.join(moved)} changed" if moved else _merge_summary(merges)
     rates = {"formation_rate": result.baseline.formation_rate, "dissolution_rate": result.baseline.dissolution_rate}
     memory, p_value = Memory(**rates, burn_in_windows=target.burn_in_windows), min(moved.values(), default=None)
     channels = [_channel(name) for name in moved]
@@ -89,3 +85,8 @@ def _explain(
     members = {name: result.communities[name][:EXAMPLES] for each in groups for name in each.communities}
     p_value = p_value or merges[0].p_value
     return Explanation(summary, channels, p_value, vertices, groups, [], edges, memory, recent, members)
+
+
+def _merge_summary(merges: list[CommunityFinding]) -> str:
+    more = f", as did {len(merges) - 1} more groups of them" if len(merges) > 1 else ""
+    return f"Communities {' and '.join(merges[0].communities)} drew together{more}"

@@ -7,6 +7,13 @@
     ["volume", "Volume", "traffic on edges"],
     ["edges", "Size of the network", "edges in each window"],
   ];
+  // For each least step in seconds: the label, and what is added when the year, month or day changes.
+  const TIME_TICKS = [
+    [28 * 86400, "{MMM}", "\n{YYYY}", null, null, null, null, null, 1],
+    [86400, "{D} {MMM}", "\n{YYYY}", null, null, null, null, null, 1],
+    [60, "{HH}:{mm}", "\n{D} {MMM}", null, "\n{D} {MMM}", null, null, null, 1],
+    [0.001, "{HH}:{mm}:{ss}", "\n{D} {MMM}", null, "\n{D} {MMM}", null, null, null, 1],
+  ];
   const REFRESH_MS = 5000;
   const byId = (id) => document.getElementById(id);
   const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
@@ -105,7 +112,7 @@
       cursor: { y: false, sync: { key: "time" }, drag: { setScale: false }, bind: { dblclick: () => () => setZoom(null) } },
       scales: { y: { range: (_, low, high) => [0, Math.max(high || 1, isScore ? 1.3 * data.threshold : 1)] } },
       axes: [
-        { ...axis, space: 70, ...(isScore && { size: 0, values: (_, ticks) => ticks.map(() => "") }) },
+        { ...axis, space: 70, size: isScore ? 0 : 44, values: isScore ? (_, ticks) => ticks.map(() => "") : TIME_TICKS },
         { ...axis, size: 52, space: 24 },
       ],
       series: [{}, { stroke: colour(name), width: 1.25, points: { show: data.start.length < 100, size: 4 } }],

@@ -81,9 +81,9 @@ def timeline_columns(timeline: Timeline) -> dict[str, list[Any]]:
 def rarity(p_value: float) -> str:
     """
     >>> rarity(0.0004), rarity(1e-30)
-    ('1 in 2,500', '1 in more than a billion')
+    ('about once in 2,500', 'less than once in a million')
     """
-    return f"1 in {float(f'{1 / p_value:.2g}'):,.0f}" if p_value > 1e-9 else "1 in more than a billion"
+    return f"about once in {float(f'{1 / p_value:.2g}'):,.0f}" if p_value > 1e-6 else "less than once in a million"
 
 
 def _when(label: str) -> str:

@@ -88,10 +88,8 @@ def test_simulated_community_anomalies_are_found(edgetide, analysis, tmp_path, k
 
 
 def test_a_failed_baseline_names_the_transition_at_fault(edgetide, analysis, tmp_path):
-    edgetide(
-        "simulate", "--duration", 32, "--model", "dot-product", "--anomaly", "vertex@10", "--out", tmp_path / "scan.csv"
-    )
-    result = analysis(tmp_path / "scan.csv", "--baseline", hours(1, 31), "--target", hours(31, 32), "--dim", 40)
+    edgetide("simulate", "--duration", 52, "--anomaly", "merge@10", "--out", tmp_path / "scan.csv")
+    result = analysis(tmp_path / "scan.csv", "--baseline", hours(1, 51), "--target", hours(51, 52))
     assert not result["baseline"]["stationary"]
     assert "at fault: 2024-01-01T10:00:00+00:00" in analysis.printed
 

@@ -83,7 +83,7 @@ def test_the_report_of_analyze(page, edgetide, tmp_path):
     ranges = "--baseline", f"..{START + 23 * 3600}", "--target", f"{START + 23 * 3600}..{START + 24 * 3600}"
     edgetide("analyze", tmp_path / "e.csv", *ranges, "--report", tmp_path / "report.html")
     page.goto((tmp_path / "report.html").as_uri())
-    expect(page.locator("#detail")).to_contain_text("mixed more than usual")
+    expect(page.locator("#detail")).to_contain_text("Mixed more than usual")
     expect(page.locator("#status")).to_contain_text("passed the stationarity check")
 
 

@@ -144,6 +144,7 @@ def test_a_disk_that_takes_no_more_keeps_the_old_state_and_the_alerts(processes,
     (first, second, expected), state = halves, tmp_path / "state"
     pipe(processes, first, "--state", state, "--alerts", tmp_path / "alerts")
     before = {file.name: file.read_bytes() for file in state.iterdir()}
+    assert len(before) > 5
     full = pipe(processes, second, "--state", state, "--alerts", tmp_path / "alerts", preexec_fn=no_large_files)
     assert (full.returncode, bool(full.logged("state_not_saved"))) == (1, True)
     assert read_lines(tmp_path / "alerts") == expected

@@ -1,0 +1,71 @@
+"""The manual's commands, examples and links work, and its reference pages are current."""
+
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import jsonschema
+import pytest
+
+from docs import reference
+from edgetide.monitor import Alert, WindowRecord
+from edgetide.monitor.commands.configuration import fields_of, load
+from edgetide.monitor.commands.main import COMMANDS, build_parser
+from tests.streams import read_lines
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(kind, pages=PAGES):
+    return [code for page in pages for code in re.findall(rf"```{kind}\n(.*?)```", page.read_text(), re.DOTALL)]
+
+
+def settings_of(words):
+    parsed = build_parser().parse_args(words)
+    return load(COMMANDS[parsed.command].Flags, parsed, fields_of(COMMANDS["run"].Flags))
+
+
+def test_commands_run_and_write_records_that_fit_the_schemas(tmp_path):
+    pages = sorted(PAGES[1:], key=lambda page: page.name != "first-run.md")
+    script = "\n".join([*blocks("sh", pages), "edgetide replay edges.csv --windows windows.jsonl"])
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run(["bash", "-eo", "pipefail", "-c", script], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
+    for name, file in {"alert": "alerts.jsonl", "window": "windows.jsonl", "analysis": "result.json"}.items():
+        validator = jsonschema.Draft202012Validator(json.loads((ROOT / f"docs/schemas/{name}.json").read_text()))
+        assert [validator.validate(record) for record in read_lines(tmp_path / file)]
+
+
+@pytest.mark.parametrize("line", "".join(blocks("sh live")).splitlines())
+def test_commands_that_need_the_outside_have_valid_settings(line):
+    assert settings_of(shlex.split(line)[1:]).model_fields_set
+
+
+@pytest.mark.parametrize("text", blocks("toml"), ids=lambda text: text.split()[0])
+def test_configuration_examples_load(text, tmp_path):
+    (tmp_path / "example.toml").write_text(text)
+    assert len(settings_of(["run", "--config", str(tmp_path / "example.toml")]).model_fields_set) == text.count("\n")
+
+
+@pytest.mark.parametrize("code", blocks("python"), ids=["monitor", "analyze"])
+def test_python_examples_hold_their_own_assertions(code):
+    assert "assert" in code
+    exec(code, {})
+
+
+def test_reference_pages_are_current():
+    assert {name: (ROOT / "docs" / name).read_text() for name in reference.pages()} == reference.pages(), "make docs"
+    explained = (ROOT / "docs/records.md").read_text()
+    assert [
+        name for kind in (Alert, WindowRecord) for name in kind.__struct_fields__ if f"`{name}`" not in explained
+    ] == []
+
+
+def test_links_lead_somewhere():
+    links = [(page, target) for page in PAGES for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())]
+    assert links
+    assert [link for link in links if not (link[0].parent / link[1]).exists()] == []
