@@ -37,6 +37,10 @@ from edgetide.monitor.vertices import Ignored, Vertices
 
 HEADER = b"ts,src,dst\n"
 WARM = 50  # windows before timing starts
+PANDAS = """
+import sys, timeit, pandas
+print(min(timeit.repeat(lambda: pandas.read_csv(sys.argv[1]), number=1, repeat=3)))
+"""
 PYEMB = """
 import sys, time, pyemb
 from scipy import sparse
@@ -109,8 +113,12 @@ def reading_rows(rows=10_000_000):
                 file.write(as_csv(events[:rows]))
                 if (rows := rows - len(events)) <= 0:
                     break
-        for name, work in (("Edgetide, into snapshots", into_snapshots), ("pandas.read_csv", pandas.read_csv)):
+        for name, work in (
+            ("Edgetide, into snapshots", into_snapshots),
+            (f"pandas.read_csv, {pandas.__version__}", pandas.read_csv),
+        ):
             yield [name, min(timed(work, path) for _ in range(3))]
+        yield ["pandas.read_csv, 2.3.3", float(subprocess.check_output([peer("pandas==2.3.3"), "-c", PANDAS, path]))]
 
 
 def into_snapshots(path):

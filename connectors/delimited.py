@@ -10,6 +10,7 @@ import pyarrow.csv
 
 from edgetide.connectors.layout import Layout, split_line
 from edgetide.connectors.rows import MAX_LINE_BYTES, SKIPPED, Problem, Rows
+from edgetide.connectors.text import count_lines
 
 MAX_RECORD_LINES = 20  # of a record whose quoted fields hold line breaks
 
@@ -31,7 +32,7 @@ class Delimited:
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(block),
-                pyarrow.csv.ReadOptions(column_names=list(map(str, range(len(layout.columns)))), use_threads=False),
+                pyarrow.csv.ReadOptions(column_names=list(map(str, range(len(layout.columns)))), block_size=2**20),
                 pyarrow.csv.ParseOptions(delimiter=layout.delimiter),
                 pyarrow.csv.ConvertOptions(column_types=wanted, include_columns=list(wanted)),
             )
@@ -42,7 +43,7 @@ class Delimited:
             columns = {path: pc.utf8_trim_whitespace(column) for path, column in columns.items()}
         path, column = next(iter(columns.items()))
         odd_rows = pc.any(pc.equal(column, path)).as_py() or pc.min(pc.binary_length(column)).as_py() == 0
-        if odd_rows or len(table) != np.count_nonzero(np.frombuffer(block, np.uint8) == 10):
+        if odd_rows or len(table) != count_lines(block):
             return None
         return (
             None

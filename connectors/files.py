@@ -25,6 +25,7 @@ from edgetide.connectors.times import settle_spelling
 from edgetide.connectors.weights import settle_decimal
 from edgetide.core.errors import UsageError
 from edgetide.core.events import Events
+from edgetide.core.threads import ahead
 
 DAMAGED = (EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, pa.ArrowException, RuntimeError, UnicodeError)
 Parsed = tuple[str, list[Rows], list[Problem]]  # where from, the rows, and the lines that gave none
@@ -51,7 +52,7 @@ def _read_file(
     name: str, path: Path, options: InputOptions, zone: tzinfo, tally: Tally, many: bool
 ) -> Iterator[Events]:
     own = Tally()
-    for member, batches, problems in _parsed(name, path, options, tally):
+    for member, batches, problems in ahead(_parsed(name, path, options, tally)):
         events = decode(batches, options, zone, problems).events
         for each in (own, tally):
             each.events += len(events)

@@ -64,7 +64,7 @@ class OrderedEvents:
                 yield events.in_time_order()
 
     def _add(self, events: Events) -> None:
-        days = events.time // DAY
+        days = np.floor(events.time / DAY)
         firsts = np.flatnonzero(np.diff(days, prepend=-np.inf))
         self._days.update(dict(zip(map(int, days[firsts]), np.diff(firsts, append=len(days)).tolist(), strict=True)))
         self._samples.append(events.time[::SAMPLE_EVERY].copy())

@@ -6,6 +6,7 @@ from edgetide.connectors.json_lines import JsonLines
 from edgetide.connectors.layout import HEAD_LINES, find_layout
 from edgetide.connectors.options import InputOptions
 from edgetide.connectors.rows import MAX_LINE_BYTES, Problem, Rows
+from edgetide.connectors.text import count_lines
 from edgetide.core.errors import UsageError
 
 LEGACY_NOTE = "the text is not UTF-8, and was read as Windows-1252; if names look wrong, pass --encoding"
@@ -27,7 +28,7 @@ class TextParser:
             block = block[block.index(b"\n") + 1 :]
             self._next_line += 1
         first_line = self._next_line
-        self._next_line += block.count(b"\n")
+        self._next_line += count_lines(block)
         if not block:
             return []
         return self._parser.parse(

@@ -8,6 +8,7 @@ from functools import partial
 from itertools import chain
 from typing import IO
 
+import numpy as np
 import pyarrow as pa
 
 from edgetide.connectors.rows import MAX_LINE_BYTES
@@ -84,6 +85,10 @@ def blocks(chunks: Iterable[bytes]) -> Iterator[bytes]:
     yield from filter(None, map(lines.push, chunks))
     if rest := lines.finish():
         yield rest
+
+
+def count_lines(block: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10))  # several times faster than bytes.count
 
 
 def tidy(data: bytes) -> bytes:

@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 from scipy.optimize import linear_sum_assignment
 
 from edgetide.core.arrays import Floats, Ints, ratio
-from edgetide.core.edges import Edges, degrees, ends, pack
+from edgetide.core.edges import Edges, degrees, ends, summed
 
 MAX_COMMUNITIES = 16
 UNPLACED = -1  # the label of a node that is in no community
@@ -51,8 +51,8 @@ def find_communities(layers: Sequence[Edges], size: int, count: int | None = Non
     `usual` number stands unless another is clearly better.
     """
     one, other = (end.astype(np.int32) for end in ends(np.concatenate(layers)))
-    summed = sparse.csr_array((np.ones(len(one), np.float32), (one, other)), shape=(size, size)).tocoo()
-    edges, weights, labels = pack(summed.row, summed.col), np.sqrt(summed.data), np.full(size, UNPLACED)
+    edges, repeats = summed(one, other, np.ones(len(one), np.float32), size)
+    weights, labels = np.sqrt(repeats), np.full(size, UNPLACED)
     active = degrees(edges, size) > 0
     most = count or _replicating_directions(edges, weights, size)
     most = max(most, usual) if count is None and most > max(1, usual // 2) else most

@@ -6,6 +6,7 @@ still tells senders from receivers.
 """
 
 import numpy as np
+from scipy import sparse
 
 from edgetide.core.arrays import Floats, Ints, Mask
 
@@ -30,6 +31,12 @@ def distinct(keys: Edges) -> Edges:
     """Sort keys and collapse repeats."""
     keys = np.sort(keys)
     return keys.compress(np.diff(keys, prepend=-1) != 0)
+
+
+def summed(one: Ints, other: Ints, weights: Floats, size: int) -> tuple[Edges, Floats]:
+    """The distinct edges among pairs of nodes, and the summed weight of each. Counting into rows beats a sort."""
+    matrix = sparse.csr_array((weights, (np.minimum(one, other), np.maximum(one, other))), shape=(size, size))
+    return np.repeat(np.arange(size) << 32, np.diff(matrix.indptr)) | matrix.indices, matrix.data
 
 
 def locate(edges: Edges, keys: Edges) -> tuple[Ints, Mask]:

@@ -1,7 +1,7 @@
-"""Work on the two channels side by side. numpy and scipy release the interpreter while they compute."""
+"""Work on two cores. numpy, scipy and Arrow release the interpreter while they compute."""
 
-from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -13,3 +13,13 @@ _POOL = ThreadPoolExecutor(2, "channel")
 def per_channel(work: Callable[[T], R], channels: Mapping[str, T], nodes: int) -> dict[str, R]:
     results = (_POOL.map if nodes >= THREADS_FROM else map)(work, channels.values())
     return dict(zip(channels, results, strict=True))
+
+
+def ahead(items: Iterable[T]) -> Iterator[T]:
+    """The same items, each made on another thread while the one before it is in use."""
+    wrapped = ([item] for item in items)
+    with ThreadPoolExecutor(1, "ahead") as pool:
+        coming: Future[list[T]] = pool.submit(next, wrapped, [])
+        while found := coming.result():
+            coming = pool.submit(next, wrapped, [])
+            yield found[0]

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from edgetide.core.arrays import Floats, largest
-from edgetide.core.edges import Edges, no_edges, pack
+from edgetide.core.edges import Edges, no_edges, summed
 from edgetide.monitor.settings import WindowSettings
 from edgetide.monitor.vertices import NO_ROOM, Ignored, Vertices
 from edgetide.monitor.windows import Window
@@ -32,7 +32,9 @@ def take_snapshot(window: Window, vertices: Vertices, ignored: Ignored, settings
         no_room = int(((src == NO_ROOM) | (dst == NO_ROOM)).sum())
         known = (src >= 0) & (dst >= 0)
         src, dst, weights = src[known], dst[known], weights[known]
-    edges, volume = _summed(pack(2 * src, 2 * dst + 1) if settings.directed else pack(src, dst), weights)
+    one, other = (2 * src, 2 * dst + 1) if settings.directed else (src, dst)
+    edges, volume = summed(one, other, weights, 2 * len(vertices))
+    volume = volume.astype(np.float32)  # hides the order in which the terms of each sum arrived
     if settings.min_weight:
         heavy = volume >= np.float32(settings.min_weight)
         edges, volume = edges[heavy], volume[heavy]
@@ -42,14 +44,3 @@ def take_snapshot(window: Window, vertices: Vertices, ignored: Ignored, settings
         edges, volume = edges[kept], volume[kept]
     over_limit = {name: count for name, count in (("max_vertices", no_room), ("max_edges", surplus)) if count}
     return Snapshot(edges, volume.astype(float), window.self_loops, over_limit)
-
-
-def _summed(keys: Edges, weights: Floats) -> tuple[Edges, Floats]:
-    """Sums are rounded to float32, which hides the order in which their terms arrived."""
-    if (weights == 1).all():  # sorting is several times faster than finding the order
-        keys = np.sort(keys)
-    else:
-        order = np.argsort(keys)
-        keys, weights = keys[order], weights[order]
-    firsts = np.flatnonzero(np.diff(keys, prepend=-1))
-    return keys[firsts], np.add.reduceat(weights, firsts).astype(np.float32)

@@ -12,6 +12,7 @@ from edgetide.connectors.ordering import OrderedEvents
 from edgetide.connectors.rows import Tally
 from edgetide.core.errors import UsageError
 from edgetide.core.events import Events
+from edgetide.core.threads import ahead
 from edgetide.monitor.output import say
 from edgetide.monitor.settings import WindowSettings
 from edgetide.monitor.watermark import QUORUM, horizon
@@ -29,7 +30,7 @@ def in_order(batches: Iterable[Events], settings: WindowSettings, tally: Tally) 
     ordered = OrderedEvents(batches, tally, horizon(settings.length.seconds), QUORUM)
     for line in (*tally.notes, *tally.describe_rejected()):
         say(f"warning: {line}", sys.stderr)
-    return with_progress(ordered, "judging", tally.events)
+    return with_progress(ahead(ordered), "judging", tally.events)
 
 
 def with_progress(batches: Iterable[Events], doing: str, total: int | None = None) -> Iterator[Events]:

@@ -88,8 +88,9 @@ def test_simulated_community_anomalies_are_found(edgetide, analysis, tmp_path, k
 
 
 def test_a_failed_baseline_names_the_transition_at_fault(edgetide, analysis, tmp_path):
-    edgetide("simulate", "--duration", 52, "--anomaly", "merge@10", "--out", tmp_path / "scan.csv")
-    result = analysis(tmp_path / "scan.csv", "--baseline", hours(1, 51), "--target", hours(51, 52))
+    scenario = "--model", "dot-product", "--vertices", 150, "--duration", 52, "--anomaly", "formation@10"
+    edgetide("simulate", *scenario, "--out", tmp_path / "odd.csv")
+    result = analysis(tmp_path / "odd.csv", "--baseline", hours(1, 51), "--target", hours(51, 52))
     assert not result["baseline"]["stationary"]
     assert "at fault: 2024-01-01T10:00:00+00:00" in analysis.printed
 
