@@ -143,7 +143,7 @@ def column_of(values: list[Any]) -> Column:
             return pa.array(values, pa.string())
         if kinds == {int}:
             return pa.array(values, pa.int64())
-        if kinds <= {int, float}:
+        if kinds == {float}:
             return pa.array(values, pa.float64())
     except (OverflowError, UnicodeError, pa.ArrowInvalid):
         pass

@@ -97,7 +97,7 @@ class MessageDecoder:
 
     def _parser_for(self, text: bytes) -> tuple[Delimited | JsonLines, int]:
         """The parser of a message, and how many of its first lines are header or comment."""
-        if not text or JSON_START.match(text):
+        if not text or JSON_START.match(text) or b'\n{"' in text:
             return self._json, 0
         first = text[:2000].partition(b"\n")[0]
         may_be_header = first.startswith(b"#") or not re.search(rb"\d\d", first)

@@ -45,7 +45,7 @@ class TextParser:
         content = [line.lstrip() for line in lines if line.strip()]
         objects = sum(line.startswith(b"{") for line in content)
         if self._options.format in ("json", "jsonl") or (
-            objects and 2 * objects >= len(content) and content[0] != b"["
+            objects and 5 * objects >= len(content) and content[0] != b"["
         ):
             return JsonLines(self._options)
         if content and content[0].startswith((b"[", b"{")) and head.lstrip()[1:].lstrip()[:1] in (b"{", b"[", b'"'):

@@ -14,6 +14,8 @@ from edgetide.connectors.text import BLOCK_BYTES, arriving, as_utf8, blocks
 from edgetide.core.errors import UsageError
 from edgetide.core.events import Events
 
+LEAST_LINES = 5  # of text that is not JSON; a sender's greeting alone must not decide the format
+
 
 class Pipe:
     def __init__(self, descriptor: int, options: InputOptions, zone: tzinfo) -> None:
@@ -59,7 +61,8 @@ class Pipe:
         """Hold lines back until there are enough to show the format, or the sender pauses."""
         self._head += block
         enough = self.ended or self._head.count(b"\n") >= HEAD_LINES
-        if not self._head.strip() or (block and not enough):
+        telling = self._head.lstrip().startswith(b"{") or self._head.count(b"\n") >= LEAST_LINES
+        if not self._head.strip() or not (enough or (telling and not block)):
             return b""
         try:
             self._parser = TextParser(self._head, self._options)

@@ -31,14 +31,17 @@ class StateDirectory:
     def load(self) -> dict[str, bytes]:
         for leftover in self.path.glob("*.partial"):
             leftover.unlink()
-        return {file.name: file.read_bytes() for file in self._pieces()}
+        pieces = self._pieces()
+        if len(pieces) == 1 and pieces[0].name != "root":  # the very first save was cut short
+            pieces.pop().unlink()
+        return {file.name: file.read_bytes() for file in pieces}
 
     def save(self, put: Mapping[str, bytes], delete: Iterable[str]) -> None:
         """The last piece makes the change, once the others are on disk. On OSError, the old state stands whole."""
         *pieces, last = put
         written = []
         try:
-            for name in pieces:
+            for name in (name for name in pieces if not (self.path / name).exists()):
                 self._write(name, put[name])
                 written.append(name)
             self._sync()

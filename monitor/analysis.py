@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 from pydantic import Field
 
-from edgetide.connectors.lookups import read_lookup
 from edgetide.core.analysis import Study, count_communities
 from edgetide.core.arrays import Ints
 from edgetide.core.communities import UNPLACED, cluster
@@ -17,7 +16,7 @@ from edgetide.core.errors import UsageError
 from edgetide.core.memory import Rates
 from edgetide.core.pointwise import baseline_needed
 from edgetide.core.transition import Transition, layers_by_channel
-from edgetide.monitor.partition import Partition, given_labels, merge_groups
+from edgetide.monitor.partition import Partition, given_labels, merge_groups, read_groups
 from edgetide.monitor.records import SCHEMA, CommunityFinding, Record
 from edgetide.monitor.settings import StructureSettings
 
@@ -98,7 +97,7 @@ def run_analysis(
     size, ends = len(snapshots.ids), 1 + snapshots.directed
     study = Study.fit(layers, size, len(baseline), settings.dim, ends)
     if settings.groups:
-        labels, names = given_labels(pa.array(snapshots.ids, pa.string()), read_lookup(settings.groups))
+        labels, names = given_labels(pa.array(snapshots.ids, pa.string()), read_groups(settings.groups))
     else:
         count = settings.communities or count_communities(
             [e for v in layers.values() for e in v[: len(baseline)]], size, ends

@@ -16,7 +16,7 @@ from edgetide.monitor.evidence.base import Examination, Observation
 from edgetide.monitor.explanation import explain
 from edgetide.monitor.incidents import Incidents, Stamp
 from edgetide.monitor.outcome import Draft, Outcome
-from edgetide.monitor.partition import given_labels
+from edgetide.monitor.partition import given_labels, read_groups
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.severity import Severity
 from edgetide.monitor.silence import Silence
@@ -52,7 +52,7 @@ class Engine:
         self.settings, self.network, self.knowledge = settings, network, knowledge
         self.calendar = Calendar(settings)
         self._ignored = Ignored(settings.ignore)
-        self._names, self._groups = read_lookup(settings.names), read_lookup(settings.groups)
+        self._names, self._groups = read_lookup(settings.names), read_groups(settings.groups)
         self._long_memory = max(LONG_MEMORY, 4 * settings.season_windows)
         self._ends = 2 if settings.directed else 1  # nodes for each vertex
         if (ignored := self._ignored.among(knowledge.vertices.ids)).any():
@@ -79,7 +79,7 @@ class Engine:
             if draft.state == "anomalous":
                 self._report(draft, observation, verdict)
             self._learn(draft, observation, examination, verdict)
-        if draft.state != "no_data":
+        if draft.observation:  # a window that was not judged is no sign of calm
             draft.alerts += known.incidents.pass_window(stamp, self.settings.history)
         outcome = draft.finish(self.settings.false_alarms)
         self._move_on(draft)

@@ -9,16 +9,18 @@ from dataclasses import dataclass, field
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from edgetide.core.arrays import Floats
 from edgetide.core.events import Events
 from edgetide.monitor.durations import DAY
 from edgetide.monitor.engine import Engine, Knowledge
 from edgetide.monitor.outcome import Outcome
 from edgetide.monitor.settings import Settings
-from edgetide.monitor.watermark import QUORUM, Admitted, Watermark, horizon
+from edgetide.monitor.watermark import QUORUM, TRUSTED_STEP, Admitted, Watermark, followed, horizon
 from edgetide.monitor.windows import OpenWindows
 
 DEFAULT_NETWORK = "default"
-ABSURD = 3650 * DAY  # ahead of the wall clock; no number of events makes such a time believable
+LATEST_START = 3650 * DAY  # after the wall clock, for a simulated stream
+CLOCK_SKEW = 300  # seconds
 THREADS = ThreadpoolController()
 
 
@@ -36,11 +38,11 @@ class Network:
         self.settings, self.name, self.state = settings, name, state or NetworkState()
         self.engine = Engine(settings, name, self.state.knowledge)
         self.left_out: Counter[str] = Counter()  # events: `late`, `stray_time`, or past the limit of that name
-        self._horizon = horizon(settings.length.seconds)
+        self._horizon, self._step = horizon(settings.length.seconds), TRUSTED_STEP * settings.length.seconds
 
     def feed(self, events: Events, lane: int = 0) -> None:
         """Take events as a stream delivers them: roughly in order, but with stragglers and strays."""
-        believable = events.time < time.time() + ABSURD
+        believable = events.time <= self._believable(events.time, lane)
         self.left_out["stray_time"] += len(events) - int(believable.sum())
         mark, events = self.state.watermark, events[believable]
         if mark.lane(lane).lost and len(events):
@@ -69,7 +71,7 @@ class Network:
         if awaited:
             mark.follow(awaited)
         else:
-            mark.time = mark.trusted(self.settings.length.seconds, time.time()) + quiet_seconds
+            mark.time = mark.trusted(self._step, time.time()) + quiet_seconds
         self._release([number for number in mark.lanes if number not in awaited])
         if mark.time > -math.inf:
             yield from self._close(self.engine.calendar.index(mark.time - self.settings.grace_seconds))
@@ -79,10 +81,20 @@ class Network:
         mark = self.state.watermark
         self._release(list(mark.lanes))
         for lane in mark.lanes.values():
-            self.left_out["stray_time"] += len(lane.release(math.inf).events)
+            self.left_out["stray_time"] += len(lane.release(math.inf, -math.inf).events)
         if self.state.open.windows:
             last = max(self.state.open.windows)
             yield from self._close(last + 1, last)
+
+    def _believable(self, times: Floats, lane: int) -> float:
+        """However many events say so, time cannot leap into the future. A simulation may still run on into it."""
+        mark, now, step = self.state.watermark, time.time(), max(self._step, CLOCK_SKEW)
+        if times.max(initial=now) <= now + step:
+            return math.inf
+        reached = max(mark.latest(), float(mark.lane(lane).recent.max()))
+        if reached == -math.inf:
+            reached = min(float(np.median(times[:QUORUM])), now + LATEST_START)
+        return followed(max(now, reached), times, step)
 
     def _parts(self, events: Events) -> Iterator[Events]:
         """Slices too short to reach the limit on open windows by their length alone."""
@@ -93,7 +105,7 @@ class Network:
         mark = self.state.watermark
         for lane in (mark.lanes[number] for number in lanes if len(mark.lanes[number].waiting)):
             latest = mark.latest()
-            released = lane.release(latest + self._horizon)
+            released = lane.release(latest + self._horizon, mark.trusted(self._step, time.time()))
             self._place(Admitted(released.events, np.maximum(released.clocks, latest - self._horizon)))
 
     def _place(self, admitted: Admitted) -> None:

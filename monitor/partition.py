@@ -1,13 +1,14 @@
 """The communities of the baseline: found or given, with names that last as the baseline rolls."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from edgetide.connectors.lookups import read_lookup
 from edgetide.core.arrays import Ints, padded
 from edgetide.core.communities import UNPLACED, match_labels
 from edgetide.core.errors import UsageError
@@ -47,11 +48,16 @@ class Partition:
         return np.r_[np.argsort(order), UNPLACED].astype(np.int64)[labels], names
 
 
+def read_groups(path: Path | None) -> dict[str, str]:
+    groups = read_lookup(path)
+    if (count := len(set(groups.values()))) > MAX_GROUPS:
+        raise UsageError(f"{path}: there are {count} groups; join some so that there are at most {MAX_GROUPS}")
+    return groups
+
+
 def given_labels(ids: Strings, groups: Mapping[str, str]) -> tuple[Ints, list[str]]:
     """Label vertices by the user's groups."""
-    names = sorted(Counter(groups.values()))
-    if len(names) > MAX_GROUPS:
-        raise UsageError(f"groups: there are {len(names)} groups; join some so that there are at most {MAX_GROUPS}")
+    names = sorted(set(groups.values()))
     places = pc.index_in(ids, value_set=pa.array(list(groups), pa.string())).fill_null(UNPLACED).to_numpy()
     return np.r_[np.searchsorted(names, list(groups.values())), UNPLACED].astype(np.int64)[places], names
 

@@ -31,7 +31,7 @@ class Severity:
         self.edge_logs.add(np.log(window.volume[window.volume > 0]).mean(), 1)
         self.ordinary = padded(self.ordinary, window.size).copy()
         (count, mean), volume = self.ordinary[senders].T, window.node_volume[senders]
-        mean = np.where(count > 0, mean, math.exp(self.edge_logs.value()))
+        mean = np.maximum(np.where(count > 0, mean.astype(float), math.exp(self.edge_logs.value())), 1e-30)
         multiple, count = volume / mean, np.minimum(count + 1, MEMORY)
         flooded = (multiple > FLOOD) & (not warming_up)
         mean = np.where(flooded, mean * multiple ** (1 / window.long_memory), mean + (volume - mean) / count)

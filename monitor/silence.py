@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-from edgetide.core.running import Slot
+from edgetide.core.running import Pooled, Slot
 from edgetide.monitor.durations import DAY, WEEK
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.windows import BINS, Window
@@ -13,15 +13,26 @@ Feed = Literal["flowing", "lull", "dead"]
 RECENT = 200  # silences, and windows' holes, that are remembered
 BURSTINESS = 4  # the shape of the negative binomial that gives the chance of no event
 BUDGET_SHARE = 0.1  # of the false alarms
+FADED = 0.4  # of the usual events
 FIRST_JUDGED = 5  # windows with data
 MAX_CUTS = 6  # partly filled windows in one silence; after that, it is how the feed now is
 
 
+@dataclass(frozen=True)
+class Span:
+    """An earlier silence."""
+
+    first: int
+    last: int
+    outage: bool  # it paged, and began abruptly: traffic fades before a night, but not before a fault
+
+
 @dataclass
 class Silence:
-    past: list[tuple[int, int]] = field(default_factory=list)  # the first and last window of earlier silences
+    past: list[Span] = field(default_factory=list)
     slots: dict[int, tuple[int, float]] = field(default_factory=dict)  # visits, and the mean of log(1 + events)
     holes: list[int] = field(default_factory=list)
+    events: Pooled = field(default_factory=Pooled)  # in a window with data
     last_events: int = 0
     since: int | None = None
     surprise: float = 0.0
@@ -39,14 +50,16 @@ class Silence:
             self.dead |= enough and self.surprise > -math.log(BUDGET_SHARE * settings.false_alarms)
         if slot:
             visits, mean = self.slots.get(slot.index, (0, 0.0))
-            if not self.dead or visits < 2 or self._was_silent(window.index - settings.season_windows, 0):
+            if not self.dead or visits < 2 or self._spans_at(window.index - settings.season_windows, 0):
                 visits = min(visits + 1, slot.memory // 3)
                 self.slots[slot.index] = visits, mean + (math.log1p(window.events) - mean) / visits
         return "dead" if self.dead else "flowing" if self.since is None else "lull"
 
     def _flow(self, window: Window) -> None:
         if self.since is not None:
-            self.past = [*self.past[1 - RECENT :], (self.since, window.index - 1)]
+            outage = self.dead and self.last_events > FADED * self.events.value()
+            self.past = [*self.past[1 - RECENT :], Span(self.since, window.index - 1, outage)]
+        self.events.add(window.events, 1)
         self.holes = [*self.holes[1 - RECENT :], window.longest_hole]
         self.since, self.surprise, self.cuts, self.dead, self.last_events = None, 0.0, 0, False, window.events
 
@@ -69,12 +82,19 @@ class Silence:
         return BURSTINESS * math.log1p(self._expected(slot) / BURSTINESS)
 
     def _is_habit(self, index: int, window_seconds: float) -> bool:
-        """Without a season: it was silent a day or a week ago, or is often silent for this long."""
-        lengths = sorted(last - first + 1 for first, last in self.past if last > index - 5 * RECENT)
+        """Without a season: it was silent a day or a week ago, or is often silent for this long.
+
+        An outage a day ago is no habit, unless there was one the day before too.
+        """
+        lengths = sorted(span.last - span.first + 1 for span in self.past if span.last > index - 5 * RECENT)
         if len(lengths) >= 5 and index - (self.since or 0) < 1.5 * lengths[-3]:
             return True
         cycles = [round(cycle / window_seconds) for cycle in (DAY, WEEK) if cycle >= 4 * window_seconds]
-        return any(self._was_silent(index - cycle, cycles[0] // 12) for cycle in cycles)
+        return any(
+            not span.outage or any(each != span for each in self._spans_at(index - 2 * cycle, cycles[0] // 12))
+            for cycle in cycles
+            for span in self._spans_at(index - cycle, cycles[0] // 12)
+        )
 
-    def _was_silent(self, index: int, slack: int) -> bool:
-        return any(first - slack <= index <= last + slack for first, last in self.past)
+    def _spans_at(self, index: int, slack: int) -> list[Span]:
+        return [span for span in self.past if span.first - slack <= index <= span.last + slack]

@@ -1,7 +1,8 @@
 """Event time: how far each lane (a partition, or a whole stream) has come, and so which windows may close.
 
-A lane's clock is the latest time that QUORUM events in a row have all reached, so a stray timestamp moves nothing.
-An event is late by its own lane's clock, which makes lateness independent of batches and of other lanes.
+A lane's clock follows the median of its last SPAN timestamps, so neither strays nor a minority with a slow clock can
+move it or hold it back. An event is late by its own lane's clock, which makes lateness independent of batches and of
+other lanes.
 """
 
 import math
@@ -9,19 +10,26 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
+from scipy.ndimage import median_filter
 
 from edgetide.core.arrays import Floats
 from edgetide.core.events import Events
 from edgetide.monitor.durations import DAY
 
 QUORUM = 8
-TRUSTED_STEP = 12  # windows; how far the last events of a quiet stream may each move the clock without a quorum
+SPAN = 2 * QUORUM - 1
+TRUSTED_STEP = 12  # windows; how far time may move on one event's word, where there is no quorum to ask
 
 
 def horizon(window_seconds: float) -> float:
     """How far from all other events one must be to count as a stray."""
     return max(30 * DAY, 100 * window_seconds)
+
+
+def followed(start: float, times: Floats, step: float) -> float:
+    """How far `times` lead on from `start` with no gap longer than `step`."""
+    chain = np.r_[start, np.sort(times[times > start]), math.inf]
+    return float(chain[np.argmax(np.diff(chain) > step)]) if start > -math.inf else start
 
 
 @dataclass(frozen=True)
@@ -34,28 +42,30 @@ class Admitted:
 @dataclass
 class Lane:
     clock: float = -math.inf
+    recent: Floats = field(default_factory=lambda: np.full(SPAN - 1, -math.inf))  # the last timestamps
     waiting: Events = field(default_factory=lambda: Events.join([]))  # the newest events, until a quorum follows them
     lost: bool = False  # messages were deleted unread, and none has been read since
 
     def admit(self, batch: Events, reach: float) -> Admitted:
-        events = Events.join([self.waiting, batch])
-        ready = max(0, len(events) - QUORUM + 1)
-        self.waiting = events[np.arange(ready, len(events))]
-        if not ready:
-            return Admitted(events[:0], np.empty(0))
-        if self.clock == -math.inf:
-            self.clock = float(np.median(events.time[:QUORUM])) - reach
-        reached = minimum_filter1d(events.time, QUORUM, origin=-(QUORUM // 2))[:ready]
-        clocks = np.maximum.accumulate(np.maximum(reached, self.clock))
-        self.clock = float(clocks[-1])
+        """Each event is judged by the clock as it stands once a quorum has followed it."""
+        times, events = np.concatenate([self.recent, batch.time]), Events.join([self.waiting, batch])
+        in_order = (times[1:] >= times[:-1]).all()
+        medians = (times if in_order else median_filter(times, SPAN))[QUORUM - 1 : 1 - QUORUM]
+        seen = times[times > -math.inf][:QUORUM] if self.clock == -math.inf else ()
+        floor = float(np.median(seen)) - reach if len(seen) == QUORUM else self.clock
+        clocks, ready = np.maximum.accumulate(np.r_[floor, medians]), max(0, len(events) - QUORUM + 1)
+        self.clock, self.recent = float(clocks[-1]), times[1 - SPAN :].copy()
+        self.waiting, clocks = events[np.arange(ready, len(events))], clocks[len(clocks) - ready :]
         plausible = events.time[:ready] <= clocks + reach
         return Admitted(events[:ready][plausible], clocks[plausible], ready - int(plausible.sum()))
 
-    def release(self, until: float) -> Admitted:
-        """Stop waiting for a quorum: hand over the waiting events up to a time."""
+    def release(self, until: float, trusted: float) -> Admitted:
+        """Stop waiting for a quorum: hand over the waiting events up to a time, and believe them up to `trusted`."""
         due = self.waiting.time <= until
         released, self.waiting = self.waiting[due], self.waiting[~due]
-        return Admitted(released, np.full(len(released), self.clock))
+        admitted = Admitted(released, np.full(len(released), self.clock))
+        self.clock = float(released.time.max(initial=self.clock, where=released.time <= trusted))
+        return admitted
 
 
 @dataclass
@@ -65,7 +75,9 @@ class Watermark:
     incomplete_until: float = -math.inf  # events before this time may have been deleted unread
 
     def lane(self, number: int) -> Lane:
-        return self.lanes.setdefault(number, Lane())
+        if number not in self.lanes:
+            self.lanes[number] = Lane()
+        return self.lanes[number]
 
     def follow(self, awaited: Collection[int]) -> None:
         """Move to the slowest of the lanes that may still deliver."""
@@ -74,14 +86,14 @@ class Watermark:
     def latest(self) -> float:
         """The latest time that any lane vouches for; failing that, the middle one of the few events seen."""
         known = max([self.time, *(lane.clock for lane in self.lanes.values())])
-        waiting = sorted(time for lane in self.lanes.values() for time in lane.waiting.time.tolist())
-        return waiting[(len(waiting) - 1) // 2] if known == -math.inf and waiting else known
+        if known > -math.inf or not len(waiting := np.sort(self._waiting())):
+            return known
+        return float(waiting[(len(waiting) - 1) // 2])
 
-    def trusted(self, window_seconds: float, now: float) -> float:
+    def trusted(self, step: float, now: float) -> float:
         """Where a quiet stream stands: its waiting events count if they follow on closely, and not from the future."""
-        time = self.latest()
-        limit = now if time <= now else math.inf
-        for waiting in sorted(time for lane in self.lanes.values() for time in lane.waiting.time.tolist()):
-            if time < waiting <= min(limit, time + TRUSTED_STEP * window_seconds):
-                time = waiting
-        return time
+        latest, waiting = self.latest(), self._waiting()
+        return followed(latest, waiting[waiting <= now] if latest <= now else waiting, step)
+
+    def _waiting(self) -> Floats:
+        return np.concatenate([np.empty(0), *(lane.waiting.time for lane in self.lanes.values())])

@@ -13,6 +13,7 @@ from edgetide.monitor.calendar import Calendar
 
 BINS = 64  # parts of a window whose having any event is noted
 COLLAPSE_ROWS = 2**21  # repeats are collapsed once a window holds this many more rows than after the last time
+ROWS_PER_EDGE = 4  # at most, once collapsed: two directions, and tables that have not yet merged
 MAX_EMPTY_RUN = 50_000  # a longer gap is reported up to this length, and then jumped
 
 
@@ -65,14 +66,14 @@ class OpenWindows:
     next_index: int | None = None  # everything before it is closed
 
     def add(
-        self, events: Events, clocks: Floats, calendar: Calendar, grace: float, max_windows: int, max_rows: int
+        self, events: Events, clocks: Floats, calendar: Calendar, grace: float, max_windows: int, max_edges: int
     ) -> dict[str, int]:
         """Put events in their windows. Returns how many were `late`, or past a limit, by its name."""
         left_out = {"late": 0, "max_open_windows": 0, "max_edges": 0}
         if not (events.time[1:] >= events.time[:-1]).all():
             order = np.argsort(events.time)
             events, clocks = events[order], clocks[order]
-        crowded, low = sum(window.rows for window in self.windows.values()) > 2 * max_rows, 0
+        crowded, low = self._is_crowded(2 * ROWS_PER_EDGE * max_edges), 0
         while low < len(events):
             index = calendar.index(events.time[low])
             start, end = calendar.start(index), calendar.start(index + 1)
@@ -85,7 +86,7 @@ class OpenWindows:
                 left_out["max_open_windows"] += len(part)
             elif part:
                 window = self.windows.setdefault(index, Window(index))
-                full = crowded or sum(map(len, window.collapsed)) > max_rows
+                full = crowded or sum(map(len, window.collapsed)) > ROWS_PER_EDGE * max_edges
                 window.add(part, start, end, keep=not full)
                 left_out["max_edges"] += len(part) * full
         return left_out
@@ -102,6 +103,12 @@ class OpenWindows:
             empty_run = 0 if window.events else empty_run + 1
             self.next_index = min([before, *self.windows]) if empty_run >= MAX_EMPTY_RUN else self.next_index + 1
             yield window
+
+    def _is_crowded(self, most_rows: int) -> bool:
+        if sum(window.rows for window in self.windows.values()) > most_rows:
+            for window in self.windows.values():
+                window.collapse()
+        return sum(window.rows for window in self.windows.values()) > most_rows
 
     def _has_room(self, index: int, most: int, left_out: dict[str, int]) -> bool:
         """At the limit, the window farthest ahead gives way."""

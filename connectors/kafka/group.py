@@ -2,13 +2,14 @@
 
 import time
 import uuid
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition, errors
 from kafka.coordinator.assignors.range import RangePartitionAssignor
 
-from edgetide.connectors.kafka.connection import translated
+from edgetide.connectors.kafka.connection import BrokerError, translated
 
 MAX_POLL_MESSAGES = 20_000
 STUCK_SECONDS = 600  # without a poll, after which the group gives our partitions away
@@ -17,6 +18,16 @@ Message = Any  # a ConsumerRecord
 
 class OffsetsLost(Exception):
     """A position is no longer in its partition."""
+
+
+@contextmanager
+def _while_assigned() -> Iterator[None]:
+    """The I/O thread can take a partition away at any moment, and the client then raises plain Python errors."""
+    try:
+        with translated():
+            yield
+    except (KeyError, ValueError) as error:
+        raise BrokerError("a partition was taken away") from error
 
 
 class AllToOldest(RangePartitionAssignor):  # type: ignore[misc]
@@ -85,7 +96,7 @@ class Member:
                 return {}
 
     def position(self, partition: int) -> int | None:
-        with translated():
+        with _while_assigned():
             position: int | None = self._consumer.position(self._named(partition), timeout_ms=1000)
         return position
 
@@ -105,11 +116,11 @@ class Member:
         return (found.offset, found.metadata) if found else None
 
     def seek(self, partition: int, offset: int) -> None:
-        with translated():
+        with _while_assigned():
             self._consumer.seek(self._named(partition), offset)
 
     def pause_only(self, paused: Collection[int], among: Collection[int]) -> None:
-        with translated():
+        with _while_assigned():
             self._consumer.pause(*map(self._named, paused))
             self._consumer.resume(*(self._named(partition) for partition in among if partition not in paused))
 

@@ -1,6 +1,7 @@
 """Watch a live stream from Kafka, or from standard input with -."""
 
 import contextlib
+import gc
 import signal
 import threading
 from collections.abc import Iterator, Sequence
@@ -20,6 +21,7 @@ Flags = RunSettings
 def main(inputs: Sequence[str], flags: RunSettings) -> int:
     _check(inputs, flags)
     logs.configure()
+    gc.set_threshold(200_000)  # the client makes objects for each message, and collecting among them finds nothing
     with contextlib.ExitStack() as stack:
         board, stop = Board(flags), stop_signal()
         loop = PipeLoop(flags, board, stop, stack) if inputs else KafkaLoop(flags, board, stop)

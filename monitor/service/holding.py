@@ -51,8 +51,13 @@ class Holding:
             self._quiet[name].heard(partition)
             watched.network.feed(events, partition)
             self._handle(watched, watched.network.advance(self.partitions))
-        self.shard.progress.offsets[partition], self._moved = messages[-1].offset + 1, True
+        self.reach(partition, messages[-1].offset + 1)
         self.shard.progress.headers[partition] = decoder.header
+
+    def reach(self, partition: int, offset: int) -> None:
+        """All before this offset has been taken in. It may lie past the last message, after a transaction's marker."""
+        if offset > self.shard.progress.offsets[partition]:
+            self.shard.progress.offsets[partition], self._moved = offset, True
 
     def pass_time(self, seconds: float, caught_up: Collection[int]) -> None:
         """Call only on a fresh reply from the brokers: it alone allows windows to close without every partition."""
@@ -75,10 +80,10 @@ class Holding:
         if len(self.partitions) == 1:
             return []
         name, settings = self._settings.network, self._settings
-        lane = self.shard.watched[name].network.state.watermark.lane
-        slowest = min((lane(partition).clock for partition in self._quiet[name].awaited), default=np.inf)
-        limit = slowest + LEAD_WINDOWS * settings.length.seconds + settings.grace_seconds
-        return [partition for partition in self.partitions if lane(partition).clock > limit]
+        mark = self.shard.watched[name].network.state.watermark
+        slowest = min((mark.lane(partition).clock for partition in self._quiet[name].awaited), default=np.inf)
+        limit = max(slowest, mark.time) + LEAD_WINDOWS * settings.length.seconds + settings.grace_seconds
+        return [partition for partition in self.partitions if mark.lane(partition).clock > limit]
 
     def is_due(self) -> bool:
         waited = time.monotonic() - self._committed_at

@@ -157,6 +157,8 @@ class KafkaLoop:
             self._lose_broker("the brokers do not answer")
             return
         positions = {partition: member.position(partition) or 0 for partition in self._holdings}
+        for partition, position in positions.items():
+            self._holdings[partition].reach(partition, position)
         ends = {partition: end for partition, (_, end) in extent.items()}
         current = [p for p in positions if positions[p] >= self._ends.get(p, ends[p])]  # as of the last answer
         caught_up = current if self._settings.keyed else [p for p in positions if positions[p] >= ends[p]]

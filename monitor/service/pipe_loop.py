@@ -34,15 +34,14 @@ class PipeLoop:
             stack.enter_context(contextlib.closing(StateDirectory(settings.state))) if settings.state else None
         )
         self._shard = self._open_state()
+        self._save()  # a first root with a single piece, so that a later lack of one is damage
         self._watched = self._shard.watch(settings.network)
         self._alerts: IO[bytes] = open_output(settings.alerts, stack, "ab") or sys.stdout.buffer
         self._windows = open_output(settings.windows, stack, "ab")
-        self._saved_at = time.monotonic()
         board.show({settings.network: self._watched})
 
     def run(self) -> int:
         """Until the input ends or it is told to stop. Returns the exit status: 1 if the state could not be saved."""
-        self._save()  # a first root, so that no crash can leave pieces without one
         self._send(unless_in=_tail(self._settings.alerts))
         pipe = Pipe(sys.stdin.fileno(), self._settings, self._settings.zone)
         network, quiet = self._watched.network, Quiet([0], seconds_in(self._settings.idle))

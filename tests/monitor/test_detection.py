@@ -120,7 +120,7 @@ def test_a_dead_feed_is_one_no_data_incident(healthy, inset):
 def test_nights_that_are_usually_empty_are_normal(season):
     events = simulate(240)[0]
     run = watch(events[events.time % 86400 < 14 * HOUR], season=season)
-    assert all(t < 48 for t, _ in run.alerts)
+    assert (list(run.pages()), list(run.pages("no_data"))) == ([], [14, 38])  # until it is known to be a habit
 
 
 def test_a_daily_job_follows_the_local_clock_across_daylight_saving():
@@ -159,3 +159,12 @@ def test_a_spoofed_flood_is_reported_within_the_limits(healthy):
     assert list(run.pages()) == [80]
     assert run.windows[80].over_limit == {"max_vertices": 15_090}
     assert len(run.network.state.knowledge.vertices) == 90
+
+
+def test_an_outage_does_not_excuse_the_next_days(healthy):
+    assert list(watch(outside(outside(healthy, 60, 72), 86, 96)).pages("no_data")) == [60, 86]
+
+
+def test_maintenance_is_no_sign_of_recovery(healthy):
+    lasting = [fan_out(t, "v80", first=40 * (t % 2)) for t in range(60, 78)]
+    assert list(watch(healthy, *lasting, maintenance=[f"{label(63)}..{label(73)}"]).pages()) == [60]

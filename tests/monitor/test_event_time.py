@@ -1,5 +1,6 @@
 """Windows, lateness, strays and lanes."""
 
+import time
 from datetime import datetime
 
 import numpy as np
@@ -11,7 +12,7 @@ from edgetide.monitor import Monitor, Settings, UsageError, windows
 from edgetide.monitor.calendar import Calendar
 from edgetide.monitor.network import Network
 from edgetide.monitor.service.quiet import Quiet
-from tests.streams import at, simulate, watch
+from tests.streams import at, events_of, simulate, watch
 
 
 def fed(rows, **settings):
@@ -122,3 +123,36 @@ def test_the_api_takes_arrays_and_refuses_bad_rows():
     monitor.feed(np.array(["2024-01-01T00:10"], "datetime64[s]"), np.array([7]), np.array(["b"]))
     monitor.feed(["2024-01-01T00:20Z", at(0)], ["7", 7], ["b", "b"])
     assert [(window.events, window.edges) for window in monitor.finish().windows] == [(3, 1)]
+
+
+def test_a_minority_with_a_slow_clock_holds_nothing_back():
+    rows = [row for each in zip(STEADY[::2], STEADY[1::2], [(0, "x", "y")] * 50, strict=True) for row in each]
+    monitor = Monitor()
+    assert len(monitor.feed(*zip(*rows, strict=True)).windows) >= 8
+    assert monitor.left_out.keys() == {"late"}
+
+
+def test_no_number_of_events_makes_time_leap_into_the_future():
+    ahead = [(time.time() + 400 * 86400, "x", "y")] * 30
+    records, left_out = fed([*STEADY[:50], *ahead, *STEADY[50:]])
+    assert ([record.events for record in records], left_out) == ([10] * 10, {"stray_time": 30})
+
+
+def test_lanes_that_only_trickle_close_windows_and_follow_a_gap():
+    network, quiet, closed = Network(Settings(window="1m", grace="5s")), Quiet(range(4), 10), []
+    for step in range(360):
+        now = at(0, 0) + 5 * step + 3600 * (step >= 120)
+        network.feed(events_of([(now, "a", "b")]), step % 4)
+        quiet.heard(step % 4)
+        closed += network.advance(range(4))
+        passed = quiet.passed(5, range(4))
+        closed += network.advance(quiet.awaited, passed)
+        assert step not in (119, 359) or now - network.state.watermark.time < 30
+    assert (sum(each.window.events for each in closed), +network.left_out) == (348, {})
+
+
+def test_repeats_do_not_count_against_the_limit_on_edges():
+    monitor = Monitor(Settings(max_edges=5))
+    for _ in range(30):
+        monitor.feed(*zip(*STEADY[:10], strict=True))
+    assert (monitor.finish().windows[0].volume, monitor.left_out) == (300, {})
