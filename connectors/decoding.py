@@ -50,6 +50,8 @@ def _decode(rows: Rows, options: InputOptions, zone: tzinfo, problems: list[Prob
     src, dst = (_as_text(role_column(rows, role)).fill_null("") for role in ("src", "dst"))
     time = parse_times(stamps, options.time_format, zone)
     weight = parse_weights(role_column(rows, "weight"), options.decimal) if options.weight else np.ones(len(time))
+    if options.weight in known.omitted:
+        weight = np.where(role_column(rows, "weight").is_null(), 0, weight)
     src_bytes, dst_bytes = (pc.binary_length(ids).to_numpy() for ids in (src, dst))
     no_edge = _among(src, known.absent) | _among(dst, known.absent)
     if known.only:

@@ -38,7 +38,8 @@ def find_fields(columns: Sequence[str], options: InputOptions, nested: bool = Fa
         choices = {role: _choices(role, known, columns, options, nested) for role in ROLES}
         if known.only:
             choices["kind"] = _present(known.only[:1], columns, nested)
-        complete = all(found for role, found in choices.items() if role != "weight" or options.weight)
+        weighed = options.weight is not None and not (nested and options.weight in known.omitted)
+        complete = all(found for role, found in choices.items() if role != "weight" or weighed)
         marked = bool(named or (not chosen and _present(known.marks, columns, nested)))
         own_ends = bool(_present(known.src, columns, nested)) or not chosen or known is GENERIC
         if known.marks:  # its other record types lack the fields of an edge, and are still this format

@@ -19,6 +19,7 @@ class Format:
     marks: tuple[str, ...] = ()  # any one of these columns shows the format; by default, having all three fields does
     only: tuple[str, str] | None = None  # rows are edges only where this column has this value
     absent: tuple[str, ...] = ()  # an end with one of these values makes the row no edge, which is not an error
+    omitted: tuple[str, ...] = ()  # weights that a JSON row leaves out when they are unset, and that then count as 0
     footer: str | None = None  # from a line that starts so until the next header, nothing is an edge
     headerless: tuple[str, ...] = ()  # the columns of a file without a header
     row: str | None = None  # a pattern that only the start of such a file's rows matches
@@ -50,6 +51,7 @@ FORMATS = (
         ("id.orig_h",),
         ("id.resp_h",),
         absent=("-",),
+        omitted=("orig_bytes", "resp_bytes", "duration"),
         headerless=("ts", "uid", "id.orig_h", "id.orig_p", "id.resp_h", "id.resp_p"),
         row=r"\d+\.\d{6}\tC\w+\t",
     ),

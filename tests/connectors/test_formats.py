@@ -159,3 +159,11 @@ def test_public_samples(data, name, options, events, skipped, rejected, vertices
     found = Events.join(list(read_files([str(data / name)], InputOptions(**options), UTC, tally)))
     assert (tally.events, tally.skipped, tally.rejected.total()) == (events, skipped, rejected)
     assert len({*found.src.unique().to_pylist(), *found.dst.unique().to_pylist()}) == vertices
+
+
+def test_a_weight_that_zeek_leaves_out_is_zero():
+    flow = {"ts": T, "id.orig_h": A, "id.resp_h": B}
+    batch = MessageDecoder(InputOptions(weight="orig_bytes"), UTC).decode(
+        [lines(flow | {"orig_bytes": 5}, flow).encode()]
+    )
+    assert batch.events.weight.tolist() == [5, 0]

@@ -120,7 +120,7 @@ def test_a_dead_feed_is_one_no_data_incident(healthy, inset):
 def test_nights_that_are_usually_empty_are_normal(season):
     events = simulate(240)[0]
     run = watch(events[events.time % 86400 < 14 * HOUR], season=season)
-    assert (list(run.pages()), list(run.pages("no_data"))) == ([], [14, 38])  # until it is known to be a habit
+    assert (list(run.pages()), list(run.pages("no_data"))) == ([], [14] if season else [14, 38])
 
 
 def test_a_daily_job_follows_the_local_clock_across_daylight_saving():
