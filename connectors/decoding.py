@@ -1,5 +1,6 @@
 """Rows to events: pick each field, read times and weights, and leave out what is no valid edge."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import tzinfo
 
@@ -9,8 +10,8 @@ import pyarrow.compute as pc
 
 from edgetide.connectors.options import InputOptions
 from edgetide.connectors.rows import MAX_ID_BYTES, SKIPPED, Column, Problem, Rows
-from edgetide.connectors.times import parse_times
-from edgetide.connectors.weights import parse_weights
+from edgetide.connectors.times import parse_times, settle_spelling
+from edgetide.connectors.weights import parse_weights, settle_decimal
 from edgetide.core.arrays import Ints, Mask
 from edgetide.core.events import Events
 
@@ -33,6 +34,17 @@ def decode(batches: list[Rows], options: InputOptions, zone: tzinfo, problems: l
     return Decoded(Events.join([part.events for part in parts])[order], lines[order])
 
 
+def settled(options: InputOptions, batches: Callable[[], Iterator[Rows]]) -> InputOptions:
+    """Fill in what single values leave open by looking through the rows, or raise UsageError with the flag to pass."""
+    time_format, decimal = options.time_format, options.decimal
+    if time_format is None and (first := next(batches(), None)):
+        name = "".join(dict(first.fields.choices).get("time", ()))
+        time_format = settle_spelling((role_column(rows, "time") for rows in batches()), name)
+    if decimal is None and options.weight:
+        decimal = settle_decimal(role_column(rows, "weight") for rows in batches())
+    return options.model_copy(update={"time_format": time_format, "decimal": decimal})
+
+
 def role_column(rows: Rows, role: str) -> Column:
     """The first alternative that each row has for a role; null where it has none."""
     alternatives = []
@@ -40,6 +52,9 @@ def role_column(rows: Rows, role: str) -> Column:
         parts = [rows.columns[path] for path in rows.fields.parts(option)]
         joined = parts[0] if len(parts) == 1 else pc.binary_join_element_wise(*map(_as_text, parts), "/")
         alternatives.append(joined)
+    if role == "time" and "date" in dict(rows.fields.choices) and pa.types.is_string((time := alternatives[0]).type):
+        dated = pc.binary_join_element_wise(_as_text(role_column(rows, "date")), time, " ")
+        return pc.if_else(pc.match_substring_regex(time, r"^\d\d?:\d\d"), dated, time)
     if len(alternatives) == 1:
         return alternatives[0]
     return pc.coalesce(*map(_as_text, alternatives), pa.nulls(len(rows.lines), pa.string()))

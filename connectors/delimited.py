@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +18,9 @@ MAX_RECORD_LINES = 20  # of a record whose quoted fields hold line breaks
 
 class Delimited:
     def __init__(self, layout: Layout) -> None:
+        self._use(layout)
+
+    def _use(self, layout: Layout) -> None:
         self.layout = layout
         self._positions = {path: layout.columns.index(path) for path in layout.fields.paths}
         self._in_footer = False
@@ -41,15 +45,17 @@ class Delimited:
         columns = {path: table[str(position)].combine_chunks() for path, position in self._positions.items()}
         if spaced or not block.isascii() or (layout.delimiter != "\t" and b"\t" in block):
             columns = {path: pc.utf8_trim_whitespace(column) for path, column in columns.items()}
-        path, column = next(iter(columns.items()))
-        odd_rows = pc.any(pc.equal(column, path)).as_py() or pc.min(pc.binary_length(column)).as_py() == 0
-        if odd_rows or len(table) != count_lines(block):
+        column = next(iter(columns.values()))
+        has_names = layout.has_header and pc.any(pc.is_in(column, pa.array(layout.columns))).as_py()
+        has_comments = b"#" in block and b"\n#" in block
+        if (
+            has_names
+            or has_comments
+            or len(table) != count_lines(block)
+            or not pc.min(pc.binary_length(column)).as_py()
+        ):
             return None
-        return (
-            None
-            if b"#" in block and b"\n#" in block
-            else Rows(layout.fields, columns, first_line + np.arange(len(table)))
-        )
+        return Rows(layout.fields, columns, first_line + np.arange(len(table)))
 
     def _each_line(self, block: bytes, first_line: int, problems: list[Problem]) -> Rows:
         kept, numbers, lines = [], [], block.decode(errors="surrogateescape").split("\n")[:-1]
@@ -58,9 +64,9 @@ class Delimited:
             if reason:
                 problems.append((first_line + index, reason))
             else:
-                kept.append(cells)
+                kept.append([cells[position] for position in self._positions.values()])
                 numbers.append(first_line + index)
-        columns = {path: pa.array([cells[k] for cells in kept], pa.string()) for path, k in self._positions.items()}
+        columns = {path: pa.array([cells[k] for cells in kept], pa.string()) for k, path in enumerate(self._positions)}
         return Rows(self.layout.fields, columns, np.array(numbers, np.int64))
 
     def _records(self, lines: list[str]) -> Iterator[tuple[int, list[str] | str]]:
@@ -88,8 +94,9 @@ class Delimited:
 
     def _fault(self, line: str, cells: list[str]) -> str | None:
         layout, footer = self.layout, self.layout.fields.format.footer
-        if layout.has_header and cells[0].lstrip("\ufeff") == layout.columns[0] and cells[1:2] == [layout.columns[1]]:
-            self._in_footer = False
+        names = (cells[0].lstrip("\ufeff"), *cells[1:])
+        if layout.has_header and all(path in names for path in self._positions):  # another export begins
+            self._use(replace(layout, columns=names))
             return SKIPPED
         self._in_footer |= footer is not None and line.startswith(footer)
         comment = line[0] in "#%" and (

@@ -46,6 +46,8 @@ def find_fields(columns: Sequence[str], options: InputOptions, nested: bool = Fa
             matches = marked and (complete or (nested and bool(choices.get("kind", choices["time"]))))
         else:
             matches = complete and (own_ends or bool(named))
+        if matches and (days := _present(["date"], columns, False)) and _is_clock(choices["time"], known, options):
+            choices["date"] = days
         if matches:
             return Fields(known, tuple((role, found) for role, found in choices.items() if found), tuple(columns))
     return None
@@ -64,6 +66,11 @@ def missing_columns(columns: Sequence[str], options: InputOptions, nested: bool 
 def plain(name: str) -> str:
     """A column name without case, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", name).casefold()
+
+
+def _is_clock(time: tuple[str, ...], known: Format, options: InputOptions) -> bool:
+    """Whether the time column may hold only a time of day, whose date is in another."""
+    return known is GENERIC and plain(time[0]) == "time" and "%" not in (options.time_format or "")
 
 
 def _choices(role: str, known: Format, columns: Sequence[str], options: InputOptions, nested: bool) -> tuple[str, ...]:

@@ -16,13 +16,11 @@ from typing import IO
 import pyarrow as pa
 
 from edgetide.connectors import parquet
-from edgetide.connectors.decoding import decode, role_column
+from edgetide.connectors.decoding import decode, settled
 from edgetide.connectors.options import InputOptions
 from edgetide.connectors.parsing import LEGACY_NOTE, TextParser
-from edgetide.connectors.rows import Column, Problem, Rows, Tally
+from edgetide.connectors.rows import Problem, Rows, Tally
 from edgetide.connectors.text import as_utf8, blocks, unpacked
-from edgetide.connectors.times import settle_spelling
-from edgetide.connectors.weights import settle_decimal
 from edgetide.core.errors import UsageError
 from edgetide.core.events import Events
 from edgetide.core.threads import ahead
@@ -39,10 +37,10 @@ def read_files(
 ) -> Iterator[Events]:
     """Raises UsageError for a file that is unreadable or mostly bad, and when no file has an event."""
     with contextlib.ExitStack() as stack:
-        sources = [(path, _rereadable(path, stack)) for path in paths]
+        sources = [(path, _rereadable(path, stack)) for path in dict.fromkeys(paths)]
         for name, path in sources:
-            settled = _settled([(name, path), *sources], options)
-            yield from _read_file(name, path, settled, zone, tally, len(paths) > 1)
+            own = _settled([(name, path), *sources], options)
+            yield from _read_file(name, path, own, zone, tally, len(paths) > 1)
     if not tally.events:
         found = f"{tally.skipped} rows that are no edge" if tally.skipped else "no rows"
         raise UsageError(f"{', '.join(paths)}: no events; found {found}. Check that the export holds data")
@@ -51,9 +49,10 @@ def read_files(
 def _read_file(
     name: str, path: Path, options: InputOptions, zone: tzinfo, tally: Tally, many: bool
 ) -> Iterator[Events]:
-    own = Tally()
+    own, sample = Tally(), ""
     for member, batches, problems in ahead(_parsed(name, path, options, tally)):
         events = decode(batches, options, zone, problems).events
+        sample = sample or next((_first_row(rows) for rows in batches if len(rows.lines)), "")
         for each in (own, tally):
             each.events += len(events)
             each.add(problems, f"{name if many else ''} {member}")
@@ -61,8 +60,12 @@ def _read_file(
         tally.columns = tally.columns or next((rows.fields.columns for rows in batches), ())
         yield events
     if own.rejected.total() > own.events:
-        read_as = f" Read as {next(iter(own.layouts))}." if own.layouts else ""
+        read_as = f" Read as {next(iter(own.layouts))}, starting with {sample}." if sample else ""
         raise UsageError(f"{name}: most rows are bad.{read_as} {'; '.join(own.describe_rejected())}")
+
+
+def _first_row(rows: Rows) -> str:
+    return ", ".join(repr(str(column[0])[:40]) for column in list(rows.columns.values())[:4])
 
 
 def _parsed(name: str, path: Path, options: InputOptions, tally: Tally) -> Iterator[Parsed]:
@@ -84,35 +87,30 @@ def _parsed_text(file: IO[bytes], options: InputOptions, tally: Tally) -> Iterat
         head = next(text, b"")
         if not head.strip():
             continue
-        parser, any_rows = TextParser(head, options), False
+        try:
+            parser, any_rows = TextParser(head, options), False
+        except UsageError as error:
+            raise UsageError(f"{member}: {error}" if member else str(error)) from None
         for block in chain([head], text):
             problems: list[Problem] = []
             batches = parser.parse(block, problems)
             any_rows |= bool(batches)
             yield member, batches, problems
-        if not any_rows and (error := parser.unrecognised()):
-            raise error
+        if not any_rows and (unrecognised := parser.unrecognised()):
+            raise unrecognised
         if parser.is_legacy:
             tally.notes[LEGACY_NOTE] = None
 
 
 def _settled(sources: list[tuple[str, Path]], options: InputOptions) -> InputOptions:
-    """Settle what single values leave open, from the first file or, if that is not enough, from the others."""
+    """From the first file or, if that is not enough, from the others."""
 
     def batches() -> Iterator[Rows]:
         return (
             rows for name, path in sources for _, found, _ in _parsed(name, path, options, Tally()) for rows in found
         )
 
-    def columns(role: str) -> Iterator[Column]:
-        return (role_column(rows, role) for rows in batches())
-
-    time_format, decimal = options.time_format, options.decimal
-    if time_format is None and (first := next(batches(), None)):
-        time_format = settle_spelling(columns("time"), "".join(dict(first.fields.choices).get("time", ())))
-    if decimal is None and options.weight:
-        decimal = settle_decimal(columns("weight"))
-    return options.model_copy(update={"time_format": time_format, "decimal": decimal})
+    return settled(options, batches)
 
 
 def _rereadable(name: str, stack: contextlib.ExitStack) -> Path:

@@ -38,10 +38,11 @@ def _hubble_end(side: str) -> tuple[str, ...]:
 GENERIC = Format(
     "edges",
     time=("ts", "timestamp", "time", "datetime", "t", "event_time", "epoch", "start_time", "date", "day", "month"),
-    src=("src", "source", "from", "sender", "src_ip", "source_ip", "src_id", "source_id", "origin", "node1", "u"),
+    # Beside `src_ip`, a `source` column is more likely where the log came from.
+    src=("src", "src_ip", "source_ip", "src_id", "source_id", "source", "from", "sender", "origin", "node1", "u"),
     dst=(
-        *("dst", "target", "destination", "dest", "to", "receiver", "recipient", "dst_ip", "dest_ip"),
-        *("destination_ip", "dst_id", "target_id", "node2", "v"),
+        *("dst", "dst_ip", "dest_ip", "destination_ip", "dst_id", "target_id", "target", "destination", "dest"),
+        *("to", "receiver", "recipient", "node2", "v"),
     ),
 )
 FORMATS = (

@@ -43,5 +43,7 @@ def _lookup(path: Path, _modified: int) -> dict[str, str]:
     if short or not rows:
         where = f"line {short[0]} has one column" if short else "it is empty"
         raise UsageError(f"{path}: {where}. Write a vertex and its value on each line, with a comma between them")
-    has_header = rows[0][1][0].lower().split("_")[-1] in HEADERS
+    values = [cells[1] for _, cells in rows]
+    lone_group = values.count(values[0]) == 1 and 3 * len(set(values)) <= len(values)  # such as `Class`
+    has_header = lone_group or rows[0][1][0].lower().split("_")[-1] in HEADERS
     return {cells[0]: cells[1] for _, cells in rows[has_header:] if cells[1]}

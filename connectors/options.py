@@ -4,7 +4,7 @@ import codecs
 from pathlib import Path
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationInfo, field_validator
 
 from edgetide.connectors.formats import FORMAT_NAMES
 from edgetide.connectors.times import NAMED_FORMATS, check_pattern
@@ -38,6 +38,13 @@ class InputOptions(Options):
     decimal: Literal[".", ","] | None = Field(
         default=None, description="Decimal mark of weights. Unset, it is detected."
     )
+
+    @field_validator("dst")
+    @classmethod
+    def _other_than_src(cls, dst: str | None, info: ValidationInfo) -> str | None:
+        if dst is not None and dst == info.data.get("src"):
+            raise ValueError("name another column than --src")
+        return dst
 
     @field_validator("format")
     @classmethod

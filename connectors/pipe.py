@@ -5,7 +5,7 @@ import queue
 import threading
 from datetime import tzinfo
 
-from edgetide.connectors.decoding import decode
+from edgetide.connectors.decoding import decode, settled
 from edgetide.connectors.layout import HEAD_LINES
 from edgetide.connectors.options import InputOptions
 from edgetide.connectors.parsing import TextParser
@@ -23,7 +23,7 @@ class Pipe:
         self._blocks: queue.Queue[bytes | Exception] = queue.Queue(16)
         self._parser: TextParser | None = None
         self._head = b""
-        self.ended = False
+        self.ended = self._settled = False
         source = io.BufferedReader(io.FileIO(descriptor, closefd=False), BLOCK_BYTES)
         threading.Thread(target=self._pump, args=(source,), daemon=True).start()
 
@@ -34,6 +34,8 @@ class Pipe:
             block = self._start(block)
         problems: list[Problem] = []
         batches = self._parser.parse(block, problems) if self._parser else []
+        if not self._settled and sum(len(rows.lines) for rows in batches) >= LEAST_LINES:
+            self._options, self._settled = settled(self._options, lambda: iter(batches)), True
         return decode(batches, self._options, self._zone, problems).events, problems
 
     def _pump(self, source: io.BufferedReader) -> None:

@@ -21,15 +21,16 @@ EARLIEST, LATEST = -5e9, 1e10  # the years 1811 and 2286
 EXCEL_DAY_OF_1970 = 25569
 MONTHS = {name.lower(): number for number, name in enumerate(calendar.month_abbr) if name}
 
-_CLOCK = r"""(?:[\sT,_:-]+(?:at\s)?(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?
+_CLOCK = r"""(?:[\sT,_:@-]+(?:at\s)?(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?
     \s*(?P<half>[ap]\.?m\.?)?)?\s*(?P<utc>Z|UTC|GMT)?\s*(?P<offset>[+-]\d\d(?::?\d\d)?)?(?:\sUTC)?"""
 _DAY, _NAME, _YEAR = r"(?P<day>\d{1,2})(?:st|nd|rd|th)?", r"(?P<name>[a-z]{3,9})\.?", r"(?P<year>\d{4}|\d\d)"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
 _DATES = (
     r"(?P<year>\d{4})[-/.](?P<month>\d{1,2})(?:[-/.](?P<day>\d{1,2}))?",
     rf"(?P<first>\d{{1,2}})(?P<mark>[-/.])(?P<other>\d{{1,2}})[-/.]{_YEAR}",
-    rf"(?:{_DAY}[-/.\s]+)?{_NAME}[-/,\s]+{_YEAR}",
-    rf"{_NAME}\s+{_DAY},?\s+{_YEAR}",
+    rf"{_DAY}[-/.\s]+{_NAME}[-/,\s]+{_YEAR}",
+    rf"(?P<day>){_NAME}[-/,\s]+(?P<year>\d{{4}})",
+    rf"{_NAME}\s+{_DAY},?\s+(?P<year>\d{{4}})",
 )
 SPELLINGS = [re.compile(_WEEKDAY + date + _CLOCK, re.IGNORECASE | re.VERBOSE | re.ASCII) for date in _DATES]
 
@@ -50,7 +51,7 @@ def parse_time(text: str, spelling: str | None, zone: tzinfo) -> float:
     >>> parse_time("2 Jan 1970 1:00 PM +01:00", None, UTC)
     129600.0
     """
-    text = text.strip()
+    text = " ".join(text.split())
     try:
         if spelling is not None and "%" in spelling:
             moment = datetime.strptime(text, spelling)
@@ -83,6 +84,10 @@ def settle_spelling(columns: Iterable[Any], name: str) -> str | None:
             if values and not doubtful:
                 return _settle_unit(values, name)
             continue
+        if dates[0]["mark"] == "-" and len(dates[0]["year"]) == len(dates[0]["first"]) == 2:
+            raise UsageError(
+                f"{dates[0][0]!r} may have the year first or last. Pass --time-format dmy, mdy or a pattern"
+            )
         lean = sum((12 < int(date["first"]) <= 31) - (12 < int(date["other"]) <= 31) for date in dates)
         if lean or dates[0]["mark"] == ".":
             return "mdy" if lean < 0 else "dmy"
@@ -93,6 +98,8 @@ def settle_spelling(columns: Iterable[Any], name: str) -> str | None:
 
 
 def _settle_unit(values: list[str], name: str) -> str | None:
+    if all(re.fullmatch(r"\d[.,]\d{1,6}E\+\d\d", value) for value in values):
+        raise UsageError(f"a spreadsheet has rounded the times, as in {values[0]}. Export them with all their digits")
     numbers = [float(value.replace(",", ".")) for value in values if re.fullmatch(r"\d{1,30}([.,]\d+)?", value)]
     if len(numbers) * 2 <= len(values):
         return None
@@ -167,6 +174,7 @@ def _localised(clock: Floats, zone: tzinfo) -> Floats:
 def _spelled(text: str, order: str | None) -> datetime:
     with contextlib.suppress(ValueError):
         return datetime.fromisoformat(text)
+    text = re.sub(r"^(\w{3} \w{3} \d+) ([\d:]+) (\d{4})$", r"\1 \3 \2", text)  # ctime has the year last
     found = next((match for spelling in SPELLINGS if (match := spelling.fullmatch(text))), None)
     if found is None:
         raise ValueError(text)

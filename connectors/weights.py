@@ -36,15 +36,16 @@ def settle_decimal(columns: Iterable[Any]) -> Mark:
         if not pa.types.is_string(column.type):
             return "."
         marked = pc.unique(column.filter(pc.match_substring_regex(column, r"^[\d.,' ]*[.,]\d+$"))).to_pylist()
+        has_whole = pc.any(pc.match_substring_regex(column, r"^\d{1,3}$")).as_py()  # as 873 is written beside 1.016
         for text in marked:
             readable = [mark for mark in MARKS if not math.isnan(_number(text, mark))]
             if len(readable) == 1:
                 return readable[0]
-            doubtful = doubtful or (text if readable and "," in text else None)
+            doubtful = doubtful or (text if readable and ("," in text or has_whole) else None)
         if not doubtful:
             break
     if doubtful:
-        raise UsageError(f"the comma in the weight {doubtful!r} may mark decimals or thousands. Pass --decimal , or .")
+        raise UsageError(f"the mark in the weight {doubtful!r} may be for decimals or thousands. Pass --decimal , or .")
     return "."
 
 

@@ -16,6 +16,7 @@ A flag beats an environment variable, which beats the TOML file that `--config` 
 `--false-alarms` is the variable `EDGETIDE_FALSE_ALARMS` and the key `false-alarms` (or `false_alarms`).
 
 - A setting that may be repeated is a list in TOML, and has `;` between its values in a variable.
+- Relative paths start from the working directory.
 - Passwords have no flag or key. Use the variable, or the `-file` setting.
 - One file can serve every command: each takes the keys that it knows. A key that no command knows is an error.
 - Exit status is 0 when the job ran, with or without alerts; 2 for bad settings, input or state; and 1 otherwise.

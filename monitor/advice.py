@@ -7,6 +7,7 @@ from edgetide.monitor.durations import DAY, HOUR, MONTH, WEEK
 
 SEASONS = {"1h": HOUR, "1d": DAY, "1w": WEEK, "1y": 12 * MONTH}
 WINDOWS = ("1s", "10s", "30s", "1m", "5m", "10m", "30m", "1h", "6h", "1d", "1w", "1mo")
+LEAST_SWING = 0.15  # standard deviation of the log counts; a fainter cycle costs too little to mention
 CLEARLY_BETTER = 0.7  # a season must leave at most this share of the variance that the best shorter one leaves
 
 
@@ -23,7 +24,7 @@ def suggest_season(events: Floats, window_seconds: float) -> str | None:
         plain = logs - trend[int(length) : -int(length)]
         others = (np.bincount(slots, plain)[slots] - plain) / (np.bincount(slots)[slots] - 1)
         left = float(np.mean((plain - others) ** 2))
-        if left < CLEARLY_BETTER * min(least, float(plain.var())):
+        if plain.var() > LEAST_SWING**2 and left < CLEARLY_BETTER * min(least, float(plain.var())):
             best, least = name, left
     return best
 

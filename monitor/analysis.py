@@ -98,6 +98,10 @@ def run_analysis(
     study = Study.fit(layers, size, len(baseline), settings.dim, ends)
     if settings.groups:
         labels, names = given_labels(pa.array(snapshots.ids, pa.string()), read_groups(settings.groups))
+        if labels.max() == UNPLACED:
+            raise UsageError(
+                f"{settings.groups}: its first column has no vertex of the data, such as {snapshots.ids[0]!r}"
+            )
     else:
         count = settings.communities or count_communities(
             [e for v in layers.values() for e in v[: len(baseline)]], size, ends

@@ -87,7 +87,7 @@ def analyze(
     matrices = [sparse.coo_array(matrix) for matrix in snapshots]
     size = len(ids) if ids is not None else matrices[0].shape[0] if matrices else 0
     if any(matrix.shape != (size, size) or np.isnan(matrix.data).any() for matrix in matrices):
-        raise UsageError(f"every snapshot must be a {size} x {size} matrix without NaN")
+        raise UsageError(f"every snapshot must be a {size} x {size} matrix without NaN, with a row for each id")
     chosen = list(baseline), list(targets)
     if not all(0 < t < len(matrices) for part in chosen for t in part):
         raise UsageError(f"transitions are numbered from 1 to {len(matrices) - 1}, by their later snapshot")
@@ -105,12 +105,14 @@ def _edges(matrix: Any, directed: bool) -> Edges:
 
 
 def _column(role: str, values: Any) -> Column:
+    if isinstance(values, str | bytes) or not hasattr(values, "__len__"):
+        raise UsageError(f"{role} must be a sequence or an array, with one value for each event")
+    if isinstance(values, np.ndarray) and values.dtype.kind == "M":
+        values = values.astype("datetime64[us]")
     try:
-        column = values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values)
+        column = values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values, from_pandas=True)
     except (pa.ArrowInvalid, pa.ArrowTypeError, OverflowError):
         return column_of(list(values))
-    except TypeError:
-        raise UsageError(f"{role} must be a sequence or an array, with one value for each event") from None
     return plain_column(column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column)
 
 

@@ -49,7 +49,7 @@ def spell(seconds: float) -> str:
 
 
 def parse_moment(text: str, zone: tzinfo) -> float:
-    seconds = parse_time(text, None, zone)
+    seconds = parse_time(text, "%Y%m%d" if re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", text) else None, zone)
     if not EARLIEST < seconds < LATEST:
         raise ValueError(f"{text!r} is no time; write seconds or ISO 8601, such as 2024-01-09T08:00")
     return seconds

@@ -40,7 +40,7 @@ class WindowSettings(Options):
         default=0, ge=0, description="An edge exists when its summed weight in a window reaches this."
     )
     ignore: list[str] = Field(
-        default=[], description="Leave out vertices that match a pattern (test-*) or a CIDR range."
+        default=[], description="Leave out vertices that match: patterns (test-*) or CIDR ranges."
     )
     max_vertices: int = Field(default=1_000_000, ge=2, le=10**7, description="Most vertices known at once.")
     max_edges: int = Field(default=10_000_000, ge=1, description="Most edges in one window.")
@@ -56,6 +56,7 @@ class WindowSettings(Options):
     @field_validator("ignore")
     @classmethod
     def _valid_ranges(cls, patterns: list[str]) -> list[str]:
+        patterns = [each.strip() for given in patterns for each in given.split(",")]
         for pattern in patterns:
             if "/" in pattern and not pattern.strip("0123456789./"):
                 ipaddress.ip_network(pattern, strict=False)

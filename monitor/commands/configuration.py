@@ -63,6 +63,7 @@ def load(model: type[Model], flags: argparse.Namespace, all_names: Collection[st
     """One file may serve every command: keys of other commands are passed over, and unknown ones are refused."""
     path = flags.config or os.environ.get(f"{PREFIX}CONFIG")
     in_file = _read_file(Path(path), all_names) if path else {}
+    _check_variables(all_names)
     values, origins = {}, {}
     for name, field in fields_of(model).items():
         variable, is_list = PREFIX + name.upper(), get_origin(field.annotation) is list
@@ -79,6 +80,15 @@ def load(model: type[Model], flags: argparse.Namespace, all_names: Collection[st
         return model(**values)
     except ValidationError as error:
         raise UsageError("; ".join(_complaint(each, origins) for each in error.errors())) from None
+
+
+def _check_variables(all_names: Collection[str]) -> None:
+    """Others set EDGETIDE_ variables too, as Kubernetes does for a service, so only a near miss is refused."""
+    for name in (variable[len(PREFIX) :].lower() for variable in os.environ if variable.startswith(PREFIX)):
+        if name not in (*all_names, "data") and (close := difflib.get_close_matches(name, all_names, 1, 0.8)):
+            raise UsageError(
+                f"{PREFIX}{name.upper()}: there is no such setting; did you mean {PREFIX}{close[0].upper()}?"
+            )
 
 
 def _read_file(path: Path, all_names: Collection[str]) -> dict[str, Any]:

@@ -23,7 +23,9 @@ def read_ordered(
 ) -> Iterator[Events]:
     """Reads everything before it returns, so bad input is refused before any output is written."""
     batches = with_progress(read_files(paths, options, settings.zone, tally), "reading")
-    return in_order(batches, settings, tally)
+    ordered = in_order(batches, settings, tally)
+    say(f"Read as {'; '.join(tally.layouts)}", sys.stderr)
+    return ordered
 
 
 def in_order(batches: Iterable[Events], settings: WindowSettings, tally: Tally) -> Iterator[Events]:
@@ -47,10 +49,12 @@ def check_outputs(inputs: Sequence[str | Path | None], *outputs: Path | None) ->
     """An output must not replace an input or another output, and its folder must exist."""
     taken = {Path(path).resolve() for path in inputs if path}
     for path in filter(None, outputs):
-        if path.resolve() in taken and not path.is_char_device():
+        if path.resolve() in taken and not (path.is_char_device() or path.is_fifo()):
             raise UsageError(
                 f"{path} is already an input or an output. Pass another file, so that nothing is overwritten"
             )
+        if str(path) == "-":
+            raise UsageError("an output cannot be -. For standard output, pass /dev/stdout")
         if path.is_dir() or not path.resolve().parent.is_dir():
             raise UsageError(f"{path} cannot be written. Pass a file in a folder that exists")
         taken.add(path.resolve())

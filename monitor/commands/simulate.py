@@ -12,6 +12,7 @@ from edgetide.connectors.kafka.connection import ConnectionOptions
 from edgetide.connectors.kafka.publisher import publish
 from edgetide.connectors.options import Options
 from edgetide.connectors.writing import as_csv, as_json_lines
+from edgetide.core.errors import UsageError
 from edgetide.core.events import Events
 from edgetide.monitor.commands.reading import check_outputs
 from edgetide.monitor.output import open_output, say
@@ -44,6 +45,8 @@ class Flags(ConnectionOptions, DestinationSettings, Scenario):
 def main(_: Sequence[str], flags: Flags) -> int:
     beside = flags.out and flags.out.with_name(flags.out.name.split(".")[0] + ".truth.jsonl")
     truth_path = flags.truth or (None if flags.out and flags.out.is_char_device() else beside)
+    if flags.out and flags.out.suffix in (".parquet", ".zst", ".zip", ".tsv"):
+        raise UsageError("--out: name a .csv or .jsonl file, with .gz or not")
     check_outputs([], flags.out, truth_path)
     windows = flags.simulate(live=flags.pace is not None)
     with contextlib.ExitStack() as stack:

@@ -59,7 +59,7 @@ class Destinations:
         active = active & (labels != UNPLACED)
         home = labels[node]
         sizes = self.flows.T @ np.bincount(labels[labels != UNPLACED], minlength=count)
-        is_away = (self.flows < sizes / sizes.sum())[home, target]
+        is_away = (self.flows < ratio(sizes, sizes.sum()))[home, target]
         away_counts = np.bincount(node, is_away, window.size).astype(float)
         away = self.away.forecast(away_counts, active, window.part, window.return_boost)
         block = np.minimum(home, target) * count + np.maximum(home, target)

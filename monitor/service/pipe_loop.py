@@ -38,6 +38,7 @@ class PipeLoop:
         self._watched = self._shard.watch(settings.network)
         self._alerts: IO[bytes] = open_output(settings.alerts, stack, "ab") or sys.stdout.buffer
         self._windows = open_output(settings.windows, stack, "ab")
+        self._events = self._rejected = 0
         board.show({settings.network: self._watched})
 
     def run(self) -> int:
@@ -59,7 +60,10 @@ class PipeLoop:
             self._handle(network.finish())
         elif waiting := len(network.state.open.windows):
             log("windows_left_open", count=waiting, saved=self._store is not None)
-        return 0 if self._save() else 1
+        saved = self._save()
+        if pipe.ended and self._rejected > self._events:
+            raise UsageError("standard input: most rows were bad. The `rejected` lines above say why")
+        return 0 if saved else 1
 
     def _open_state(self) -> Shard:
         settings = self._settings
@@ -77,11 +81,13 @@ class PipeLoop:
 
     def _count(self, events: int, problems: list[Problem]) -> None:
         self._board.counters.add("events_total", events)
+        self._events += events
         first_lines = {reason: line for line, reason in sorted(problems, reverse=True)}
         for reason, count in Counter(reason for _, reason in problems).items():
             if reason == SKIPPED:
                 self._board.counters.add("events_skipped_total", count)
             else:
+                self._rejected += count
                 self._board.left_out(reason, count, line=first_lines[reason])
 
     def _handle(self, outcomes: Iterable[Outcome]) -> None:

@@ -79,6 +79,11 @@ FORMS = {
     "header case": table(header=("TS", " Src", "DST ")),
     "synonyms": table(header=("Timestamp", "Source", "Target")),
     "title": "Contacts, exported 2024\n\n" + CLEAN,
+    "title with column words": "Traffic from A to B by day\n" + CLEAN,
+    "a source that is no vertex": "source,_time,src_ip,dest_ip\n" + table(time=lambda t: f"fw.log,{t}", header=()),
+    "date and time apart": table(time=spelled("%d/%m/%Y,%H:%M"), header=("Date,Time", "From", "To")),
+    "exports in two orders": table(rows=ROWS[:9]) + "dst,src,ts\n" + "".join(f"{c},{b},{a}\n" for a, b, c in ROWS[9:]),
+    "ctime": table(time=spelled("%a %b %e %H:%M:%S %Y")),
     "separator hint": "sep=;\n" + table(delimiter=";"),
     "commented header": "# ts src dst\n" + table(delimiter=" ", header=()),
     "no header": table(header=()),
@@ -113,7 +118,7 @@ def test_forms_give_the_clean_result(read, form):
 def test_flags_settle_what_content_cannot(read):
     nested = json_lines(lambda ts, src, dst: {"at": ts, "flow": {"ends": [src, dst]}})
     assert read(nested, time="at", src="flow.ends.0", dst="flow.ends.1") == ROWS
-    assert read(table(header=("a", "b", "c")), time="1", src="2", dst="3") == ROWS
+    assert read(table(header=("a", "b", "b")), time="1", src="2", dst="3") == ROWS
     assert read(table(time=spelled("%j of %Y at %H%M")), time_format="%j of %Y at %H%M") == ROWS
     assert read(table(time=lambda t: t / 86400 + 25569), time_format="excel") == ROWS
     assert read(CLEAN.encode("mac_roman"), encoding="mac_roman") == ROWS
@@ -155,7 +160,12 @@ def test_weights(read, weights, expected):
         (table(time=lambda t: t / 86400 + 25569), {}, "--time-format s or excel"),
         (table(time=lambda t: int(t) * 20), {}, "unit of times"),
         ('ts,src,dst,w\n1,a,b,"1,234"\n', {"weight": "w"}, "--decimal"),
-        (table(time=lambda t: "soon"), {}, "most rows are bad"),
+        (table(time=spelled("%b %d %H:%M:%S")), {}, "most rows are bad.* starting with 'Jan 01 00:00:00'"),
+        (table(time=spelled("%y-%m-%d %H:%M")), {}, "year first or last"),
+        (table(time=lambda t: f"{t:.5E}"), {}, "rounded the times"),
+        ("ts;src;dst;w\n1;a;b;1.016\n2;a;b;873\n", {"weight": "w"}, "--decimal"),
+        ("3,10,1016,1,1704787200\n", {}, "--time 5 --src 1 --dst 2"),
+        ("1704787200,10.0.0.3,1016,10.0.0.10,443\n", {}, "no header"),
         (json.dumps([{"ts": 1, "src": "a", "dst": "b"}], indent=1), {}, "jq -c"),
         (gzip.compress(CLEAN.encode())[:-30], {}, "cannot be read"),
         ("x" * 3_000_000, {}, "longer than"),
