@@ -45,8 +45,8 @@ def normal_above(z: Floats) -> Floats:
     return surprise
 
 
-def student_above(t: float, freedom: float) -> float:
-    return float(_surprise(special.stdtr(freedom, -t), -freedom / 2 * np.log1p(t * t / freedom)))
+def student_above(t: Floats, freedom: float) -> Floats:
+    return _surprise(special.stdtr(freedom, -t), -freedom / 2 * np.log1p(t * t / freedom))
 
 
 def combined(total: Floats, count: int) -> Floats:

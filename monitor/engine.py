@@ -91,7 +91,9 @@ class Engine:
         if draft.maintenance:
             return False
         slot = self.calendar.slots(draft.window.index, self.settings.season_windows)[0]
-        draft.feed = "dead" if incomplete else known.silence.assess(draft.window, slot, self.settings)
+        draft.feed = (
+            "dead" if incomplete else known.silence.assess(draft.window, len(draft.snapshot.edges), slot, self.settings)
+        )
         if not (last and draft.feed == "dead"):
             draft.alerts += known.incidents.feed_is(draft.feed != "dead", draft.stamp)
         return draft.feed == "flowing" and known.before is not None

@@ -45,9 +45,12 @@ class Severity:
 def window_score(evidence: float, severity: float, threshold: float) -> float:
     """Evidence plus severity, but on the same side of the threshold as the evidence alone.
 
-    >>> window_score(4, 2, threshold=3), window_score(1, 3, threshold=3)
-    (6, 2.0)
+    Evidence well below the threshold is mostly chance, and is discounted.
+
+    >>> window_score(4, 2, threshold=3), window_score(1.5, 3, threshold=3)
+    (6, 1.875)
     """
     if evidence > threshold:
         return evidence + severity
-    return evidence + (threshold - evidence) * severity / (severity + threshold)
+    weak = evidence**2 / threshold
+    return weak + (threshold - weak) * severity / (severity + threshold)

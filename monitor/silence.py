@@ -33,19 +33,21 @@ class Silence:
     slots: dict[int, tuple[int, float]] = field(default_factory=dict)  # visits, and the mean of log(1 + events)
     holes: list[int] = field(default_factory=list)
     events: Pooled = field(default_factory=Pooled)  # in a window with data
+    edge_share: Pooled = field(default_factory=Pooled)  # edges for each event
     last_events: int = 0
     since: int | None = None
     surprise: float = 0.0
     cuts: int = 0
     dead: bool = False
 
-    def assess(self, window: Window, slot: Slot | None, settings: Settings) -> Feed:
+    def assess(self, window: Window, edges: int, slot: Slot | None, settings: Settings) -> Feed:
         if window.events and not self._is_cut(window, slot):
             self._flow(window)
+            self.edge_share.add(edges / window.events, 1)
         else:
             self.cuts += bool(window.events)
             self.since = window.index if self.since is None else self.since
-            self.surprise += self._surprise(window.index, slot, settings.length.seconds)
+            self.surprise += self._surprise(window.index, slot, settings)
             enough = len(self.holes) >= FIRST_JUDGED
             self.dead |= enough and self.surprise > -math.log(BUDGET_SHARE * settings.false_alarms)
         if slot:
@@ -76,24 +78,26 @@ class Silence:
             return math.expm1(self.slots[slot.index][1])
         return self.last_events
 
-    def _surprise(self, index: int, slot: Slot | None, window_seconds: float) -> float:
-        if not (slot and self.slots.get(slot.index, (0,))[0] >= 2) and self._is_habit(index, window_seconds):
+    def _surprise(self, index: int, slot: Slot | None, settings: Settings) -> float:
+        """Where lulls are known to happen, events come in clumps, and it is edges that are lacking one by one."""
+        in_season = slot is not None and self.slots.get(slot.index, (0,))[0] >= 2
+        lengths = [round(cycle / settings.length.seconds) for cycle in (DAY, WEEK)]
+        cycles = [length for length in lengths if length >= 4 and length > in_season * settings.season_windows]
+        if self._recurs(index, cycles, lengths[0] // 12) or (not in_season and self._is_frequent(index)):
             return 0.0
-        return BURSTINESS * math.log1p(self._expected(slot) / BURSTINESS)
+        clumped = any(not span.outage for span in self.past)
+        return BURSTINESS * math.log1p(self._expected(slot) * (self.edge_share.value() if clumped else 1) / BURSTINESS)
 
-    def _is_habit(self, index: int, window_seconds: float) -> bool:
-        """Without a season: it was silent a day or a week ago, or is often silent for this long.
-
-        An outage a day ago is no habit, unless there was one the day before too.
-        """
+    def _is_frequent(self, index: int) -> bool:
         lengths = sorted(span.last - span.first + 1 for span in self.past if span.last > index - 5 * RECENT)
-        if len(lengths) >= 5 and index - (self.since or 0) < 1.5 * lengths[-3]:
-            return True
-        cycles = [round(cycle / window_seconds) for cycle in (DAY, WEEK) if cycle >= 4 * window_seconds]
+        return len(lengths) >= 5 and index - (self.since or 0) < 1.5 * lengths[-3]
+
+    def _recurs(self, index: int, cycles: list[int], slack: int) -> bool:
+        """Whether it was silent a day or a week ago. An outage then is no habit, unless there was one before it too."""
         return any(
-            not span.outage or any(each != span for each in self._spans_at(index - 2 * cycle, cycles[0] // 12))
+            not span.outage or any(each != span for each in self._spans_at(index - 2 * cycle, slack))
             for cycle in cycles
-            for span in self._spans_at(index - cycle, cycles[0] // 12)
+            for span in self._spans_at(index - cycle, slack)
         )
 
     def _spans_at(self, index: int, slack: int) -> list[Span]:

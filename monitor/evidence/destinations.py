@@ -82,7 +82,7 @@ class Destinations:
         trust = np.einsum("ij->i", visits)[nodes] + self.likeness
         chance = (visits[nodes, targets] + self.likeness * self.flows[window.labels[nodes], targets]) / trust
         expected = total[nodes] * chance
-        top = shortlist(observed * np.log(observed / expected) - observed + expected, active[nodes])
+        top = shortlist(observed * np.log(observed / expected) - observed + expected, active[nodes] & (observed > 1))
         surprise = share_above(observed[top].astype(float), total[nodes[top]], chance[top], 1 / (1 + trust[top]))
         trials = int(active.sum()) * (count - 1)
         return Reading(REWIRED, trials, surprise, observed[top].astype(float), expected[top], nodes[top, None], edges)

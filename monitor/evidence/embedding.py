@@ -17,7 +17,7 @@ from edgetide.core.communities import UNPLACED, joint_embedding
 from edgetide.core.community_tests import centres, split_statistic
 from edgetide.core.running import Pooled
 from edgetide.core.series import Series
-from edgetide.core.tails import normal_above, student_above
+from edgetide.core.tails import student_above
 from edgetide.core.transition import CHANNELS, Channel
 from edgetide.monitor.embedder import Embedded
 from edgetide.monitor.evidence.base import Check, Examination, Observation, Reading, shortlist
@@ -31,7 +31,9 @@ COMMUNITY = (
     Check("embedded_merge", None, 0.5, "{who} drew {observed} times closer", "merge", last_resort=True),
 )
 MEMBERS = 100  # of each community, enough to place its centre
-LEAST_VARIANCE = 0.05**2  # of a log statistic
+LEAST_MOVE = 0.1  # of a community, whose rows have length one
+FREEDOM = 12  # the subspace jumps now and then, which gives these statistics heavy tails
+LEAST_VARIANCE = 0.1**2  # of a log statistic
 
 
 @dataclass
@@ -42,20 +44,23 @@ class Movements:
     variance: Pooled = field(default_factory=Pooled)
 
     def examine(self, check: Check, rows: Ints, sizes: Floats, subjects: Ints, found: Examination) -> None:
-        logs = np.log(sizes + 0.1 * sizes.mean() + 1e-6)
+        """What lies outside the leading directions hardly moves until they turn, and then leaps: it is not judged."""
+        floor = LEAST_MOVE if check.kind else 0.5 * np.sqrt(np.mean(sizes**2)) + 1e-6
+        logs = np.log(sizes + floor)
         whole = padded(self.table, rows[-1] + 1)
         table = whole.take(rows, axis=0)
         mean, variance = levels.expectation(table, logs, self.variance.value(1.0))
         spread = np.sqrt(np.maximum(variance, LEAST_VARIANCE))
         scores = levels.standard_scores(table, logs, mean, spread)
-        top = shortlist(scores, table[:, levels.COUNT] >= 10)
-        expected = sizes[top] * np.exp(mean[top] - logs[top])
-        found.readings.append(Reading(check, len(rows), normal_above(scores[top]), sizes[top], expected, subjects[top]))
+        usual = np.exp(mean) - floor
+        top = shortlist(scores, (table[:, levels.COUNT] >= 10) & (usual > floor / 2))
+        surprise, expected = student_above(scores[top], FREEDOM), usual[top]
+        found.readings.append(Reading(check, len(rows), surprise, sizes[top], expected, subjects[top]))
 
         def learn() -> None:
             self.table = whole.copy()
             self.table[rows] = levels.updated(table, logs, mean, spread, levels.MEMORY, trusting=True)
-            self.variance.add(np.sum((logs - mean) ** 2), len(logs))
+            self.variance.add(float(np.sum((logs - mean) ** 2)), len(logs))
 
         found.lessons.append(learn)
 
@@ -105,7 +110,7 @@ class EmbeddingEvidence:
         prediction = self.network.setdefault(channel, Series()).predict(math.log(size), lambda _: noise, window.slot)
         found.lessons.append(prediction.learn)
         if prediction.freedom:
-            surprise = student_above((math.log(size) - prediction.mean) / prediction.spread, prediction.freedom)
+            surprise = student_above(np.array([math.log(size) - prediction.mean]) / prediction.spread, FREEDOM)[0]
             found.readings.append(
                 Reading(NETWORK[channel], 1, *np.array([[surprise], [size], [math.exp(prediction.mean)]]))
             )

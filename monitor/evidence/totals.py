@@ -35,7 +35,7 @@ class Totals:
             prediction = series.predict(value, scale.noise, window.slot)
             found.lessons.append(prediction.learn)
             if prediction.freedom:
-                surprise = student_above(abs(value - prediction.mean) / prediction.spread, prediction.freedom)
+                surprise = student_above(np.abs([value - prediction.mean]) / prediction.spread, prediction.freedom)[0]
                 columns = np.array([[surprise], [observed], [scale.back(prediction.mean)]], float)
                 found.readings.append(Reading(check, 2, *columns, **counted))
 

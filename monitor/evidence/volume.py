@@ -72,7 +72,7 @@ class Volume:
         logs, spread = np.log(volume / degree), _spread(variance[present], self.node_variance)
         scores = levels.standard_scores(own, logs - rise, mean, spread)
         top = shortlist(scores, degree > 1)
-        figures = _surprise(scores[top], spread[top]), volume[top], np.exp(mean[top]) * degree[top]
+        figures = normal_above(scores[top]), volume[top], np.exp(mean[top]) * degree[top]
 
         def learn() -> None:
             self.nodes = table.copy()
