@@ -36,7 +36,7 @@ from edgetide.monitor.snapshot import take_snapshot
 from edgetide.monitor.vertices import Ignored, Vertices
 
 HEADER = b"ts,src,dst\n"
-WARM = 42  # windows before timing starts: the baseline is full, and the early refits are over
+WARM = 50  # windows before timing starts
 PANDAS = """
 import sys, timeit, pandas
 print(min(timeit.repeat(lambda: pandas.read_csv(sys.argv[1]), number=1, repeat=3)))
@@ -63,7 +63,7 @@ def windows(size, count, plan=None, repeats=0.2, seed=0):
 
 def whole_windows(size, count, folder):
     """From CSV bytes to records. The timed windows include a scan to attribute, and the periodic refits and checks."""
-    network, parser = Network(Settings(warmup=WARM - 2)), TextParser(HEADER, InputOptions())
+    network, parser = Network(Settings()), TextParser(HEADER, InputOptions())
     parser.parse(HEADER, [])
     seconds, pages, baseline = [], 0, network.state.knowledge.baseline
     for events in windows(size, WARM + count, {WARM + count - 3: "scan"}):
