@@ -79,21 +79,18 @@ class Engine:
             if draft.state == "anomalous":
                 self._report(draft, observation, verdict)
             self._learn(draft, observation, examination, verdict)
-        if draft.observation:  # a window that was not judged is no sign of calm
             draft.alerts += known.incidents.pass_window(stamp, self.settings.history)
         outcome = draft.finish(self.settings.false_alarms)
         self._move_on(draft)
         return outcome
 
     def _has_transition(self, draft: Draft, last: bool, incomplete: bool) -> bool:
-        """No transition spans a dead feed or maintenance, and a lull is not judged."""
+        """No transition spans a dead feed or maintenance, and a lull is not judged. Nor is either a sign of calm."""
         known = self.knowledge
         if draft.maintenance:
             return False
-        slot = self.calendar.slots(draft.window.index, self.settings.season_windows)[0]
-        draft.feed = (
-            "dead" if incomplete else known.silence.assess(draft.window, len(draft.snapshot.edges), slot, self.settings)
-        )
+        slot, edges = self.calendar.slots(draft.window.index, self.settings.season_windows)[0], draft.snapshot.edges
+        draft.feed = "dead" if incomplete else known.silence.assess(draft.window, len(edges), slot, self.settings)
         if not (last and draft.feed == "dead"):
             draft.alerts += known.incidents.feed_is(draft.feed != "dead", draft.stamp)
         return draft.feed == "flowing" and known.before is not None

@@ -88,7 +88,10 @@ def _sentence(cause: Cause, culprits: list[int], window: Observation, directory:
         who = f"{directory.shown(cause.subjects[0])}, as {directory.role(cause.subjects[0])},"
     else:
         who = " and ".join(map(directory.shown, cause.subjects)) or "the network"
-    text = check.sentence.format(who=who, observed=plain_number(cause.observed))
+    sentence = check.sentence.replace("edges", "edge", cause.observed == 1 and check.channel != "volume")
+    sentence = sentence.replace("formed", "gained") if who.endswith("as receiver,") else sentence
+    only = "only " * (cause.observed < cause.expected and check.channel != "volume")
+    text = sentence.format(who=who, observed=only + plain_number(cause.observed))
     text += f"; about {plain_number(cause.expected)} is usual" if cause.expected >= 0.05 else "; none is usual"
     others = len(set(culprits) - set(cause.subjects if cause.names_nodes else ()))
     text = text if cause.names_nodes else text[0].upper() + text[1:]
@@ -185,7 +188,7 @@ def _examples(found: Attribution, window: Observation, directory: Directory) -> 
         limits = {channel: 3 if channel == "volume" else DRAWN_EDGES for channel in order}
         own = [(key, c) for c in order for key in by_channel[c][touching(by_channel[c], node)][: limits[c]].tolist()]
         chosen |= dict.fromkeys(own[: DRAWN_EDGES // len(culprits)])
-    for cause in found.broad[: 0 if culprits else 1]:
+    for cause in [cause for cause in found.broad if cause.observed > cause.expected][: 0 if culprits else 1]:
         edges = by_channel[cause.channel]
         if cause.subjects:
             edges = edges[np.isin(window.labels[np.c_[ends(edges)]], cause.subjects).all(axis=1)]

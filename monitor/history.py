@@ -45,10 +45,6 @@ class Story:
     windows: int = 1
     resolution: Alert | None = None
 
-    @property
-    def channels(self) -> list[str]:
-        return list(dict.fromkeys([*self.page.channels, *self.latest.channels]))
-
     def as_dict(self) -> dict[str, object]:
         detail = {"edges": self.explanation.edges, "recent": self.explanation.recent} if self.explanation else {}
         return {

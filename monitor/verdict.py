@@ -11,7 +11,7 @@ from edgetide.core.transition import CHANNELS, Channel
 from edgetide.monitor.evidence.base import Reading
 
 NO_SUBJECT = -20.0  # the score of a check that had no subject in a window
-SHARES = 100  # the checks' shares are percentages
+SHARES = 100  # the checks' shares are percentages; they sum to a little more, as related checks fire together
 
 
 @dataclass(frozen=True)

@@ -94,4 +94,6 @@ class Directory:
 
     def shown(self, node: int) -> str:
         vertex = self.id(node)
-        return f"{self.names[vertex]} ({vertex})" if vertex in self.names else vertex
+        if vertex in self.names:
+            return f"{self.names[vertex]} ({vertex})"
+        return f"#{vertex}" if vertex.isdecimal() else vertex  # a bare number would read as a count

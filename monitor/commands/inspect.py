@@ -17,7 +17,7 @@ from edgetide.core.arrays import Floats
 from edgetide.core.events import Events, Strings
 from edgetide.monitor.advice import WINDOWS, memory_bytes, suggest_season
 from edgetide.monitor.commands.reading import in_order, with_progress
-from edgetide.monitor.durations import DAY, MONTH, Duration, spell
+from edgetide.monitor.durations import DAY, MINUTE, MONTH, Duration, spell
 from edgetide.monitor.output import say
 from edgetide.monitor.settings import Settings, WindowSettings
 
@@ -88,11 +88,8 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     first, last = (datetime.fromtimestamp(pick(survey.seconds), flags.zone) for pick in (min, max))
     lag = float(np.quantile(np.concatenate(survey.behind), 0.99)) if survey.out_of_order else 0.0
     shuffled = lag > max(10 * length, DAY)
-    grace = next(
-        each
-        for each in WINDOWS
-        if Duration.parse(each).seconds >= (min(60, length) if shuffled else min(max(lag, min(60, length)), MONTH))
-    )
+    wait = max(min(MINUTE, length), 0 if shuffled else min(lag, MONTH))
+    grace = next(each for each in WINDOWS if Duration.parse(each).seconds >= wait)
     settings = Settings(window=window, season=season)
     memory = memory_bytes(len(survey.ids), min(typical, len(survey.ids) ** 2), flags.directed, settings.season_windows)
     seasonal = f"; network totals after two seasons, {spell(2 * settings.season_windows * length)}" if season else ""

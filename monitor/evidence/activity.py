@@ -20,7 +20,7 @@ from edgetide.monitor.evidence.base import (
 )
 
 FORMED = Check("formed", "formation", 8, "{who} formed {observed} new edges")
-STALLED = Check("stalled", "formation", 2, "{who} formed only {observed} new edges")
+STALLED = Check("stalled", "formation", 2, "{who} formed {observed} new edges")
 LOST = Check("lost", "dissolution", 10, "{who} lost {observed} edges")
 LEFT = Check("left", "dissolution", 3, "{who} fell silent and lost all {observed} edges")
 TURNOVER = Check("turnover", None, 8, "{who} gained and lost {observed} edges")

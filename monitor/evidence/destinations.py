@@ -11,14 +11,34 @@ from edgetide.core.arrays import Floats, Ints, Mask, kept_rows, padded, ratio
 from edgetide.core.communities import UNPLACED
 from edgetide.core.counts import CountModel
 from edgetide.core.edges import Edges, degrees, ends
-from edgetide.core.running import MEMORY
+from edgetide.core.running import MEMORY, Slot
 from edgetide.core.tails import share_above
+from edgetide.monitor.baseline import PARTITION_AT
 from edgetide.monitor.evidence.base import Check, Examination, Observation, Reading, high_counts, shortlist
 
 STRANGERS = Check("strangers", "formation", 4, "{who} formed {observed} edges to strangers", by_partner=True)
 AWAY = Check("away", "formation", 12, "{who} formed {observed} edges outside its usual communities", by_partner=True)
 REWIRED = Check("rewired", "formation", 14, "{who} sent {observed} new edges into one community", by_partner=True)
 MIXING = Check("mixing", "formation", 10, "{who} formed {observed} edges between them", "merge")
+
+
+@dataclass(frozen=True)
+class _Placed:
+    """The edges within the partition; then each from both of its ends, as that node and its partner's community."""
+
+    edges: Edges
+    node: Ints
+    target: Ints
+
+    @classmethod
+    def of(cls, edges: Edges, labels: Ints) -> "_Placed":
+        one, other = ends(edges)
+        placed = (labels[one] != UNPLACED) & (labels[other] != UNPLACED)
+        one, other = one[placed], other[placed]
+        return cls(edges[placed], np.concatenate([one, other]), labels[np.concatenate([other, one])])
+
+    def visits(self, size: int, count: int) -> Floats:
+        return np.bincount(self.node * count + self.target, minlength=size * count).reshape(-1, count).astype("f4")
 
 
 @dataclass
@@ -35,12 +55,15 @@ class Destinations:
         counts = degrees(window.first_meetings, window.size)
         forecast = self.strangers.forecast(counts, window.residents, window.part, window.return_boost)
         readings = [high_counts(STRANGERS, window.first_meetings, counts, forecast, window.residents)]
-        if len(window.baseline.partition.names) < 2 or not window.baseline.learned >= 10:
+        if len(window.baseline.partition.names) < 2 or window.baseline.learned < PARTITION_AT[0]:
             return Examination(readings, [forecast.learn])
         if self.version != window.baseline.partition.version:
             self._relearn(window)
-        by_community = self._examine_communities(window, window.transition.formation, window.residents)
-        return Examination(readings + by_community.readings, [forecast.learn, *by_community.lessons])
+        new = _Placed.of(window.transition.formation, window.labels)
+        active = window.residents & (window.labels != UNPLACED)
+        counted = self._examine_counts(new, window.labels, active, window.part, window.return_boost)
+        readings += [*counted.readings, self._rewired(new, window, active)]
+        return Examination(readings, [forecast.learn, *counted.lessons, lambda: self._visit(new, window)])
 
     def soften(self, nodes: Mask, whole_network: bool) -> None:
         self.strangers.rates.soften(nodes)
@@ -53,30 +76,29 @@ class Destinations:
         self.away.keep(nodes)
         self.visits = kept_rows(self.visits, nodes)
 
-    def _examine_communities(self, window: Observation, formation: Edges, active: Mask) -> Examination:
-        labels, count = window.labels, len(self.flows)
-        edges, node, target = _placed(formation, labels)
-        active = active & (labels != UNPLACED)
-        home = labels[node]
+    def _examine_counts(
+        self, new: _Placed, labels: Ints, active: Mask, part: Slot | None, boost: Floats | float
+    ) -> Examination:
+        """A community is `away` for those that send it less than its share of all new edges."""
+        edges, home, target, count = new.edges, labels[new.node], new.target, len(self.flows)
         sizes = self.flows.T @ np.bincount(labels[labels != UNPLACED], minlength=count)
         is_away = (self.flows < ratio(sizes, sizes.sum()))[home, target]
-        away_counts = np.bincount(node, is_away, window.size).astype(float)
-        away = self.away.forecast(away_counts, active, window.part, window.return_boost)
+        away_counts = np.bincount(new.node, is_away, len(labels)).astype(float)
+        away = self.away.forecast(away_counts, active, part, boost)
         block = np.minimum(home, target) * count + np.maximum(home, target)
         block_counts = np.bincount(block[: len(edges)], minlength=count * count).astype(float)
         first, second = np.divmod(np.arange(count * count), count)
-        blocks = self.blocks.forecast(block_counts, first <= second, window.part, ends=1)
+        blocks = self.blocks.forecast(block_counts, first <= second, part, ends=1)
         mixing = high_counts(MIXING, edges[(home != target)[: len(edges)]], block_counts, blocks, first < second)
         readings = [
             high_counts(AWAY, edges[is_away.reshape(2, -1).any(axis=0)], away_counts, away, active),
-            self._rewired(window, edges, node, target, active),
             replace(mixing, subjects=np.c_[first, second][mixing.subjects[:, 0]]),
         ]
-        return Examination(readings, [away.learn, blocks.learn, lambda: self._visit(node, target, window)])
+        return Examination(readings, [away.learn, blocks.learn])
 
-    def _rewired(self, window: Observation, edges: Edges, node: Ints, target: Ints, active: Mask) -> Reading:
-        count, total = len(self.flows), np.bincount(node, minlength=window.size).astype(float)
-        cells, observed = np.unique(node * count + target, return_counts=True)
+    def _rewired(self, new: _Placed, window: Observation, active: Mask) -> Reading:
+        count, total = len(self.flows), np.bincount(new.node, minlength=window.size).astype(float)
+        cells, observed = np.unique(new.node * count + new.target, return_counts=True)
         nodes, targets = np.divmod(cells, count)
         visits = padded(self.visits, window.size)
         trust = np.einsum("ij->i", visits)[nodes] + self.likeness
@@ -85,26 +107,26 @@ class Destinations:
         top = shortlist(observed * np.log(observed / expected) - observed + expected, active[nodes] & (observed > 1))
         surprise = share_above(observed[top].astype(float), total[nodes[top]], chance[top], 1 / (1 + trust[top]))
         trials = int(active.sum()) * (count - 1)
-        return Reading(REWIRED, trials, surprise, observed[top].astype(float), expected[top], nodes[top, None], edges)
+        return Reading(
+            REWIRED, trials, surprise, observed[top].astype(float), expected[top], nodes[top, None], new.edges
+        )
 
-    def _visit(self, node: Ints, target: Ints, window: Observation) -> None:
-        count = len(self.flows)
-        fresh = np.bincount(node * count + target, minlength=window.size * count).reshape(-1, count)
-        self.visits = padded(self.visits, window.size) * np.float32(1 - 1 / (2 * MEMORY)) + fresh.astype(np.float32)
+    def _visit(self, new: _Placed, window: Observation) -> None:
+        faded = padded(self.visits, window.size) * np.float32(1 - 1 / (2 * MEMORY))
+        self.visits = faded + new.visits(window.size, len(self.flows))
         if window.baseline.learned % 10 == 0:
             self._fit_flows(window.labels)
 
     def _relearn(self, window: Observation) -> None:
         """The communities have changed: learn them afresh from the transitions of the baseline."""
         count, recent = len(window.baseline.partition.names), window.baseline.recent()
-        _, node, target = _placed(np.concatenate([each.formation for each in recent]), window.labels)
-        visits = np.bincount(node * count + target, minlength=window.size * count).reshape(-1, count).astype("f4")
-        self.away, self.blocks, self.visits = CountModel(), CountModel(), visits
+        formed = _Placed.of(np.concatenate([each.formation for each in recent]), window.labels)
+        self.away, self.blocks, self.visits = CountModel(), CountModel(), formed.visits(window.size, count)
         self._fit_flows(window.labels)
         for each in recent:
-            active = degrees(np.r_[each.formation, each.dissolution], window.size) > 0
-            past = replace(window, part=None, before=np.r_[each.formation, each.dissolution])
-            for lesson in self._examine_communities(past, each.formation, active).lessons[:2]:
+            active = (degrees(np.r_[each.formation, each.dissolution], window.size) > 0) & (window.labels != UNPLACED)
+            new = _Placed.of(each.formation, window.labels)
+            for lesson in self._examine_counts(new, window.labels, active, None, 1.0).lessons:
                 lesson()
         self.version = window.baseline.partition.version
 
@@ -119,11 +141,3 @@ class Destinations:
         errors = ratio(((visits - total[:, None] * shares) ** 2).sum(axis=1), total * (1 - (shares**2).sum(axis=1)))
         correlation = ratio(np.sum(errors - 1, where=total > 1), np.sum(total - 1, where=total > 1))
         self.likeness = float(1 / np.clip(correlation, 1e-3, 0.5) - 1)
-
-
-def _placed(edges: Edges, labels: Ints) -> tuple[Edges, Ints, Ints]:
-    """The edges within the partition; then each from both of its ends, as that node and its partner's community."""
-    one, other = ends(edges)
-    placed = (labels[one] != UNPLACED) & (labels[other] != UNPLACED)
-    one, other = one[placed], other[placed]
-    return edges[placed], np.concatenate([one, other]), labels[np.concatenate([other, one])]

@@ -14,6 +14,7 @@
     [60, "{HH}:{mm}", "\n{D} {MMM}", null, "\n{D} {MMM}", null, null, null, 1],
     [0.001, "{HH}:{mm}:{ss}", "\n{D} {MMM}", null, "\n{D} {MMM}", null, null, null, 1],
   ];
+  const WINDOWS_AROUND = 180; // an incident that is chosen from a long history
   const REFRESH_MS = 5000;
   const byId = (id) => document.getElementById(id);
   const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
@@ -86,6 +87,13 @@
     byId("whole").hidden = !zoom;
     const [min, max] = zoom || [data.start[0], data.end.at(-1)];
     plots.forEach((plot) => plot.setScale("x", { min, max }));
+  }
+
+  function zoomToIncident() {
+    const span = data.incidents.find(([, , id]) => id === selected()?.dataset.incident);
+    if (!span || data.start.length <= 4 * WINDOWS_AROUND) return;
+    const margin = WINDOWS_AROUND * (data.end[0] - data.start[0]);
+    setZoom([Math.max(span[0] - margin, data.start[0]), Math.min(span[1] + margin, data.end.at(-1))]);
   }
 
   function openNearest(plot, event) {
@@ -164,11 +172,13 @@
 
   addEventListener("hashchange", () => {
     showIncident();
+    zoomToIncident();
     byId("detail").scrollIntoView({ block: "start" });
   });
   addEventListener("resize", () => plots.forEach((plot) => plot.setSize({ width: byId("charts").clientWidth, height: plot.height })));
   byId("whole").addEventListener("click", () => setZoom(null));
   drawCharts();
   showIncident();
+  if (location.hash || document.body.dataset.selected) zoomToIncident();
   if (document.body.dataset.live === "yes") setTimeout(refresh, REFRESH_MS);
 })();

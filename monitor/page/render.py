@@ -53,7 +53,7 @@ class View:
 
 def render(view: View) -> str:
     spans = [
-        [seconds(story.page.window_start), seconds(story.latest.window_end), story.page.incident, story.channels]
+        [seconds(story.page.window_start), seconds(story.latest.window_end), story.page.incident, story.page.channels]
         for story in view.stories
     ]
     data = {

@@ -143,7 +143,7 @@ class Board:
         key = alert.network, alert.incident
         yield "incident_open", (*key, alert.kind), is_open
         if is_open:
-            yield "incident_info", (*key, ", ".join(story.channels), f"{self.url}/incidents/{alert.incident}"), 1
+            yield "incident_info", (*key, ", ".join(story.page.channels), f"{self.url}/incidents/{alert.incident}"), 1
             named = [] if self.settings.hide_ids else (alert.vertices or story.page.vertices)[:TOP_VERTICES]
             yield from (("incident_vertex", (*key, each.id, each.channel), rank) for rank, each in enumerate(named, 1))
 
@@ -152,7 +152,7 @@ def _window_samples(name: str, watched: Watched, open_stories: list[Story]) -> I
     record = watched.timeline.latest
     yield "warmup_ratio", (name,), watched.network.engine.warmup
     for channel in CHANNELS:
-        firing = any(channel in story.channels for story in open_stories)
+        firing = any(channel in story.page.channels + story.latest.channels for story in open_stories)
         state = (
             "warming_up" if record is None else "normal" if record.state == "anomalous" and not firing else record.state
         )
