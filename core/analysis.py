@@ -51,11 +51,9 @@ class Study:
         return joint_embedding(self.right.values())
 
     def pooled_partition(self, count: int, without: int | None = None) -> Ints:
-        """k-means on the mean over the baseline. Vertices with no event in it belong to no community."""
-        rows = np.delete(self.joint[: self.baseline_count], [] if without is None else without, axis=0).mean(axis=0)
-        labels = np.full(len(rows), UNPLACED)
-        labels[rows.any(axis=1)] = cluster(rows[rows.any(axis=1)], count)
-        return labels
+        """k-means on the mean over the baseline, or over all of it but one layer."""
+        layers = np.delete(self.joint[: self.baseline_count], [] if without is None else without, axis=0)
+        return cluster(layers.mean(axis=0), count)
 
     def community_tests(self, labels: Ints, merges: Merges) -> list[tuple[CommunityStatistic, Outcome]]:
         baseline, targets = range(self.baseline_count), range(self.baseline_count, len(self.joint))
