@@ -70,8 +70,9 @@ class Silence:
         hole = window.longest_hole
         if len(self.holes) < FIRST_JUDGED or self.cuts >= MAX_CUTS or (self.since is not None and not self.dead):
             return False
+        usual = sorted(self.holes)[-2 - len(self.holes) // 50]  # not the longest: a stream's first window is partial
         thinner = window.events < self._expected(slot) * (1 - hole / BINS / 2)
-        return thinner and hole > 2 * max(self.holes) + 1 and self._expected(slot) * hole / BINS > 30
+        return thinner and hole > 2 * usual + 1 and self._expected(slot) * hole / BINS > 30
 
     def _expected(self, slot: Slot | None) -> float:
         if slot and slot.index in self.slots:

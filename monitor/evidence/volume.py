@@ -13,7 +13,7 @@ from edgetide.monitor.evidence.base import Check, Examination, Observation, Read
 
 PAIR = Check("pair_volume", "volume", 4, "{who} exchanged a volume of {observed}")
 NODE = Check("vertex_volume", "volume", 4, "{who} carried a volume of {observed}")
-LEAST_VARIANCE = 0.25**2  # of log volume: a pair that never varied may still double
+LEAST_SPREAD = 0.45  # of log volume: what never varied may still burst to a few times its usual
 
 
 @dataclass
@@ -91,5 +91,5 @@ def _surprise(scores: Floats, spread: Floats) -> Floats:
 def _spread(variance: Floats, pooled: Pooled) -> Floats:
     """Near that of all subjects: a steady one bursts now and then too, and a wild one is covered by its peak."""
     typical = pooled.value(4.0)
-    spread: Floats = np.sqrt(np.maximum(np.clip(variance, typical / 1.5, typical * 2), LEAST_VARIANCE))
+    spread: Floats = np.maximum(np.sqrt(np.clip(variance, typical / 1.5, typical * 2)), LEAST_SPREAD)
     return spread

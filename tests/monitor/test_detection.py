@@ -110,7 +110,7 @@ def test_a_flood_on_a_vertex_names_it_and_not_its_partners(healthy):
 
 @pytest.mark.parametrize("inset", [0, 0.4], ids=["whole windows", "from mid-window"])
 def test_a_dead_feed_is_one_no_data_incident(healthy, inset):
-    run = watch(outside(healthy, 80 + inset, 86 + inset))
+    run = watch(outside(outside(healthy, 0, 0.7), 80 + inset, 86 + inset))
     assert [(alert.kind, alert.status) for _, alert in run.alerts] == [("no_data", "firing"), ("no_data", "resolved")]
     assert {window.state for window in run.windows[80:86]} == {"no_data"}
     assert run.windows[86 + (inset > 0)].formed is None
