@@ -1,5 +1,6 @@
 """What the monitor pages for, what it does not, and whom it names."""
 
+import re
 from dataclasses import replace
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -168,3 +169,21 @@ def test_an_outage_does_not_excuse_the_next_days(healthy):
 def test_maintenance_is_no_sign_of_recovery(healthy):
     lasting = [fan_out(t, "v80", first=40 * (t % 2)) for t in range(60, 78)]
     assert list(watch(healthy, *lasting, maintenance=[f"{label(63)}..{label(73)}"]).pages()) == [60]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_wild_streams_give_finite_records_and_orderly_incidents(seed):
+    rng, rows = np.random.default_rng(seed), []
+    for t in range(90):
+        count, size = int(rng.choice([0, 1, 40, 40, 40, 900])), int(rng.choice([2, 30, 30, 30, 500]))
+        pairs, weights = rng.zipf(1.3, (count, 2)) % size, rng.choice([0, 1e-9, 1, 1, 1, 1e12], count)
+        rows += [(at(t, rng.random()), f"v{a}", f"v{b}", w) for (a, b), w in zip(pairs, weights, strict=True)]
+    settings = {"directed": seed % 2, "season": "4h" if seed % 3 else None, "warmup": 20, "relearn_after": 3}
+    run = watch(events_of(rows), false_alarms=0.3, max_vertices=200, **settings)
+    assert np.isfinite([window.score or 0 for window in run.windows]).all()
+    lives = {}
+    for _, alert in run.alerts:
+        lives[alert.incident] = lives.get(alert.incident, "") + alert.status[0]
+    assert lives
+    assert all(re.fullmatch("fu*r?", life) for life in lives.values())
+    assert {t for t, w in enumerate(run.windows) if w.state == "anomalous"} == {t for t, a in run.alerts if a.p_value}

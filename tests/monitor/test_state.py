@@ -89,8 +89,9 @@ def test_the_sample_of_format_1_opens_whole_and_goes_on():
     assert (len(watched.timeline.rows()), len(knowledge.vertices), len(knowledge.baseline.layers)) == (61, 90, 30)
     assert (story.page.vertices[0].id, story.resolution) == ("v80", None)
     steady = events_of([(at(t, k / 90), f"v{k}", f"v{(k + 3) % 90}") for t in (62, 63) for k in range(90)])
-    open_window, changed = feed(shard, steady)[:2]
-    assert (open_window.window.state, changed.window.state) == ("normal", "anomalous")
+    echo = feed(shard, steady)[0]  # the window that was open, in which the scan's edges dissolve
+    assert (echo.window.edges > 300, shard.progress.offsets) == (True, {0: 1234})
+    assert [(alert.incident, alert.status) for alert in echo.alerts] == [(story.page.incident, "updated")]
 
 
 @pytest.fixture
