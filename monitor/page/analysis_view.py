@@ -88,5 +88,5 @@ def _explain(
 
 
 def _merge_summary(merges: list[CommunityFinding]) -> str:
-    more = f", as did {len(merges) - 1} more groups of them" if len(merges) > 1 else ""
+    more = f" ({len(merges)} merges in all)" if len(merges) > 1 else ""
     return f"Communities {' and '.join(merges[0].communities)} drew together{more}"
