@@ -30,7 +30,16 @@ def _while_assigned() -> Iterator[None]:
         raise BrokerError("a partition was taken away") from error
 
 
-class AllToOldest(RangePartitionAssignor):  # type: ignore[misc]
+class InRanges(RangePartitionAssignor):  # type: ignore[misc]
+    """A leader that lacks the topic's metadata would assign nothing, and may never think again. Make it retry."""
+
+    def assign(self, cluster: Any, members: Any) -> Any:
+        if not all(cluster.partitions_for_topic(topic) for member in members for topic in member.metadata.topics):
+            raise errors.UnknownTopicOrPartitionError
+        return super().assign(cluster, members)
+
+
+class AllToOldest(InRanges):
     """One network spans the topic, so one member takes all of it. Member ids begin with their time of starting."""
 
     name = "edgetide-single"
@@ -70,7 +79,7 @@ class Member:
             auto_offset_reset="none",
             isolation_level="read_committed",
             allow_auto_create_topics=False,
-            partition_assignment_strategy=[RangePartitionAssignor if share else AllToOldest],
+            partition_assignment_strategy=[InRanges if share else AllToOldest],
             session_timeout_ms=int(session_seconds * 1000),
             heartbeat_interval_ms=1000,
             max_poll_interval_ms=STUCK_SECONDS * 1000,
@@ -81,6 +90,7 @@ class Member:
         )
         self._listener = _Listener(self._consumer)
         self._consumer.subscribe([topic], listener=self._listener)
+        self._consumer.partitions_for_topic(topic)  # waits for the metadata that `InRanges` needs
 
     @property
     def assignment(self) -> tuple[int, list[int] | None]:
