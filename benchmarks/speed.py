@@ -89,8 +89,9 @@ def cold_seconds(paths):
     return total
 
 
-def window_rows():
-    for size, count in ((10_000, 60), (100_000, 60), (1_000_000, 5)):
+def window_rows(sizes=(10_000, 100_000, 1_000_000)):
+    for size in sizes:
+        count = 60 if size < 10**6 else 5
         with tempfile.TemporaryDirectory() as folder:
             command = [sys.executable, "-m", "benchmarks.speed", str(size), str(count), folder if size < 10**6 else ""]
             ours, paths = json.loads(subprocess.check_output(command)), sorted(Path(folder).glob("*.npz"))
