@@ -109,8 +109,9 @@ def _column(role: str, values: Any) -> Column:
         raise UsageError(f"{role} must be a sequence or an array, with one value for each event")
     if isinstance(values, np.ndarray) and values.dtype.kind == "M":
         values = values.astype("datetime64[us]")
+    nan_is_null = None if role == "time" else True  # a NaN id is a missing one; a NaN time is refused as a bad time
     try:
-        column = values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values, from_pandas=True)
+        column = values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values, from_pandas=nan_is_null)
     except (pa.ArrowInvalid, pa.ArrowTypeError, OverflowError):
         return column_of(list(values))
     return plain_column(column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column)

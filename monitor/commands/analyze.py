@@ -13,7 +13,7 @@ from edgetide.core.events import Events
 from edgetide.monitor.analysis import Analysis, AnalysisSettings, Snapshots, TargetResult, run_analysis
 from edgetide.monitor.calendar import Calendar
 from edgetide.monitor.commands.evaluate import JsonSettings
-from edgetide.monitor.commands.reading import check_outputs, read_ordered
+from edgetide.monitor.commands.reading import check_outputs, read_ordered, say_layouts
 from edgetide.monitor.commands.replay import ReportSettings
 from edgetide.monitor.durations import parse_range
 from edgetide.monitor.output import say
@@ -41,10 +41,12 @@ class Flags(ReportSettings, JsonSettings, AnalysisSettings, RangeSettings, Windo
 def main(inputs: Sequence[str], flags: Flags) -> int:
     check_outputs([*inputs, flags.groups], flags.json_file, flags.report)
     calendar, ranges = Calendar(flags), [_ranges(flags, "baseline"), _ranges(flags, "target")]
-    edges, vertices = _snapshots(read_ordered(inputs, flags, flags, Tally()), calendar, flags)
+    tally = Tally()
+    edges, vertices = _snapshots(read_ordered(inputs, flags, flags, tally), calendar, flags)
     baseline, targets = ([t for t in edges if any(a <= calendar.start(t) < b for a, b in each)] for each in ranges)
     snapshots = _among_active(edges, [*baseline, *targets], vertices, calendar, flags.directed)
     result = run_analysis(snapshots, baseline, targets, flags)
+    say_layouts(tally)
     _show(result)
     if flags.json_file:
         flags.json_file.write_bytes(result.to_json() + b"\n")

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from edgetide.connectors.options import InputOptions, Options
 from edgetide.connectors.rows import Tally
-from edgetide.monitor.commands.reading import check_outputs, read_ordered
+from edgetide.monitor.commands.reading import check_outputs, read_ordered, say_layouts
 from edgetide.monitor.commands.replay import replayed
 from edgetide.monitor.evaluation import evaluate, read_known
 from edgetide.monitor.network import Network
@@ -38,7 +38,10 @@ class Flags(JsonSettings, KnownSettings, Settings, InputOptions):
 def main(inputs: Sequence[str], flags: Flags) -> int:
     check_outputs([*inputs, flags.incidents], flags.json_file)
     known, alerts, judged = read_known(flags.incidents, flags.zone), [], 0
-    for outcome in replayed(Network(flags), read_ordered(inputs, flags, flags, Tally())):
+    network, tally = Network(flags), Tally()
+    batches = read_ordered(inputs, flags, flags, tally)
+    say_layouts(tally)
+    for outcome in replayed(network, batches):
         alerts += outcome.alerts
         judged += outcome.window.score is not None
     result = evaluate(alerts, known, flags.length.seconds, judged)

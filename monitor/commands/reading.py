@@ -23,9 +23,12 @@ def read_ordered(
 ) -> Iterator[Events]:
     """Reads everything before it returns, so bad input is refused before any output is written."""
     batches = with_progress(read_files(paths, options, settings.zone, tally), "reading")
-    ordered = in_order(batches, settings, tally)
+    return in_order(batches, settings, tally)
+
+
+def say_layouts(tally: Tally) -> None:
+    """Call once nothing more can be refused, so that a refusal stands alone."""
     say(f"Read as {'; '.join(tally.layouts)}", sys.stderr)
-    return ordered
 
 
 def in_order(batches: Iterable[Events], settings: WindowSettings, tally: Tally) -> Iterator[Events]:

@@ -13,7 +13,7 @@ from edgetide.connectors.options import InputOptions, Options
 from edgetide.connectors.rows import Tally
 from edgetide.core.events import Events
 from edgetide.monitor.advice import suggest_season
-from edgetide.monitor.commands.reading import check_outputs, read_ordered
+from edgetide.monitor.commands.reading import check_outputs, read_ordered, say_layouts
 from edgetide.monitor.history import COLUMNS, STATES, Stories, Timeline
 from edgetide.monitor.network import Network
 from edgetide.monitor.outcome import Outcome
@@ -40,7 +40,9 @@ class Flags(ReportSettings, OutputSettings, Settings, InputOptions):
 def main(inputs: Sequence[str], flags: Flags) -> int:
     check_outputs([*inputs, flags.names, flags.groups], flags.alerts, flags.windows, flags.report)
     network, tally = Network(flags, flags.network), Tally()
-    present(replayed(network, read_ordered(inputs, flags, flags, tally)), network, flags, tally)
+    batches = read_ordered(inputs, flags, flags, tally)
+    say_layouts(tally)
+    present(replayed(network, batches), network, flags, tally)
     return 0
 
 
