@@ -4,7 +4,7 @@ Each size runs in a process of its own, so that its peak memory is its own. Peer
 """
 
 import json
-import resource
+import re
 import subprocess
 import sys
 import tempfile
@@ -72,7 +72,8 @@ def whole_windows(size, count, folder):
         outcomes = list(network.feed_ordered(decode(parser.parse(text, []), InputOptions(), UTC, []).events))
         seconds.append(time.perf_counter() - started)
         pages += sum(alert.status == "firing" for outcome in outcomes for alert in outcome.alerts)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    status = Path("/proc/self/status").read_text()  # getrusage would count the parent's peak too
+    peak = int(re.search(r"VmHWM:\s+(\d+)", status)[1]) / 2**20
     for channel in ("formation", "dissolution") if folder else ():
         layers = [getattr(each, channel) for each in (oldest, *baseline.transitions)]
         sparse.save_npz(Path(folder, channel), unfold(layers, size).astype(float), compressed=False)
