@@ -67,6 +67,10 @@ class InputOptions(Options):
             raise ValueError("use a Python codec name, such as utf-8, cp1252 or shift_jis") from None
 
 
+def flag_of(setting: str) -> str:
+    return f"--{setting.replace('_', '-')}"
+
+
 def read_secret(value: SecretStr | None, file: Path | None, flag: str) -> str | None:
     try:
         secret = file.read_text().strip() if file else value and value.get_secret_value()

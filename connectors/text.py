@@ -26,7 +26,7 @@ BYTE_ORDER_MARKS = {
 
 def unpacked(file: IO[bytes]) -> Iterator[tuple[str, Iterator[bytes]]]:
     """The content of a file, or of each member of a zip archive with its name, as chunks of bytes."""
-    if not _starts(file, b"PK\x03\x04"):
+    if _magic(file) != b"PK\x03\x04":
         yield "", _chunks(file)
         return
     with zipfile.ZipFile(file) as archive:
@@ -41,10 +41,8 @@ def unpacked(file: IO[bytes]) -> Iterator[tuple[str, Iterator[bytes]]]:
 
 def arriving(pipe: io.BufferedReader) -> Iterator[bytes]:
     """The content of a pipe, in chunks as it arrives."""
-    head = pipe.peek(4)
-    compression = next((name for magic, name in COMPRESSIONS.items() if head.startswith(magic)), None)
-    if compression:
-        return iter(partial(pa.CompressedInputStream(pa.PythonFile(pipe, "r"), compression).read, 2**16), b"")
+    if stream := _decompressed(pipe, pipe.peek(4)):
+        return iter(partial(stream.read, 2**16), b"")
     return iter(partial(pipe.read1, BLOCK_BYTES), b"")
 
 
@@ -107,15 +105,19 @@ def _outside_quotes(data: bytes, cut: int) -> int:
     return cut
 
 
-def _starts(file: IO[bytes], magic: bytes) -> bool:
-    found = file.read(len(magic)) == magic
+def _magic(file: IO[bytes]) -> bytes:
+    found = file.read(4)
     file.seek(0)
     return found
 
 
+def _decompressed(file: IO[bytes], head: bytes) -> pa.NativeFile | None:
+    compression = next((name for magic, name in COMPRESSIONS.items() if head.startswith(magic)), None)
+    return pa.CompressedInputStream(pa.PythonFile(file, "r"), compression) if compression else None
+
+
 def _chunks(file: IO[bytes]) -> Iterator[bytes]:
-    compression = next((name for magic, name in COMPRESSIONS.items() if _starts(file, magic)), None)
-    stream = pa.CompressedInputStream(pa.PythonFile(file, "r"), compression) if compression else file
+    stream = _decompressed(file, _magic(file)) or file
     return iter(partial(stream.read, BLOCK_BYTES), b"")
 
 

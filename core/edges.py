@@ -17,6 +17,20 @@ def no_edges() -> Edges:
     return np.empty(0, np.int64)
 
 
+def nodes_per_vertex(directed: bool) -> int:
+    return 2 if directed else 1
+
+
+def as_nodes(src: Ints, dst: Ints, directed: bool) -> tuple[Ints, Ints]:
+    """The nodes at the two ends of edges between vertices."""
+    return (2 * src, 2 * dst + 1) if directed else (src, dst)
+
+
+def at_any_node(values: Floats, directed: bool) -> Mask:
+    """The vertices that have a node whose value is not zero."""
+    return np.asarray(values.reshape(-1, nodes_per_vertex(directed)).any(axis=1))
+
+
 def pack(one: Ints, other: Ints) -> Edges:
     """The key of each pair of nodes, in the order given."""
     keys: Edges = np.minimum(one, other).astype(np.int64) << 32 | np.maximum(one, other)

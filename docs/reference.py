@@ -5,6 +5,7 @@ from pathlib import Path
 
 import msgspec
 
+from edgetide.connectors.options import flag_of
 from edgetide.connectors.prometheus import METRICS
 from edgetide.monitor import Alert, Analysis, WindowRecord
 from edgetide.monitor.commands.configuration import is_secret, sections
@@ -68,7 +69,7 @@ def settings_page():
             "| Setting | Default | Meaning |\n|---|---|---|",
         ]
         for name, field in fields.items():
-            shown = f"EDGETIDE_{name.upper()}" if is_secret(field) else f"--{name.replace('_', '-')}"
+            shown = f"EDGETIDE_{name.upper()}" if is_secret(field) else flag_of(name)
             default = "needed" if field.is_required() else "" if field.default in (None, []) else f"`{field.default}`"
             repeats = " May be repeated." * str(field.annotation).startswith("list")
             lines.append(f"| `{shown}` | {default.replace('`False`', 'off')} | {field.description}{repeats} |")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from edgetide.core.arrays import Floats
+from edgetide.core.edges import nodes_per_vertex
 from edgetide.monitor.durations import DAY, HOUR, MONTH, WEEK
 
 SEASONS = {"1h": HOUR, "1d": DAY, "1w": WEEK, "1y": 12 * MONTH}
@@ -31,5 +32,5 @@ def suggest_season(events: Floats, window_seconds: float) -> str | None:
 
 def memory_bytes(vertices: int, edges: float, directed: bool, season_windows: int) -> float:
     """A rough peak for the live monitor, from the measurements in docs/performance.md."""
-    nodes = vertices * (1 + directed)
+    nodes = vertices * nodes_per_vertex(directed)
     return 250e6 + 9000 * nodes + 1000 * edges + 36 * nodes * min(season_windows, 168)

@@ -11,7 +11,7 @@ from pydantic import Field
 from edgetide.core.analysis import Study, count_communities
 from edgetide.core.arrays import Ints
 from edgetide.core.communities import UNPLACED, cluster
-from edgetide.core.edges import Edges
+from edgetide.core.edges import Edges, nodes_per_vertex
 from edgetide.core.errors import UsageError
 from edgetide.core.memory import Rates
 from edgetide.core.pointwise import baseline_needed
@@ -94,7 +94,7 @@ def run_analysis(
     layers = layers_by_channel([*baseline.values(), *targets.values()])
     if settings.sequence == "adjacency":
         layers = {"adjacency": [snapshots.edges[t] for t in (*baseline, *targets)]}
-    size, ends = len(snapshots.ids), 1 + snapshots.directed
+    size, ends = len(snapshots.ids), nodes_per_vertex(snapshots.directed)
     study = Study.fit(layers, size, len(baseline), settings.dim, ends)
     if settings.groups:
         labels, names = given_labels(pa.array(snapshots.ids, pa.string()), read_groups(settings.groups))

@@ -15,7 +15,7 @@ from edgetide.connectors.formats import GENERIC
 from edgetide.connectors.json_lines import column_of
 from edgetide.connectors.options import InputOptions
 from edgetide.connectors.rows import REASONS, Column, Problem, Rows, plain_column
-from edgetide.core.edges import Edges, distinct, pack
+from edgetide.core.edges import Edges, as_nodes, distinct, pack
 from edgetide.core.errors import UsageError
 from edgetide.monitor.analysis import Analysis, AnalysisSettings, Snapshots, run_analysis
 from edgetide.monitor.network import DEFAULT_NETWORK, Network
@@ -100,8 +100,7 @@ def analyze(
 
 def _edges(matrix: Any, directed: bool) -> Edges:
     kept = (matrix.data != 0) & (matrix.row != matrix.col)
-    src, dst = matrix.row[kept], matrix.col[kept]
-    return distinct(pack(2 * src, 2 * dst + 1) if directed else pack(src, dst))
+    return distinct(pack(*as_nodes(matrix.row[kept], matrix.col[kept], directed)))
 
 
 def _column(role: str, values: Any) -> Column:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edgetide.core.edges import ends
+from edgetide.core.edges import ends, touching
 from edgetide.core.transition import CHANNELS, Channel
 from edgetide.monitor.evidence.base import Observation, Reading
 from edgetide.monitor.verdict import Calibrated, Verdict
@@ -116,7 +116,7 @@ def _explained(cause: Cause, blamed: set[int]) -> bool:
     if not blamed or excess <= 0 or not len(reading.edges) or (cause.names_nodes and len(cause.subjects) == 2):
         return False
     one, other = ends(reading.edges)
-    counted = np.flatnonzero((one == cause.subjects[0]) | (other == cause.subjects[0])) if cause.names_nodes else ...
+    counted = np.flatnonzero(touching(reading.edges, cause.subjects[0])) if cause.names_nodes else ...
     theirs = np.isin(one[counted], list(blamed)) | np.isin(other[counted], list(blamed))
     share = float(theirs.sum() if reading.weights is None else reading.weights[counted][theirs].sum())
     if cause.names_nodes:

@@ -6,7 +6,7 @@ import numpy as np
 
 from edgetide.connectors.lookups import read_lookup
 from edgetide.core.arrays import Mask
-from edgetide.core.edges import Edges, degrees, renumbered
+from edgetide.core.edges import Edges, at_any_node, degrees, nodes_per_vertex, renumbered
 from edgetide.core.transition import Transition
 from edgetide.monitor.attribution import attribute
 from edgetide.monitor.baseline import Baseline, Layer
@@ -54,7 +54,7 @@ class Engine:
         self._ignored = Ignored(settings.ignore)
         self._names, self._groups = read_lookup(settings.names), read_groups(settings.groups)
         self._long_memory = max(LONG_MEMORY, 4 * settings.season_windows)
-        self._ends = 2 if settings.directed else 1  # nodes for each vertex
+        self._ends = nodes_per_vertex(settings.directed)
         if (ignored := self._ignored.among(knowledge.vertices.ids)).any():
             self._keep(~ignored)
 
@@ -195,9 +195,9 @@ class Engine:
             return
         known.windows_seen += 1
         count = len(known.vertices)
-        present = degrees(edges, self._ends * count).reshape(count, self._ends).any(axis=1)
+        present = at_any_node(degrees(edges, self._ends * count), self.settings.directed)
         known.vertices.last_seen = np.where(present, known.windows_seen, known.vertices.last_seen)
-        learned = known.baseline.presence.read(self._ends * count)[0].reshape(count, self._ends).any(axis=1)
+        learned = at_any_node(known.baseline.presence.read(self._ends * count)[0], self.settings.directed)
         crowded = count > 0.9 * self.settings.max_vertices
         patience = np.where(learned, self.settings.history if crowded else self._long_memory, 0 if crowded else 2)
         gone = known.windows_seen - known.vertices.last_seen > patience

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from edgetide.core.edges import degrees
+from edgetide.core.edges import at_any_node, degrees, nodes_per_vertex
 from edgetide.monitor.baseline import LEVEL
 from edgetide.monitor.embedder import Embedded
 from edgetide.monitor.evidence.base import Observation
@@ -56,7 +56,7 @@ class Draft:
         edges, observation, threshold = self.snapshot.edges, self.observation, -math.log10(false_alarms)
         scores = {key: rounded(score) for key, score in self.verdict.channel_scores().items()} if self.verdict else {}
         embedded = observation.embedded if observation else None
-        ends = 2 if self.directory.directed else 1
+        ends = nodes_per_vertex(self.directory.directed)
         degree = (
             observation.degree if observation else degrees(edges, ends * len(self.directory.ids) * bool(len(edges)))
         )
@@ -72,7 +72,7 @@ class Draft:
             warmup=rounded(self.warmup),
             events=self.window.events,
             self_loops=self.snapshot.self_loops,
-            vertices=int(degree.reshape(-1, ends).any(axis=1).sum()),
+            vertices=int(at_any_node(degree, self.directory.directed).sum()),
             edges=len(edges),
             formed=len(observation.transition.formation) if observation else None,
             dissolved=len(observation.transition.dissolution) if observation else None,

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edgetide.core.arrays import Floats, Mask, kept_rows, padded
+from edgetide.core.edges import nodes_per_vertex
 from edgetide.core.running import Pooled
 from edgetide.monitor.evidence.base import Observation
 
@@ -24,7 +25,7 @@ class Severity:
 
     def measure(self, window: Observation, directed: bool, warming_up: bool) -> float:
         """The largest multiple, as a power of ten. The window is learned from at once."""
-        step = 2 if directed else 1
+        step = nodes_per_vertex(directed)
         senders = np.flatnonzero(window.node_volume[::step] > 0) * step
         if not len(senders):
             return 0.0

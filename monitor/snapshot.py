@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from edgetide.core.arrays import Floats, largest
-from edgetide.core.edges import Edges, no_edges, summed
+from edgetide.core.edges import Edges, as_nodes, no_edges, summed
 from edgetide.monitor.settings import WindowSettings
 from edgetide.monitor.vertices import NO_ROOM, Ignored, Vertices
 from edgetide.monitor.windows import Window
@@ -32,7 +32,7 @@ def take_snapshot(window: Window, vertices: Vertices, ignored: Ignored, settings
         no_room = int(((src == NO_ROOM) | (dst == NO_ROOM)).sum())
         known = (src >= 0) & (dst >= 0)
         src, dst, weights = src[known], dst[known], weights[known]
-    one, other = (2 * src, 2 * dst + 1) if settings.directed else (src, dst)
+    one, other = as_nodes(src, dst, settings.directed)
     edges, volume = summed(one, other, weights, 2 * len(vertices))
     volume = volume.astype(np.float32)  # hides the order in which the terms of each sum arrived
     if settings.min_weight:

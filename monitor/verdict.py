@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -19,13 +20,13 @@ class Calibrated:
     reading: Reading
     surprise: Floats  # for each subject, -log of the chance that a healthy window has one as extreme in this check
 
-    @property
+    @cached_property
     def weighed(self) -> Floats:
         """Likewise, but in any check: the scale on which the budget is set."""
         weighed: Floats = np.logaddexp(0, self.surprise + math.log(self.reading.check.share / SHARES))
         return weighed
 
-    @property
+    @cached_property
     def strength(self) -> float:
         return float(self.weighed.max(initial=0))
 
@@ -35,7 +36,7 @@ class Verdict:
     results: list[Calibrated]
     threshold: float
 
-    @property
+    @cached_property
     def strength(self) -> float:
         return max((result.strength for result in self.results), default=0.0)
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from pydantic import Field
 
-from edgetide.connectors.options import InputOptions, Options
+from edgetide.connectors.options import InputOptions, Options, flag_of
 from edgetide.connectors.rows import Tally
-from edgetide.core.edges import Edges, degrees, renumbered
+from edgetide.core.edges import Edges, at_any_node, degrees, no_edges, nodes_per_vertex, renumbered
 from edgetide.core.errors import UsageError
 from edgetide.core.events import Events
 from edgetide.monitor.analysis import Analysis, AnalysisSettings, Snapshots, TargetResult, run_analysis
@@ -76,9 +76,7 @@ def _snapshots(batches: Iterable[Events], calendar: Calendar, flags: Flags) -> t
     for window in closed_windows(batches, calendar, flags.max_edges):
         snapshot = take_snapshot(window, vertices, ignored, flags)
         for limit in snapshot.over_limit:
-            raise UsageError(
-                f"the data are past a limit at {calendar.label(window.index)}. Raise --{limit.replace('_', '-')}"
-            )
+            raise UsageError(f"the data are past a limit at {calendar.label(window.index)}. Raise {flag_of(limit)}")
         if len(snapshot.edges):
             edges[window.index] = snapshot.edges
     return edges, vertices
@@ -88,8 +86,8 @@ def _among_active(
     edges: dict[int, Edges], chosen: list[int], vertices: Vertices, calendar: Calendar, directed: bool
 ) -> Snapshots:
     """The study's vertices are those with an edge in one of its windows."""
-    ends, used = 1 + directed, [edges[t] for t in {*chosen, *(t - 1 for t in chosen)} if t in edges]
-    active = degrees(np.concatenate([np.empty(0, np.int64), *used]), ends * len(vertices)).reshape(-1, ends).any(axis=1)
+    ends, used = nodes_per_vertex(directed), [edges[t] for t in {*chosen, *(t - 1 for t in chosen)} if t in edges]
+    active = at_any_node(degrees(np.concatenate([no_edges(), *used]), ends * len(vertices)), directed)
     active |= not used
     kept = {t: renumbered(found, np.repeat(active, ends)) for t, found in edges.items()}
     return Snapshots(kept, {t: calendar.label(t) for t in kept}, vertices.ids.filter(active).to_pylist(), directed)

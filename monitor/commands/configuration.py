@@ -12,7 +12,7 @@ from typing import Any, TypeVar, get_args, get_origin
 from pydantic import SecretStr, ValidationError
 from pydantic.fields import FieldInfo
 
-from edgetide.connectors.options import Options
+from edgetide.connectors.options import Options, flag_of
 from edgetide.core.errors import UsageError
 
 Model = TypeVar("Model", bound=Options)
@@ -54,9 +54,7 @@ def add_flags(parser: argparse.ArgumentParser, model: type[Options]) -> None:
             elif field.default is not None and not field.is_required():
                 text = f"{text} Default: {field.default}."
             if not is_secret(field):
-                group.add_argument(
-                    f"--{name.replace('_', '-')}", default=argparse.SUPPRESS, help=text.replace("%", "%%"), **how
-                )
+                group.add_argument(flag_of(name), default=argparse.SUPPRESS, help=text.replace("%", "%%"), **how)
 
 
 def load(model: type[Model], flags: argparse.Namespace, all_names: Collection[str]) -> Model:
@@ -68,7 +66,7 @@ def load(model: type[Model], flags: argparse.Namespace, all_names: Collection[st
     for name, field in fields_of(model).items():
         variable, is_list = PREFIX + name.upper(), get_origin(field.annotation) is list
         if hasattr(flags, name):
-            values[name], origins[name] = getattr(flags, name), f"--{name.replace('_', '-')}"
+            values[name], origins[name] = getattr(flags, name), flag_of(name)
         elif text := os.environ.get(variable):
             values[name], origins[name] = text.split(";") if is_list else text, variable
         elif name in in_file:
@@ -111,5 +109,5 @@ def _complaint(error: Any, origins: dict[str, str]) -> str:
         error["msg"].removeprefix("Value error, ").replace("Input should be", "must be"),
     )
     if error["type"] == "missing":
-        return f"--{name.replace('_', '-')} is needed"
+        return f"{flag_of(name)} is needed"
     return f"{origins.get(name, name)} {str(error['input'])[:80]!r}: {message}"

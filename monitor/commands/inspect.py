@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgetide.connectors.files import read_files
-from edgetide.connectors.options import InputOptions
+from edgetide.connectors.options import InputOptions, flag_of
 from edgetide.connectors.rows import Tally
 from edgetide.core.arrays import Floats
 from edgetide.core.events import Events, Strings
@@ -119,7 +119,7 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
 def _command(inputs: Sequence[str], flags: Flags, suggested: dict[str, str | None]) -> str:
     words = ["edgetide", "replay", *inputs]
     for name, value in (flags.model_dump(exclude_unset=True) | suggested).items():
-        flag = f"--{name.replace('_', '-')}"
+        flag = flag_of(name)
         for each in value if isinstance(value, list) else [value]:
             words += [flag] if each is True else [flag, str(each)] if each else []
     return shlex.join(words)

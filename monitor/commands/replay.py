@@ -9,7 +9,7 @@ from pathlib import Path
 from pydantic import Field
 from tqdm import tqdm
 
-from edgetide.connectors.options import InputOptions, Options
+from edgetide.connectors.options import InputOptions, Options, flag_of
 from edgetide.connectors.rows import Tally
 from edgetide.core.events import Events
 from edgetide.monitor.advice import suggest_season
@@ -95,7 +95,7 @@ def _summarise(counts: Counter[str], timeline: Timeline, network: Network, tally
     if counts["dropped"]:
         say(f"Baseline:  {counts['dropped']:,} transitions failed the stationarity check and were dropped")
     for limit, count in (+network.left_out).items():
-        say(f"warning: {count:,} events or edges were left out; raise --{limit.replace('_', '-')}", sys.stderr)
+        say(f"warning: {count:,} events or edges were left out; raise {flag_of(limit)}", sys.stderr)
     if not judged:
         say(f"Nothing was judged: warm-up takes {settings.warmup} windows with data. Try a shorter --window.")
     events = timeline.rows()[:, COLUMNS.index("events")]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pyarrow as pa
 
-from edgetide.core.edges import touching
+from edgetide.core.edges import nodes_per_vertex, touching
 from edgetide.core.transition import CHANNELS, Channel, Transition
 from edgetide.monitor.analysis import Analysis, Snapshots, TargetResult
 from edgetide.monitor.calendar import Calendar
@@ -67,7 +67,7 @@ def _explain(
     merges = [each for each in groups if each.kind == "merge"]
     if not moved and not merges:
         return None
-    directory, ends = Directory(pa.array(snapshots.ids), snapshots.directed, {}), 1 + snapshots.directed
+    directory, ends = Directory(pa.array(snapshots.ids), snapshots.directed, {}), nodes_per_vertex(snapshots.directed)
     vertices, recent, edges = [], {}, []
     for each in list({each.id: each for each in reversed(target.vertices)}.values())[::-1][:DRAWN_CULPRITS]:
         channel, first = _channel(each.channel), snapshots.ids.index(each.id) * ends

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from edgetide.connectors.options import flag_of
 from edgetide.connectors.prometheus import PHASES, Counters, Metrics, Sample
 from edgetide.connectors.rows import REASONS
 from edgetide.core.transition import CHANNELS
@@ -84,9 +85,7 @@ class Board:
             complain("rejected", reason, reason=reason, why=REASONS[reason], count=count, **where)
         else:
             self.counters.add("over_limit_total", count, reason)
-            complain(
-                "over_limit", reason, limit=reason, count=count, fix=f"raise --{reason.replace('_', '-')}", **where
-            )
+            complain("over_limit", reason, limit=reason, count=count, fix=f"raise {flag_of(reason)}", **where)
 
     def _note(self, outcome: Outcome) -> None:
         record = outcome.window
