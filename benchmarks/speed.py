@@ -32,8 +32,8 @@ from edgetide.monitor.commands.analyze import closed_windows
 from edgetide.monitor.commands.reading import in_order
 from edgetide.monitor.network import Network
 from edgetide.monitor.scenario import stream
-from edgetide.monitor.snapshot import take_snapshot
-from edgetide.monitor.vertices import Ignored, Vertices
+from edgetide.monitor.snapshot import take_snapshots
+from edgetide.monitor.vertices import Vertices
 
 HEADER = b"ts,src,dst\n"
 WARM = 50  # windows before timing starts
@@ -126,8 +126,8 @@ def reading_rows(rows=10_000_000):
 def into_snapshots(path):
     settings, tally, vertices = Settings(), Tally(), Vertices()
     batches = in_order(read_files([str(path)], InputOptions(), UTC, tally), settings, tally)
-    for window in closed_windows(batches, Calendar(settings), settings.max_edges):
-        take_snapshot(window, vertices, Ignored([]), settings)
+    for _ in take_snapshots(closed_windows(batches, Calendar(settings), settings.max_edges), vertices, settings):
+        pass
 
 
 def timed(work, *arguments):

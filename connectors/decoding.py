@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import tzinfo
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -12,8 +13,9 @@ from edgetide.connectors.options import InputOptions
 from edgetide.connectors.rows import MAX_ID_BYTES, SKIPPED, Column, Problem, Rows
 from edgetide.connectors.times import parse_times, settle_spelling
 from edgetide.connectors.weights import parse_weights, settle_decimal
-from edgetide.core.arrays import Ints, Mask
+from edgetide.core.arrays import Ints, Mask, Strings, ones
 from edgetide.core.events import Events
+from edgetide.core.ids import Ids, is_coded, where
 
 MAX_WEIGHT = 1e30  # far above any real weight, and far enough below overflow that sums and squares are safe
 
@@ -37,9 +39,9 @@ def decode(batches: list[Rows], options: InputOptions, zone: tzinfo, problems: l
 def settled(options: InputOptions, batches: Callable[[], Iterator[Rows]]) -> InputOptions:
     """Fill in what single values leave open by looking through the rows, or raise UsageError with the flag to pass."""
     time_format, decimal = options.time_format, options.decimal
-    if time_format is None and (first := next(batches(), None)):
+    if time_format is None and (first := next(rest := batches(), None)):
         name = "".join(dict(first.fields.choices).get("time", ()))
-        time_format = settle_spelling((role_column(rows, "time") for rows in batches()), name)
+        time_format = settle_spelling((role_column(rows, "time") for rows in chain([first], rest)), name)
     if decimal is None and options.weight:
         decimal = settle_decimal(role_column(rows, "weight") for rows in batches())
     return options.model_copy(update={"time_format": time_format, "decimal": decimal})
@@ -62,27 +64,32 @@ def role_column(rows: Rows, role: str) -> Column:
 
 def _decode(rows: Rows, options: InputOptions, zone: tzinfo, problems: list[Problem]) -> Decoded:
     known, stamps = rows.fields.format, role_column(rows, "time")
-    src, dst = (_as_text(role_column(rows, role)).fill_null("") for role in ("src", "dst"))
+    src, dst = (_as_ids(role_column(rows, role)) for role in ("src", "dst"))
     time = parse_times(stamps, options.time_format, zone)
-    weight = parse_weights(role_column(rows, "weight"), options.decimal) if options.weight else np.ones(len(time))
+    weight = parse_weights(role_column(rows, "weight"), options.decimal) if options.weight else ones(len(time))
     if options.weight in known.omitted:
         weight = np.where(role_column(rows, "weight").is_null(), 0, weight)
-    src_bytes, dst_bytes = (pc.binary_length(ids).to_numpy() for ids in (src, dst))
     no_edge = _among(src, known.absent) | _among(dst, known.absent)
     if known.only:
         no_edge |= ~_among(_as_text(role_column(rows, "kind")), known.only[1:])
     faults = {
         SKIPPED: no_edge,
-        "missing_field": (src_bytes == 0) | (dst_bytes == 0) | stamps.is_null().to_numpy(zero_copy_only=False),
-        "bad_id": (src_bytes > MAX_ID_BYTES) | (dst_bytes > MAX_ID_BYTES),
+        "missing_field": where(_is_empty, src) | where(_is_empty, dst) | _is_null(stamps),
+        "bad_id": where(_is_too_long, src) | where(_is_too_long, dst),
         "bad_time": np.isnan(time),
-        "bad_weight": ~((weight >= 0) & (weight <= MAX_WEIGHT)),
+        "bad_weight": ~((weight >= 0) & (weight <= MAX_WEIGHT)) if options.weight else np.zeros(len(time), bool),
     }
+    if not any(at_fault.any() for at_fault in faults.values()):
+        return Decoded(Events(time, src, dst, weight), rows.lines)
     valid = np.ones(len(time), bool)
     for reason, at_fault in faults.items():
         problems.extend((line, reason) for line in rows.lines[valid & at_fault].tolist())
         valid &= ~at_fault
     return Decoded(Events(time, src, dst, weight)[valid], rows.lines[valid])
+
+
+def _as_ids(column: Column) -> Ids:
+    return column if is_coded(column) else _as_text(column).fill_null("")
 
 
 def _as_text(column: Column) -> Column:
@@ -92,5 +99,16 @@ def _as_text(column: Column) -> Column:
 def _among(column: Column, values: tuple[str, ...]) -> Mask:
     if not values:
         return np.zeros(len(column), bool)
-    found: Mask = pc.is_in(column, pa.array(values)).to_numpy(zero_copy_only=False)
-    return found
+    return where(lambda texts: pc.is_in(texts, pa.array(values)), column)
+
+
+def _is_null(column: Column) -> Mask:
+    return column.is_null().to_numpy(zero_copy_only=False) if column.null_count else np.zeros(len(column), bool)
+
+
+def _is_empty(ids: Strings) -> Mask:
+    return np.asarray(pc.binary_length(ids).to_numpy() == 0)
+
+
+def _is_too_long(ids: Strings) -> Mask:
+    return np.asarray(pc.binary_length(ids).to_numpy() > MAX_ID_BYTES)

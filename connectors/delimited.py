@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from edgetide.connectors.layout import Layout, split_line
+from edgetide.connectors.regular import text_columns
 from edgetide.connectors.rows import MAX_LINE_BYTES, SKIPPED, Problem, Rows
-from edgetide.connectors.text import count_lines
 
 MAX_RECORD_LINES = 20  # of a record whose quoted fields hold line breaks
 
@@ -22,40 +21,14 @@ class Delimited:
 
     def _use(self, layout: Layout) -> None:
         self.layout = layout
-        self._positions = {path: layout.columns.index(path) for path in layout.fields.paths}
-        self._in_footer = False
+        self._positions = layout.positions
+        self.in_footer = False
 
     def parse(self, block: bytes, first_line: int, problems: list[Problem]) -> list[Rows]:
-        return [self._at_once(block, first_line) or self._each_line(block, first_line, problems)]
-
-    def _at_once(self, block: bytes, first_line: int) -> Rows | None:
-        layout, wanted = self.layout, {str(position): pa.string() for position in self._positions.values()}
-        spaced = layout.delimiter != " " and b" " in block
-        if self._in_footer or block.startswith((b"#", b"%")) or (spaced and b' "' in block):
-            return None
-        try:
-            table = pyarrow.csv.read_csv(
-                pa.BufferReader(block),
-                pyarrow.csv.ReadOptions(column_names=list(map(str, range(len(layout.columns)))), block_size=2**20),
-                pyarrow.csv.ParseOptions(delimiter=layout.delimiter),
-                pyarrow.csv.ConvertOptions(column_types=wanted, include_columns=list(wanted)),
-            )
-        except pa.ArrowInvalid:
-            return None
-        columns = {path: table[str(position)].combine_chunks() for path, position in self._positions.items()}
-        if spaced or not block.isascii() or (layout.delimiter != "\t" and b"\t" in block):
-            columns = {path: pc.utf8_trim_whitespace(column) for path, column in columns.items()}
-        column = next(iter(columns.values()))
-        has_names = layout.has_header and pc.any(pc.is_in(column, pa.array(layout.columns))).as_py()
-        has_comments = b"#" in block and b"\n#" in block
-        if (
-            has_names
-            or has_comments
-            or len(table) != count_lines(block)
-            or not pc.min(pc.binary_length(column)).as_py()
-        ):
-            return None
-        return Rows(layout.fields, columns, first_line + np.arange(len(table)))
+        columns = None if self.in_footer else text_columns(block, self.layout)
+        if columns is None:
+            return [self._each_line(block, first_line, problems)]
+        return [Rows.from_line(first_line, self.layout.fields, columns)]
 
     def _each_line(self, block: bytes, first_line: int, problems: list[Problem]) -> Rows:
         kept, numbers, lines = [], [], block.decode(errors="surrogateescape").split("\n")[:-1]
@@ -98,11 +71,11 @@ class Delimited:
         if layout.has_header and all(path in names for path in self._positions):  # another export begins
             self._use(replace(layout, columns=names))
             return SKIPPED
-        self._in_footer |= footer is not None and line.startswith(footer)
+        self.in_footer |= footer is not None and line.startswith(footer)
         comment = line[0] in "#%" and (
             self._positions[layout.fields.paths[0]] == 0 or len(cells) != len(layout.columns)
         )
-        if self._in_footer or comment:
+        if self.in_footer or comment:
             return SKIPPED
         if len(cells) <= max(self._positions.values()) or (layout.has_header and any(cells[len(layout.columns) :])):
             return "bad_columns"

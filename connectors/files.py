@@ -50,7 +50,7 @@ def _read_file(
     name: str, path: Path, options: InputOptions, zone: tzinfo, tally: Tally, many: bool
 ) -> Iterator[Events]:
     own, sample = Tally(), ""
-    for member, batches, problems in ahead(_parsed(name, path, options, tally)):
+    for member, batches, problems in ahead(_parsed(name, path, options, tally, typed=True)):
         events = decode(batches, options, zone, problems).events
         sample = sample or next((_first_row(rows) for rows in batches if len(rows.lines)), "")
         for each in (own, tally):
@@ -68,20 +68,20 @@ def _first_row(rows: Rows) -> str:
     return ", ".join(repr(str(column[0])[:40]) for column in list(rows.columns.values())[:4])
 
 
-def _parsed(name: str, path: Path, options: InputOptions, tally: Tally) -> Iterator[Parsed]:
+def _parsed(name: str, path: Path, options: InputOptions, tally: Tally, typed: bool = False) -> Iterator[Parsed]:
     try:
         with path.open("rb") as file:
             if file.peek(4)[:4] == parquet.MAGIC or options.format == "parquet":
                 yield from (("", [rows], []) for rows in parquet.parquet_rows(file, options))
             else:
-                yield from _parsed_text(file, options, tally)
+                yield from _parsed_text(file, options, tally, typed)
     except UsageError as error:
         raise UsageError(f"{name}: {error}") from None
     except (OSError, ValueError, *DAMAGED) as error:
         raise UsageError(f"{name}: cannot be read ({error}). Check that the file is whole") from None
 
 
-def _parsed_text(file: IO[bytes], options: InputOptions, tally: Tally) -> Iterator[Parsed]:
+def _parsed_text(file: IO[bytes], options: InputOptions, tally: Tally, typed: bool) -> Iterator[Parsed]:
     for member, chunks in unpacked(file):
         text = blocks(as_utf8(chunks, options.encoding))
         head = next(text, b"")
@@ -91,9 +91,7 @@ def _parsed_text(file: IO[bytes], options: InputOptions, tally: Tally) -> Iterat
             parser, any_rows = TextParser(head, options), False
         except UsageError as error:
             raise UsageError(f"{member}: {error}" if member else str(error)) from None
-        for block in chain([head], text):
-            problems: list[Problem] = []
-            batches = parser.parse(block, problems)
+        for batches, problems in parser.parse_all(chain([head], text), typed):
             any_rows |= bool(batches)
             yield member, batches, problems
         if not any_rows and (unrecognised := parser.unrecognised()):

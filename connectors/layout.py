@@ -26,6 +26,11 @@ class Layout:
     has_header: bool
     preamble: int  # lines before the first row: a title, comments and the header
 
+    @property
+    def positions(self) -> dict[str, int]:
+        """Of the columns that have to be read."""
+        return {path: self.columns.index(path) for path in self.fields.paths}
+
 
 def split_line(line: str, delimiter: str) -> list[str]:
     """The cells of one record, trimmed. Raises csv.Error for an unclosed quote."""

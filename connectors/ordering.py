@@ -17,6 +17,7 @@ from edgetide.core.events import Events
 
 MEMORY_BYTES = 2**29
 BATCH_EVENTS = 2**18
+LONG_RUN = 2**14  # events; batches also end where such a run does, so that most need no merging
 SAMPLE_EVERY = 256
 DAY, YEAR = 86400, 365 * 86400
 
@@ -27,6 +28,7 @@ class _Run:
 
     first: float
     last: float
+    count: int
     held: Events | Path
 
     def between(self, start: float, end: float) -> Events:
@@ -57,20 +59,26 @@ class OrderedEvents:
         self.start, self.end = self._main_span(tally, horizon, quorum)
 
     def __iter__(self) -> Iterator[Events]:
-        cuts = np.unique(np.sort(np.concatenate(self._samples))[:: BATCH_EVENTS // SAMPLE_EVERY])
+        even = np.sort(np.concatenate(self._samples))[:: BATCH_EVENTS // SAMPLE_EVERY]
+        long_runs = [run for run in self._runs if run.count >= LONG_RUN]
+        cuts = np.unique(
+            [*even, *(run.first for run in long_runs), *(np.nextafter(run.last, np.inf) for run in long_runs)]
+        )
         for start, end in pairwise([self.start, *cuts[(cuts > self.start) & (cuts < self.end)], self.end]):
             parts = [run.between(start, end) for run in self._runs if run.first < end and run.last >= start]
             if events := Events.join(parts):
-                yield events.in_time_order()
+                yield events.in_time_order() if len(parts) > 1 else events
 
     def _add(self, events: Events) -> None:
-        days = np.floor(events.time / DAY)
-        firsts = np.flatnonzero(np.diff(days, prepend=-np.inf))
-        self._days.update(dict(zip(map(int, days[firsts]), np.diff(firsts, append=len(days)).tolist(), strict=True)))
+        low = 0
+        while low < len(events):
+            day = int(events.time[low] // DAY)
+            high = int(np.searchsorted(events.time, (day + 1) * DAY))
+            self._days[day], low = self._days[day] + high - low, high
         self._samples.append(events.time[::SAMPLE_EVERY].copy())
         self._held_bytes += events.src.nbytes + events.dst.nbytes + 16 * len(events)
         held = events if self._held_bytes <= MEMORY_BYTES else self._spill(events)
-        self._runs.append(_Run(events.time[0], events.time[-1], held))
+        self._runs.append(_Run(events.time[0], events.time[-1], len(events), held))
 
     def _spill(self, events: Events) -> Path:
         path = Path(self._folder.name, str(len(self._runs)))

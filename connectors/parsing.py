@@ -1,13 +1,17 @@
 """Blocks of lines to rows, by the parser that the first lines call for."""
 
+from collections.abc import Iterable, Iterator
+
 from edgetide.connectors.delimited import Delimited
 from edgetide.connectors.fields import missing_columns
 from edgetide.connectors.json_lines import JsonLines
-from edgetide.connectors.layout import HEAD_LINES, find_layout
+from edgetide.connectors.layout import HEAD_LINES, Layout, find_layout
 from edgetide.connectors.options import InputOptions
+from edgetide.connectors.regular import Columns, typed_columns
 from edgetide.connectors.rows import MAX_LINE_BYTES, Problem, Rows
 from edgetide.connectors.text import count_lines
 from edgetide.core.errors import UsageError
+from edgetide.core.threads import two_at_a_time
 
 LEGACY_NOTE = "the text is not UTF-8, and was read as Windows-1252; if names look wrong, pass --encoding"
 
@@ -24,9 +28,7 @@ class TextParser:
         self._parser = self._choose(head)
 
     def parse(self, block: bytes, problems: list[Problem]) -> list[Rows]:
-        while self._next_line <= self._preamble and block:
-            block = block[block.index(b"\n") + 1 :]
-            self._next_line += 1
+        block = self._past_preamble(block)
         first_line = self._next_line
         self._next_line += count_lines(block)
         if not block:
@@ -34,6 +36,20 @@ class TextParser:
         return self._parser.parse(
             self._recoded(block) if isinstance(self._parser, Delimited) else block, first_line, problems
         )
+
+    def parse_all(self, blocks: Iterable[bytes], typed: bool) -> Iterator[tuple[list[Rows], list[Problem]]]:
+        """Block after block. With `typed`, the options are settled, so a column need not come as its text."""
+        blocks = map(self._past_preamble, blocks)
+        for block, layout, columns in (
+            two_at_a_time(self._typed, blocks) if typed else ((b, None, None) for b in blocks)
+        ):
+            problems: list[Problem] = []
+            if layout and columns and self._still_has(layout) and self._recoded(block) is block:
+                batches = [Rows.from_line(self._next_line, layout.fields, columns)]
+                self._next_line += len(batches[0].lines)
+            else:
+                batches = self.parse(block, problems)
+            yield batches, problems
 
     def unrecognised(self) -> UsageError | None:
         """The error to give if nothing could be read because JSON objects lacked the fields."""
@@ -55,6 +71,20 @@ class TextParser:
         layout = find_layout(self._recoded(b"\n".join(lines)).decode(errors="replace").split("\n"), self._options)
         self._preamble = layout.preamble
         return Delimited(layout)
+
+    def _past_preamble(self, block: bytes) -> bytes:
+        while self._next_line <= self._preamble and block:
+            block = block[block.index(b"\n") + 1 :]
+            self._next_line += 1
+        return block
+
+    def _typed(self, block: bytes) -> tuple[bytes, Layout | None, Columns | None]:
+        """Runs before the blocks ahead of this one are parsed, and one of those may change the layout."""
+        layout = self._parser.layout if isinstance(self._parser, Delimited) else None
+        return block, layout, typed_columns(block, layout, self._options) if layout else None
+
+    def _still_has(self, layout: Layout) -> bool:
+        return isinstance(self._parser, Delimited) and self._parser.layout is layout and not self._parser.in_footer
 
     def _recoded(self, block: bytes) -> bytes:
         """The first text beyond ASCII decides between UTF-8 and Windows-1252."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from edgetide.connectors.fields import Fields
@@ -29,7 +30,7 @@ REASONS = {
     "stray_time": "dated far from all other events",
 }
 
-Column = Any  # a pyarrow array of strings, numbers or timestamps
+Column = Any  # a pyarrow array of strings, coded ids, numbers or timestamps
 Problem = tuple[int, str]  # a line number, and SKIPPED or one of REASONS
 
 
@@ -38,6 +39,11 @@ class Rows:
     fields: Fields
     columns: dict[str, Column]  # by path
     lines: Ints
+
+    @classmethod
+    def from_line(cls, first: int, fields: Fields, columns: dict[str, Column]) -> "Rows":
+        """Rows that are consecutive lines."""
+        return cls(fields, columns, np.arange(first, first + len(next(iter(columns.values())))))
 
 
 def plain_column(column: Column) -> Column:

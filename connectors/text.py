@@ -27,7 +27,7 @@ BYTE_ORDER_MARKS = {
 def unpacked(file: IO[bytes]) -> Iterator[tuple[str, Iterator[bytes]]]:
     """The content of a file, or of each member of a zip archive with its name, as chunks of bytes."""
     if _magic(file) != b"PK\x03\x04":
-        yield "", _chunks(file)
+        yield "", _chunks(stream) if (stream := _decompressed(file, _magic(file))) else _to_line_ends(file)
         return
     with zipfile.ZipFile(file) as archive:
         if "[Content_Types].xml" in archive.namelist():
@@ -36,7 +36,7 @@ def unpacked(file: IO[bytes]) -> Iterator[tuple[str, Iterator[bytes]]]:
             hidden = any(part.startswith((".", "__MACOSX")) for part in member.filename.split("/"))
             if member.file_size and not hidden:
                 with archive.open(member) as content:
-                    yield member.filename, _chunks(content)
+                    yield member.filename, _chunks(_decompressed(content, _magic(content)) or content)
 
 
 def arriving(pipe: io.BufferedReader) -> Iterator[bytes]:
@@ -116,9 +116,19 @@ def _decompressed(file: IO[bytes], head: bytes) -> pa.NativeFile | None:
     return pa.CompressedInputStream(pa.PythonFile(file, "r"), compression) if compression else None
 
 
-def _chunks(file: IO[bytes]) -> Iterator[bytes]:
-    stream = _decompressed(file, _magic(file)) or file
+def _chunks(stream: IO[bytes]) -> Iterator[bytes]:
     return iter(partial(stream.read, BLOCK_BYTES), b"")
+
+
+def _to_line_ends(file: IO[bytes]) -> Iterator[bytes]:
+    """Chunks that mostly end where a line does, so that `LineBuffer` has nothing to copy."""
+    while True:
+        start = file.seek(BLOCK_BYTES, io.SEEK_CUR) - BLOCK_BYTES
+        size = BLOCK_BYTES + len(file.readline(2**12))
+        file.seek(start)
+        if not (chunk := file.read(size)):
+            return
+        yield chunk
 
 
 def _wide_encoding(head: bytes) -> str | None:

@@ -18,6 +18,7 @@ from edgetide.core.errors import UsageError
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 NAMED_FORMATS = (*PER_SECOND, "iso", "dmy", "mdy", "excel")
 EARLIEST, LATEST = -5e9, 1e10  # the years 1811 and 2286
+UNIT_SAMPLE = 1000  # times, spread over a block, that show what kind they are
 EXCEL_DAY_OF_1970 = 25569
 MONTHS = {name.lower(): number for number, name in enumerate(calendar.month_abbr) if name}
 
@@ -43,7 +44,8 @@ def parse_times(column: Any, spelling: str | None, zone: tzinfo) -> Floats:
         seconds = _from_timestamps(column, zone)
     else:
         seconds = _in_bulk(column, spelling, zone)
-    return np.where((seconds > EARLIEST) & (seconds < LATEST), seconds, np.nan)
+    possible = (seconds > EARLIEST) & (seconds < LATEST)
+    return seconds if possible.all() else np.where(possible, seconds, np.nan)
 
 
 def parse_time(text: str, spelling: str | None, zone: tzinfo) -> float:
@@ -78,12 +80,12 @@ def settle_spelling(columns: Iterable[Any], name: str) -> str | None:
     for column in columns:
         if pa.types.is_temporal(column.type):
             return None
-        values = [value.strip() for value in pc.unique(column).drop_null()[:20_000].cast(pa.string()).to_pylist()]
-        dates = [found for found in map(SPELLINGS[1].fullmatch, values) if found]
-        if len(dates) * 2 <= len(values):
-            if values and not doubtful:
-                return _settle_unit(values, name)
+        sample = _distinct(column.take(np.arange(0, len(column), len(column) // UNIT_SAMPLE + 1)))
+        if len(_numeric_dates(sample)) * 2 <= len(sample):
+            if sample and not doubtful:
+                return _settle_unit(sample, name)
             continue
+        dates = _numeric_dates([*sample, *_distinct(column)])
         if dates[0]["mark"] == "-" and len(dates[0]["year"]) == len(dates[0]["first"]) == 2:
             raise UsageError(
                 f"{dates[0][0]!r} may have the year first or last. Pass --time-format dmy, mdy or a pattern"
@@ -95,6 +97,14 @@ def settle_spelling(columns: Iterable[Any], name: str) -> str | None:
     if doubtful:
         raise UsageError(f"{doubtful!r} may have the day or the month first. Pass --time-format dmy or mdy")
     return None
+
+
+def _distinct(column: Any) -> list[str]:
+    return [value.strip() for value in pc.unique(column).drop_null()[:20_000].cast(pa.string()).to_pylist()]
+
+
+def _numeric_dates(values: list[str]) -> list[re.Match[str]]:
+    return [found for found in map(SPELLINGS[1].fullmatch, values) if found]
 
 
 def _settle_unit(values: list[str], name: str) -> str | None:

@@ -3,7 +3,8 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.core.events import Events, Strings
+from edgetide.core.arrays import Strings
+from edgetide.core.events import Events
 
 
 def as_csv(events: Events) -> bytes:

@@ -1,13 +1,28 @@
 """Array types, and helpers for arrays that hold one row per node."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+import pyarrow as pa
+from numpy.typing import DTypeLike, NDArray
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+Strings: TypeAlias = pa.StringArray
+
+_ONES = np.ones(2**18)
+_ONES.flags.writeable = False
+
+
+def scratch(count: int, kind: DTypeLike) -> NDArray[Any]:
+    """An empty array from Arrow's pool, which reuses its pages. Fresh ones can cost more than filling them does."""
+    return np.frombuffer(pa.allocate_buffer(count * np.dtype(kind).itemsize), kind)
+
+
+def ones(count: int) -> Floats:
+    """Read-only. Up to a length, they all share the same memory."""
+    return _ONES[:count] if count <= len(_ONES) else np.ones(count)
 
 
 def padded(rows: NDArray[Any], size: int, fill: float = 0) -> NDArray[Any]:

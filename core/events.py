@@ -2,21 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
-import pyarrow as pa
 
 from edgetide.core.arrays import Floats, Ints, Mask
-
-Strings: TypeAlias = pa.StringArray
+from edgetide.core.ids import Ids, joined
 
 
 @dataclass(frozen=True)
 class Events:
     time: Floats  # seconds since 1970, UTC
-    src: Strings
-    dst: Strings
+    src: Ids
+    dst: Ids
     weight: Floats
 
     def __len__(self) -> int:
@@ -34,11 +31,10 @@ class Events:
     def join(cls, batches: Sequence["Events"]) -> "Events":
         if len(batches) == 1:
             return batches[0]
-        nothing = pa.array([], pa.string())
         return cls(
             np.concatenate([np.empty(0), *(batch.time for batch in batches)]),
-            pa.concat_arrays([nothing, *(batch.src for batch in batches)]),
-            pa.concat_arrays([nothing, *(batch.dst for batch in batches)]),
+            joined([batch.src for batch in batches]),
+            joined([batch.dst for batch in batches]),
             np.concatenate([np.empty(0), *(batch.weight for batch in batches)]),
         )
 

@@ -1,5 +1,6 @@
 """Work on two cores. numpy, scipy and Arrow release the interpreter while they compute."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
@@ -13,6 +14,17 @@ _POOL = ThreadPoolExecutor(2, "channel")
 def per_channel(work: Callable[[T], R], channels: Mapping[str, T], nodes: int) -> dict[str, R]:
     results = (_POOL.map if nodes >= THREADS_FROM else map)(work, channels.values())
     return dict(zip(channels, results, strict=True))
+
+
+def two_at_a_time(work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """Like `map`, on two threads, and never more than a few items ahead."""
+    with ThreadPoolExecutor(2, "two") as pool:
+        coming: deque[Future[R]] = deque()
+        for item in items:
+            coming.append(pool.submit(work, item))
+            if len(coming) > 3:
+                yield coming.popleft().result()
+        yield from (future.result() for future in coming)
 
 
 def ahead(items: Iterable[T]) -> Iterator[T]:

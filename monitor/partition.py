@@ -9,10 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgetide.connectors.lookups import read_lookup
-from edgetide.core.arrays import Ints, padded
+from edgetide.core.arrays import Ints, Strings, padded
 from edgetide.core.communities import UNPLACED, match_labels
 from edgetide.core.errors import UsageError
-from edgetide.core.events import Strings
 
 MAX_GROUPS = 64
 MOVED_SHARE = 0.1  # when more nodes than this change community, what was learned about the old ones is void

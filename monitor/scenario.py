@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 from pydantic import Field
 
 from edgetide.connectors.options import Options
-from edgetide.core.arrays import Ints
+from edgetide.core.arrays import Ints, Strings
 from edgetide.core.edges import ends
 from edgetide.core.errors import UsageError
-from edgetide.core.events import Events, Strings
+from edgetide.core.events import Events
 from edgetide.core.simulation import Frame, Truth, latent
 from edgetide.core.simulation.traffic import FAULTS, Traffic
 from edgetide.monitor.calendar import Calendar

@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.core.arrays import Floats, Ints, Mask, largest, padded
-from edgetide.core.events import Strings
+from edgetide.core.arrays import Floats, Ints, Mask, Strings, largest, padded
+from edgetide.core.ids import Ids, recoded
 
 IGNORED, NO_ROOM = -1, -2
 
@@ -49,27 +49,29 @@ class Vertices:
     def __len__(self) -> int:
         return len(self.ids)
 
-    def number(self, ids: pa.ChunkedArray, weights: Floats, ignored: Ignored, most: int) -> Ints:
-        """The number of each id, or IGNORED or NO_ROOM.
+    def number(self, ids: Sequence[Ids], weights: Floats, ignored: Ignored, most: int) -> Ints:
+        """The number of each id of some columns, or IGNORED or NO_ROOM.
 
         New ids are added in sorted order, so numbers do not depend on the order of events. Past the limit, the ones
         with the most weight get in.
         """
-        numbers: Ints = pc.index_in(ids, value_set=self.ids).fill_null(NO_ROOM).to_numpy().copy()
-        unknown = numbers == NO_ROOM
-        if not unknown.any():
+        dictionary, numbers = recoded(ids, self.ids)
+        if numbers.max() < len(self):
             return numbers
-        strangers = ids.filter(pa.array(unknown))
-        new = pc.unique(strangers).sort()
-        which = pc.index_in(strangers, value_set=new).to_numpy()
+        unknown = np.flatnonzero(numbers >= len(self))
+        codes = numbers[unknown] - len(self)
+        met = np.flatnonzero(np.bincount(codes))
+        met = met[pc.sort_indices(dictionary[len(self) :].take(met)).to_numpy()]
+        new = dictionary[len(self) :].take(met)
         wanted, room = ~ignored.among(new), max(0, most - len(self))
-        given = np.where(wanted, NO_ROOM, IGNORED)
         chosen = np.flatnonzero(wanted)
         if len(chosen) > room:
-            weight = np.bincount(which, np.tile(weights, 2)[unknown]).astype(float)[chosen]
+            weight = np.bincount(codes, weights[unknown % len(weights)]).astype(float)[met[chosen]]
             chosen = np.sort(chosen[largest(weight, room)]) if room else chosen[:0]
-        given[chosen] = len(self) + np.arange(len(chosen))
-        numbers[unknown] = given[which]
+        given = np.full(len(dictionary) - len(self), IGNORED)
+        given[met[wanted]] = NO_ROOM
+        given[met[chosen]] = len(self) + np.arange(len(chosen))
+        numbers[unknown] = given[codes]
         self.ids = pa.concat_arrays([self.ids, new.take(chosen)])
         self.last_seen = padded(self.last_seen, len(self))
         return numbers

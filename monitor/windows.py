@@ -9,12 +9,14 @@ import pyarrow.compute as pc
 
 from edgetide.core.arrays import Floats
 from edgetide.core.events import Events
+from edgetide.core.ids import equal
 from edgetide.monitor.calendar import Calendar
 
 BINS = 64  # parts of a window whose having any event is noted
 COLLAPSE_ROWS = 2**21  # repeats are collapsed once a window holds this many more rows than after the last time
 ROWS_PER_EDGE = 4  # at most, once collapsed: two directions, and tables that have not yet merged
 MAX_EMPTY_RUN = 50_000  # a longer gap is reported up to this length, and then jumped
+SCHEMA = pa.schema({"src": pa.string(), "dst": pa.string(), "weight": pa.float64()})
 
 
 @dataclass
@@ -37,15 +39,18 @@ class Window:
         """The longest run of bins without an event."""
         return max(map(len, f"{self.covered % 2**BINS:0{BINS}b}".split("1")))
 
+    def column(self, name: str) -> list[pa.Array]:
+        return [chunk for table in (*self.collapsed, *self.fresh) for chunk in table[name].chunks]
+
     def add(self, events: Events, start: float, end: float, keep: bool = True) -> None:
         """Add events in time order. Unless `keep`, they are only counted."""
-        occupied = np.diff(np.searchsorted(events.time, np.linspace(start, end, BINS + 1))) > 0
+        occupied = np.diff(np.searchsorted(events.time, start + (end - start) / BINS * np.arange(BINS + 1))) > 0
         self.covered |= int(np.packbits(occupied).view(np.int64)[0])
         self.events += len(events)
-        loops = pc.equal(events.src, events.dst)
+        loops = equal(events.src, events.dst)
         self.self_loops += loops.true_count
         if keep and loops.false_count:
-            table = pa.table([events.src, events.dst, pa.array(events.weight)], ["src", "dst", "weight"])
+            table = pa.table([events.src, events.dst, pa.array(events.weight)], SCHEMA.names)
             self.fresh.append(table.filter(pc.invert(loops)) if loops.true_count else table)
         if len(self.fresh) > 500 or sum(map(len, self.fresh)) > COLLAPSE_ROWS:
             self.collapse()
@@ -121,6 +126,6 @@ class OpenWindows:
 
 
 def _summed(tables: list[pa.Table]) -> pa.Table:
-    groups = pa.concat_tables(tables).group_by(["src", "dst"], use_threads=False)
+    groups = pa.concat_tables(table.cast(SCHEMA) for table in tables).group_by(["src", "dst"], use_threads=False)
     table = groups.aggregate([("weight", "sum")]).select(["src", "dst", "weight_sum"])
-    return table.rename_columns(["src", "dst", "weight"]).combine_chunks()
+    return table.rename_columns(SCHEMA.names).combine_chunks()

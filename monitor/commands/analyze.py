@@ -20,8 +20,8 @@ from edgetide.monitor.output import say
 from edgetide.monitor.page.analysis_view import analysis_view
 from edgetide.monitor.page.render import write_report
 from edgetide.monitor.settings import WindowSettings
-from edgetide.monitor.snapshot import take_snapshot
-from edgetide.monitor.vertices import Ignored, Vertices
+from edgetide.monitor.snapshot import take_snapshots
+from edgetide.monitor.vertices import Vertices
 from edgetide.monitor.windows import OpenWindows, Window
 
 INPUTS = "+"
@@ -72,13 +72,12 @@ def closed_windows(batches: Iterable[Events], calendar: Calendar, max_edges: int
 
 
 def _snapshots(batches: Iterable[Events], calendar: Calendar, flags: Flags) -> tuple[dict[int, Edges], Vertices]:
-    edges, vertices, ignored = {}, Vertices(), Ignored(flags.ignore)
-    for window in closed_windows(batches, calendar, flags.max_edges):
-        snapshot = take_snapshot(window, vertices, ignored, flags)
+    edges, vertices = {}, Vertices()
+    for index, snapshot in take_snapshots(closed_windows(batches, calendar, flags.max_edges), vertices, flags):
         for limit in snapshot.over_limit:
-            raise UsageError(f"the data are past a limit at {calendar.label(window.index)}. Raise {flag_of(limit)}")
+            raise UsageError(f"the data are past a limit at {calendar.label(index)}. Raise {flag_of(limit)}")
         if len(snapshot.edges):
-            edges[window.index] = snapshot.edges
+            edges[index] = snapshot.edges
     return edges, vertices
 
 

@@ -13,8 +13,9 @@ import pyarrow.compute as pc
 from edgetide.connectors.files import read_files
 from edgetide.connectors.options import InputOptions, flag_of
 from edgetide.connectors.rows import Tally
-from edgetide.core.arrays import Floats
-from edgetide.core.events import Events, Strings
+from edgetide.core.arrays import Floats, Strings
+from edgetide.core.events import Events
+from edgetide.core.ids import spelled_out
 from edgetide.monitor.advice import WINDOWS, memory_bytes, suggest_season
 from edgetide.monitor.commands.reading import in_order, with_progress
 from edgetide.monitor.durations import DAY, MINUTE, MONTH, Duration, spell
@@ -49,7 +50,7 @@ class Survey:
             yield batch
 
     def add(self, batch: Events) -> None:
-        self.ids = pc.unique(pa.chunked_array([self.ids, batch.src, batch.dst]))
+        self.ids = pc.unique(pa.chunked_array([self.ids, spelled_out(batch.src), spelled_out(batch.dst)]))
         ticks, counts = np.unique(
             (batch.time // self.resolution).astype(np.int64) * self.resolution, return_counts=True
         )

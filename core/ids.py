@@ -1,0 +1,63 @@
+"""Columns of vertex ids: plain strings, or codes into a dictionary, so that work on an id is not done for each row."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from edgetide.core.arrays import Ints, Mask, Strings
+from edgetide.core.coding import encode
+
+Ids: TypeAlias = Any  # Strings, or a pyarrow DictionaryArray of them that has no nulls
+
+
+def is_coded(ids: Ids) -> bool:
+    return isinstance(ids, pa.DictionaryArray)
+
+
+def spelled_out(ids: Ids) -> Strings:
+    return ids.dictionary_decode() if is_coded(ids) else ids
+
+
+def joined(columns: Sequence[Ids]) -> Strings:
+    return pa.concat_arrays([pa.array([], pa.string()), *map(spelled_out, columns)])
+
+
+def where(test: Callable[[Strings], Any], ids: Ids) -> Mask:
+    """The rows whose id passes a test."""
+    passed: Mask = np.asarray(test(ids.dictionary if is_coded(ids) else ids))
+    if not is_coded(ids):
+        return passed
+    return passed.take(ids.indices.to_numpy()) if passed.any() else np.zeros(len(ids), bool)
+
+
+def equal(one: Ids, other: Ids) -> pa.BooleanArray:
+    if is_coded(one) and is_coded(other) and one.dictionary.equals(other.dictionary):
+        return pc.equal(one.indices, other.indices)
+    return pc.equal(spelled_out(one), spelled_out(other))
+
+
+def recoded(columns: Sequence[Ids], first: Strings) -> tuple[Strings, Ints]:
+    """A dictionary that begins with the distinct strings `first`, and the codes of the columns, one after the other.
+
+    It may also hold ids that no row has.
+    """
+    columns = [ids if is_coded(ids) and len(ids.dictionary) <= 2 * len(ids) else spelled_out(ids) for ids in columns]
+    texts = [ids.dictionary if is_coded(ids) else ids for ids in columns]
+    once = {_identity(text): text for text in texts}
+    dictionary, (_, *found) = encode([first, *once.values()])
+    codes = dict(zip(once, found, strict=True))
+    rows = [
+        pc.take(codes[_identity(text)], ids.indices, boundscheck=False).to_numpy()
+        if is_coded(ids)
+        else codes[_identity(text)]
+        for ids, text in zip(columns, texts, strict=True)
+    ]
+    return dictionary, np.concatenate(rows)
+
+
+def _identity(strings: Strings) -> tuple[int, ...]:
+    """The same for two views of the same memory, as the dictionaries of sources and destinations are."""
+    return (*(buffer.address for buffer in strings.buffers() if buffer), strings.offset, len(strings))
