@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
+INPUTS := pyproject.toml constraints.txt $(wildcard core/*.c connectors/*.c)
 
 .PHONY: demo test check kafka bench docs
 
@@ -33,10 +34,10 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Edgetide needs Python 3.11 or later; try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
-.venv/.installed: pyproject.toml constraints.txt | $(BIN)/pip
+.venv/.installed: $(INPUTS) | $(BIN)/pip
 	$(INSTALL) .
 	@touch $@
 
-.venv/.installed-%: pyproject.toml constraints.txt | $(BIN)/pip
+.venv/.installed-%: $(INPUTS) | $(BIN)/pip
 	$(INSTALL) '.[$*]'
 	@touch $@

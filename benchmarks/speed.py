@@ -1,4 +1,4 @@
-"""Time and memory of one whole window against cold decompositions, and of reading against pandas.
+"""Time and memory of one whole window against cold decompositions.
 
 Each size runs in a process of its own, so that its peak memory is its own. Peers are installed under build/peers.
 """
@@ -15,32 +15,23 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import svds
+from tqdm import tqdm
 
 from benchmarks.peers import peer
 from benchmarks.tables import table
 from edgetide.connectors.decoding import decode
-from edgetide.connectors.files import read_files
 from edgetide.connectors.options import InputOptions
 from edgetide.connectors.parsing import TextParser
-from edgetide.connectors.rows import Tally
 from edgetide.connectors.writing import as_csv
 from edgetide.core.embedding import unfold
 from edgetide.core.simulation.traffic import Traffic
 from edgetide.monitor import Settings
 from edgetide.monitor.calendar import Calendar
-from edgetide.monitor.commands.analyze import closed_windows
-from edgetide.monitor.commands.reading import in_order
 from edgetide.monitor.network import Network
 from edgetide.monitor.scenario import stream
-from edgetide.monitor.snapshot import take_snapshots
-from edgetide.monitor.vertices import Vertices
 
 HEADER = b"ts,src,dst\n"
 WARM = 50  # windows before timing starts
-PANDAS = """
-import sys, timeit, pandas
-print(min(timeit.repeat(lambda: pandas.read_csv(sys.argv[1]), number=1, repeat=3)))
-"""
 PYEMB = """
 import sys, time, pyemb
 from scipy import sparse
@@ -66,7 +57,8 @@ def whole_windows(size, count, folder):
     network, parser = Network(Settings()), TextParser(HEADER, InputOptions())
     parser.parse(HEADER, [])
     seconds, pages, baseline = [], 0, network.state.knowledge.baseline
-    for events in windows(size, WARM + count, {WARM + count - 3: "scan"}):
+    planned = windows(size, WARM + count, {WARM + count - 3: "scan"})
+    for events in tqdm(planned, f"{size:,} vertices", WARM + count, leave=False):
         oldest = next(iter(baseline.transitions), None)  # with the baseline after it, the 31 layers of the last fit
         text, started = as_csv(events), time.perf_counter()
         outcomes = list(network.feed_ordered(decode(parser.parse(text, []), InputOptions(), UTC, []).events))
@@ -78,7 +70,7 @@ def whole_windows(size, count, folder):
         layers = [getattr(each, channel) for each in (oldest, *baseline.transitions)]
         sparse.save_npz(Path(folder, channel), unfold(layers, size).astype(float), compressed=False)
     found = {"mean": np.mean(seconds[WARM:]), "median": np.median(seconds[WARM:]), "worst": max(seconds[WARM:])}
-    return found | {"peak": peak, "pages": pages, "dim": outcomes[-1].window.dim}
+    return found | {"warm-up": max(seconds[:WARM]), "peak": peak, "pages": pages, "dim": outcomes[-1].window.dim}
 
 
 def cold_seconds(paths):
@@ -104,41 +96,8 @@ def window_rows(sizes=(10_000, 100_000, 1_000_000)):
             yield [f"{size:,}", *ours.values(), *cold]
 
 
-def reading_rows(rows=10_000_000):
-    import pandas
-
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "events.csv")
-        with path.open("wb") as file:
-            file.write(HEADER)
-            for events in windows(10_000, 1000):
-                file.write(as_csv(events[:rows]))
-                if (rows := rows - len(events)) <= 0:
-                    break
-        for name, work in (
-            ("Edgetide, into snapshots", into_snapshots),
-            (f"pandas.read_csv, {pandas.__version__}", pandas.read_csv),
-        ):
-            yield [name, min(timed(work, path) for _ in range(3))]
-        yield ["pandas.read_csv, 2.3.3", float(subprocess.check_output([peer("pandas==2.3.3"), "-c", PANDAS, path]))]
-
-
-def into_snapshots(path):
-    settings, tally, vertices = Settings(), Tally(), Vertices()
-    batches = in_order(read_files([str(path)], InputOptions(), UTC, tally), settings, tally)
-    for _ in take_snapshots(closed_windows(batches, Calendar(settings), settings.max_edges), vertices, settings):
-        pass
-
-
-def timed(work, *arguments):
-    started = time.perf_counter()
-    work(*arguments)
-    return time.perf_counter() - started
-
-
 def main():
-    table("Reading 10 million rows of CSV", ["Reader", "seconds"], reading_rows())
-    ours = ["Vertices", "mean s", "median s", "worst s", "peak GiB", "pages", "D"]
+    ours = ["Vertices", "mean s", "median s", "worst s", "worst in warm-up s", "peak GiB", "pages", "D"]
     table("One whole window", [*ours, "two cold svds s", "ratio", "pyemb s"], window_rows())
 
 

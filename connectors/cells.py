@@ -1,4 +1,4 @@
-"""Columns of plain delimited text, through the compiled loops of _cells.c. Plain text has no quote, comment or gap.
+"""Columns of plain delimited text, through the compiled loops of _cells.c. Plain text has only rows, and no quotes.
 
 The loops are optional: where they were not built, or the text is not plain, other readers give the same result.
 """

@@ -20,12 +20,13 @@ from edgetide.connectors.decoding import decode, settled
 from edgetide.connectors.options import InputOptions
 from edgetide.connectors.parsing import LEGACY_NOTE, TextParser
 from edgetide.connectors.rows import Problem, Rows, Tally
-from edgetide.connectors.text import as_utf8, blocks, unpacked
+from edgetide.connectors.text import BLOCK_BYTES, as_utf8, blocks, unpacked
 from edgetide.core.errors import UsageError
 from edgetide.core.events import Events
 from edgetide.core.threads import ahead
 
 DAMAGED = (EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, pa.ArrowException, RuntimeError, UnicodeError)
+GLANCE_BYTES = 2**18  # a block that is enough to settle the spelling of times; the decimal mark may show later
 Parsed = tuple[str, list[Rows], list[Problem]]  # where from, the rows, and the lines that gave none
 
 
@@ -50,7 +51,7 @@ def _read_file(
     name: str, path: Path, options: InputOptions, zone: tzinfo, tally: Tally, many: bool
 ) -> Iterator[Events]:
     own, sample = Tally(), ""
-    for member, batches, problems in ahead(_parsed(name, path, options, tally, typed=True)):
+    for member, batches, problems in ahead(_parsed(name, path, options, tally, is_settled=True)):
         events = decode(batches, options, zone, problems).events
         sample = sample or next((_first_row(rows) for rows in batches if len(rows.lines)), "")
         for each in (own, tally):
@@ -68,30 +69,30 @@ def _first_row(rows: Rows) -> str:
     return ", ".join(repr(str(column[0])[:40]) for column in list(rows.columns.values())[:4])
 
 
-def _parsed(name: str, path: Path, options: InputOptions, tally: Tally, typed: bool = False) -> Iterator[Parsed]:
+def _parsed(name: str, path: Path, options: InputOptions, tally: Tally, is_settled: bool) -> Iterator[Parsed]:
     try:
         with path.open("rb") as file:
             if file.peek(4)[:4] == parquet.MAGIC or options.format == "parquet":
                 yield from (("", [rows], []) for rows in parquet.parquet_rows(file, options))
             else:
-                yield from _parsed_text(file, options, tally, typed)
+                yield from _parsed_text(file, options, tally, is_settled)
     except UsageError as error:
         raise UsageError(f"{name}: {error}") from None
     except (OSError, ValueError, *DAMAGED) as error:
         raise UsageError(f"{name}: cannot be read ({error}). Check that the file is whole") from None
 
 
-def _parsed_text(file: IO[bytes], options: InputOptions, tally: Tally, typed: bool) -> Iterator[Parsed]:
-    for member, chunks in unpacked(file):
-        text = blocks(as_utf8(chunks, options.encoding))
-        head = next(text, b"")
+def _parsed_text(file: IO[bytes], options: InputOptions, tally: Tally, is_settled: bool) -> Iterator[Parsed]:
+    for member, chunks in unpacked(file, BLOCK_BYTES if is_settled or options.weight else GLANCE_BYTES):
+        lines = blocks(as_utf8(chunks, options.encoding))
+        head = next(lines, b"")
         if not head.strip():
             continue
         try:
             parser, any_rows = TextParser(head, options), False
         except UsageError as error:
             raise UsageError(f"{member}: {error}" if member else str(error)) from None
-        for batches, problems in parser.parse_all(chain([head], text), typed):
+        for batches, problems in (parser.parse_typed if is_settled else parser.parse_all)(chain([head], lines)):
             any_rows |= bool(batches)
             yield member, batches, problems
         if not any_rows and (unrecognised := parser.unrecognised()):
@@ -105,7 +106,10 @@ def _settled(sources: list[tuple[str, Path]], options: InputOptions) -> InputOpt
 
     def batches() -> Iterator[Rows]:
         return (
-            rows for name, path in sources for _, found, _ in _parsed(name, path, options, Tally()) for rows in found
+            rows
+            for name, path in sources
+            for _, found, _ in _parsed(name, path, options, Tally(), False)
+            for rows in found
         )
 
     return settled(options, batches)

@@ -14,9 +14,10 @@ import pyarrow as pa
 from edgetide.connectors.rows import Tally
 from edgetide.core.arrays import Floats
 from edgetide.core.events import Events
+from edgetide.core.ids import spelled_out
 
 MEMORY_BYTES = 2**29
-BATCH_EVENTS = 2**18
+BATCH_EVENTS = 2**19
 LONG_RUN = 2**14  # events; batches also end where such a run does, so that most need no merging
 SAMPLE_EVERY = 256
 DAY, YEAR = 86400, 365 * 86400
@@ -82,7 +83,8 @@ class OrderedEvents:
 
     def _spill(self, events: Events) -> Path:
         path = Path(self._folder.name, str(len(self._runs)))
-        batch = pa.record_batch({"time": events.time, "src": events.src, "dst": events.dst, "weight": events.weight})
+        src, dst = map(spelled_out, (events.src, events.dst))  # a dictionary would keep the file open
+        batch = pa.record_batch({"time": events.time, "src": src, "dst": dst, "weight": events.weight})
         with pa.ipc.new_file(str(path), batch.schema) as file:
             file.write_batch(batch)
         return path

@@ -37,19 +37,20 @@ class TextParser:
             self._recoded(block) if isinstance(self._parser, Delimited) else block, first_line, problems
         )
 
-    def parse_all(self, blocks: Iterable[bytes], typed: bool) -> Iterator[tuple[list[Rows], list[Problem]]]:
-        """Block after block. With `typed`, the options are settled, so a column need not come as its text."""
-        blocks = map(self._past_preamble, blocks)
-        for block, layout, columns in (
-            two_at_a_time(self._typed, blocks) if typed else ((b, None, None) for b in blocks)
-        ):
+    def parse_all(self, blocks: Iterable[bytes]) -> Iterator[tuple[list[Rows], list[Problem]]]:
+        for block in blocks:
             problems: list[Problem] = []
+            yield self.parse(block, problems), problems
+
+    def parse_typed(self, blocks: Iterable[bytes]) -> Iterator[tuple[list[Rows], list[Problem]]]:
+        """Faster than `parse_all`, but only for settled options: a column may no longer show how it was spelled."""
+        for block, layout, columns in two_at_a_time(self._typed, map(self._past_preamble, blocks)):
             if layout and columns and self._still_has(layout) and self._recoded(block) is block:
-                batches = [Rows.from_line(self._next_line, layout.fields, columns)]
-                self._next_line += len(batches[0].lines)
+                rows = Rows.from_line(self._next_line, layout.fields, columns)
+                self._next_line += len(rows.lines)
+                yield [rows], []
             else:
-                batches = self.parse(block, problems)
-            yield batches, problems
+                yield from self.parse_all([block])
 
     def unrecognised(self) -> UsageError | None:
         """The error to give if nothing could be read because JSON objects lacked the fields."""

@@ -1,5 +1,6 @@
 """A whole block of delimited text to columns at once, if each of its lines is a row and nothing else."""
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -65,6 +66,9 @@ def _all_are_rows(columns: Columns, layout: Layout) -> bool:
 
 
 def _is_trimmed_utf8(texts: Strings) -> bool:
+    content = np.frombuffer(texts.buffers()[2], np.uint8)
+    if content.min(initial=255) > ord(" ") and content.max(initial=0) < 128:
+        return True
     try:
         texts.validate(full=True)
     except pa.ArrowInvalid:

@@ -24,10 +24,10 @@ BYTE_ORDER_MARKS = {
 }
 
 
-def unpacked(file: IO[bytes]) -> Iterator[tuple[str, Iterator[bytes]]]:
-    """The content of a file, or of each member of a zip archive with its name, as chunks of bytes."""
+def unpacked(file: IO[bytes], size: int) -> Iterator[tuple[str, Iterator[bytes]]]:
+    """The content of a file, or of each member of a zip archive with its name, as chunks of about `size` bytes."""
     if _magic(file) != b"PK\x03\x04":
-        yield "", _chunks(stream) if (stream := _decompressed(file, _magic(file))) else _to_line_ends(file)
+        yield "", _chunks(stream, size) if (stream := _decompressed(file, _magic(file))) else _to_line_ends(file, size)
         return
     with zipfile.ZipFile(file) as archive:
         if "[Content_Types].xml" in archive.namelist():
@@ -36,7 +36,7 @@ def unpacked(file: IO[bytes]) -> Iterator[tuple[str, Iterator[bytes]]]:
             hidden = any(part.startswith((".", "__MACOSX")) for part in member.filename.split("/"))
             if member.file_size and not hidden:
                 with archive.open(member) as content:
-                    yield member.filename, _chunks(_decompressed(content, _magic(content)) or content)
+                    yield member.filename, _chunks(_decompressed(content, _magic(content)) or content, size)
 
 
 def arriving(pipe: io.BufferedReader) -> Iterator[bytes]:
@@ -116,17 +116,17 @@ def _decompressed(file: IO[bytes], head: bytes) -> pa.NativeFile | None:
     return pa.CompressedInputStream(pa.PythonFile(file, "r"), compression) if compression else None
 
 
-def _chunks(stream: IO[bytes]) -> Iterator[bytes]:
-    return iter(partial(stream.read, BLOCK_BYTES), b"")
+def _chunks(stream: IO[bytes], size: int) -> Iterator[bytes]:
+    return iter(partial(stream.read, size), b"")
 
 
-def _to_line_ends(file: IO[bytes]) -> Iterator[bytes]:
+def _to_line_ends(file: IO[bytes], size: int) -> Iterator[bytes]:
     """Chunks that mostly end where a line does, so that `LineBuffer` has nothing to copy."""
     while True:
-        start = file.seek(BLOCK_BYTES, io.SEEK_CUR) - BLOCK_BYTES
-        size = BLOCK_BYTES + len(file.readline(2**12))
+        start = file.seek(size, io.SEEK_CUR) - size
+        rest_of_line = file.readline(2**12)
         file.seek(start)
-        if not (chunk := file.read(size)):
+        if not (chunk := file.read(size + len(rest_of_line))):
             return
         yield chunk
 

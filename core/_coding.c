@@ -49,7 +49,8 @@ static inline uint64_t mixed(uint64_t one, uint64_t other) {
 static inline uint64_t hash_of(const Entry *entry, const char *text, uint64_t seed) {
     const uint64_t odd = UINT64_C(0x9E3779B97F4A7C15);
     uint64_t hash = mixed(entry->head[0] ^ seed, entry->head[1] ^ seed * odd) + entry->length;
-    for (int64_t at = entry->length - 8; at > HEAD - 8; at -= 8) hash = mixed(hash ^ word_at(text + entry->start + at), odd);
+    for (int64_t at = entry->length - 8; at > HEAD - 8; at -= 8)
+        hash = mixed(hash ^ word_at(text + entry->start + at), odd);
     return mixed(hash, odd);
 }
 
@@ -110,7 +111,10 @@ static bool add(Dictionary *known, const char *text, int64_t size, const int32_t
             hashes[k] = hash_of(entries + k, text, known->seed);
             __builtin_prefetch(known->slots + (hashes[k] & mask));
         }
-        for (int k = 0; k < batch; k++) __builtin_prefetch(known->entries + known->slots[hashes[k] & mask]);
+        for (int k = 0; k < batch; k++) {
+            int32_t code = known->slots[hashes[k] & mask];
+            __builtin_prefetch(known->entries + (code == EMPTY ? 0 : code));
+        }
         for (int k = 0; k < batch; k++) {
             int32_t *slot = slot_of(known, entries + k, text, hashes[k]);
             if (*slot == EMPTY) *slot = append(known, entries[k], text);

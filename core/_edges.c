@@ -4,7 +4,6 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 #include <stdint.h>
-#include <string.h>
 
 static inline uint32_t smaller(uint32_t one, uint32_t other) { return one < other ? one : other; }
 static inline uint32_t larger(uint32_t one, uint32_t other) { return one ^ other ^ smaller(one, other); }
@@ -29,9 +28,7 @@ static int64_t sum_pairs(const uint32_t *one, const uint32_t *other, const doubl
     }
     counts_to_starts(by_smaller, size);
     counts_to_starts(by_larger, size);
-    memset(half_sorted, 0, count * 4);
     for (int64_t k = 0; k < count; k++) half_sorted[by_larger[larger(one[k], other[k])]++] = k;
-    memset(sorted, 0, count * 4);
     for (int64_t place = 0; place < count; place++) {
         uint32_t k = half_sorted[place];
         sorted[by_smaller[smaller(one[k], other[k])]++] = k;
@@ -41,7 +38,7 @@ static int64_t sum_pairs(const uint32_t *one, const uint32_t *other, const doubl
     for (int64_t place = 0; place < count; place++) { /* without a branch, which repeats would make hard to predict */
         uint32_t k = sorted[place];
         int64_t key = (int64_t)smaller(one[k], other[k]) << 32 | larger(one[k], other[k]);
-        sum = sum * (key == last) + (weights ? weights[k] : 1);
+        sum = sum * (key == last) + weights[k];
         edges += key != last;
         keys[edges - 1] = last = key;
         sums[edges - 1] = sum;

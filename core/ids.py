@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from edgetide.core.arrays import Ints, Mask, Strings
 from edgetide.core.coding import encode
@@ -27,10 +28,8 @@ def joined(columns: Sequence[Ids]) -> Strings:
 
 def where(test: Callable[[Strings], Any], ids: Ids) -> Mask:
     """The rows whose id passes a test."""
-    passed: Mask = np.asarray(test(ids.dictionary if is_coded(ids) else ids))
-    if not is_coded(ids):
-        return passed
-    return passed.take(ids.indices.to_numpy()) if passed.any() else np.zeros(len(ids), bool)
+    passed = np.asarray(test(_texts(ids)))
+    return _for_rows(passed, ids) if passed.any() else np.zeros(len(ids), bool)
 
 
 def equal(one: Ids, other: Ids) -> pa.BooleanArray:
@@ -45,17 +44,19 @@ def recoded(columns: Sequence[Ids], first: Strings) -> tuple[Strings, Ints]:
     It may also hold ids that no row has.
     """
     columns = [ids if is_coded(ids) and len(ids.dictionary) <= 2 * len(ids) else spelled_out(ids) for ids in columns]
-    texts = [ids.dictionary if is_coded(ids) else ids for ids in columns]
-    once = {_identity(text): text for text in texts}
-    dictionary, (_, *found) = encode([first, *once.values()])
-    codes = dict(zip(once, found, strict=True))
-    rows = [
-        pc.take(codes[_identity(text)], ids.indices, boundscheck=False).to_numpy()
-        if is_coded(ids)
-        else codes[_identity(text)]
-        for ids, text in zip(columns, texts, strict=True)
-    ]
-    return dictionary, np.concatenate(rows)
+    texts = {_identity(text): text for text in map(_texts, columns)}
+    dictionary, (_, *found) = encode([first, *texts.values()])
+    codes = dict(zip(texts, found, strict=True))
+    return dictionary, np.concatenate([_for_rows(codes[_identity(_texts(ids))], ids) for ids in columns])
+
+
+def _texts(ids: Ids) -> Strings:
+    return ids.dictionary if is_coded(ids) else ids
+
+
+def _for_rows(values: NDArray[Any], ids: Ids) -> NDArray[Any]:
+    """From a value for each of the `_texts` to one for each row."""
+    return np.asarray(pc.take(values, ids.indices, boundscheck=False)) if is_coded(ids) else values
 
 
 def _identity(strings: Strings) -> tuple[int, ...]:

@@ -1,5 +1,5 @@
 # From the root of the checkout: docker build --file deploy/Dockerfile --tag edgetide .
-FROM python:3.11-slim AS build
+FROM python:3.11 AS build
 COPY . /source
 RUN python -m venv /opt/edgetide \
  && /opt/edgetide/bin/pip install --no-cache-dir --constraint /source/constraints.txt /source

@@ -84,7 +84,7 @@ class OpenWindows:
             start, end = calendar.start(index), calendar.start(index + 1)
             high = max(low + 1, int(np.searchsorted(events.time, end)))
             is_open = self.next_index is None or index >= self.next_index
-            part = events[low:high][(clocks[low:high] < end + grace) & is_open]
+            part = events[low:high][clocks[low:high] < (end + grace if is_open else -np.inf)]
             left_out["late"] += high - low - len(part)
             low = high
             if part and not self._has_room(index, max_windows, left_out):

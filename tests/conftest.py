@@ -5,6 +5,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from deploy.broker.broker import Broker
+from edgetide.connectors import cells
+from edgetide.core import edges
 from edgetide.monitor.commands.main import main
 from tests.services import Cluster, Processes, need
 
@@ -39,6 +41,12 @@ def cluster(tmp_path_factory):
     need("java", "mvn")
     with Broker(tmp_path_factory.mktemp("kafka")) as broker:
         yield Cluster(broker)
+
+
+@pytest.fixture(scope="session")
+def compiled():
+    if not (cells.COMPILED and edges.COMPILED):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs an install that had a C compiler")
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from edgetide.connectors.cells import COMPILED
 from edgetide.connectors.files import read_files
 from edgetide.connectors.options import InputOptions, flag_of
 from edgetide.connectors.rows import Tally
@@ -112,6 +113,8 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         say(f"{title + ':':<11}{text}")
     if np.count_nonzero(counts) <= settings.warmup:
         say("This is too little data to get past warm-up.")
+    if not COMPILED:
+        say("This install had no C compiler, so it reads files more slowly. Install one, then Edgetide again.")
     say()
     say(_command(inputs, flags, {"window": window, "grace": grace, "season": season}))
     return 0

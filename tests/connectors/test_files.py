@@ -3,8 +3,10 @@
 import gzip
 import io
 import json
+import re
 import zipfile
 from datetime import UTC, datetime
+from unittest.mock import patch
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -14,12 +16,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edgetide.connectors import ordering, text
+from edgetide.connectors import cells, files, ordering, text
 from edgetide.connectors.files import read_files
 from edgetide.connectors.options import InputOptions
 from edgetide.connectors.rows import Tally
 from edgetide.core.errors import UsageError
 from edgetide.core.events import Events
+from edgetide.core.ids import is_coded
 from tests.streams import rows_of
 
 IDS = ["007", "7", "NA", "Zoë", "null", "1e5"]
@@ -131,11 +134,19 @@ def test_several_files_settle_each_others_dates(read):
 
 
 def test_small_blocks_and_sorting_on_disk_change_nothing(read, monkeypatch):
-    monkeypatch.setattr(text, "BLOCK_BYTES", 101)
-    for name, value in {"MEMORY_BYTES": 0, "BATCH_EVENTS": 8, "SAMPLE_EVERY": 2}.items():
+    for name in ("BLOCK_BYTES", "GLANCE_BYTES"):
+        monkeypatch.setattr(files, name, 101)
+    for name, value in {"MEMORY_BYTES": 0, "BATCH_EVENTS": 8, "SAMPLE_EVERY": 2, "LONG_RUN": 3}.items():
         monkeypatch.setattr(ordering, name, value)
-    for form in ("shuffled", "line end '\\r\\n'", "utf-16", "json", "%d/%m/%Y %H:%M", "line break in a cell"):
+    for form in ("shuffled", "line end '\\r\\n'", "utf-16", "json", "%d/%m/%Y %H:%M", "exports in two orders"):
         assert read(FORMS[form]) == ROWS, form
+
+
+def test_a_block_does_not_end_inside_a_quoted_cell(read, monkeypatch):
+    for size in range(100, 140):
+        for module in (files, text):
+            monkeypatch.setattr(module, "BLOCK_BYTES", size)
+        assert read(FORMS["line break in a cell"]) == ROWS, size
 
 
 @pytest.mark.parametrize(
@@ -194,18 +205,21 @@ def test_a_few_bad_rows_are_counted_with_their_lines(read):
 PIECES = [b"\n", b",", b'"', b"\xff", b"\0", b"{", b"}", b"[", b"\r", b" ", b"1e999", b"-", b"#", b"/", b"99", b"null"]
 
 
-@given(
-    form=st.sampled_from(sorted(FORMS)),
-    edits=st.lists(st.tuples(st.floats(0, 1), st.integers(0, 9), st.sampled_from(PIECES) | st.binary(max_size=9))),
-    cut=st.floats(0, 2),
-)
-def test_no_bytes_give_a_traceback(tmp_path_factory, form, edits, cut):
-    content = bytearray(FORMS[form] if isinstance(FORMS[form], bytes) else FORMS[form].encode())
-    for place, length, piece in edits:
+@st.composite
+def mangled(draw):
+    form = FORMS[draw(st.sampled_from(sorted(FORMS)))]
+    content = bytearray(form if isinstance(form, bytes) else form.encode())
+    edit = st.tuples(st.floats(0, 1), st.integers(0, 9), st.sampled_from(PIECES) | st.binary(max_size=9))
+    for place, length, piece in draw(st.lists(edit)):
         start = int(place**2 * len(content))
         content[start : start + length] = piece
+    return content[: int(draw(st.floats(0, 2)) * len(content))]
+
+
+@given(content=mangled())
+def test_no_bytes_give_a_traceback(tmp_path_factory, content):
     path, tally = tmp_path_factory.getbasetemp() / "mangled", Tally()
-    path.write_bytes(content[: int(cut * len(content))])
+    path.write_bytes(content)
     try:
         events = Events.join(list(read_files([str(path)], InputOptions(), UTC, tally)))
     except UsageError as error:
@@ -213,3 +227,25 @@ def test_no_bytes_give_a_traceback(tmp_path_factory, form, edits, cut):
     else:
         assert np.isfinite(events.time).all()
         assert len(rows_of(events)) == tally.events > 0
+
+
+@given(content=mangled(), block_bytes=st.sampled_from([60, 200, 5000]))
+def test_the_compiled_reader_changes_no_event_and_no_complaint(tmp_path_factory, compiled, content, block_bytes):
+    path = tmp_path_factory.getbasetemp() / "compared"
+    path.write_bytes(content)
+
+    def outcome(in_c):
+        with patch.object(cells, "COMPILED", in_c), patch.object(files, "BLOCK_BYTES", block_bytes):
+            try:
+                return rows_of(Events.join(list(read_files([str(path)], InputOptions(), UTC, tally := Tally())))), tally
+            except UsageError as error:
+                return re.sub("starting with .*?'[.] ", "", str(error))
+
+    assert outcome(True) == outcome(False)
+
+
+@pytest.mark.parametrize("form", ["clean", "gzip", "utf-16", "title", "line end '\\r\\n'", "%d/%m/%Y %H:%M"])
+def test_common_forms_reach_the_compiled_reader(tmp_path, compiled, form):
+    (tmp_path / "file").write_bytes(FORMS[form] if isinstance(FORMS[form], bytes) else FORMS[form].encode())
+    (events,) = read_files([str(tmp_path / "file")], InputOptions(), UTC, Tally())
+    assert is_coded(events.src)

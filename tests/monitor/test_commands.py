@@ -120,12 +120,16 @@ def test_inspect_suggests_a_command_that_runs_and_replay_sees_the_season(edgetid
     assert "Add --season 1d" in edgetide("replay", file)
 
 
-def test_it_works_from_a_wheel_outside_the_checkout(tmp_path, small):
+@pytest.mark.parametrize("has_compiler", [True, False])
+def test_it_works_from_a_wheel_outside_the_checkout(tmp_path, small, compiled, monkeypatch, has_compiler):
+    if not has_compiler:
+        monkeypatch.setenv("CC", "false")
     source, site = tmp_path / "source", tmp_path / "site"
-    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info"))
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "*.so"))
     install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--target", site]
     subprocess.run([*install, source], check=True)
     assert {path.name for path in site.iterdir() if "." not in path.name} == {"bin", "edgetide"}
+    assert len(list(site.rglob("*.so"))) == has_compiler * len(list(source.glob("c*/*.c")))
     script = "import sys, edgetide.monitor.commands.main as m; print(m.__file__); sys.exit(m.main())"
     command = [sys.executable, "-c", script, "replay", small, "--report", "report.html"]
     printed = subprocess.check_output(command, cwd=tmp_path, env={"PYTHONPATH": str(site)}, text=True)
