@@ -81,7 +81,9 @@ def rows():
             path = Path(folder, "events.csv")
             with path.open("wb") as file:
                 file.write(",".join(columns).encode() + b"\n")
-                pyarrow.csv.write_csv(pa.table(columns), file, pyarrow.csv.WriteOptions(False, quoting_style="none"))
+                pyarrow.csv.write_csv(
+                    pa.table(columns), file, pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
+                )
             readers = into_snapshots, pandas.read_csv, without_compiler
             ours, theirs, slow = np.min([[timed(work, path) for work in readers] for _ in range(ROUNDS)], axis=0)
             old = float(subprocess.check_output([peer("pandas==2.3.3"), "-c", OLD_PANDAS, path]))
