@@ -33,4 +33,4 @@ def suggest_season(events: Floats, window_seconds: float) -> str | None:
 def memory_bytes(vertices: int, edges: float, directed: bool, season_windows: int) -> float:
     """A rough peak for the live monitor, from the measurements in docs/performance.md."""
     nodes = vertices * nodes_per_vertex(directed)
-    return 250e6 + 9000 * nodes + 1000 * edges + 36 * nodes * min(season_windows, 168)
+    return 350e6 + 12_500 * nodes + 1000 * edges + 36 * nodes * min(season_windows, 168)
