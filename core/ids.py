@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from edgetide.core.arrays import Ints, Mask, Strings
 from edgetide.core.coding import encode
 
-Ids: TypeAlias = Any  # Strings, or a pyarrow DictionaryArray of them that has no nulls
+Ids: TypeAlias = pa.Array  # Strings, or a DictionaryArray of them that has no nulls; only Strings are ever saved
 
 
 def is_coded(ids: Ids) -> bool:
