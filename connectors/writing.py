@@ -5,6 +5,7 @@ import pyarrow.compute as pc
 
 from edgetide.core.arrays import Strings
 from edgetide.core.events import Events
+from edgetide.core.ids import Ids, spelled_out
 
 
 def as_csv(events: Events) -> bytes:
@@ -19,6 +20,6 @@ def _times(events: Events) -> Strings:
     return pa.array(events.time).cast(pa.string())
 
 
-def _lines(*parts: str | Strings) -> bytes:
-    lines = pc.binary_join_element_wise(*parts, "")
+def _lines(*parts: str | Ids) -> bytes:
+    lines = pc.binary_join_element_wise(*map(spelled_out, parts), "")
     return bytes(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py() or 0])
