@@ -24,16 +24,6 @@ typedef struct {
     int64_t rows, width;
 } Cells;
 
-/* Up to 8 bytes from `start`, padded with zeros. */
-static inline uint64_t word_at(Cells cells, int64_t start, int64_t length) {
-    uint64_t word = 0;
-    if (start + 8 <= cells.size)
-        memcpy(&word, cells.text + start, 8);
-    else
-        memcpy(&word, cells.text + start, cells.size - start);
-    return length < 8 ? word & ((UINT64_C(1) << 8 * length) - 1) : word;
-}
-
 /* Bounds */
 
 /* A bit for each of STRIDE bytes that closes a cell. Compilers turn the first loop into vector instructions. */
@@ -78,9 +68,11 @@ static int64_t find_bounds(Cells cells, uint8_t delimiter, int64_t longest, int3
 static const double POWERS[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,
                                 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18};
 
-/* Whether all bytes of `word` are digits. If so, `value` becomes their number, by joining pairs, fours and eights. */
-static inline bool eight_digits(uint64_t word, uint64_t *value) {
-    uint64_t digits = word - UINT64_C(0x3030303030303030);
+/* Whether 8 bytes of `text` are all digits. If so, `value` becomes their number, by joining pairs, fours and eights. */
+static inline bool eight_digits(const uint8_t *text, uint64_t *value) {
+    uint64_t digits;
+    memcpy(&digits, text, 8);
+    digits -= UINT64_C(0x3030303030303030);
     if ((digits | (digits + UINT64_C(0x7676767676767676))) & UINT64_C(0x8080808080808080)) return false;
     digits = (digits * 10 + (digits >> 8)) & UINT64_C(0x00FF00FF00FF00FF);
     digits = (digits * 100 + (digits >> 16)) & UINT64_C(0x0000FFFF0000FFFF);
@@ -93,7 +85,7 @@ static inline bool read_number(Cells cells, int64_t start, int64_t end, double *
     uint64_t value = 0;
     int64_t at = start, point = -1;
     if (end - start > MOST_DIGITS) return false;
-    if (end - start >= 8 && eight_digits(word_at(cells, start, 8), &value)) at += 8;
+    if (end - start >= 8 && eight_digits(cells.text + start, &value)) at += 8;
     for (; at < end; at++) {
         uint8_t digit = cells.text[at] - '0';
         if (digit < 10)

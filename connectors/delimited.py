@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.csv
 
 from edgetide.connectors.layout import Layout, split_line
 from edgetide.connectors.regular import text_columns
