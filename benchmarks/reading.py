@@ -16,18 +16,17 @@ import pyarrow.csv
 from benchmarks.peers import peer
 from benchmarks.speed import windows
 from benchmarks.tables import table
-from edgetide.connectors import cells
-from edgetide.connectors.files import read_files
-from edgetide.connectors.options import InputOptions
-from edgetide.connectors.rows import Tally
-from edgetide.core import coding, edges
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.rows import ReadSummary
+from edgetide.connectors.files.reader import read_files
+from edgetide.core import compiled
 from edgetide.core.events import Events
 from edgetide.monitor import Settings
-from edgetide.monitor.calendar import Calendar
 from edgetide.monitor.commands.analyze import closed_windows
 from edgetide.monitor.commands.reading import in_order
-from edgetide.monitor.snapshot import take_snapshots
-from edgetide.monitor.vertices import Vertices
+from edgetide.monitor.stream.calendar import Calendar
+from edgetide.monitor.stream.snapshot import take_snapshots
+from edgetide.monitor.stream.vertices import Vertices
 
 ROWS, VERTICES, ROUNDS = 10_000_000, 10_000, 7
 OLD_PANDAS = """
@@ -53,7 +52,7 @@ def files():
 
 
 def into_snapshots(path):
-    settings, tally = Settings(), Tally()
+    settings, tally = Settings(), ReadSummary()
     batches = in_order(read_files([str(path)], InputOptions(), UTC, tally), settings, tally)
     closed = closed_windows(batches, Calendar(settings), settings.max_edges)
     found = sum(snapshot.volume.sum() for _, snapshot in take_snapshots(closed, Vertices(), settings))
@@ -61,11 +60,7 @@ def into_snapshots(path):
 
 
 def without_compiler(path):
-    with (
-        patch.object(cells, "COMPILED", False),
-        patch.object(coding, "COMPILED", False),
-        patch.object(edges, "COMPILED", False),
-    ):
+    with patch.object(compiled, "AVAILABLE", False):
         into_snapshots(path)
 
 

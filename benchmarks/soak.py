@@ -7,9 +7,9 @@ from prometheus_client import ProcessCollector
 
 from benchmarks.tables import table
 from edgetide.monitor import Settings
-from edgetide.monitor.calendar import Calendar
-from edgetide.monitor.scenario import stream
-from edgetide.monitor.shard import Shard, fingerprint
+from edgetide.monitor.offline.scenario import stream
+from edgetide.monitor.state.shard import Shard, fingerprint
+from edgetide.monitor.stream.calendar import Calendar
 from tests.streams import SMALL, START
 
 WINDOWS, EVERY = 20_000, 2500

@@ -19,16 +19,16 @@ from tqdm import tqdm
 
 from benchmarks.peers import peer
 from benchmarks.tables import table
-from edgetide.connectors.decoding import decode
-from edgetide.connectors.options import InputOptions
-from edgetide.connectors.parsing import TextParser
-from edgetide.connectors.writing import as_csv
+from edgetide.connectors.events.conversion import decode
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.text.parser import TextParser
+from edgetide.connectors.text.writer import as_csv
 from edgetide.core.embedding import unfold
 from edgetide.core.simulation.traffic import Traffic
 from edgetide.monitor import Settings
-from edgetide.monitor.calendar import Calendar
 from edgetide.monitor.network import Network
-from edgetide.monitor.scenario import stream
+from edgetide.monitor.offline.scenario import stream
+from edgetide.monitor.stream.calendar import Calendar
 
 HEADER = b"ts,src,dst\n"
 WARM = 50  # windows before timing starts

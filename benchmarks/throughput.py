@@ -13,7 +13,7 @@ from benchmarks.peers import peer
 from benchmarks.speed import windows
 from benchmarks.tables import table
 from deploy.broker.broker import Broker
-from edgetide.connectors.writing import as_json_lines
+from edgetide.connectors.text.writer import as_json_lines
 from edgetide.core.events import Events
 from tests.services import Cluster, Processes, eventually
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from edgetide.connectors.rows import REASONS
+from edgetide.connectors.events.rows import REASONS
 
 PHASES = ("starting", "broker_lost", "standby", "catching_up", "warming_up", "ready")
 LIMITS = ("max_vertices", "max_edges", "max_open_windows", "max_networks")

@@ -7,14 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from edgetide.core import compiled
 from edgetide.core.arrays import Ints, Strings, scratch
-
-try:
-    from edgetide.core import _coding
-except ImportError:
-    COMPILED = False
-else:
-    COMPILED = True
 
 SEED = secrets.randbits(64)  # so that no input can be prepared to crowd the hash table; no result depends on it
 
@@ -42,16 +36,16 @@ def encode(columns: Sequence[Strings]) -> tuple[Strings, list[Ints]]:
     >>> dictionary.to_pylist(), [column.tolist() for column in codes]
     (['b', 'a', 'c'], [[0, 1], [1, 2, 1]])
     """
-    if COMPILED:
+    if compiled.AVAILABLE:
         return encode_spans([Spans.of(column) for column in columns])
     coded = pa.concat_arrays(columns).dictionary_encode()
     return coded.dictionary, np.split(coded.indices.to_numpy(), np.cumsum([len(column) for column in columns[:-1]]))
 
 
 def encode_spans(columns: Sequence[Spans]) -> tuple[Strings, list[Ints]]:
-    """Likewise, only when COMPILED. The strings are not checked to be UTF-8."""
-    known, codes = _coding.new(SEED), [scratch(spans.count, np.int32) for spans in columns]
+    """Likewise, only with the compiled loops. The strings are not checked to be UTF-8."""
+    known, codes = compiled.coding.new(SEED), [scratch(spans.count, np.int32) for spans in columns]
     for spans, own in zip(columns, codes, strict=True):
-        _coding.add(known, spans.text, spans.bounds, spans.step, spans.gap, own)
-    count, offsets, text = _coding.strings(known)
+        compiled.coding.add(known, spans.text, spans.bounds, spans.step, spans.gap, own)
+    count, offsets, text = compiled.coding.strings(known)
     return pa.StringArray.from_buffers(count, pa.py_buffer(offsets), pa.py_buffer(text)), codes

@@ -8,14 +8,8 @@ still tells senders from receivers.
 import numpy as np
 from scipy import sparse
 
+from edgetide.core import compiled
 from edgetide.core.arrays import Floats, Ints, Mask, scratch
-
-try:
-    from edgetide.core import _edges
-except ImportError:
-    COMPILED = False
-else:
-    COMPILED = True
 
 Edges = Ints
 
@@ -56,13 +50,13 @@ def distinct(keys: Edges) -> Edges:
 
 def summed(one: Ints, other: Ints, weights: Floats, size: int) -> tuple[Edges, Floats]:
     """The distinct edges among pairs of nodes, and the summed weight of each. Counting into rows beats a sort."""
-    if not COMPILED:
+    if not compiled.AVAILABLE:
         matrix = sparse.csr_array((weights, (np.minimum(one, other), np.maximum(one, other))), shape=(size, size))
         return np.repeat(np.arange(size) << 32, np.diff(matrix.indptr)) | matrix.indices, matrix.data
     one, other = (np.ascontiguousarray(nodes, np.int32) for nodes in (one, other))
     starts, spare = np.zeros(2 * size, np.uint32), scratch(2 * len(one), np.uint32)
     keys, sums = scratch(len(one), np.int64), scratch(len(one), np.float64)
-    count = _edges.summed(one, other, np.ascontiguousarray(weights, np.float64), starts, spare, keys, sums)
+    count = compiled.edges.summed(one, other, np.ascontiguousarray(weights, np.float64), starts, spare, keys, sums)
     return keys[:count].copy(), sums[:count].astype(weights.dtype)
 
 

@@ -9,17 +9,17 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from edgetide.connectors.decoding import decode
-from edgetide.connectors.fields import Fields
-from edgetide.connectors.formats import GENERIC
-from edgetide.connectors.json_lines import column_of
-from edgetide.connectors.options import InputOptions
-from edgetide.connectors.rows import REASONS, Column, Problem, Rows, plain_column
+from edgetide.connectors.events.conversion import decode
+from edgetide.connectors.events.fields import Fields
+from edgetide.connectors.events.formats import GENERIC
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.rows import REASONS, Column, Problem, Rows, plain_column
+from edgetide.connectors.text.json_lines import column_of
 from edgetide.core.edges import Edges, as_nodes, distinct, pack
 from edgetide.core.errors import UsageError
-from edgetide.monitor.analysis import Analysis, AnalysisSettings, Snapshots, run_analysis
+from edgetide.monitor.alerts.outcome import Outcome
 from edgetide.monitor.network import DEFAULT_NETWORK, Network
-from edgetide.monitor.outcome import Outcome
+from edgetide.monitor.offline.analysis import Analysis, AnalysisSettings, Snapshots, run_analysis
 from edgetide.monitor.records import Alert, WindowRecord
 from edgetide.monitor.settings import Settings
 

@@ -4,33 +4,33 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.connectors.lookups import read_lookup
+from edgetide.connectors.files.lookups import read_lookup
 from edgetide.core.arrays import Mask
 from edgetide.core.edges import Edges, at_any_node, degrees, nodes_per_vertex, renumbered
 from edgetide.core.transition import Transition
-from edgetide.monitor.attribution import attribute
-from edgetide.monitor.baseline import Baseline, Layer
-from edgetide.monitor.calendar import Calendar
+from edgetide.monitor.alerts.attribution import attribute
+from edgetide.monitor.alerts.explanation import explain
+from edgetide.monitor.alerts.incidents import Incidents, Stamp
+from edgetide.monitor.alerts.outcome import Outcome, OutcomeBuilder
+from edgetide.monitor.alerts.severity import Severity
+from edgetide.monitor.alerts.verdict import Judge, Verdict
 from edgetide.monitor.evidence import AllEvidence
 from edgetide.monitor.evidence.base import Examination, Observation
-from edgetide.monitor.explanation import explain
-from edgetide.monitor.incidents import Incidents, Stamp
-from edgetide.monitor.outcome import Draft, Outcome
-from edgetide.monitor.partition import given_labels, read_groups
+from edgetide.monitor.normal.baseline import Baseline, Layer
+from edgetide.monitor.normal.partition import given_labels, read_groups
 from edgetide.monitor.settings import Settings
-from edgetide.monitor.severity import Severity
-from edgetide.monitor.silence import Silence
-from edgetide.monitor.snapshot import Snapshot, take_snapshot
-from edgetide.monitor.verdict import Judge, Verdict
-from edgetide.monitor.vertices import Directory, Ignored, Vertices
-from edgetide.monitor.windows import Window
+from edgetide.monitor.stream.calendar import Calendar
+from edgetide.monitor.stream.silence import Silence
+from edgetide.monitor.stream.snapshot import Snapshot, take_snapshot
+from edgetide.monitor.stream.vertices import Directory, Ignored, Vertices
+from edgetide.monitor.stream.windows import Window
 
 FIRST_CALIBRATED = 10  # transitions learned; before that, scores say more about the models than about the stream
 LONG_MEMORY = 500  # windows, or four seasons if that is longer
 
 
 @dataclass
-class Knowledge:
+class EngineState:
     """All that the engine has learned about one network. This is what is saved."""
 
     vertices: Vertices = field(default_factory=Vertices)
@@ -48,7 +48,7 @@ class Knowledge:
 
 
 class Engine:
-    def __init__(self, settings: Settings, network: str, knowledge: Knowledge) -> None:
+    def __init__(self, settings: Settings, network: str, knowledge: EngineState) -> None:
         self.settings, self.network, self.knowledge = settings, network, knowledge
         self.calendar = Calendar(settings)
         self._ignored = Ignored(settings.ignore)
@@ -70,7 +70,9 @@ class Engine:
         known = self.knowledge
         snapshot = take_snapshot(window, known.vertices, self._ignored, self.settings)
         stamp = Stamp(self.network, self.calendar.label(window.index), self.calendar.label(window.index + 1))
-        draft = Draft(window, snapshot, stamp, self.warmup, self._directory(), self._in_maintenance(window.index))
+        draft = OutcomeBuilder(
+            window, snapshot, stamp, self.warmup, self._directory(), self._in_maintenance(window.index)
+        )
         if self._has_transition(draft, last, incomplete):
             observation = self._observe(window.index, snapshot)
             examination = self._examine(observation)
@@ -84,7 +86,7 @@ class Engine:
         self._move_on(draft)
         return outcome
 
-    def _has_transition(self, draft: Draft, last: bool, incomplete: bool) -> bool:
+    def _has_transition(self, draft: OutcomeBuilder, last: bool, incomplete: bool) -> bool:
         """No transition spans a dead feed or maintenance, and a lull is not judged. Nor is either a sign of calm."""
         known = self.knowledge
         if draft.maintenance:
@@ -129,7 +131,7 @@ class Engine:
         severity = self.knowledge.severity.measure(observation, self.settings.directed, self.warmup < 1)
         return 0.0 if "volume" in self.settings.without else severity
 
-    def _report(self, draft: Draft, observation: Observation, verdict: Verdict) -> None:
+    def _report(self, draft: OutcomeBuilder, observation: Observation, verdict: Verdict) -> None:
         known, index = self.knowledge, draft.window.index
         found = attribute(verdict, observation, known.incidents.suspects)
         told = known.incidents.report(
@@ -141,7 +143,9 @@ class Engine:
         known.echo_until = max(known.echo_until or index, index + min(burn_in, self.settings.history))
         known.odd_windows = [*(odd for odd in known.odd_windows if odd >= index - self.settings.season_windows), index]
 
-    def _learn(self, draft: Draft, observation: Observation, examination: Examination, verdict: Verdict) -> None:
+    def _learn(
+        self, draft: OutcomeBuilder, observation: Observation, examination: Examination, verdict: Verdict
+    ) -> None:
         """Anomalous windows stay out, unless they have lasted, or come back at the same time of the season."""
         known, index = self.knowledge, draft.window.index
         goes_on = draft.state == "anomalous" and all(alert.status != "firing" for alert in draft.alerts)
@@ -186,7 +190,7 @@ class Engine:
         if whole_network:
             self.knowledge.baseline.learned = 0
 
-    def _move_on(self, draft: Draft) -> None:
+    def _move_on(self, draft: OutcomeBuilder) -> None:
         """Remember the snapshot, and forget vertices that are long gone or were only ever seen in anomalies."""
         known, edges = self.knowledge, draft.snapshot.edges
         whole = draft.feed == "flowing" or (draft.feed == "lull" and not draft.window.events)

@@ -9,14 +9,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from edgetide.connectors.durations import DAY
 from edgetide.core.arrays import Floats
 from edgetide.core.events import Events
-from edgetide.monitor.durations import DAY
-from edgetide.monitor.engine import Engine, Knowledge
-from edgetide.monitor.outcome import Outcome
+from edgetide.monitor.alerts.outcome import Outcome
+from edgetide.monitor.engine import Engine, EngineState
 from edgetide.monitor.settings import Settings
-from edgetide.monitor.watermark import QUORUM, TRUSTED_STEP, Admitted, Watermark, followed, horizon
-from edgetide.monitor.windows import OpenWindows
+from edgetide.monitor.stream.watermark import QUORUM, TRUSTED_STEP, Admitted, Watermark, followed, horizon
+from edgetide.monitor.stream.windows import OpenWindows
 
 DEFAULT_NETWORK = "default"
 LATEST_START = 3650 * DAY  # after the wall clock, for a simulated stream
@@ -28,7 +28,7 @@ THREADS = ThreadpoolController()
 class NetworkState:
     watermark: Watermark = field(default_factory=Watermark)
     open: OpenWindows = field(default_factory=OpenWindows)
-    knowledge: Knowledge = field(default_factory=Knowledge)
+    knowledge: EngineState = field(default_factory=EngineState)
 
 
 class Network:

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
+from edgetide.connectors.durations import DAY, MINUTE, Duration, parse_range, parse_rate
 from edgetide.connectors.options import Options
-from edgetide.monitor.durations import DAY, MINUTE, Duration, parse_range, parse_rate
 
 EvidenceKind = Literal["activity", "newcomers", "destinations", "totals", "volume", "embedding"]
 MAX_SLOTS = 100_000

@@ -5,8 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from deploy.broker.broker import Broker
-from edgetide.connectors import cells
-from edgetide.core import edges
+from edgetide.core.compiled import AVAILABLE
 from edgetide.monitor.commands.main import main
 from tests.services import Cluster, Processes, need
 
@@ -45,7 +44,7 @@ def cluster(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def compiled():
-    if not (cells.COMPILED and edges.COMPILED):
+    if not AVAILABLE:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("needs an install that had a C compiler")
 
 

@@ -16,7 +16,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from prometheus_client.parser import text_string_to_metric_families
 
 from deploy.broker.broker import free_port
-from edgetide.connectors.writing import as_json_lines
+from edgetide.connectors.text.writer import as_json_lines
 
 EDGETIDE = [sys.executable, "-m", "edgetide.monitor"]
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))

@@ -10,10 +10,10 @@ import pyarrow as pa
 from edgetide.core.events import Events
 from edgetide.core.simulation.traffic import Traffic
 from edgetide.monitor import Settings
-from edgetide.monitor.calendar import Calendar
 from edgetide.monitor.commands.replay import replayed
 from edgetide.monitor.network import Network
-from edgetide.monitor.scenario import stream
+from edgetide.monitor.offline.scenario import stream
+from edgetide.monitor.stream.calendar import Calendar
 
 START, HOUR = 1_704_067_200, 3600
 SMALL = Traffic(vertices=90, groups=3, degree=10)

@@ -6,7 +6,7 @@ from itertools import cycle
 from kafka import KafkaProducer
 
 from edgetide.connectors.kafka.connection import BrokerError, ConnectionOptions, ensure_topic, open_admin, translated
-from edgetide.connectors.writing import as_json_lines
+from edgetide.connectors.text.writer import as_json_lines
 from edgetide.core.events import Events
 
 EVENTS_PER_MESSAGE = 1000

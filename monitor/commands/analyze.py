@@ -5,24 +5,25 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from pydantic import Field
 
-from edgetide.connectors.options import InputOptions, Options, flag_of
-from edgetide.connectors.rows import Tally
+from edgetide.connectors.durations import parse_range
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.rows import ReadSummary
+from edgetide.connectors.options import Options, flag_of
+from edgetide.connectors.output import say
 from edgetide.core.edges import Edges, at_any_node, degrees, no_edges, nodes_per_vertex, renumbered
 from edgetide.core.errors import UsageError
 from edgetide.core.events import Events
-from edgetide.monitor.analysis import Analysis, AnalysisSettings, Snapshots, TargetResult, run_analysis
-from edgetide.monitor.calendar import Calendar
 from edgetide.monitor.commands.evaluate import JsonSettings
 from edgetide.monitor.commands.reading import check_outputs, read_ordered, say_layouts
 from edgetide.monitor.commands.replay import ReportSettings
-from edgetide.monitor.durations import parse_range
-from edgetide.monitor.output import say
+from edgetide.monitor.offline.analysis import Analysis, AnalysisSettings, Snapshots, TargetResult, run_analysis
 from edgetide.monitor.page.analysis_view import analysis_view
 from edgetide.monitor.page.render import write_report
 from edgetide.monitor.settings import WindowSettings
-from edgetide.monitor.snapshot import take_snapshots
-from edgetide.monitor.vertices import Vertices
-from edgetide.monitor.windows import OpenWindows, Window
+from edgetide.monitor.stream.calendar import Calendar
+from edgetide.monitor.stream.snapshot import take_snapshots
+from edgetide.monitor.stream.vertices import Vertices
+from edgetide.monitor.stream.windows import OpenWindows, Window
 
 INPUTS = "+"
 
@@ -41,7 +42,7 @@ class Flags(ReportSettings, JsonSettings, AnalysisSettings, RangeSettings, Windo
 def main(inputs: Sequence[str], flags: Flags) -> int:
     check_outputs([*inputs, flags.groups], flags.json_file, flags.report)
     calendar, ranges = Calendar(flags), [_ranges(flags, "baseline"), _ranges(flags, "target")]
-    tally = Tally()
+    tally = ReadSummary()
     edges, vertices = _snapshots(read_ordered(inputs, flags, flags, tally), calendar, flags)
     baseline, targets = ([t for t in edges if any(a <= calendar.start(t) < b for a, b in each)] for each in ranges)
     snapshots = _among_active(edges, [*baseline, *targets], vertices, calendar, flags.directed)

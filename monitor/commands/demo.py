@@ -6,19 +6,19 @@ from pathlib import Path
 
 from pydantic import Field
 
+from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.options import Options
-from edgetide.connectors.rows import Tally
+from edgetide.connectors.output import say
 from edgetide.monitor.commands import replay
 from edgetide.monitor.commands.reading import check_outputs
 from edgetide.monitor.commands.run import serving, stop_signal
 from edgetide.monitor.network import Network
-from edgetide.monitor.output import say
-from edgetide.monitor.scenario import Scenario
+from edgetide.monitor.offline.scenario import Scenario
 from edgetide.monitor.service import logs
-from edgetide.monitor.service.board import Board
 from edgetide.monitor.service.settings import WebSettings
+from edgetide.monitor.service.status import WorkerStatus
 from edgetide.monitor.settings import Settings
-from edgetide.monitor.shard import Watched
+from edgetide.monitor.state.shard import MonitoredNetwork
 
 INPUTS = None
 FAULTS = ("scan", "outage", "flood", "merge", "rewire", "gap")
@@ -48,7 +48,7 @@ def main(_: Sequence[str], flags: Flags) -> int:
         say(f"{planted.window_start}  {planted.kind:<8}  {', '.join(planted.vertices)}".rstrip())
     say()
     say("What the monitor says:")
-    network, tally = Network(settings, "demo"), Tally(events=sum(len(events) for events, _ in windows))
+    network, tally = Network(settings, "demo"), ReadSummary(events=sum(len(events) for events, _ in windows))
     replay.present(replay.replayed(network, (events for events, _ in windows)), network, settings, tally)
     return 0
 
@@ -56,7 +56,7 @@ def main(_: Sequence[str], flags: Flags) -> int:
 def _live(flags: Flags) -> int:
     """Warm-up and the first incident are run at once, so that the page has something to show."""
     logs.configure()
-    board, stop, watched = Board(flags), stop_signal(), Watched(Network(Settings(window="1s"), "demo"))
+    board, stop, watched = WorkerStatus(flags), stop_signal(), MonitoredNetwork(Network(Settings(window="1s"), "demo"))
     plan = [f"{fault}@{FIRST_FAULT + 45 * k}/{45 * len(FAULTS)}" for k, fault in enumerate(FAULTS)]
     head_start = FIRST_FAULT + 5
     scenario = Scenario(window="1s", duration=LIVE_WINDOWS, anomaly=plan, start=str(int(time.time()) - head_start))

@@ -5,13 +5,14 @@ from pathlib import Path
 
 from pydantic import Field
 
-from edgetide.connectors.options import InputOptions, Options
-from edgetide.connectors.rows import Tally
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.rows import ReadSummary
+from edgetide.connectors.options import Options
+from edgetide.connectors.output import say
 from edgetide.monitor.commands.reading import check_outputs, read_ordered, say_layouts
 from edgetide.monitor.commands.replay import replayed
-from edgetide.monitor.evaluation import evaluate, read_known
 from edgetide.monitor.network import Network
-from edgetide.monitor.output import say
+from edgetide.monitor.offline.evaluation import evaluate, read_known
 from edgetide.monitor.settings import Settings
 
 INPUTS = "+"
@@ -38,7 +39,7 @@ class Flags(JsonSettings, KnownSettings, Settings, InputOptions):
 def main(inputs: Sequence[str], flags: Flags) -> int:
     check_outputs([*inputs, flags.incidents], flags.json_file)
     known, alerts, judged = read_known(flags.incidents, flags.zone), [], 0
-    network, tally = Network(flags), Tally()
+    network, tally = Network(flags), ReadSummary()
     batches = read_ordered(inputs, flags, flags, tally)
     say_layouts(tally)
     for outcome in replayed(network, batches):

@@ -10,17 +10,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.connectors.cells import COMPILED
-from edgetide.connectors.files import read_files
-from edgetide.connectors.options import InputOptions, flag_of
-from edgetide.connectors.rows import Tally
+from edgetide.connectors.durations import DAY, MINUTE, MONTH, Duration, spell
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.rows import ReadSummary
+from edgetide.connectors.files.reader import read_files
+from edgetide.connectors.options import flag_of
+from edgetide.connectors.output import say
+from edgetide.core import compiled
 from edgetide.core.arrays import Floats, Strings
 from edgetide.core.events import Events
 from edgetide.core.ids import spelled_out
-from edgetide.monitor.advice import WINDOWS, memory_bytes, suggest_season
 from edgetide.monitor.commands.reading import in_order, with_progress
-from edgetide.monitor.durations import DAY, MINUTE, MONTH, Duration, spell
-from edgetide.monitor.output import say
+from edgetide.monitor.offline.advice import WINDOWS, memory_bytes, suggest_season
 from edgetide.monitor.settings import Settings, WindowSettings
 
 INPUTS = "+"
@@ -80,7 +81,7 @@ class Survey:
 
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
-    survey, tally = Survey(), Tally()
+    survey, tally = Survey(), ReadSummary()
     batches = with_progress(survey.note_order(read_files(inputs, flags, flags.zone, tally)), "reading")
     for batch in in_order(batches, flags, tally):
         survey.add(batch)
@@ -113,7 +114,7 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         say(f"{title + ':':<11}{text}")
     if np.count_nonzero(counts) <= settings.warmup:
         say("This is too little data to get past warm-up.")
-    if not COMPILED:
+    if not compiled.AVAILABLE:
         say("This install had no C compiler, so it reads files more slowly. Install one, then Edgetide again.")
     say()
     say(_command(inputs, flags, {"window": window, "grace": grace, "season": season}))

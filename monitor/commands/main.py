@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
+from edgetide.connectors.output import say
 from edgetide.core.errors import UsageError
 from edgetide.monitor.commands import analyze, demo, evaluate, inspect, replay, run, simulate
 from edgetide.monitor.commands.configuration import add_flags, fields_of, load
-from edgetide.monitor.output import say
 
 # Each has `Flags`, its settings model; `INPUTS`, argparse's `nargs` for its files; and `main(inputs, flags)`.
 COMMANDS: dict[str, Any] = {

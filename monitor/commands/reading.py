@@ -6,32 +6,32 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from edgetide.connectors.files import read_files
-from edgetide.connectors.options import InputOptions
-from edgetide.connectors.ordering import OrderedEvents
-from edgetide.connectors.rows import Tally
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.rows import ReadSummary
+from edgetide.connectors.files.ordering import OrderedEvents
+from edgetide.connectors.files.reader import read_files
+from edgetide.connectors.output import say
 from edgetide.core.errors import UsageError
 from edgetide.core.events import Events
 from edgetide.core.threads import ahead
-from edgetide.monitor.output import say
 from edgetide.monitor.settings import WindowSettings
-from edgetide.monitor.watermark import QUORUM, horizon
+from edgetide.monitor.stream.watermark import QUORUM, horizon
 
 
 def read_ordered(
-    paths: Sequence[str], options: InputOptions, settings: WindowSettings, tally: Tally
+    paths: Sequence[str], options: InputOptions, settings: WindowSettings, tally: ReadSummary
 ) -> Iterator[Events]:
     """Reads everything before it returns, so bad input is refused before any output is written."""
     batches = with_progress(read_files(paths, options, settings.zone, tally), "reading")
     return in_order(batches, settings, tally)
 
 
-def say_layouts(tally: Tally) -> None:
+def say_layouts(tally: ReadSummary) -> None:
     """Call once nothing more can be refused, so that a refusal stands alone."""
     say(f"Read as {'; '.join(tally.layouts)}", sys.stderr)
 
 
-def in_order(batches: Iterable[Events], settings: WindowSettings, tally: Tally) -> Iterator[Events]:
+def in_order(batches: Iterable[Events], settings: WindowSettings, tally: ReadSummary) -> Iterator[Events]:
     ordered = OrderedEvents(batches, tally, horizon(settings.length.seconds), QUORUM)
     for line in (*tally.notes, *tally.describe_rejected()):
         say(f"warning: {line}", sys.stderr)

@@ -9,15 +9,16 @@ from pathlib import Path
 from pydantic import Field
 from tqdm import tqdm
 
-from edgetide.connectors.options import InputOptions, Options, flag_of
-from edgetide.connectors.rows import Tally
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.rows import ReadSummary
+from edgetide.connectors.options import Options, flag_of
+from edgetide.connectors.output import open_output, say
 from edgetide.core.events import Events
-from edgetide.monitor.advice import suggest_season
+from edgetide.monitor.alerts.history import COLUMNS, STATES, IncidentLog, Timeline
+from edgetide.monitor.alerts.outcome import Outcome
 from edgetide.monitor.commands.reading import check_outputs, read_ordered, say_layouts
-from edgetide.monitor.history import COLUMNS, STATES, Stories, Timeline
 from edgetide.monitor.network import Network
-from edgetide.monitor.outcome import Outcome
-from edgetide.monitor.output import open_output, say
+from edgetide.monitor.offline.advice import suggest_season
 from edgetide.monitor.page.render import View, write_report
 from edgetide.monitor.records import Alert
 from edgetide.monitor.service.settings import OutputSettings
@@ -39,7 +40,7 @@ class Flags(ReportSettings, OutputSettings, Settings, InputOptions):
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
     check_outputs([*inputs, flags.names, flags.groups], flags.alerts, flags.windows, flags.report)
-    network, tally = Network(flags, flags.network), Tally()
+    network, tally = Network(flags, flags.network), ReadSummary()
     batches = read_ordered(inputs, flags, flags, tally)
     say_layouts(tally)
     present(replayed(network, batches), network, flags, tally)
@@ -52,9 +53,9 @@ def replayed(network: Network, batches: Iterable[Events]) -> Iterator[Outcome]:
     yield from network.finish()
 
 
-def present(outcomes: Iterable[Outcome], network: Network, flags: Flags, tally: Tally) -> None:
+def present(outcomes: Iterable[Outcome], network: Network, flags: Flags, tally: ReadSummary) -> None:
     """Write the records, show the alerts as they come, and close with a summary."""
-    timeline, stories, counts = Timeline(), Stories(), Counter[str]()
+    timeline, stories, counts = Timeline(), IncidentLog(), Counter[str]()
     with contextlib.ExitStack() as stack:
         alerts, windows = open_output(flags.alerts, stack), open_output(flags.windows, stack)
         for outcome in outcomes:
@@ -84,7 +85,7 @@ def _show(alert: Alert) -> None:
             say(f"{'':37}vertices: {', '.join(vertex.name or vertex.id for vertex in alert.vertices)}")
 
 
-def _summarise(counts: Counter[str], timeline: Timeline, network: Network, tally: Tally) -> None:
+def _summarise(counts: Counter[str], timeline: Timeline, network: Network, tally: ReadSummary) -> None:
     settings, judged = network.settings, counts["normal"] + counts["anomalous"]
     by_state = ", ".join(f"{counts[state]:,} {state.replace('_', ' ')}" for state in STATES)
     pages = f"{counts['anomaly pages']:,} anomaly, {counts['no_data pages']:,} no data"

@@ -9,10 +9,10 @@ from collections.abc import Iterator, Sequence
 from edgetide.core.errors import UsageError
 from edgetide.monitor.network import Network
 from edgetide.monitor.service import logs, web
-from edgetide.monitor.service.board import Board
 from edgetide.monitor.service.kafka_loop import KafkaLoop
 from edgetide.monitor.service.pipe_loop import PipeLoop
 from edgetide.monitor.service.settings import RunSettings
+from edgetide.monitor.service.status import WorkerStatus
 
 INPUTS = "*"
 Flags = RunSettings
@@ -23,7 +23,7 @@ def main(inputs: Sequence[str], flags: RunSettings) -> int:
     logs.configure()
     gc.set_threshold(200_000)  # the client makes objects for each message, and collecting among them finds nothing
     with contextlib.ExitStack() as stack:
-        board, stop = Board(flags), stop_signal()
+        board, stop = WorkerStatus(flags), stop_signal()
         loop = PipeLoop(flags, board, stop, stack) if inputs else KafkaLoop(flags, board, stop)
         stack.enter_context(serving(board))
         return loop.run()
@@ -37,7 +37,7 @@ def stop_signal() -> threading.Event:
 
 
 @contextlib.contextmanager
-def serving(board: Board) -> Iterator[None]:
+def serving(board: WorkerStatus) -> Iterator[None]:
     server = web.serve(board)
     logs.log("started", url=board.url)
     try:

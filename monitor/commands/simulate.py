@@ -11,12 +11,12 @@ from pydantic import Field
 from edgetide.connectors.kafka.connection import ConnectionOptions
 from edgetide.connectors.kafka.publisher import publish
 from edgetide.connectors.options import Options
-from edgetide.connectors.writing import as_csv, as_json_lines
+from edgetide.connectors.output import open_output, say
+from edgetide.connectors.text.writer import as_csv, as_json_lines
 from edgetide.core.errors import UsageError
 from edgetide.core.events import Events
 from edgetide.monitor.commands.reading import check_outputs
-from edgetide.monitor.output import open_output, say
-from edgetide.monitor.scenario import Scenario, paced
+from edgetide.monitor.offline.scenario import Scenario, paced
 
 INPUTS = None
 

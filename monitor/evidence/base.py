@@ -15,8 +15,8 @@ from edgetide.core.edges import Edges, degrees, locate, no_edges
 from edgetide.core.running import Slot
 from edgetide.core.tails import count_above
 from edgetide.core.transition import Channel, Transition
-from edgetide.monitor.baseline import Baseline
-from edgetide.monitor.embedder import Embedded
+from edgetide.monitor.normal.baseline import Baseline
+from edgetide.monitor.normal.embedder import Embedded
 
 SHORTLIST = 64  # subjects of one test whose exact tail is worked out
 

@@ -13,8 +13,8 @@ from edgetide.core.counts import CountModel
 from edgetide.core.edges import Edges, degrees, ends
 from edgetide.core.running import MEMORY, Slot
 from edgetide.core.tails import share_above
-from edgetide.monitor.baseline import PARTITION_AT
 from edgetide.monitor.evidence.base import Check, Examination, Observation, Reading, high_counts, shortlist
+from edgetide.monitor.normal.baseline import PARTITION_AT
 
 STRANGERS = Check("strangers", "formation", 4, "{who} formed {observed} edges to strangers", by_partner=True)
 AWAY = Check("away", "formation", 12, "{who} formed {observed} edges outside its usual communities", by_partner=True)

@@ -19,8 +19,8 @@ from edgetide.core.running import Pooled
 from edgetide.core.series import Series
 from edgetide.core.tails import student_above
 from edgetide.core.transition import CHANNELS, Channel
-from edgetide.monitor.embedder import Embedded
 from edgetide.monitor.evidence.base import Check, Examination, Observation, Reading, shortlist
+from edgetide.monitor.normal.embedder import Embedded
 
 MOVED = "{who} moved by {observed} in the embedding"
 NETWORK = {channel: Check(f"embedded_{channel}", channel, 1, MOVED, last_resort=True) for channel in CHANNELS[:2]}

@@ -7,9 +7,7 @@ import pyarrow as pa
 
 from edgetide.core.edges import nodes_per_vertex, touching
 from edgetide.core.transition import CHANNELS, Channel, Transition
-from edgetide.monitor.analysis import Analysis, Snapshots, TargetResult
-from edgetide.monitor.calendar import Calendar
-from edgetide.monitor.explanation import (
+from edgetide.monitor.alerts.explanation import (
     DRAWN_CULPRITS,
     DRAWN_EDGES,
     EXAMPLES,
@@ -17,12 +15,14 @@ from edgetide.monitor.explanation import (
     Explanation,
     example_edge,
 )
-from edgetide.monitor.history import STATES, Story, Timeline
-from edgetide.monitor.incidents import Stamp
+from edgetide.monitor.alerts.history import STATES, IncidentEntry, Timeline
+from edgetide.monitor.alerts.incidents import Stamp
+from edgetide.monitor.offline.analysis import Analysis, Snapshots, TargetResult
 from edgetide.monitor.page.render import View
 from edgetide.monitor.records import CommunityFinding, Memory, VertexFinding
 from edgetide.monitor.settings import WindowSettings
-from edgetide.monitor.vertices import Directory
+from edgetide.monitor.stream.calendar import Calendar
+from edgetide.monitor.stream.vertices import Directory
 
 
 def analysis_view(
@@ -41,7 +41,7 @@ def analysis_view(
         ):
             stamp = Stamp("analysis", target.window_start, calendar.label(window + 1))
             alert = stamp.alert(stamp.digest(), "firing", **explanation.as_alert_fields())
-            stories.append(Story(alert, explanation, alert))
+            stories.append(IncidentEntry(alert, explanation, alert))
     faults = ", ".join(dict.fromkeys(fault.window_start for fault in result.baseline.faults))
     check = f"FAILED the stationarity check at {faults}" if faults else "passed the stationarity check"
     return View(

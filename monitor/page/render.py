@@ -13,10 +13,10 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from edgetide.monitor.durations import spell
-from edgetide.monitor.explanation import plain_number
-from edgetide.monitor.history import COLUMNS, STATES, Stories, Story, Timeline, seconds
-from edgetide.monitor.output import say
+from edgetide.connectors.durations import spell
+from edgetide.connectors.output import say
+from edgetide.monitor.alerts.explanation import plain_number
+from edgetide.monitor.alerts.history import COLUMNS, STATES, IncidentEntry, IncidentLog, Timeline, seconds
 from edgetide.monitor.page import drawing
 from edgetide.monitor.settings import Settings, WindowSettings
 
@@ -30,13 +30,13 @@ class View:
     name: str = ""
     settings: WindowSettings = field(default_factory=WindowSettings)
     timeline: Timeline = field(default_factory=Timeline)
-    stories: list[Story] = field(default_factory=list)  # newest first
+    stories: list[IncidentEntry] = field(default_factory=list)  # newest first
     warmup: float = 1.0
     threshold: float = 3.0
     notes: list[str] = field(default_factory=list)
     pointwise: bool = False  # the paper's p-values, not the monitor's calibrated ones
 
-    def showing(self, name: str, settings: Settings, timeline: Timeline, stories: Stories, warmup: float) -> "View":
+    def showing(self, name: str, settings: Settings, timeline: Timeline, stories: IncidentLog, warmup: float) -> "View":
         season = f"season {settings.season}" if settings.season else "no season"
         budget = f"about one false page in {spell(settings.length.seconds / settings.false_alarms)}"
         return replace(

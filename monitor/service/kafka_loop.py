@@ -12,14 +12,14 @@ from collections.abc import Callable
 
 from edgetide.connectors.kafka.connection import BrokerError, bounded, ensure_topic, open_admin
 from edgetide.connectors.kafka.group import Member, OffsetsLost
-from edgetide.connectors.kafka.ledger import OFFSET_NOTE, Ledger, ensure_state_topic
+from edgetide.connectors.kafka.state_topic import OFFSET_NOTE, StateTopic, ensure_state_topic
 from edgetide.core.errors import UsageError
-from edgetide.monitor.checkpoint import StateError
-from edgetide.monitor.service.board import Board
-from edgetide.monitor.service.holding import Holding
+from edgetide.monitor.service.assigned_shard import AssignedShard
 from edgetide.monitor.service.logs import complain, log
 from edgetide.monitor.service.settings import RunSettings, seconds_in
-from edgetide.monitor.shard import Shard, fingerprint
+from edgetide.monitor.service.status import WorkerStatus
+from edgetide.monitor.state.checkpoint import StateError
+from edgetide.monitor.state.shard import Shard, fingerprint
 
 POLL_SECONDS = 0.1
 PROBE_SECONDS = 0.5  # between questions to the brokers on where the partitions end
@@ -30,10 +30,10 @@ SLOW_SECONDS, PATIENCE_SECONDS, STOP_SECONDS = 3.0, 45.0, 5.0  # for a call to t
 
 
 class KafkaLoop:
-    def __init__(self, settings: RunSettings, board: Board, stop: threading.Event) -> None:
+    def __init__(self, settings: RunSettings, board: WorkerStatus, stop: threading.Event) -> None:
         self._settings, self._board, self._stop = settings, board, stop
         self._config = settings.client_config()
-        self._holdings: dict[int, Holding] = {}  # by partition
+        self._holdings: dict[int, AssignedShard] = {}  # by partition
         self._ends: dict[int, int] = {}
         self._probed_at = self._current_at = self._trusted_from = 0.0
         self._stopping_since: float | None = None
@@ -106,9 +106,9 @@ class KafkaLoop:
         self._place(member)
         self._ends, self._probed_at, self._current_at = {}, 0.0, 0.0
 
-    def _open(self, member: Member, number: int, partitions: list[int]) -> Holding:
+    def _open(self, member: Member, number: int, partitions: list[int]) -> AssignedShard:
         settings, name = self._settings, self._settings.state_topic_name
-        ledger = bounded(lambda: Ledger(self._config, settings.topic, name, number), self._patience())
+        ledger = bounded(lambda: StateTopic(self._config, settings.topic, name, number), self._patience())
         try:
             pieces = bounded(ledger.load, self._patience(seconds=float("inf"), slow=float("inf")))
             committed = {p: found for p in partitions if (found := member.committed(p))}
@@ -117,7 +117,7 @@ class KafkaLoop:
             ledger.close()
             raise
         shard.progress.offsets = {p: offset for p, (offset, _) in committed.items()} | shard.progress.offsets
-        return Holding(settings, self._board, shard, ledger, partitions)
+        return AssignedShard(settings, self._board, shard, ledger, partitions)
 
     def _restore(self, pieces: dict[str, bytes], was_saved: bool) -> Shard:
         settings = self._settings
@@ -192,7 +192,7 @@ class KafkaLoop:
 
         return keep_waiting
 
-    def _shards(self) -> list[Holding]:
+    def _shards(self) -> list[AssignedShard]:
         return list(dict.fromkeys(self._holdings.values()))
 
     def _release(self) -> None:

@@ -10,25 +10,27 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import IO
 
-from edgetide.connectors.pipe import Pipe
-from edgetide.connectors.rows import SKIPPED, Problem
-from edgetide.connectors.state_directory import StateDirectory
+from edgetide.connectors.events.rows import SKIPPED, Problem
+from edgetide.connectors.files.pipe import Pipe
+from edgetide.connectors.files.state_directory import StateDirectory
+from edgetide.connectors.output import open_output
 from edgetide.core.errors import UsageError
-from edgetide.monitor.checkpoint import StateError
-from edgetide.monitor.outcome import Outcome
-from edgetide.monitor.output import open_output
-from edgetide.monitor.service.board import Board
+from edgetide.monitor.alerts.outcome import Outcome
+from edgetide.monitor.service.idle import IdleTimer
 from edgetide.monitor.service.logs import complain, log
-from edgetide.monitor.service.quiet import Quiet
 from edgetide.monitor.service.settings import RunSettings, seconds_in
-from edgetide.monitor.shard import Shard, fingerprint
+from edgetide.monitor.service.status import WorkerStatus
+from edgetide.monitor.state.checkpoint import StateError
+from edgetide.monitor.state.shard import Shard, fingerprint
 
 TICK_SECONDS = 0.2
 RECENT_BYTES = 2**22  # of an alerts file, searched for alerts that were written just before a crash
 
 
 class PipeLoop:
-    def __init__(self, settings: RunSettings, board: Board, stop: threading.Event, stack: contextlib.ExitStack) -> None:
+    def __init__(
+        self, settings: RunSettings, board: WorkerStatus, stop: threading.Event, stack: contextlib.ExitStack
+    ) -> None:
         self._settings, self._board, self._stop = settings, board, stop
         self._store = (
             stack.enter_context(contextlib.closing(StateDirectory(settings.state))) if settings.state else None
@@ -45,7 +47,7 @@ class PipeLoop:
         """Until the input ends or it is told to stop. Returns the exit status: 1 if the state could not be saved."""
         self._send(unless_in=_tail(self._settings.alerts))
         pipe = Pipe(sys.stdin.fileno(), self._settings, self._settings.zone)
-        network, quiet = self._watched.network, Quiet([0], seconds_in(self._settings.idle))
+        network, quiet = self._watched.network, IdleTimer([0], seconds_in(self._settings.idle))
         self._board.activity = "ready"
         while not (pipe.ended or self._stop.is_set()):
             self._board.turn()

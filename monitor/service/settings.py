@@ -5,9 +5,10 @@ from pathlib import Path
 
 from pydantic import Field, SecretStr, field_validator
 
+from edgetide.connectors.durations import Duration
+from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.kafka.connection import ConnectionOptions, Name
-from edgetide.connectors.options import InputOptions, Options
-from edgetide.monitor.durations import Duration
+from edgetide.connectors.options import Options
 from edgetide.monitor.network import DEFAULT_NETWORK
 from edgetide.monitor.settings import Settings, Span
 

@@ -19,9 +19,9 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from edgetide.connectors.options import read_secret
 from edgetide.core.errors import UsageError
 from edgetide.monitor.page.render import View, render, timeline_columns
-from edgetide.monitor.service.board import Board
 from edgetide.monitor.service.logs import complain
-from edgetide.monitor.shard import Watched
+from edgetide.monitor.service.status import WorkerStatus
+from edgetide.monitor.state.shard import MonitoredNetwork
 
 PLAIN_TEXT = "text/plain; charset=utf-8"
 SERVING = ("ready", "warming_up", "standby")  # a worker that warms up or stands by is doing its job
@@ -35,7 +35,7 @@ class Reply:
     headers: dict[str, str] = field(default_factory=dict)
 
 
-def serve(board: Board) -> ThreadingHTTPServer:
+def serve(board: WorkerStatus) -> ThreadingHTTPServer:
     """Start serving on a thread. Raises UsageError if the address cannot be had."""
     settings = board.settings
     host, _, port = settings.listen.rpartition(":")
@@ -86,7 +86,7 @@ def serve(board: Board) -> ThreadingHTTPServer:
     return server
 
 
-def _route(board: Board, target: str, allowed: bool) -> Reply:
+def _route(board: WorkerStatus, target: str, allowed: bool) -> Reply:
     url = urlsplit(target)
     if url.path == "/metrics":
         return Reply(generate_latest(board.metrics.registry), content_type=CONTENT_TYPE_LATEST)
@@ -103,7 +103,7 @@ def _route(board: Board, target: str, allowed: bool) -> Reply:
     return _private(board, url.path, parse_qs(url.query).get("network", [None])[0])
 
 
-def _private(board: Board, path: str, wanted: str | None) -> Reply:
+def _private(board: WorkerStatus, path: str, wanted: str | None) -> Reply:
     networks, (folder, _, incident) = board.networks, path.rpartition("/")
     watched = networks.get(wanted if wanted is not None else min(networks, default=""))
     if folder in ("/incidents", "/api/v1/incidents"):
@@ -124,7 +124,7 @@ def _private(board: Board, path: str, wanted: str | None) -> Reply:
     return _json([story.as_dict() for story in reversed(watched.stories.by_incident.values())])
 
 
-def _page(board: Board, watched: Watched | None, incident: str | None, found: bool) -> Reply:
+def _page(board: WorkerStatus, watched: MonitoredNetwork | None, incident: str | None, found: bool) -> Reply:
     view = View(phase=board.phase, networks=sorted(board.networks), selected=incident, missing=not found)
     if watched:
         network = watched.network

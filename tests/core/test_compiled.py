@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edgetide.core import coding, edges, ids
+from edgetide.core import coding, compiled, edges, ids
 
 pytestmark = pytest.mark.usefixtures("compiled")
 either_way = pytest.mark.parametrize("in_c", [True, False])
@@ -26,7 +26,7 @@ def check_codes(columns):
 @either_way
 @given(columns=st.lists(st.lists(NAMES, max_size=80), min_size=1, max_size=3))
 def test_strings_are_coded_in_the_order_they_appear(in_c, columns):
-    with patch.object(coding, "COMPILED", in_c):
+    with patch.object(compiled, "AVAILABLE", in_c):
         check_codes(columns)
 
 
@@ -52,7 +52,7 @@ def test_repeats_are_summed(in_c, pairs):
     for one, other, weight in pairs:
         expected[min(one, other) * 2**32 + max(one, other)] += weight / 4
     one, other, weights = np.array(pairs, int).reshape(-1, 3).T
-    with patch.object(edges, "COMPILED", in_c):
+    with patch.object(compiled, "AVAILABLE", in_c):
         keys, sums = edges.summed(one, other, weights / 4, 6)
     assert list(zip(keys.tolist(), sums.tolist(), strict=True)) == sorted(expected.items())
 

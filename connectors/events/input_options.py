@@ -1,0 +1,60 @@
+"""How to read events: the settings that files, standard input and Kafka share."""
+
+import codecs
+from typing import Literal
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from edgetide.connectors.events.formats import FORMAT_NAMES
+from edgetide.connectors.events.times import NAMED_FORMATS, check_pattern
+from edgetide.connectors.options import Options
+
+
+class InputOptions(Options):
+    """Input"""
+
+    time: str | None = Field(default=None, description="Time column: a name, a dotted JSON path, or a position from 1.")
+    src: str | None = Field(default=None, description="Source column, likewise.")
+    dst: str | None = Field(default=None, description="Destination column, likewise.")
+    weight: str | None = Field(
+        default=None, description="Weight column, such as bytes. Without it, each event weighs 1."
+    )
+    format: str | None = Field(
+        default=None, description=f"One of {', '.join(FORMAT_NAMES)}. Unset, the content decides."
+    )
+    time_format: str | None = Field(
+        default=None, description=f"One of {', '.join(NAMED_FORMATS)}, or a strptime pattern."
+    )
+    encoding: str | None = Field(
+        default=None, description="Text encoding of files, such as cp1251. Unset, it is detected."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        default=None, description="Decimal mark of weights. Unset, it is detected."
+    )
+
+    @field_validator("dst")
+    @classmethod
+    def _other_than_src(cls, dst: str | None, info: ValidationInfo) -> str | None:
+        if dst is not None and dst == info.data.get("src"):
+            raise ValueError("name another column than --src")
+        return dst
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, name: str | None) -> str | None:
+        if name is not None and name.lower() not in FORMAT_NAMES:
+            raise ValueError(f"use one of {', '.join(FORMAT_NAMES)}")
+        return name and name.lower()
+
+    @field_validator("time_format")
+    @classmethod
+    def _known_time_format(cls, pattern: str | None) -> str | None:
+        return pattern if pattern is None or pattern in NAMED_FORMATS else check_pattern(pattern)
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            return name and "".encode(name).decode(name) + codecs.lookup(name).name
+        except LookupError:
+            raise ValueError("use a Python codec name, such as utf-8, cp1252 or shift_jis") from None

@@ -1,0 +1,88 @@
+"""Rows as a parser hands them over, and the account of those left out."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from edgetide.connectors.events.fields import Fields
+from edgetide.core.arrays import Ints
+
+MAX_LINE_BYTES = 2**20
+MAX_NESTING = 64
+MAX_ID_BYTES = 512
+SKIPPED = "no_edge"  # not an error: a summary, a repeated header, another kind of event
+REASONS = {
+    "bad_json": "not a JSON object",
+    "bad_utf8": "not UTF-8; for a file, pass --encoding",
+    "bad_columns": "has too few or too many columns",
+    "missing_field": "lacks a time, source or destination; see --time, --src and --dst",
+    "bad_time": "has no valid time; see --time-format",
+    "bad_weight": "has a weight that is not a finite number of 0 or more",
+    "bad_id": f"has an id that is not text or a number, or is over {MAX_ID_BYTES} bytes",
+    "too_long": f"longer than {MAX_LINE_BYTES} bytes",
+    "too_deep": f"nested more than {MAX_NESTING} deep",
+    "tombstone": "a message with no value",
+    "bad_key": f"a message whose key is no network name of 1 to {MAX_ID_BYTES} bytes of UTF-8",
+    "stray_time": "dated far from all other events",
+}
+
+Column = Any  # a pyarrow array of strings, coded ids, numbers or timestamps
+Problem = tuple[int, str]  # a line number, and SKIPPED or one of REASONS
+
+
+@dataclass(frozen=True)
+class Rows:
+    fields: Fields
+    columns: dict[str, Column]  # by path
+    lines: Ints
+
+    @classmethod
+    def from_line(cls, first: int, fields: Fields, columns: dict[str, Column]) -> "Rows":
+        """Rows that are consecutive lines."""
+        return cls(fields, columns, np.arange(first, first + len(next(iter(columns.values())))))
+
+
+def plain_column(column: Column) -> Column:
+    """Numbers and times stay as they are; everything else becomes text."""
+    kind = column.type
+    plain = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_temporal(kind)
+    return column if plain else column.cast(pa.string())
+
+
+@dataclass
+class ReadSummary:
+    """What became of the lines read."""
+
+    events: int = 0
+    skipped: int = 0
+    rejected: Counter[str] = field(default_factory=Counter)
+    examples: dict[str, list[str]] = field(default_factory=dict)  # the first few places for each reason
+    notes: dict[str, None] = field(default_factory=dict)  # guesses that the user should know of, each once
+    layouts: dict[str, None] = field(default_factory=dict)  # each format met, with its fields
+    columns: Sequence[str] = ()  # of the first file
+
+    def add(self, problems: list[Problem], source: str) -> None:
+        for line, reason in sorted(problems):
+            if reason == SKIPPED:
+                self.skipped += 1
+            else:
+                self.reject(reason, f"{source} line {line}".strip())
+
+    def reject(self, reason: str, place: str, count: int = 1) -> None:
+        self.rejected[reason] += count
+        if len(places := self.examples.setdefault(reason, [])) < 5:
+            places.append(place)
+
+    def describe(self) -> str:
+        return f"{self.events:,} read, {self.rejected.total():,} rejected, {self.skipped:,} skipped as no edge"
+
+    def describe_rejected(self) -> list[str]:
+        return [
+            f"{count:,} {'row' if count == 1 else 'rows'} left out ({REASONS[reason]}): "
+            f"{', '.join(self.examples[reason])}{', ...' if count > len(self.examples[reason]) else ''}"
+            for reason, count in self.rejected.most_common()
+        ]

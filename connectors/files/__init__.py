@@ -1,0 +1,1 @@
+"""The file system: event files, standard input, lookup tables and the state directory."""

@@ -1,0 +1,110 @@
+"""Events in any order to events in time order, on disk when they do not fit in memory."""
+
+import tempfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from edgetide.connectors.events.rows import ReadSummary
+from edgetide.core.arrays import Floats
+from edgetide.core.events import Events
+from edgetide.core.ids import spelled_out
+
+MEMORY_BYTES = 2**29
+BATCH_EVENTS = 2**19
+LONG_RUN = 2**14  # events; batches also end where such a run does, so that most need no merging
+SAMPLE_EVERY = 256
+DAY, YEAR = 86400, 365 * 86400
+
+
+@dataclass(frozen=True)
+class _Run:
+    """Some events in time order: in memory, or in an Arrow file."""
+
+    first: float
+    last: float
+    count: int
+    held: Events | Path
+
+    def between(self, start: float, end: float) -> Events:
+        events = self.held
+        if isinstance(events, Path):
+            time, src, dst, weight = pa.ipc.open_file(pa.memory_map(str(events))).get_batch(0).columns
+            events = Events(time.to_numpy(), src, dst, weight.to_numpy())
+        low, high = np.searchsorted(events.time, [start, end]).tolist()
+        part = events[low:high]
+        return part[np.arange(len(part))] if isinstance(self.held, Path) else part  # a copy lets the file close
+
+
+class OrderedEvents:
+    """Reads all batches at once; iterating then gives them in time order.
+
+    Events that lie more than `horizon` seconds before or after the rest are left out as strays and reported in
+    `tally`, if they are fewer than `quorum`, or are under 1% of all and more than a year away.
+    """
+
+    def __init__(self, batches: Iterable[Events], tally: ReadSummary, horizon: float, quorum: int) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix="edgetide-")
+        self._runs: list[_Run] = []
+        self._held_bytes = 0
+        self._samples: list[Floats] = []
+        self._days: Counter[int] = Counter()
+        for batch in filter(len, batches):
+            self._add(batch.in_time_order())
+        self.start, self.end = self._main_span(tally, horizon, quorum)
+
+    def __iter__(self) -> Iterator[Events]:
+        even = np.sort(np.concatenate(self._samples))[:: BATCH_EVENTS // SAMPLE_EVERY]
+        long_runs = [run for run in self._runs if run.count >= LONG_RUN]
+        cuts = np.unique(
+            [*even, *(run.first for run in long_runs), *(np.nextafter(run.last, np.inf) for run in long_runs)]
+        )
+        for start, end in pairwise([self.start, *cuts[(cuts > self.start) & (cuts < self.end)], self.end]):
+            parts = [run.between(start, end) for run in self._runs if run.first < end and run.last >= start]
+            if events := Events.join(parts):
+                yield events.in_time_order() if len(parts) > 1 else events
+
+    def _add(self, events: Events) -> None:
+        low = 0
+        while low < len(events):
+            day = int(events.time[low] // DAY)
+            high = int(np.searchsorted(events.time, (day + 1) * DAY))
+            self._days[day], low = self._days[day] + high - low, high
+        self._samples.append(events.time[::SAMPLE_EVERY].copy())
+        self._held_bytes += events.src.nbytes + events.dst.nbytes + 16 * len(events)
+        held = events if self._held_bytes <= MEMORY_BYTES else self._spill(events)
+        self._runs.append(_Run(events.time[0], events.time[-1], len(events), held))
+
+    def _spill(self, events: Events) -> Path:
+        path = Path(self._folder.name, str(len(self._runs)))
+        src, dst = map(spelled_out, (events.src, events.dst))  # a dictionary would keep the file open
+        batch = pa.record_batch({"time": events.time, "src": src, "dst": dst, "weight": events.weight})
+        with pa.ipc.new_file(str(path), batch.schema) as file:
+            file.write_batch(batch)
+        return path
+
+    def _main_span(self, tally: ReadSummary, horizon: float, quorum: int) -> tuple[float, float]:
+        days = np.array(sorted(self._days))
+        groups = np.split(days, np.flatnonzero(np.diff(days) * DAY > horizon + DAY) + 1)
+        sizes = [sum(self._days[day] for day in group.tolist()) for group in groups]
+        main, low, high = int(np.argmax(sizes)), 0, len(groups) - 1
+
+        def is_stray(index: int) -> bool:
+            away = max(groups[main][0] - groups[index][-1], groups[index][0] - groups[main][-1]) * DAY
+            few = sizes[index] < quorum and (sizes[main] >= 10 * quorum or away > 10 * YEAR)
+            return index != main and (few or (100 * sizes[index] < sizes[main] and away > YEAR))
+
+        while is_stray(low):
+            low += 1
+        while is_stray(high):
+            high -= 1
+        for index in (*range(low), *range(high + 1, len(groups))):
+            tally.events -= sizes[index]
+            tally.reject("stray_time", f"{datetime.fromtimestamp(groups[index][0] * DAY, UTC):%Y-%m-%d}", sizes[index])
+        return float(groups[low][0] * DAY), float((groups[high][-1] + 1) * DAY)

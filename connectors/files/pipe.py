@@ -1,0 +1,76 @@
+"""Standard input as a live stream: read on a thread, so that the monitor's loop ticks while nothing arrives."""
+
+import io
+import queue
+import threading
+from datetime import tzinfo
+
+from edgetide.connectors.events.conversion import decode, settled
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.rows import Problem
+from edgetide.connectors.text.layout import HEAD_LINES
+from edgetide.connectors.text.lines import BLOCK_BYTES, arriving, as_utf8, blocks
+from edgetide.connectors.text.parser import TextParser
+from edgetide.core.errors import UsageError
+from edgetide.core.events import Events
+
+LEAST_LINES = 5  # of text that is not JSON; a sender's greeting alone must not decide the format
+
+
+class Pipe:
+    def __init__(self, descriptor: int, options: InputOptions, zone: tzinfo) -> None:
+        self._options, self._zone = options, zone
+        self._blocks: queue.Queue[bytes | Exception] = queue.Queue(16)
+        self._parser: TextParser | None = None
+        self._head = b""
+        self.ended = self._settled = False
+        source = io.BufferedReader(io.FileIO(descriptor, closefd=False), BLOCK_BYTES)
+        threading.Thread(target=self._pump, args=(source,), daemon=True).start()
+
+    def read(self, timeout: float) -> tuple[Events, list[Problem]]:
+        """What has arrived, waiting up to `timeout` seconds for anything."""
+        block = self._take(timeout)
+        if self._parser is None:
+            block = self._start(block)
+        problems: list[Problem] = []
+        batches = self._parser.parse(block, problems) if self._parser else []
+        if not self._settled and sum(len(rows.lines) for rows in batches) >= LEAST_LINES:
+            self._options, self._settled = settled(self._options, lambda: iter(batches)), True
+        return decode(batches, self._options, self._zone, problems).events, problems
+
+    def _pump(self, source: io.BufferedReader) -> None:
+        try:
+            for block in blocks(as_utf8(arriving(source), self._options.encoding)):
+                self._blocks.put(block)
+            self._blocks.put(b"")
+        except Exception as error:  # handed to the thread that can report it
+            self._blocks.put(error)
+
+    def _take(self, timeout: float) -> bytes:
+        taken: list[bytes] = []
+        while not self.ended and sum(map(len, taken)) < BLOCK_BYTES:
+            try:
+                block = self._blocks.get(timeout=0 if taken else timeout)
+            except queue.Empty:
+                break
+            if isinstance(block, Exception):
+                raise UsageError(f"standard input cannot be read ({block}). Send whole, plain or compressed, text")
+            self.ended = not block
+            taken.append(block)
+        return b"".join(taken)
+
+    def _start(self, block: bytes) -> bytes:
+        """Hold lines back until there are enough to show the format, or the sender pauses."""
+        self._head += block
+        enough = self.ended or self._head.count(b"\n") >= HEAD_LINES
+        telling = self._head.lstrip().startswith(b"{") or self._head.count(b"\n") >= LEAST_LINES
+        if not self._head.strip() or not (enough or (telling and not block)):
+            return b""
+        try:
+            self._parser = TextParser(self._head, self._options)
+        except UsageError as error:
+            if enough:
+                raise UsageError(f"standard input: {error}") from None
+            return b""
+        head, self._head = self._head, b""
+        return head

@@ -1,0 +1,126 @@
+"""Messages to events. A message holds one event or many, one a line; a bad line affects no other."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import tzinfo
+
+import numpy as np
+
+from edgetide.connectors.events.conversion import decode
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.rows import SKIPPED, Problem, Rows
+from edgetide.connectors.text.delimited import Delimited
+from edgetide.connectors.text.json_lines import JsonLines
+from edgetide.connectors.text.layout import find_layout
+from edgetide.connectors.text.lines import tidy
+from edgetide.core.arrays import Ints
+from edgetide.core.errors import UsageError
+from edgetide.core.events import Events
+
+MAX_MESSAGE_BYTES = 2**24
+HEADER_LINES = 10
+JSON_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*[{\[]")
+SPREAD_OBJECT = re.compile(rb"\{[ \t]*\r?\n\s+\"")  # one event, indented over several lines
+
+
+@dataclass(frozen=True)
+class Rejected:
+    message: int  # its place in the batch
+    reason: str
+    line: bytes | None
+
+
+@dataclass(frozen=True)
+class Batch:
+    events: Events
+    messages: Ints  # for each event, the place of its message
+    rejected: list[Rejected]
+    skipped: int
+
+
+class MessageDecoder:
+    """For one partition. JSON needs no context. Delimited lines follow the last header, which `header` preserves."""
+
+    def __init__(self, options: InputOptions, zone: tzinfo, header: bytes = b"") -> None:
+        self._options, self._zone, self._json = options, zone, JsonLines(options)
+        self._told = options.format not in (None, "json", "jsonl") or bool((options.src or "").isdecimal())
+        self._delimited: Delimited | None = None
+        self.header = b""
+        if header:
+            self._adopt(header)
+
+    def decode(self, values: Sequence[bytes | None]) -> Batch:
+        problems: list[Problem] = []
+        rejected: list[Rejected] = []
+        texts = [value.removesuffix(b"\n") if value else b"" for value in values]
+        block = b"\n".join(texts) + b"\n"
+        lengths = np.fromiter(map(len, texts), np.int64, len(texts))
+        if not _all_plain_json(block, lengths):
+            texts = [self._tidied(place, value, rejected) for place, value in enumerate(values)]
+            block, lengths = b"\n".join(texts) + b"\n", np.fromiter(map(len, texts), np.int64, len(texts))
+            batches = self._parse_mixed(texts, problems)
+        else:
+            batches = self._json.parse(block, 0, problems)
+        decoded = decode(batches, self._options, self._zone, problems)
+        line_ends = np.flatnonzero(np.frombuffer(block, np.uint8) == 10)
+        message_of = np.arange(len(texts))
+        if len(line_ends) > len(texts):
+            message_of = np.repeat(message_of, np.diff(np.searchsorted(line_ends, np.cumsum(lengths + 1)), prepend=0))
+        for line, reason in sorted(problems):
+            if reason != SKIPPED:
+                text = block[line_ends[line - 1] + 1 if line else 0 : line_ends[line]]
+                rejected.append(Rejected(int(message_of[line]), reason, text))
+        skipped = sum(reason == SKIPPED for _, reason in problems)
+        return Batch(decoded.events, message_of[decoded.lines], rejected, skipped)
+
+    def _tidied(self, place: int, value: bytes | None, rejected: list[Rejected]) -> bytes:
+        if value is None or len(value) > MAX_MESSAGE_BYTES or not value.strip():
+            reason = "tombstone" if value is None else "too_long" if value.strip() else "bad_json"
+            rejected.append(Rejected(place, reason, value))
+            return b""
+        return tidy(value).replace(b"\n", b" ") if SPREAD_OBJECT.match(value) else tidy(value).removesuffix(b"\n")
+
+    def _parse_mixed(self, texts: list[bytes], problems: list[Problem]) -> list[Rows]:
+        """Neighbouring messages for the same parser are parsed together."""
+        runs: list[tuple[Delimited | JsonLines, int, list[bytes]]] = []
+        line = 0
+        for text in texts:
+            parser, preamble = self._parser_for(text)
+            lines = text.split(b"\n", preamble)
+            problems += [(line + k, SKIPPED) for k in range(min(preamble, len(lines)))]
+            if not runs or runs[-1][0] is not parser:
+                runs.append((parser, line, []))
+            runs[-1][2].extend([b""] * min(preamble, len(lines)) + lines[preamble:])
+            line += text.count(b"\n") + 1
+        return [rows for parser, first, run in runs for rows in parser.parse(b"\n".join(run) + b"\n", first, problems)]
+
+    def _parser_for(self, text: bytes) -> tuple[Delimited | JsonLines, int]:
+        """The parser of a message, and how many of its first lines are header or comment."""
+        if not text or JSON_START.match(text) or b'\n{"' in text:
+            return self._json, 0
+        first = text[:2000].partition(b"\n")[0]
+        may_be_header = first.startswith(b"#") or not re.search(rb"\d\d", first)
+        if (self._delimited is None or may_be_header) and (preamble := self._adopt(text)) is not None:
+            return self._delimited or self._json, preamble
+        return self._delimited or self._json, int(first.startswith(b"#") and b"\n" not in text)
+
+    def _adopt(self, text: bytes) -> int | None:
+        """Take the layout that a message shows beyond doubt, or that the flags vouch for."""
+        head = b"\n".join(text[:20_000].split(b"\n")[:HEADER_LINES])
+        try:
+            layout = find_layout(head.decode(errors="replace").split("\n"), self._options)
+        except UsageError:
+            return None
+        if not (layout.has_header or self._told or layout.fields.format.row):
+            return None
+        self._delimited, self.header = Delimited(layout), head
+        return layout.preamble
+
+
+def _all_plain_json(block: bytes, lengths: Ints) -> bool:
+    starts = np.cumsum(lengths + 1) - lengths - 1
+    if lengths.min(initial=3) < 3 or lengths.max(initial=0) > MAX_MESSAGE_BYTES or b"\r" in block:
+        return False
+    data = np.frombuffer(block, np.uint8)
+    return bool(((data[starts] == ord("{")) & (data[starts + 1] == ord('"'))).all())

@@ -1,0 +1,1 @@
+"""Bytes become rows: decompression and encodings, then lines, then delimited columns or JSON objects."""

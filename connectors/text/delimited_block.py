@@ -1,0 +1,76 @@
+"""A whole block of delimited text to columns at once, if each of its lines is a row and nothing else."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.rows import Column
+from edgetide.connectors.text.cells import Cells
+from edgetide.connectors.text.layout import Layout
+from edgetide.connectors.text.lines import count_lines
+from edgetide.core.arrays import Strings
+
+Columns = dict[str, Column]  # by path
+
+
+def typed_columns(block: bytes, layout: Layout, options: InputOptions) -> Columns | None:
+    """With coded ids, and numbers where the settled `options` would read them so. None unless the text is plain."""
+    roles, positions = dict(layout.fields.choices), layout.positions
+    one_column_each = len(roles) == len(positions) == sum(map(len, roles.values()))
+    cells = Cells.of(block, layout.delimiter, len(layout.columns)) if one_column_each else None
+    if cells is None:
+        return None
+    (src,), (dst,) = roles.pop("src"), roles.pop("dst")
+    columns = dict(zip((src, dst), cells.ids(positions[src], positions[dst]), strict=True))
+    texts = [columns[src].dictionary]
+    numeric = {"time": "date" not in roles and "%" not in (options.time_format or ""), "weight": options.decimal != ","}
+    for role, (path,) in roles.items():
+        columns[path] = cells.numbers(positions[path]) if numeric.get(role) else None
+        if columns[path] is None:
+            columns[path] = cells.strings(positions[path])
+            texts.append(columns[path])
+    columns = {path: columns[path] for path in positions}
+    return columns if all(map(_is_trimmed_utf8, texts)) and _all_are_rows(columns, layout) else None
+
+
+def text_columns(block: bytes, layout: Layout) -> Columns | None:
+    """With quotes undone and cells trimmed. None when the block has to be read line by line."""
+    wanted = {str(position): pa.string() for position in layout.positions.values()}
+    spaced = layout.delimiter != " " and b" " in block
+    if block.startswith((b"#", b"%")) or (spaced and b' "' in block) or (b"#" in block and b"\n#" in block):
+        return None
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(block),
+            pyarrow.csv.ReadOptions(column_names=list(map(str, range(len(layout.columns)))), block_size=2**20),
+            pyarrow.csv.ParseOptions(delimiter=layout.delimiter),
+            pyarrow.csv.ConvertOptions(column_types=wanted, include_columns=list(wanted)),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = {path: table[str(position)].combine_chunks() for path, position in layout.positions.items()}
+    if spaced or not block.isascii() or (layout.delimiter != "\t" and b"\t" in block):
+        columns = {path: pc.utf8_trim_whitespace(column) for path, column in columns.items()}
+    return columns if len(table) == count_lines(block) and _all_are_rows(columns, layout) else None
+
+
+def _all_are_rows(columns: Columns, layout: Layout) -> bool:
+    """No time is empty, as in a line of bare delimiters, or a name, as in a header that comes again."""
+    times = next(iter(columns.values()))
+    if pa.types.is_floating(times.type):
+        return True
+    has_names = layout.has_header and pc.any(pc.is_in(times, pa.array(layout.columns))).as_py()
+    return not has_names and bool(pc.min(pc.binary_length(times)).as_py())
+
+
+def _is_trimmed_utf8(texts: Strings) -> bool:
+    content = np.frombuffer(texts.buffers()[2], np.uint8)
+    if content.min(initial=255) > ord(" ") and content.max(initial=0) < 128:
+        return True
+    try:
+        texts.validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return bool(pc.utf8_trim_whitespace(texts).equals(texts))

@@ -1,0 +1,16 @@
+"""The optional loops written in C, and the one flag that says whether they are in use.
+
+An install without a C compiler leaves them out. Each caller then takes a slower way through Arrow or scipy, which gives
+the same result. Callers read `compiled.AVAILABLE` when they run, so a test can switch all the loops off at once.
+"""
+
+try:
+    from edgetide.core.compiled import _cells as cells
+    from edgetide.core.compiled import _coding as coding
+    from edgetide.core.compiled import _edges as edges
+except ImportError:
+    AVAILABLE = False
+else:
+    AVAILABLE = True
+
+__all__ = ["AVAILABLE", "cells", "coding", "edges"]

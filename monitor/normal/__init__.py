@@ -1,0 +1,1 @@
+"""What is usual on a network: the baseline of recent transitions, its embedding and its communities."""

@@ -1,0 +1,67 @@
+"""The communities of the baseline: found or given, with names that last as the baseline rolls."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from edgetide.connectors.files.lookups import read_lookup
+from edgetide.core.arrays import Ints, Strings, padded
+from edgetide.core.communities import UNPLACED, match_labels
+from edgetide.core.errors import UsageError
+
+MAX_GROUPS = 64
+MOVED_SHARE = 0.1  # when more nodes than this change community, what was learned about the old ones is void
+
+
+@dataclass
+class Partition:
+    labels: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # for each node, an index into `names`
+    names: list[str] = field(default_factory=list)
+    named: int = 0  # how many names have been given out; none is used twice
+    version: int = 0
+
+    def of(self, size: int) -> Ints:
+        return padded(self.labels, size, UNPLACED)
+
+    def adopt(self, labels: Ints, names: list[str] | None = None) -> None:
+        """Take a new partition. Without `names`, each community inherits that of the old one it overlaps most."""
+        old = self.of(len(labels))
+        if names is None:
+            labels, names = self._inherit(old, labels)
+        both = (old != UNPLACED) & (labels != UNPLACED)
+        self.version += names != self.names or (old != labels)[both].sum() > MOVED_SHARE * both.sum()
+        self.labels, self.names = np.where((labels == UNPLACED) & (names == self.names), old, labels), names
+
+    def _inherit(self, old: Ints, labels: Ints) -> tuple[Ints, list[str]]:
+        heirs, count = match_labels(old, labels), labels.max(initial=UNPLACED) + 1
+        sizes = np.bincount(labels[labels != UNPLACED], minlength=count)
+        order = sorted(range(count), key=lambda label: (heirs.get(label, len(self.names)), -sizes[label]))
+        names = []
+        for label in order:
+            self.named += label not in heirs
+            names.append(self.names[heirs[label]] if label in heirs else f"c{self.named}")
+        return np.r_[np.argsort(order), UNPLACED].astype(np.int64)[labels], names
+
+
+def read_groups(path: Path | None) -> dict[str, str]:
+    groups = read_lookup(path)
+    if (count := len(set(groups.values()))) > MAX_GROUPS:
+        raise UsageError(f"{path}: there are {count} groups; join some so that there are at most {MAX_GROUPS}")
+    return groups
+
+
+def given_labels(ids: Strings, groups: Mapping[str, str]) -> tuple[Ints, list[str]]:
+    """Label vertices by the user's groups."""
+    names = sorted(set(groups.values()))
+    places = pc.index_in(ids, value_set=pa.array(list(groups), pa.string())).fill_null(UNPLACED).to_numpy()
+    return np.r_[np.searchsorted(names, list(groups.values())), UNPLACED].astype(np.int64)[places], names
+
+
+def merge_groups(wanted: Sequence[str], names: list[str]) -> list[list[int]] | None:
+    """The labels of each `a,b,c` whose communities all exist; None, for every pair, when none is wanted."""
+    groups = [[name.strip() for name in group.split(",")] for group in wanted]
+    return [list(map(names.index, group)) for group in groups if set(group) <= set(names)] if groups else None

@@ -1,0 +1,205 @@
+"""The paper's workflow on snapshots that the user has chosen, and its result as records."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+from pydantic import Field
+
+from edgetide.core.analysis import Study, count_communities
+from edgetide.core.arrays import Ints
+from edgetide.core.communities import UNPLACED, cluster
+from edgetide.core.edges import Edges, nodes_per_vertex
+from edgetide.core.errors import UsageError
+from edgetide.core.memory import Rates
+from edgetide.core.pointwise import baseline_needed
+from edgetide.core.transition import Transition, layers_by_channel
+from edgetide.monitor.normal.partition import Partition, given_labels, merge_groups, read_groups
+from edgetide.monitor.records import SCHEMA, CommunityFinding, Record
+from edgetide.monitor.settings import StructureSettings
+
+
+class AnalysisSettings(StructureSettings):
+    """The paper's tests"""
+
+    level: float = Field(
+        default=0.05, ge=1e-6, le=0.5, description="Level of the pointwise tests and the stationarity check."
+    )
+    sequence: Literal["transitions", "adjacency"] = Field(
+        default="transitions", description="Embed Y and Z, or X itself."
+    )
+    partitions: bool = Field(default=False, description="Also cluster each target on its own.")
+
+
+class Fault(Record, frozen=True, kw_only=True):
+    window_start: str
+    family: str
+    adjusted_p_value: float
+
+
+class BaselineResult(Record, frozen=True, kw_only=True):
+    transitions: int
+    stationary: bool
+    faults: list[Fault]
+    formation_rate: float
+    dissolution_rate: float
+
+
+class FlaggedVertex(Record, frozen=True, kw_only=True):
+    id: str
+    channel: str
+    statistic: float
+    p_value: float
+
+
+class TargetResult(Record, frozen=True, kw_only=True):
+    window_start: str
+    statistic: dict[str, float]
+    p_value: dict[str, float]
+    vertices: list[FlaggedVertex]
+    communities: list[CommunityFinding]
+    burn_in_windows: int
+    partition: list[list[str]] | None
+
+
+class Analysis(Record, frozen=True, kw_only=True):
+    schema: int = SCHEMA
+    dim: int
+    level: float
+    baseline: BaselineResult
+    communities: dict[str, list[str]]
+    targets: list[TargetResult]
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    edges: Mapping[int, Edges]  # by window; one that is missing or has no edge is empty
+    labels: Mapping[int, str]
+    ids: Sequence[str]
+    directed: bool
+
+    def transitions(self, windows: Sequence[int]) -> dict[int, Transition]:
+        """Those into the given windows. None starts or ends in an empty one."""
+        whole = [t for t in sorted(set(windows)) if len(self.edges.get(t, ())) and len(self.edges.get(t - 1, ()))]
+        return {t: Transition.between(self.edges[t - 1], self.edges[t]) for t in whole}
+
+
+def run_analysis(
+    snapshots: Snapshots, baseline_windows: Sequence[int], target_windows: Sequence[int], settings: AnalysisSettings
+) -> Analysis:
+    baseline, targets = snapshots.transitions(baseline_windows), snapshots.transitions(target_windows)
+    _check(baseline, targets, snapshots, settings.level)
+    layers = layers_by_channel([*baseline.values(), *targets.values()])
+    if settings.sequence == "adjacency":
+        layers = {"adjacency": [snapshots.edges[t] for t in (*baseline, *targets)]}
+    size, ends = len(snapshots.ids), nodes_per_vertex(snapshots.directed)
+    study = Study.fit(layers, size, len(baseline), settings.dim, ends)
+    if settings.groups:
+        labels, names = given_labels(pa.array(snapshots.ids, pa.string()), read_groups(settings.groups))
+        if labels.max() == UNPLACED:
+            raise UsageError(
+                f"{settings.groups}: its first column has no vertex of the data, such as {snapshots.ids[0]!r}"
+            )
+    else:
+        count = settings.communities or count_communities(
+            [e for v in layers.values() for e in v[: len(baseline)]], size, ends
+        )
+        (partition := Partition()).adopt(study.pooled_partition(count))
+        labels, names = partition.labels, partition.names
+    merges = merge_groups(settings.merge, names)
+    if merges is not None and len(merges) < len(settings.merge):
+        raise UsageError(f"merge: name only communities that exist, which are {', '.join(names)}")
+    rates = Rates.of(list(baseline.values()), size * (size - 1) * ends // 2)
+    faults = [
+        Fault(window_start=snapshots.labels[window], family=family, adjusted_p_value=float(p_value))
+        for family, adjusted in study.stationarity(labels, merges, not settings.groups, settings.level).items()
+        for window, p_value in zip(baseline, adjusted, strict=True)
+        if p_value < settings.level
+    ]
+    tests = study.community_tests(labels, merges)
+
+    def target_result(row: int, window: int) -> TargetResult:
+        findings = [
+            CommunityFinding(
+                kind=each.kind, communities=[names[k] for k in each.communities], p_value=float(found.p_value[row])
+            )
+            for each, found in tests
+        ]
+        moves = next(iter(study.vertices.values())).statistic[row]
+        own = cluster(study.joint[len(baseline) + row], len(names)) if settings.partitions else None
+        return TargetResult(
+            window_start=snapshots.labels[window],
+            statistic={channel: float(found.statistic[row]) for channel, found in study.network.items()},
+            p_value={channel: float(found.p_value[row]) for channel, found in study.network.items()},
+            vertices=_flagged(study, row, snapshots.ids, settings.level),
+            communities=findings + _reassignments(study, row, labels, names, snapshots.ids, settings.level),
+            burn_in_windows=rates.burn_in(moves.max() / np.median(moves[moves > 0]) if moves.any() else 0),
+            partition=None if own is None else [_members(own, k, snapshots.ids) for k in range(own.max() + 1)],
+        )
+
+    return Analysis(
+        dim=study.dim,
+        level=settings.level,
+        baseline=BaselineResult(
+            transitions=len(baseline),
+            stationary=not faults,
+            faults=faults,
+            formation_rate=rates.formation,
+            dissolution_rate=rates.dissolution,
+        ),
+        communities={name: _members(labels, label, snapshots.ids) for label, name in enumerate(names)},
+        targets=[target_result(row, window) for row, window in enumerate(targets)],
+    )
+
+
+def _check(
+    baseline: Mapping[int, Transition], targets: Mapping[int, Transition], all_of: Snapshots, level: float
+) -> None:
+    filled = sorted(window for window, edges in all_of.edges.items() if len(edges))
+    span = f" The data run from {all_of.labels[filled[0]]} to {all_of.labels[filled[-1]]}." if filled else ""
+    if len(baseline) < baseline_needed(level):
+        raise UsageError(
+            f"the baseline has {len(baseline)} transitions, and no p-value can fall below {level} with fewer than "
+            f"{baseline_needed(level)}. Widen the baseline or shorten the window.{span}"
+        )
+    if not targets:
+        raise UsageError(f"the target holds no transition between two windows with edges. Widen it.{span}")
+    if shared := sorted(set(baseline) & set(targets)):
+        raise UsageError(f"{all_of.labels[shared[0]]} is in both the baseline and the target. Keep them apart")
+
+
+def _flagged(study: Study, row: int, ids: Sequence[str], level: float) -> list[FlaggedVertex]:
+    flagged = [
+        FlaggedVertex(
+            id=ids[k], channel=channel, statistic=float(found.statistic[row, k]), p_value=float(found.p_value[row, k])
+        )
+        for channel, found in study.vertices.items()
+        if channel != "joint"
+        for k in np.flatnonzero(found.p_value[row] < level).tolist()
+    ]
+    return sorted(flagged, key=lambda vertex: (vertex.p_value, -vertex.statistic))
+
+
+def _reassignments(
+    study: Study, row: int, labels: Ints, names: list[str], ids: Sequence[str], level: float
+) -> list[CommunityFinding]:
+    if len(names) < 2 or labels.max() == UNPLACED:
+        return []
+    now, p_values = study.assignments(labels, row), next(iter(study.vertices.values())).p_value[row]
+    return [
+        CommunityFinding(
+            kind="reassignment",
+            communities=[names[labels[k]], names[now[k]]],
+            p_value=float(p_values[k]),
+            vertex=ids[k],
+        )
+        for k in np.flatnonzero(
+            (p_values < level) & (now != labels) & (now != UNPLACED) & (labels != UNPLACED)
+        ).tolist()
+    ]
+
+
+def _members(labels: Ints, label: int, ids: Sequence[str]) -> list[str]:
+    return sorted(ids[k] for k in np.flatnonzero(labels == label).tolist())

@@ -1,0 +1,107 @@
+"""Alerts scored against a list of known incidents: found, missed, delay and false pages."""
+
+import contextlib
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta, tzinfo
+from pathlib import Path
+
+import msgspec
+
+from edgetide.connectors.durations import parse_moment
+from edgetide.connectors.files.lookups import read_table
+from edgetide.core.errors import UsageError
+from edgetide.monitor.alerts.history import seconds
+from edgetide.monitor.records import SCHEMA, Alert, Record
+
+
+@dataclass(frozen=True)
+class Known:
+    start: float
+    end: float
+    label: str
+
+
+class Planted(Record, frozen=True, kw_only=True):
+    """A line of the ground truth that `simulate` writes."""
+
+    window_start: str
+    window_end: str
+    kind: str
+    channels: list[str]
+    vertices: list[str]
+
+
+class Match(Record, frozen=True, kw_only=True):
+    label: str
+    found: bool
+    delay_windows: int | None  # 0 when the first window of the known incident had an alert
+    summary: str | None
+
+
+class Evaluation(Record, frozen=True, kw_only=True):
+    schema: int = SCHEMA
+    found: int
+    missed: int
+    false_pages: int
+    judged_windows: int
+    incidents: list[Match]
+    false_page_windows: list[str]
+
+
+def read_known(path: Path, zone: tzinfo) -> list[Known]:
+    """Lines of `start[,end[,label]]`, or the ground truth of `simulate`. A date as the end means all of that day."""
+    with contextlib.suppress(msgspec.MsgspecError, OSError, ValueError):
+        planted = msgspec.json.Decoder(Planted).decode_lines(path.read_bytes())
+        return [Known(seconds(p.window_start), seconds(p.window_end), f"{p.kind} at {p.window_start}") for p in planted]
+    known = []
+    for place, (number, (start, *rest)) in enumerate(read_table(path)):
+        end, label = [*rest, "", ""][:2]
+        if place == 0 and not re.search(r"\d", start):
+            continue
+        if not re.match(r"\d", end):
+            end, label = start, label or end
+        try:
+            known.append(Known(parse_moment(start, zone), _end(end, zone, inclusive=end == start), label or start))
+        except ValueError as error:
+            raise UsageError(f"{path} line {number}: {error}") from None
+        if known[-1].end <= known[-1].start:
+            raise UsageError(f"{path} line {number}: the incident ends before it starts; swap its two times")
+    return known
+
+
+def evaluate(alerts: Sequence[Alert], known: Sequence[Known], window_seconds: float, judged_windows: int) -> Evaluation:
+    """A page is false when no window of its incident overlaps a known one, nor follows directly on one."""
+    spans = [
+        (alert, seconds(alert.window_start), seconds(alert.window_end))
+        for alert in alerts
+        if alert.status != "resolved"
+    ]
+    matches, excused = [], set()
+    for each in known:
+        hits = [(alert, start) for alert, start, end in spans if start <= each.end and each.start < end]
+        excused |= {alert.incident for alert, _ in hits}
+        first, start = next(((alert, start) for alert, start in hits if start < each.end), (None, 0.0))
+        delay = max(0, math.ceil((start - each.start) / window_seconds - 0.1)) if first else None
+        matches.append(
+            Match(label=each.label, found=bool(first), delay_windows=delay, summary=first.summary if first else None)
+        )
+    false = [alert.window_start for alert, _, _ in spans if alert.status == "firing" and alert.incident not in excused]
+    found = sum(match.found for match in matches)
+    return Evaluation(
+        found=found,
+        missed=len(matches) - found,
+        false_pages=len(false),
+        judged_windows=judged_windows,
+        incidents=matches,
+        false_page_windows=false,
+    )
+
+
+def _end(text: str, zone: tzinfo, inclusive: bool) -> float:
+    moment = parse_moment(text, zone)
+    if re.fullmatch(r"\d{4}-\d\d-\d\d", text):
+        return (datetime.fromtimestamp(moment, zone) + timedelta(days=1)).timestamp()
+    return moment + 1e-3 * inclusive

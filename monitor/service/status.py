@@ -1,0 +1,166 @@
+"""What the loop tells the outside: it writes here, and the metrics, health checks and page read from here."""
+
+import logging
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from edgetide.connectors.events.rows import REASONS
+from edgetide.connectors.options import flag_of
+from edgetide.connectors.prometheus import PHASES, Counters, Metrics, Sample
+from edgetide.core.transition import CHANNELS
+from edgetide.monitor.alerts.history import STATES, IncidentEntry, seconds
+from edgetide.monitor.alerts.outcome import Outcome
+from edgetide.monitor.service.logs import complain, log
+from edgetide.monitor.service.settings import WebSettings, seconds_in
+from edgetide.monitor.state.shard import MonitoredNetwork
+
+TOP_VERTICES = 5
+SHOWN_INCIDENTS = 20  # of one network, in the metrics
+LINGER_SECONDS = 600  # for which an ended incident shows as 0, so that rules can tell its end from a missed scrape
+
+
+@dataclass
+class _Shown:
+    since: float
+    ended: float | None = None
+
+
+class WorkerStatus:
+    def __init__(self, settings: WebSettings) -> None:
+        self.settings = settings
+        self.url = (settings.public_url or f"http://{settings.listen}").rstrip("/")
+        self.networks: dict[str, MonitoredNetwork] = {}  # replaced, never changed in place
+        self.activity = "starting"  # one of PHASES; `ready` here still depends on warm-up
+        self.lag = 0
+        self.turned = time.time()
+        self.counters = Counters()
+        self._shown: dict[str, _Shown] = {}
+        self.metrics = Metrics(self._samples)
+
+    @property
+    def phase(self) -> str:
+        warming = all(watched.network.engine.warmup < 1 for watched in self.networks.values())
+        return "warming_up" if self.activity == "ready" and warming else self.activity
+
+    @property
+    def is_stuck(self) -> bool:
+        return time.time() - self.turned > seconds_in(self.settings.stuck_after)
+
+    def turn(self) -> None:
+        self.turned = time.time()
+
+    def show(self, networks: dict[str, MonitoredNetwork]) -> None:
+        for name, watched in networks.items():
+            if self.networks.get(name) is not watched:
+                for metric, *labels in (
+                    ["windows"],
+                    ["baseline_dropped"],
+                    ["incidents", "anomaly"],
+                    ["incidents", "no_data"],
+                ):
+                    self.counters.add(f"{metric}_total", 0, name, *labels)
+                self._show_restored(watched)
+        self.networks = networks
+
+    def follow(self, watched: MonitoredNetwork, outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
+        """Pass outcomes on, timing, counting and logging each."""
+        started = time.perf_counter()
+        for outcome in watched.record(outcomes):
+            self.metrics.window_seconds.observe(time.perf_counter() - started)
+            self._note(outcome)
+            self.turn()
+            yield outcome
+            started = time.perf_counter()
+        for reason, count in (+watched.network.left_out).items():
+            self.left_out(reason, count, network=watched.network.name)
+        watched.network.left_out.clear()
+
+    def left_out(self, reason: str, count: int, **where: object) -> None:
+        if reason == "late":
+            self.counters.add("events_late_total", count)
+            complain("late_events", count=count, fix="raise --grace", **where)
+        elif reason in REASONS:
+            self.counters.add("events_rejected_total", count, reason)
+            complain("rejected", reason, reason=reason, why=REASONS[reason], count=count, **where)
+        else:
+            self.counters.add("over_limit_total", count, reason)
+            complain("over_limit", reason, limit=reason, count=count, fix=f"raise {flag_of(reason)}", **where)
+
+    def _note(self, outcome: Outcome) -> None:
+        record = outcome.window
+        self.counters.add("windows_total", 1, record.network)
+        self.counters.add("baseline_dropped_total", len(record.baseline_dropped), record.network)
+        if record.baseline_dropped:
+            log("baseline_dropped", network=record.network, windows=record.baseline_dropped, why="failed stationarity")
+        for limit, count in record.over_limit.items():
+            self.left_out(limit, count, network=record.network)
+        for alert in outcome.alerts:
+            self.counters.add("incidents_total", alert.status == "firing", alert.network, alert.kind)
+            shown = self._shown.setdefault(alert.incident, _Shown(time.time()))
+            shown.ended = time.time() if alert.status == "resolved" else None
+            fields = {
+                "incident": alert.incident,
+                "kind": alert.kind,
+                "status": alert.status,
+                "window": alert.window_start,
+            }
+            summary = {} if self.settings.hide_ids else {"summary": alert.summary}
+            log("alert", logging.WARNING, network=alert.network, **fields, **summary)
+        if outcome.alerts:
+            self._shown = {key: shown for key, shown in self._shown.items() if not self._is_over(shown, LINGER_SECONDS)}
+
+    def _show_restored(self, watched: MonitoredNetwork) -> None:
+        for incident, story in watched.stories.by_incident.items():
+            if story.resolution is None:
+                self._shown.setdefault(incident, _Shown(time.time())).ended = None
+
+    def _is_over(self, shown: _Shown, linger: float = 0) -> bool:
+        return (
+            shown.ended is not None
+            and time.time() >= max(shown.ended, shown.since + seconds_in(self.settings.hold)) + linger
+        )
+
+    def _samples(self) -> Iterator[Sample]:
+        yield from self.counters.samples()
+        yield from (("phase", (phase,), phase == self.phase) for phase in PHASES)
+        yield "info", (self.url,), 1
+        yield "lag_messages", (), self.lag
+        yield "loop_timestamp_seconds", (), self.turned
+        for name, watched in self.networks.items():
+            shown = [(story, self._shown.get(key)) for key, story in watched.stories.by_incident.items()]
+            shown.sort(key=lambda pair: pair[0].resolution is None)
+            recent = [
+                (s, not self._is_over(when)) for s, when in shown if when and not self._is_over(when, LINGER_SECONDS)
+            ]
+            yield from _window_samples(name, watched, [story for story, is_open in recent if is_open])
+            for story, is_open in recent[-SHOWN_INCIDENTS:]:
+                yield from self._incident_samples(story, is_open)
+
+    def _incident_samples(self, story: IncidentEntry, is_open: bool) -> Iterator[Sample]:
+        alert = story.latest
+        key = alert.network, alert.incident
+        yield "incident_open", (*key, alert.kind), is_open
+        if is_open:
+            yield "incident_info", (*key, ", ".join(story.page.channels), f"{self.url}/incidents/{alert.incident}"), 1
+            named = [] if self.settings.hide_ids else (alert.vertices or story.page.vertices)[:TOP_VERTICES]
+            yield from (("incident_vertex", (*key, each.id, each.channel), rank) for rank, each in enumerate(named, 1))
+
+
+def _window_samples(name: str, watched: MonitoredNetwork, open_stories: list[IncidentEntry]) -> Iterator[Sample]:
+    record = watched.timeline.latest
+    yield "warmup_ratio", (name,), watched.network.engine.warmup
+    for channel in CHANNELS:
+        firing = any(channel in story.page.channels + story.latest.channels for story in open_stories)
+        state = (
+            "warming_up" if record is None else "normal" if record.state == "anomalous" and not firing else record.state
+        )
+        yield "firing", (name, channel), firing
+        yield "score", (name, channel), record.scores.get(channel, 0) if record else 0
+        yield from (("state", (name, channel, each), each == state) for each in STATES)
+    if record:
+        yield from ((metric, (name,), getattr(record, metric)) for metric in ("threshold", "vertices", "edges"))
+        yield "window_end_timestamp_seconds", (name,), seconds(record.window_end)
+        for test in ("joint", "formation", "dissolution"):
+            if (p_value := getattr(record, test).p_value) is not None:
+                yield "paper_p_value", (name, test), p_value

@@ -1,0 +1,111 @@
+"""What is saved and moved as one: some networks, what is shown of them, and how far the input has been read."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from edgetide.monitor.alerts.history import IncidentLog, Timeline
+from edgetide.monitor.alerts.outcome import Outcome
+from edgetide.monitor.engine import EngineState
+from edgetide.monitor.network import Network, NetworkState
+from edgetide.monitor.records import Alert
+from edgetide.monitor.settings import Settings
+from edgetide.monitor.state.checkpoint import Changes, Checkpoint, StateError
+from edgetide.monitor.stream.watermark import Watermark
+from edgetide.monitor.stream.windows import OpenWindows
+
+Fingerprint = dict[str, str | float | bool | None]
+
+
+@dataclass
+class Progress:
+    fingerprint: Fingerprint
+    networks: list[str] = field(default_factory=list)
+    offsets: dict[int, int] = field(default_factory=dict)  # by partition, the next to read
+    headers: dict[int, bytes] = field(default_factory=dict)  # by partition, the header of its delimited messages
+    unsent: list[Alert] = field(default_factory=list)  # where alerts cannot share a transaction with the state
+
+
+@dataclass
+class MonitoredNetwork:
+    network: Network
+    timeline: Timeline = field(default_factory=Timeline)
+    stories: IncidentLog = field(default_factory=IncidentLog)
+    changed: set[str] = field(default_factory=set)  # documents, since the last save
+
+    def record(self, outcomes: Iterable[Outcome]) -> Iterable[Outcome]:
+        for outcome in outcomes:
+            self.timeline.add(outcome.window)
+            self.stories.add(outcome)
+            self.changed |= {"watermark", "open", "knowledge", "timeline", *(["stories"] if outcome.alerts else [])}
+            yield outcome
+
+    def documents(self) -> dict[str, object]:
+        return {**vars(self.network.state), "timeline": self.timeline, "stories": self.stories}
+
+
+def fingerprint(settings: Settings, **more: str | bool | None) -> Fingerprint:
+    """The settings that give stored state its meaning. All others may change between runs."""
+    window = f"{settings.length.months}mo" if settings.length.months else f"{settings.length.seconds:.0f}s"
+    season = f"{settings.season_windows} windows" if settings.season else None
+    same: Fingerprint = {"timezone": settings.timezone, "directed": settings.directed}
+    return {"window": window, "season": season, "min-weight": float(settings.min_weight), **same, **more}
+
+
+class Shard:
+    def __init__(
+        self, settings: Settings, expected: Fingerprint, pieces: Mapping[str, bytes], fresh: bool = False
+    ) -> None:
+        """Open stored pieces, or with `fresh` disown them. Raises StateError if they are damaged or do not fit."""
+        self.settings, self.progress = settings, Progress(expected)
+        self.watched: dict[str, MonitoredNetwork] = {}
+        self._checkpoint = Checkpoint(pieces)
+        if fresh:
+            self._checkpoint.start_afresh()
+        elif self._checkpoint.open():
+            self.progress = self._checkpoint.get("progress", Progress)
+            _check_fit(self.progress.fingerprint, expected)
+            self.watched = {name: self._load(name) for name in self.progress.networks}
+
+    def watch(self, name: str) -> MonitoredNetwork:
+        if name not in self.watched:
+            self.watched[name] = watched = MonitoredNetwork(Network(self.settings, name))
+            watched.changed = set(watched.documents())
+            self.progress.networks.append(name)
+        return self.watched[name]
+
+    def changes(self) -> Changes:
+        """What to write to the store. Call `saved` once that has been done."""
+        for name, watched in self.watched.items():
+            for window in watched.network.state.open.windows.values():
+                window.collapse()
+            for kind, document in watched.documents().items():
+                if kind in watched.changed:
+                    self._checkpoint.put(f"{kind}/{name}", document)
+            watched.changed = set()
+        self._checkpoint.put("progress", self.progress)
+        return self._checkpoint.changes()
+
+    def saved(self, changes: Changes) -> None:
+        self._checkpoint.saved(changes)
+
+    def _load(self, name: str) -> MonitoredNetwork:
+        get = self._checkpoint.get
+        state = NetworkState(
+            get(f"watermark/{name}", Watermark), get(f"open/{name}", OpenWindows), get(f"knowledge/{name}", EngineState)
+        )
+        return MonitoredNetwork(
+            Network(self.settings, name, state), get(f"timeline/{name}", Timeline), get(f"stories/{name}", IncidentLog)
+        )
+
+
+def _check_fit(stored: Fingerprint, expected: Fingerprint) -> None:
+    def shown(value: object) -> str:
+        return "unset" if value is None else str(value)
+
+    differences = [
+        f"--{key} was {shown(value)} and is now {shown(expected[key])}"
+        for key, value in stored.items()
+        if key in expected and value != expected[key]
+    ]
+    if differences:
+        raise StateError(f"it was learned with other settings ({'; '.join(differences)}); go back to those")

@@ -1,0 +1,76 @@
+"""A closed window becomes a snapshot: its distinct edges, each with its volume."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from edgetide.core.arrays import Floats, Ints, largest
+from edgetide.core.edges import Edges, as_nodes, no_edges, nodes_per_vertex, summed
+from edgetide.core.threads import two_at_a_time
+from edgetide.monitor.settings import WindowSettings
+from edgetide.monitor.stream.vertices import NO_ROOM, Ignored, Vertices
+from edgetide.monitor.stream.windows import Window
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    edges: Edges
+    volume: Floats  # of each edge: its events, or their summed weight
+    self_loops: int
+    over_limit: dict[str, int]  # edges left out, by the name of the limit
+
+
+@dataclass(frozen=True)
+class _Numbered:
+    """A window whose ids have become numbers, so that the rest of the work needs no `Vertices`."""
+
+    window: Window
+    numbers: Ints  # of all sources, then of all destinations
+    weights: Floats
+    vertex_count: int
+
+
+def take_snapshot(window: Window, vertices: Vertices, ignored: Ignored, settings: WindowSettings) -> Snapshot:
+    return _snapshot(_numbered(window, vertices, ignored, settings), settings)
+
+
+def take_snapshots(
+    windows: Iterable[Window], vertices: Vertices, settings: WindowSettings
+) -> Iterator[tuple[int, Snapshot]]:
+    """Each with its window's index. Later windows are numbered meanwhile, so no vertex may be forgotten on the way."""
+    ignored = Ignored(settings.ignore)
+    numbered = (_numbered(window, vertices, ignored, settings) for window in windows)
+    return two_at_a_time(lambda each: (each.window.index, _snapshot(each, settings)), numbered)
+
+
+def _numbered(window: Window, vertices: Vertices, ignored: Ignored, settings: WindowSettings) -> _Numbered:
+    if not window.rows:
+        return _Numbered(window, np.empty(0, np.int32), np.empty(0), len(vertices))
+    weights = pa.chunked_array(window.column("weight")).to_numpy()
+    numbers = vertices.number([*window.column("src"), *window.column("dst")], weights, ignored, settings.max_vertices)
+    return _Numbered(window, numbers, weights, len(vertices))
+
+
+def _snapshot(numbered: _Numbered, settings: WindowSettings) -> Snapshot:
+    (src, dst), weights, self_loops = numbered.numbers.reshape(2, -1), numbered.weights, numbered.window.self_loops
+    if not len(weights):
+        return Snapshot(no_edges(), np.empty(0), self_loops, {})
+    no_room = 0
+    if numbered.numbers.min() < 0:
+        no_room = int(((src == NO_ROOM) | (dst == NO_ROOM)).sum())
+        known = (src >= 0) & (dst >= 0)
+        src, dst, weights = src[known], dst[known], weights[known]
+    one, other = as_nodes(src, dst, settings.directed)
+    edges, volume = summed(one, other, weights, nodes_per_vertex(settings.directed) * numbered.vertex_count)
+    volume = volume.astype(np.float32)  # hides the order in which the terms of each sum arrived
+    if settings.min_weight:
+        heavy = volume >= np.float32(settings.min_weight)
+        edges, volume = edges[heavy], volume[heavy]
+    surplus = max(0, len(edges) - settings.max_edges)
+    if surplus:
+        kept = np.sort(largest(volume, settings.max_edges))
+        edges, volume = edges[kept], volume[kept]
+    over_limit = {name: count for name, count in (("max_vertices", no_room), ("max_edges", surplus)) if count}
+    return Snapshot(edges, volume.astype(float), self_loops, over_limit)

@@ -1,0 +1,131 @@
+"""Open windows: events gather here by event time until the watermark closes them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from edgetide.core.arrays import Floats
+from edgetide.core.events import Events
+from edgetide.core.ids import equal
+from edgetide.monitor.stream.calendar import Calendar
+
+BINS = 64  # parts of a window whose having any event is noted
+COLLAPSE_ROWS = 2**21  # repeats are collapsed once a window holds this many more rows than after the last time
+ROWS_PER_EDGE = 4  # at most, once collapsed: two directions, and tables that have not yet merged
+MAX_EMPTY_RUN = 50_000  # a longer gap is reported up to this length, and then jumped
+SCHEMA = pa.schema({"src": pa.string(), "dst": pa.string(), "weight": pa.float64()})
+
+
+@dataclass
+class Window:
+    """The events of one window, as tables of `src`, `dst` and `weight`."""
+
+    index: int
+    collapsed: list[pa.Table] = field(default_factory=list)
+    fresh: list[pa.Table] = field(default_factory=list)
+    events: int = 0
+    self_loops: int = 0
+    covered: int = 0  # a bit for each of the BINS, as a signed 64-bit number
+
+    @property
+    def rows(self) -> int:
+        return sum(map(len, self.collapsed)) + sum(map(len, self.fresh))
+
+    @property
+    def longest_hole(self) -> int:
+        """The longest run of bins without an event."""
+        return max(map(len, f"{self.covered % 2**BINS:0{BINS}b}".split("1")))
+
+    def column(self, name: str) -> list[pa.Array]:
+        return [chunk for table in (*self.collapsed, *self.fresh) for chunk in table[name].chunks]
+
+    def add(self, events: Events, start: float, end: float, keep: bool = True) -> None:
+        """Add events in time order. Unless `keep`, they are only counted."""
+        occupied = np.diff(np.searchsorted(events.time, start + (end - start) / BINS * np.arange(BINS + 1))) > 0
+        self.covered |= int(np.packbits(occupied).view(np.int64)[0])
+        self.events += len(events)
+        loops = equal(events.src, events.dst)
+        self.self_loops += loops.true_count
+        if keep and loops.false_count:
+            table = pa.table([events.src, events.dst, pa.array(events.weight)], SCHEMA.names)
+            self.fresh.append(table.filter(pc.invert(loops)) if loops.true_count else table)
+        if len(self.fresh) > 500 or sum(map(len, self.fresh)) > COLLAPSE_ROWS:
+            self.collapse()
+
+    def collapse(self) -> None:
+        """Sum repeats. Tables merge only with others of like size, so most stay as they were last saved."""
+        if not self.fresh:
+            return
+        table, self.fresh = _summed(self.fresh), []
+        while self.collapsed and len(self.collapsed[-1]) <= 2 * len(table):
+            table = _summed([self.collapsed.pop(), table])
+        self.collapsed.append(table)
+
+
+@dataclass
+class OpenWindows:
+    windows: dict[int, Window] = field(default_factory=dict)
+    next_index: int | None = None  # everything before it is closed
+
+    def add(
+        self, events: Events, clocks: Floats, calendar: Calendar, grace: float, max_windows: int, max_edges: int
+    ) -> dict[str, int]:
+        """Put events in their windows. Returns how many were `late`, or past a limit, by its name."""
+        left_out = {"late": 0, "max_open_windows": 0, "max_edges": 0}
+        if not (events.time[1:] >= events.time[:-1]).all():
+            order = np.argsort(events.time)
+            events, clocks = events[order], clocks[order]
+        crowded, low = self._is_crowded(2 * ROWS_PER_EDGE * max_edges), 0
+        while low < len(events):
+            index = calendar.index(events.time[low])
+            start, end = calendar.start(index), calendar.start(index + 1)
+            high = max(low + 1, int(np.searchsorted(events.time, end)))
+            is_open = self.next_index is None or index >= self.next_index
+            part = events[low:high][clocks[low:high] < (end + grace if is_open else -np.inf)]
+            left_out["late"] += high - low - len(part)
+            low = high
+            if part and not self._has_room(index, max_windows, left_out):
+                left_out["max_open_windows"] += len(part)
+            elif part:
+                window = self.windows.setdefault(index, Window(index))
+                full = crowded or sum(map(len, window.collapsed)) > ROWS_PER_EDGE * max_edges
+                window.add(part, start, end, keep=not full)
+                left_out["max_edges"] += len(part) * full
+        return left_out
+
+    def close(self, before: int) -> Iterator[Window]:
+        """Every window from the first event's up to `before`, empty ones too."""
+        if self.next_index is None:
+            if not self.windows or min(self.windows) >= before:
+                return
+            self.next_index = min(self.windows)
+        empty_run = 0
+        while self.next_index < before:
+            window = self.windows.pop(self.next_index, None) or Window(self.next_index)
+            empty_run = 0 if window.events else empty_run + 1
+            self.next_index = min([before, *self.windows]) if empty_run >= MAX_EMPTY_RUN else self.next_index + 1
+            yield window
+
+    def _is_crowded(self, most_rows: int) -> bool:
+        if sum(window.rows for window in self.windows.values()) > most_rows:
+            for window in self.windows.values():
+                window.collapse()
+        return sum(window.rows for window in self.windows.values()) > most_rows
+
+    def _has_room(self, index: int, most: int, left_out: dict[str, int]) -> bool:
+        """At the limit, the window farthest ahead gives way."""
+        if index in self.windows or len(self.windows) < most:
+            return True
+        farthest = max(self.windows)
+        if index < farthest:
+            left_out["max_open_windows"] += self.windows.pop(farthest).events
+        return index < farthest
+
+
+def _summed(tables: list[pa.Table]) -> pa.Table:
+    groups = pa.concat_tables(table.cast(SCHEMA) for table in tables).group_by(["src", "dst"], use_threads=False)
+    table = groups.aggregate([("weight", "sum")]).select(["src", "dst", "weight_sum"])
+    return table.rename_columns(SCHEMA.names).combine_chunks()

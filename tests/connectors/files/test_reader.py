@@ -1,0 +1,255 @@
+"""Every form in which users have their files must give the events of the clean one."""
+
+import gzip
+import io
+import json
+import re
+import zipfile
+from datetime import UTC, datetime
+from unittest.mock import patch
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.rows import ReadSummary
+from edgetide.connectors.files import ordering, reader
+from edgetide.connectors.files.reader import read_files
+from edgetide.connectors.text import lines as text
+from edgetide.core import compiled as loops
+from edgetide.core.errors import UsageError
+from edgetide.core.events import Events
+from edgetide.core.ids import is_coded
+from tests.streams import rows_of
+
+IDS = ["007", "7", "NA", "Zoë", "null", "1e5"]
+ROWS = [(1_704_067_200.0 + 43_260 * k, IDS[k % 6], IDS[(k * k + 1) % 6]) for k in range(40)]
+
+
+def table(time=int, delimiter=",", header=("ts", "src", "dst"), rows=ROWS, cell="{}", end="\n"):
+    lines = [header, *((time(t), src, dst) for t, src, dst in rows)]
+    return "".join(delimiter.join(map(cell.format, line)) + end for line in lines if line)
+
+
+def spelled(pattern, zone=UTC):
+    return lambda time: datetime.fromtimestamp(time, zone).strftime(pattern)
+
+
+def zipped(**members):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def parquet():
+    time, src, dst = zip(*ROWS, strict=True)
+    columns = {"Timestamp": pa.array(np.array(time, "int64") * 1000, pa.timestamp("ms", "UTC")), "src": src}
+    pyarrow.parquet.write_table(pa.table(columns | {"dst": pa.array(dst).dictionary_encode()}), buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+def json_lines(shape):
+    return "".join(json.dumps(shape(*row)) + "\n" for row in ROWS)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(*contents, zone=UTC, **options):
+        paths, read.tally = [tmp_path / f"file{k}" for k in range(len(contents))], ReadSummary()
+        for path, content in zip(paths, contents, strict=True):
+            path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        batches = read_files(list(map(str, paths)), InputOptions(**options), zone, read.tally)
+        read.events = Events.join(list(ordering.OrderedEvents(batches, read.tally, 30 * 86400, 8)))
+        return rows_of(read.events)
+
+    return read
+
+
+CLEAN = table()
+FORMS = {
+    "clean": CLEAN,
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")},
+    **{f"delimiter {mark!r}": table(delimiter=mark) for mark in (";", "\t", " ", "|", "   ", ", ")},
+    **{f"line end {end!r}": table(end=end) for end in ("\r\n", "\r", "\n\n", ",\n", "\n,,\n")},
+    "no last line end": CLEAN.rstrip(),
+    "quoted": table(cell='"{}"'),
+    "stray spaces": table(cell=" {} "),
+    "header case": table(header=("TS", " Src", "DST ")),
+    "synonyms": table(header=("Timestamp", "Source", "Target")),
+    "title": "Contacts, exported 2024\n\n" + CLEAN,
+    "title with column words": "Traffic from A to B by day\n" + CLEAN,
+    "a source that is no vertex": "source,_time,src_ip,dest_ip\n" + table(time=lambda t: f"fw.log,{t}", header=()),
+    "date and time apart": table(time=spelled("%d/%m/%Y,%H:%M"), header=("Date,Time", "From", "To")),
+    "exports in two orders": table(rows=ROWS[:9]) + "dst,src,ts\n" + "".join(f"{c},{b},{a}\n" for a, b, c in ROWS[9:]),
+    "ctime": table(time=spelled("%a %b %e %H:%M:%S %Y")),
+    "separator hint": "sep=;\n" + table(delimiter=";"),
+    "commented header": "# ts src dst\n" + table(delimiter=" ", header=()),
+    "no header": table(header=()),
+    "repeated header": table(rows=ROWS[:9]) + table(rows=ROWS[9:]),
+    "line break in a cell": "ts,src,dst,note\n" + table(header=(), end=',"one\ntwo, ""three"""\n'),
+    "decimal commas": table(time=lambda t: f"{t:.1f}".replace(".", ","), delimiter=";"),
+    "newest first": table(rows=ROWS[::-1]),
+    "shuffled": table(rows=ROWS[::2] + ROWS[1::2]),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "zstd": pa.compress(CLEAN.encode(), "zstd", asbytes=True),
+    "zip": zipped(late=table(rows=ROWS[20:]), early=table(rows=ROWS[:20], delimiter=";")),
+    "parquet": parquet(),
+    "json": json_lines(lambda ts, src, dst: {"ts": ts, "src": 7 if src == "7" else src, "dst": dst}),
+    **{f"epoch x {unit}": table(time=lambda t, unit=unit: int(t) * unit) for unit in (10**3, 10**6, 10**9)},
+    "offset": table(time=spelled("%Y-%m-%dT%H:%M:%S%z", ZoneInfo("Asia/Kolkata"))),
+    **{
+        pattern: table(time=spelled(pattern), delimiter=";")
+        for pattern in (
+            *("%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M", "%Y/%m/%d %H:%M:%S", "%d/%m/%Y %H:%M", "%m/%d/%y %I:%M %p"),
+            *("%d.%m.%Y %H:%M", "%d-%b-%Y %H:%M", "%B %d, %Y %H:%M", "%a, %d %b %Y %H:%M:%S GMT", "%Y%m%d%H%M%S"),
+        )
+    },
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_forms_give_the_clean_result(read, form):
+    assert read(FORMS[form]) == ROWS
+    assert not read.tally.rejected
+
+
+def test_flags_settle_what_content_cannot(read):
+    nested = json_lines(lambda ts, src, dst: {"at": ts, "flow": {"ends": [src, dst]}})
+    assert read(nested, time="at", src="flow.ends.0", dst="flow.ends.1") == ROWS
+    assert read(table(header=("a", "b", "b")), time="1", src="2", dst="3") == ROWS
+    assert read(table(time=spelled("%j of %Y at %H%M")), time_format="%j of %Y at %H%M") == ROWS
+    assert read(table(time=lambda t: t / 86400 + 25569), time_format="excel") == ROWS
+    assert read(CLEAN.encode("mac_roman"), encoding="mac_roman") == ROWS
+    assert read(table(time=spelled("%Y-%m-%d %H:%M", paris := ZoneInfo("Europe/Paris"))), zone=paris) == ROWS
+
+
+def test_several_files_settle_each_others_dates(read):
+    early, late = (table(time=spelled("%d/%m/%Y %H:%M"), rows=rows) for rows in (ROWS[:10], ROWS[10:]))
+    assert read(early, late) == ROWS
+
+
+def test_small_blocks_and_sorting_on_disk_change_nothing(read, monkeypatch):
+    for name in ("BLOCK_BYTES", "GLANCE_BYTES"):
+        monkeypatch.setattr(reader, name, 101)
+    for name, value in {"MEMORY_BYTES": 0, "BATCH_EVENTS": 8, "SAMPLE_EVERY": 2, "LONG_RUN": 3}.items():
+        monkeypatch.setattr(ordering, name, value)
+    for form in ("shuffled", "line end '\\r\\n'", "utf-16", "json", "%d/%m/%Y %H:%M", "exports in two orders"):
+        assert read(FORMS[form]) == ROWS, form
+
+
+def test_a_block_does_not_end_inside_a_quoted_cell(read, monkeypatch):
+    for size in range(100, 140):
+        for module in (reader, text):
+            monkeypatch.setattr(module, "BLOCK_BYTES", size)
+        assert read(FORMS["line break in a cell"]) == ROWS, size
+
+
+@pytest.mark.parametrize(
+    ("weights", "expected"),
+    [(["1,5", "2"], [1.5, 2]), (["1.234,5", "1.000"], [1234.5, 1000]), (["1,234.5", "-"], [1234.5, 0])],
+)
+def test_weights(read, weights, expected):
+    read("ts;src;dst;w\n" + "".join(f"{k};a;b;{weight}\n" for k, weight in enumerate(weights)), weight="w")
+    assert read.events.weight.tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("", {}, "no events"),
+        ("ts,src,dst\n", {}, "no events"),
+        (table(header=("when", "who", "whom")), {}, "Found: 'when', 'who', 'whom'. Pass --time"),
+        (CLEAN, {"weight": "bytes"}, r"weight \('bytes'\)"),
+        ('{"when": 1, "who": "a"}\n', {}, "Found: 'when', 'who'"),
+        ("a,b,06/13/1998-07:55,-\n", {}, "--time 3 --src 1 --dst 2"),
+        (table(time=spelled("%d/%m/%Y"), rows=ROWS[:9]), {}, "--time-format dmy or mdy"),
+        (table(time=lambda t: t / 86400 + 25569), {}, "--time-format s or excel"),
+        (table(time=lambda t: int(t) * 20), {}, "unit of times"),
+        ('ts,src,dst,w\n1,a,b,"1,234"\n', {"weight": "w"}, "--decimal"),
+        (table(time=spelled("%b %d %H:%M:%S")), {}, "most rows are bad.* starting with 'Jan 01 00:00:00'"),
+        (table(time=spelled("%y-%m-%d %H:%M")), {}, "year first or last"),
+        (table(time=lambda t: f"{t:.5E}"), {}, "rounded the times"),
+        ("ts;src;dst;w\n1;a;b;1.016\n2;a;b;873\n", {"weight": "w"}, "--decimal"),
+        ("3,10,1016,1,1704787200\n", {}, "--time 5 --src 1 --dst 2"),
+        ("1704787200,10.0.0.3,1016,10.0.0.10,443\n", {}, "no header"),
+        (json.dumps([{"ts": 1, "src": "a", "dst": "b"}], indent=1), {}, "jq -c"),
+        (gzip.compress(CLEAN.encode())[:-30], {}, "cannot be read"),
+        ("x" * 3_000_000, {}, "longer than"),
+        ('{"a":' * 100_000, {}, "nested more than"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
+)
+def test_refusals_name_the_cause(read, content, options, message):
+    with pytest.raises(UsageError, match=message):
+        read(content, **options)
+
+
+def test_a_few_bad_rows_are_counted_with_their_lines(read):
+    lines = CLEAN.splitlines(keepends=True)
+    lines[5:5] = ["nan,a,b\n", '1704067200,"unclosed,b\n', "1704067200,a\n", "1704067200,,b\n", "0,a,b\n"]
+    assert read("".join(lines) + "4070908800,a,b\n") == ROWS
+    assert read.tally.examples == {
+        "bad_time": ["line 6"],
+        "bad_columns": ["line 7", "line 8"],
+        "missing_field": ["line 9"],
+        "stray_time": ["1970-01-01", "2099-01-01"],
+    }
+    assert read.tally.events == len(ROWS)
+
+
+PIECES = [b"\n", b",", b'"', b"\xff", b"\0", b"{", b"}", b"[", b"\r", b" ", b"1e999", b"-", b"#", b"/", b"99", b"null"]
+
+
+@st.composite
+def mangled(draw):
+    form = FORMS[draw(st.sampled_from(sorted(FORMS)))]
+    content = bytearray(form if isinstance(form, bytes) else form.encode())
+    edit = st.tuples(st.floats(0, 1), st.integers(0, 9), st.sampled_from(PIECES) | st.binary(max_size=9))
+    for place, length, piece in draw(st.lists(edit)):
+        start = int(place**2 * len(content))
+        content[start : start + length] = piece
+    return content[: int(draw(st.floats(0, 2)) * len(content))]
+
+
+@given(content=mangled())
+def test_no_bytes_give_a_traceback(tmp_path_factory, content):
+    path, tally = tmp_path_factory.getbasetemp() / "mangled", ReadSummary()
+    path.write_bytes(content)
+    try:
+        events = Events.join(list(read_files([str(path)], InputOptions(), UTC, tally)))
+    except UsageError as error:
+        assert str(path) in str(error) or "--time-format" in str(error)
+    else:
+        assert np.isfinite(events.time).all()
+        assert len(rows_of(events)) == tally.events > 0
+
+
+@given(content=mangled(), block_bytes=st.sampled_from([60, 200, 5000]))
+def test_the_compiled_reader_changes_no_event_and_no_complaint(tmp_path_factory, compiled, content, block_bytes):
+    path = tmp_path_factory.getbasetemp() / "compared"
+    path.write_bytes(content)
+
+    def outcome(in_c):
+        with patch.object(loops, "AVAILABLE", in_c), patch.object(reader, "BLOCK_BYTES", block_bytes):
+            try:
+                return rows_of(
+                    Events.join(list(read_files([str(path)], InputOptions(), UTC, tally := ReadSummary())))
+                ), tally
+            except UsageError as error:
+                return re.sub("starting with .*?'[.] ", "", str(error))
+
+    assert outcome(True) == outcome(False)
+
+
+@pytest.mark.parametrize("form", ["clean", "gzip", "utf-16", "title", "line end '\\r\\n'", "%d/%m/%Y %H:%M"])
+def test_common_forms_reach_the_compiled_reader(tmp_path, compiled, form):
+    (tmp_path / "file").write_bytes(FORMS[form] if isinstance(FORMS[form], bytes) else FORMS[form].encode())
+    (events,) = read_files([str(tmp_path / "file")], InputOptions(), UTC, ReadSummary())
+    assert is_coded(events.src)
