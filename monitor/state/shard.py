@@ -1,7 +1,8 @@
-"""What is saved and moved as one: some networks, what is shown of them, and how far the input has been read."""
+"""A shard is the unit that is saved and moved between workers: some networks, and how far their input has been read."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from edgetide.monitor.alerts.history import IncidentLog, Timeline
 from edgetide.monitor.alerts.outcome import Outcome
@@ -18,21 +19,26 @@ Fingerprint = dict[str, str | float | bool | None]
 
 @dataclass
 class Progress:
+    """The part of a shard that belongs to no single network."""
+
     fingerprint: Fingerprint
     networks: list[str] = field(default_factory=list)
     offsets: dict[int, int] = field(default_factory=dict)  # by partition, the next to read
     headers: dict[int, bytes] = field(default_factory=dict)  # by partition, the header of its delimited messages
-    unsent: list[Alert] = field(default_factory=list)  # where alerts cannot share a transaction with the state
+    unsent: list[Alert] = field(default_factory=list)  # the outbox, where alerts and state share no transaction
 
 
 @dataclass
 class MonitoredNetwork:
+    """A network, together with the history that its page shows."""
+
     network: Network
     timeline: Timeline = field(default_factory=Timeline)
     stories: IncidentLog = field(default_factory=IncidentLog)
-    changed: set[str] = field(default_factory=set)  # documents, since the last save
+    changed: set[str] = field(default_factory=set)  # the kinds of document that the next save must write
 
     def record(self, outcomes: Iterable[Outcome]) -> Iterable[Outcome]:
+        """Pass outcomes on, adding each to the history."""
         for outcome in outcomes:
             self.timeline.add(outcome.window)
             self.stories.add(outcome)
@@ -41,6 +47,17 @@ class MonitoredNetwork:
 
     def documents(self) -> dict[str, object]:
         return {**vars(self.network.state), "timeline": self.timeline, "stories": self.stories}
+
+
+# The class of each kind of stored document. Their fields, at every depth, are the state format.
+DOCUMENTS: dict[str, Any] = {
+    "progress": Progress,
+    "watermark": Watermark,
+    "open": OpenWindows,
+    "knowledge": EngineState,
+    "timeline": Timeline,
+    "stories": IncidentLog,
+}
 
 
 def fingerprint(settings: Settings, **more: str | bool | None) -> Fingerprint:
@@ -52,10 +69,12 @@ def fingerprint(settings: Settings, **more: str | bool | None) -> Fingerprint:
 
 
 class Shard:
+    """Networks that are saved together with the offsets that led to their state."""
+
     def __init__(
         self, settings: Settings, expected: Fingerprint, pieces: Mapping[str, bytes], fresh: bool = False
     ) -> None:
-        """Open stored pieces, or with `fresh` disown them. Raises StateError if they are damaged or do not fit."""
+        """Open stored pieces, or with `fresh` discard them. Raises StateError if they are damaged or do not fit."""
         self.settings, self.progress = settings, Progress(expected)
         self.watched: dict[str, MonitoredNetwork] = {}
         self._checkpoint = Checkpoint(pieces)
@@ -67,6 +86,7 @@ class Shard:
             self.watched = {name: self._load(name) for name in self.progress.networks}
 
     def watch(self, name: str) -> MonitoredNetwork:
+        """Return the network of this name, starting it if it is new."""
         if name not in self.watched:
             self.watched[name] = watched = MonitoredNetwork(Network(self.settings, name))
             watched.changed = set(watched.documents())
@@ -89,13 +109,11 @@ class Shard:
         self._checkpoint.saved(changes)
 
     def _load(self, name: str) -> MonitoredNetwork:
-        get = self._checkpoint.get
-        state = NetworkState(
-            get(f"watermark/{name}", Watermark), get(f"open/{name}", OpenWindows), get(f"knowledge/{name}", EngineState)
-        )
-        return MonitoredNetwork(
-            Network(self.settings, name, state), get(f"timeline/{name}", Timeline), get(f"stories/{name}", IncidentLog)
-        )
+        def get(kind: str) -> Any:
+            return self._checkpoint.get(f"{kind}/{name}", DOCUMENTS[kind])
+
+        state = NetworkState(watermark=get("watermark"), open=get("open"), knowledge=get("knowledge"))
+        return MonitoredNetwork(Network(self.settings, name, state), timeline=get("timeline"), stories=get("stories"))
 
 
 def _check_fit(stored: Fingerprint, expected: Fingerprint) -> None:

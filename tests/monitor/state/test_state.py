@@ -17,7 +17,7 @@ from edgetide.monitor.state.shard import Shard, fingerprint
 from tests.services import eventually, fetch
 from tests.streams import SMALL, at, events_of, fan_out, read_lines, simulate, watch
 
-SAMPLE = Path(__file__).parent / "format-1/open-incident.zip"
+SAMPLE = Path(__file__).with_name("first-sample.zip")
 
 
 def save(shard, store):
