@@ -18,6 +18,7 @@ def flag_of(setting: str) -> str:
 
 
 def read_secret(value: SecretStr | None, file: Path | None, flag: str) -> str | None:
+    """Return a secret from its file if one is given, or else from the setting itself."""
     try:
         secret = file.read_text().strip() if file else value and value.get_secret_value()
     except (OSError, UnicodeError):

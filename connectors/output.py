@@ -1,4 +1,4 @@
-"""Writing for people and to files."""
+"""Writes text to the terminal safely, and opens output files."""
 
 import contextlib
 from pathlib import Path
@@ -15,7 +15,7 @@ def open_output(path: Path | None, stack: contextlib.ExitStack, mode: Literal["w
 
 
 def printable(text: str) -> str:
-    """Users' text with its control characters spelled out, so that it cannot steer a terminal or forge a line.
+    """Escape the control characters in users' text, so that it cannot steer a terminal or forge a line.
 
     >>> printable("a\\x1b[2Jb")
     'a\\\\x1b[2Jb'

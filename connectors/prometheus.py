@@ -1,4 +1,7 @@
-"""The monitor's status as Prometheus metrics. Series are built at scrape time, so those of old incidents vanish."""
+"""Exports the monitor's status as Prometheus metrics.
+
+The series are built when they are scraped, so those of old incidents disappear without being deleted.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator

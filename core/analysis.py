@@ -1,4 +1,4 @@
-"""The paper's offline workflow on chosen baseline and target layers (section 5), with nothing added to its p-values."""
+"""The paper's offline workflow on chosen baseline and target layers (section 5). Its p-values are not adjusted."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class Study:
     def fit(
         cls, layers: Mapping[str, Sequence[Edges]], vertices: int, baseline_count: int, dim: int | None, ends: int = 1
     ) -> "Study":
-        """With two `ends` to a vertex, its row is its sender's row followed by its receiver's."""
+        """Embed each channel. With direction (`ends=2`), a vertex's row joins its sender's and its receiver's rows."""
         unfoldings = {channel: unfold(found, ends * vertices) for channel, found in layers.items()}
         dim = dim or max(choose_dimension(embed(each, MAX_DIM).singular_values) for each in unfoldings.values())
         right = {channel: embed(unfolding, dim).right for channel, unfolding in unfoldings.items()}
@@ -51,7 +51,7 @@ class Study:
         return joint_embedding(self.right.values())
 
     def pooled_partition(self, count: int, without: int | None = None) -> Ints:
-        """k-means on the mean over the baseline, or over all of it but one layer."""
+        """Cluster the vertices by their mean position over the baseline, optionally leaving out one layer."""
         layers = np.delete(self.joint[: self.baseline_count], [] if without is None else without, axis=0)
         return cluster(layers.mean(axis=0), count)
 
@@ -63,13 +63,16 @@ class Study:
         ]
 
     def assignments(self, labels: Ints, target: int) -> Ints:
-        """The community whose centre at the end of the baseline is nearest to each vertex in a target."""
+        """Return, for each vertex in a target, the community whose centre at the end of the baseline is nearest."""
         return nearest_centre(
             self.joint[self.baseline_count + target], centres(self.joint[self.baseline_count - 1], labels)
         )
 
     def stationarity(self, labels: Ints, merges: Merges, refit: bool, level: float) -> dict[str, Floats]:
-        """For each family, each baseline layer's least adjusted p-value. `refit` clusters anew without that layer."""
+        """Return, for each family of tests, the smallest adjusted p-value of each baseline layer.
+
+        With `refit`, the communities are found anew without the layer that is being tested.
+        """
         right = {channel: blocks[: self.baseline_count] for channel, blocks in self.right.items()}
         families = {"network": network_family(right), "vertex": vertex_family(right, level)}
         known: dict[bytes, list[CommunityStatistic]] = {}
@@ -96,6 +99,6 @@ class Study:
 
 
 def count_communities(baseline: Sequence[Edges], vertices: int, ends: int = 1) -> int:
-    """How many communities the baseline's layers show. With direction, it is that of the senders."""
+    """Estimate the number of communities in the baseline. In a directed network, those of the senders count."""
     labels = find_communities(baseline, ends * vertices)[::ends]
     return max(1, len(np.unique(labels[labels != UNPLACED])))

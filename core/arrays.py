@@ -16,12 +16,12 @@ _ONES.flags.writeable = False
 
 
 def scratch(count: int, kind: DTypeLike) -> NDArray[Any]:
-    """An empty array from Arrow's pool, which reuses its pages. Fresh ones can cost more than filling them does."""
+    """Return an uninitialised array from Arrow's pool, which reuses pages. Fresh pages can cost more than the work."""
     return np.frombuffer(pa.allocate_buffer(count * np.dtype(kind).itemsize), kind)
 
 
 def ones(count: int) -> Floats:
-    """Read-only. Up to a length, they all share the same memory."""
+    """Return an array of ones that must not be written to. Short ones share their memory."""
     return _ONES[:count] if count <= len(_ONES) else np.ones(count)
 
 
@@ -44,7 +44,7 @@ def ratio(top: Any, bottom: Any, default: float = 0.0) -> Floats:
 
 
 def largest(values: Floats, count: int) -> Ints:
-    """Positions of the `count` largest values, largest first; of equal values, the earlier come first."""
+    """Return the positions of the `count` largest values, largest first. Of equal values, the earlier come first."""
     cut = np.partition(values, -count)[-count] if len(values) > count else -np.inf
     near = np.flatnonzero(values >= cut)
     return near[np.argsort(-values[near], kind="stable")[:count]]

@@ -30,7 +30,7 @@ class Spans:
 
 
 def encode(columns: Sequence[Strings]) -> tuple[Strings, list[Ints]]:
-    """The distinct strings of some columns without nulls, and the codes of each column.
+    """Return the distinct strings of some columns without nulls, and the codes of each column.
 
     >>> dictionary, codes = encode([pa.array(["b", "a"]), pa.array(["a", "c", "a"])])
     >>> dictionary.to_pylist(), [column.tolist() for column in codes]
@@ -43,7 +43,7 @@ def encode(columns: Sequence[Strings]) -> tuple[Strings, list[Ints]]:
 
 
 def encode_spans(columns: Sequence[Spans]) -> tuple[Strings, list[Ints]]:
-    """Likewise, only with the compiled loops. The strings are not checked to be UTF-8."""
+    """Like `encode`, for strings inside a text. It needs the compiled loops, and does not check for UTF-8."""
     known, codes = compiled.coding.new(SEED), [scratch(spans.count, np.int32) for spans in columns]
     for spans, own in zip(columns, codes, strict=True):
         compiled.coding.add(known, spans.text, spans.bounds, spans.step, spans.gap, own)

@@ -18,13 +18,13 @@ ITERATIONS = 12
 
 
 def unit_rows(rows: Floats) -> Floats:
-    """Rows scaled to length one. A node with no event has a zero row, and keeps it."""
+    """Scale rows to length one. A node with no event has a zero row, and keeps it."""
     lengths = np.sqrt(np.einsum("...i,...i->...", rows, rows))
     return rows * ratio(1, lengths * (lengths > 1e-9))[..., None].astype(rows.dtype)
 
 
 def joint_embedding(channels: Iterable[Floats]) -> Floats:
-    """J in the paper: each channel's rows normalised, which removes degree, then set side by side."""
+    """Normalise each channel's rows, which removes degree, and set the channels side by side (J in the paper)."""
     normalised = [unit_rows(right) for right in channels]
     joint: Floats = np.concatenate(normalised, axis=-1) / len(normalised) ** 0.5
     return joint
@@ -123,5 +123,5 @@ def _separation(directions: Floats, count: int) -> float:
 
 
 def _spread(rows: np.ndarray, most: int) -> np.ndarray:
-    """At most `most` rows, the same ones each time."""
+    """Return a sample of at most `most` rows, which is the same each time."""
     return rows if len(rows) <= most else rows[np.sort(np.random.default_rng(0).choice(len(rows), most, replace=False))]

@@ -28,7 +28,7 @@ class CommunityStatistic:
 def community_statistics(
     joint: Floats, labels: Ints, merges: Sequence[Sequence[int]] | None = None
 ) -> Iterator[CommunityStatistic]:
-    """Every statistic between every two layers. Merges are for each pair of communities unless groups are given."""
+    """Yield every statistic between every two layers. By default, each pair of communities is tested for a merge."""
     present = [int(label) for label in np.unique(labels[labels != UNPLACED])]
     middles = centres(joint, labels)
     for label in present:
@@ -41,19 +41,19 @@ def community_statistics(
 
 
 def centres(joint: Floats, labels: Ints) -> Floats:
-    """The mean row of each community, as layers x communities x dimension."""
+    """Return the mean row of each community, as layers x communities x dimension."""
     members = labels == np.arange(labels.max(initial=UNPLACED) + 1)[:, None]
     return ratio(members, members.sum(axis=1, keepdims=True)).astype(joint.dtype) @ joint
 
 
 def dispersion(middles: Floats) -> Floats:
-    """D_G in the paper, for each layer: the root mean square distance of some centres from their mean."""
+    """Return, for each layer, the root mean square distance of some centres from their mean (D_G in the paper)."""
     spread: Floats = np.sqrt(middles.var(axis=-2).sum(axis=-1))
     return spread
 
 
 def split_pairs(members: Floats) -> Floats:
-    """The split statistic of one community, given as layers x members x dimension, between every two layers."""
+    """Return one community's split statistic between every two layers. `members` is layers x members x dimension."""
     first, second = np.triu_indices(len(members), 1)
     pairs, step = np.zeros((len(members), len(members))), max(1, BATCH // members[0].size)
     for start in range(0, len(first), step):
@@ -63,7 +63,7 @@ def split_pairs(members: Floats) -> Floats:
 
 
 def split_statistic(moves: Floats) -> Floats:
-    """For each batch of displacement rows: divide them by 2-means, and weigh the gap between the two means.
+    """Divide each batch of displacements in two by 2-means, and return the size-weighted gap between the means.
 
     All batches iterate together, each starting from a cut across its principal direction.
 
@@ -91,6 +91,6 @@ def split_statistic(moves: Floats) -> Floats:
 
 
 def nearest_centre(rows: Floats, middles: Floats) -> Ints:
-    """The community that each row now belongs to. A zero row, which had no event, belongs to none."""
+    """Return the community whose centre is nearest to each row. A zero row had no event, and is unplaced."""
     distances = np.where(middles.any(axis=1), cdist(rows, middles), np.inf)
     return np.where(rows.any(axis=1), distances.argmin(axis=1), UNPLACED)

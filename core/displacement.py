@@ -12,7 +12,7 @@ SAMPLE = 2**13  # a p-value from this many draws has a standard error of at most
 
 
 def network_distances(right: Floats) -> Floats:
-    """T_G for every two layers: the Frobenius distance of their blocks, over the root of the number of nodes."""
+    """Return the Frobenius distance between every two layers, over the root of the number of nodes (T_G)."""
     flat = right.reshape(len(right), -1)
     products = flat @ flat.T
     norms = np.diag(products)
@@ -21,7 +21,7 @@ def network_distances(right: Floats) -> Floats:
 
 
 def vertex_distances(right: Floats, baseline_count: int, target: int) -> Floats:
-    """T_i between each baseline layer and one target layer, as layers x nodes."""
+    """Return each node's distance between each baseline layer and a target layer (T_i), as layers x nodes."""
     found = np.empty((baseline_count, right.shape[1]), right.dtype)
     for start in range(0, right.shape[1], CHUNK):
         rows = right[:, start : start + CHUNK]
@@ -30,7 +30,7 @@ def vertex_distances(right: Floats, baseline_count: int, target: int) -> Floats:
 
 
 def vertex_pair_distances(baseline: Floats) -> Floats:
-    """T_i for every two baseline layers, as pairs x nodes; pairs are in the order of `np.triu_indices`."""
+    """Return T_i for every two baseline layers, as pairs x nodes, in the order of `np.triu_indices`."""
     count, size = baseline.shape[:2]
     first, second = np.triu_indices(count, 1)
     found = np.empty((len(first), size), baseline.dtype)
@@ -43,7 +43,7 @@ def vertex_pair_distances(baseline: Floats) -> Floats:
 
 
 def vertex_reference(baseline: Floats, exact: bool) -> Floats:
-    """The pooled reference of the vertex test. Unless `exact`, a large one is sampled.
+    """Return the pooled reference distances of the vertex test. Unless `exact`, a large reference is sampled.
 
     The sample depends on the shape alone, so the two channels' samples line up for the joint statistic.
     """
@@ -57,14 +57,14 @@ def vertex_reference(baseline: Floats, exact: bool) -> Floats:
 
 
 def _lengths(rows: Floats) -> Floats:
-    """Overwrites `rows`. A product with ones sums short rows several times faster than `sum` or `einsum` does."""
+    """Return the length of each row, overwriting `rows`. A product with ones sums short rows faster than `sum`."""
     squares = np.square(rows, out=rows).reshape(-1, rows.shape[-1])
     lengths: Floats = np.sqrt(squares @ np.ones(rows.shape[-1], rows.dtype)).reshape(rows.shape[:-1])
     return lengths
 
 
 def _distances(summed_norms: Floats, products: Floats) -> Floats:
-    """Distances from inner products. What rounding alone leaves between equal rows counts as zero."""
+    """Return distances from inner products. A distance that is only rounding error becomes zero."""
     squares = summed_norms - 2 * products
     distances: Floats = np.sqrt(squares * (squares > 32 * np.finfo(squares.dtype).eps * summed_norms))
     return distances

@@ -23,17 +23,17 @@ def nodes_per_vertex(directed: bool) -> int:
 
 
 def as_nodes(src: Ints, dst: Ints, directed: bool) -> tuple[Ints, Ints]:
-    """The nodes at the two ends of edges between vertices."""
+    """Return the nodes at the two ends of edges between vertices."""
     return (2 * src, 2 * dst + 1) if directed else (src, dst)
 
 
 def at_any_node(values: Floats, directed: bool) -> Mask:
-    """The vertices that have a node whose value is not zero."""
+    """Return a mask of the vertices that have a node whose value is not zero."""
     return np.asarray(values.reshape(-1, nodes_per_vertex(directed)).any(axis=1))
 
 
 def pack(one: Ints, other: Ints) -> Edges:
-    """The key of each pair of nodes, in the order given."""
+    """Return the key of each pair of nodes, without sorting the keys."""
     keys: Edges = np.minimum(one, other).astype(np.int64) << 32 | np.maximum(one, other)
     return keys
 
@@ -49,7 +49,10 @@ def distinct(keys: Edges) -> Edges:
 
 
 def summed(one: Ints, other: Ints, weights: Floats, size: int) -> tuple[Edges, Floats]:
-    """The distinct edges among pairs of nodes, and the summed weight of each. Counting into rows beats a sort."""
+    """Return the distinct edges among pairs of nodes, and the summed weight of each.
+
+    It groups the pairs by their first node with a counting sort, which is faster than sorting the keys.
+    """
     if not compiled.AVAILABLE:
         matrix = sparse.csr_array((weights, (np.minimum(one, other), np.maximum(one, other))), shape=(size, size))
         return np.repeat(np.arange(size) << 32, np.diff(matrix.indptr)) | matrix.indices, matrix.data
@@ -61,7 +64,7 @@ def summed(one: Ints, other: Ints, weights: Floats, size: int) -> tuple[Edges, F
 
 
 def locate(edges: Edges, keys: Edges) -> tuple[Ints, Mask]:
-    """Where each key is in `edges`, and whether it is there at all."""
+    """Return the position of each key in the sorted `edges`, and a mask of the keys that are there."""
     if not len(edges):
         return np.zeros(len(keys), np.int64), np.zeros(len(keys), bool)
     places = np.minimum(np.searchsorted(edges, keys), len(edges) - 1)
@@ -73,7 +76,7 @@ def without(edges: Edges, others: Edges) -> Edges:
 
 
 def degrees(edges: Edges, size: int, weights: Floats | None = None) -> Floats:
-    """The number of edges at each node, or their summed weight."""
+    """Return the number of edges at each node, or their summed weight."""
     one, other = ends(edges)
     return (np.bincount(one, weights, size) + np.bincount(other, weights, size)).astype(float)
 
@@ -85,13 +88,13 @@ def touching(edges: Edges, node: int) -> Mask:
 
 
 def within(edges: Edges, keep: Mask) -> Mask:
-    """Which edges have both ends among the kept nodes."""
+    """Return a mask of the edges that have both ends among the kept nodes."""
     one, other = ends(edges)
     return keep[one] & keep[other]
 
 
 def renumbered(edges: Edges, keep: Mask) -> Edges:
-    """The edges among kept nodes, with those nodes numbered from 0. Sorted keys stay sorted."""
+    """Return the edges among the kept nodes, with those nodes numbered from 0. Sorted keys stay sorted."""
     number = np.cumsum(keep) - 1
     one, other = ends(edges[within(edges, keep)])
     return pack(number[one], number[other])

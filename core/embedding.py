@@ -44,7 +44,7 @@ def unfold(layers: Sequence[Edges], size: int, number: Ints | None = None) -> Un
 
 
 def embed(unfolding: Unfolding, dim: int) -> Embedding:
-    """The exact embedding. Directions beyond the rank get zero coordinates.
+    """Compute the exact embedding. Directions beyond the rank get zero coordinates.
 
     >>> from edgetide.core.edges import pack
     >>> path = pack(np.array([0, 1]), np.array([1, 2]))
@@ -67,10 +67,10 @@ def embed(unfolding: Unfolding, dim: int) -> Embedding:
 
 
 def refine(unfolding: Unfolding, dim: int, start: Floats, newest: Unfolding) -> Embedding:
-    """The embedding by block iteration in float32, from the `basis` of a sequence that shared most of its layers.
+    """Compute the embedding by block iteration in float32, starting from the `basis` of an overlapping sequence.
 
     It stops on a small residual, which bounds the energy missed. Where singular values nearly tie at the cut, it may
-    keep other directions than `embed` does, as good as those. `newest` is the layer that `start` has not seen.
+    keep other directions than `embed` does, which are equally good. `newest` is the layer that `start` has not seen.
     """
     size = unfolding.shape[1]
     if size <= max(EXACT_UP_TO, 2 * (dim + SPARE)):
@@ -91,9 +91,9 @@ def refine(unfolding: Unfolding, dim: int, start: Floats, newest: Unfolding) -> 
 
 
 def _starting_block(start: Floats, count: int, newest: Unfolding) -> Floats:
-    """The old directions with the newest layer's pull added, and that layer's own strongest direction as the last.
+    """Return the old directions moved towards the newest layer, followed by that layer's strongest direction.
 
-    Without that last one, iteration would never reach a burst among nodes that the old directions do not touch.
+    Without that last direction, iteration would never reach a burst among nodes that the old ones do not touch.
     """
     size, known = len(start), min(start.shape[1], count - 1)
     old, fresh = start[:, :known].astype(np.float32), np.random.default_rng(0).random((size, count - known), "f4") - 0.5
@@ -107,7 +107,7 @@ def _starting_block(start: Floats, count: int, newest: Unfolding) -> Floats:
 
 
 def _scales(energy: Floats, precision: type[np.floating[Any]]) -> tuple[Floats, Floats]:
-    """Singular values S from their squares, and S^(-1/2); both zero for what is only rounding error."""
+    """Return the singular values S from their squares, and S^(-1/2). Both are zero where S is only rounding error."""
     real = energy > 100 * np.finfo(precision).eps * energy.max(initial=0)
     singular_values = np.sqrt(np.where(real, energy, 0))
     return singular_values, ratio(1, np.sqrt(singular_values)).astype(precision)

@@ -1,4 +1,4 @@
-"""Columns of vertex ids: plain strings, or codes into a dictionary, so that work on an id is not done for each row."""
+"""Columns of vertex ids, as plain strings or as codes into a dictionary. With codes, each id is examined only once."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
@@ -27,7 +27,7 @@ def joined(columns: Sequence[Ids]) -> Strings:
 
 
 def where(test: Callable[[Strings], Any], ids: Ids) -> Mask:
-    """The rows whose id passes a test."""
+    """Return a mask of the rows whose id passes a test."""
     passed = np.asarray(test(_texts(ids)))
     return _for_rows(passed, ids) if passed.any() else np.zeros(len(ids), bool)
 
@@ -39,9 +39,9 @@ def equal(one: Ids, other: Ids) -> pa.BooleanArray:
 
 
 def recoded(columns: Sequence[Ids], first: Strings) -> tuple[Strings, Ints]:
-    """A dictionary that begins with the distinct strings `first`, and the codes of the columns, one after the other.
+    """Return a dictionary that begins with the distinct strings `first`, and the columns' codes in one array.
 
-    It may also hold ids that no row has.
+    The dictionary may also hold ids that no row has.
     """
     columns = [ids if is_coded(ids) and len(ids.dictionary) <= 2 * len(ids) else spelled_out(ids) for ids in columns]
     texts = {_identity(text): text for text in map(_texts, columns)}
@@ -51,14 +51,15 @@ def recoded(columns: Sequence[Ids], first: Strings) -> tuple[Strings, Ints]:
 
 
 def _texts(ids: Ids) -> Strings:
+    """Return the strings that are stored in a column: its dictionary if it is coded."""
     return ids.dictionary if is_coded(ids) else ids
 
 
 def _for_rows(values: NDArray[Any], ids: Ids) -> NDArray[Any]:
-    """From a value for each of the `_texts` to one for each row."""
+    """Expand one value for each of a column's stored strings to one value for each row."""
     return np.asarray(pc.take(values, ids.indices, boundscheck=False)) if is_coded(ids) else values
 
 
 def _identity(strings: Strings) -> tuple[int, ...]:
-    """The same for two views of the same memory, as the dictionaries of sources and destinations are."""
+    """Return a key that is equal for two views of the same memory, such as a dictionary that two columns share."""
     return (*(buffer.address for buffer in strings.buffers() if buffer), strings.offset, len(strings))

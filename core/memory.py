@@ -16,7 +16,8 @@ LONGEST = 10_000  # windows; stands for a network that never forgets
 
 @dataclass(frozen=True)
 class Rates:
-    """
+    """The chances that an edge forms and dissolves, pooled over all pairs.
+
     >>> Rates(formation=0.1, dissolution=0.4).burn_in(displacement=8)
     3
     """
@@ -31,7 +32,7 @@ class Rates:
         return cls(formed / max(1, formed, possible_edges * len(baseline) - present), dissolved / max(1, present))
 
     def burn_in(self, displacement: float) -> int:
-        """Windows until a `displacement`, measured in units of the noise, has shrunk to one."""
+        """Return the number of windows until a `displacement`, in units of the noise, has shrunk to one."""
         persistence = abs(1 - self.formation - self.dissolution)
         if displacement <= 1 or persistence == 0:
             return 0

@@ -24,14 +24,15 @@ class Outcome:
 
 
 def count_at_least(reference: Floats, values: Floats) -> Floats:
-    """How many of the sorted `reference` reach each value. Values that only rounding tells apart are equal."""
+    """Count the sorted `reference` values that reach each value. Differences within rounding error are ties."""
     tie = max(1e-10, 8 * float(np.finfo(reference.dtype).eps))
     lowered = (values - tie * np.abs(values)).astype(reference.dtype)
     return (len(reference) - np.searchsorted(reference, lowered)).astype(float)
 
 
 def rank_among(reference: Floats, statistic: Floats) -> Outcome:
-    """
+    """Return each statistic with its empirical p-value among the reference values.
+
     >>> rank_among(np.array([1.0, 2.0, 3.0]), np.array([2.5, 9.0])).p_value
     array([0.5 , 0.25])
     """
@@ -52,7 +53,7 @@ def with_joint(by_channel: dict[str, Floats]) -> dict[str, Floats]:
 
 
 def network_tests(right: Mapping[str, Floats], baseline_count: int) -> dict[str, Outcome]:
-    """The network test in each channel. The first `baseline_count` layers are the baseline; the rest are targets."""
+    """Run the network test in each channel. The layers after the first `baseline_count` are the targets."""
     distances = with_joint(per_channel(network_distances, right, _shape(right)[1]))
     return {
         channel: rank_targets(pairs, range(baseline_count), range(baseline_count, len(pairs)))
@@ -61,7 +62,7 @@ def network_tests(right: Mapping[str, Floats], baseline_count: int) -> dict[str,
 
 
 def vertex_tests(right: Mapping[str, Floats], baseline_count: int, exact: bool = True) -> dict[str, Outcome]:
-    """The vertex test in each channel, as targets x nodes, against a reference pooled over all nodes."""
+    """Run the vertex test in each channel, as targets x nodes, against a reference pooled over all nodes."""
     layers, nodes, _ = _shape(right)
     references = with_joint(per_channel(lambda blocks: vertex_reference(blocks[:baseline_count], exact), right, nodes))
     means: dict[str, list[Floats]] = {channel: [] for channel in references}
@@ -77,7 +78,7 @@ def _shape(right: Mapping[str, Floats]) -> tuple[int, ...]:
 
 
 def baseline_needed(level: float) -> int:
-    """The shortest baseline whose network p-value can fall below `level`.
+    """Return the length of the shortest baseline whose network p-value can fall below `level`.
 
     >>> baseline_needed(0.05)
     7

@@ -15,7 +15,7 @@ from edgetide.core.threads import per_channel
 
 
 def benjamini_hochberg(p_values: Floats) -> Floats:
-    """Adjusted p-values for one family of any shape.
+    """Return the adjusted p-values of one family of tests, given as an array of any shape.
 
     >>> benjamini_hochberg(np.array([0.01, 0.04, 0.03]))
     array([0.03, 0.04, 0.04])
@@ -29,18 +29,18 @@ def benjamini_hochberg(p_values: Floats) -> Floats:
 
 
 def left_out(pairs: Floats, index: int) -> float:
-    """The p-value of one baseline layer against the others, from the square matrix of their statistics."""
+    """Return the p-value of one baseline layer against the others, from the square matrix of their statistics."""
     return float(rank_targets(pairs, [other for other in range(len(pairs)) if other != index], [index]).p_value[0])
 
 
 def network_family(baseline: Mapping[str, Floats]) -> Floats:
-    """The joint network p-value of each baseline transition."""
+    """Return the joint network p-value of each baseline transition."""
     pairs = reduce(np.maximum, map(network_distances, baseline.values()))
     return np.array([left_out(pairs, index) for index in range(len(pairs))])
 
 
 def vertex_family(baseline: Mapping[str, Floats], level: float = 1.0) -> Floats:
-    """The joint vertex p-values, as transitions x nodes.
+    """Return the joint vertex p-values, as transitions x nodes.
 
     Those too large to be rejected at `level` may be given as 1, which saves sorting most of the reference.
     """
@@ -62,13 +62,16 @@ def vertex_family(baseline: Mapping[str, Floats], level: float = 1.0) -> Floats:
 
 
 def least_adjusted(family: Floats) -> Floats:
-    """Each transition's least adjusted p-value in a family. It is at fault when that is below the level."""
+    """Return each transition's smallest adjusted p-value in a family. Below the level, the transition is rejected."""
     least: Floats = benjamini_hochberg(family).reshape(len(family), -1).min(axis=1, initial=1.0)
     return least
 
 
 def _harmless(distances: Floats, statistics: Floats, level: float) -> float:
-    """A statistic below which nothing is rejected: by a sample, its p-value is at least four times too large."""
+    """Return a statistic below which nothing can be rejected.
+
+    It is chosen from a sample so that its p-value is at least four times the largest that could be rejected.
+    """
     if level >= 1:
         return 0.0
     sample, cut = np.sort(distances.ravel()[:: distances.size // 20_000 | 1]), 0.0

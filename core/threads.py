@@ -1,4 +1,4 @@
-"""Work on two cores. numpy, scipy and Arrow release the interpreter while they compute."""
+"""Spreads work over two cores. Threads suffice, because numpy, scipy and Arrow release the GIL while they compute."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -12,6 +12,7 @@ _POOL = ThreadPoolExecutor(2, "channel")
 
 
 def per_channel(work: Callable[[T], R], channels: Mapping[str, T], nodes: int) -> dict[str, R]:
+    """Apply `work` to each channel's value, on two threads if the network is large enough to gain from that."""
     results = (_POOL.map if nodes >= THREADS_FROM else map)(work, channels.values())
     return dict(zip(channels, results, strict=True))
 
@@ -28,7 +29,7 @@ def two_at_a_time(work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
 
 
 def ahead(items: Iterable[T]) -> Iterator[T]:
-    """The same items, each made on another thread while the one before it is in use."""
+    """Yield the same items, producing each on another thread while the one before it is in use."""
     wrapped = ([item] for item in items)
     with ThreadPoolExecutor(1, "ahead") as pool:
         coming: Future[list[T]] = pool.submit(next, wrapped, [])

@@ -12,7 +12,8 @@ CHANNELS: tuple[Channel, ...] = get_args(Channel)
 
 @dataclass(frozen=True)
 class Transition:
-    """
+    """The edges that formed and dissolved between two snapshots, and the number of edges in the earlier one.
+
     >>> import numpy as np
     >>> Transition.between(np.array([1, 2]), np.array([2, 3]))
     Transition(formation=array([3]), dissolution=array([1]), edges_before=2)

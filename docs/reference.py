@@ -8,47 +8,59 @@ import msgspec
 from edgetide.connectors.options import flag_of
 from edgetide.connectors.prometheus import METRICS
 from edgetide.monitor import Alert, Analysis, WindowRecord
-from edgetide.monitor.commands.configuration import is_secret, sections
+from edgetide.monitor.commands.configuration import describe, is_secret, sections
 from edgetide.monitor.commands.main import COMMANDS
 
 SETTINGS = """# Settings
 
-A flag beats an environment variable, which beats the TOML file that `--config` or `EDGETIDE_CONFIG` names. The flag
-`--false-alarms` is the variable `EDGETIDE_FALSE_ALARMS` and the key `false-alarms` (or `false_alarms`).
+You can give a setting as a flag, as an environment variable, or as a key in a TOML file. For example, the flag
+`--false-alarms` is also the variable `EDGETIDE_FALSE_ALARMS` and the key `false-alarms` (or `false_alarms`). Name the
+file with `--config` or `EDGETIDE_CONFIG`. A flag overrides a variable, and a variable overrides the file.
 
-- A setting that may be repeated is a list in TOML, and has `;` between its values in a variable.
-- Relative paths start from the working directory.
-- Passwords have no flag or key. Use the variable, or the `-file` setting.
-- One file can serve every command: each takes the keys that it knows. A key that no command knows is an error.
-- Exit status is 0 when the job ran, with or without alerts; 2 for bad settings, input or state; and 1 otherwise.
+- To give several values for a setting that may be repeated, repeat the flag, write a list in TOML, or separate the
+  values with `;` in the variable.
+- Relative paths are resolved from the working directory.
+- Passwords cannot be given as flags or TOML keys. Use the environment variable, or put the password in a file and name
+  it with the matching `-file` setting.
+- All commands can share one TOML file, because each ignores the keys that belong to the others. A key that belongs to
+  no command is an error.
+
+A command exits with status 0 when it ran to the end, whether or not it raised alerts. It exits with 2 when the
+settings, the input or the stored state cannot be used, and with 1 on any other failure.
 """
 METRICS_PAGE = """# Metrics and routes
 
 ## Routes
 
-`edgetide run` serves these at `--listen`, over plain HTTP. Put a reverse proxy in front for TLS.
+`edgetide run` serves these routes over plain HTTP, at the address given by `--listen`. For TLS, put a reverse proxy in
+front of it. The last column says whether a route asks for the page password, if you have set one.
 
 | Route | Gives | Password |
 |---|---|---|
 | `/metrics` | The metrics below | no |
-| `/healthz` | 200, or 503 when the loop has not turned for `--stuck-after` | no |
+| `/healthz` | 200, or 503 when the main loop has stalled for `--stuck-after` | no |
 | `/readyz` | `status`, `warmup` and `lag`. 200 for `ready`, `warming_up` and `standby`; 503 for `starting`, \
 `catching_up` and `broker_lost` | no |
 | `/runbook` | The [runbook](runbook.md) | no |
-| `/`, `/incidents/ID` | The page | if set |
-| `/api/v1/status` | The phase, and each network's last window record | if set |
+| `/`, `/incidents/ID` | The web page, with the timeline and the incidents | if set |
+| `/api/v1/status` | The worker's phase, and each network's last window record | if set |
 | `/api/v1/windows` | The last 10,000 windows, as columns | if set |
 | `/api/v1/incidents`, `/api/v1/incidents/ID` | The last 200 incidents: the `firing`, `latest` and `resolved` alerts, \
 the count of `windows`, the drawn `edges` and each vertex's `recent` counts | if set |
 
-With `--keyed`, add `?network=NAME`. A worker knows only the networks that it holds. The password works as a bearer
-token, or in basic authentication with any user name. `/metrics` names vertices unless `--hide-ids` is set.
+With `--keyed`, each message key is a separate network, and `?network=NAME` chooses one. A worker (one `edgetide run`
+process) answers only for the networks on the Kafka partitions assigned to it.
+
+Send the password as a bearer token, or through basic authentication with any user name. `/metrics` needs no password
+and includes vertex ids, unless you set `--hide-ids`.
 
 ## Metrics
 
-Counters start at 0 with the process, and count again what is read again after a rebalance. An incident shows as open
-for at least `--hold`, so that one which ends between two scrapes still pages. A network shows its 20 latest incidents,
-each with up to 5 vertices. The usual `process_*` metrics are there too.
+Counters start at 0 when the process starts. Messages that are read again after a Kafka rebalance are counted again.
+
+An incident is reported as open for at least `--hold`, so that Prometheus sees it even if it starts and ends between two
+scrapes. The metrics cover the 20 latest incidents of each network, and up to 5 vertices of each incident. The standard
+`process_*` metrics are exported too.
 
 | Metric | Labels | Meaning |
 |---|---|---|
@@ -57,6 +69,7 @@ each with up to 5 vertices. The usual `process_*` metrics are there too.
 
 
 def settings_page():
+    """Return docs/settings.md, with a table for each section of settings and the commands that take them."""
     found, commands = {}, {}
     for command, module in COMMANDS.items():
         for title, fields in sections(module.Flags):
@@ -70,14 +83,14 @@ def settings_page():
         ]
         for name, field in fields.items():
             shown = f"EDGETIDE_{name.upper()}" if is_secret(field) else flag_of(name)
-            default = "needed" if field.is_required() else "" if field.default in (None, []) else f"`{field.default}`"
-            repeats = " May be repeated." * str(field.annotation).startswith("list")
-            lines.append(f"| `{shown}` | {default.replace('`False`', 'off')} | {field.description}{repeats} |")
+            default = "required" if field.is_required() else "" if field.default in (None, []) else f"`{field.default}`"
+            lines.append(f"| `{shown}` | {default.replace('`False`', 'off')} | {describe(field, quote='`')} |")
         lines.append("")
     return "\n".join(lines)
 
 
 def pages():
+    """Return the text of every generated file, by its path under docs/."""
     rows = (f"| `edgetide_{name}` | {', '.join(labels)} | {text} |\n" for name, (labels, text) in METRICS.items())
     found = {"settings.md": settings_page(), "metrics.md": METRICS_PAGE + "".join(rows)}
     for name, kind in {"alert": Alert, "window": WindowRecord, "analysis": Analysis}.items():

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from edgetide.connectors.events.conversion import decode
 from edgetide.connectors.events.fields import Fields
-from edgetide.connectors.events.formats import GENERIC
+from edgetide.connectors.events.formats.generic import GENERIC
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import REASONS, Column, Problem, Rows, plain_column
 from edgetide.connectors.text.json_lines import column_of
@@ -26,6 +26,8 @@ from edgetide.monitor.settings import Settings
 
 @dataclass(frozen=True)
 class Records:
+    """The records that one call produced: one for each window that closed, and the alerts of those windows."""
+
     windows: list[WindowRecord]
     alerts: list[Alert]
 
@@ -45,11 +47,14 @@ class Monitor:
 
     @property
     def left_out(self) -> dict[str, int]:
-        """How many events were `late`, had a `stray_time`, or were past the limit of that name."""
+        """The number of events left out, by reason: `late`, `stray_time`, or the name of the limit they exceeded."""
         return dict(+self._network.left_out)
 
     def feed(self, time: ArrayLike, src: ArrayLike, dst: ArrayLike, weight: ArrayLike | None = None) -> Records:
-        """Add events, and get the records of the windows that they close. A bad row raises, and then none is added."""
+        """Add events, and return the records of the windows that they close.
+
+        A bad row raises UsageError, and then none of the events is added.
+        """
         given = {"time": time, "src": src, "dst": dst} | ({} if weight is None else {"weight": weight})
         columns = {role: _column(role, values) for role, values in given.items()}
         if len(lengths := {len(column) for column in columns.values()}) > 1:
@@ -64,11 +69,11 @@ class Monitor:
         return _records(self._network.feed_and_advance(events))
 
     def wait(self, seconds: float) -> Records:
-        """Tell the monitor that no event came for this long, so that a quiet stream still closes windows."""
+        """Tell the monitor that no event came for this many seconds, so that an idle stream still closes windows."""
         return _records(self._network.advance((), seconds))
 
     def finish(self) -> Records:
-        """The input has ended: close the windows that are still open."""
+        """Close the windows that are still open, and return their records. Call this when the input has ended."""
         return _records(self._network.finish())
 
 
@@ -80,30 +85,35 @@ def analyze(
     ids: Sequence[str] | None = None,
     directed: bool = False,
 ) -> Analysis:
-    """The paper's tests on square numpy or scipy.sparse matrices, in which any entry but zero is an edge.
+    """Run the paper's tests on square numpy or scipy.sparse matrices, in which every non-zero entry is an edge.
 
-    Transition t leads from snapshot t - 1 to snapshot t; `baseline` and `targets` are such numbers.
+    Transition t leads from snapshot t - 1 to snapshot t. `baseline` and `targets` list transitions by that number.
     """
     matrices = [sparse.coo_array(matrix) for matrix in snapshots]
     size = len(ids) if ids is not None else matrices[0].shape[0] if matrices else 0
     if any(matrix.shape != (size, size) or np.isnan(matrix.data).any() for matrix in matrices):
         raise UsageError(f"every snapshot must be a {size} x {size} matrix without NaN, with a row for each id")
-    chosen = list(baseline), list(targets)
-    if not all(0 < t < len(matrices) for part in chosen for t in part):
+    baseline, targets = list(baseline), list(targets)
+    if not all(0 < t < len(matrices) for t in (*baseline, *targets)):
         raise UsageError(f"transitions are numbered from 1 to {len(matrices) - 1}, by their later snapshot")
     edges = {t: _edges(matrix, directed) for t, matrix in enumerate(matrices)}
     names = list(map(str, range(size) if ids is None else ids))
     return run_analysis(
-        Snapshots(edges, {t: str(t) for t in edges}, names, directed), *chosen, settings or AnalysisSettings()
+        Snapshots(edges=edges, labels={t: str(t) for t in edges}, ids=names, directed=directed),
+        baseline,
+        targets,
+        settings or AnalysisSettings(),
     )
 
 
 def _edges(matrix: Any, directed: bool) -> Edges:
+    """Return the distinct edges of a sparse matrix, leaving out its diagonal."""
     kept = (matrix.data != 0) & (matrix.row != matrix.col)
     return distinct(pack(*as_nodes(matrix.row[kept], matrix.col[kept], directed)))
 
 
 def _column(role: str, values: Any) -> Column:
+    """Convert a sequence or an array to a column like those read from files, so that the same checks apply to it."""
     if isinstance(values, str | bytes) or not hasattr(values, "__len__"):
         raise UsageError(f"{role} must be a sequence or an array, with one value for each event")
     if isinstance(values, np.ndarray) and values.dtype.kind == "M":

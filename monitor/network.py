@@ -1,4 +1,4 @@
-"""One monitored network: events go in by lane, and outcomes come out as event time closes windows."""
+"""One monitored network, which takes events and yields an outcome for each window that the watermark closes."""
 
 import math
 import time
@@ -19,106 +19,131 @@ from edgetide.monitor.stream.watermark import QUORUM, TRUSTED_STEP, Admitted, Wa
 from edgetide.monitor.stream.windows import OpenWindows
 
 DEFAULT_NETWORK = "default"
-LATEST_START = 3650 * DAY  # after the wall clock, for a simulated stream
-CLOCK_SKEW = 300  # seconds
-THREADS = ThreadpoolController()
+LATEST_START = 3650 * DAY  # how far after the wall clock a simulated stream may start
+CLOCK_SKEW = 300  # seconds by which event time may always run ahead of the wall clock
+THREADS = ThreadpoolController()  # limits the numerical libraries to one thread while a window is judged
 
 
 @dataclass
 class NetworkState:
+    """Everything that is saved of a network: its watermark, its open windows and what its engine has learned."""
+
     watermark: Watermark = field(default_factory=Watermark)
     open: OpenWindows = field(default_factory=OpenWindows)
     knowledge: EngineState = field(default_factory=EngineState)
 
 
 class Network:
-    """The iterators must be run to their end before the next call, or else the state saved and the network dropped."""
+    """Puts events into windows by event time, and has the engine judge each window as it closes.
+
+    The methods that return iterators do their work lazily. Exhaust each iterator before the next call, or else save the
+    state and discard this object.
+    """
 
     def __init__(self, settings: Settings, name: str = DEFAULT_NETWORK, state: NetworkState | None = None) -> None:
         self.settings, self.name, self.state = settings, name, state or NetworkState()
         self.engine = Engine(settings, name, self.state.knowledge)
-        self.left_out: Counter[str] = Counter()  # events: `late`, `stray_time`, or past the limit of that name
+        self.left_out: Counter[str] = Counter()  # events, by reason: `late`, `stray_time` or a limit's name
         self._horizon, self._step = horizon(settings.length.seconds), TRUSTED_STEP * settings.length.seconds
 
     def feed(self, events: Events, lane: int = 0) -> None:
-        """Take events as a stream delivers them: roughly in order, but with stragglers and strays."""
-        believable = events.time <= self._believable(events.time, lane)
-        self.left_out["stray_time"] += len(events) - int(believable.sum())
-        mark, events = self.state.watermark, events[believable]
-        if mark.lane(lane).lost and len(events):
-            mark.lane(lane).lost = False
-            mark.incomplete_until = max(mark.incomplete_until, float(np.median(events.time[:QUORUM])))
-        self._place(mark.lane(lane).admit(events, self._horizon))
+        """Add events from one lane (a partition, or a whole stream), without closing any window.
+
+        The events should be roughly in time order, but may include late ones and stray timestamps.
+        """
+        plausible = events.time <= self._latest_plausible(events.time, lane)
+        self.left_out["stray_time"] += len(events) - int(plausible.sum())
+        watermark, events = self.state.watermark, events[plausible]
+        if watermark.lane(lane).lost and len(events):
+            watermark.lane(lane).lost = False
+            watermark.incomplete_until = max(watermark.incomplete_until, float(np.median(events.time[:QUORUM])))
+        self._add_to_windows(watermark.lane(lane).admit(events, self._horizon))
 
     def feed_and_advance(self, events: Events) -> Iterator[Outcome]:
-        """Likewise for a stream of one lane, closing windows along the way however large the batch."""
+        """Add events from a stream that has a single lane, and yield the outcomes of the windows that they close.
+
+        Windows are closed along the way, so a batch of any size stays within the limit on open windows.
+        """
         for part in self._parts(events):
             self.feed(part)
             yield from self.advance()
 
     def feed_ordered(self, events: Events) -> Iterator[Outcome]:
-        """Take events that are known to be in order and free of strays, as those of a sorted file are."""
+        """Add events that are in order and free of strays, as in a sorted file, and yield the outcomes that result."""
         for part in self._parts(events):
-            self._place(Admitted(part, part.time))
+            self._add_to_windows(Admitted(part, part.time))
             yield from self._close(self.engine.calendar.index(part.time[-1]))
 
-    def advance(self, awaited: Collection[int] = (0,), quiet_seconds: float = 0.0) -> Iterator[Outcome]:
-        """Close what the `awaited` lanes have all passed. The others are idle.
+    def advance(self, awaited: Collection[int] = (0,), idle_seconds: float = 0.0) -> Iterator[Outcome]:
+        """Close the windows that all `awaited` lanes have passed, and yield their outcomes. Other lanes are idle.
 
-        With no lane awaited the stream is quiet, and event time runs on by `quiet_seconds`.
+        If no lane is awaited, the whole stream is idle, and event time advances by `idle_seconds`.
         """
-        mark = self.state.watermark
+        watermark = self.state.watermark
         if awaited:
-            mark.follow(awaited)
+            watermark.follow(awaited)
         else:
-            mark.time = mark.trusted(self._step, time.time()) + quiet_seconds
-        self._release([number for number in mark.lanes if number not in awaited])
-        if mark.time > -math.inf:
-            yield from self._close(self.engine.calendar.index(mark.time - self.settings.grace_seconds))
+            watermark.time = watermark.trusted(self._step, time.time()) + idle_seconds
+        self._release([number for number in watermark.lanes if number not in awaited])
+        if watermark.time > -math.inf:
+            yield from self._close(self.engine.calendar.index(watermark.time - self.settings.grace_seconds))
 
     def finish(self) -> Iterator[Outcome]:
-        """The input has ended: close every window up to the last event's."""
-        mark = self.state.watermark
-        self._release(list(mark.lanes))
-        for lane in mark.lanes.values():
+        """Close every window up to that of the last event, and yield the outcomes. Call this when the input ends."""
+        watermark = self.state.watermark
+        self._release(list(watermark.lanes))
+        for lane in watermark.lanes.values():
             self.left_out["stray_time"] += len(lane.release(math.inf, -math.inf).events)
         if self.state.open.windows:
             last = max(self.state.open.windows)
             yield from self._close(last + 1, last)
 
-    def _believable(self, times: Floats, lane: int) -> float:
-        """However many events say so, time cannot leap into the future. A simulation may still run on into it."""
-        mark, now, step = self.state.watermark, time.time(), max(self._step, CLOCK_SKEW)
+    def _latest_plausible(self, times: Floats, lane: int) -> float:
+        """Return the latest timestamp to accept from a batch.
+
+        Event time may not jump far past the wall clock, however many events say so. It may move there in small steps,
+        as a simulation does.
+        """
+        watermark, now, step = self.state.watermark, time.time(), max(self._step, CLOCK_SKEW)
         if times.max(initial=now) <= now + step:
             return math.inf
-        reached = max(mark.latest(), float(mark.lane(lane).recent.max()))
+        reached = max(watermark.latest(), float(watermark.lane(lane).recent.max()))
         if reached == -math.inf:
             reached = min(float(np.median(times[:QUORUM])), now + LATEST_START)
         return followed(max(now, reached), times, step)
 
     def _parts(self, events: Events) -> Iterator[Events]:
-        """Slices too short to reach the limit on open windows by their length alone."""
+        """Split events into slices so short that one slice cannot reach the limit on open windows by itself."""
         step = self.settings.max_open_windows // 2
         return (events[low : low + step] for low in range(0, len(events), step))
 
     def _release(self, lanes: list[int]) -> None:
-        mark = self.state.watermark
-        for lane in (mark.lanes[number] for number in lanes if len(mark.lanes[number].waiting)):
-            latest = mark.latest()
-            released = lane.release(latest + self._horizon, mark.trusted(self._step, time.time()))
-            self._place(Admitted(released.events, np.maximum(released.clocks, latest - self._horizon)))
+        """Put the events that these idle lanes still hold back into their windows, as no quorum will follow them."""
+        watermark = self.state.watermark
+        for lane in (watermark.lanes[number] for number in lanes if len(watermark.lanes[number].waiting)):
+            latest = watermark.latest()
+            released = lane.release(latest + self._horizon, watermark.trusted(self._step, time.time()))
+            self._add_to_windows(Admitted(released.events, np.maximum(released.clocks, latest - self._horizon)))
 
-    def _place(self, admitted: Admitted) -> None:
+    def _add_to_windows(self, admitted: Admitted) -> None:
+        """Put admitted events into the open windows, and count those that are left out."""
         settings, calendar = self.settings, self.engine.calendar
-        limits = settings.max_open_windows, settings.max_edges
         self.left_out.update(
-            self.state.open.add(admitted.events, admitted.clocks, calendar, settings.grace_seconds, *limits)
+            self.state.open.add(
+                admitted.events,
+                clocks=admitted.clocks,
+                calendar=calendar,
+                grace=settings.grace_seconds,
+                max_windows=settings.max_open_windows,
+                max_edges=settings.max_edges,
+            )
         )
         self.left_out["stray_time"] += admitted.strays
 
     def _close(self, before: int, last: int | None = None) -> Iterator[Outcome]:
+        """Judge each window with an index below `before`. `last` is the index of the input's final window, if known."""
         for window in self.state.open.close(before):
             incomplete = self.engine.calendar.start(window.index) < self.state.watermark.incomplete_until
             with THREADS.limit(limits=1):
-                outcome = self.engine.judge(window, window.index == last, incomplete)
+                outcome = self.engine.judge(window, last=window.index == last, incomplete=incomplete)
             yield outcome

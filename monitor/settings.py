@@ -1,4 +1,4 @@
-"""What to watch for: the settings of windows and detection."""
+"""The settings that decide how events become windows, and how windows are judged."""
 
 import ipaddress
 from functools import cached_property
@@ -12,7 +12,7 @@ from edgetide.connectors.durations import DAY, MINUTE, Duration, parse_range, pa
 from edgetide.connectors.options import Options
 
 EvidenceKind = Literal["activity", "newcomers", "destinations", "totals", "volume", "embedding"]
-MAX_SLOTS = 100_000
+MAX_SLOTS = 100_000  # the most windows in one season
 
 
 def _whole_seconds(text: str) -> str:
@@ -33,9 +33,12 @@ class WindowSettings(Options):
         default="1h", description="Length of a window: 30s, 10m, 1h, 1d, 1w, 1mo and the like."
     )
     timezone: str = Field(
-        default="UTC", description="Zone that aligns windows and seasons, and of times without an offset."
+        default="UTC",
+        description="Time zone that windows and seasons align to. Times without an offset are read in it.",
     )
-    directed: bool = Field(default=False, description="Keep direction, and tell senders from receivers.")
+    directed: bool = Field(
+        default=False, description="Treat edges as directed, and judge a vertex's sending and receiving separately."
+    )
     min_weight: float = Field(
         default=0, ge=0, description="An edge exists when its summed weight in a window reaches this."
     )
@@ -74,9 +77,9 @@ class WindowSettings(Options):
 class StructureSettings(Options):
     """Embedding and communities"""
 
-    dim: int | None = Field(default=None, ge=1, le=256, description="Embedding dimension. Unset, the data chooses it.")
+    dim: int | None = Field(default=None, ge=1, le=256, description="Embedding dimension. Unset: chosen from the data.")
     communities: int | None = Field(
-        default=None, ge=1, le=64, description="Number of communities. Unset, it is estimated."
+        default=None, ge=1, le=64, description="Number of communities. Unset: estimated from the data."
     )
     groups: Path | None = Field(default=None, description="File of `vertex,group` lines: your own communities.")
     merge: list[str] = Field(
@@ -95,23 +98,36 @@ class Settings(StructureSettings, WindowSettings):
     """Detection"""
 
     grace: Span | None = Field(
-        default=None, description="How long a window waits for late events. Unset: 1m, or one window."
+        default=None,
+        description="How long a window waits for late events. Unset: 1m, or one window if that is shorter.",
     )
     season: str | None = Field(
-        default=None, description="Length of the cycle, such as 1d or 1w: like is compared with like."
+        default=None,
+        description="Length of the traffic's cycle, such as 1d or 1w. "
+        "A window is compared with the same time in earlier cycles.",
     )
     false_alarms: float = Field(
-        default=0.001, gt=0, le=0.5, description="Expected false pages per window, or such as 1/week."
+        default=0.001,
+        gt=0,
+        le=0.5,
+        description="False-alarm rate: the expected false pages per window, or a rate such as 1/week.",
     )
-    warmup: int = Field(default=48, ge=20, description="Windows with data that are learned before any is judged.")
+    warmup: int = Field(
+        default=48,
+        ge=20,
+        description="Transitions between windows with data to learn from before any window is judged. The first window "
+        "only starts a transition, so warm-up lasts at least one window more than this.",
+    )
     history: int = Field(default=30, ge=8, le=200, description="Transitions in the rolling baseline.")
     relearn_after: int = Field(
         default=24, ge=2, description="Anomalous windows after which a change becomes the new baseline."
     )
-    maintenance: list[str] = Field(default=[], description="A period FROM..TO that neither pages nor trains.")
+    maintenance: list[str] = Field(
+        default=[], description="A period FROM..TO in which nothing pages and nothing is learned."
+    )
     names: Path | None = Field(default=None, description="File of `vertex,name` lines: display names.")
     without: list[EvidenceKind] = Field(default=[], description="Switch off a kind of evidence.")
-    max_open_windows: int = Field(default=50_000, ge=2, description="Most windows that wait to be closed.")
+    max_open_windows: int = Field(default=50_000, ge=2, description="Most windows that may be open at once.")
 
     @field_validator("season")
     @classmethod
@@ -138,6 +154,11 @@ class Settings(StructureSettings, WindowSettings):
     @cached_property
     def grace_seconds(self) -> float:
         return min(MINUTE, self.length.seconds) if self.grace is None else Duration.parse(self.grace).seconds
+
+    @property
+    def warmup_windows(self) -> int:
+        """The fewest windows with data that warm-up takes: `warmup` transitions, and the window before the first."""
+        return self.warmup + 1
 
     @cached_property
     def season_windows(self) -> int:

@@ -1,4 +1,4 @@
-"""Rows to events: pick each field, read times and weights, and leave out what is no valid edge."""
+"""Converts rows to events: picks each field, reads times and weights, and leaves out rows that are not valid edges."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -22,12 +22,14 @@ MAX_WEIGHT = 1e30  # far above any real weight, and far enough below overflow th
 
 @dataclass(frozen=True)
 class Decoded:
+    """Events, with the number of the line that each came from."""
+
     events: Events
     lines: Ints
 
 
 def decode(batches: list[Rows], options: InputOptions, zone: tzinfo, problems: list[Problem]) -> Decoded:
-    """The valid events of some rows, in the order of their lines."""
+    """Return the valid events of some rows in the order of their lines, and add the other lines to `problems`."""
     parts = [_decode(rows, options, zone, problems) for rows in batches]
     if len(parts) == 1:
         return parts[0]
@@ -37,7 +39,10 @@ def decode(batches: list[Rows], options: InputOptions, zone: tzinfo, problems: l
 
 
 def settled(options: InputOptions, batches: Callable[[], Iterator[Rows]]) -> InputOptions:
-    """Fill in what single values leave open by looking through the rows, or raise UsageError with the flag to pass."""
+    """Return the options with the time format and the decimal mark filled in, by looking through the rows.
+
+    A single value such as 03/04/2024 or 1,234 cannot show them. If the rows do not either, UsageError names the flag.
+    """
     time_format, decimal = options.time_format, options.decimal
     if time_format is None and (first := next(rest := batches(), None)):
         name = "".join(dict(first.fields.choices).get("time", ()))
@@ -48,7 +53,7 @@ def settled(options: InputOptions, batches: Callable[[], Iterator[Rows]]) -> Inp
 
 
 def role_column(rows: Rows, role: str) -> Column:
-    """The first alternative that each row has for a role; null where it has none."""
+    """Return each row's value for a role, from the first alternative that the row has; null where it has none."""
     alternatives = []
     for option in dict(rows.fields.choices).get(role, ()):
         parts = [rows.columns[path] for path in rows.fields.parts(option)]

@@ -1,10 +1,12 @@
-"""Which columns hold an event: from the flags, else from the format that the column names show."""
+"""Finds the columns that hold an event, from the flags or else from the format that the column names show."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from edgetide.connectors.events.formats import FORMATS, GENERIC, Format
+from edgetide.connectors.events.formats import FORMATS
+from edgetide.connectors.events.formats.description import Format
+from edgetide.connectors.events.formats.generic import GENERIC
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.core.errors import UsageError
 
@@ -13,25 +15,30 @@ ROLES = ("time", "src", "dst", "weight")
 
 @dataclass(frozen=True)
 class Fields:
+    """The format of some rows, and which of their columns give the time, source, destination and weight."""
+
     format: Format
     choices: tuple[tuple[str, tuple[str, ...]], ...]  # for each role, the columns or paths that may hold it
     columns: tuple[str, ...] = field(default=(), compare=False)  # all that there were to choose from
 
     @property
     def paths(self) -> list[str]:
-        """Everything that has to be read from a row."""
+        """The columns or JSON paths that have to be read from a row."""
         found = [part for _, options in self.choices for option in options for part in self.parts(option)]
         return list(dict.fromkeys(found))
 
     def parts(self, option: str) -> list[str]:
+        """Return the paths that one alternative is made of. Only Hubble's ids join several."""
         return option.split("+") if self.format.name == "hubble" else [option]
 
-    def describe(self) -> str:
-        return ", ".join(f"{role} = {' or '.join(options[:3])}" for role, options in self.choices if role in ROLES)
+    def describe(self, container: str) -> str:
+        """Say how rows were read, given the kind of file that they came from, such as `CSV`."""
+        roles = ", ".join(f"{role} = {' or '.join(options[:3])}" for role, options in self.choices if role in ROLES)
+        return f"{container} ({roles})" if self.format is GENERIC else f"{self.format.title} in {container} ({roles})"
 
 
 def find_fields(columns: Sequence[str], options: InputOptions, nested: bool = False) -> Fields | None:
-    """Match column names, or with `nested` the top-level keys of a JSON object. None when they show no event."""
+    """Match column names, or with `nested` the top-level keys of a JSON object. Returns None if no format fits."""
     named = [known for known in FORMATS if known.name == options.format]
     chosen = bool(options.time and options.src and options.dst)
     for known in named or FORMATS:
@@ -54,6 +61,7 @@ def find_fields(columns: Sequence[str], options: InputOptions, nested: bool = Fa
 
 
 def missing_columns(columns: Sequence[str], options: InputOptions, nested: bool = False) -> UsageError:
+    """Return the error that lists the columns found, and the flags that would choose among them."""
     known = next((known for known in FORMATS if known.name == options.format), GENERIC)
     wanted = [role for role in ROLES if role != "weight" or options.weight]
     lacking = [role for role in wanted if not _choices(role, known, columns, options, nested)] or wanted
@@ -64,12 +72,12 @@ def missing_columns(columns: Sequence[str], options: InputOptions, nested: bool 
 
 
 def plain(name: str) -> str:
-    """A column name without case, spaces or punctuation."""
+    """Return a column name without case, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", name).casefold()
 
 
 def _is_clock(time: tuple[str, ...], known: Format, options: InputOptions) -> bool:
-    """Whether the time column may hold only a time of day, whose date is in another."""
+    """Return whether the time column may hold only a time of day, with the date in another column."""
     return known is GENERIC and plain(time[0]) == "time" and "%" not in (options.time_format or "")
 
 

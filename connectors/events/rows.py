@@ -1,4 +1,4 @@
-"""Rows as a parser hands them over, and the account of those left out."""
+"""The rows that parsers produce, and the summary of what was read and left out."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -36,18 +36,20 @@ Problem = tuple[int, str]  # a line number, and SKIPPED or one of REASONS
 
 @dataclass(frozen=True)
 class Rows:
+    """Some rows of one format, as the columns that an event needs and the line number of each row."""
+
     fields: Fields
     columns: dict[str, Column]  # by path
     lines: Ints
 
     @classmethod
     def from_line(cls, first: int, fields: Fields, columns: dict[str, Column]) -> "Rows":
-        """Rows that are consecutive lines."""
+        """Return rows that are consecutive lines, starting at line `first`."""
         return cls(fields, columns, np.arange(first, first + len(next(iter(columns.values())))))
 
 
 def plain_column(column: Column) -> Column:
-    """Numbers and times stay as they are; everything else becomes text."""
+    """Return a column of numbers or times unchanged, and any other as text."""
     kind = column.type
     plain = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_temporal(kind)
     return column if plain else column.cast(pa.string())
@@ -55,7 +57,7 @@ def plain_column(column: Column) -> Column:
 
 @dataclass
 class ReadSummary:
-    """What became of the lines read."""
+    """Counts the lines that became events, were skipped or were rejected, and notes how they were read."""
 
     events: int = 0
     skipped: int = 0

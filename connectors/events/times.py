@@ -1,4 +1,4 @@
-"""Times as people and programs write them, to seconds since 1970. What cannot be read becomes NaN."""
+"""Converts times, as people and programs write them, to seconds since 1970. What cannot be read becomes NaN."""
 
 import calendar
 import contextlib
@@ -37,7 +37,7 @@ SPELLINGS = [re.compile(_WEEKDAY + date + _CLOCK, re.IGNORECASE | re.VERBOSE | r
 
 
 def parse_times(column: Any, spelling: str | None, zone: tzinfo) -> Floats:
-    """Read a pyarrow column. Times without an offset are local to `zone`. Each value is read on its own merits."""
+    """Read a pyarrow column of times, each independently of the others. Times without an offset are local to `zone`."""
     if spelling is not None and "%" in spelling:
         seconds = _each(column.cast(pa.string()), spelling, zone)
     elif pa.types.is_temporal(column.type):
@@ -49,7 +49,8 @@ def parse_times(column: Any, spelling: str | None, zone: tzinfo) -> Floats:
 
 
 def parse_time(text: str, spelling: str | None, zone: tzinfo) -> float:
-    """
+    """Read one time. `spelling` is the value of --time-format.
+
     >>> parse_time("2 Jan 1970 1:00 PM +01:00", None, UTC)
     129600.0
     """
@@ -67,6 +68,7 @@ def parse_time(text: str, spelling: str | None, zone: tzinfo) -> float:
 
 
 def check_pattern(pattern: str) -> str:
+    """Return a strptime pattern unchanged, or raise ValueError if it cannot read what it writes."""
     sample = datetime(2001, 2, 3, tzinfo=UTC)
     with contextlib.suppress(ValueError, re.error):
         if "%" in pattern and datetime.strptime(sample.strftime(pattern), pattern):
@@ -75,7 +77,10 @@ def check_pattern(pattern: str) -> str:
 
 
 def settle_spelling(columns: Iterable[Any], name: str) -> str | None:
-    """Look through a file's times for what single values cannot tell: the order of day and month, or the unit."""
+    """Return the time format that a file's times show: the order of day and month, or the unit of numbers.
+
+    Returns None if every value can be read without one, and raises UsageError if the times stay ambiguous.
+    """
     doubtful = None
     for column in columns:
         if pa.types.is_temporal(column.type):
@@ -154,7 +159,7 @@ def _each(column: Any, spelling: str | None, zone: tzinfo) -> Floats:
 
 
 def _from_numbers(numbers: Floats, spelling: str | None, zone: tzinfo) -> Floats:
-    """Unless the unit is given, it is the one that makes the time later than March 1973, or else seconds."""
+    """Convert numeric times to seconds. By default the unit is the finest that gives a time after March 1973."""
     if spelling == "excel":
         return _localised(np.round((np.clip(numbers, -1e9, 1e9) - EXCEL_DAY_OF_1970) * 86400, 1), zone)
     if spelling in PER_SECOND:
@@ -174,7 +179,7 @@ def _from_timestamps(column: Any, zone: tzinfo) -> Floats:
 
 
 def _localised(clock: Floats, zone: tzinfo) -> Floats:
-    """From readings of the local clock. Offsets change on quarter hours, so one look-up serves each quarter."""
+    """Convert readings of the local clock to timestamps. Offsets change on quarter hours, so each is looked up once."""
     quarters, which = np.unique(np.clip(np.nan_to_num(clock), EARLIEST, LATEST) // 900, return_inverse=True)
     offsets = [zone.utcoffset(datetime(1970, 1, 1) + timedelta(seconds=900 * quarter)) for quarter in quarters]
     seconds: Floats = clock - np.array([offset.total_seconds() if offset else 0.0 for offset in offsets])[which]

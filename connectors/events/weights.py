@@ -1,4 +1,4 @@
-"""Weights, with either decimal mark and with or without thousands separators."""
+"""Reads weights that are written with either decimal mark, and with or without thousands separators."""
 
 import contextlib
 import math

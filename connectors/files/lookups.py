@@ -1,20 +1,21 @@
-"""Small tables that users write by hand or export: display names, groups, known incidents."""
+"""Reads the small tables that users write by hand or export: display names, groups and known incidents."""
 
 import csv
 from functools import lru_cache
 from pathlib import Path
 
+from edgetide.connectors.text.encodings import as_utf8
 from edgetide.connectors.text.layout import DELIMITERS, split_line
-from edgetide.connectors.text.lines import as_utf8, tidy
+from edgetide.connectors.text.lines import with_line_feeds
 from edgetide.core.errors import UsageError
 
 HEADERS = {"id", "vertex", "node", "host", "ip", "address"}
 
 
 def read_table(path: Path) -> list[tuple[int, list[str]]]:
-    """The line number and cells of each row. Empty lines and lines that start with # are passed over."""
+    """Return the line number and the cells of each row. Empty lines and lines that start with # are skipped."""
     try:
-        data = tidy(b"".join(as_utf8(iter([path.read_bytes()]), None)))
+        data = with_line_feeds(b"".join(as_utf8(iter([path.read_bytes()]), None)))
     except OSError as error:
         raise UsageError(f"{path}: {error.strerror}. Pass the path of a text file") from None
     try:
@@ -32,7 +33,7 @@ def read_table(path: Path) -> list[tuple[int, list[str]]]:
 
 
 def read_lookup(path: Path | None) -> dict[str, str]:
-    """From the first column to the second. All networks of a process share one copy while the file is unchanged."""
+    """Return a mapping from a file's first column to its second. It is cached until the file changes."""
     return _lookup(path, path.exists() and path.stat().st_mtime_ns) if path else {}
 
 

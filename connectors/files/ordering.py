@@ -1,4 +1,4 @@
-"""Events in any order to events in time order, on disk when they do not fit in memory."""
+"""Sorts events by time, using temporary files when they do not fit in memory."""
 
 import tempfile
 from collections import Counter
@@ -43,13 +43,13 @@ class _Run:
 
 
 class OrderedEvents:
-    """Reads all batches at once; iterating then gives them in time order.
+    """Reads all batches when it is created, and yields their events in time order when it is iterated.
 
     Events that lie more than `horizon` seconds before or after the rest are left out as strays and reported in
-    `tally`, if they are fewer than `quorum`, or are under 1% of all and more than a year away.
+    `summary`, if they are fewer than `quorum`, or are under 1% of all and more than a year away.
     """
 
-    def __init__(self, batches: Iterable[Events], tally: ReadSummary, horizon: float, quorum: int) -> None:
+    def __init__(self, batches: Iterable[Events], summary: ReadSummary, horizon: float, quorum: int) -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="edgetide-")
         self._runs: list[_Run] = []
         self._held_bytes = 0
@@ -57,7 +57,7 @@ class OrderedEvents:
         self._days: Counter[int] = Counter()
         for batch in filter(len, batches):
             self._add(batch.in_time_order())
-        self.start, self.end = self._main_span(tally, horizon, quorum)
+        self.start, self.end = self._main_span(summary, horizon, quorum)
 
     def __iter__(self) -> Iterator[Events]:
         even = np.sort(np.concatenate(self._samples))[:: BATCH_EVENTS // SAMPLE_EVERY]
@@ -89,7 +89,8 @@ class OrderedEvents:
             file.write_batch(batch)
         return path
 
-    def _main_span(self, tally: ReadSummary, horizon: float, quorum: int) -> tuple[float, float]:
+    def _main_span(self, summary: ReadSummary, horizon: float, quorum: int) -> tuple[float, float]:
+        """Return the start and the end of the period that is left once strays are rejected."""
         days = np.array(sorted(self._days))
         groups = np.split(days, np.flatnonzero(np.diff(days) * DAY > horizon + DAY) + 1)
         sizes = [sum(self._days[day] for day in group.tolist()) for group in groups]
@@ -105,6 +106,8 @@ class OrderedEvents:
         while is_stray(high):
             high -= 1
         for index in (*range(low), *range(high + 1, len(groups))):
-            tally.events -= sizes[index]
-            tally.reject("stray_time", f"{datetime.fromtimestamp(groups[index][0] * DAY, UTC):%Y-%m-%d}", sizes[index])
+            summary.events -= sizes[index]
+            summary.reject(
+                "stray_time", f"{datetime.fromtimestamp(groups[index][0] * DAY, UTC):%Y-%m-%d}", sizes[index]
+            )
         return float(groups[low][0] * DAY), float((groups[high][-1] + 1) * DAY)

@@ -1,4 +1,4 @@
-"""Parquet files to rows."""
+"""Reads the rows of a Parquet file."""
 
 from collections.abc import Iterator
 from typing import IO, Any

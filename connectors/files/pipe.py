@@ -1,4 +1,4 @@
-"""Standard input as a live stream: read on a thread, so that the monitor's loop ticks while nothing arrives."""
+"""Reads standard input as a live stream, on a thread, so that the monitor's loop keeps running while it is idle."""
 
 import io
 import queue
@@ -8,8 +8,10 @@ from datetime import tzinfo
 from edgetide.connectors.events.conversion import decode, settled
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import Problem
+from edgetide.connectors.text.compression import arriving
+from edgetide.connectors.text.encodings import as_utf8
 from edgetide.connectors.text.layout import HEAD_LINES
-from edgetide.connectors.text.lines import BLOCK_BYTES, arriving, as_utf8, blocks
+from edgetide.connectors.text.lines import BLOCK_BYTES, blocks
 from edgetide.connectors.text.parser import TextParser
 from edgetide.core.errors import UsageError
 from edgetide.core.events import Events
@@ -28,7 +30,7 @@ class Pipe:
         threading.Thread(target=self._pump, args=(source,), daemon=True).start()
 
     def read(self, timeout: float) -> tuple[Events, list[Problem]]:
-        """What has arrived, waiting up to `timeout` seconds for anything."""
+        """Return the events that have arrived and the lines that were bad, waiting up to `timeout` seconds for any."""
         block = self._take(timeout)
         if self._parser is None:
             block = self._start(block)

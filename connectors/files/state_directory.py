@@ -1,4 +1,4 @@
-"""State in a directory: one file for each piece, changed atomically, for one process at a time."""
+"""Stores state in a directory, as one file for each piece. Saves are atomic, and a lock keeps other processes out."""
 
 import contextlib
 import fcntl
@@ -29,6 +29,7 @@ class StateDirectory:
             raise UsageError(f"state: {path}: {error.strerror}. Pass a directory that can be written") from None
 
     def load(self) -> dict[str, bytes]:
+        """Return the stored pieces by name, after removing what an interrupted save left behind."""
         for leftover in self.path.glob("*.partial"):
             leftover.unlink()
         pieces = self._pieces()
@@ -37,7 +38,10 @@ class StateDirectory:
         return {file.name: file.read_bytes() for file in pieces}
 
     def save(self, put: Mapping[str, bytes], delete: Iterable[str]) -> None:
-        """The last piece makes the change, once the others are on disk. On OSError, the old state stands whole."""
+        """Write new pieces and delete old ones. After an OSError, the old state is still complete.
+
+        The last piece in `put` is the one that refers to the others, so it is written only once they are on disk.
+        """
         *pieces, last = put
         written = []
         try:

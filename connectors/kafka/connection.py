@@ -1,4 +1,4 @@
-"""Reaching the brokers: addresses, TLS and SASL, and calls that cannot hang."""
+"""Connects to the brokers, with TLS and SASL if asked, and keeps calls to them from hanging."""
 
 import logging
 import ssl
@@ -29,7 +29,7 @@ Name = Annotated[str, AfterValidator(_topic_name)]
 
 
 class BrokerError(Exception):
-    """The brokers cannot be used now, or this worker has lost its place. Starting over from saved state mends it."""
+    """The brokers are unavailable, or this worker has lost its partitions. It should start over from saved state."""
 
 
 class ConnectionOptions(Options):
@@ -57,6 +57,7 @@ class ConnectionOptions(Options):
         return brokers
 
     def client_config(self) -> dict[str, Any]:
+        """Return the keyword arguments that every kafka-python client is created with."""
         secure = bool(self.tls or self.tls_ca or self.tls_cert)
         config: dict[str, Any] = {
             "bootstrap_servers": [each.strip() for each in (self.brokers or "").split(",")],
@@ -87,7 +88,7 @@ class ConnectionOptions(Options):
 
 @contextmanager
 def translated() -> Iterator[None]:
-    """The client's errors become UsageError where waiting cannot help, and BrokerError otherwise."""
+    """Turn the client's errors into UsageError if retrying cannot help, and into BrokerError otherwise."""
     try:
         yield
     except REFUSALS as error:
@@ -117,7 +118,10 @@ def bounded(call: Callable[[], T], keep_waiting: Callable[[], bool]) -> T:
 
 
 def open_admin(config: dict[str, Any]) -> KafkaAdminClient:
-    """While bootstrapping, the client only logs a refused login or certificate, and then times out. Raise that."""
+    """Open an admin client, and raise the true cause if the broker refuses the login or the certificate is bad.
+
+    While it bootstraps, the client only logs such a refusal and then times out, so the cause is taken from its log.
+    """
     refusals: list[BaseException] = []
 
     def note(record: logging.LogRecord) -> bool:

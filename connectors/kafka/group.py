@@ -1,4 +1,4 @@
-"""Membership of the consumer group: which partitions are ours, their messages, and how far behind we are."""
+"""This worker's membership of the consumer group: its partitions, their messages and their offsets."""
 
 import time
 import uuid
@@ -17,7 +17,7 @@ Message = Any  # a ConsumerRecord
 
 
 class OffsetsLost(Exception):
-    """A position is no longer in its partition."""
+    """The offset to read next is no longer in its partition, as happens when retention deletes messages."""
 
 
 @contextmanager
@@ -31,7 +31,10 @@ def _while_assigned() -> Iterator[None]:
 
 
 class InRanges(RangePartitionAssignor):  # type: ignore[misc]
-    """A leader that lacks the topic's metadata would assign nothing, and may never think again. Make it retry."""
+    """The range assignor, made to retry when the group's leader lacks the topic's metadata.
+
+    Otherwise the leader would assign nothing, and might never assign again.
+    """
 
     def assign(self, cluster: Any, members: Any) -> Any:
         if not all(cluster.partitions_for_topic(topic) for member in members for topic in member.metadata.topics):
@@ -40,7 +43,10 @@ class InRanges(RangePartitionAssignor):  # type: ignore[misc]
 
 
 class AllToOldest(InRanges):
-    """One network spans the topic, so one member takes all of it. Member ids begin with their time of starting."""
+    """Assigns every partition to the oldest member, for a topic that holds a single network.
+
+    Member ids begin with the time at which the member started, so the smallest id is the oldest.
+    """
 
     name = "edgetide-single"
 
@@ -52,7 +58,10 @@ class AllToOldest(InRanges):
 
 
 class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
-    """Runs on the client's I/O thread, where almost nothing may be called: it only takes note, and pauses."""
+    """Records each change of assignment and pauses new partitions.
+
+    It runs on the client's I/O thread, where almost no other call is allowed.
+    """
 
     def __init__(self, consumer: KafkaConsumer) -> None:
         self._consumer = consumer
@@ -67,7 +76,7 @@ class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
 
 
 class Member:
-    """New partitions stay paused until `seek` and `pause_only` say where to read them from."""
+    """A consumer in the group. New partitions stay paused until `seek` and `pause_only` have been called."""
 
     def __init__(self, config: dict[str, Any], topic: str, group: str, share: bool, session_seconds: float) -> None:
         self._topic = topic
@@ -111,7 +120,7 @@ class Member:
         return position
 
     def extent(self, partitions: Collection[int]) -> dict[int, tuple[int, int]] | None:
-        """A fresh reply from the brokers on each partition's first and end offsets; None if they give none."""
+        """Ask the brokers for each partition's first and end offsets. Returns None if they do not answer."""
         named = list(map(self._named, partitions))
         try:
             first, end = self._consumer.beginning_offsets(named, 2000), self._consumer.end_offsets(named, 2000)
@@ -120,7 +129,7 @@ class Member:
         return {each.partition: (first[each], end[each]) for each in named}
 
     def committed(self, partition: int) -> tuple[int, str] | None:
-        """The group's offset, with the note that was committed beside it."""
+        """Return the group's committed offset, with the metadata that was committed beside it."""
         with translated():
             found = self._consumer.committed(self._named(partition), metadata=True, timeout_ms=10_000)
         return (found.offset, found.metadata) if found else None
@@ -135,7 +144,7 @@ class Member:
             self._consumer.resume(*(self._named(partition) for partition in among if partition not in paused))
 
     def identity(self) -> Any:
-        """Our member id and generation. A transaction that carries stale ones is refused."""
+        """Return the member id and generation. The broker refuses a transaction that carries stale ones."""
         return self._consumer.group_metadata()
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""Messages to events. A message holds one event or many, one a line; a bad line affects no other."""
+"""Decodes Kafka messages into events. A message holds one event per line, and a bad line affects no other."""
 
 import re
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from edgetide.connectors.events.rows import SKIPPED, Problem, Rows
 from edgetide.connectors.text.delimited import Delimited
 from edgetide.connectors.text.json_lines import JsonLines
 from edgetide.connectors.text.layout import find_layout
-from edgetide.connectors.text.lines import tidy
+from edgetide.connectors.text.lines import with_line_feeds
 from edgetide.core.arrays import Ints
 from edgetide.core.errors import UsageError
 from edgetide.core.events import Events
@@ -40,7 +40,11 @@ class Batch:
 
 
 class MessageDecoder:
-    """For one partition. JSON needs no context. Delimited lines follow the last header, which `header` preserves."""
+    """Decodes the messages of one partition.
+
+    Delimited lines are read by the last header seen. That is kept in `header`, to be saved and passed in after a
+    restart.
+    """
 
     def __init__(self, options: InputOptions, zone: tzinfo, header: bytes = b"") -> None:
         self._options, self._zone, self._json = options, zone, JsonLines(options)
@@ -79,7 +83,8 @@ class MessageDecoder:
             reason = "tombstone" if value is None else "too_long" if value.strip() else "bad_json"
             rejected.append(Rejected(place, reason, value))
             return b""
-        return tidy(value).replace(b"\n", b" ") if SPREAD_OBJECT.match(value) else tidy(value).removesuffix(b"\n")
+        text = with_line_feeds(value)
+        return text.replace(b"\n", b" ") if SPREAD_OBJECT.match(value) else text.removesuffix(b"\n")
 
     def _parse_mixed(self, texts: list[bytes], problems: list[Problem]) -> list[Rows]:
         """Neighbouring messages for the same parser are parsed together."""
@@ -96,7 +101,7 @@ class MessageDecoder:
         return [rows for parser, first, run in runs for rows in parser.parse(b"\n".join(run) + b"\n", first, problems)]
 
     def _parser_for(self, text: bytes) -> tuple[Delimited | JsonLines, int]:
-        """The parser of a message, and how many of its first lines are header or comment."""
+        """Return the parser for a message, and how many of its first lines are header or comment."""
         if not text or JSON_START.match(text) or b'\n{"' in text:
             return self._json, 0
         first = text[:2000].partition(b"\n")[0]
@@ -106,7 +111,10 @@ class MessageDecoder:
         return self._delimited or self._json, int(first.startswith(b"#") and b"\n" not in text)
 
     def _adopt(self, text: bytes) -> int | None:
-        """Take the layout that a message shows beyond doubt, or that the flags vouch for."""
+        """Switch to a message's layout if it has a header, a known format or flags that describe it.
+
+        Returns the number of lines before its first row, or None if the layout was not adopted.
+        """
         head = b"\n".join(text[:20_000].split(b"\n")[:HEADER_LINES])
         try:
             layout = find_layout(head.decode(errors="replace").split("\n"), self._options)

@@ -1,4 +1,4 @@
-"""Simulated events to a topic, many to a message."""
+"""Publishes simulated events to a topic, many in each message."""
 
 from collections.abc import Iterable
 from itertools import cycle
@@ -13,7 +13,7 @@ EVENTS_PER_MESSAGE = 1000
 
 
 def publish(batches: Iterable[Events], options: ConnectionOptions, key: str | None) -> None:
-    """Create the topic if need be. Without a key, messages take the partitions in turn."""
+    """Send the events, creating the topic if it is missing. Without a key, messages go to the partitions in turn."""
     config = options.client_config()
     try:
         with translated():

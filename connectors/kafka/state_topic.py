@@ -1,4 +1,4 @@
-"""One shard's writes: records, state and offsets in one transaction, and the state read back from its topic."""
+"""Writes a shard's records, state and offsets in one transaction, and reads its state back from the state topic."""
 
 import time
 from collections.abc import Iterable, Mapping
@@ -37,7 +37,10 @@ def ensure_state_topic(admin: KafkaAdminClient, name: str, partitions: int) -> N
 
 
 class StateTopic:
-    """Opening one fences the shard's former owner and aborts what that left unfinished."""
+    """One shard's access to the state topic.
+
+    Opening it fences the shard's former owner, and aborts any transaction which that owner left unfinished.
+    """
 
     def __init__(self, config: dict[str, Any], topic: str, state_topic: str, shard: int) -> None:
         self._config, self._topic, self._prefix = config, topic, f"{shard}/"
@@ -59,6 +62,7 @@ class StateTopic:
             raise
 
     def load(self) -> dict[str, bytes]:
+        """Return the shard's stored pieces by name."""
         parts: dict[str, dict[int, bytes]] = {}
         for key, value in self._read_topic().items():
             name, _, number = key.removeprefix(self._prefix).rpartition("/")
@@ -75,7 +79,7 @@ class StateTopic:
         offsets: Mapping[int, int],
         member: Any,
     ) -> None:
-        """All of it takes effect, or none. After an error, this ledger and what is in memory must be dropped."""
+        """Write records, state and offsets atomically. After an error, drop this object and the state in memory."""
         producer, sent, in_flight = self._producer, [], 0
         producer.begin_transaction()
         for record in (*records, *self._state_records({**put, **dict.fromkeys(delete, b"")})):
@@ -95,7 +99,7 @@ class StateTopic:
         self._producer.close(timeout=0)
 
     def _state_records(self, pieces: Mapping[str, bytes]) -> Iterable[Outgoing]:
-        """Each piece in parts, and a tombstone for every part that it no longer has."""
+        """Yield each piece as records of at most PART_BYTES, and a tombstone for each part that it no longer has."""
         for name, data in pieces.items():
             parts = dict(enumerate(data[start : start + PART_BYTES] for start in range(0, len(data), PART_BYTES)))
             for number in sorted(self._parts.pop(name, set()) | set(parts)):
@@ -104,7 +108,7 @@ class StateTopic:
                 self._parts[name] = set(parts)
 
     def _read_topic(self) -> dict[str, bytes]:
-        """The latest committed value of each key, up to the true end: an open transaction is waited out."""
+        """Return the latest committed value of each key. An open transaction is waited for, so that none is missed."""
         with KafkaConsumer(**self._config, metrics_enabled=False) as plain:
             end = plain.end_offsets([self._state])[self._state]
         latest: dict[str, bytes] = {}

@@ -1,1 +1,5 @@
-"""Bytes become rows: decompression and encodings, then lines, then delimited columns or JSON objects."""
+"""Turns bytes into rows.
+
+The steps are compression.py, encodings.py and lines.py; then parser.py passes each block of lines to json_lines.py or
+to delimited.py. For delimited text, layout.py finds the columns, and delimited_block.py and cells.py are fast paths.
+"""

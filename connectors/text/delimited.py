@@ -1,4 +1,4 @@
-"""Delimited text to rows: a whole block at once where it is regular, line by line where it is not."""
+"""Parses delimited text into rows: a whole block at once if it is regular, and otherwise line by line."""
 
 import csv
 from collections.abc import Iterator
@@ -42,7 +42,10 @@ class Delimited:
         return Rows(self.layout.fields, columns, np.array(numbers, np.int64))
 
     def _records(self, lines: list[str]) -> Iterator[tuple[int, list[str] | str]]:
-        """Each record's first line and its cells, or why it has none. An unclosed quote costs only its own line."""
+        """Yield the index of each record's first line, with its cells or the reason why it has none.
+
+        An unclosed quote makes only its own line bad.
+        """
         following = 0
         for index, line in enumerate(lines):
             if index < following or not line.strip(" \t" + self.layout.delimiter):
@@ -65,6 +68,7 @@ class Delimited:
         return [], 1
 
     def _fault(self, line: str, cells: list[str]) -> str | None:
+        """Return why a line is not a row, or None if it is one. A repeated header changes the order of the columns."""
         layout, footer = self.layout, self.layout.fields.format.footer
         names = (cells[0].lstrip("\ufeff"), *cells[1:])
         if layout.has_header and all(path in names for path in self._positions):  # another export begins

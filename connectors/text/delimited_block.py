@@ -1,4 +1,4 @@
-"""A whole block of delimited text to columns at once, if each of its lines is a row and nothing else."""
+"""Splits a whole block of delimited text into columns at once, which works if every line in it is a row."""
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +16,7 @@ Columns = dict[str, Column]  # by path
 
 
 def typed_columns(block: bytes, layout: Layout, options: InputOptions) -> Columns | None:
-    """With coded ids, and numbers where the settled `options` would read them so. None unless the text is plain."""
+    """Return the columns of a plain block, with ids coded and numbers converted, or None if it is not plain."""
     roles, positions = dict(layout.fields.choices), layout.positions
     one_column_each = len(roles) == len(positions) == sum(map(len, roles.values()))
     cells = Cells.of(block, layout.delimiter, len(layout.columns)) if one_column_each else None
@@ -36,7 +36,7 @@ def typed_columns(block: bytes, layout: Layout, options: InputOptions) -> Column
 
 
 def text_columns(block: bytes, layout: Layout) -> Columns | None:
-    """With quotes undone and cells trimmed. None when the block has to be read line by line."""
+    """Return the columns of a block as unquoted, trimmed text, or None if it has to be read line by line."""
     wanted = {str(position): pa.string() for position in layout.positions.values()}
     spaced = layout.delimiter != " " and b" " in block
     if block.startswith((b"#", b"%")) or (spaced and b' "' in block) or (b"#" in block and b"\n#" in block):
@@ -57,7 +57,7 @@ def text_columns(block: bytes, layout: Layout) -> Columns | None:
 
 
 def _all_are_rows(columns: Columns, layout: Layout) -> bool:
-    """No time is empty, as in a line of bare delimiters, or a name, as in a header that comes again."""
+    """Return whether no time is empty, as in a line of bare delimiters, or a column name, as in a repeated header."""
     times = next(iter(columns.values()))
     if pa.types.is_floating(times.type):
         return True

@@ -1,4 +1,4 @@
-"""JSON Lines to rows. Each line is recognised on its own, so a bad one affects no other."""
+"""Parses JSON Lines into rows. The format of each line is recognised separately, so a bad line affects no other."""
 
 import json
 import re
@@ -60,7 +60,7 @@ class JsonLines:
 
 
 def _flat_schema(fields: Fields, record: dict[str, Any]) -> pa.Schema | None:
-    """The types of an event whose fields are all plain top-level values."""
+    """Return the Arrow schema of a record's event fields, or None unless they are all plain top-level values."""
     roles = dict(fields.choices)
     if (
         "src" not in roles
@@ -73,6 +73,7 @@ def _flat_schema(fields: Fields, record: dict[str, Any]) -> pa.Schema | None:
 
 
 def _at_once(block: bytes, first_line: int, fields: Fields, schema: pa.Schema) -> Rows | None:
+    """Parse a block with Arrow's JSON reader. Returns None if any line might be read differently on its own."""
     ends = np.flatnonzero(np.frombuffer(block, np.uint8) == 10)
     if not _all_plain(block, ends):
         return None
@@ -90,7 +91,7 @@ def _at_once(block: bytes, first_line: int, fields: Fields, schema: pa.Schema) -
 
 
 def _all_plain(block: bytes, ends: Ints) -> bool:
-    """Whether every line is one pair of braces within the limits, so that joined lines cannot run together."""
+    """Return whether every line is in braces and within the limits, so that no object can span two lines."""
     data, starts = np.frombuffer(block, np.uint8), np.r_[0, ends[:-1] + 1]
     if not ((data[starts] == ord("{")) & (data[ends - 1] == ord("}"))).all():
         return False
@@ -113,7 +114,7 @@ def _past_limit(line: bytes) -> str | None:
 
 
 def _decode(line: bytes) -> dict[str, Any] | str:
-    """The object on a line, or the reason why there is none."""
+    """Return the object on a line, or the reason why there is none."""
     if len(line) > MAX_NESTING and (reason := _past_limit(line)):
         return reason
     try:
@@ -125,6 +126,7 @@ def _decode(line: bytes) -> dict[str, Any] | str:
 
 
 def _dig(value: Any, path: str) -> Any:
+    """Follow a dotted path into a decoded value. A key that itself contains dots takes precedence."""
     if isinstance(value, dict) and path in value:
         return value[path]
     step, _, rest = path.partition(".")
@@ -136,7 +138,7 @@ def _dig(value: Any, path: str) -> Any:
 
 
 def column_of(values: list[Any]) -> Column:
-    """Values of one plain type convert at once; a mixture becomes text, in which the number 7 is "7"."""
+    """Convert Python values to a column. A mixture of types becomes text, so that 7 and "7" are the same id."""
     kinds = set(map(type, values))
     try:
         if kinds == {str}:

@@ -1,4 +1,4 @@
-"""The layout of delimited text, from its first lines: the delimiter, the header, and the columns of an event."""
+"""Works out the layout of delimited text from its first lines: the delimiter, the header and an event's columns."""
 
 import csv
 import math
@@ -9,12 +9,14 @@ from datetime import UTC
 from itertools import pairwise
 
 from edgetide.connectors.events.fields import Fields, find_fields, missing_columns
-from edgetide.connectors.events.formats import CONTAINERS, FORMATS, Format
+from edgetide.connectors.events.formats import CONTAINERS, FORMATS
+from edgetide.connectors.events.formats.description import Format
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.times import parse_time
 from edgetide.core.errors import UsageError
 
 DELIMITERS = "\t,;| "
+DELIMITED_TITLES = {",": "CSV", ";": "CSV", "\t": "TSV"}
 HEAD_LINES = 60
 
 
@@ -27,13 +29,17 @@ class Layout:
     preamble: int  # lines before the first row: a title, comments and the header
 
     @property
+    def title(self) -> str:
+        return DELIMITED_TITLES.get(self.delimiter, "delimited text")
+
+    @property
     def positions(self) -> dict[str, int]:
-        """Of the columns that have to be read."""
+        """The position of each column that has to be read, by its name."""
         return {path: self.columns.index(path) for path in self.fields.paths}
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
-    """The cells of one record, trimmed. Raises csv.Error for an unclosed quote."""
+    """Return the trimmed cells of one record. Raises csv.Error for an unclosed quote."""
     if '"' not in line:
         cells = line.split() if delimiter == " " else line.split(delimiter)
     elif line.count('"') % 2 and re.search(rf'(^|{re.escape(delimiter)}) *"', line):
@@ -44,7 +50,11 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def find_layout(lines: list[str], options: InputOptions) -> Layout:
-    """A line whose names show an event is the header. Without one, the first lines that hold a time are the rows."""
+    """Return the layout that the first lines of a text show, or raise UsageError with the flags to pass.
+
+    A line is the header if its names include the fields of an event. Without such a line, the rows start at the first
+    line that holds a time.
+    """
     given = CONTAINERS.get(options.format or "")
     delimiters = (given or "") + DELIMITERS
     by_name = options.model_copy(update={role: None for role in ("time", "src", "dst") if _by_position(options, role)})
@@ -53,11 +63,12 @@ def find_layout(lines: list[str], options: InputOptions) -> Layout:
             names = _distinct(_cells(re.sub(r"^(#fields\b|[#%])\s*", "", line), delimiter))
             named = find_fields(names, by_name) and (delimiter != " " or _fits(names, lines[number + 1 :]))
             if named and (fields := find_fields(names, options)):
-                return Layout(delimiter, names, fields, True, number + 1)
+                return Layout(delimiter, names, fields, has_header=True, preamble=number + 1)
     return _by_shape(lines, delimiters, options)
 
 
 def _by_shape(lines: list[str], delimiters: str, options: InputOptions) -> Layout:
+    """Find the layout of text without a recognised header, from the delimiter that gives lines of equal width."""
     content = {number: line for number, line in enumerate(lines) if line.strip() and line[0] not in "#%"}
     if sum(line.count("\0") for line in lines) > 20:
         raise UsageError("this is not text, nor gzip, zstd, bzip2, zip or Parquet. Unpack or export it first")
@@ -68,13 +79,13 @@ def _by_shape(lines: list[str], delimiters: str, options: InputOptions) -> Layou
     first, cells = next(iter(rows.items()), (0, []))
     if not _has_time(cells, options.time_format):
         if fields := find_fields(_distinct(cells), options):
-            return Layout(delimiter, _distinct(cells), fields, True, first + 1)
+            return Layout(delimiter, _distinct(cells), fields, has_header=True, preamble=first + 1)
         raise missing_columns(cells, options)
     known = _headerless_format(lines[first], list(rows.values()), options)
     names = known.headerless if known else ()
     columns = [names[k] if k < len(names) else str(k + 1) for k in range(width)]
     if fields := find_fields(columns, options):
-        return Layout(delimiter, tuple(columns), fields, False, first)
+        return Layout(delimiter, tuple(columns), fields, has_header=False, preamble=first)
     shown = ", ".join(f"{position} = {cell[:40]!r}" for position, cell in enumerate(cells[:20], 1))
     raise UsageError(
         f"there is no header, and the columns are {shown}. Pass their positions, as in {_suggestion(cells)}"
@@ -82,18 +93,21 @@ def _by_shape(lines: list[str], delimiters: str, options: InputOptions) -> Layou
 
 
 def _distinct(names: list[str]) -> tuple[str, ...]:
-    """A name that is repeated gets its position added."""
+    """Make column names distinct by adding the position to each repeat."""
     return tuple(f"{name} ({k})" if names.index(name) + 1 < k else name for k, name in enumerate(names[:2000], 1))
 
 
 def _fits(names: tuple[str, ...], following: list[str]) -> bool:
-    """Any sentence splits at spaces, so such a header needs rows of its own width."""
+    """Return whether most following lines are as wide as a space-separated header. Any title splits at spaces too."""
     widths = [len(_cells(line, " ")) for line in following if line.strip() and line[0] not in "#%"]
     return 2 * widths.count(len(names)) >= len(widths)
 
 
 def _shape(lines: list[str], delimiter: str) -> tuple[int, str, int]:
-    """How well a delimiter fits (most lines of one width, three or more), the delimiter, and that width."""
+    """Return how well a delimiter fits, the delimiter, and the commonest width that it gives.
+
+    It fits best if most lines have the same width, of three cells or more.
+    """
     width, count = Counter(len(_cells(line, delimiter)) for line in lines).most_common(1)[0]
     return (2 * count > len(lines)) * min(width, 3), delimiter, width
 
@@ -107,7 +121,7 @@ def _headerless_format(line: str, rows: list[list[str]], options: InputOptions) 
 
 
 def _is_contact_list(rows: list[list[str]]) -> bool:
-    """Time, id, id, and perhaps the two people's groups; and no other column that looks more like the time."""
+    """Return whether rows hold a time, two ids and perhaps two groups, and no other column looks more like the time."""
     first, one, other, *groups = rows[0] if len(rows[0]) in (3, 5) else ["", "", "", ""]
     if groups and not (len(groups) == 2 and one.isdecimal() and other.isdecimal()):
         return False

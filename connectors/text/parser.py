@@ -1,4 +1,4 @@
-"""Blocks of lines to rows, by the parser that the first lines call for."""
+"""Chooses between JSON Lines and delimited text from the first lines, and parses blocks of lines into rows."""
 
 from collections.abc import Iterable, Iterator
 
@@ -27,7 +27,13 @@ class TextParser:
         self.is_legacy = False
         self._parser = self._choose(head)
 
+    @property
+    def title(self) -> str:
+        """The kind of text, as people know it."""
+        return self._parser.layout.title if isinstance(self._parser, Delimited) else "JSON Lines"
+
     def parse(self, block: bytes, problems: list[Problem]) -> list[Rows]:
+        """Return the rows of a block of whole lines, and add the lines that gave none to `problems`."""
         block = self._past_preamble(block)
         first_line = self._next_line
         self._next_line += count_lines(block)
@@ -43,7 +49,10 @@ class TextParser:
             yield self.parse(block, problems), problems
 
     def parse_typed(self, blocks: Iterable[bytes]) -> Iterator[tuple[list[Rows], list[Problem]]]:
-        """Faster than `parse_all`, but only for settled options: a column may no longer show how it was spelled."""
+        """Like `parse_all`, but faster, because it converts numbers and codes ids while it splits the text.
+
+        The time format and the decimal mark must be settled first, as the columns no longer show how they were spelled.
+        """
         for block, layout, columns in two_at_a_time(self._typed, map(self._past_preamble, blocks)):
             if layout and columns and self._still_has(layout) and self._recoded(block) is block:
                 rows = Rows.from_line(self._next_line, layout.fields, columns)
@@ -53,7 +62,7 @@ class TextParser:
                 yield from self.parse_all([block])
 
     def unrecognised(self) -> UsageError | None:
-        """The error to give if nothing could be read because JSON objects lacked the fields."""
+        """Return the error to raise if nothing could be read because the JSON objects lacked an event's fields."""
         keys = self._parser.unknown_keys if isinstance(self._parser, JsonLines) else ()
         return missing_columns(keys, self._options, nested=True) if keys else None
 
@@ -80,7 +89,7 @@ class TextParser:
         return block
 
     def _typed(self, block: bytes) -> tuple[bytes, Layout | None, Columns | None]:
-        """Runs before the blocks ahead of this one are parsed, and one of those may change the layout."""
+        """Split a block on another thread. An earlier block may yet change the layout, so the one used is returned."""
         layout = self._parser.layout if isinstance(self._parser, Delimited) else None
         return block, layout, typed_columns(block, layout, self._options) if layout else None
 
@@ -88,7 +97,7 @@ class TextParser:
         return isinstance(self._parser, Delimited) and self._parser.layout is layout and not self._parser.in_footer
 
     def _recoded(self, block: bytes) -> bytes:
-        """The first text beyond ASCII decides between UTF-8 and Windows-1252."""
+        """Return a block as UTF-8. The first block that is not ASCII decides between UTF-8 and Windows-1252."""
         if self._is_utf8 or block.isascii():
             return block
         if not self.is_legacy:

@@ -1,4 +1,4 @@
-"""Simulated events as text. Their ids need no quoting or escaping."""
+"""Writes simulated events as text. Their ids need no quoting or escaping."""
 
 import pyarrow as pa
 import pyarrow.compute as pc

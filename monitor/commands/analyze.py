@@ -26,6 +26,7 @@ from edgetide.monitor.stream.vertices import Vertices
 from edgetide.monitor.stream.windows import OpenWindows, Window
 
 INPUTS = "+"
+EXAMPLE = "edgetide analyze events.csv --window 1d --baseline 2024-01-01..2024-03-01 --target 2024-03-01..2024-03-08"
 
 
 class RangeSettings(Options):
@@ -36,27 +37,34 @@ class RangeSettings(Options):
 
 
 class Flags(ReportSettings, JsonSettings, AnalysisSettings, RangeSettings, WindowSettings, InputOptions):
-    pass
+    """All settings of `edgetide analyze`"""
 
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
+    """Read the files, test the target transitions against the baseline, and print and write the result."""
     check_outputs([*inputs, flags.groups], flags.json_file, flags.report)
     calendar, ranges = Calendar(flags), [_ranges(flags, "baseline"), _ranges(flags, "target")]
-    tally = ReadSummary()
-    edges, vertices = _snapshots(read_ordered(inputs, flags, flags, tally), calendar, flags)
+    summary = ReadSummary()
+    edges, vertices = _snapshots(read_ordered(inputs, flags, flags, summary), calendar, flags)
     baseline, targets = ([t for t in edges if any(a <= calendar.start(t) < b for a, b in each)] for each in ranges)
-    snapshots = _among_active(edges, [*baseline, *targets], vertices, calendar, flags.directed)
+    snapshots = _among_active(
+        edges, chosen=[*baseline, *targets], vertices=vertices, calendar=calendar, directed=flags.directed
+    )
     result = run_analysis(snapshots, baseline, targets, flags)
-    say_layouts(tally)
-    _show(result)
+    say_layouts(summary)
+    _print_result(result)
     if flags.json_file:
         flags.json_file.write_bytes(result.to_json() + b"\n")
     if flags.report:
-        write_report(flags.report, analysis_view(result, snapshots, baseline, calendar, flags))
+        write_report(
+            flags.report,
+            analysis_view(result, snapshots=snapshots, baseline=baseline, calendar=calendar, settings=flags),
+        )
     return 0
 
 
 def _ranges(flags: Flags, name: str) -> list[tuple[float, float]]:
+    """Parse the FROM..TO ranges of the setting `name` into pairs of timestamps."""
     try:
         return [parse_range(text, flags.zone) for text in getattr(flags, name)]
     except ValueError as error:
@@ -64,15 +72,21 @@ def _ranges(flags: Flags, name: str) -> list[tuple[float, float]]:
 
 
 def closed_windows(batches: Iterable[Events], calendar: Calendar, max_edges: int) -> Iterator[Window]:
-    """The windows of events that are in time order."""
+    """Group events that are already in time order into windows, and yield each window once it is complete."""
     windows = OpenWindows()
     for batch in batches:
-        windows.add(batch, batch.time, calendar, 0, len(batch) + 1, max_edges)
+        windows.add(
+            batch, clocks=batch.time, calendar=calendar, grace=0, max_windows=len(batch) + 1, max_edges=max_edges
+        )
         yield from windows.close(calendar.index(batch.time[-1]))
     yield from windows.close(max(windows.windows) + 1)
 
 
 def _snapshots(batches: Iterable[Events], calendar: Calendar, flags: Flags) -> tuple[dict[int, Edges], Vertices]:
+    """Return the edges of each non-empty window by its index, and the vertices that they refer to.
+
+    Exceeding a limit is an error here, since tests on part of the data would mislead.
+    """
     edges, vertices = {}, Vertices()
     for index, snapshot in take_snapshots(closed_windows(batches, calendar, flags.max_edges), vertices, flags):
         for limit in snapshot.over_limit:
@@ -85,15 +99,21 @@ def _snapshots(batches: Iterable[Events], calendar: Calendar, flags: Flags) -> t
 def _among_active(
     edges: dict[int, Edges], chosen: list[int], vertices: Vertices, calendar: Calendar, directed: bool
 ) -> Snapshots:
-    """The study's vertices are those with an edge in one of its windows."""
+    """Restrict the snapshots to the vertices that have an edge in a window of the `chosen` transitions."""
     ends, used = nodes_per_vertex(directed), [edges[t] for t in {*chosen, *(t - 1 for t in chosen)} if t in edges]
     active = at_any_node(degrees(np.concatenate([no_edges(), *used]), ends * len(vertices)), directed)
     active |= not used
     kept = {t: renumbered(found, np.repeat(active, ends)) for t, found in edges.items()}
-    return Snapshots(kept, {t: calendar.label(t) for t in kept}, vertices.ids.filter(active).to_pylist(), directed)
+    return Snapshots(
+        edges=kept,
+        labels={t: calendar.label(t) for t in kept},
+        ids=vertices.ids.filter(active).to_pylist(),
+        directed=directed,
+    )
 
 
-def _show(result: Analysis) -> None:
+def _print_result(result: Analysis) -> None:
+    """Print the check of the baseline, then a table of p-values and findings with a row for each target."""
     baseline = result.baseline
     verdict = "passed the stationarity check" if baseline.stationary else "FAILED the stationarity check"
     say(f"Baseline: {baseline.transitions} transitions, {verdict}. Dimension {result.dim}.")
@@ -115,6 +135,8 @@ def _show(result: Analysis) -> None:
 
 
 def _findings(target: TargetResult, level: float) -> str:
+    """Summarise a target's flagged vertices and significant community tests in one line."""
+
     def first_few(items: list[str]) -> str:
         return ", ".join(items[:3]) + (f" and {len(items) - 3} more" if len(items) > 3 else "")
 

@@ -1,13 +1,17 @@
-"""Settings from flags, then `EDGETIDE_*` variables, then a TOML file. Each is declared once, in its pydantic model."""
+"""Builds the flags of a command, and loads its settings from flags, `EDGETIDE_*` variables and a TOML file.
+
+Those sources take precedence in that order. Each setting is declared once, as a field of a pydantic model.
+"""
 
 import argparse
 import difflib
 import inspect
 import os
+import textwrap
 import tomllib
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any, TypeVar, get_args, get_origin
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import SecretStr, ValidationError
 from pydantic.fields import FieldInfo
@@ -20,7 +24,7 @@ PREFIX = "EDGETIDE_"
 
 
 def sections(model: type[Options]) -> Iterator[tuple[str, dict[str, FieldInfo]]]:
-    """The model's fields, grouped by the class that declares them and titled by its docstring."""
+    """Yield the model's fields in groups, one for each class that declares some, with its docstring as the title."""
     for declaring in reversed(model.__mro__):
         own = [name for name in inspect.get_annotations(declaring) if name in model.model_fields]
         if own:
@@ -31,7 +35,7 @@ def sections(model: type[Options]) -> Iterator[tuple[str, dict[str, FieldInfo]]]
 
 
 def fields_of(model: type[Options]) -> dict[str, FieldInfo]:
-    """By the name that users write."""
+    """Return the model's fields by the name that users write, which is the alias if a field has one."""
     return {name: field for _, fields in sections(model) for name, field in fields.items()}
 
 
@@ -39,18 +43,54 @@ def is_secret(field: FieldInfo) -> bool:
     return SecretStr in get_args(field.annotation)
 
 
+def allowed_values(annotation: Any) -> list[str]:
+    """Return the values of every `Literal` in a type, including those inside lists and optionals.
+
+    >>> allowed_values(list[Literal["a", "b"]] | None), allowed_values(int)
+    (['a', 'b'], [])
+    """
+    if get_origin(annotation) is Literal:
+        return [str(value) for value in get_args(annotation)]
+    return [value for argument in get_args(annotation) for value in allowed_values(argument)]
+
+
+def describe(field: FieldInfo, quote: str = "") -> str:
+    """Return a setting's description, with its allowed values and whether it may be repeated.
+
+    Both --help and docs/settings.md use this text. Each value is put between two `quote` marks. Without those, a
+    value that is itself punctuation gets double quotes, so that it stands out from the sentence.
+    """
+    sentences = [field.description or ""]
+    if values := allowed_values(field.annotation):
+        quoted = (f"{quote}{value}{quote}" if quote or value[:1].isalnum() else f'"{value}"' for value in values)
+        sentences.append(f"One of: {', '.join(quoted)}.")
+    if get_origin(field.annotation) is list:
+        sentences.append("May be repeated.")
+    return " ".join(sentences)
+
+
+class HelpFormatter(argparse.RawDescriptionHelpFormatter):
+    """Keeps a command's example on one line, and never breaks a value or a flag at a hyphen, so both can be copied."""
+
+    def _split_lines(self, text: str, width: int) -> list[str]:
+        return textwrap.wrap(text, width, break_on_hyphens=False)
+
+
 def add_flags(parser: argparse.ArgumentParser, model: type[Options]) -> None:
-    """Secrets get no flag, since other users of a machine can read a command line."""
+    """Add a flag for each of the model's settings.
+
+    Secrets get no flag, since other users of a machine can read a command line.
+    """
     parser.add_argument("--config", type=Path, metavar="FILE", help="TOML file with any of these settings.")
     for title, fields in sections(model):
         group = parser.add_argument_group(title)
         for name, field in fields.items():
             how: dict[str, Any] = {"metavar": name.rpartition("_")[2].upper()}
-            text = field.description or ""
+            text = describe(field)
             if field.annotation is bool:
                 how = {"action": argparse.BooleanOptionalAction}
             elif get_origin(field.annotation) is list:
-                how, text = how | {"action": "append"}, f"{text} May be repeated."
+                how["action"] = "append"
             elif field.default is not None and not field.is_required():
                 text = f"{text} Default: {field.default}."
             if not is_secret(field):
@@ -58,7 +98,11 @@ def add_flags(parser: argparse.ArgumentParser, model: type[Options]) -> None:
 
 
 def load(model: type[Model], flags: argparse.Namespace, all_names: Collection[str]) -> Model:
-    """One file may serve every command: keys of other commands are passed over, and unknown ones are refused."""
+    """Build the model from flags, variables and the TOML file. An error names the place where the bad value was given.
+
+    `all_names` holds the settings of every command. Keys of other commands are ignored, so that one file can serve them
+    all, and unknown keys are refused.
+    """
     path = flags.config or os.environ.get(f"{PREFIX}CONFIG")
     in_file = _read_file(Path(path), all_names) if path else {}
     _check_variables(all_names)
@@ -77,11 +121,14 @@ def load(model: type[Model], flags: argparse.Namespace, all_names: Collection[st
     try:
         return model(**values)
     except ValidationError as error:
-        raise UsageError("; ".join(_complaint(each, origins) for each in error.errors())) from None
+        raise UsageError("; ".join(_describe_error(each, origins) for each in error.errors())) from None
 
 
 def _check_variables(all_names: Collection[str]) -> None:
-    """Others set EDGETIDE_ variables too, as Kubernetes does for a service, so only a near miss is refused."""
+    """Refuse an `EDGETIDE_*` variable that looks like a misspelt setting.
+
+    Other unknown names are allowed, because other programs set such variables too, as Kubernetes does for a service.
+    """
     for name in (variable[len(PREFIX) :].lower() for variable in os.environ if variable.startswith(PREFIX)):
         if name not in (*all_names, "data") and (close := difflib.get_close_matches(name, all_names, 1, 0.8)):
             raise UsageError(
@@ -90,6 +137,7 @@ def _check_variables(all_names: Collection[str]) -> None:
 
 
 def _read_file(path: Path, all_names: Collection[str]) -> dict[str, Any]:
+    """Read a TOML file into values by setting name, and refuse any key that no command knows."""
     try:
         table = tomllib.loads(path.read_text("utf-8-sig"))
     except (OSError, ValueError) as error:
@@ -103,7 +151,8 @@ def _read_file(path: Path, all_names: Collection[str]) -> dict[str, Any]:
     return values
 
 
-def _complaint(error: Any, origins: dict[str, str]) -> str:
+def _describe_error(error: Any, origins: dict[str, str]) -> str:
+    """Turn a pydantic error into a message that names the flag, variable or key that held the value."""
     name, message = (
         str(error["loc"][0]),
         error["msg"].removeprefix("Value error, ").replace("Input should be", "must be"),

@@ -21,9 +21,10 @@ from edgetide.monitor.settings import Settings
 from edgetide.monitor.state.shard import MonitoredNetwork
 
 INPUTS = None
+EXAMPLE = "edgetide demo --report demo.html"
 FAULTS = ("scan", "outage", "flood", "merge", "rewire", "gap")
-FIRST_FAULT, SPACING = 90, 20  # windows
-LIVE_WINDOWS = 10**7
+FIRST_FAULT, SPACING = 90, 20  # the window of the first fault, and the windows from one fault to the next
+LIVE_WINDOWS = 10**7  # the length of the live demo, which is endless in practice
 
 
 class DemoSettings(Options):
@@ -33,10 +34,11 @@ class DemoSettings(Options):
 
 
 class Flags(WebSettings, replay.ReportSettings, DemoSettings):
-    pass
+    """All settings of `edgetide demo`"""
 
 
 def main(_: Sequence[str], flags: Flags) -> int:
+    """Simulate a network, list the planted incidents, and replay it so that the alerts can be compared with them."""
     if flags.live:
         return _live(flags)
     settings = replay.Flags(report=flags.report or Path("edgetide-demo.html"))
@@ -48,26 +50,33 @@ def main(_: Sequence[str], flags: Flags) -> int:
         say(f"{planted.window_start}  {planted.kind:<8}  {', '.join(planted.vertices)}".rstrip())
     say()
     say("What the monitor says:")
-    network, tally = Network(settings, "demo"), ReadSummary(events=sum(len(events) for events, _ in windows))
-    replay.present(replay.replayed(network, (events for events, _ in windows)), network, settings, tally)
+    network, summary = Network(settings, "demo"), ReadSummary(events=sum(len(events) for events, _ in windows))
+    replay.present(replay.replayed(network, (events for events, _ in windows)), network, settings, summary)
     return 0
 
 
 def _live(flags: Flags) -> int:
-    """Warm-up and the first incident are run at once, so that the page has something to show."""
+    """Serve the page while a simulated network runs at one window a second.
+
+    Warm-up and the first incident are run without delay, so that the page has something to show from the start.
+    """
     logs.configure()
-    board, stop, watched = WorkerStatus(flags), stop_signal(), MonitoredNetwork(Network(Settings(window="1s"), "demo"))
+    status, stop, monitored = (
+        WorkerStatus(flags),
+        stop_signal(),
+        MonitoredNetwork(Network(Settings(window="1s"), "demo")),
+    )
     plan = [f"{fault}@{FIRST_FAULT + 45 * k}/{45 * len(FAULTS)}" for k, fault in enumerate(FAULTS)]
     head_start = FIRST_FAULT + 5
     scenario = Scenario(window="1s", duration=LIVE_WINDOWS, anomaly=plan, start=str(int(time.time()) - head_start))
-    board.show({"demo": watched})
-    with serving(board):
-        board.activity = "ready"
-        say(f"The page is at {board.url}/ with a new incident every 45 seconds. Stop with Ctrl-C.")
+    status.show({"demo": monitored})
+    with serving(status):
+        status.activity = "ready"
+        say(f"The page is at {status.url}/ with a new incident every 45 seconds. Stop with Ctrl-C.")
         for count, (events, _) in enumerate(scenario.simulate()):
             if stop.wait(0 if count < head_start else 1 - time.time() % 1):
                 break
-            board.counters.add("events_total", len(events))
-            for _outcome in board.follow(watched, watched.network.feed_ordered(events)):
+            status.counters.add("events_total", len(events))
+            for _outcome in status.follow(monitored, monitored.network.feed_ordered(events)):
                 pass
     return 0

@@ -16,6 +16,7 @@ from edgetide.monitor.offline.evaluation import evaluate, read_known
 from edgetide.monitor.settings import Settings
 
 INPUTS = "+"
+EXAMPLE = "edgetide evaluate events.csv --window 10m --incidents known.csv"
 
 
 class JsonSettings(Options):
@@ -33,19 +34,20 @@ class KnownSettings(Options):
 
 
 class Flags(JsonSettings, KnownSettings, Settings, InputOptions):
-    pass
+    """All settings of `edgetide evaluate`"""
 
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
+    """Replay the files, and print which known incidents were found or missed, and which pages were false."""
     check_outputs([*inputs, flags.incidents], flags.json_file)
     known, alerts, judged = read_known(flags.incidents, flags.zone), [], 0
-    network, tally = Network(flags), ReadSummary()
-    batches = read_ordered(inputs, flags, flags, tally)
-    say_layouts(tally)
+    network, summary = Network(flags), ReadSummary()
+    batches = read_ordered(inputs, flags, flags, summary)
+    say_layouts(summary)
     for outcome in replayed(network, batches):
         alerts += outcome.alerts
         judged += outcome.window.score is not None
-    result = evaluate(alerts, known, flags.length.seconds, judged)
+    result = evaluate(alerts, known, window_seconds=flags.length.seconds, judged_windows=judged)
     for match in result.incidents:
         say(
             f"found   {match.label}, {match.delay_windows} windows late: {match.summary}"

@@ -25,18 +25,21 @@ from edgetide.monitor.offline.advice import WINDOWS, memory_bytes, suggest_seaso
 from edgetide.monitor.settings import Settings, WindowSettings
 
 INPUTS = "+"
-ENOUGH_EVENTS = 200  # in a typical window, or one for each vertex in a smaller network
-ENOUGH_WINDOWS = 100  # with data, so that half of the file is judged
-MOST_WINDOWS = 20_000
+EXAMPLE = "edgetide inspect events.csv --timezone Europe/Paris"
+ENOUGH_EVENTS = 200  # wanted in a typical window; a smaller network needs only one event for every two vertices
+ENOUGH_WINDOWS = 100  # windows with data that are wanted, so that half of the file is judged after warm-up
+MOST_WINDOWS = 20_000  # a suggested window cuts the file into at most about this many
 
 
 class Flags(WindowSettings, InputOptions):
-    pass
+    """All settings of `edgetide inspect`"""
 
 
 @dataclass
 class Survey:
-    seconds: Counter[int] = field(default_factory=Counter)  # events by `resolution` seconds
+    """Statistics of the input from which settings are suggested: event counts over time, vertex ids and disorder."""
+
+    seconds: Counter[int] = field(default_factory=Counter)  # event counts in bins of `resolution` seconds
     resolution: int = 1
     ids: Strings = field(default_factory=lambda: pa.array([], pa.string()))
     latest: float = -np.inf
@@ -44,6 +47,7 @@ class Survey:
     out_of_order: int = 0
 
     def note_order(self, batches: Iterator[Events]) -> Iterator[Events]:
+        """Pass on batches in file order, measuring how far each row lags behind the latest time before it."""
         for batch in filter(len, batches):
             front = np.maximum.accumulate(np.maximum(batch.time, self.latest))
             lag, self.latest = (front - batch.time)[batch.time < front], front[-1]
@@ -52,6 +56,7 @@ class Survey:
             yield batch
 
     def add(self, batch: Events) -> None:
+        """Add a batch's ids and event counts. The time bins are widened when there are too many, to bound memory."""
         self.ids = pc.unique(pa.chunked_array([self.ids, spelled_out(batch.src), spelled_out(batch.dst)]))
         ticks, counts = np.unique(
             (batch.time // self.resolution).astype(np.int64) * self.resolution, return_counts=True
@@ -63,6 +68,7 @@ class Survey:
                 self.seconds[tick // self.resolution * self.resolution] += count
 
     def by_window(self, window: str) -> Floats:
+        """Return the number of events in each consecutive window of the given length."""
         length, ticks = Duration.parse(window).seconds, np.array(list(self.seconds))
         numbers = (
             np.round((ticks - ticks.min()) / length) if length >= MONTH else ticks // length - ticks.min() // length
@@ -70,7 +76,7 @@ class Survey:
         return np.bincount(numbers.astype(int), list(self.seconds.values())).astype(float)
 
     def suggest_window(self) -> str:
-        """The shortest window that is usually well filled, unless that leaves too few to judge."""
+        """Return the shortest window that usually has enough events, unless that leaves too few windows to judge."""
         ticks = np.sort(list(self.seconds))
         step = max(np.median(np.diff(ticks)) if len(ticks) > 1 else 1, (ticks[-1] - ticks[0]) / MOST_WINDOWS)
         fitting = [window for window in WINDOWS if Duration.parse(window).seconds >= 0.9 * step] or [WINDOWS[-1]]
@@ -81,9 +87,10 @@ class Survey:
 
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
-    survey, tally = Survey(), ReadSummary()
-    batches = with_progress(survey.note_order(read_files(inputs, flags, flags.zone, tally)), "reading")
-    for batch in in_order(batches, flags, tally):
+    """Read the files, print what they contain, and end with a `replay` command that uses the suggested settings."""
+    survey, summary = Survey(), ReadSummary()
+    batches = with_progress(survey.note_order(read_files(inputs, flags, flags.zone, summary)), "reading")
+    for batch in in_order(batches, flags, summary):
         survey.add(batch)
     window = flags.window if "window" in flags.model_fields_set else survey.suggest_window()
     counts, length = survey.by_window(window), Duration.parse(window).seconds
@@ -97,22 +104,23 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     memory = memory_bytes(len(survey.ids), min(typical, len(survey.ids) ** 2), flags.directed, settings.season_windows)
     seasonal = f"; network totals after two seasons, {spell(2 * settings.season_windows * length)}" if season else ""
     disorder = f"{survey.out_of_order:,} rows are behind an earlier one, 99% of them by up to {spell(lag)}"
+    warmup = settings.warmup_windows
     lines = {
-        "Format": "; ".join(tally.layouts),
-        "Columns": ", ".join(tally.columns),
-        "Events": tally.describe(),
+        "Format": "; ".join(summary.layouts),
+        "Columns": ", ".join(summary.columns),
+        "Events": summary.describe(),
         "Time span": f"{first.isoformat()} to {last.isoformat()} ({spell((last - first).total_seconds())})",
         "Vertices": f"{len(survey.ids):,}",
         "Disorder": f"{disorder}; replay sorts them" if survey.out_of_order else "none: the rows are in time order",
         "Window": f"{window}: {np.count_nonzero(counts):,} with data, typically {typical:,.0f} events each",
         "Grace": f"{grace}, for a live stream" + " (the order of this file says nothing of one)" * shuffled,
         "Season": season or "none seen",
-        "Warm-up": f"{settings.warmup} windows with data, at least {spell(settings.warmup * length)}{seasonal}",
+        "Warm-up": f"{warmup} windows with data, at least {spell(warmup * length)}{seasonal}",
         "Memory": f"roughly {memory / 2**30:.1f} GiB",
     }
     for title, text in lines.items():
         say(f"{title + ':':<11}{text}")
-    if np.count_nonzero(counts) <= settings.warmup:
+    if np.count_nonzero(counts) <= warmup:
         say("This is too little data to get past warm-up.")
     if not compiled.AVAILABLE:
         say("This install had no C compiler, so it reads files more slowly. Install one, then Edgetide again.")
@@ -122,6 +130,7 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
 
 
 def _command(inputs: Sequence[str], flags: Flags, suggested: dict[str, str | None]) -> str:
+    """Return a `replay` command line with the settings that the user gave and the suggested ones."""
     words = ["edgetide", "replay", *inputs]
     for name, value in (flags.model_dump(exclude_unset=True) | suggested).items():
         flag = flag_of(name)

@@ -11,9 +11,10 @@ from typing import Any, NoReturn
 from edgetide.connectors.output import say
 from edgetide.core.errors import UsageError
 from edgetide.monitor.commands import analyze, demo, evaluate, inspect, replay, run, simulate
-from edgetide.monitor.commands.configuration import add_flags, fields_of, load
+from edgetide.monitor.commands.configuration import HelpFormatter, add_flags, fields_of, load
 
-# Each has `Flags`, its settings model; `INPUTS`, argparse's `nargs` for its files; and `main(inputs, flags)`.
+# Each command is a module that defines `Flags` (its settings model), `INPUTS` (argparse's `nargs` for its files),
+# `EXAMPLE` (the command line that ends its help) and `main(inputs, flags)`. Its docstring is its summary in --help.
 COMMANDS: dict[str, Any] = {
     "demo": demo,
     "inspect": inspect,
@@ -26,17 +27,27 @@ COMMANDS: dict[str, Any] = {
 
 
 class _Parser(argparse.ArgumentParser):
+    """An argument parser that raises UsageError, so that a bad flag is reported in one line like any bad setting."""
+
     def error(self, message: str) -> NoReturn:
         unknown = message.startswith("unrecognized") and "password" in message  # do not echo what may be a secret
         raise UsageError("passwords have no flag; see --help" if unknown else f"{message}; see {self.prog} --help")
 
 
 def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of the whole command line, with a subcommand for each entry of COMMANDS."""
     parser = _Parser(prog="edgetide", description="Watch a network's edges form and dissolve, and name what changed.")
     parser.add_argument("--version", action="version", version=f"edgetide {version('edgetide')}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, module in COMMANDS.items():
-        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
+        command = commands.add_parser(
+            name,
+            help=module.__doc__,
+            description=module.__doc__,
+            epilog=f"Example:\n  {module.EXAMPLE}",
+            formatter_class=HelpFormatter,
+            allow_abbrev=False,
+        )
         if module.INPUTS:
             shown = "FILE" if module.INPUTS == "+" else "-"
             command.add_argument("inputs", nargs=module.INPUTS, metavar=shown, help="- reads standard input.")
@@ -45,6 +56,10 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command that `argv` names, and return its exit status.
+
+    Expected errors are printed without a traceback.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -1,4 +1,4 @@
-"""What the commands on files share: reading them in time order, with progress and an account of what was left out."""
+"""Helpers for the commands that read files: sorting events by time, showing progress and reporting bad rows."""
 
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,27 +19,34 @@ from edgetide.monitor.stream.watermark import QUORUM, horizon
 
 
 def read_ordered(
-    paths: Sequence[str], options: InputOptions, settings: WindowSettings, tally: ReadSummary
+    paths: Sequence[str], options: InputOptions, settings: WindowSettings, summary: ReadSummary
 ) -> Iterator[Events]:
-    """Reads everything before it returns, so bad input is refused before any output is written."""
-    batches = with_progress(read_files(paths, options, settings.zone, tally), "reading")
-    return in_order(batches, settings, tally)
+    """Return the events of the files in time order.
+
+    All input is read before this returns, so that bad input is refused before any output is written.
+    """
+    batches = with_progress(read_files(paths, options, settings.zone, summary), "reading")
+    return in_order(batches, settings, summary)
 
 
-def say_layouts(tally: ReadSummary) -> None:
-    """Call once nothing more can be refused, so that a refusal stands alone."""
-    say(f"Read as {'; '.join(tally.layouts)}", sys.stderr)
+def say_layouts(summary: ReadSummary) -> None:
+    """Print the formats that were detected.
+
+    Call this once the input can no longer be refused, so that an error message is never mixed with other output.
+    """
+    say(f"Read as {'; '.join(summary.layouts)}", sys.stderr)
 
 
-def in_order(batches: Iterable[Events], settings: WindowSettings, tally: ReadSummary) -> Iterator[Events]:
-    ordered = OrderedEvents(batches, tally, horizon(settings.length.seconds), QUORUM)
-    for line in (*tally.notes, *tally.describe_rejected()):
+def in_order(batches: Iterable[Events], settings: WindowSettings, summary: ReadSummary) -> Iterator[Events]:
+    """Sort the batches by event time, leave out stray timestamps, and print warnings about the rejected rows."""
+    ordered = OrderedEvents(batches, summary, horizon=horizon(settings.length.seconds), quorum=QUORUM)
+    for line in (*summary.notes, *summary.describe_rejected()):
         say(f"warning: {line}", sys.stderr)
-    return with_progress(ahead(ordered), "judging", tally.events)
+    return with_progress(ahead(ordered), "judging", summary.events)
 
 
 def with_progress(batches: Iterable[Events], doing: str, total: int | None = None) -> Iterator[Events]:
-    """A bar on standard error, if that is a terminal."""
+    """Pass the events on, showing a progress bar on standard error if that is a terminal."""
     with tqdm(desc=doing, total=total, unit=" events", unit_scale=True, leave=False, disable=None) as bar:
         for batch in batches:
             step = len(batch) if bar.disable or total is None else max(1000, total // 200)
@@ -49,7 +56,7 @@ def with_progress(batches: Iterable[Events], doing: str, total: int | None = Non
 
 
 def check_outputs(inputs: Sequence[str | Path | None], *outputs: Path | None) -> None:
-    """An output must not replace an input or another output, and its folder must exist."""
+    """Raise UsageError if an output would replace an input or another output, or its folder does not exist."""
     taken = {Path(path).resolve() for path in inputs if path}
     for path in filter(None, outputs):
         if path.resolve() in taken and not (path.is_char_device() or path.is_fifo()):

@@ -25,7 +25,8 @@ from edgetide.monitor.service.settings import OutputSettings
 from edgetide.monitor.settings import Settings
 
 INPUTS = "+"
-REPORT_WINDOWS, REPORT_STORIES = 200_000, 1000
+EXAMPLE = "edgetide replay events.csv --window 10m --season 1d --report report.html"
+REPORT_WINDOWS, REPORT_INCIDENTS = 200_000, 1000  # the most that a report shows
 
 
 class ReportSettings(Options):
@@ -35,33 +36,35 @@ class ReportSettings(Options):
 
 
 class Flags(ReportSettings, OutputSettings, Settings, InputOptions):
-    pass
+    """All settings of `edgetide replay`"""
 
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
+    """Read the files, run the monitor over their events in time order, and print its alerts and a summary."""
     check_outputs([*inputs, flags.names, flags.groups], flags.alerts, flags.windows, flags.report)
-    network, tally = Network(flags, flags.network), ReadSummary()
-    batches = read_ordered(inputs, flags, flags, tally)
-    say_layouts(tally)
-    present(replayed(network, batches), network, flags, tally)
+    network, summary = Network(flags, flags.network), ReadSummary()
+    batches = read_ordered(inputs, flags, flags, summary)
+    say_layouts(summary)
+    present(replayed(network, batches), network, flags, summary)
     return 0
 
 
 def replayed(network: Network, batches: Iterable[Events]) -> Iterator[Outcome]:
+    """Feed time-ordered batches to a network, and yield the outcome of every window up to the last event."""
     for batch in batches:
         yield from network.feed_ordered(batch)
     yield from network.finish()
 
 
-def present(outcomes: Iterable[Outcome], network: Network, flags: Flags, tally: ReadSummary) -> None:
-    """Write the records, show the alerts as they come, and close with a summary."""
-    timeline, stories, counts = Timeline(), IncidentLog(), Counter[str]()
+def present(outcomes: Iterable[Outcome], network: Network, flags: Flags, summary: ReadSummary) -> None:
+    """Write the records, print the alerts as they come, and finish with a summary and the report if one is wanted."""
+    timeline, incidents, counts = Timeline(), IncidentLog(), Counter[str]()
     with contextlib.ExitStack() as stack:
         alerts, windows = open_output(flags.alerts, stack), open_output(flags.windows, stack)
         for outcome in outcomes:
             record = outcome.window
             timeline.add(record, REPORT_WINDOWS)
-            stories.add(outcome, REPORT_STORIES)
+            incidents.add(outcome, REPORT_INCIDENTS)
             counts.update({record.state: 1, "loops": record.self_loops, "dropped": len(record.baseline_dropped)})
             network.left_out.update(record.over_limit)
             if windows:
@@ -70,13 +73,19 @@ def present(outcomes: Iterable[Outcome], network: Network, flags: Flags, tally: 
                 alerts.writelines(alert.to_json() + b"\n" for alert in outcome.alerts)
             for alert in outcome.alerts:
                 counts[f"{alert.kind} pages"] += alert.status == "firing"
-                _show(alert)
-    _summarise(counts, timeline, network, tally)
+                _print_alert(alert)
+    _print_summary(counts, timeline, network, summary)
     if flags.report:
-        write_report(flags.report, View().showing(network.name, flags, timeline, stories, network.engine.warmup))
+        write_report(
+            flags.report,
+            View().showing(
+                name=network.name, settings=flags, timeline=timeline, incidents=incidents, warmup=network.engine.warmup
+            ),
+        )
 
 
-def _show(alert: Alert) -> None:
+def _print_alert(alert: Alert) -> None:
+    """Print an alert without disturbing the progress bar. A page that names several vertices lists them too."""
     status = "PAGE" if alert.status == "firing" else alert.status
     what = "+".join(alert.channels) or "no data"
     with tqdm.external_write_mode():
@@ -85,12 +94,13 @@ def _show(alert: Alert) -> None:
             say(f"{'':37}vertices: {', '.join(vertex.name or vertex.id for vertex in alert.vertices)}")
 
 
-def _summarise(counts: Counter[str], timeline: Timeline, network: Network, tally: ReadSummary) -> None:
+def _print_summary(counts: Counter[str], timeline: Timeline, network: Network, summary: ReadSummary) -> None:
+    """Print the totals of a replay, and advice if data was left out, nothing was judged or a season was missed."""
     settings, judged = network.settings, counts["normal"] + counts["anomalous"]
     by_state = ", ".join(f"{counts[state]:,} {state.replace('_', ' ')}" for state in STATES)
     pages = f"{counts['anomaly pages']:,} anomaly, {counts['no_data pages']:,} no data"
     say()
-    say(f"Events:    {tally.describe()}, {counts['loops']:,} self-loops dropped")
+    say(f"Events:    {summary.describe()}, {counts['loops']:,} self-loops dropped")
     say(f"Windows:   {sum(counts[state] for state in STATES):,} of {settings.window}: {by_state}")
     say(f"Incidents: {pages}; chance alone would give about {settings.false_alarms * judged:.2g}")
     if counts["dropped"]:
@@ -98,7 +108,8 @@ def _summarise(counts: Counter[str], timeline: Timeline, network: Network, tally
     for limit, count in (+network.left_out).items():
         say(f"warning: {count:,} events or edges were left out; raise {flag_of(limit)}", sys.stderr)
     if not judged:
-        say(f"Nothing was judged: warm-up takes {settings.warmup} windows with data. Try a shorter --window.")
+        needed = settings.warmup_windows
+        say(f"Nothing was judged: warm-up takes at least {needed} windows with data. Try a shorter --window.")
     events = timeline.rows()[:, COLUMNS.index("events")]
     if not settings.season and (season := suggest_season(events, settings.length.seconds)):
         say(f"The traffic has a cycle. Add --season {season}, with your --timezone, to compare like with like.")

@@ -15,21 +15,28 @@ from edgetide.monitor.service.settings import RunSettings
 from edgetide.monitor.service.status import WorkerStatus
 
 INPUTS = "*"
+EXAMPLE = "edgetide run --brokers localhost:9092 --topic events --window 10m"
 Flags = RunSettings
 
 
 def main(inputs: Sequence[str], flags: RunSettings) -> int:
+    """Start the HTTP server, and run the loop for standard input or Kafka until it ends."""
     _check(inputs, flags)
     logs.configure()
-    gc.set_threshold(200_000)  # the client makes objects for each message, and collecting among them finds nothing
+    gc.set_threshold(200_000)  # the Kafka client allocates objects for each message, and none form cycles
     with contextlib.ExitStack() as stack:
-        board, stop = WorkerStatus(flags), stop_signal()
-        loop = PipeLoop(flags, board, stop, stack) if inputs else KafkaLoop(flags, board, stop)
-        stack.enter_context(serving(board))
+        status, stop = WorkerStatus(flags), stop_signal()
+        loop = (
+            PipeLoop(settings=flags, status=status, stop=stop, stack=stack)
+            if inputs
+            else KafkaLoop(flags, status, stop)
+        )
+        stack.enter_context(serving(status))
         return loop.run()
 
 
 def stop_signal() -> threading.Event:
+    """Return an event that SIGTERM and SIGINT set, so that a loop can save its state before it exits."""
     stop = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
@@ -37,9 +44,10 @@ def stop_signal() -> threading.Event:
 
 
 @contextlib.contextmanager
-def serving(board: WorkerStatus) -> Iterator[None]:
-    server = web.serve(board)
-    logs.log("started", url=board.url)
+def serving(status: WorkerStatus) -> Iterator[None]:
+    """Run the HTTP server for the duration of the `with` block, and log the start and a clean stop."""
+    server = web.serve(status)
+    logs.log("started", url=status.url)
     try:
         yield
     finally:
@@ -49,6 +57,7 @@ def serving(board: WorkerStatus) -> Iterator[None]:
 
 
 def _check(inputs: Sequence[str], flags: RunSettings) -> None:
+    """Refuse settings that contradict each other or do not apply to the chosen source, before anything starts."""
     if list(inputs) not in ([], ["-"]):
         raise UsageError("run reads Kafka (--brokers) or standard input (-). For files, use edgetide replay")
     if not inputs and not flags.brokers:

@@ -19,6 +19,7 @@ from edgetide.monitor.commands.reading import check_outputs
 from edgetide.monitor.offline.scenario import Scenario, paced
 
 INPUTS = None
+EXAMPLE = "edgetide simulate --duration 120 --anomaly scan@90 --out events.csv"
 
 
 class DestinationSettings(Options):
@@ -28,10 +29,10 @@ class DestinationSettings(Options):
         default=None, description="File to write: .csv or .jsonl, with .gz or not. Unset: standard output."
     )
     truth: Path | None = Field(
-        default=None, description="File for the ground truth. Unset: beside --out, as .truth.jsonl."
+        default=None, description="File for the ground truth. Unset: a .truth.jsonl file beside --out."
     )
     pace: float | None = Field(
-        default=None, gt=0, description="Send in real time, this many times faster than the clock."
+        default=None, gt=0, description="Send events as their time comes, at this multiple of real time."
     )
     key: str | None = Field(
         default=None, description="Key of the Kafka messages: the network's name, for `run --keyed`."
@@ -39,10 +40,11 @@ class DestinationSettings(Options):
 
 
 class Flags(ConnectionOptions, DestinationSettings, Scenario):
-    pass
+    """All settings of `edgetide simulate`"""
 
 
 def main(_: Sequence[str], flags: Flags) -> int:
+    """Simulate the scenario, send its events to a file, standard output or Kafka, and write the ground truth."""
     beside = flags.out and flags.out.with_name(flags.out.name.split(".")[0] + ".truth.jsonl")
     truth_path = flags.truth or (None if flags.out and flags.out.is_char_device() else beside)
     if flags.out and flags.out.suffix in (".parquet", ".zst", ".zip", ".tsv"):
@@ -70,6 +72,7 @@ def main(_: Sequence[str], flags: Flags) -> int:
 
 
 def _write(batches: Iterable[Events], path: Path | None, stack: contextlib.ExitStack) -> None:
+    """Write events as CSV or JSON Lines, as the file's suffixes say. Standard output gets JSON Lines."""
     file, suffixes = open_output(path, stack) or sys.stdout.buffer, path.suffixes if path else [".jsonl"]
     out = stack.enter_context(gzip.GzipFile("", "wb", 3, file, mtime=0)) if ".gz" in suffixes else file
     is_json = bool({".jsonl", ".json"} & set(suffixes))

@@ -1,4 +1,4 @@
-"""Settings that a stream's own figures suggest."""
+"""Suggests a season from a stream's event counts, and estimates the memory needed to monitor it."""
 
 import numpy as np
 
@@ -8,12 +8,16 @@ from edgetide.core.edges import nodes_per_vertex
 
 SEASONS = {"1h": HOUR, "1d": DAY, "1w": WEEK, "1y": 12 * MONTH}
 WINDOWS = ("1s", "10s", "30s", "1m", "5m", "10m", "30m", "1h", "6h", "1d", "1w", "1mo")
-LEAST_SWING = 0.15  # standard deviation of the log counts; a fainter cycle costs too little to mention
+MIN_SWING = 0.15  # the least standard deviation of the log counts for which a season is worth suggesting
 CLEARLY_BETTER = 0.7  # a season must leave at most this share of the variance that the best shorter one leaves
 
 
 def suggest_season(events: Floats, window_seconds: float) -> str | None:
-    """The season whose slots best predict the log event counts of consecutive windows, each left out in turn."""
+    """Return the season that best predicts the event counts of consecutive windows, or None if none helps.
+
+    The log counts are detrended, and each is predicted by the mean of the others at the same place in the season
+    (leave-one-out), so that a longer season does not win merely by having more slots.
+    """
     logs, best = np.log1p(events), None
     least = float(logs.var()) if len(logs) else 0.0
     for name, seconds in SEASONS.items():
@@ -22,15 +26,15 @@ def suggest_season(events: Floats, window_seconds: float) -> str | None:
             continue
         slots = np.arange(len(logs)) % int(length)
         trend = np.convolve(np.pad(logs, int(length), "symmetric"), np.full(int(length), 1 / length), "same")
-        plain = logs - trend[int(length) : -int(length)]
-        others = (np.bincount(slots, plain)[slots] - plain) / (np.bincount(slots)[slots] - 1)
-        left = float(np.mean((plain - others) ** 2))
-        if plain.var() > LEAST_SWING**2 and left < CLEARLY_BETTER * min(least, float(plain.var())):
-            best, least = name, left
+        detrended = logs - trend[int(length) : -int(length)]
+        others = (np.bincount(slots, detrended)[slots] - detrended) / (np.bincount(slots)[slots] - 1)
+        residual = float(np.mean((detrended - others) ** 2))
+        if detrended.var() > MIN_SWING**2 and residual < CLEARLY_BETTER * min(least, float(detrended.var())):
+            best, least = name, residual
     return best
 
 
 def memory_bytes(vertices: int, edges: float, directed: bool, season_windows: int) -> float:
-    """A rough peak for the live monitor, from the measurements in docs/performance.md."""
+    """Estimate the peak memory of the live monitor, roughly, from the measurements in docs/performance.md."""
     nodes = vertices * nodes_per_vertex(directed)
     return 350e6 + 12_500 * nodes + 1000 * edges + 36 * nodes * min(season_windows, 168)

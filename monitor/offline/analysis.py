@@ -1,4 +1,4 @@
-"""The paper's workflow on snapshots that the user has chosen, and its result as records."""
+"""Runs the paper's tests on a baseline and targets that the user has chosen, and defines the records of the result."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -25,21 +25,29 @@ class AnalysisSettings(StructureSettings):
     """The paper's tests"""
 
     level: float = Field(
-        default=0.05, ge=1e-6, le=0.5, description="Level of the pointwise tests and the stationarity check."
+        default=0.05,
+        ge=1e-6,
+        le=0.5,
+        description="Significance level of the pointwise tests and the stationarity check.",
     )
     sequence: Literal["transitions", "adjacency"] = Field(
-        default="transitions", description="Embed Y and Z, or X itself."
+        default="transitions",
+        description="What to embed: the edges that formed and dissolved (the paper's Y and Z), or the snapshots (X).",
     )
-    partitions: bool = Field(default=False, description="Also cluster each target on its own.")
+    partitions: bool = Field(default=False, description="Also find the communities of each target separately.")
 
 
 class Fault(Record, frozen=True, kw_only=True):
+    """A baseline transition that failed the stationarity check in one family of tests."""
+
     window_start: str
     family: str
     adjusted_p_value: float
 
 
 class BaselineResult(Record, frozen=True, kw_only=True):
+    """The size of the baseline, the result of its stationarity check, and its estimated rates."""
+
     transitions: int
     stationary: bool
     faults: list[Fault]
@@ -48,6 +56,8 @@ class BaselineResult(Record, frozen=True, kw_only=True):
 
 
 class FlaggedVertex(Record, frozen=True, kw_only=True):
+    """A vertex whose test was significant in one channel of a target."""
+
     id: str
     channel: str
     statistic: float
@@ -55,6 +65,8 @@ class FlaggedVertex(Record, frozen=True, kw_only=True):
 
 
 class TargetResult(Record, frozen=True, kw_only=True):
+    """The results of all tests on one target transition."""
+
     window_start: str
     statistic: dict[str, float]
     p_value: dict[str, float]
@@ -65,6 +77,8 @@ class TargetResult(Record, frozen=True, kw_only=True):
 
 
 class Analysis(Record, frozen=True, kw_only=True):
+    """The result of `analyze`: the baseline, its communities, and the tests on each target."""
+
     schema: int = SCHEMA
     dim: int
     level: float
@@ -75,13 +89,15 @@ class Analysis(Record, frozen=True, kw_only=True):
 
 @dataclass(frozen=True)
 class Snapshots:
+    """The input of an analysis: the edges and the label of each window, and the ids of the vertices."""
+
     edges: Mapping[int, Edges]  # by window; one that is missing or has no edge is empty
     labels: Mapping[int, str]
     ids: Sequence[str]
     directed: bool
 
     def transitions(self, windows: Sequence[int]) -> dict[int, Transition]:
-        """Those into the given windows. None starts or ends in an empty one."""
+        """Return the transitions into the given windows, except those that start or end in an empty window."""
         whole = [t for t in sorted(set(windows)) if len(self.edges.get(t, ())) and len(self.edges.get(t - 1, ()))]
         return {t: Transition.between(self.edges[t - 1], self.edges[t]) for t in whole}
 
@@ -89,13 +105,17 @@ class Snapshots:
 def run_analysis(
     snapshots: Snapshots, baseline_windows: Sequence[int], target_windows: Sequence[int], settings: AnalysisSettings
 ) -> Analysis:
+    """Test each target transition against the baseline, for the whole network, its vertices and its communities.
+
+    The baseline is checked for stationarity too, because the p-values assume it.
+    """
     baseline, targets = snapshots.transitions(baseline_windows), snapshots.transitions(target_windows)
     _check(baseline, targets, snapshots, settings.level)
     layers = layers_by_channel([*baseline.values(), *targets.values()])
     if settings.sequence == "adjacency":
         layers = {"adjacency": [snapshots.edges[t] for t in (*baseline, *targets)]}
     size, ends = len(snapshots.ids), nodes_per_vertex(snapshots.directed)
-    study = Study.fit(layers, size, len(baseline), settings.dim, ends)
+    study = Study.fit(layers, vertices=size, baseline_count=len(baseline), dim=settings.dim, ends=ends)
     if settings.groups:
         labels, names = given_labels(pa.array(snapshots.ids, pa.string()), read_groups(settings.groups))
         if labels.max() == UNPLACED:
@@ -134,7 +154,8 @@ def run_analysis(
             statistic={channel: float(found.statistic[row]) for channel, found in study.network.items()},
             p_value={channel: float(found.p_value[row]) for channel, found in study.network.items()},
             vertices=_flagged(study, row, snapshots.ids, settings.level),
-            communities=findings + _reassignments(study, row, labels, names, snapshots.ids, settings.level),
+            communities=findings
+            + _reassignments(study, row=row, labels=labels, names=names, ids=snapshots.ids, level=settings.level),
             burn_in_windows=rates.burn_in(moves.max() / np.median(moves[moves > 0]) if moves.any() else 0),
             partition=None if own is None else [_members(own, k, snapshots.ids) for k in range(own.max() + 1)],
         )
@@ -155,10 +176,11 @@ def run_analysis(
 
 
 def _check(
-    baseline: Mapping[int, Transition], targets: Mapping[int, Transition], all_of: Snapshots, level: float
+    baseline: Mapping[int, Transition], targets: Mapping[int, Transition], snapshots: Snapshots, level: float
 ) -> None:
-    filled = sorted(window for window, edges in all_of.edges.items() if len(edges))
-    span = f" The data run from {all_of.labels[filled[0]]} to {all_of.labels[filled[-1]]}." if filled else ""
+    """Refuse a baseline that is too short for the significance level, an empty target, or an overlap of the two."""
+    filled = sorted(window for window, edges in snapshots.edges.items() if len(edges))
+    span = f" The data run from {snapshots.labels[filled[0]]} to {snapshots.labels[filled[-1]]}." if filled else ""
     if len(baseline) < baseline_needed(level):
         raise UsageError(
             f"the baseline has {len(baseline)} transitions, and no p-value can fall below {level} with fewer than "
@@ -167,10 +189,11 @@ def _check(
     if not targets:
         raise UsageError(f"the target holds no transition between two windows with edges. Widen it.{span}")
     if shared := sorted(set(baseline) & set(targets)):
-        raise UsageError(f"{all_of.labels[shared[0]]} is in both the baseline and the target. Keep them apart")
+        raise UsageError(f"{snapshots.labels[shared[0]]} is in both the baseline and the target. Keep them apart")
 
 
 def _flagged(study: Study, row: int, ids: Sequence[str], level: float) -> list[FlaggedVertex]:
+    """Return the vertices with a p-value below `level` in the target numbered `row`, most significant first."""
     flagged = [
         FlaggedVertex(
             id=ids[k], channel=channel, statistic=float(found.statistic[row, k]), p_value=float(found.p_value[row, k])
@@ -185,6 +208,7 @@ def _flagged(study: Study, row: int, ids: Sequence[str], level: float) -> list[F
 def _reassignments(
     study: Study, row: int, labels: Ints, names: list[str], ids: Sequence[str], level: float
 ) -> list[CommunityFinding]:
+    """Return a finding for each vertex that moved significantly and is now assigned to another community."""
     if len(names) < 2 or labels.max() == UNPLACED:
         return []
     now, p_values = study.assignments(labels, row), next(iter(study.vertices.values())).p_value[row]

@@ -1,4 +1,4 @@
-"""Alerts scored against a list of known incidents: found, missed, delay and false pages."""
+"""Scores alerts against a list of known incidents: which were found and how late, and which pages were false."""
 
 import contextlib
 import math
@@ -19,6 +19,8 @@ from edgetide.monitor.records import SCHEMA, Alert, Record
 
 @dataclass(frozen=True)
 class Known:
+    """An incident that the user knows of, with its start and end in seconds since the epoch."""
+
     start: float
     end: float
     label: str
@@ -35,6 +37,8 @@ class Planted(Record, frozen=True, kw_only=True):
 
 
 class Match(Record, frozen=True, kw_only=True):
+    """Whether one known incident was found and, if so, how late and with what summary."""
+
     label: str
     found: bool
     delay_windows: int | None  # 0 when the first window of the known incident had an alert
@@ -42,6 +46,8 @@ class Match(Record, frozen=True, kw_only=True):
 
 
 class Evaluation(Record, frozen=True, kw_only=True):
+    """The result of `evaluate`: the totals, a match for each known incident, and the windows of false pages."""
+
     schema: int = SCHEMA
     found: int
     missed: int
@@ -52,10 +58,16 @@ class Evaluation(Record, frozen=True, kw_only=True):
 
 
 def read_known(path: Path, zone: tzinfo) -> list[Known]:
-    """Lines of `start[,end[,label]]`, or the ground truth of `simulate`. A date as the end means all of that day."""
+    """Read known incidents from lines of `start[,end[,label]]`, or from the ground truth of `simulate`.
+
+    An end that is a date includes all of that day.
+    """
     with contextlib.suppress(msgspec.MsgspecError, OSError, ValueError):
         planted = msgspec.json.Decoder(Planted).decode_lines(path.read_bytes())
-        return [Known(seconds(p.window_start), seconds(p.window_end), f"{p.kind} at {p.window_start}") for p in planted]
+        return [
+            Known(start=seconds(p.window_start), end=seconds(p.window_end), label=f"{p.kind} at {p.window_start}")
+            for p in planted
+        ]
     known = []
     for place, (number, (start, *rest)) in enumerate(read_table(path)):
         end, label = [*rest, "", ""][:2]
@@ -64,7 +76,11 @@ def read_known(path: Path, zone: tzinfo) -> list[Known]:
         if not re.match(r"\d", end):
             end, label = start, label or end
         try:
-            known.append(Known(parse_moment(start, zone), _end(end, zone, inclusive=end == start), label or start))
+            known.append(
+                Known(
+                    start=parse_moment(start, zone), end=_end(end, zone, inclusive=end == start), label=label or start
+                )
+            )
         except ValueError as error:
             raise UsageError(f"{path} line {number}: {error}") from None
         if known[-1].end <= known[-1].start:
@@ -73,7 +89,10 @@ def read_known(path: Path, zone: tzinfo) -> list[Known]:
 
 
 def evaluate(alerts: Sequence[Alert], known: Sequence[Known], window_seconds: float, judged_windows: int) -> Evaluation:
-    """A page is false when no window of its incident overlaps a known one, nor follows directly on one."""
+    """Match alerts to known incidents. An incident is found if the window of an alert overlaps it.
+
+    A page is false when no window of its incident overlaps a known incident or directly follows one.
+    """
     spans = [
         (alert, seconds(alert.window_start), seconds(alert.window_end))
         for alert in alerts
@@ -101,6 +120,7 @@ def evaluate(alerts: Sequence[Alert], known: Sequence[Known], window_seconds: fl
 
 
 def _end(text: str, zone: tzinfo, inclusive: bool) -> float:
+    """Parse the end of an incident. A date means the end of that day, and `inclusive` gives an instant some length."""
     moment = parse_moment(text, zone)
     if re.fullmatch(r"\d{4}-\d\d-\d\d", text):
         return (datetime.fromtimestamp(moment, zone) + timedelta(days=1)).timestamp()

@@ -1,4 +1,4 @@
-"""A simulated network as a stream of timestamped events, with its ground truth."""
+"""Simulates a network as a stream of timestamped events, with a record of the anomalies planted in it."""
 
 import re
 import time
@@ -23,31 +23,41 @@ from edgetide.monitor.settings import WindowLength, WindowSettings
 from edgetide.monitor.stream.calendar import Calendar
 
 ANOMALIES = {"traffic": FAULTS, "dot-product": latent.DotProduct.ANOMALIES, "blocks": latent.Blocks.ANOMALIES}
-MAX_DENSE = 5000  # vertices
-PACE_SECONDS = 0.1
+_KINDS_BY_MODEL = " ".join(f"For {model}: {', '.join(kinds)}." for model, kinds in ANOMALIES.items())
+MAX_DENSE = 5000  # the most vertices for the paper's models, which are dense
+PACE_SECONDS = 0.1  # how often a paced stream releases the events that are due
 
 
 class Scenario(Options):
     """Simulation"""
 
     model: Literal["traffic", "dot-product", "blocks"] = Field(
-        default="traffic", description=f"One of {', '.join(ANOMALIES)}."
+        default="traffic", description="Model that generates the network."
     )
     anomaly: list[str] = Field(
-        default=[], description="Plant KIND@N in window N, KIND@N..M up to M, or KIND@N/M every M."
+        default=[],
+        description="Plant an anomaly: KIND@N in window N, KIND@N..M from window N to just before M, or KIND@N/M "
+        f"in window N and every M windows after it. KIND depends on --model. {_KINDS_BY_MODEL}",
     )
     duration: int = Field(default=200, ge=2, description="Number of windows.")
     window: WindowLength = Field(default="1h", description="Length of a window.")
     start: str | None = Field(default=None, description="Time of window 0. Unset: 2024-01-01, or now with --pace.")
     seed: int = Field(default=1, ge=0, description="Seed of the random numbers.")
     vertices: int = Field(default=300, ge=10, le=10**7, description="Number of vertices.")
-    blocks: int = Field(default=5, ge=1, le=64, description="Number of communities, for traffic and blocks.")
-    degree: float = Field(default=12, gt=0, le=1000, description="Mean degree, for traffic.")
-    cycle: float = Field(default=0, ge=0, lt=1, description="Depth of a 24-window cycle, for traffic.")
-    churn: float = Field(default=0, ge=0, le=10**6, description="Vertices replaced in each window, for traffic.")
+    blocks: int = Field(default=5, ge=1, le=64, description="Number of communities, in the traffic and blocks models.")
+    degree: float = Field(default=12, gt=0, le=1000, description="Mean degree, in the traffic model.")
+    cycle: float = Field(
+        default=0, ge=0, lt=1, description="Relative amplitude of a 24-window cycle, in the traffic model."
+    )
+    churn: float = Field(
+        default=0, ge=0, le=10**6, description="Vertices replaced in each window, in the traffic model."
+    )
 
     def simulate(self, live: bool = False) -> Iterator[tuple[Events, Planted | None]]:
-        """Each window's events in time order, and what was planted in it. Bad settings raise at once."""
+        """Return an iterator over each window's events, in time order, and the anomaly planted in that window.
+
+        Bad settings raise at the call and not during iteration, so that they are refused before output is written.
+        """
         calendar, rng = Calendar(settings := WindowSettings(window=self.window)), np.random.default_rng(self.seed)
         try:
             start = parse_moment(self.start, settings.zone) if self.start else time.time() if live else 1_704_067_200
@@ -56,10 +66,13 @@ class Scenario(Options):
         return stream(self._frames(self._plan(), rng), calendar, calendar.index(start), rng)
 
     def _frames(self, plan: dict[int, str], rng: np.random.Generator) -> Iterator[Frame]:
+        """Check the settings of the chosen model, and return its frames: the edges of each window."""
         if self.model != "dot-product" and not (3 if self.model == "blocks" else 1) <= self.blocks <= self.vertices / 2:
             raise UsageError("--blocks: use at most half as many as vertices, and at least 3 for --model blocks")
         if self.model == "traffic":
-            traffic = Traffic(self.vertices, self.blocks, self.degree, cycle=self.cycle, churn=self.churn)
+            traffic = Traffic(
+                vertices=self.vertices, groups=self.blocks, degree=self.degree, cycle=self.cycle, churn=self.churn
+            )
             return traffic.frames(self.duration, plan, rng)
         if self.vertices > MAX_DENSE:
             raise UsageError(f"--vertices: the paper's models are dense; use at most {MAX_DENSE}, or --model traffic")
@@ -68,6 +81,7 @@ class Scenario(Options):
         return latent.frames(model, self.duration, plan, rng)
 
     def _plan(self) -> dict[int, str]:
+        """Parse --anomaly into the kind of anomaly to plant in each window, by window number."""
         plan: dict[int, str] = {}
         for text in self.anomaly:
             found = re.fullmatch(r"(\w+)@(\d+)(?:\.\.(\d+)|/([1-9]\d*))?", text)
@@ -84,13 +98,18 @@ class Scenario(Options):
 def stream(
     frames: Iterable[Frame], calendar: Calendar, first: int, rng: np.random.Generator
 ) -> Iterator[tuple[Events, Planted | None]]:
-    """Spread each frame's events over its window, to the millisecond. Vertex k is called `vk`."""
+    """Turn frames into events at random times in their windows, to the millisecond. Vertex k gets the id `vk`."""
     for index, frame in enumerate(frames, first):
         one, other = ends(rng.permutation(np.repeat(frame.edges, frame.repeats)))
         flip, start, end = rng.random(len(one)) < 0.5, calendar.start(index), calendar.start(index + 1)
         gaps = np.cumsum(rng.exponential(size=len(one) + 1))
         times = (start * 1000 + np.floor(gaps[:-1] / gaps[-1] * (end - start) * 1000)) / 1000
-        events = Events(times, _ids(np.where(flip, one, other)), _ids(np.where(flip, other, one)), np.ones(len(times)))
+        events = Events(
+            time=times,
+            src=_ids(np.where(flip, one, other)),
+            dst=_ids(np.where(flip, other, one)),
+            weight=np.ones(len(times)),
+        )
         yield events, _planted(frame.truth, calendar, index) if frame.truth else None
 
 
@@ -109,7 +128,10 @@ def _planted(truth: Truth, calendar: Calendar, index: int) -> Planted:
 
 
 def paced(batches: Iterable[Events], speed: float) -> Iterator[Events]:
-    """Release events as their time comes, at `speed` times the clock. At speed 1, recent times are the clock's own."""
+    """Yield events as their time comes, with event time running at `speed` times the wall clock.
+
+    At speed 1, a stream with recent timestamps is aligned with the wall clock itself, as live traffic would be.
+    """
     began, origin = time.time(), None
     for batch in filter(len, batches):
         origin = origin or (began if speed == 1 and began - 86400 < batch.time[0] <= began + 60 else batch.time[0])

@@ -1,1 +1,1 @@
-"""The page: served live, or written as one self-contained file."""
+"""The web page that shows a network's timeline and incidents, served live or written as a self-contained report."""

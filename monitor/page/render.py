@@ -1,4 +1,8 @@
-"""From a network's history to HTML. Templates escape everything, and the policy in the page allows only our scripts."""
+"""Renders a network's history as HTML.
+
+Vertex ids are untrusted, so the templates escape every value, and the page's content security policy allows only the
+bundled scripts.
+"""
 
 import base64
 import hashlib
@@ -23,6 +27,8 @@ from edgetide.monitor.settings import Settings, WindowSettings
 
 @dataclass(frozen=True)
 class View:
+    """Everything that the page's template needs in order to show one network."""
+
     phase: str | None = None  # of a live worker; None in a report
     networks: list[str] = field(default_factory=list)
     selected: str | None = None  # an incident
@@ -36,7 +42,10 @@ class View:
     notes: list[str] = field(default_factory=list)
     pointwise: bool = False  # the paper's p-values, not the monitor's calibrated ones
 
-    def showing(self, name: str, settings: Settings, timeline: Timeline, stories: IncidentLog, warmup: float) -> "View":
+    def showing(
+        self, name: str, settings: Settings, timeline: Timeline, incidents: IncidentLog, warmup: float
+    ) -> "View":
+        """Return a copy of this view that shows the given network's settings and history."""
         season = f"season {settings.season}" if settings.season else "no season"
         budget = f"about one false page in {spell(settings.length.seconds / settings.false_alarms)}"
         return replace(
@@ -44,7 +53,7 @@ class View:
             name=name,
             settings=settings,
             timeline=timeline,
-            stories=list(reversed(stories.by_incident.values())),
+            stories=list(reversed(incidents.by_incident.values())),
             warmup=warmup,
             threshold=-math.log10(settings.false_alarms),
             notes=[f"Windows of {spell(settings.length.seconds)}, {season}, set for {budget}."],
@@ -52,9 +61,10 @@ class View:
 
 
 def render(view: View) -> str:
+    """Return the page as one HTML document, with its scripts, styles and data inline."""
     spans = [
-        [seconds(story.page.window_start), seconds(story.latest.window_end), story.page.incident, story.page.channels]
-        for story in view.stories
+        [seconds(entry.page.window_start), seconds(entry.latest.window_end), entry.page.incident, entry.page.channels]
+        for entry in view.stories
     ]
     data = {
         **timeline_columns(view.timeline),
@@ -71,6 +81,7 @@ def write_report(path: Path, view: View) -> None:
 
 
 def timeline_columns(timeline: Timeline) -> dict[str, list[Any]]:
+    """Return the timeline as columns for JSON, with rounded numbers, None for NaN, and states by name."""
     columns: dict[str, list[Any]] = {
         name: [None if math.isnan(value) else int(value) if value % 1 == 0 else round(value, 2) for value in column]
         for name, column in zip(COLUMNS, timeline.rows().T.tolist(), strict=True)
@@ -79,7 +90,8 @@ def timeline_columns(timeline: Timeline) -> dict[str, list[Any]]:
 
 
 def rarity(p_value: float) -> str:
-    """
+    """Put a p-value into words, as how often chance alone would give such a result.
+
     >>> rarity(0.0004), rarity(1e-30)
     ('about once in 2,500', 'less than once in a million')
     """
@@ -87,12 +99,14 @@ def rarity(p_value: float) -> str:
 
 
 def _when(label: str) -> str:
+    """Format an ISO 8601 time for people to read, with seconds only if they are not zero."""
     moment = datetime.fromisoformat(label)
     return f"{moment:%a} {moment.day} {moment:%b %Y, %H:%M}" + (f":{moment:%S}" if moment.second else "")
 
 
 @cache
 def _environment() -> jinja2.Environment:
+    """Return the Jinja environment, with the page's script and style and the script's hash for the security policy."""
     folder = files(__package__)
     script, style = (
         "\n".join(folder.joinpath(name).read_text("utf-8") for name in names)

@@ -1,1 +1,1 @@
-"""`edgetide run`: the loops over Kafka and standard input, and what they show to the outside."""
+"""The long-running service behind `edgetide run`: its Kafka and standard-input loops, logs, metrics and HTTP server."""

@@ -1,4 +1,4 @@
-"""A shard while this worker holds its partitions: messages go in, and one transaction takes out what came of them."""
+"""Processes the Kafka messages of one shard, and commits the results in transactions."""
 
 import logging
 import time
@@ -20,105 +20,135 @@ from edgetide.monitor.service.settings import RunSettings, seconds_in
 from edgetide.monitor.service.status import WorkerStatus
 from edgetide.monitor.state.shard import MonitoredNetwork, Shard
 
-MAX_PENDING, MAX_PENDING_BYTES = 5000, 2**24  # records that wait for a transaction
+MAX_PENDING, MAX_PENDING_BYTES = 5000, 2**24  # this many uncommitted records, or bytes, force a commit
 LEAD_WINDOWS = 2  # how far a partition may run ahead of the slowest before it is paused
-URGENT_SECONDS = 0.5  # the least time between transactions for the sake of alerts, so that a backlog is not slowed
+URGENT_SECONDS = 0.5  # alerts force a commit at most this often, so that they do not slow down catching up
 
 
 class AssignedShard:
+    """A shard whose partitions are currently assigned to this worker.
+
+    A shard is a set of networks that are saved together with their input offsets. This class decodes messages, feeds
+    the events to those networks, and buffers the resulting records until `commit` writes them with the state.
+    """
+
     def __init__(
-        self, settings: RunSettings, board: WorkerStatus, shard: Shard, ledger: StateTopic, partitions: list[int]
+        self, settings: RunSettings, status: WorkerStatus, shard: Shard, state_topic: StateTopic, partitions: list[int]
     ) -> None:
-        self.shard, self.ledger, self.partitions = shard, ledger, partitions
-        self._settings, self._board = settings, board
+        self.shard, self.state_topic, self.partitions = shard, state_topic, partitions
+        self._settings, self._status = settings, status
         headers = shard.progress.headers
         self._decoders = {p: MessageDecoder(settings, settings.zone, headers.get(p, b"")) for p in partitions}
-        self._quiet: dict[str, IdleTimer] = {}
+        self._idle_timers: dict[str, IdleTimer] = {}
         self._pending: list[Outgoing] = []
-        self._has_alert, self._moved, self._committed_at = False, False, time.monotonic()
+        self._has_alert, self._offsets_moved, self._committed_at = False, False, time.monotonic()
         for name in list(shard.watched) if settings.keyed else [settings.network]:
             self._watch(name)
 
-    def take(self, partition: int, messages: list[Message]) -> None:
+    def consume(self, partition: int, messages: list[Message]) -> None:
+        """Decode one partition's messages, feed their events to the networks, and judge the windows that close."""
         decoder = self._decoders[partition]
         batch = decoder.decode([message.value for message in messages])
-        self._board.counters.add("events_total", len(batch.events))
-        self._board.counters.add("events_skipped_total", batch.skipped)
+        self._status.counters.add("events_total", len(batch.events))
+        self._status.counters.add("events_skipped_total", batch.skipped)
         for rejected in batch.rejected:
             self._reject(messages[rejected.message], rejected.reason, rejected.line)
         for name, events in self._by_network(batch, messages):
-            watched = self._watch(name)
-            self._quiet[name].heard(partition)
-            watched.network.feed(events, partition)
-            self._handle(watched, watched.network.advance(self.partitions))
-        self.reach(partition, messages[-1].offset + 1)
+            monitored = self._watch(name)
+            self._idle_timers[name].heard(partition)
+            monitored.network.feed(events, partition)
+            self._handle(monitored, monitored.network.advance(self.partitions))
+        self.advance_offset(partition, messages[-1].offset + 1)
         self.shard.progress.headers[partition] = decoder.header
 
-    def reach(self, partition: int, offset: int) -> None:
-        """All before this offset has been taken in. It may lie past the last message, after a transaction's marker."""
+    def advance_offset(self, partition: int, offset: int) -> None:
+        """Record that everything before `offset` has been consumed.
+
+        The offset may lie beyond the last message, because transaction markers take up offsets too.
+        """
         if offset > self.shard.progress.offsets[partition]:
-            self.shard.progress.offsets[partition], self._moved = offset, True
+            self.shard.progress.offsets[partition], self._offsets_moved = offset, True
 
     def pass_time(self, seconds: float, caught_up: Collection[int]) -> None:
-        """Call only on a fresh reply from the brokers: it alone allows windows to close without every partition."""
-        for name, quiet in self._quiet.items():
-            watched, step = self.shard.watched[name], quiet.passed(seconds, caught_up)
-            if len(quiet.awaited) < len(self.partitions):
-                self._handle(watched, watched.network.advance(quiet.awaited, step))
+        """Count `seconds` of idleness for the `caught_up` partitions, and close windows without the idle ones.
 
-    def lose(self, partition: int, first: int, count: int) -> None:
-        """Messages were deleted unread. The windows that they belonged to will count as `no_data`."""
+        Call this only after a fresh reply from the brokers. Nothing else proves that a partition is idle and not
+        unreachable, so nothing else may close a window without every partition.
+        """
+        for name, idle_timer in self._idle_timers.items():
+            monitored, step = self.shard.watched[name], idle_timer.passed(seconds, caught_up)
+            if len(idle_timer.awaited) < len(self.partitions):
+                self._handle(monitored, monitored.network.advance(idle_timer.awaited, step))
+
+    def skip_lost(self, partition: int, first: int, count: int) -> None:
+        """Move on to offset `first`, because `count` messages were deleted before they were read.
+
+        The windows that those messages belonged to will be reported as `no_data`.
+        """
         log("messages_lost", logging.ERROR, partition=partition, count=count, fix="raise the topic's retention")
-        self._board.counters.add("messages_lost_total", count)
-        self.shard.progress.offsets[partition], self._moved = first, True
-        for watched in self.shard.watched.values():
-            watched.network.state.watermark.lane(partition).lost = True
-            watched.changed.add("watermark")
+        self._status.counters.add("messages_lost_total", count)
+        self.shard.progress.offsets[partition], self._offsets_moved = first, True
+        for monitored in self.shard.watched.values():
+            monitored.network.state.watermark.lane(partition).lost = True
+            monitored.changed.add("watermark")
 
-    def ahead(self) -> list[int]:
-        """Partitions so far ahead of the slowest that reading on would only pile up open windows."""
+    def partitions_ahead(self) -> list[int]:
+        """Return the partitions so far ahead of the slowest that reading more would only pile up open windows."""
         if len(self.partitions) == 1:
             return []
         name, settings = self._settings.network, self._settings
-        mark = self.shard.watched[name].network.state.watermark
-        slowest = min((mark.lane(partition).clock for partition in self._quiet[name].awaited), default=np.inf)
-        limit = max(slowest, mark.time) + LEAD_WINDOWS * settings.length.seconds + settings.grace_seconds
-        return [partition for partition in self.partitions if mark.lane(partition).clock > limit]
+        watermark = self.shard.watched[name].network.state.watermark
+        slowest = min(
+            (watermark.lane(partition).clock for partition in self._idle_timers[name].awaited), default=np.inf
+        )
+        limit = max(slowest, watermark.time) + LEAD_WINDOWS * settings.length.seconds + settings.grace_seconds
+        return [partition for partition in self.partitions if watermark.lane(partition).clock > limit]
 
-    def is_due(self) -> bool:
+    def is_commit_due(self) -> bool:
+        """Return whether to commit now: an alert is waiting, the buffer is full, or --save-every has passed."""
         waited = time.monotonic() - self._committed_at
         if (self._has_alert and waited >= URGENT_SECONDS) or len(self._pending) >= MAX_PENDING:
             return True
         full = sum(len(record.value or b"") for record in self._pending) >= MAX_PENDING_BYTES
-        return full or (self.has_news and waited >= seconds_in(self._settings.save_every))
+        return full or (self.has_changes and waited >= seconds_in(self._settings.save_every))
 
     @property
-    def has_news(self) -> bool:
-        return self._moved or any(watched.changed for watched in self.shard.watched.values())
+    def has_changes(self) -> bool:
+        return self._offsets_moved or any(monitored.changed for monitored in self.shard.watched.values())
 
     def commit(self, member: Any, keep_waiting: Callable[[], bool]) -> None:
-        """Alerts, dead letters, state and offsets go in one transaction, so a reader sees all of them or none."""
+        """Write alerts, dead letters, state and offsets in one transaction, so that a reader sees all or none."""
         changes, offsets = self.shard.changes(), dict(self.shard.progress.offsets)
-        bounded(lambda: self.ledger.commit(self._pending, changes.put, changes.delete, offsets, member), keep_waiting)
+        bounded(
+            lambda: self.state_topic.commit(self._pending, changes.put, changes.delete, offsets, member), keep_waiting
+        )
         self.shard.saved(changes)
-        self._pending, self._has_alert, self._moved, self._committed_at = [], False, False, time.monotonic()
+        self._pending, self._has_alert, self._offsets_moved, self._committed_at = [], False, False, time.monotonic()
 
     def _watch(self, name: str) -> MonitoredNetwork:
-        if name not in self._quiet:
-            self._quiet[name] = IdleTimer(self.partitions, seconds_in(self._settings.idle))
-            self._board.show(self._board.networks | {name: self.shard.watch(name)})
+        """Return the network of this name. On first use, give it an idle timer and publish it in the status."""
+        if name not in self._idle_timers:
+            self._idle_timers[name] = IdleTimer(self.partitions, seconds_in(self._settings.idle))
+            self._status.show(self._status.networks | {name: self.shard.watch(name)})
         return self.shard.watched[name]
 
-    def _handle(self, watched: MonitoredNetwork, outcomes: Iterable[Outcome]) -> None:
-        settings, key = self._settings, watched.network.name.encode()
-        for outcome in self._board.follow(watched, outcomes):
-            self._pending += [Outgoing(settings.alerts_topic, key, alert.to_json()) for alert in outcome.alerts]
+    def _handle(self, monitored: MonitoredNetwork, outcomes: Iterable[Outcome]) -> None:
+        """Buffer the records of closed windows for the next transaction, and mark the state as changed."""
+        settings, key = self._settings, monitored.network.name.encode()
+        for outcome in self._status.follow(monitored, outcomes):
+            self._pending += [
+                Outgoing(settings.alerts_topic, key=key, value=alert.to_json()) for alert in outcome.alerts
+            ]
             self._has_alert |= bool(outcome.alerts)
             if settings.windows_topic:
-                self._pending.append(Outgoing(settings.windows_topic, key, outcome.window.to_json()))
-        watched.changed |= {"watermark", "open"}
+                self._pending.append(Outgoing(settings.windows_topic, key=key, value=outcome.window.to_json()))
+        monitored.changed |= {"watermark", "open"}
 
     def _by_network(self, batch: Batch, messages: list[Message]) -> Iterable[tuple[str, Events]]:
+        """Split a batch's events by network, which with --keyed is named by the message key.
+
+        Messages are rejected if their key is no valid name, or would start a network beyond --max-networks.
+        """
         if not self._settings.keyed:
             yield from [(self._settings.network, batch.events)] if len(batch.events) else []
             return
@@ -127,7 +157,7 @@ class AssignedShard:
         order = np.argsort(numbers, kind="stable")
         for key, rows in zip(keys, np.split(order, np.cumsum(np.bincount(numbers, minlength=len(keys)))), strict=False):
             name = _network_name(key)
-            full = name not in self._quiet and len(self._quiet) >= self._settings.max_networks
+            full = name not in self._idle_timers and len(self._idle_timers) >= self._settings.max_networks
             if name and not full and len(rows):
                 yield name, batch.events[rows]
             elif len(rows):
@@ -135,18 +165,20 @@ class AssignedShard:
                     self._reject(messages[place], "max_networks" if name else "bad_key", messages[place].value)
 
     def _reject(self, message: Message, reason: str, text: bytes | None) -> None:
+        """Count and log a rejected message, and buffer it for the dead-letter topic if there is one."""
         where = {"partition": message.partition, "offset": message.offset}
-        self._board.left_out(reason, 1, **where)
+        self._status.left_out(reason, 1, **where)
         if topic := self._settings.dead_letter_topic:
             headers = [
                 (name, str(value).encode())
                 for name, value in {"reason": reason, "topic": message.topic, **where}.items()
             ]
             key = message.key and message.key[:MAX_ID_BYTES]
-            self._pending.append(Outgoing(topic, key, text and text[:PART_BYTES], headers))
+            self._pending.append(Outgoing(topic, key=key, value=text and text[:PART_BYTES], headers=headers))
 
 
 def _network_name(key: bytes | None) -> str | None:
+    """Return the network that a message key names, or None if the key is empty, too long or not UTF-8."""
     try:
         return key.decode() if key and len(key) <= MAX_ID_BYTES else None
     except UnicodeDecodeError:

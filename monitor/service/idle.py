@@ -1,4 +1,8 @@
-"""Telling a quiet stream from one that we are not hearing: only time in which the source vouched for silence counts."""
+"""Decides when a partition or a stream is idle, so that windows can close without new events.
+
+An idle source and an unreachable one both deliver nothing. Time therefore counts as idle only while the source confirms
+that it has nothing new.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -6,26 +10,35 @@ from dataclasses import dataclass, field
 
 @dataclass
 class IdleTimer:
-    """For one network: how long each of its lanes has been known to have nothing new."""
+    """Tracks how long each lane (a partition, or a whole stream) of one network is known to have had nothing new."""
 
     lanes: Collection[int]
     idle_seconds: float
-    _seconds: dict[int, float] = field(default_factory=dict)
-    _credited: float = 0.0  # of the present silence, to event time
+    _silent_seconds: dict[int, float] = field(default_factory=dict)
+    _credited: float = 0.0  # seconds of the present silence that have already been added to event time
 
     @property
     def awaited(self) -> list[int]:
-        return [lane for lane in self.lanes if self._seconds.get(lane, 0) < self.idle_seconds]
+        """The lanes that are not idle, and that the watermark must therefore wait for."""
+        return [lane for lane in self.lanes if self._silent_seconds.get(lane, 0) < self.idle_seconds]
 
     def heard(self, lane: int) -> None:
-        """When a silent stream wakes, all of its lanes get time to wake too."""
+        """Record that a lane delivered events.
+
+        If every lane was idle, all their timers restart, so that the others get time to resume too.
+        """
         if not self.awaited:
-            self._seconds = {}
-        self._seconds[lane], self._credited = 0.0, 0.0
+            self._silent_seconds = {}
+        self._silent_seconds[lane], self._credited = 0.0, 0.0
 
     def passed(self, seconds: float, caught_up: Collection[int]) -> float:
-        """Count time for the lanes that have nothing waiting. Returns how far event time may run on."""
-        self._seconds = {lane: self._seconds.get(lane, 0) + seconds if lane in caught_up else 0 for lane in self.lanes}
-        silent = 0.0 if self.awaited else min(self._seconds.values())
+        """Add `seconds` to the lanes that have nothing waiting, and restart the timers of the others.
+
+        Returns the seconds by which event time may advance, which is 0 unless every lane is idle.
+        """
+        self._silent_seconds = {
+            lane: self._silent_seconds.get(lane, 0) + seconds if lane in caught_up else 0 for lane in self.lanes
+        }
+        silent = 0.0 if self.awaited else min(self._silent_seconds.values())
         step, self._credited = max(0.0, silent - self._credited), silent
         return step

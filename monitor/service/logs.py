@@ -1,4 +1,4 @@
-"""Structured logs: one JSON object a line on standard error, with repeated complaints thinned out."""
+"""Structured logs: one JSON object per line on standard error, with a rate limit on repeated warnings."""
 
 import json
 import logging
@@ -7,7 +7,7 @@ from collections import Counter
 from datetime import UTC, datetime
 from typing import Any
 
-QUIET_SECONDS = 10  # between two complaints of one kind
+REPEAT_SECONDS = 10  # the least time between two warnings of one kind
 LOGGER = logging.getLogger("edgetide")
 
 
@@ -16,19 +16,26 @@ def log(event: str, level: int = logging.INFO, **fields: Any) -> None:
 
 
 def complain(event: str, kind: str = "", /, **fields: Any) -> None:
-    """A warning that may come in floods. The first is logged at once; later ones carry the number held back."""
+    """Log a warning that may repeat very often.
+
+    The first one of each `event` and `kind` is logged at once. Later ones are rate-limited, and say in `held_back` how
+    many were suppressed.
+    """
     LOGGER.warning(event, extra={"fields": fields, "kind": (event, kind)})
 
 
 def configure() -> None:
+    """Send Edgetide's logs, and the errors of libraries, to standard error as JSON lines."""
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonLines())
-    handler.addFilter(_Thinning())
+    handler.addFilter(_RateLimit())
     logging.basicConfig(level=logging.ERROR, handlers=[handler], force=True)
     LOGGER.setLevel(logging.INFO)
 
 
 class _JsonLines(logging.Formatter):
+    """Formats a log record as one JSON object. A library's record has its logger's name as the event."""
+
     def format(self, record: logging.LogRecord) -> str:
         line = {
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
@@ -39,7 +46,9 @@ class _JsonLines(logging.Formatter):
         return json.dumps(line, default=str)
 
 
-class _Thinning(logging.Filter):
+class _RateLimit(logging.Filter):
+    """Passes one warning of each kind every REPEAT_SECONDS. For libraries, each line number of a logger is a kind."""
+
     def __init__(self) -> None:
         super().__init__()
         self._last: dict[object, float] = {}
@@ -49,7 +58,7 @@ class _Thinning(logging.Filter):
         kind = getattr(record, "kind", None if record.name == LOGGER.name else (record.name, record.lineno))
         if kind is None:
             return True
-        if time.monotonic() - self._last.get(kind, -QUIET_SECONDS) < QUIET_SECONDS:
+        if time.monotonic() - self._last.get(kind, -REPEAT_SECONDS) < REPEAT_SECONDS:
             self._held[kind] += 1
             return False
         self._last[kind] = time.monotonic()

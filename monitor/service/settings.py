@@ -1,4 +1,4 @@
-"""The settings of a running service."""
+"""The settings that `edgetide run` adds to those of detection: outputs, the HTTP server, state and Kafka."""
 
 from functools import cached_property
 from pathlib import Path
@@ -31,10 +31,10 @@ class WebSettings(Options):
     page_password: SecretStr | None = Field(
         default=None, description="Password, or bearer token, of the page and its API."
     )
-    page_password_file: Path | None = Field(default=None, description="File that holds it.")
+    page_password_file: Path | None = Field(default=None, description="File that holds the password of the page.")
     hide_ids: bool = Field(default=False, description="Keep vertex ids out of metrics and logs.")
     hold: Span = Field(default="2m", description="Least time that an incident shows as open in the metrics.")
-    stuck_after: Span = Field(default="5m", description="/healthz fails when the loop has not turned for this long.")
+    stuck_after: Span = Field(default="5m", description="/healthz fails when the main loop has stalled for this long.")
 
     @field_validator("listen")
     @classmethod
@@ -50,7 +50,7 @@ class StreamSettings(Options):
 
     state: Path | None = Field(default=None, description="Directory of the state, when reading standard input.")
     reset_state: bool = Field(
-        default=False, description="If stored state is damaged or no longer fits, start a new warm-up."
+        default=False, description="If stored state is damaged or was learned with other settings, start a new warm-up."
     )
     idle: Span = Field(default="10s", description="A partition or stream with nothing new for this long is idle.")
     save_every: Span = Field(default="5s", description="Longest time between saves. An alert is saved at once.")
@@ -66,9 +66,9 @@ class KafkaSettings(ConnectionOptions):
         default=None, description="Compacted topic for the state. Unset: GROUP-TOPIC-state."
     )
     group: Name = Field(default="edgetide", description="Consumer group. Its workers share the work and the state.")
-    keyed: bool = Field(default=False, description="Each message key names a network of its own.")
+    keyed: bool = Field(default=False, description="Monitor a separate network for each message key.")
     max_networks: int = Field(default=1000, ge=1, description="Most networks on one partition.")
-    session_timeout: Span = Field(default="10s", description="How long a silent worker keeps its partitions.")
+    session_timeout: Span = Field(default="10s", description="How long an unresponsive worker keeps its partitions.")
 
     @cached_property
     def state_topic_name(self) -> str:
@@ -76,7 +76,7 @@ class KafkaSettings(ConnectionOptions):
 
 
 class RunSettings(KafkaSettings, StreamSettings, WebSettings, OutputSettings, Settings, InputOptions):
-    pass
+    """All settings of `edgetide run`"""
 
 
 def seconds_in(span: str) -> float:

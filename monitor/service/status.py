@@ -1,4 +1,4 @@
-"""What the loop tells the outside: it writes here, and the metrics, health checks and page read from here."""
+"""The status of a worker. The main loop writes it, and the metrics, the health checks and the page read it."""
 
 import logging
 import time
@@ -15,32 +15,38 @@ from edgetide.monitor.service.logs import complain, log
 from edgetide.monitor.service.settings import WebSettings, seconds_in
 from edgetide.monitor.state.shard import MonitoredNetwork
 
-TOP_VERTICES = 5
-SHOWN_INCIDENTS = 20  # of one network, in the metrics
-LINGER_SECONDS = 600  # for which an ended incident shows as 0, so that rules can tell its end from a missed scrape
+TOP_VERTICES = 5  # how many vertices of an incident the metrics name
+SHOWN_INCIDENTS = 20  # how many incidents of one network the metrics show
+# An ended incident is exported as 0 for this long, so that alerting rules can tell its end from a missed scrape.
+LINGER_SECONDS = 600
 
 
 @dataclass
-class _Shown:
+class _IncidentTimes:
+    """When this worker first reported an incident and when it ended, by the wall clock."""
+
     since: float
     ended: float | None = None
 
 
 class WorkerStatus:
+    """Holds a worker's phase, counters and networks, and turns them into Prometheus samples at each scrape."""
+
     def __init__(self, settings: WebSettings) -> None:
         self.settings = settings
         self.url = (settings.public_url or f"http://{settings.listen}").rstrip("/")
-        self.networks: dict[str, MonitoredNetwork] = {}  # replaced, never changed in place
-        self.activity = "starting"  # one of PHASES; `ready` here still depends on warm-up
+        self.networks: dict[str, MonitoredNetwork] = {}  # replaced as a whole, since the HTTP threads read it
+        self.activity = "starting"  # one of PHASES; `phase` reports `ready` as `warming_up` during warm-up
         self.lag = 0
         self.turned = time.time()
         self.counters = Counters()
-        self._shown: dict[str, _Shown] = {}
+        self._shown: dict[str, _IncidentTimes] = {}
         self.metrics = Metrics(self._samples)
 
     @property
     def phase(self) -> str:
-        warming = all(watched.network.engine.warmup < 1 for watched in self.networks.values())
+        """The phase to report. It is `activity`, except that a ready worker is `warming_up` until a network is warm."""
+        warming = all(monitored.network.engine.warmup < 1 for monitored in self.networks.values())
         return "warming_up" if self.activity == "ready" and warming else self.activity
 
     @property
@@ -48,11 +54,16 @@ class WorkerStatus:
         return time.time() - self.turned > seconds_in(self.settings.stuck_after)
 
     def turn(self) -> None:
+        """Record that the main loop is making progress, which keeps /healthz passing."""
         self.turned = time.time()
 
     def show(self, networks: dict[str, MonitoredNetwork]) -> None:
-        for name, watched in networks.items():
-            if self.networks.get(name) is not watched:
+        """Publish the networks that this worker now holds.
+
+        A new network's counters are created at 0, so that Prometheus sees their first increase.
+        """
+        for name, monitored in networks.items():
+            if self.networks.get(name) is not monitored:
                 for metric, *labels in (
                     ["windows"],
                     ["baseline_dropped"],
@@ -60,23 +71,27 @@ class WorkerStatus:
                     ["incidents", "no_data"],
                 ):
                     self.counters.add(f"{metric}_total", 0, name, *labels)
-                self._show_restored(watched)
+                self._show_restored(monitored)
         self.networks = networks
 
-    def follow(self, watched: MonitoredNetwork, outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
-        """Pass outcomes on, timing, counting and logging each."""
+    def follow(self, monitored: MonitoredNetwork, outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
+        """Yield each outcome after timing, counting and logging it, and adding it to the network's history.
+
+        Once the outcomes are exhausted, the events that the network left out are reported too.
+        """
         started = time.perf_counter()
-        for outcome in watched.record(outcomes):
+        for outcome in monitored.record(outcomes):
             self.metrics.window_seconds.observe(time.perf_counter() - started)
             self._note(outcome)
             self.turn()
             yield outcome
             started = time.perf_counter()
-        for reason, count in (+watched.network.left_out).items():
-            self.left_out(reason, count, network=watched.network.name)
-        watched.network.left_out.clear()
+        for reason, count in (+monitored.network.left_out).items():
+            self.left_out(reason, count, network=monitored.network.name)
+        monitored.network.left_out.clear()
 
     def left_out(self, reason: str, count: int, **where: object) -> None:
+        """Count and log input that was left out because it was late, was rejected, or exceeded a limit."""
         if reason == "late":
             self.counters.add("events_late_total", count)
             complain("late_events", count=count, fix="raise --grace", **where)
@@ -88,6 +103,7 @@ class WorkerStatus:
             complain("over_limit", reason, limit=reason, count=count, fix=f"raise {flag_of(reason)}", **where)
 
     def _note(self, outcome: Outcome) -> None:
+        """Update the counters and the incident times for one closed window, and log its alerts."""
         record = outcome.window
         self.counters.add("windows_total", 1, record.network)
         self.counters.add("baseline_dropped_total", len(record.baseline_dropped), record.network)
@@ -97,7 +113,7 @@ class WorkerStatus:
             self.left_out(limit, count, network=record.network)
         for alert in outcome.alerts:
             self.counters.add("incidents_total", alert.status == "firing", alert.network, alert.kind)
-            shown = self._shown.setdefault(alert.incident, _Shown(time.time()))
+            shown = self._shown.setdefault(alert.incident, _IncidentTimes(time.time()))
             shown.ended = time.time() if alert.status == "resolved" else None
             fields = {
                 "incident": alert.incident,
@@ -110,48 +126,53 @@ class WorkerStatus:
         if outcome.alerts:
             self._shown = {key: shown for key, shown in self._shown.items() if not self._is_over(shown, LINGER_SECONDS)}
 
-    def _show_restored(self, watched: MonitoredNetwork) -> None:
-        for incident, story in watched.stories.by_incident.items():
-            if story.resolution is None:
-                self._shown.setdefault(incident, _Shown(time.time())).ended = None
+    def _show_restored(self, monitored: MonitoredNetwork) -> None:
+        """Report in the metrics the incidents that were still open when a network's state was saved."""
+        for incident, entry in monitored.stories.by_incident.items():
+            if entry.resolution is None:
+                self._shown.setdefault(incident, _IncidentTimes(time.time())).ended = None
 
-    def _is_over(self, shown: _Shown, linger: float = 0) -> bool:
+    def _is_over(self, shown: _IncidentTimes, linger: float = 0) -> bool:
+        """Return whether an incident has ended and been shown for --hold, and `linger` more seconds have passed."""
         return (
             shown.ended is not None
             and time.time() >= max(shown.ended, shown.since + seconds_in(self.settings.hold)) + linger
         )
 
     def _samples(self) -> Iterator[Sample]:
+        """Yield the current value of every metric. This runs on an HTTP thread at each scrape."""
         yield from self.counters.samples()
         yield from (("phase", (phase,), phase == self.phase) for phase in PHASES)
         yield "info", (self.url,), 1
         yield "lag_messages", (), self.lag
         yield "loop_timestamp_seconds", (), self.turned
-        for name, watched in self.networks.items():
-            shown = [(story, self._shown.get(key)) for key, story in watched.stories.by_incident.items()]
+        for name, monitored in self.networks.items():
+            shown = [(entry, self._shown.get(key)) for key, entry in monitored.stories.by_incident.items()]
             shown.sort(key=lambda pair: pair[0].resolution is None)
             recent = [
                 (s, not self._is_over(when)) for s, when in shown if when and not self._is_over(when, LINGER_SECONDS)
             ]
-            yield from _window_samples(name, watched, [story for story, is_open in recent if is_open])
-            for story, is_open in recent[-SHOWN_INCIDENTS:]:
-                yield from self._incident_samples(story, is_open)
+            yield from _window_samples(name, monitored, [entry for entry, is_open in recent if is_open])
+            for entry, is_open in recent[-SHOWN_INCIDENTS:]:
+                yield from self._incident_samples(entry, is_open)
 
-    def _incident_samples(self, story: IncidentEntry, is_open: bool) -> Iterator[Sample]:
-        alert = story.latest
+    def _incident_samples(self, entry: IncidentEntry, is_open: bool) -> Iterator[Sample]:
+        """Yield whether an incident is open and, if it is, its channels, its link and its top vertices."""
+        alert = entry.latest
         key = alert.network, alert.incident
         yield "incident_open", (*key, alert.kind), is_open
         if is_open:
-            yield "incident_info", (*key, ", ".join(story.page.channels), f"{self.url}/incidents/{alert.incident}"), 1
-            named = [] if self.settings.hide_ids else (alert.vertices or story.page.vertices)[:TOP_VERTICES]
+            yield "incident_info", (*key, ", ".join(entry.page.channels), f"{self.url}/incidents/{alert.incident}"), 1
+            named = [] if self.settings.hide_ids else (alert.vertices or entry.page.vertices)[:TOP_VERTICES]
             yield from (("incident_vertex", (*key, each.id, each.channel), rank) for rank, each in enumerate(named, 1))
 
 
-def _window_samples(name: str, watched: MonitoredNetwork, open_stories: list[IncidentEntry]) -> Iterator[Sample]:
-    record = watched.timeline.latest
-    yield "warmup_ratio", (name,), watched.network.engine.warmup
+def _window_samples(name: str, monitored: MonitoredNetwork, open_entries: list[IncidentEntry]) -> Iterator[Sample]:
+    """Yield the metrics of a network's latest window. A channel is firing while an open incident involves it."""
+    record = monitored.timeline.latest
+    yield "warmup_ratio", (name,), monitored.network.engine.warmup
     for channel in CHANNELS:
-        firing = any(channel in story.page.channels + story.latest.channels for story in open_stories)
+        firing = any(channel in entry.page.channels + entry.latest.channels for entry in open_entries)
         state = (
             "warming_up" if record is None else "normal" if record.state == "anomalous" and not firing else record.state
         )

@@ -1,4 +1,4 @@
-"""Windows on the local clock: from a time to a window's number, and back."""
+"""Converts between timestamps and window indices, with windows aligned to the local clock."""
 
 import math
 from datetime import datetime, timedelta
@@ -8,14 +8,17 @@ from edgetide.core.running import Slot
 from edgetide.monitor.settings import WindowSettings
 
 EPOCH = datetime(1970, 1, 1)
-FIRST_MONDAY = 4 * DAY
-IN_2025 = 1_735_689_600
-MAX_PARTS = 168  # slots for which every node has figures of its own
-SEASONS_REMEMBERED = 12
+FIRST_MONDAY = 4 * DAY  # 5 January 1970, from which weekly windows are counted
+IN_2025 = 1_735_689_600  # a fixed moment at which the zone's UTC offset is read
+MAX_PARTS = 168  # the most slots in a season for which each node keeps statistics of its own
+SEASONS_REMEMBERED = 12  # how many past seasons a slot's running statistics reflect
 
 
 class Calendar:
-    """Windows of up to an hour all have one length. Longer ones follow the local clock, so a day may have 23 hours."""
+    """Numbers the windows of one length in one time zone.
+
+    Windows of up to an hour all have the same length. Longer ones follow the local clock, so a day may have 23 hours.
+    """
 
     def __init__(self, settings: WindowSettings) -> None:
         self._zone, self._months, self._seconds = settings.zone, settings.length.months, int(settings.length.seconds)
@@ -23,6 +26,7 @@ class Calendar:
         self._phase = self._clock(IN_2025) - IN_2025  # any one offset of the zone aligns its short windows
 
     def index(self, time: float) -> int:
+        """Return the index of the window that contains a timestamp."""
         if self._months:
             local = datetime.fromtimestamp(math.floor(time), self._zone)
             return (local.year * 12 + local.month - 1) // self._months
@@ -32,6 +36,7 @@ class Calendar:
         return guess + int(time >= self.start(guess + 1)) - int(time < self.start(guess))
 
     def start(self, index: int) -> float:
+        """Return the timestamp at which a window starts."""
         if self._months:
             year, month = divmod(index * self._months, 12)
             return datetime(year, month + 1, 1, tzinfo=self._zone).timestamp()
@@ -40,11 +45,15 @@ class Calendar:
         return (EPOCH + timedelta(seconds=index * self._seconds + self._anchor)).replace(tzinfo=self._zone).timestamp()
 
     def label(self, index: int) -> str:
-        """The start of a window in ISO 8601, with the local offset."""
+        """Return the start of a window in ISO 8601, with the local offset."""
         return datetime.fromtimestamp(self.start(index), self._zone).isoformat()
 
     def slots(self, index: int, season_windows: int) -> tuple[Slot, Slot] | tuple[None, None]:
-        """A window's place in the season by local clock time: exactly, and in at most MAX_PARTS parts."""
+        """Return a window's place in the season by the local clock, as an exact slot and as a coarse one.
+
+        There are at most MAX_PARTS coarse slots, which bounds the statistics kept for each node. Without a season, both
+        slots are None.
+        """
         if not season_windows:
             return None, None
         position = index if self._seconds > HOUR else int(self._clock(self.start(index)) // self._seconds)
@@ -52,5 +61,5 @@ class Calendar:
         return Slot(exact, SEASONS_REMEMBERED), Slot(exact // width, SEASONS_REMEMBERED * width)
 
     def _clock(self, time: float) -> float:
-        """What the local clock reads, as seconds since it read 1970."""
+        """Return what the local clock reads at a timestamp, as seconds since it read 1 January 1970."""
         return (datetime.fromtimestamp(math.floor(time), self._zone).replace(tzinfo=None) - EPOCH).total_seconds()

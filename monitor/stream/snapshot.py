@@ -1,4 +1,4 @@
-"""A closed window becomes a snapshot: its distinct edges, each with its volume."""
+"""Turns a closed window into a snapshot: its distinct edges, each with its volume."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ from edgetide.monitor.stream.windows import Window
 
 @dataclass(frozen=True)
 class Snapshot:
+    """The graph of one window, with counts of what was left out of it."""
+
     edges: Edges
     volume: Floats  # of each edge: its events, or their summed weight
     self_loops: int
@@ -33,30 +35,36 @@ class _Numbered:
 
 
 def take_snapshot(window: Window, vertices: Vertices, ignored: Ignored, settings: WindowSettings) -> Snapshot:
+    """Return a window's snapshot, and add the vertices that are new in it to `vertices`."""
     return _snapshot(_numbered(window, vertices, ignored, settings), settings)
 
 
 def take_snapshots(
     windows: Iterable[Window], vertices: Vertices, settings: WindowSettings
 ) -> Iterator[tuple[int, Snapshot]]:
-    """Each with its window's index. Later windows are numbered meanwhile, so no vertex may be forgotten on the way."""
+    """Yield the index and the snapshot of each window, working on two windows at a time.
+
+    Later windows are numbered while earlier ones are summed, so no vertex may be forgotten during the iteration.
+    """
     ignored = Ignored(settings.ignore)
     numbered = (_numbered(window, vertices, ignored, settings) for window in windows)
     return two_at_a_time(lambda each: (each.window.index, _snapshot(each, settings)), numbered)
 
 
 def _numbered(window: Window, vertices: Vertices, ignored: Ignored, settings: WindowSettings) -> _Numbered:
+    """Replace a window's ids by vertex numbers. This step changes `vertices`, so it must run in window order."""
     if not window.rows:
-        return _Numbered(window, np.empty(0, np.int32), np.empty(0), len(vertices))
+        return _Numbered(window=window, numbers=np.empty(0, np.int32), weights=np.empty(0), vertex_count=len(vertices))
     weights = pa.chunked_array(window.column("weight")).to_numpy()
     numbers = vertices.number([*window.column("src"), *window.column("dst")], weights, ignored, settings.max_vertices)
-    return _Numbered(window, numbers, weights, len(vertices))
+    return _Numbered(window=window, numbers=numbers, weights=weights, vertex_count=len(vertices))
 
 
 def _snapshot(numbered: _Numbered, settings: WindowSettings) -> Snapshot:
+    """Sum the events of each edge, and apply --min-weight and --max-edges. At that limit, the heaviest edges stay."""
     (src, dst), weights, self_loops = numbered.numbers.reshape(2, -1), numbered.weights, numbered.window.self_loops
     if not len(weights):
-        return Snapshot(no_edges(), np.empty(0), self_loops, {})
+        return Snapshot(edges=no_edges(), volume=np.empty(0), self_loops=self_loops, over_limit={})
     no_room = 0
     if numbered.numbers.min() < 0:
         no_room = int(((src == NO_ROOM) | (dst == NO_ROOM)).sum())
@@ -73,4 +81,4 @@ def _snapshot(numbered: _Numbered, settings: WindowSettings) -> Snapshot:
         kept = np.sort(largest(volume, settings.max_edges))
         edges, volume = edges[kept], volume[kept]
     over_limit = {name: count for name, count in (("max_vertices", no_room), ("max_edges", surplus)) if count}
-    return Snapshot(edges, volume.astype(float), self_loops, over_limit)
+    return Snapshot(edges=edges, volume=volume.astype(float), self_loops=self_loops, over_limit=over_limit)

@@ -1,4 +1,4 @@
-"""The vertices known now, numbered from 0. They are added as they appear and forgotten after a long silence."""
+"""Numbers the known vertices from 0. A vertex is added when it first appears, and forgotten after a long absence."""
 
 import contextlib
 import fnmatch
@@ -14,11 +14,11 @@ import pyarrow.compute as pc
 from edgetide.core.arrays import Floats, Ints, Mask, Strings, largest, padded
 from edgetide.core.ids import Ids, recoded
 
-IGNORED, NO_ROOM = -1, -2
+IGNORED, NO_ROOM = -1, -2  # given in place of a number to a vertex that --ignore or --max-vertices leaves out
 
 
 class Ignored:
-    """Vertices that the user left out, by shell pattern or CIDR range."""
+    """Matches the vertices that the user left out with --ignore, by shell pattern or CIDR range."""
 
     def __init__(self, patterns: Sequence[str]) -> None:
         self._ranges: list[ipaddress.IPv4Network | ipaddress.IPv6Network] = []
@@ -29,11 +29,13 @@ class Ignored:
         self._matches = re.compile("|".join(map(fnmatch.translate, patterns))).match
 
     def among(self, ids: Strings) -> Mask:
+        """Return a mask of the ids that are ignored."""
         if not self._patterns:
             return np.zeros(len(ids), bool)
         return np.array([bool(self._matches(name)) or self._in_range(name) for name in ids.to_pylist()], bool)
 
     def _in_range(self, name: str) -> bool:
+        """Return whether an id is an IP address in an ignored range. Leading zeros in the address are allowed."""
         try:
             address = ipaddress.ip_address(re.sub(r"\b0+(?=\d)", "", name)) if self._ranges else None
         except ValueError:
@@ -43,6 +45,8 @@ class Ignored:
 
 @dataclass
 class Vertices:
+    """The ids of the known vertices, and when each was last seen. A vertex's number is its position in `ids`."""
+
     ids: pa.StringArray = field(default_factory=lambda: pa.array([], pa.string()))
     last_seen: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # counted in windows with data
 
@@ -50,10 +54,10 @@ class Vertices:
         return len(self.ids)
 
     def number(self, ids: Sequence[Ids], weights: Floats, ignored: Ignored, most: int) -> Ints:
-        """The number of each id of some columns, or IGNORED or NO_ROOM.
+        """Return the vertex number of each id in the given columns, or IGNORED or NO_ROOM if it is left out.
 
-        New ids are added in sorted order, so numbers do not depend on the order of events. Past the limit, the ones
-        with the most weight get in.
+        New ids are added in sorted order, so that numbers do not depend on the order of events. If they would exceed
+        `most` vertices, those with the greatest total weight are added.
         """
         dictionary, numbers = recoded(ids, self.ids)
         if numbers.max() < len(self):
@@ -77,12 +81,16 @@ class Vertices:
         return numbers
 
     def keep(self, vertices: Mask) -> None:
+        """Forget the vertices outside the mask, which renumbers the rest."""
         self.ids, self.last_seen = self.ids.filter(pa.array(vertices)), self.last_seen[vertices]
 
 
 @dataclass(frozen=True)
 class Directory:
-    """From nodes to what people call them."""
+    """Translates node numbers into the ids, roles and display names that alerts show.
+
+    In a directed network each vertex has two nodes, one as a sender and one as a receiver.
+    """
 
     ids: Strings
     directed: bool
@@ -95,6 +103,7 @@ class Directory:
         return ("sender", "receiver")[node % 2] if self.directed else None
 
     def shown(self, node: int) -> str:
+        """Return how a sentence refers to a node: by display name and id if it has a name, and otherwise by id."""
         vertex = self.id(node)
         if vertex in self.names:
             return f"{self.names[vertex]} ({vertex})"

@@ -1,4 +1,4 @@
-"""Open windows: events gather here by event time until the watermark closes them."""
+"""Collects events in windows by event time, until the watermark closes those windows."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,10 +12,10 @@ from edgetide.core.events import Events
 from edgetide.core.ids import equal
 from edgetide.monitor.stream.calendar import Calendar
 
-BINS = 64  # parts of a window whose having any event is noted
+BINS = 64  # a window is cut into this many equal parts, and records which of them had an event
 COLLAPSE_ROWS = 2**21  # repeats are collapsed once a window holds this many more rows than after the last time
-ROWS_PER_EDGE = 4  # at most, once collapsed: two directions, and tables that have not yet merged
-MAX_EMPTY_RUN = 50_000  # a longer gap is reported up to this length, and then jumped
+ROWS_PER_EDGE = 4  # the most rows of one edge after collapsing: two directions, in tables not yet merged
+MAX_EMPTY_RUN = 50_000  # the most empty windows in a row that are reported; the rest of a gap is skipped
 SCHEMA = pa.schema({"src": pa.string(), "dst": pa.string(), "weight": pa.float64()})
 
 
@@ -36,14 +36,17 @@ class Window:
 
     @property
     def longest_hole(self) -> int:
-        """The longest run of bins without an event."""
+        """The length of the longest run of bins without an event."""
         return max(map(len, f"{self.covered % 2**BINS:0{BINS}b}".split("1")))
 
     def column(self, name: str) -> list[pa.Array]:
         return [chunk for table in (*self.collapsed, *self.fresh) for chunk in table[name].chunks]
 
     def add(self, events: Events, start: float, end: float, keep: bool = True) -> None:
-        """Add events in time order. Unless `keep`, they are only counted."""
+        """Add events that are in time order.
+
+        Self-loops are only counted, and so are all events unless `keep` is set.
+        """
         occupied = np.diff(np.searchsorted(events.time, start + (end - start) / BINS * np.arange(BINS + 1))) > 0
         self.covered |= int(np.packbits(occupied).view(np.int64)[0])
         self.events += len(events)
@@ -56,7 +59,10 @@ class Window:
             self.collapse()
 
     def collapse(self) -> None:
-        """Sum repeats. Tables merge only with others of like size, so most stay as they were last saved."""
+        """Sum the rows that repeat a pair of vertices, to bound memory.
+
+        A table is merged only with others of a similar size, so most tables stay unchanged and need not be saved again.
+        """
         if not self.fresh:
             return
         table, self.fresh = _summed(self.fresh), []
@@ -67,13 +73,19 @@ class Window:
 
 @dataclass
 class OpenWindows:
+    """The windows that have events and are not yet closed, by index."""
+
     windows: dict[int, Window] = field(default_factory=dict)
     next_index: int | None = None  # everything before it is closed
 
     def add(
         self, events: Events, clocks: Floats, calendar: Calendar, grace: float, max_windows: int, max_edges: int
     ) -> dict[str, int]:
-        """Put events in their windows. Returns how many were `late`, or past a limit, by its name."""
+        """Put events in their windows, and return how many were left out as `late` or under the name of a limit.
+
+        `clocks` holds the lane's clock at each event. An event is late if its window is closed, or if that clock is at
+        least `grace` seconds past the window's end.
+        """
         left_out = {"late": 0, "max_open_windows": 0, "max_edges": 0}
         if not (events.time[1:] >= events.time[:-1]).all():
             order = np.argsort(events.time)
@@ -97,7 +109,10 @@ class OpenWindows:
         return left_out
 
     def close(self, before: int) -> Iterator[Window]:
-        """Every window from the first event's up to `before`, empty ones too."""
+        """Remove and yield in order the windows with an index below `before`, from the first event's window on.
+
+        Empty windows are yielded too, up to MAX_EMPTY_RUN in a row.
+        """
         if self.next_index is None:
             if not self.windows or min(self.windows) >= before:
                 return
@@ -110,13 +125,14 @@ class OpenWindows:
             yield window
 
     def _is_crowded(self, most_rows: int) -> bool:
+        """Return whether the open windows hold more than `most_rows` rows, even after collapsing them."""
         if sum(window.rows for window in self.windows.values()) > most_rows:
             for window in self.windows.values():
                 window.collapse()
         return sum(window.rows for window in self.windows.values()) > most_rows
 
     def _has_room(self, index: int, most: int, left_out: dict[str, int]) -> bool:
-        """At the limit, the window farthest ahead gives way."""
+        """Return whether the window `index` may be open. At the limit, the window farthest ahead is dropped for it."""
         if index in self.windows or len(self.windows) < most:
             return True
         farthest = max(self.windows)
@@ -126,6 +142,7 @@ class OpenWindows:
 
 
 def _summed(tables: list[pa.Table]) -> pa.Table:
+    """Merge tables into one that has a single row, with the summed weight, for each source and destination."""
     groups = pa.concat_tables(table.cast(SCHEMA) for table in tables).group_by(["src", "dst"], use_threads=False)
     table = groups.aggregate([("weight", "sum")]).select(["src", "dst", "weight_sum"])
     return table.rename_columns(SCHEMA.names).combine_chunks()

@@ -114,6 +114,7 @@ def test_inspect_suggests_a_command_that_runs_and_replay_sees_the_season(edgetid
         "simulate", "--vertices", 20, "--blocks", 2, "--degree", 4, "--cycle", 0.8, "--duration", 110, "--out", file
     )
     printed = edgetide("inspect", file, "--window", "1h")
+    assert "Format:    CSV (time = ts, src = src, dst = dst)\n" in printed
     assert "Vertices:  20\n" in printed
     assert "--season 1d" in printed
     assert "Windows:   110 of 1h" in edgetide(*shlex.split(printed.splitlines()[-1])[1:])

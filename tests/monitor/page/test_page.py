@@ -47,17 +47,17 @@ def page():
 @pytest.fixture
 def served(events):
     def serve(**settings):
-        board, watched = (
+        status, monitored = (
             WorkerStatus(WebSettings(listen="127.0.0.1:0", **settings)),
             MonitoredNetwork(Network(Settings(), HOSTILE)),
         )
-        board.show({HOSTILE: watched})
+        status.show({HOSTILE: monitored})
         alerts = [
-            alert for each in board.follow(watched, watched.network.feed_ordered(events)) for alert in each.alerts
+            alert for each in status.follow(monitored, monitored.network.feed_ordered(events)) for alert in each.alerts
         ]
-        board.activity = "ready"
-        servers.append(web.serve(board))
-        return board, alerts[0].incident
+        status.activity = "ready"
+        servers.append(web.serve(status))
+        return status, alerts[0].incident
 
     servers = []
     yield serve
@@ -91,11 +91,11 @@ def test_the_report_of_analyze(page, edgetide, tmp_path):
 
 
 def test_a_link_opens_its_incident(page, served):
-    board, incident = served()
-    page.goto(f"{board.url}/incidents/{incident}")
+    status, incident = served()
+    page.goto(f"{status.url}/incidents/{incident}")
     expect(page.locator("#detail h2")).to_contain_text("is new and formed 60 edges")
     expect(page.locator("h1 bdi")).to_have_text(HOSTILE)
-    assert fetch(f"{board.url}/incidents/unknown")[0] == 404
+    assert fetch(f"{status.url}/incidents/unknown")[0] == 404
 
 
 def test_the_live_demo_refreshes_and_says_when_it_is_gone(page, processes):
@@ -109,23 +109,23 @@ def test_the_live_demo_refreshes_and_says_when_it_is_gone(page, processes):
 
 
 def test_a_password_guards_all_that_names_vertices(served):
-    board, incident = served(page_password="sesame", hide_ids=True)
+    status, incident = served(page_password="sesame", hide_ids=True)
     basic = {"Authorization": "Basic " + base64.b64encode(b"anyone:sesame").decode()}
     for path in ("/", f"/incidents/{incident}", "/api/v1/status", "/api/v1/windows", "/api/v1/incidents"):
         given = [{}, {"Authorization": "Bearer wrong"}, {"Authorization": "Bearer sesame"}, basic]
-        assert [fetch(board.url + path, headers)[0] for headers in given] == [401, 401, 200, 200]
-    story = json.loads(fetch(f"{board.url}/api/v1/incidents/{incident}", basic)[1])
-    assert story["firing"]["vertices"][0]["id"] == HOSTILE
-    assert json.loads(fetch(f"{board.url}/api/v1/windows", basic)[1])["start"][60] == seconds(
-        story["firing"]["window_start"]
+        assert [fetch(status.url + path, headers)[0] for headers in given] == [401, 401, 200, 200]
+    entry = json.loads(fetch(f"{status.url}/api/v1/incidents/{incident}", basic)[1])
+    assert entry["firing"]["vertices"][0]["id"] == HOSTILE
+    assert json.loads(fetch(f"{status.url}/api/v1/windows", basic)[1])["start"][60] == seconds(
+        entry["firing"]["window_start"]
     )
-    metrics = fetch(f"{board.url}/metrics")[1]
+    metrics = fetch(f"{status.url}/metrics")[1]
     assert len(re.findall(r"^edgetide_incident_open.* 1.0$", metrics, re.MULTILINE)) == 3  # ended, but held
     assert "vertex=" not in metrics
 
 
 def test_health_fails_when_the_loop_is_stuck(served):
-    board, _ = served()
-    assert fetch(f"{board.url}/healthz")[0] == 200
-    board.turned = time.time() - 301
-    assert fetch(f"{board.url}/healthz")[0] == 503
+    status, _ = served()
+    assert fetch(f"{status.url}/healthz")[0] == 200
+    status.turned = time.time() - 301
+    assert fetch(f"{status.url}/healthz")[0] == 503

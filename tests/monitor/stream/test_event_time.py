@@ -107,11 +107,11 @@ def test_results_do_not_depend_on_batches_or_interleaving(seed):
 
 
 def test_only_vouched_for_silence_counts():
-    quiet = IdleTimer([0, 1], idle_seconds=3)
-    assert (quiet.passed(5, caught_up=[0]), quiet.awaited) == (0, [1])
-    assert [quiet.passed(2, [0, 1]) for _ in range(3)] == [0, 4, 2]
-    quiet.heard(0)
-    assert quiet.awaited == [0, 1]
+    idle_timer = IdleTimer([0, 1], idle_seconds=3)
+    assert (idle_timer.passed(5, caught_up=[0]), idle_timer.awaited) == (0, [1])
+    assert [idle_timer.passed(2, [0, 1]) for _ in range(3)] == [0, 4, 2]
+    idle_timer.heard(0)
+    assert idle_timer.awaited == [0, 1]
 
 
 def test_the_api_takes_arrays_and_refuses_bad_rows():
@@ -140,14 +140,14 @@ def test_no_number_of_events_makes_time_leap_into_the_future():
 
 
 def test_lanes_that_only_trickle_close_windows_and_follow_a_gap():
-    network, quiet, closed = Network(Settings(window="1m", grace="5s")), IdleTimer(range(4), 10), []
+    network, idle_timer, closed = Network(Settings(window="1m", grace="5s")), IdleTimer(range(4), 10), []
     for step in range(360):
         now = at(0, 0) + 5 * step + 3600 * (step >= 120)
         network.feed(events_of([(now, "a", "b")]), step % 4)
-        quiet.heard(step % 4)
+        idle_timer.heard(step % 4)
         closed += network.advance(range(4))
-        passed = quiet.passed(5, range(4))
-        closed += network.advance(quiet.awaited, passed)
+        passed = idle_timer.passed(5, range(4))
+        closed += network.advance(idle_timer.awaited, passed)
         assert step not in (119, 359) or now - network.state.watermark.time < 30
     assert (sum(each.window.events for each in closed), +network.left_out) == (348, {})
 

@@ -1,0 +1,13 @@
+"""The CSV output of nfdump, which ends with a summary."""
+
+from edgetide.connectors.events.formats.description import Format
+
+NFDUMP = Format(
+    name="nfdump",
+    title="nfdump flows",
+    time=("ts", "firstSeen"),
+    src=("sa", "srcAddr"),
+    dst=("da", "dstAddr"),
+    footer="Summary",
+    headerless=("ts", "te", "td", "sa", "da"),
+)

@@ -1,0 +1,50 @@
+"""Each command's --help shows the allowed values of its settings, and ends with an example that parses."""
+
+import shlex
+
+import pytest
+
+from edgetide.monitor.commands.configuration import allowed_values, fields_of, load
+from edgetide.monitor.commands.main import COMMANDS, build_parser
+from edgetide.monitor.offline.scenario import ANOMALIES
+
+
+@pytest.fixture
+def help_of(capsys):
+    def printed(command):
+        with pytest.raises(SystemExit):
+            build_parser().parse_args([command, "--help"])
+        return capsys.readouterr().out
+
+    return printed
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_ends_with_an_example_that_parses(help_of, command):
+    *_, title, example = help_of(command).splitlines()
+    program, *words = shlex.split(example)
+    assert (title, program, words[0]) == ("Example:", "edgetide", command)
+    model = COMMANDS[command].Flags
+    load(model, build_parser().parse_args(words), fields_of(model))
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_lists_every_fixed_set_of_values(help_of, command):
+    text = " ".join(help_of(command).replace('"', "").split())
+    for field in fields_of(COMMANDS[command].Flags).values():
+        if values := allowed_values(field.annotation):
+            assert f"One of: {', '.join(values)}." in text
+
+
+@pytest.mark.parametrize(
+    ("command", "shown"),
+    [
+        ("replay", "One of: activity, newcomers,"),
+        ("replay", 'One of: ".", ",".'),
+        ("analyze", "One of: transitions, adjacency."),
+        ("run", "One of: PLAIN, SCRAM-SHA-256,"),
+        *(("simulate", f"For {model}: {', '.join(kinds)}.") for model, kinds in ANOMALIES.items()),
+    ],
+)
+def test_help_shows_values_from_lists_optionals_and_anomaly_kinds(help_of, command, shown):
+    assert shown in " ".join(help_of(command).split())
