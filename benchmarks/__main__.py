@@ -1,7 +1,7 @@
 import importlib
 import sys
 
-STUDIES = ("paper", "detection", "public_data", "reading", "speed", "throughput", "crashes", "soak")
+STUDIES = ("paper", "detection", "incidents", "public_data", "reading", "speed", "throughput", "crashes", "soak")
 
 if unknown := set(sys.argv[1:]) - set(STUDIES):
     sys.exit(f"No study called {', '.join(unknown)}. There are: {', '.join(STUDIES)}")

@@ -1,23 +1,15 @@
-"""The monitor's claims on simulated traffic, beside two plain rules, and what each kind of evidence adds.
+"""The monitor on simulated traffic and on the paper's own anomalies, beside two plain rules."""
 
-One run serves all rows: each window's calibrated evidence is recorded, and a row asks what a subset of it would have
-flagged. So every row shares the full monitor's baseline, which stays clean even of faults that the row misses.
-"""
-
-import math
 from collections import defaultdict
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 
+from benchmarks import ablation
 from benchmarks.tables import table
+from edgetide.core.simulation import latent
 from edgetide.core.simulation.traffic import Traffic
-from edgetide.monitor import Settings
-from edgetide.monitor.commands.replay import replayed
-from edgetide.monitor.network import Network
-from edgetide.monitor.settings import EvidenceKind
-from tests.streams import simulate
+from tests.streams import at, ids, paper_events, simulate, watch
 
 BASE = Traffic(degree=16)
 HEALTHY = {
@@ -31,7 +23,7 @@ HEALTHY = {
     "8 vertices": replace(BASE, groups=1, vertices=8, degree=2),
 }
 FAULTS = ("scan", "outage", "silence", "turnover", "rewire", "surge", "merge", "flood", "newcomer")
-KINDS, FIRST, SPACING, ROUNDS = get_args(EvidenceKind), 100, 20, 5
+FIRST, SPACING, ROUNDS = 100, 20, 5
 
 
 def paper_rule(records):
@@ -50,67 +42,80 @@ def onsets(flags):
     return flags & ~np.r_[False, flags[:-1]]
 
 
-def run(events):
-    """The outcomes, and for each kind of evidence the windows that it flagged."""
-    network, kind_of, flags = Network(Settings()), {}, defaultdict(list)
-    judge, evidence = network.state.knowledge.judge, network.state.knowledge.evidence
-    examiners, decide = {kind: each.examine for kind, each in evidence.by_kind().items()}, judge.decide
-
-    def examine(kind, observation):
-        found = examiners[kind](observation)
-        kind_of.update((reading.check.name, kind) for reading in found.readings)
-        return found
-
-    def record(readings, false_alarms):
-        verdict = decide(readings, false_alarms)
-        fired = {kind_of[r.reading.check.name] for r in verdict.results if r.strength > -math.log(false_alarms)}
-        for kind in KINDS:
-            flags[kind].append(kind in fired)
-        return verdict
-
-    for kind, each in evidence.by_kind().items():
-        each.examine = lambda observation, kind=kind: examine(kind, observation)
-    judge.decide = record
-    outcomes = list(replayed(network, [events]))
-    return outcomes, {kind: np.r_[False, found] for kind, found in flags.items()}  # the first window has no transition
-
-
 def healthy_rows():
     for name, traffic in HEALTHY.items():
-        outcomes, _ = run(simulate(FIRST + 1000, traffic=traffic, seed=1)[0])
-        records = [outcome.window for outcome in outcomes]
-        pages = sum(alert.status == "firing" for outcome in outcomes[FIRST:] for alert in outcome.alerts)
-        yield [name, pages, *(onsets(rule(records))[FIRST:].sum() for rule in (paper_rule, count_rule))]
+        run = watch(simulate(FIRST + 1000, traffic=traffic, seed=1)[0])
+        plain = (onsets(rule(run.windows))[FIRST:].sum() for rule in (paper_rule, count_rule))
+        yield [name, sum(t >= FIRST for t in run.pages()), *plain]
 
 
-def fault_tables(strength):
+def first_alerts(study, events, truth):
+    """Return the run, and each planted fault with the first alert of its window, or None."""
+    run, fired = ablation.watch_checks(events)
+    alerts = {t: alert for t, alert in reversed(run.alerts) if alert.status != "resolved"}
+    for t in truth.keys() & alerts.keys():
+        ablation.credit(study, fired, at(t, 0), at(t + 1, 0))
+    return run, [(t, planted, alerts.get(t)) for t, planted in truth.items()]
+
+
+def vertex_f1(planted, alert):
+    return 2 * len(ids(alert) & set(planted.vertices)) / (len(alert.vertices) + len(planted.vertices))
+
+
+def mean(values):
+    return f"{np.mean(values):.2f}" if values else ""
+
+
+def fault_table(strength):
     plan = {FIRST + SPACING * k: fault for k, fault in enumerate(FAULTS * ROUNDS)}
-    found = defaultdict(lambda: defaultdict(list))
+    rows = defaultdict(lambda: defaultdict(list))
     for seed, inequality in enumerate((0.3, 1.0)):
         events, truth = simulate(max(plan) + 2, plan, replace(BASE, inequality=inequality, strength=strength), seed)
-        outcomes, flags = run(events)
-        records = [outcome.window for outcome in outcomes]
-        rules = {"**Edgetide**": np.any(list(flags.values()), axis=0)}
-        rules |= {"The paper's rule": paper_rule(records), "Count threshold": count_rule(records)}
-        rules |= {f"without {kind}": np.any([flags[k] for k in KINDS if k != kind], axis=0) for kind in KINDS}
-        rules |= {f"{kind} alone": flags[kind] for kind in KINDS}
-        for t, planted in truth.items():
+        run, faults = first_alerts(f"Strength {strength}", events, truth)
+        rules = {"The paper's rule": paper_rule(run.windows), "Count threshold": count_rule(run.windows)}
+        for t, planted, alert in faults:
+            rows["**Edgetide**"][planted.kind].append(bool(alert))
             for name, flagged in rules.items():
-                found[name][planted.kind].append(flagged[t])
-            for alert in [alert for alert in outcomes[t].alerts if alert.status != "resolved"][:1]:
-                named, meant = {vertex.id for vertex in alert.vertices}, set(planted.vertices)
-                found["Edgetide: channels right"][planted.kind].append(alert.channels == planted.channels)
-                if meant:
-                    found["Edgetide: vertex F1"][planted.kind].append(
-                        2 * len(named & meant) / (len(named) + len(meant))
-                    )
-    rows = [[name, *(f"{np.mean(by[f]):.2f}" if by[f] else "" for f in FAULTS)] for name, by in found.items()]
-    table(f"Recall at strength {strength}, {2 * ROUNDS} faults of each kind", ["", *FAULTS], rows)
+                rows[name][planted.kind].append(flagged[t])
+            if alert:
+                rows["Edgetide: channels right"][planted.kind].append(alert.channels == planted.channels)
+                rows["Edgetide: vertex F1"][planted.kind] += [vertex_f1(planted, alert)] if planted.vertices else []
+    body = [[name, *(mean(by[fault]) for fault in FAULTS)] for name, by in rows.items()]
+    table(f"Recall at strength {strength}, {2 * ROUNDS} faults of each kind", ["", *FAULTS], body)
+
+
+def paper_rows():
+    rng = np.random.default_rng(0)
+    settings = {
+        "1: 300 vertices": (latent.DotProduct(300, rng), ["vertex"]),
+        "2: 100 vertices": (latent.DotProduct(100, rng, sparsity=0.6), ["formation", "dissolution", "network"]),
+        "3: 200 in 4 groups": (latent.Blocks(200, 4, rng), ["shift", "split", "merge"]),
+        "3: 300 in 6 groups": (latent.Blocks(300, 6, rng), ["shift", "split", "merge"]),
+    }
+    for setting, (model, kinds) in settings.items():
+        plan = {FIRST + SPACING * k: kind for k, kind in enumerate(kinds * 2 * ROUNDS)}
+        events, truth = paper_events(model, max(plan) + 2, plan)
+        _, faults = first_alerts("The paper's", events, truth)
+        blind = watch(events, without=["embedding"]).windows
+        for kind in kinds:
+            own = [(t, planted, alert) for t, planted, alert in faults if planted.kind == kind]
+            right = sum(is_told_right(planted, alert) for _, planted, alert in own if alert)
+            without = sum(blind[t].state == "anomalous" for t, _, _ in own)
+            yield [setting, kind, sum(bool(alert) for _, _, alert in own), right, without]
+
+
+def is_told_right(planted, alert):
+    """A community event must be called by its kind first. Others need their channels, and most of their vertices."""
+    if planted.kind in latent.Blocks.ANOMALIES:
+        return [finding.kind for finding in alert.communities[:1]] == [planted.kind]
+    return alert.channels == planted.channels and (not planted.vertices or vertex_f1(planted, alert) >= 0.8)
 
 
 def main():
-    table(
-        "Pages in 1,000 healthy windows", ["Network", "Edgetide", "The paper's rule", "Count threshold"], healthy_rows()
-    )
+    header = ["Setting", "Anomaly", "Found", "Told right", "Found without the embedding"]
+    table(f"The paper's anomalies, live, {2 * ROUNDS} of each", header, paper_rows())
+    header = ["Network", "Edgetide", "The paper's rule", "Count threshold"]
+    table("Pages in 1,000 healthy windows", header, healthy_rows())
     for strength in (1.0, 0.3):
-        fault_tables(strength)
+        fault_table(strength)
+    ablation.report()

@@ -11,6 +11,7 @@ import pandas as pd
 from sklearn.metrics import roc_auc_score
 
 from benchmarks.detection import count_rule, onsets, paper_rule
+from benchmarks.midas import midas_scores
 from benchmarks.tables import ROOT, public_data, table
 from edgetide.monitor import Alert, WindowRecord
 from edgetide.monitor.alerts.history import seconds
@@ -80,7 +81,7 @@ def workplace_rows(data, window=600):
 
 def darpa_rows(data):
     source = data / "darpa/darpa_original.csv.gz"
-    records, _, taken = replay("darpa", source, "--time", "3", "--src", "1", "--dst", "2", "--directed")
+    records, alerts, taken = replay("darpa", source, "--time", "3", "--src", "1", "--dst", "2", "--directed")
     rows = pd.read_csv(source, names=["src", "dst", "time", "label"])
     rows["hour"] = pd.to_datetime(rows.time, format="%m/%d/%Y-%H:%M", errors="coerce", utc=True).dt.floor("h")
     attacks, scored = rows[rows.label != "-"], [record for record in records if record.events][100:]
@@ -95,6 +96,15 @@ def darpa_rows(data):
         "The paper's joint p-value": [-(record.joint.p_value or 1) for record in scored],
         "Event count": [record.events for record in scored],
     }
+    timed = rows.dropna(subset="hour").assign(ts=lambda rows: rows.hour.dt.as_unit("s").astype(int), count=1)
+    midas = midas_scores(timed, 3600).reindex([seconds(record.window_start) for record in scored], fill_value=0)
+    scores |= {name: midas[name] for name in midas}
+    flagged = np.array([record.state == "anomalous" for record in scored])
+    shares = [f"{flagged[hours].mean():.0%} of {hours.sum()}" for hours in (*(s >= 50 for s in sizes), sizes[0] == 0)]
+    pages = [alert.window_start for alert in alerts if alert.status == "firing" and alert.kind == "anomaly"]
+    clean = {record.window_start for record, size in zip(scored, sizes[0], strict=True) if not size}
+    header = ["50+ attack events", "50+ attacked pairs", "No attack", "Pages", "Pages in hours with no attack"]
+    table("DARPA 1998, hours flagged", header, [[*shares, len(pages), sum(page in clean for page in pages)]])
     for name, score in scores.items():
         kept = [(size >= 50) | (sizes[0] == 0) for size in sizes]
         yield [name, *(roc_auc_score(size[k] >= 50, np.array(score)[k]) for size, k in zip(sizes, kept, strict=True))]

@@ -28,6 +28,7 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "window_end_timestamp_seconds": (("network",), "The end of the last closed window."),
     "incident_open": (("network", "incident", "kind"), "1 while an incident is open or held; then 0 for a while."),
     "incident_info": (("network", "incident", "channels", "url"), "Always 1: an incident's channels and its page."),
+    "incident_severity": (("network", "incident"), "An open incident's severity: 1 minor, 2 major or 3 critical."),
     "incident_vertex": (
         ("network", "incident", "vertex", "channel"),
         "The rank of each of an incident's top vertices.",

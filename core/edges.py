@@ -42,6 +42,17 @@ def ends(edges: Edges) -> tuple[Ints, Ints]:
     return edges >> 32, edges & 0xFFFFFFFF
 
 
+def both_ways(edges: Edges) -> tuple[Ints, Ints]:
+    """Return each edge twice, as a node and its partner: first from its smaller node, and then from its larger."""
+    one, other = ends(edges)
+    return np.concatenate([one, other]), np.concatenate([other, one])
+
+
+def loops(nodes: Ints) -> Edges:
+    """Return the key that pairs each node with itself, which lets a node stand wherever a pair can."""
+    return pack(nodes, nodes)
+
+
 def distinct(keys: Edges) -> Edges:
     """Sort keys and collapse repeats."""
     keys = np.sort(keys)
@@ -85,6 +96,12 @@ def touching(edges: Edges, node: int) -> Mask:
     one, other = ends(edges)
     found: Mask = (one == node) | (other == node)
     return found
+
+
+def touching_any(edges: Edges, nodes: Mask) -> Mask:
+    """Return a mask of the edges that have an end among the given nodes."""
+    one, other = ends(edges)
+    return nodes[one] | nodes[other]
 
 
 def within(edges: Edges, keep: Mask) -> Mask:

@@ -1,51 +1,82 @@
-"""The usual level, spread and peak of a continuous quantity, such as log volume, for each of many subjects."""
+"""The usual level, spread and peak of a continuous quantity, such as log volume, for each of many subjects.
+
+A table of levels has one row for each subject, and the columns COUNT, MEAN, VARIANCE and PEAK.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Mask
+from edgetide.core.arrays import Floats
+from edgetide.core.conventions import OUTLIER, PRIOR
+from edgetide.core.running import MEMORY
 
-COUNT, MEAN, VARIANCE, PEAK = range(4)  # the columns of a table of levels
-MEMORY = 100
-PRIOR = 6.0  # observations' worth of trust in the spread of similar subjects
-OUTLIER = 4.0  # standard deviations
-AT_PEAK = 3.0  # the most standard deviations that a level already seen in normal windows can score
+COUNT, MEAN, VARIANCE, PEAK = range(4)
+SHORT_PAST = 30  # observations; with fewer, a subject has probably not shown how high it can go
 
 
 def no_levels(size: int = 0) -> Floats:
     return np.zeros((size, 4), np.float32)
 
 
-def expectation(table: Floats, mean: Floats | float, variance: Floats | float) -> tuple[Floats, Floats]:
-    """Each subject's mean and variance, starting from those of similar subjects."""
-    count = table[:, COUNT]
-    own = (count * table[:, VARIANCE] + PRIOR * variance) / (count + PRIOR)
-    return (count * table[:, MEAN] + mean / 2) / (count + 0.5), own * (1 + 1 / (count + 2))
+@dataclass(frozen=True)
+class Level:
+    """What is expected of each subject's next value."""
 
+    table: Floats
+    mean: Floats
+    spread: Floats  # of the next value
+    doubt: Floats  # the standard error of the mean, which is part of the spread
 
-def standard_scores(table: Floats, values: Floats, mean: Floats, spread: Floats) -> Floats:
-    beyond_peak = np.where(table[:, COUNT] > 0, values - table[:, PEAK] + AT_PEAK * spread, np.inf)
-    scores: Floats = np.minimum(values - mean, beyond_peak) / spread
-    return scores
+    @classmethod
+    def of(
+        cls, table: Floats, *, mean: Floats | float, within: Floats | float, between: float, least: Floats | float
+    ) -> "Level":
+        """Start from similar subjects' `mean`, and the variances `within` one of them and `between` them.
 
+        The spread is at least `least`.
+        """
+        count = table[:, COUNT]
+        variance = (count * table[:, VARIANCE] + PRIOR * within) / (count + PRIOR)
+        doubt = between / (1 + count * between / (variance + 1e-9))  # the posterior variance of the subject's mean
+        own = np.where(count > 0, table[:, MEAN], mean)
+        return cls(table, mean=own, spread=np.maximum(np.sqrt(variance + doubt), least), doubt=np.sqrt(doubt))
 
-def updated(table: Floats, values: Floats, expected: Floats, spread: Floats, memory: float, trusting: bool) -> Floats:
-    """Take in one value for each subject.
+    def standard_scores(self, values: Floats) -> Floats:
+        scores: Floats = (values - self.mean) / self.spread
+        return scores
 
-    A value far above the ordinary hardly moves the mean and spread, or one flood that slipped by would hide the next.
-    It raises the peak: half way, or all the way when it is known to be normal (`trusting`).
-    """
-    count, mean, variance, peak = table.T
-    fresh, ordinary = count == 0, values < expected + OUTLIER * spread
-    mean, peak = np.where(fresh, expected, mean), np.where(fresh, expected, peak)
-    gain = ordinary / (count + 1)
-    variance = np.where(fresh, spread**2, variance)
-    variance = variance + gain * ((values - expected) ** 2 - variance)
-    mean = mean + np.maximum(gain, 1 / memory) * (values - mean)
-    peak = np.maximum(peak + (mean - peak) / memory, np.where(ordinary | trusting, values, (values + peak) / 2))
-    return np.stack([np.minimum(count + 1, MEMORY), mean, variance, peak], axis=1, dtype=np.float32)
+    def lasting_scores(self, values: Floats, least: float) -> Floats:
+        """Return standard scores that may be added up. An error in the mean would recur, so it is taken off first."""
+        scores: Floats = (values - self.mean - np.minimum(self.doubt, np.log(2))) / np.sqrt(
+            np.maximum(self.spread**2 - self.doubt**2, least**2)
+        )
+        return scores
 
+    def scores_beyond_peak(self, values: Floats, otherwise: Floats | float = -np.inf) -> Floats:
+        """Return standard scores in which a level that the subject has had before scores at most OUTLIER.
 
-def softened(table: Floats, subjects: Mask) -> Floats:
-    table = table.copy()
-    table[:, COUNT] = np.where(subjects[: len(table)], np.minimum(table[:, COUNT], 2), table[:, COUNT])
-    return table
+        `otherwise` is a peak that also holds for a subject with a short past.
+        """
+        count = self.table[:, COUNT]
+        peak = np.maximum(
+            np.where(count > 0, self.table[:, PEAK], -np.inf), np.where(count < SHORT_PAST, otherwise, -np.inf)
+        )
+        beyond = (values - peak) / self.spread + OUTLIER
+        scores: Floats = np.minimum(self.standard_scores(values), beyond)
+        return scores
+
+    def updated(self, values: Floats, trusted: bool = False) -> Floats:
+        """Return the table with one more value for each subject.
+
+        An outlier raises the peak only half way, unless it is `trusted` to be normal.
+        """
+        count, _, variance, peak = self.table.T
+        first, gain = count == 0, np.maximum(1 / (count + 1), 1 / MEMORY)
+        error = values - self.mean
+        clipped = np.where(first, error, np.clip(error, -OUTLIER * self.spread, OUTLIER * self.spread))
+        mean = self.mean + gain * clipped
+        variance = (1 - gain) * (variance + gain * clipped**2)
+        peak = np.where(first, values, peak + (mean - peak) / (4 * MEMORY))
+        peak = np.maximum(peak, np.where((clipped == error) | trusted, values, (values + peak) / 2))
+        return np.stack([count + 1, mean, variance, peak], axis=1, dtype=np.float32)

@@ -1,4 +1,4 @@
-"""A forecast of one number per window: a level that follows drift, plus an offset for the slot of the season."""
+"""Forecasts one number per window, as a level that follows drift plus an offset for the slot of the season."""
 
 import math
 from collections.abc import Callable
@@ -10,8 +10,8 @@ from edgetide.core.arrays import Floats
 from edgetide.core.running import Slot
 
 GAINS = (0.02, 0.1, 0.3, 0.8)  # a level is followed at each speed; the one that has forecast best is used
-SLOT_MEMORY = 16
-ERRORS_KEPT, ERRORS_NEEDED = 300, 8
+SLOT_MEMORY = 16  # seasons; enough that one holiday hardly moves a slot
+ERRORS_KEPT, ERRORS_NEEDED = 300, 8  # past errors; the most that set the spread, and the fewest that can
 CLIP = 2.5  # standard deviations; a larger error teaches no more than this, so a holiday in warm-up does little harm
 CLIPPED_VARIANCE = 0.978  # of a standard normal variable, once clipped so
 
@@ -21,7 +21,7 @@ class Prediction:
     mean: float
     spread: float
     freedom: float  # of the Student distribution of the error; 0 when there is too little history to judge
-    learn: Callable[[], None]
+    update: Callable[[], None]
 
 
 @dataclass
@@ -52,11 +52,11 @@ class Series:
         if history is None or not self.levels:
             return Prediction(value, 1.0, 0.0, lambda: self._start(value, level, slot))
         mean, inflation, settled = level + history.offset, 1 + 1 / history.visits, len(self.errors) >= ERRORS_NEEDED
-        sampling = noise(mean)
+        sampling, judged = noise(mean), settled and history.visits >= 2 and not self.restart
         variance = (sampling + self.extra) * inflation
         spread = math.sqrt(variance * history.wildness())
 
-        def learn() -> None:
+        def update() -> None:
             if self.restart:
                 self.levels, self.restart = [value - history.offset] * len(GAINS), False
                 return
@@ -68,7 +68,7 @@ class Series:
             score = clipped**2 / variance if settled else 1.0
             history.squares += (score - history.squares) / min(history.visits - 1, SLOT_MEMORY)
 
-        return Prediction(mean, spread, len(self.errors) if settled and history.visits >= 2 else 0.0, learn)
+        return Prediction(mean, spread, len(self.errors) if judged else 0.0, update)
 
     def _start(self, value: float, level: float, slot: Slot | None) -> None:
         self.levels = self.levels or [level] * len(GAINS)

@@ -6,7 +6,7 @@ from scipy import special
 from edgetide.core.arrays import Floats
 
 SMALLEST = 1e-250  # below this a tail is taken from its first term, in logs
-TERMS = 128
+TERMS = 128  # of a tail's series that are summed exactly; the rest is approximated
 
 
 def count_above(count: Floats, mean: Floats, variance: Floats) -> Floats:
@@ -45,7 +45,7 @@ def normal_above(z: Floats) -> Floats:
     return surprise
 
 
-def student_above(t: Floats, freedom: float) -> Floats:
+def student_above(t: Floats, freedom: Floats | float) -> Floats:
     return _surprise(special.stdtr(freedom, -t), -freedom / 2 * np.log1p(t * t / freedom))
 
 

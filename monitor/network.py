@@ -13,7 +13,8 @@ from edgetide.connectors.durations import DAY
 from edgetide.core.arrays import Floats
 from edgetide.core.events import Events
 from edgetide.monitor.alerts.outcome import Outcome
-from edgetide.monitor.engine import Engine, EngineState
+from edgetide.monitor.engine import Engine
+from edgetide.monitor.learning import EngineState
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.watermark import QUORUM, TRUSTED_STEP, Admitted, Watermark, followed, horizon
 from edgetide.monitor.stream.windows import OpenWindows

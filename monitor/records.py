@@ -10,6 +10,7 @@ from edgetide.core.transition import Channel
 SCHEMA = 1
 State = Literal["warming_up", "normal", "anomalous", "no_data"]
 Status = Literal["firing", "updated", "resolved"]
+Severity = Literal["minor", "major", "critical"]
 Reason = Literal["recovered", "new_baseline"]
 
 
@@ -70,6 +71,8 @@ class Alert(Record, frozen=True, kw_only=True):
     kind: Literal["anomaly", "no_data"]
     status: Status
     reason: Reason | None = None
+    severity: Severity | None = None
+    since: str | None = None
     window_start: str
     window_end: str
     summary: str

@@ -126,7 +126,7 @@ class Settings(StructureSettings, WindowSettings):
         default=[], description="A period FROM..TO in which nothing pages and nothing is learned."
     )
     names: Path | None = Field(default=None, description="File of `vertex,name` lines: display names.")
-    without: list[EvidenceKind] = Field(default=[], description="Switch off a kind of evidence.")
+    without: list[EvidenceKind] = Field(default=[], description="Switch off the checks of one kind of evidence.")
     max_open_windows: int = Field(default=50_000, ge=2, description="Most windows that may be open at once.")
 
     @field_validator("season")

@@ -2,12 +2,15 @@
 
 import json
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from edgetide.core.events import Events
+from edgetide.core.simulation import latent
 from edgetide.core.simulation.traffic import Traffic
 from edgetide.monitor import Settings
 from edgetide.monitor.commands.replay import replayed
@@ -68,3 +71,28 @@ def watch(*parts, network="default", **settings):
 
 def read_lines(path):
     return [json.loads(line) for line in Path(path).read_text().splitlines()]
+
+
+def ids(alert):
+    return {vertex.id for vertex in alert.vertices}
+
+
+def label(window):
+    return datetime.fromtimestamp(at(window, 0), UTC).isoformat()
+
+
+def during(events, first, last):
+    """A mask of the events from the start of window `first` to the start of window `last`."""
+    return (events.time >= at(first, 0)) & (events.time < at(last, 0))
+
+
+def involving(events, *vertices):
+    wanted = pa.array(vertices)
+    return np.asarray(pc.or_(*(pc.is_in(end.cast(pa.string()), wanted) for end in (events.src, events.dst))))
+
+
+def paper_events(model, count, plan, seed=0):
+    """All events of one of the paper's models, and what was planted by window."""
+    rng, calendar = np.random.default_rng(seed), Calendar(Settings())
+    windows = list(stream(latent.frames(model, count, plan, rng), calendar, calendar.index(START), rng))
+    return Events.join([events for events, _ in windows]), {t: truth for t, (_, truth) in enumerate(windows) if truth}

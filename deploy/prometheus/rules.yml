@@ -4,7 +4,10 @@ groups:
   - name: edgetide
     rules:
       - alert: EdgetideAnomaly
-        expr: min by (network, incident) (last_over_time(edgetide_incident_open{kind="anomaly"}[2m])) == 1
+        # The last number is the least severity that pages: 1 for minor, 2 for major, 3 for critical.
+        expr: >-
+          min by (network, incident) (last_over_time(edgetide_incident_open{kind="anomaly"}[2m])) == 1
+          unless max by (network, incident) (last_over_time(edgetide_incident_severity[2m])) < 1
         labels:
           severity: page
         annotations:

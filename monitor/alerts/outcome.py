@@ -1,4 +1,4 @@
-"""What the engine made of one window, gathered as it goes and then written as records."""
+"""Collects what the engine made of one window, and writes it as records."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from edgetide.core.edges import at_any_node, degrees, nodes_per_vertex
 from edgetide.monitor.alerts.explanation import Explanation
 from edgetide.monitor.alerts.incidents import Stamp
-from edgetide.monitor.alerts.severity import window_score
+from edgetide.monitor.alerts.score import window_score
 from edgetide.monitor.alerts.verdict import Verdict
-from edgetide.monitor.evidence.base import Observation
 from edgetide.monitor.normal.baseline import LEVEL
 from edgetide.monitor.normal.embedder import Embedded
+from edgetide.monitor.normal.observation import Observation
 from edgetide.monitor.records import Alert, PaperTest, State, WindowRecord, rounded
 from edgetide.monitor.stream.silence import Feed
 from edgetide.monitor.stream.snapshot import Snapshot
@@ -36,7 +36,9 @@ class OutcomeBuilder:
     feed: Feed = "flowing"
     observation: Observation | None = None
     verdict: Verdict | None = None
-    severity: float = 0.0
+    swelling: float = 0.0
+    is_ranked: bool = False  # the baseline was long enough for the paper's tests
+    embedded: Embedded | None = None
     alerts: list[Alert] = field(default_factory=list)
     explanations: dict[str, Explanation] = field(default_factory=dict)
     dropped: list[str] = field(default_factory=list)
@@ -49,13 +51,19 @@ class OutcomeBuilder:
             return "warming_up"
         return "anomalous" if self.verdict and self.verdict.anomalous else "normal"
 
-    def note(self, observation: Observation, verdict: Verdict, severity: float) -> None:
-        self.observation, self.verdict, self.severity = observation, verdict if self.warmup == 1 else None, severity
+    @property
+    def has_paged(self) -> bool:
+        return any(alert.status == "firing" and alert.kind == "anomaly" for alert in self.alerts)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the snapshot holds all that happened, so that the next transition may start from it."""
+        return not self.maintenance and (self.feed == "flowing" or (self.feed == "lull" and not self.window.events))
 
     def finish(self, false_alarms: float) -> Outcome:
         edges, observation, threshold = self.snapshot.edges, self.observation, -math.log10(false_alarms)
         scores = {key: rounded(score) for key, score in self.verdict.channel_scores().items()} if self.verdict else {}
-        embedded = observation.embedded if observation else None
+        embedded = self.embedded
         ends = nodes_per_vertex(self.directory.directed)
         degree = (
             observation.degree if observation else degrees(edges, ends * len(self.directory.ids) * bool(len(edges)))
@@ -91,12 +99,11 @@ class OutcomeBuilder:
     def _score(self, threshold: float) -> float | None:
         if self.verdict is None:
             return 0.0 if self.feed == "lull" and self.warmup == 1 else None
-        return rounded(window_score(self.verdict.strength / math.log(10), self.severity, threshold))
+        return rounded(window_score(self.verdict.strength / math.log(10), self.swelling, threshold))
 
     def _paper_test(self, embedded: Embedded | None, channel: str) -> PaperTest:
         if embedded is None:  # with a baseline, that means that nothing has changed in it or now
-            ready = self.observation and len(self.observation.before) and self.observation.baseline.is_ready
-            return PaperTest(statistic=0.0, p_value=1.0, vertices_flagged=0) if ready else PaperTest()
+            return PaperTest(statistic=0.0, p_value=1.0, vertices_flagged=0) if self.is_ranked else PaperTest()
         network, vertices = embedded.network[channel], embedded.vertices[channel]
         top = int(vertices.statistic[0].argmax())
         return PaperTest(

@@ -1,57 +1,52 @@
-"""How big a window's departure is, apart from how rare. It orders windows for triage, and never decides a page.
-
-Calibration makes a frequent thing unsurprising, however large: on a network under daily attack, attacks do not stand
-out by p-value. So the score also counts the largest multiple of its own ordinary volume that any sender reached.
-"""
-
-import math
-from dataclasses import dataclass, field
+"""How much an incident matters, as opposed to how sure the monitor is of it."""
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Mask, kept_rows, padded
-from edgetide.core.edges import nodes_per_vertex
-from edgetide.core.running import Pooled
-from edgetide.monitor.evidence.base import Observation
+from edgetide.core.arrays import Mask
+from edgetide.core.edges import Edges, touching_any
+from edgetide.monitor.alerts.attribution import Attribution
+from edgetide.monitor.alerts.causes import Cause
+from edgetide.monitor.evidence.volume import GROWN
+from edgetide.monitor.normal.model import Expectation
+from edgetide.monitor.normal.observation import Observation
+from edgetide.monitor.records import Severity
 
-FLOOD = 10  # times the ordinary; such a volume becomes ordinary only over the long memory
-MEMORY = 100
-
-
-@dataclass
-class Severity:
-    ordinary: Floats = field(default_factory=lambda: np.zeros((0, 2), np.float32))  # each node's windows, and mean
-    edge_logs: Pooled = field(default_factory=Pooled)  # a node with no past is expected to have one typical edge
-
-    def measure(self, window: Observation, directed: bool, warming_up: bool) -> float:
-        """The largest multiple, as a power of ten. The window is learned from at once."""
-        step = nodes_per_vertex(directed)
-        senders = np.flatnonzero(window.node_volume[::step] > 0) * step
-        if not len(senders):
-            return 0.0
-        self.edge_logs.add(np.log(window.volume[window.volume > 0]).mean(), 1)
-        self.ordinary = padded(self.ordinary, window.size).copy()
-        (count, mean), volume = self.ordinary[senders].T, window.node_volume[senders]
-        mean = np.maximum(np.where(count > 0, mean.astype(float), math.exp(self.edge_logs.value())), 1e-30)
-        multiple, count = volume / mean, np.minimum(count + 1, MEMORY)
-        flooded = (multiple > FLOOD) & (not warming_up)
-        mean = np.where(flooded, mean * multiple ** (1 / window.long_memory), mean + (volume - mean) / count)
-        self.ordinary[senders] = np.c_[count, mean]
-        return max(0.0, math.log10(multiple.max()))
-
-    def keep(self, nodes: Mask) -> None:
-        self.ordinary = kept_rows(self.ordinary, nodes)
+MAJOR, CRITICAL = 0.05, 0.5  # of the network in one window; a smaller share gets there by lasting longer
 
 
-def window_score(evidence: float, severity: float, threshold: float) -> float:
-    """Evidence plus severity, but on the same side of the threshold as the evidence alone.
+def reach(found: Attribution, window: Observation, expected: Expectation) -> float:
+    """Return the share of the network that a window's causes touch, from 0 to 1.
 
-    Evidence well below the threshold is mostly chance, and is discounted.
-
-    >>> window_score(4, 2, threshold=3), window_score(1.5, 3, threshold=3)
-    (6, 1.875)
+    A community that moved counts by its edges. A vertex or a pair counts by the size of its departure, so that a small
+    change is minor even at a hub.
     """
-    if evidence > threshold:
-        return evidence + severity
-    weak = evidence**2 / threshold
-    return weak + (threshold - weak) * severity / (severity + threshold)
+    if any(cause.decisive and not cause.subjects for cause in found.broad):
+        return 1.0
+    moved = [label for cause in found.broad if cause.decisive and cause.symptom.community for label in cause.subjects]
+    share = _share_of_edges(np.isin(expected.axes.of_node, moved), window)
+    once = {(id(cause.reading), cause.row): cause for cause in found.culprits.values()}  # both ends have a pair's cause
+    return min(1.0, share + sum(_departure(cause, window) for cause in once.values()))
+
+
+def _departure(cause: Cause, window: Observation) -> float:
+    """Return a departure as a share of all edges, or of all volume. Grown events count by the edges at their vertex."""
+    if cause.symptom is GROWN:
+        return _share_of_edges(np.arange(window.size) == cause.subjects[0], window)
+    size, lacking = abs(cause.observed - cause.expected), max(cause.expected - cause.observed, 0)
+    total = window.volume.sum() + lacking if cause.symptom.channel == "volume" else len(_edges(window))
+    return float(size / (max(total, size) or 1))
+
+
+def _share_of_edges(nodes: Mask, window: Observation) -> float:
+    edges = _edges(window)
+    return int(touching_any(edges, nodes).sum()) / max(1, len(edges))
+
+
+def _edges(window: Observation) -> Edges:
+    """Return the edges of this window or the last."""
+    return np.concatenate([window.edges, window.transition.dissolution])
+
+
+def severity_of(extent: float) -> Severity:
+    """Return the severity of an incident, given its reach summed over the windows that it has lasted."""
+    return "critical" if extent >= CRITICAL else "major" if extent >= MAJOR else "minor"

@@ -1,7 +1,7 @@
-"""The decision: calibrate each reading on its own past, split the false-alarm budget, and compare."""
+"""The decision: calibrate each check on its own past, give it its part of the false-alarm budget, and compare."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,10 +9,9 @@ import numpy as np
 from edgetide.core.arrays import Floats
 from edgetide.core.calibration import ScoreHistory
 from edgetide.core.transition import CHANNELS, Channel
-from edgetide.monitor.evidence.base import Reading
-
-NO_SUBJECT = -20.0  # the score of a check that had no subject in a window
-SHARES = 100  # the checks' shares are percentages; they sum to a little more, as related checks fire together
+from edgetide.monitor.evidence import BUDGET_PARTS
+from edgetide.monitor.evidence.reading import Check, Reading
+from edgetide.monitor.normal.delay import DELAY
 
 
 @dataclass(frozen=True)
@@ -22,8 +21,9 @@ class Calibrated:
 
     @cached_property
     def weighed(self) -> Floats:
-        """Likewise, but in any check: the scale on which the budget is set."""
-        weighed: Floats = np.logaddexp(0, self.surprise + math.log(self.reading.check.share / SHARES))
+        """The same, but in any check. This is the scale on which the budget is set."""
+        share = self.reading.symptom.check.weight / BUDGET_PARTS
+        weighed: Floats = np.logaddexp(0, self.surprise + math.log(share))
         return weighed
 
     @cached_property
@@ -34,11 +34,13 @@ class Calibrated:
 @dataclass(frozen=True)
 class Verdict:
     results: list[Calibrated]
+    scores: dict[str, float]  # each check's highest score before calibration
     threshold: float
+    ceiling: float = math.inf  # the most strength that any result is given
 
     @cached_property
     def strength(self) -> float:
-        return max((result.strength for result in self.results), default=0.0)
+        return min(self.ceiling, max((result.strength for result in self.results), default=0.0))
 
     @property
     def anomalous(self) -> bool:
@@ -48,32 +50,56 @@ class Verdict:
     def p_value(self) -> float:
         return as_p_value(self.strength)
 
+    def excused(self) -> "Verdict":
+        """Return the verdict on a window whose departures are all habits, and which is therefore normal."""
+        return replace(self, ceiling=0.99 * self.threshold)
+
     def channel_scores(self) -> dict[Channel, float]:
-        """In powers of ten, as the window's score is. A check of both channels counts for the one that moved more."""
+        """Return each channel's strength in powers of ten. A symptom of both counts for the one that moved more."""
         scores: dict[Channel, float] = dict.fromkeys(CHANNELS, 0.0)
-        for result in sorted(self.results, key=lambda result: result.reading.check.channel is None):
-            channel = result.reading.check.channel or max(CHANNELS[:2], key=scores.__getitem__)
-            scores[channel] = max(scores[channel], result.strength / math.log(10))
+        for result in sorted(self.results, key=lambda result: result.reading.symptom.channel is None):
+            channel = result.reading.symptom.channel or max(CHANNELS[:2], key=scores.__getitem__)
+            scores[channel] = max(scores[channel], min(result.strength, self.ceiling) / math.log(10))
         return scores
 
 
 @dataclass
 class Judge:
-    histories: dict[str, ScoreHistory] = field(default_factory=dict)
+    histories: dict[str, ScoreHistory] = field(default_factory=dict)  # by the name of the check
 
-    def decide(self, readings: list[Reading], false_alarms: float) -> Verdict:
-        results = []
+    def decide(self, readings: list[Reading], window: int, false_alarms: float) -> Verdict:
+        by_check: dict[Check, list[Reading]] = {}
         for reading in readings:
-            history = self.histories.setdefault(reading.check.name, ScoreHistory())
-            budget = false_alarms * reading.check.share / SHARES
-            results.append(Calibrated(reading, history.surprise(reading.scores, budget)))
-        return Verdict(results, -math.log(false_alarms))
+            by_check.setdefault(reading.symptom.check, []).append(reading)
+        results, highest = [], {}
+        for check, own in by_check.items():
+            history = self.histories.setdefault(check.name, ScoreHistory())
+            trials = sum(reading.trials for reading in own)
+            chance = math.log(max(1, trials))  # the surprise that some subject has anyway
+            scores = np.concatenate([reading.surprise for reading in own]) - chance
+            surprise = (
+                history.robust_surprise(scores, window - DELAY)
+                if check.lasting or check.robust
+                else history.surprise(scores)
+            )
+            start = 0
+            for reading in own:
+                part, start = surprise[start : start + len(reading.surprise)], start + len(reading.surprise)
+                results.append(Calibrated(reading, part if reading.material is None else part * reading.material))
+            highest[check.name] = float(scores.max(initial=-chance))
+        return Verdict(results=results, scores=highest, threshold=-math.log(false_alarms))
 
-    def learn(self, verdict: Verdict) -> None:
-        """Record a normal window's scores. Of one that paged, or would have after warm-up, only the one that did it."""
-        paged = verdict.anomalous
-        for result in [max(verdict.results, key=lambda result: result.strength)] if paged else verdict.results:
-            self.histories[result.reading.check.name].add(float(result.reading.scores.max(initial=NO_SUBJECT)), paged)
+    def update(self, verdict: Verdict, window: int) -> None:
+        """Record the scores of a window that is taken as normal."""
+        for name, score in verdict.scores.items():
+            self.histories[name].add(score, window, paged=False)
+
+    def record_page(self, verdict: Verdict, window: int, since: int) -> None:
+        """Record the score that opened an incident, and drop the scores of the windows in which it built up."""
+        for history in self.histories.values():
+            history.drop_since(since)
+        name = max(verdict.results, key=lambda result: result.strength).reading.symptom.check.name
+        self.histories[name].add(verdict.scores[name], window, paged=True)
 
 
 def as_p_value(surprise: float) -> float:

@@ -1,24 +1,70 @@
-"""The kinds of evidence. To add one, write a dataclass that follows `Evidence` and give it a field here."""
+"""How a window departs from what the model expected. Each file sums the residuals in one way."""
 
 from dataclasses import dataclass, field
 
-from edgetide.monitor.evidence.activity import Activity
-from edgetide.monitor.evidence.base import Evidence
-from edgetide.monitor.evidence.destinations import Destinations
-from edgetide.monitor.evidence.embedding import EmbeddingEvidence
+import numpy as np
+
+from edgetide.core.arrays import Mask
+from edgetide.core.cusum import Cusum
+from edgetide.core.edges import Edges, distinct, touching_any
+from edgetide.monitor.evidence.blocks import Blocks
+from edgetide.monitor.evidence.counts import examine_counts
+from edgetide.monitor.evidence.moves import examine_moves
 from edgetide.monitor.evidence.newcomers import Newcomers
+from edgetide.monitor.evidence.reading import Examination
+from edgetide.monitor.evidence.silence import Shortfall
+from edgetide.monitor.evidence.spread import Spread
+from edgetide.monitor.evidence.strangers import Strangers
 from edgetide.monitor.evidence.totals import Totals
-from edgetide.monitor.evidence.volume import Volume
+from edgetide.monitor.evidence.volume import Excess
+from edgetide.monitor.normal.model import Expectation
+from edgetide.monitor.normal.observation import Observation
+
+BUDGET_PARTS = 42  # the summed weight of all checks
 
 
 @dataclass
-class AllEvidence:
-    activity: Activity = field(default_factory=Activity)
-    newcomers: Newcomers = field(default_factory=Newcomers)
-    destinations: Destinations = field(default_factory=Destinations)
-    totals: Totals = field(default_factory=Totals)
-    volume: Volume = field(default_factory=Volume)
-    embedding: EmbeddingEvidence = field(default_factory=EmbeddingEvidence)
+class Evidence:
+    """What the checks remember: the sums that they are adding up, and the pasts of their network-wide statistics."""
 
-    def by_kind(self) -> dict[str, Evidence]:
-        return vars(self)
+    newcomers: Newcomers = field(default_factory=Newcomers)
+    strangers: Strangers = field(default_factory=Strangers)
+    blocks: Blocks = field(default_factory=Blocks)
+    spread: Spread = field(default_factory=Spread)
+    excess: Excess = field(default_factory=Excess)
+    shortfall: Shortfall = field(default_factory=Shortfall)
+    totals: Totals = field(default_factory=Totals)
+
+    def examine(self, window: Observation, expected: Expectation) -> Examination:
+        """Run every check on a window. Evidence that adds up is added now, but nothing is learned as normal yet."""
+        whole = self.totals.examine(window)
+        whole.readings.extend([*examine_counts(window, expected), *examine_moves(window, expected)])
+        for part in (self.newcomers, self.strangers, self.blocks, self.spread, self.excess, self.shortfall):
+            examination = part.examine(window, expected)
+            whole.readings.extend(examination.readings)
+            whole.updates.extend(examination.updates)
+        return whole
+
+    def suspect_pairs(self, nodes: Mask) -> Edges:
+        """Return the pairs at these nodes against whose volume some evidence has added up."""
+        pairs = distinct(np.concatenate([self.excess.pairs.keys, self.excess.sizes.keys, self.shortfall.pairs.keys]))
+        return pairs[touching_any(pairs, nodes)]
+
+    def clear(self, nodes: Mask) -> None:
+        """Drop the evidence that has added up against these nodes."""
+        for sums in self._sums():
+            sums.clear(nodes)
+
+    def restart(self) -> None:
+        """Learn the network-wide statistics anew, because the network has changed for good."""
+        for part in (self.totals, self.blocks, self.spread):
+            part.restart()
+
+    def keep(self, nodes: Mask) -> None:
+        for sums in self._sums():
+            sums.keep(nodes)
+        self.shortfall.departures.keep(nodes)
+
+    def _sums(self) -> list[Cusum]:
+        excess, shortfall = self.excess, self.shortfall
+        return [self.strangers.sums, excess.pairs, excess.nodes, excess.sizes, shortfall.nodes, shortfall.pairs]

@@ -3,64 +3,21 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from edgetide.core.arrays import Mask
+from edgetide.core.arrays import Floats
+from edgetide.core.edges import Edges
 from edgetide.core.series import Series
 from edgetide.core.tails import combined, student_above
-from edgetide.monitor.evidence.base import Check, Examination, Observation, Reading
+from edgetide.monitor.evidence.reading import Check, Examination, Reading, Symptom
+from edgetide.monitor.normal.observation import Observation
 
-FORMED = Check("total_formed", "formation", 16, "{who} formed {observed} new edges")
-LOST = Check("total_lost", "dissolution", 3, "{who} lost {observed} edges")
-VOLUME = Check("total_volume", "volume", 2, "{who} carried a volume of {observed} on its edges")
-TOGETHER_SHARE = 5
+_TOTALS = Check("totals", weight=10)  # it has four readings: each total, and the three together
+FORMED = Symptom(_TOTALS, "total_formed", "formation", "{who} formed {observed} new edges; {usual}", ("totals",))
+LOST = Symptom(_TOTALS, "total_lost", "dissolution", "{who} lost {observed} edges; {usual}", ("totals",))
+VOLUME = Symptom(_TOTALS, "total_volume", "volume", "{who} carried a volume of {observed}; {usual}", ("totals",))
 SHIFT = 4.0  # added before taking the log, which then treats small counts about as a square root would
-
-
-@dataclass
-class Totals:
-    formed: Series = field(default_factory=Series)
-    lost: Series = field(default_factory=Series)
-    volume: Series = field(default_factory=Series)
-
-    def examine(self, window: Observation) -> Examination:
-        """After an empty window every edge is new, which says nothing."""
-        formation, dissolution = window.transition.formation, window.transition.dissolution
-        found = Examination([], [])
-
-        def judge(series: Series, scale: _Scale, check: Check, observed: float, **counted: Any) -> None:
-            value = scale.forward(observed)
-            prediction = series.predict(value, scale.noise, window.slot)
-            found.lessons.append(prediction.learn)
-            if prediction.freedom:
-                surprise = student_above(np.abs([value - prediction.mean]) / prediction.spread, prediction.freedom)[0]
-                columns = np.array([[surprise], [observed], [scale.back(prediction.mean)]], float)
-                found.readings.append(Reading(check, 2, *columns, **counted))
-
-        if len(window.before):
-            judge(self.formed, _COUNT, FORMED, len(formation), edges=formation)
-            judge(self.lost, _share_of(len(window.before)), LOST, len(dissolution), edges=dissolution)
-        if (volume := float(window.volume.sum())) > 0:
-            judge(self.volume, _per(len(window.edges)), VOLUME, volume, edges=window.edges, weights=window.volume)
-        if len(found.readings) > 1:
-            found.readings.append(_together(found.readings))
-        return found
-
-    def soften(self, nodes: Mask, whole_network: bool) -> None:
-        for series in (self.formed, self.lost, self.volume):
-            series.restart |= whole_network
-
-    def keep(self, nodes: Mask) -> None:
-        """Nothing is kept for single nodes."""
-
-
-def _together(readings: list[Reading]) -> Reading:
-    """A quiet day moves all totals a little. They are judged as one too, and told as the one that moved most."""
-    lead = max(readings, key=lambda reading: reading.surprise[0])
-    surprise = combined(np.maximum([reading.scores for reading in readings], 0).sum(axis=0), len(readings))
-    return replace(lead, check=replace(lead.check, name="totals", share=TOGETHER_SHARE), trials=1, surprise=surprise)
 
 
 @dataclass(frozen=True)
@@ -72,20 +29,83 @@ class _Scale:
     noise: Callable[[float], float]
 
 
+@dataclass
+class Totals:
+    formed: Series = field(default_factory=Series)
+    lost: Series = field(default_factory=Series)
+    volume: Series = field(default_factory=Series)
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # the least and most seen of each total
+
+    def examine(self, window: Observation) -> Examination:
+        """After an empty window every edge is new, which says nothing, so only the volume is judged then."""
+        formation, dissolution = window.transition.formation, window.transition.dissolution
+        found = Examination()
+
+        def judge(series: Series, scale: _Scale, symptom: Symptom, edges: Edges, weights: Floats | None) -> None:
+            observed = float(len(edges) if weights is None else weights.sum())
+            value = scale.forward(observed)
+            prediction = series.predict(value, scale.noise, window.slot)
+            least, most = self.ranges.get(symptom.test, (math.inf, -math.inf))
+            found.updates.append(prediction.update)
+            found.updates.append(
+                lambda: self.ranges.update({symptom.test: (min(least, observed), max(most, observed))})
+            )
+            if prediction.freedom:
+                usual = scale.back(prediction.mean)
+                reading = Reading(
+                    symptom=symptom,
+                    trials=2,  # up, and down
+                    surprise=student_above(np.abs([value - prediction.mean]) / prediction.spread, prediction.freedom),
+                    observed=np.array([observed]),
+                    expected=np.array([min(max(usual, least), most) if least <= most else usual]),
+                    counted=lambda: (edges, weights),
+                )
+                found.readings.append(reading)
+
+        if len(window.before):
+            judge(self.formed, _COUNT, FORMED, formation, None)
+            judge(self.lost, _share_of(len(window.before)), LOST, dissolution, None)
+        if window.volume.any():
+            judge(self.volume, _geometric(window.volume[window.volume > 0]), VOLUME, window.edges, window.volume)
+        if len(found.readings) > 1:
+            found.readings.append(_together(found.readings))
+        return found
+
+    def restart(self) -> None:
+        """Take each total's level from its next value, because the network has changed for good."""
+        for series in (self.formed, self.lost, self.volume):
+            series.restart = True
+
+
+def _together(readings: list[Reading]) -> Reading:
+    """A holiday moves all totals a little. They are judged as one too, and told as the one that moved most."""
+    lead = max(readings, key=lambda reading: reading.surprise[0])
+    two_sided = np.maximum([reading.surprise - math.log(2) for reading in readings], 0)
+    surprise = combined(two_sided.sum(axis=0), len(readings))
+    return replace(lead, symptom=replace(lead.symptom, test="totals"), trials=1, surprise=surprise)
+
+
 _COUNT = _Scale(
-    lambda count: math.log(count + SHIFT),
-    lambda value: max(0.0, math.exp(value) - SHIFT),
-    lambda value: max(math.exp(value) - SHIFT, 1) / math.exp(2 * value),
+    forward=lambda count: math.log(count + SHIFT),
+    back=lambda value: max(0.0, math.exp(value) - SHIFT),
+    noise=lambda value: max(math.exp(value) - SHIFT, 1) / math.exp(2 * value),
 )
 
 
 def _share_of(held: int) -> _Scale:
+    """Anscombe's transform of a binomial count."""
     return _Scale(
-        lambda lost: math.asin(math.sqrt((lost + 0.375) / (held + 0.75))),
-        lambda value: held * math.sin(value) ** 2,
-        lambda _: 0.25 / (held + 0.5),
+        forward=lambda lost: math.asin(math.sqrt((lost + 0.375) / (held + 0.75))),
+        back=lambda value: held * math.sin(value) ** 2,
+        noise=lambda _: 0.25 / (held + 0.5),
     )
 
 
-def _per(edges: int) -> _Scale:
-    return _Scale(lambda volume: math.log(volume / edges), lambda value: edges * math.exp(value), lambda _: 0.5 / edges)
+def _geometric(volume: Floats) -> _Scale:
+    """The mean log volume of an edge, which a flood on a few pairs hardly moves."""
+    mean, total = float(np.log(volume).mean()), float(volume.sum())
+    return _Scale(
+        forward=lambda _: mean,
+        back=lambda value: total * math.exp(value - mean),
+        noise=lambda _: 0.25 / len(volume),
+    )

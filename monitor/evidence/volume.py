@@ -1,95 +1,136 @@
-"""Floods on a pair or a node: volume, which binary edges cannot see, on a log scale against its own normal."""
+"""Too much volume, which binary edges cannot show: a burst in one window, a flood that lasts, or events that grow."""
 
 from dataclasses import dataclass, field
+from typing import Final
 
 import numpy as np
 
-from edgetide.core import levels
-from edgetide.core.arrays import Floats, Mask, kept_rows, padded
-from edgetide.core.edges import ends
-from edgetide.core.running import Pooled
+from edgetide.core.arrays import Floats, Mask
+from edgetide.core.conventions import HARMLESS, OUTLIER
+from edgetide.core.cusum import Cusum
+from edgetide.core.edges import Edges, ends, loops
+from edgetide.core.levels import COUNT
 from edgetide.core.tails import normal_above
-from edgetide.monitor.evidence.base import Check, Examination, Observation, Reading, shortlist
+from edgetide.monitor.evidence.reading import (
+    SHORTLIST,
+    Check,
+    Examination,
+    Reading,
+    Symptom,
+    lasting_reading,
+    shortlist,
+)
+from edgetide.monitor.normal.model import Expectation
+from edgetide.monitor.normal.observation import Observation
+from edgetide.monitor.normal.volumes import VolumeForecast
 
-PAIR = Check("pair_volume", "volume", 4, "{who} exchanged a volume of {observed}")
-NODE = Check("vertex_volume", "volume", 4, "{who} carried a volume of {observed}")
-LEAST_SPREAD = 0.45  # of log volume: what never varied may still burst to a few times its usual
+_BURST, _FLOOD = Check("burst", weight=1), Check("flood", lasting=True)
+_KINDS: Final = ("volume",)
+PAIR_BURST = Symptom(_BURST, "pair_volume", "volume", "{who} {exchanged} a volume of {observed}; {usual}", _KINDS)
+NODE_BURST = Symptom(_BURST, "vertex_volume", "volume", "{who} carried a volume of {observed}; {usual}", _KINDS)
+PAIR_FLOOD = Symptom(
+    _FLOOD, "lasting_pair_volume", "volume", "{who} {exchanged} a volume of {observed} a window; {usual}", _KINDS
+)
+NODE_FLOOD = Symptom(
+    _FLOOD, "lasting_vertex_volume", "volume", "{who} carried a volume of {observed} a window; {usual}", _KINDS
+)
+GROWN = Symptom(
+    Check("event_size", weight=1, lasting=True),
+    "event_size",
+    "volume",
+    "{who} {exchanged} events that weigh {observed} each; {usual}",
+    _KINDS,
+)
+FLOOD_GAIN = 1.1  # scales a window's evidence, so that the usual harmless burst of up to five windows does not page
+SIZE_GAIN = 2.0  # the size of events does not come in bursts as their number does, so a few windows are enough
+IDLE = 0.95  # a window in which a pair has no event says nothing of their size, so its sum hardly fades then
 
 
 @dataclass
-class Volume:
-    nodes: Floats = field(default_factory=levels.no_levels)  # of log volume per edge
-    edge_mean: Pooled = field(default_factory=Pooled)
-    edge_variance: Pooled = field(default_factory=Pooled)
-    node_variance: Pooled = field(default_factory=Pooled)
+class Excess:
+    pairs: Cusum = field(default_factory=Cusum)
+    nodes: Cusum = field(default_factory=Cusum)
+    sizes: Cusum = field(default_factory=Cusum)
 
-    def examine(self, window: Observation) -> Examination:
-        carrying = window.volume > 0
-        if not carrying.any():
-            return Examination([], [])
-        logs = np.log(np.where(carrying, window.volume, window.volume[carrying].min()))
-        table = padded(self.nodes, window.size)
-        mean, variance = levels.expectation(table, self.edge_mean.value(logs.mean()), self.node_variance.value(4.0))
-        pairs, rise = self._examine_pairs(window, logs, mean, variance)
-        nodes = self._examine_nodes(window, table, mean, variance, rise)
-        return Examination(pairs.readings + nodes.readings, pairs.lessons + nodes.lessons)
-
-    def soften(self, nodes: Mask, whole_network: bool) -> None:
-        self.nodes = levels.softened(self.nodes, nodes)
-
-    def keep(self, nodes: Mask) -> None:
-        self.nodes = kept_rows(self.nodes, nodes)
-
-    def _examine_pairs(
-        self, window: Observation, logs: Floats, node_mean: Floats, node_variance: Floats
-    ) -> tuple[Examination, float]:
-        """A pair with no past of its own is expected to be like its ends' others. Also gives the rise of all pairs."""
-        one, other = ends(window.edges)
-        like_variance = np.maximum(np.maximum(node_variance[one], node_variance[other]), self.edge_variance.value(4.0))
-        mean, variance = levels.expectation(window.pair_levels, (node_mean[one] + node_mean[other]) / 2, like_variance)
-        spread = _spread(variance, self.edge_variance)
-        rise = max(0.0, float(np.sum(np.clip(logs - mean, -1, 1))) / (len(logs) + 10))
-        scores = levels.standard_scores(window.pair_levels, logs - rise, mean, spread)
-        top, usual = shortlist(scores, window.volume > 0), np.exp(mean)
-        subjects = np.c_[one[top], other[top]]
-        reading = Reading(
-            PAIR, len(logs), _surprise(scores[top], spread[top]), window.volume[top], usual[top], subjects
+    def examine(self, window: Observation, expected: Expectation) -> Examination:
+        forecast = expected.volume
+        if not window.volume.any() or not expected.volumes.windows:
+            return Examination()
+        errors = np.clip(window.log_volume - forecast.pairs.mean, -1, 1)
+        rise = max(0.0, float(np.nansum(errors)) / (len(errors) + 10))  # of all pairs, which is for the totals to judge
+        return Examination(
+            [*self._pairs(window, expected, rise), *self._nodes(window, expected, rise), *self._sizes(window, forecast)]
         )
 
-        def learn() -> None:
-            learned = levels.updated(window.pair_levels, logs, mean, spread, window.long_memory, window.trusting)
-            window.baseline.pairs.store(window.edges, learned, window.long_memory)
-            self.edge_mean.add(logs.sum(), len(logs))
-            self.edge_variance.add(np.minimum((logs - mean) ** 2, 16 * spread**2).sum(), len(logs))
+    def grown(self, window: Observation, forecast: VolumeForecast) -> Edges:
+        """Return the pairs whose events are clearly larger than usual, in this window or in those just before it."""
+        scores = forecast.sizes.standard_scores(window.log_sizes)
+        by_chance = max(OUTLIER, np.sqrt(2 * np.log1p(len(scores))))
+        return np.union1d(window.edges[shortlist(scores, scores > by_chance)], self.sizes.highest(SHORTLIST, SIZE_GAIN))
 
-        return Examination([reading], [learn]), rise
+    def _pairs(self, window: Observation, expected: Expectation, rise: float) -> list[Reading]:
+        forecast, least = expected.volume, expected.volumes.pair_variances.spread
+        level, logs, trials = forecast.pairs, window.log_volume - rise, len(window.edges)
+        scores, usual = level.scores_beyond_peak(logs, otherwise=forecast.heaviest), np.exp(level.mean, dtype=float)
+        top = shortlist(scores, scores > 0)
+        burst = Reading(
+            symptom=PAIR_BURST,
+            trials=trials,
+            surprise=_surprise(scores[top], level.spread[top]),
+            observed=window.volume[top],
+            expected=usual[top],
+            subjects=np.stack(ends(window.edges[top]), axis=1),
+        )
+        evidence = _evidence(level.lasting_scores(logs, least), FLOOD_GAIN)
+        rising = self.pairs.add(window.index, window.edges, evidence, observed=window.volume, expected=usual)
+        return [burst, lasting_reading(PAIR_FLOOD, rising, of_pairs=True)]
 
-    def _examine_nodes(
-        self, window: Observation, table: Floats, mean: Floats, variance: Floats, rise: float
-    ) -> Examination:
-        present = np.flatnonzero(window.node_volume > 0)
-        volume, degree, mean, own = window.node_volume[present], window.degree[present], mean[present], table[present]
-        logs, spread = np.log(volume / degree), _spread(variance[present], self.node_variance)
-        scores = levels.standard_scores(own, logs - rise, mean, spread)
-        top = shortlist(scores, degree > 1)
-        figures = normal_above(scores[top]), volume[top], np.exp(mean[top]) * degree[top]
+    def _nodes(self, window: Observation, expected: Expectation, rise: float) -> list[Reading]:
+        """A node is judged by the geometric mean of its edges' volumes, which neither more edges nor one pair moves."""
+        forecast, least = expected.volume, expected.volumes.node_variances.spread
+        level, logs, volume = forecast.nodes, window.node_logs - rise, window.node_volume
+        tested: Mask = (window.degree > 1) & (volume > 0) & (level.table[:, COUNT] > 0)
+        nodes, scores = np.flatnonzero(tested), level.scores_beyond_peak(logs)
+        top, usual = shortlist(scores, tested), np.minimum(volume * np.exp(level.mean - logs), forecast.loads.peaks)
 
-        def learn() -> None:
-            self.nodes = table.copy()
-            self.nodes[present] = levels.updated(own, logs, mean, spread, window.long_memory, window.trusting)
-            self.node_variance.add(np.minimum((logs - mean) ** 2, 16 * spread**2).sum(), len(present))
+        def counted() -> tuple[Edges, Floats]:
+            return window.edges, window.volume
 
-        reading = Reading(NODE, len(present), *figures, present[top, None], window.edges, window.volume)
-        return Examination([reading], [learn])
+        burst = Reading(
+            symptom=NODE_BURST,
+            trials=len(nodes),
+            surprise=normal_above(scores[top].astype(float)),
+            observed=volume[top],
+            expected=usual[top],
+            subjects=top[:, None],
+            counted=counted,
+        )
+        evidence = _evidence(level.lasting_scores(logs, least)[nodes], FLOOD_GAIN)
+        rising = self.nodes.add(window.index, loops(nodes), evidence, observed=volume[nodes], expected=usual[nodes])
+        return [burst, lasting_reading(NODE_FLOOD, rising, of_pairs=False, counted=counted)]
+
+    def _sizes(self, window: Observation, forecast: VolumeForecast) -> list[Reading]:
+        level, sizes = forecast.sizes, window.log_sizes
+        tested = ~np.isnan(sizes) & (level.table[:, COUNT] > 0)
+        if not tested.any():
+            return []
+        rising = self.sizes.add(
+            window.index,
+            window.edges[tested],
+            _evidence(level.standard_scores(sizes)[tested], SIZE_GAIN),
+            observed=np.exp(sizes[tested], dtype=float),
+            expected=np.exp(level.mean[tested], dtype=float),
+            untested=IDLE,
+        )
+        return [lasting_reading(GROWN, rising, of_pairs=True)]
+
+
+def _evidence(scores: Floats, gain: float) -> Floats:
+    """Return what a window adds to a sum. It grows only by the logarithm, so that lasting counts more than height."""
+    excess = np.nan_to_num(scores) - HARMLESS
+    return np.where(excess > 0, gain * np.log1p(np.abs(excess)), excess)
 
 
 def _surprise(scores: Floats, spread: Floats) -> Floats:
-    """On the scale of a cube root, on which counts are nearer to normal than they are on a log scale."""
-    return normal_above(3 * np.expm1(scores * spread / 3) / spread)
-
-
-def _spread(variance: Floats, pooled: Pooled) -> Floats:
-    """Near that of all subjects: a steady one bursts now and then too, and a wild one is covered by its peak."""
-    typical = pooled.value(4.0)
-    spread: Floats = np.maximum(np.sqrt(np.clip(variance, typical / 1.5, typical * 2)), LEAST_SPREAD)
-    return spread
+    """Return the surprise of log scores on the scale of a cube root, on which counts are nearer to normal."""
+    return normal_above(3 * np.expm1(scores * spread / 3, dtype=float) / spread)

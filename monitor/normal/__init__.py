@@ -1,1 +1,1 @@
-"""What is usual on a network: the baseline of recent transitions, its embedding and its communities."""
+"""What is usual on a network. model.py is what decides; baseline.py and embedder.py give the paper's own p-values."""

@@ -1,24 +1,20 @@
-"""The rolling baseline: the latest normal transitions, and what is derived from them."""
+"""The rolling baseline: the latest normal transitions, against which the paper's tests rank each new one."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from edgetide.core.arrays import Floats, Mask, kept_rows
-from edgetide.core.communities import find_communities
 from edgetide.core.memory import Rates
-from edgetide.core.running import Sums
 from edgetide.core.stationarity import least_adjusted, network_family, vertex_family
 from edgetide.core.transition import Transition
 from edgetide.monitor.normal.embedder import Embedded, Embedder
-from edgetide.monitor.normal.pairs import Pairs
-from edgetide.monitor.normal.partition import Partition
 
 LEVEL = 0.05  # of the stationarity check
 MIN_LAYERS = 7  # with fewer, no network p-value could fall below LEVEL
-PARTITION_AT = (10, 20, 40)  # transitions learned; after these, every PARTITION_EVERY
-PARTITION_EVERY = 60
-DIMENSION_EVERY = 240
+FIRST_REFITS = (10, 20, 40)  # transitions learned; the communities are fitted after each, and then every REFIT_EVERY
+REFIT_EVERY = 60
+RECOUNT_EVERY = 240  # the dimension and the number of communities are estimated less often, as that costs more
 
 
 @dataclass(frozen=True)
@@ -32,9 +28,6 @@ class Layer:
 class Baseline:
     layers: list[Layer] = field(default_factory=list)
     learned: int = 0  # transitions since the start, or since the whole network last changed for good
-    presence: Sums = field(default_factory=Sums)  # for each node: windows present, its degree, and its formations
-    pairs: Pairs = field(default_factory=Pairs)
-    partition: Partition = field(default_factory=Partition)
     embedder: Embedder = field(default_factory=Embedder)
 
     @property
@@ -45,11 +38,19 @@ class Baseline:
     def is_ready(self) -> bool:
         return len(self.layers) >= MIN_LAYERS
 
+    @property
+    def is_refit_due(self) -> bool:
+        return self.learned in FIRST_REFITS or self.learned % REFIT_EVERY == 0
+
+    @property
+    def is_recount_due(self) -> bool:
+        return self.learned < RECOUNT_EVERY or self.learned % RECOUNT_EVERY == 0
+
     def embed(self, target: Transition, size: int, dim: int | None) -> Embedded | None:
         return self.embedder.embed(self.transitions, target, size, dim) if self.is_ready else None
 
     def add(self, layer: Layer, embedded: Embedded | None, length: int) -> list[int]:
-        """Take in a transition. Twice per turnover, check stationarity; returns the windows that it dropped."""
+        """Add a transition, and return the windows that the stationarity check dropped. It runs twice per turnover."""
         self.layers.append(layer)
         self.learned += 1
         dropped = []
@@ -57,22 +58,13 @@ class Baseline:
             dropped = self._offenders(embedded)
             self.layers = [kept for kept in self.layers if kept.index not in dropped]
         self.layers = self.layers[-length:]
-        if self.learned == length or self.learned % DIMENSION_EVERY == 0:
+        if self.learned == length or self.learned % RECOUNT_EVERY == 0:
             self.embedder.dim = None
         return dropped
 
-    def needs_partition(self) -> bool:
-        return self.learned in PARTITION_AT or (self.learned > 0 and self.learned % PARTITION_EVERY == 0)
-
     def recent(self) -> list[Transition]:
-        """The transitions since the whole network last changed for good."""
+        """Return the transitions since the whole network last changed for good."""
         return self.transitions[-self.learned :] if self.learned else []
-
-    def find_partition(self, size: int, count: int | None) -> None:
-        """Unless it is given, the number of communities is only estimated anew as seldom as the dimension."""
-        layers, usual = [np.r_[each.formation, each.dissolution] for each in self.recent()], len(self.partition.names)
-        recount = self.learned in PARTITION_AT or self.learned % DIMENSION_EVERY == 0
-        self.partition.adopt(find_communities(layers, size, count or (None if recount else usual), usual))
 
     def rates(self, vertices: int, directed: bool) -> Rates:
         return Rates.of(self.transitions, vertices * (vertices - 1) // (1 if directed else 2))
@@ -81,12 +73,10 @@ class Baseline:
         self.layers = [
             Layer(old.index, old.transition.among(nodes), kept_rows(old.volume, nodes)) for old in self.layers
         ]
-        self.partition.labels = kept_rows(self.partition.labels, nodes)
-        for part in (self.presence, self.pairs, self.embedder):
-            part.keep(nodes)
+        self.embedder.keep(nodes)
 
     def _offenders(self, embedded: Embedded) -> list[int]:
-        """The worst transitions at fault, at most a quarter of all: the baseline must outlast any check."""
+        """Return the worst transitions that fail the check. They are at most a quarter, so that a baseline remains."""
         families = network_family(embedded.right), vertex_family(embedded.right, LEVEL)
         adjusted = np.minimum(*map(least_adjusted, families))
         worst = np.argsort(adjusted, kind="stable")[: min(len(self.layers) // 4, len(self.layers) - MIN_LAYERS)]

@@ -1,4 +1,4 @@
-"""The communities of the baseline: found or given, with names that last as the baseline rolls."""
+"""The communities of a network, found or given by the user, with names that last from one fit to the next."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgetide.connectors.files.lookups import read_lookup
-from edgetide.core.arrays import Ints, Strings, padded
+from edgetide.core.arrays import Ints, Mask, Strings, kept_rows, padded
 from edgetide.core.communities import UNPLACED, match_labels
 from edgetide.core.errors import UsageError
 
@@ -35,6 +35,9 @@ class Partition:
         both = (old != UNPLACED) & (labels != UNPLACED)
         self.version += names != self.names or (old != labels)[both].sum() > MOVED_SHARE * both.sum()
         self.labels, self.names = np.where((labels == UNPLACED) & (names == self.names), old, labels), names
+
+    def keep(self, nodes: Mask) -> None:
+        self.labels = kept_rows(self.labels, nodes)
 
     def _inherit(self, old: Ints, labels: Ints) -> tuple[Ints, list[str]]:
         heirs, count = match_labels(old, labels), labels.max(initial=UNPLACED) + 1
@@ -62,6 +65,6 @@ def given_labels(ids: Strings, groups: Mapping[str, str]) -> tuple[Ints, list[st
 
 
 def merge_groups(wanted: Sequence[str], names: list[str]) -> list[list[int]] | None:
-    """The labels of each `a,b,c` whose communities all exist; None, for every pair, when none is wanted."""
+    """Return the labels of each `a,b,c` whose communities all exist, or None, for every pair, if none is wanted."""
     groups = [[name.strip() for name in group.split(",")] for group in wanted]
     return [list(map(names.index, group)) for group in groups if set(group) <= set(names)] if groups else None

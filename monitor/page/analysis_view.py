@@ -18,8 +18,9 @@ from edgetide.monitor.alerts.explanation import (
 from edgetide.monitor.alerts.history import STATES, IncidentEntry, Timeline
 from edgetide.monitor.alerts.incidents import Stamp
 from edgetide.monitor.offline.analysis import Analysis, Snapshots, TargetResult
+from edgetide.monitor.page.analysis_summary import merge_summary
 from edgetide.monitor.page.render import View
-from edgetide.monitor.records import CommunityFinding, Memory, VertexFinding
+from edgetide.monitor.records import Memory, VertexFinding
 from edgetide.monitor.settings import WindowSettings
 from edgetide.monitor.stream.calendar import Calendar
 from edgetide.monitor.stream.vertices import Directory
@@ -97,7 +98,11 @@ def _explain(
             )
         )
         edges += [example_edge(key, channel, directory) for key in own[-1][: DRAWN_EDGES // DRAWN_CULPRITS].tolist()]
-    summary = f"The network's {' and '.join(moved)} changed" if moved else _merge_summary(merges)
+    summary = (
+        f"The network's {' and '.join(moved)} changed"
+        if moved
+        else merge_summary(merges, result.communities, layers, directory)
+    )
     memory = Memory(
         formation_rate=result.baseline.formation_rate,
         dissolution_rate=result.baseline.dissolution_rate,
@@ -120,8 +125,3 @@ def _explain(
         recent=recent,
         members=members,
     )
-
-
-def _merge_summary(merges: list[CommunityFinding]) -> str:
-    more = f" ({len(merges)} merges in all)" if len(merges) > 1 else ""
-    return f"Communities {' and '.join(merges[0].communities)} drew together{more}"

@@ -19,8 +19,8 @@ from markupsafe import Markup
 
 from edgetide.connectors.durations import spell
 from edgetide.connectors.output import say
-from edgetide.monitor.alerts.explanation import plain_number
 from edgetide.monitor.alerts.history import COLUMNS, STATES, IncidentEntry, IncidentLog, Timeline, seconds
+from edgetide.monitor.alerts.sentences import plain_number
 from edgetide.monitor.page import drawing
 from edgetide.monitor.settings import Settings, WindowSettings
 

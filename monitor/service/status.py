@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import get_args
 
 from edgetide.connectors.events.rows import REASONS
 from edgetide.connectors.options import flag_of
@@ -11,6 +12,7 @@ from edgetide.connectors.prometheus import PHASES, Counters, Metrics, Sample
 from edgetide.core.transition import CHANNELS
 from edgetide.monitor.alerts.history import STATES, IncidentEntry, seconds
 from edgetide.monitor.alerts.outcome import Outcome
+from edgetide.monitor.records import Severity
 from edgetide.monitor.service.logs import complain, log
 from edgetide.monitor.service.settings import WebSettings, seconds_in
 from edgetide.monitor.state.shard import MonitoredNetwork
@@ -163,6 +165,7 @@ class WorkerStatus:
         yield "incident_open", (*key, alert.kind), is_open
         if is_open:
             yield "incident_info", (*key, ", ".join(entry.page.channels), f"{self.url}/incidents/{alert.incident}"), 1
+            yield "incident_severity", key, get_args(Severity).index(alert.severity or "major") + 1
             named = [] if self.settings.hide_ids else (alert.vertices or entry.page.vertices)[:TOP_VERTICES]
             yield from (("incident_vertex", (*key, each.id, each.channel), rank) for rank, each in enumerate(named, 1))
 

@@ -8,10 +8,12 @@ the old number here, and record the new shape as docs/code.md describes.
 from collections.abc import Callable
 from typing import Any
 
+from edgetide.monitor.state.format_1 import to_format_2
+
 Documents = dict[str, Any]  # by name: `progress`, and `KIND/NETWORK` for each kind of document that a network has
 
-FORMAT = 1
-STEPS: dict[int, Callable[[Documents], Documents]] = {}  # from each older format to the next
+FORMAT = 2
+STEPS: dict[int, Callable[[Documents], Documents]] = {1: to_format_2}  # from each older format to the next
 
 
 def migrate(documents: Documents, stored_format: int) -> Documents:

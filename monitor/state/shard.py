@@ -6,7 +6,7 @@ from typing import Any
 
 from edgetide.monitor.alerts.history import IncidentLog, Timeline
 from edgetide.monitor.alerts.outcome import Outcome
-from edgetide.monitor.engine import EngineState
+from edgetide.monitor.learning import EngineState
 from edgetide.monitor.network import Network, NetworkState
 from edgetide.monitor.records import Alert
 from edgetide.monitor.settings import Settings

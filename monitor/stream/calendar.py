@@ -48,6 +48,15 @@ class Calendar:
         """Return the start of a window in ISO 8601, with the local offset."""
         return datetime.fromtimestamp(self.start(index), self._zone).isoformat()
 
+    def short(self, index: int) -> str:
+        """Return the start of a window by the local clock, with no more digits than windows of this length need."""
+        pattern = "%Y-%m-%d" if self._seconds >= DAY else "%Y-%m-%d %H:%M" + ":%S" * bool(self._seconds % 60)
+        return datetime.fromtimestamp(self.start(index), self._zone).strftime(pattern)
+
+    def position(self, index: int) -> int:
+        """Return a window's number by the local clock, so that the same time of day is whole days apart."""
+        return index if self._seconds > HOUR else int(self._clock(self.start(index)) // self._seconds)
+
     def slots(self, index: int, season_windows: int) -> tuple[Slot, Slot] | tuple[None, None]:
         """Return a window's place in the season by the local clock, as an exact slot and as a coarse one.
 
@@ -56,8 +65,7 @@ class Calendar:
         """
         if not season_windows:
             return None, None
-        position = index if self._seconds > HOUR else int(self._clock(self.start(index)) // self._seconds)
-        exact, width = position % season_windows, math.ceil(season_windows / MAX_PARTS)
+        exact, width = self.position(index) % season_windows, math.ceil(season_windows / MAX_PARTS)
         return Slot(exact, SEASONS_REMEMBERED), Slot(exact // width, SEASONS_REMEMBERED * width)
 
     def _clock(self, time: float) -> float:

@@ -1,4 +1,8 @@
-"""Whether a window without events is a dead feed or an ordinary lull. Neither is dissolution."""
+"""Decides whether a window without events is a dead feed or an ordinary lull. Neither counts as dissolution.
+
+A feed that breaks stops abruptly, while traffic fades before a night. So an abrupt silence pages as soon as it is too
+long for chance. One that began gently, on a network that takes days off, pages only after it has swallowed a whole day.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -13,9 +17,11 @@ Feed = Literal["flowing", "lull", "dead"]
 RECENT = 200  # silences, and windows' holes, that are remembered
 BURSTINESS = 4  # the shape of the negative binomial that gives the chance of no event
 BUDGET_SHARE = 0.1  # of the false alarms
-FADED = 0.4  # of the usual events
+FADED = 0.4  # of the usual events; traffic that had fallen below this was ending, and did not break
 FIRST_JUDGED = 5  # windows with data
+LEVEL_MEMORY = 2  # windows; a network that has dwindled to a trickle is soon expected to have empty ones
 MAX_CUTS = 6  # partly filled windows in one silence; after that, it is how the feed now is
+WEEKEND = 3 * DAY  # from Friday's early evening to Monday's late morning
 
 
 @dataclass(frozen=True)
@@ -24,7 +30,8 @@ class Span:
 
     first: int
     last: int
-    outage: bool  # it paged, and began abruptly: traffic fades before a night, but not before a fault
+    outage: bool  # it paged, and began abruptly
+    faded: bool = False  # traffic had faded before it
 
 
 @dataclass
@@ -34,43 +41,68 @@ class Silence:
     holes: list[int] = field(default_factory=list)
     events: Pooled = field(default_factory=Pooled)  # in a window with data
     edge_share: Pooled = field(default_factory=Pooled)  # edges for each event
+    level: Pooled = field(default_factory=Pooled)  # of the last few windows with data, against their slots
     last_events: int = 0
-    since: int | None = None
+    first: int | None = None  # the first window of the stream
+    since: int | None = None  # the first window of the present silence
+    overdue: int | None = None  # the window in which it became too long for chance
+    faded: bool = False
+    gentle: bool = False  # it began as a night or a day off does
     surprise: float = 0.0
     cuts: int = 0
     dead: bool = False
 
     def assess(self, window: Window, edges: int, slot: Slot | None, settings: Settings) -> Feed:
+        self.first = window.index if self.first is None else self.first
         if window.events and not self._is_cut(window, slot):
             self._flow(window)
+            self.level.add(window.events / max(self._expected(slot), 1), 1, memory=LEVEL_MEMORY)
             self.edge_share.add(edges / window.events, 1)
         else:
-            self.cuts += bool(window.events)
-            self.since = window.index if self.since is None else self.since
-            self.surprise += self._surprise(window.index, slot, settings)
-            enough = len(self.holes) >= FIRST_JUDGED
-            self.dead |= enough and self.surprise > -math.log(BUDGET_SHARE * settings.false_alarms)
+            self._stay_silent(window, slot, settings)
         if slot:
             visits, mean = self.slots.get(slot.index, (0, 0.0))
-            if not self.dead or visits < 2 or self._spans_at(window.index - settings.season_windows, 0):
+            if self.overdue is None or visits < 2 or self._spans_at(window.index - settings.season_windows, 0):
                 visits = min(visits + 1, slot.memory // 3)
                 self.slots[slot.index] = visits, mean + (math.log1p(window.events) - mean) / visits
         return "dead" if self.dead else "flowing" if self.since is None else "lull"
 
     def _flow(self, window: Window) -> None:
         if self.since is not None:
-            outage = self.dead and self.last_events > FADED * self.events.value()
-            self.past = [*self.past[1 - RECENT :], Span(self.since, window.index - 1, outage)]
+            span = Span(self.since, window.index - 1, outage=self.dead and not self.gentle, faded=self.faded)
+            self.past = [*self.past[1 - RECENT :], span]
         self.events.add(window.events, 1)
         self.holes = [*self.holes[1 - RECENT :], window.longest_hole]
-        self.since, self.surprise, self.cuts, self.dead, self.last_events = None, 0.0, 0, False, window.events
+        self.since, self.overdue, self.surprise, self.cuts, self.dead = None, None, 0.0, 0, False
+        self.last_events = window.events
+
+    def _stay_silent(self, window: Window, slot: Slot | None, settings: Settings) -> None:
+        if self.since is None:
+            self.faded = self.last_events <= FADED * self.events.value() and not window.events
+        surprise = self._surprise(window.index, slot, settings)
+        if self.since is None:
+            self.since, self.gentle = window.index, self.faded or not surprise or settings.length.seconds >= DAY
+        self.cuts += bool(window.events)
+        self.surprise += surprise
+        if len(self.holes) >= FIRST_JUDGED and self.surprise > -math.log(BUDGET_SHARE * settings.false_alarms):
+            self.overdue = window.index if self.overdue is None else self.overdue
+            waited = (window.index - self.overdue) * settings.length.seconds
+            self.dead |= surprise > 0 and waited >= self._patience(window.index, settings.length.seconds)
+
+    def _patience(self, index: int, seconds: float) -> float:
+        """Return for how many seconds an overdue silence may still be a day off. The first weekend is not yet known."""
+        if not self.gentle:
+            return 0
+        if (index - (self.first or 0)) * seconds <= WEEK + WEEKEND:
+            return WEEKEND
+        return DAY * any((span.last - span.first + 1) * seconds >= DAY and not span.outage for span in self.past)
 
     def _is_cut(self, window: Window, slot: Slot | None) -> bool:
-        """Whether the feed stopped or came back part of the way through, in a stream that fills its windows."""
+        """Return whether the feed stopped or came back part of the way through, in a stream that fills its windows."""
         hole = window.longest_hole
         if len(self.holes) < FIRST_JUDGED or self.cuts >= MAX_CUTS or (self.since is not None and not self.dead):
             return False
-        usual = sorted(self.holes)[-2 - len(self.holes) // 50]  # not the longest: a stream's first window is partial
+        usual = sorted(self.holes)[-2 - len(self.holes) // 50]  # not the longest, as a stream's first window is partial
         thinner = window.events < self._expected(slot) * (1 - hole / BINS / 2)
         return thinner and hole > 2 * usual + 1 and self._expected(slot) * hole / BINS > 30
 
@@ -80,21 +112,27 @@ class Silence:
         return self.last_events
 
     def _surprise(self, index: int, slot: Slot | None, settings: Settings) -> float:
-        """Where lulls are known to happen, events come in clumps, and it is edges that are lacking one by one."""
+        """Return -log of the chance of an empty window.
+
+        Where lulls are known to happen, events come in clumps, so it is the missing edges that are counted.
+        """
         in_season = slot is not None and self.slots.get(slot.index, (0,))[0] >= 2
         lengths = [round(cycle / settings.length.seconds) for cycle in (DAY, WEEK)]
         cycles = [length for length in lengths if length >= 4 and length > in_season * settings.season_windows]
         if self._recurs(index, cycles, lengths[0] // 12) or (not in_season and self._is_frequent(index)):
             return 0.0
         clumped = any(not span.outage for span in self.past)
-        return BURSTINESS * math.log1p(self._expected(slot) * (self.edge_share.value() if clumped else 1) / BURSTINESS)
+        expected = self._expected(slot) * min(1.0, self.level.value(1.0)) * (self.edge_share.value() if clumped else 1)
+        return BURSTINESS * math.log1p(expected / BURSTINESS)
 
     def _is_frequent(self, index: int) -> bool:
-        lengths = sorted(span.last - span.first + 1 for span in self.past if span.last > index - 5 * RECENT)
-        return len(lengths) >= 5 and index - (self.since or 0) < 1.5 * lengths[-3]
+        """Return whether silences as long as the present one have been common lately, of its kind."""
+        alike = (span for span in self.past if span.last > index - 5 * RECENT and (self.faded or not span.faded))
+        lengths = sorted(span.last - span.first + 1 for span in alike)
+        return len(lengths) >= 5 and index - (index if self.since is None else self.since) < 1.5 * lengths[-3]
 
     def _recurs(self, index: int, cycles: list[int], slack: int) -> bool:
-        """Whether it was silent a day or a week ago. An outage then is no habit, unless there was one before it too."""
+        """Return whether it was silent a day or a week ago. An outage then counts only if one came before it too."""
         return any(
             not span.outage or any(each != span for each in self._spans_at(index - 2 * cycle, slack))
             for cycle in cycles

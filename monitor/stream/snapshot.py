@@ -20,6 +20,7 @@ class Snapshot:
 
     edges: Edges
     volume: Floats  # of each edge: its events, or their summed weight
+    events: Floats  # of each edge; NaN where format 1 saved part of the window, as it kept no such count
     self_loops: int
     over_limit: dict[str, int]  # edges left out, by the name of the limit
 
@@ -31,6 +32,7 @@ class _Numbered:
     window: Window
     numbers: Ints  # of all sources, then of all destinations
     weights: Floats
+    events: Floats
     vertex_count: int
 
 
@@ -54,31 +56,41 @@ def take_snapshots(
 def _numbered(window: Window, vertices: Vertices, ignored: Ignored, settings: WindowSettings) -> _Numbered:
     """Replace a window's ids by vertex numbers. This step changes `vertices`, so it must run in window order."""
     if not window.rows:
-        return _Numbered(window=window, numbers=np.empty(0, np.int32), weights=np.empty(0), vertex_count=len(vertices))
-    weights = pa.chunked_array(window.column("weight")).to_numpy()
+        return _Numbered(
+            window=window,
+            numbers=np.empty(0, np.int32),
+            weights=np.empty(0),
+            events=np.empty(0),
+            vertex_count=len(vertices),
+        )
+    weights, events = (pa.chunked_array(window.column(name)).to_numpy() for name in ("weight", "events"))
     numbers = vertices.number([*window.column("src"), *window.column("dst")], weights, ignored, settings.max_vertices)
-    return _Numbered(window=window, numbers=numbers, weights=weights, vertex_count=len(vertices))
+    return _Numbered(window=window, numbers=numbers, weights=weights, events=events, vertex_count=len(vertices))
 
 
 def _snapshot(numbered: _Numbered, settings: WindowSettings) -> Snapshot:
     """Sum the events of each edge, and apply --min-weight and --max-edges. At that limit, the heaviest edges stay."""
     (src, dst), weights, self_loops = numbered.numbers.reshape(2, -1), numbered.weights, numbered.window.self_loops
     if not len(weights):
-        return Snapshot(edges=no_edges(), volume=np.empty(0), self_loops=self_loops, over_limit={})
-    no_room = 0
+        return Snapshot(edges=no_edges(), volume=np.empty(0), events=np.empty(0), self_loops=self_loops, over_limit={})
+    no_room, events = 0, numbered.events
     if numbered.numbers.min() < 0:
         no_room = int(((src == NO_ROOM) | (dst == NO_ROOM)).sum())
         known = (src >= 0) & (dst >= 0)
-        src, dst, weights = src[known], dst[known], weights[known]
+        src, dst, weights, events = src[known], dst[known], weights[known], events[known]
     one, other = as_nodes(src, dst, settings.directed)
-    edges, volume = summed(one, other, weights, nodes_per_vertex(settings.directed) * numbered.vertex_count)
+    size = nodes_per_vertex(settings.directed) * numbered.vertex_count
+    edges, volume = summed(one, other, weights, size)
+    events = volume if np.array_equal(events, weights) else summed(one, other, events, size)[1]
     volume = volume.astype(np.float32)  # hides the order in which the terms of each sum arrived
     if settings.min_weight:
         heavy = volume >= np.float32(settings.min_weight)
-        edges, volume = edges[heavy], volume[heavy]
+        edges, volume, events = edges[heavy], volume[heavy], events[heavy]
     surplus = max(0, len(edges) - settings.max_edges)
     if surplus:
         kept = np.sort(largest(volume, settings.max_edges))
-        edges, volume = edges[kept], volume[kept]
+        edges, volume, events = edges[kept], volume[kept], events[kept]
     over_limit = {name: count for name, count in (("max_vertices", no_room), ("max_edges", surplus)) if count}
-    return Snapshot(edges=edges, volume=volume.astype(float), self_loops=self_loops, over_limit=over_limit)
+    return Snapshot(
+        edges=edges, volume=volume.astype(float), events=events, self_loops=self_loops, over_limit=over_limit
+    )

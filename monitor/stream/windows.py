@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.core.arrays import Floats
+from edgetide.core.arrays import Floats, ones
 from edgetide.core.events import Events
 from edgetide.core.ids import equal
 from edgetide.monitor.stream.calendar import Calendar
@@ -16,12 +16,14 @@ BINS = 64  # a window is cut into this many equal parts, and records which of th
 COLLAPSE_ROWS = 2**21  # repeats are collapsed once a window holds this many more rows than after the last time
 ROWS_PER_EDGE = 4  # the most rows of one edge after collapsing: two directions, in tables not yet merged
 MAX_EMPTY_RUN = 50_000  # the most empty windows in a row that are reported; the rest of a gap is skipped
-SCHEMA = pa.schema({"src": pa.string(), "dst": pa.string(), "weight": pa.float64()})
+SCHEMA = pa.schema({"src": pa.string(), "dst": pa.string(), "weight": pa.float64(), "events": pa.float64()})
 
 
 @dataclass
 class Window:
-    """The events of one window, as tables of `src`, `dst` and `weight`."""
+    """The events of one window, as tables with the SCHEMA. A row stands for `events` events and has their summed
+    weight.
+    """
 
     index: int
     collapsed: list[pa.Table] = field(default_factory=list)
@@ -53,7 +55,9 @@ class Window:
         loops = equal(events.src, events.dst)
         self.self_loops += loops.true_count
         if keep and loops.false_count:
-            table = pa.table([events.src, events.dst, pa.array(events.weight)], SCHEMA.names)
+            table = pa.table(
+                [events.src, events.dst, pa.array(events.weight), pa.array(ones(len(events)))], SCHEMA.names
+            )
             self.fresh.append(table.filter(pc.invert(loops)) if loops.true_count else table)
         if len(self.fresh) > 500 or sum(map(len, self.fresh)) > COLLAPSE_ROWS:
             self.collapse()
@@ -144,5 +148,5 @@ class OpenWindows:
 def _summed(tables: list[pa.Table]) -> pa.Table:
     """Merge tables into one that has a single row, with the summed weight, for each source and destination."""
     groups = pa.concat_tables(table.cast(SCHEMA) for table in tables).group_by(["src", "dst"], use_threads=False)
-    table = groups.aggregate([("weight", "sum")]).select(["src", "dst", "weight_sum"])
+    table = groups.aggregate([("weight", "sum"), ("events", "sum")]).select(["src", "dst", "weight_sum", "events_sum"])
     return table.rename_columns(SCHEMA.names).combine_chunks()

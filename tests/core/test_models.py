@@ -8,16 +8,15 @@ from sklearn.metrics import adjusted_rand_score
 from edgetide.core import tails
 from edgetide.core.calibration import ScoreHistory
 from edgetide.core.communities import find_communities
-from edgetide.core.counts import CountModel
 from edgetide.core.edges import pack
 from edgetide.core.embedding import embed, refine, unfold
 from edgetide.core.pointwise import network_tests, vertex_tests
+from edgetide.core.rates import RateModel
 from edgetide.core.running import Slot
 from edgetide.core.series import Series
 from edgetide.core.simulation import latent
 from edgetide.core.simulation.traffic import Traffic
 from edgetide.core.stationarity import least_adjusted, vertex_family
-from edgetide.core.survival import SurvivalModel
 from edgetide.core.transition import Transition
 
 
@@ -53,25 +52,47 @@ def test_calibration_holds_its_rate(draw):
     rng, history, pages = np.random.default_rng(0), ScoreHistory(), 0
     for t in range(6000):
         score = draw(rng)
-        paged = history.surprise(np.array([score]), 0.005)[0] > -np.log(0.005)
-        history.add(score, paged)
+        paged = history.surprise(np.array([score]))[0] > -np.log(0.005)
+        history.add(score, t, paged)
         pages += paged and t >= 100
     assert 8 <= pages <= 60  # about 30 are budgeted
 
 
+def test_incidents_in_a_third_of_all_windows_hardly_move_the_bar_for_lasting_evidence():
+    rng, clean, attacked = np.random.default_rng(0), ScoreHistory(), ScoreHistory()
+    for t in range(600):
+        score = rng.gumbel(2)
+        clean.add(score, t, paged=False)
+        attacked.add(score + 3 * (t % 30) * (t % 30 < 10), t, paged=False)
+    scores = np.arange(0, 40, 0.1)
+    bars = [scores[history.robust_surprise(scores, before=600) > 10][0] for history in (clean, attacked)]
+    assert bars[0] < bars[1] < bars[0] + 1.5
+
+
+def test_a_few_missed_incidents_do_not_widen_the_tail():
+    rng, history = np.random.default_rng(0), ScoreHistory()
+    for t in range(500):
+        history.add(rng.gumbel() + 200 * (t % 100 == 0), t, paged=False)
+    assert history.surprise(np.array([25.0]))[0] > 10
+
+
 def test_count_and_survival_forecasts_are_unbiased_with_the_right_spread():
-    rng, counts, survival, scores = np.random.default_rng(0), CountModel(), SurvivalModel(), []
+    rng, counts, survival, scores = np.random.default_rng(0), RateModel(), RateModel(), []
     rates, chances = rng.uniform(2, 9, 200), rng.uniform(0.1, 0.6, 200)
-    counts.forecast(np.zeros(200), np.zeros(200, bool), None).learn()
+    everyone = np.ones(200, bool)
+    counts.forecast(np.zeros(200), np.zeros(200), None, prior=0.5).update(everyone)
     for _ in range(120):
         formed, held = rng.poisson(rates * rng.lognormal(0, 0.3)).astype(float), rng.poisson(20, 200).astype(float)
         lost = rng.binomial(held.astype(int), chances).astype(float)
-        forecasts = counts.forecast(formed, np.ones(200, bool), None), survival.forecast(lost, held, None)
+        forecasts = (
+            counts.forecast(formed, np.ones(200), None, prior=0.5),
+            survival.forecast(lost, held, None, prior=5, trials=held),
+        )
         scores.append(
             [(seen - f.mean) / np.sqrt(f.variance) for seen, f in zip((formed, lost), forecasts, strict=True)]
         )
         for forecast in forecasts:
-            forecast.learn()
+            forecast.update(everyone)
     assert np.mean(scores[40:], axis=(0, 2)) == pytest.approx([0, 0], abs=0.05)
     assert np.std(scores[40:], axis=(0, 2)) == pytest.approx([1, 1], abs=0.05)
 
@@ -82,7 +103,7 @@ def test_a_series_follows_season_and_drift():
         value = t % 7 + t / 1000 + rng.normal(0, 0.1) + 5 * (t == 9)
         prediction = series.predict(value, lambda _: 1e-4, Slot(t % 7, 12))
         scores.append((value - prediction.mean) / prediction.spread)
-        prediction.learn()
+        prediction.update()
     assert prediction.spread == pytest.approx(0.11, abs=0.025)
     assert np.std(scores[300:]) == pytest.approx(1, abs=0.15)
 

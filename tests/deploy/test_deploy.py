@@ -29,6 +29,27 @@ def test_promtool_accepts_the_configuration_and_the_rules_pass_their_tests():
         subprocess.run(["promtool", *words], cwd=DEPLOY / "prometheus", check=True)
 
 
+def test_minor_incidents_can_be_kept_from_the_pager(tmp_path):
+    need("promtool")
+    rules = (DEPLOY / "prometheus/rules.yml").read_text()
+    (tmp_path / "rules.yml").write_text(rules.replace("severity[2m])) < 1", "severity[2m])) < 2"))
+    series = {
+        'edgetide_incident_open{network="lab", incident="ab12", kind="anomaly"}': "1x9",
+        'edgetide_incident_severity{network="lab", incident="ab12"}': "1x4 2x4",
+    }
+    firing = 'count(ALERTS{alertname="EdgetideAnomaly"})'
+    test = {
+        "input_series": [{"series": name, "values": values} for name, values in series.items()],
+        "interval": "1m",
+        "promql_expr_test": [
+            {"expr": firing, "eval_time": "3m", "exp_samples": []},
+            {"expr": firing, "eval_time": "7m", "exp_samples": [{"labels": "{}", "value": 1}]},
+        ],
+    }
+    (tmp_path / "test.yml").write_text(yaml.safe_dump({"rule_files": ["rules.yml"], "tests": [test]}))
+    subprocess.run(["promtool", "test", "rules", "test.yml"], cwd=tmp_path, check=True)
+
+
 def test_every_alert_has_its_section_in_the_runbook():
     rules = yaml.safe_load((DEPLOY / "prometheus/rules.yml").read_text())["groups"][0]["rules"]
     sections = [line[3:] for line in (DEPLOY.parent / "docs/runbook.md").read_text().splitlines() if line[:3] == "## "]

@@ -1,6 +1,7 @@
 """What the monitor pages for, what it does not, and whom it names."""
 
 import re
+import sys
 from dataclasses import replace
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -9,17 +10,11 @@ import numpy as np
 import pytest
 
 from edgetide.core.simulation.traffic import Traffic
-from tests.streams import HOUR, SMALL, START, at, events_of, fan_out, rows_of, simulate, watch
+from edgetide.monitor import evidence
+from edgetide.monitor.evidence.reading import Check, Symptom
+from tests.streams import HOUR, SMALL, START, at, events_of, fan_out, ids, label, rows_of, simulate, watch
 
 FAULTS = ["scan", "outage", "turnover", "rewire", "surge", "merge", "flood", "newcomer", "silence"]
-
-
-def ids(alert):
-    return {vertex.id for vertex in alert.vertices}
-
-
-def label(window):
-    return datetime.fromtimestamp(at(window, 0), ZoneInfo("UTC")).isoformat()
 
 
 def outside(events, first, last):
@@ -46,7 +41,7 @@ def test_each_fault_pages_once_with_its_channels_and_culprits():
     assert [alert.reason for _, alert in run.alerts if alert.status == "resolved"] == ["recovered"] * len(FAULTS)
     assert all((w.state == "anomalous") == (w.score > w.threshold) for w in run.windows[50:])
     assert all(0 < w.formation.p_value <= 1 and w.joint.statistic > 0 for w in run.windows[10:])
-    assert run.network.state.knowledge.baseline.partition.names == ["c1", "c2", "c3", "c4"]
+    assert run.network.state.knowledge.normal.partition.names == ["c1", "c2", "c3", "c4"]
 
 
 @pytest.mark.parametrize(
@@ -74,8 +69,16 @@ def test_degenerate_networks_are_normal_and_finite(rows):
     assert all(window.state == "normal" and np.isfinite(window.score) for window in run.windows[50:])
 
 
+def test_the_weights_of_the_checks_add_up_to_the_budget():
+    modules = [module for name, module in sys.modules.items() if name.startswith(evidence.__name__)]
+    held = [each for module in modules for each in vars(module).values()]
+    checks = {getattr(each, "check", each) for each in held if isinstance(each, Check | Symptom)}
+    assert sum(check.weight for check in checks) == evidence.BUDGET_PARTS
+    assert len({check.name for check in checks}) == len(checks)
+
+
 def test_a_lasting_change_pages_once_and_becomes_the_baseline():
-    run = watch(simulate(190, {70: "regroup", 170: "scan"})[0])
+    run = watch(simulate(190, {70: "regroup", 170: "scan"}, seed=1)[0])
     assert list(run.pages()) == [70, 170]
     assert [alert.reason for _, alert in run.alerts if alert.reason] == ["new_baseline", "recovered"]
     assert sum(window.new_baseline for window in run.windows) == 1
@@ -144,7 +147,7 @@ def test_maintenance_ignores_names_and_groups(healthy, tmp_path):
     assert list(run.pages()) == [110]
     assert run.pages()[110].summary.startswith("Mail relay (v82) formed")
     assert [t for t, window in enumerate(run.windows) if window.maintenance] == [59, 60, 61]
-    assert run.network.state.knowledge.baseline.partition.names == ["team 0", "team 1", "team 2"]
+    assert run.network.state.knowledge.normal.partition.names == ["team 0", "team 1", "team 2"]
 
 
 def test_an_anomaly_in_warm_up_is_dropped_from_the_baseline():

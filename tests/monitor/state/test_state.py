@@ -72,8 +72,8 @@ def test_any_damaged_or_missing_piece_is_noticed():
         ):
             with pytest.raises(StateError, match="damaged"):
                 opened(broken)
-    with pytest.raises(StateError, match="format 2"):
-        opened(store | {"root": store["root"][:9] + b"\2" + store["root"][10:]})
+    with pytest.raises(StateError, match="format 3"):
+        opened(store | {"root": store["root"][:9] + b"\3" + store["root"][10:]})
     with pytest.raises(StateError, match="--directed was False and is now True"):
         opened(store, directed=True)
     assert opened(store, false_alarms=0.01, window="60m", ignore=["v1"]).watched
@@ -91,7 +91,8 @@ def test_the_sample_of_format_1_opens_whole_and_goes_on():
     steady = events_of([(at(t, k / 90), f"v{k}", f"v{(k + 3) % 90}") for t in (62, 63) for k in range(90)])
     echo = feed(shard, steady)[0]  # the window that was open, in which the scan's edges dissolve
     assert (echo.window.edges > 300, shard.progress.offsets) == (True, {0: 1234})
-    assert [(alert.incident, alert.status) for alert in echo.alerts] == [(story.page.incident, "updated")]
+    assert [incident.page.incident for incident in knowledge.incidents.open] == [story.page.incident]
+    assert all(alert.status == "updated" for alert in echo.alerts)
 
 
 @pytest.fixture

@@ -1,0 +1,98 @@
+"""The edges between each two communities and within each, which show the paper's merge and shift."""
+
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from edgetide.core.arrays import Floats, Ints, Mask
+from edgetide.core.conventions import PRIOR
+from edgetide.core.edges import Edges
+from edgetide.core.positions import Axes
+from edgetide.core.rates import Forecast, RateModel
+from edgetide.core.tails import count_above, count_below
+from edgetide.core.transition import Channel
+from edgetide.monitor.evidence.reading import LEAST_EDGES, Check, Examination, Reading, Symptom
+from edgetide.monitor.normal.model import Expectation
+from edgetide.monitor.normal.observation import Observation
+
+MIXING = Symptom(
+    Check("mixing", weight=4),
+    "mixing",
+    "formation",
+    "{who} mixed: {observed} new edges between them; {usual}",
+    ("destinations", "embedding"),
+    community="merge",
+)
+_SHIFT = Check("shift", weight=1)
+SHIFTS: dict[Channel, Symptom] = {
+    "formation": Symptom(
+        _SHIFT, "shift", "formation", "{who} shifted: {observed} new edges {where}; {usual}", ("embedding",), "shift"
+    ),
+    "dissolution": Symptom(
+        _SHIFT, "shift", "dissolution", "{who} shifted: {observed} edges lost {where}; {usual}", ("embedding",), "shift"
+    ),
+}
+
+
+@dataclass
+class Blocks:
+    """A block is a pair of communities, or a community paired with itself. Its exposure is what its nodes expect."""
+
+    formation: RateModel = field(default_factory=RateModel)
+    dissolution: RateModel = field(default_factory=RateModel)
+    version: int = 0  # of the partition that they were learned on
+
+    def examine(self, window: Observation, expected: Expectation) -> Examination:
+        found, axes = Examination(), expected.axes
+        if axes.count < 3:
+            return found
+        if self.version != expected.partition.version:
+            self.restart()
+            self.version = expected.partition.version
+        pairs = np.stack(np.triu_indices(axes.count - 1), axis=1)
+        for channel, symptom in SHIFTS.items():
+            projection, edges = expected.projections[channel], getattr(window.transition, channel)
+            counts = _block_sums(projection.observed * expected.known[:, None], axes, pairs)
+            exposure = _block_sums(projection.expected, axes, pairs)
+            model: RateModel = getattr(self, channel)
+            forecast = model.forecast(counts, exposure, window.part, prior=PRIOR, ends=1)
+            found.updates.append(partial(forecast.update, np.ones(len(pairs), bool)))
+            if not model.seasonal.has_seen(window.part):
+                continue  # groups keep different hours, so a time of the season is judged from its second visit
+            more, fewer = (tail(counts, forecast.mean, forecast.variance) for tail in (count_above, count_below))
+            mixing = (pairs[:, 0] != pairs[:, 1]) & (channel == "formation")
+            if mixing.any():
+                found.readings.append(_reading(MIXING, more, mixing & (exposure > 0), counts, forecast, pairs, edges))
+            either = np.maximum(more * ~mixing, fewer) - np.log(2)
+            found.readings.append(_reading(symptom, either, exposure > 0, counts, forecast, pairs, edges))
+        return found
+
+    def restart(self) -> None:
+        """Forget the single blocks. How much blocks vary in general still holds."""
+        for model in (self.formation, self.dissolution):
+            model.keep(np.zeros(len(model.peaks), bool))
+
+
+def _block_sums(cells: Floats, axes: Axes, pairs: Ints) -> Floats:
+    """Sum nodes x axes into the given blocks. Each edge is in the cells twice, once from each end."""
+    sums = axes.by_home(cells).reshape(axes.count, axes.roles, axes.count).sum(axis=1)
+    one, other = pairs.T
+    blocks: Floats = np.round((sums[one, other] + sums[other, one] * (one != other)) / 2, 6)
+    return blocks
+
+
+def _reading(
+    symptom: Symptom, surprise: Floats, tested: Mask, counts: Floats, forecast: Forecast, pairs: Ints, edges: Edges
+) -> Reading:
+    return Reading(
+        symptom=symptom,
+        trials=int(tested.sum()),
+        surprise=surprise[tested],
+        material=np.abs(counts - forecast.mean)[tested] >= LEAST_EDGES,
+        observed=np.ceil(counts[tested]),
+        expected=forecast.usual[tested],
+        subjects=pairs[tested],
+        relative=forecast.mean[tested],
+        counted=lambda: (edges, None),
+    )

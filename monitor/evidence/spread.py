@@ -1,0 +1,154 @@
+"""How widely the nodes' displacements are spread: over the whole network, and within each community.
+
+Many nodes may each move a little, in different directions, so that no one of them and no total stands out. Over the
+network that is the paper's network statistic, with each node scaled by its own noise. Within a community it is a split.
+Real networks never fit the model exactly, so each statistic is compared with its own past.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edgetide.core.arrays import Floats, Ints, Mask, padded, ratio
+from edgetide.core.conventions import ENOUGH, HARMLESS
+from edgetide.core.edges import ends, loops
+from edgetide.core.levels import COUNT, Level, no_levels
+from edgetide.core.rates import Forecast
+from edgetide.core.running import Pooled
+from edgetide.core.splits import displacements, divergence, fission
+from edgetide.core.tails import student_above
+from edgetide.core.transition import Channel
+from edgetide.monitor.evidence.reading import Check, Examination, Reading, Symptom
+from edgetide.monitor.normal.model import Expectation
+from edgetide.monitor.normal.observation import Observation
+
+_NETWORK, _SPLIT = Check("displacement", weight=1), Check("split")
+_VERBS: dict[Channel, str] = {"formation": "formed", "dissolution": "lost"}
+SCATTERED: dict[Channel, Symptom] = {
+    channel: Symptom(
+        _NETWORK,
+        "displacement",
+        channel,
+        f"Across the network, {{observed}} vertices {verb} far more or far fewer edges than expected; {{usual}}",
+        ("embedding",),
+    )
+    for channel, verb in _VERBS.items()
+}
+DIVERGED = Symptom(
+    _SPLIT,
+    "split",
+    None,
+    "{who} split: {observed} of its members turned away from the others, towards different groups",
+    ("embedding",),
+    community="split",
+)
+DIVIDED = Symptom(
+    _SPLIT,
+    "split",
+    None,
+    "{who} split in two: {observed} edges formed or dissolved between its parts; {usual}",
+    ("embedding",),
+    community="split",
+)
+
+
+@dataclass
+class Spread:
+    pasts: dict[str, Floats] = field(default_factory=dict)  # a table of levels of log values, for each statistic
+    far_share: Pooled = field(default_factory=Pooled)  # of nodes
+    version: int = 0  # of the partition that the splits' pasts belong to
+
+    def examine(self, window: Observation, expected: Expectation) -> Examination:
+        found = Examination()
+        if self.version != expected.partition.version:
+            self.pasts = {name: table for name, table in self.pasts.items() if name in SCATTERED}
+            self.version = expected.partition.version
+        self._network("formation", window.formed, expected.formed, expected.residents, found)
+        self._network("dissolution", window.lost, expected.lost, expected.residents, found)
+        if expected.axes.count > 2:
+            self._divergence(expected, found)
+        if expected.axes.count > 1:
+            self._fission(window, expected, found)
+        return found
+
+    def restart(self) -> None:
+        self.pasts = {}
+
+    def _network(self, channel: Channel, counts: Floats, forecast: Forecast, among: Mask, found: Examination) -> None:
+        nodes = np.flatnonzero(among & (forecast.mean > 0))
+        scores = forecast.standard_scores(counts)[nodes]
+        statistic = ratio(np.minimum(scores**2, (2 * HARMLESS) ** 2).sum(keepdims=True), len(nodes))
+        tested, surprise = self._against_past(channel, statistic, np.array([len(nodes)]), found)
+        far = nodes[(np.abs(scores) > HARMLESS) & (np.abs(counts - forecast.mean)[nodes] > HARMLESS)]
+        found.updates.append(lambda: self.far_share.add(len(far), len(nodes)))
+        if len(tested):
+            reading = Reading(
+                symptom=SCATTERED[channel],
+                trials=1,
+                surprise=surprise,
+                material=np.array([len(far) >= max(ENOUGH / 2, len(nodes) / 12)]),
+                observed=np.array([float(len(far))]),
+                expected=np.array([len(nodes) * self.far_share.value()]),
+                counted=lambda: (loops(far), None),
+            )
+            found.readings.append(reading)
+
+    def _divergence(self, expected: Expectation, found: Examination) -> None:
+        axes = expected.axes
+        moves = np.hstack([displacements(each.observed, each.expected, axes) for each in expected.projections.values()])
+        split, directions = divergence(moves, axes, expected.residents)
+        tested, surprise = self._against_past("divergence", split.statistic[:-1], split.members[:-1], found)
+        turned = np.bincount(axes.of_node, np.abs(split.side) > HARMLESS, axes.count)[tested].astype(float)
+        reading = Reading(
+            symptom=DIVERGED,
+            trials=len(tested),
+            surprise=surprise,
+            material=turned >= np.maximum(split.members[tested] / 4, ENOUGH / 2),  # a few are reassignments
+            observed=turned,
+            expected=np.zeros(len(tested)),
+            subjects=tested[:, None],
+            formation_share=(directions[tested, : axes.count] ** 2).sum(axis=1),
+        )
+        found.readings.extend([reading] if len(tested) else [])
+
+    def _fission(self, window: Observation, expected: Expectation, found: Examination) -> None:
+        labels, count = expected.axes.of_node, expected.axes.count
+        one, other = ends(window.changed)
+        inside = np.flatnonzero(labels[one] == labels[other])
+        split = fission(window.changed[inside], labels, count)
+        tested, surprise = self._against_past("fission", split.statistic[:-1], split.members[:-1], found)
+        home, sides = labels[one[inside]], np.stack([split.side[one[inside]] > 0, split.side[other[inside]] > 0])
+        across, formed = sides[0] != sides[1], inside < len(window.transition.formation)
+        edges, on_one_side = np.bincount(home, minlength=count), np.bincount(home, sides.mean(axis=0), count)
+        held_apart = np.where(across, -1.0, 1.0)
+        reading = Reading(
+            symptom=DIVIDED,
+            trials=len(tested),
+            surprise=surprise,
+            observed=np.bincount(home, across, count)[tested].astype(float),
+            expected=(2 * on_one_side * (1 - ratio(on_one_side, edges)))[tested],
+            subjects=tested[:, None],
+            formation_share=ratio(np.bincount(home, held_apart * formed, count), np.bincount(home, held_apart, count))[
+                tested
+            ],
+        )
+        found.readings.extend([reading] if len(tested) else [])
+
+    def _against_past(self, name: str, statistic: Floats, nodes: Floats, found: Examination) -> tuple[Ints, Floats]:
+        """Return the subjects that can be judged and their surprise, and add the update of their past to `found`.
+
+        A statistic of n nodes has a relative noise of about 1 / sqrt(n), however steady its past has been.
+        """
+        table = padded(self.pasts.get(name, no_levels()), len(statistic))
+        measured: Mask = (nodes >= ENOUGH) & (statistic > 0)
+        logs, noise = np.log(np.maximum(statistic[measured], 0.5)), 1 / np.sqrt(nodes[measured])
+        level = Level.of(table[measured], mean=logs, within=noise**2, between=1.0, least=noise / 2)
+
+        def update() -> None:
+            self.pasts[name] = table.copy()
+            self.pasts[name][measured] = level.updated(logs)
+
+        found.updates.append(update)
+        settled = level.table[:, COUNT] >= ENOUGH
+        scores = level.standard_scores(logs)[settled]
+        return np.flatnonzero(measured)[settled], student_above(scores, level.table[settled, COUNT].astype(float))

@@ -1,0 +1,194 @@
+"""What the engine remembers of a network, and the rules for which windows and which nodes it learns from.
+
+A normal window teaches everything. In an anomalous one the blamed nodes are left out and the others go on learning,
+unless the change is of the whole network. A change that lasts is learned as the new baseline.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edgetide.core.arrays import Mask, padded
+from edgetide.core.edges import Edges, at_any_node, degrees, no_edges, nodes_per_vertex, renumbered, touching_any
+from edgetide.monitor.alerts.attribution import Attribution
+from edgetide.monitor.alerts.habits import Habits
+from edgetide.monitor.alerts.incidents import Incident, Incidents
+from edgetide.monitor.alerts.score import Swelling
+from edgetide.monitor.alerts.severity import severity_of
+from edgetide.monitor.alerts.verdict import Judge, Verdict
+from edgetide.monitor.evidence import Evidence
+from edgetide.monitor.evidence.reading import Examination, Reading
+from edgetide.monitor.normal.baseline import FIRST_REFITS, Baseline, Layer
+from edgetide.monitor.normal.embedder import Embedded
+from edgetide.monitor.normal.model import Expectation, NormalModel
+from edgetide.monitor.normal.observation import Observation
+from edgetide.monitor.normal.partition import given_labels, read_groups
+from edgetide.monitor.settings import Settings
+from edgetide.monitor.stream.silence import Silence
+from edgetide.monitor.stream.vertices import Vertices
+
+LONG_MEMORY = 500  # windows for which a pair or an absent vertex is remembered, or four seasons if that is longer
+
+
+@dataclass
+class EngineState:
+    """All that the engine has learned about one network. This is what is saved."""
+
+    vertices: Vertices = field(default_factory=Vertices)
+    before: Edges | None = None  # the last snapshot; None when no transition may start from it
+    silence: Silence = field(default_factory=Silence)
+    baseline: Baseline = field(default_factory=Baseline)
+    normal: NormalModel = field(default_factory=NormalModel)
+    evidence: Evidence = field(default_factory=Evidence)
+    judge: Judge = field(default_factory=Judge)
+    swelling: Swelling = field(default_factory=Swelling)
+    habits: Habits = field(default_factory=Habits)
+    incidents: Incidents = field(default_factory=Incidents)
+    windows_seen: int = 0  # with data
+    windows_learned: int = 0
+    is_refit_due: bool = False  # the embedding has to be fitted before the next window is judged
+
+
+@dataclass(frozen=True)
+class Judged:
+    """One window, with all that was made of it."""
+
+    window: Observation
+    expected: Expectation
+    examination: Examination
+    verdict: Verdict
+    found: Attribution | None = None  # the causes to report; None for a normal window, and during warm-up
+    habitual: tuple[int, ...] = ()  # nodes that did as they do at this time; it must not become normal at other times
+    is_habit: bool = False  # there was nothing else
+
+
+class Learner:
+    def __init__(self, settings: Settings, state: EngineState) -> None:
+        self._settings, self._state = settings, state
+        self._roles, self._groups = nodes_per_vertex(settings.directed), read_groups(settings.groups)
+        self.long_memory = max(LONG_MEMORY, 4 * settings.season_windows)
+
+    def refit_if_due(self) -> None:
+        """Fit the embedding and the communities anew, if their time has come."""
+        state = self._state
+        if not state.is_refit_due:
+            return
+        labels, names = given_labels(state.vertices.ids, self._groups) if self._groups else (None, [])
+        usual = None if state.baseline.is_recount_due else len(state.normal.partition.names)
+        state.normal.refit(
+            [transition.formation for transition in state.baseline.recent()],
+            size=self._roles * len(state.vertices),
+            roles=self._roles,
+            count=self._settings.communities or usual or None,
+            given=None if labels is None else (np.repeat(labels, self._roles), names),
+        )
+        state.is_refit_due = False
+
+    def learn(self, judged: Judged, embedded: Embedded | None, paged: bool) -> list[int]:
+        """Learn from a window, and return the earlier windows that the stationarity check dropped from the baseline."""
+        state, window, found = self._state, judged.window, judged.found
+        warming_up = state.windows_learned < self._settings.warmup
+        self._calibrate(judged, paged)
+        relearning = any(incident.relearning for incident in state.incidents.open)
+        blamed = _mask(
+            [node for each in state.incidents.open if not each.relearning for node in each.nodes], window.size
+        )
+        if blamed.any():
+            state.normal.delay.blame(blamed, until=window.index)
+        if found and found.is_broad and not relearning:
+            return []
+        state.normal.update(
+            window, judged.expected, nodes=~blamed & ~_mask(list(judged.habitual), window.size), warming_up=warming_up
+        )
+        if found and not relearning:
+            return []
+        for update in judged.examination.updates:
+            update()
+        state.windows_learned += 1
+        return self._extend_baseline(window, embedded) if len(window.before) else []
+
+    def pass_window(self, readings: list[Reading], size: int) -> list[Incident]:
+        """Start to learn the incidents that have lasted, and return those that have ended."""
+        state = self._state
+        for incident in state.incidents.open:
+            if incident.anomalous >= self._settings.relearn_after and not incident.relearning:
+                incident.relearning = 1
+                self._relearn(incident, size)
+        ended = state.incidents.pass_window(readings, most_relearning=self._settings.history)
+        for incident in ended:
+            state.evidence.clear(_mask([*incident.nodes, *incident.bystanders], size))
+        return ended
+
+    def move_on(self, edges: Edges, has_events: bool, is_whole: bool) -> None:
+        """Remember a snapshot, and forget the vertices that are long gone or were only ever seen in anomalies."""
+        state, settings = self._state, self._settings
+        state.before = edges if is_whole else None
+        if not has_events:
+            return
+        state.windows_seen += 1
+        count = len(state.vertices)
+        present = at_any_node(degrees(edges, self._roles * count), settings.directed)
+        state.vertices.last_seen = np.where(present, state.windows_seen, state.vertices.last_seen)
+        learned = at_any_node(padded(state.normal.known, self._roles * count), settings.directed)
+        crowded = count > 0.9 * settings.max_vertices
+        patience = np.where(learned, settings.history if crowded else self.long_memory, 0 if crowded else 2)
+        gone = state.windows_seen - state.vertices.last_seen > patience
+        if gone.sum() > (0.01 if crowded else 0.1) * count:  # renumbering rewrites the state, so it is done in bulk
+            self._keep(~gone)
+
+    def ignore(self, vertices: Mask) -> None:
+        """Drop vertices that --ignore now leaves out. Their partners and the totals will be lower, and start anew."""
+        if not vertices.any():
+            return
+        state, nodes = self._state, np.repeat(vertices, self._roles)
+        pairs = state.normal.partners.pairs.keys
+        pairs = pairs if state.before is None else np.concatenate([pairs, state.before])
+        partners = degrees(pairs[touching_any(pairs, nodes)], len(nodes)) > 0
+        state.normal.relearn_amounts(partners, pairs=no_edges())
+        state.evidence.clear(partners)
+        state.evidence.restart()
+        self._keep(~vertices)
+
+    def _calibrate(self, judged: Judged, paged: bool) -> None:
+        """Scores of the first windows say more about the models than about the stream, and are not recorded."""
+        state, verdict, index = self._state, judged.verdict, judged.window.index
+        if state.windows_learned < FIRST_REFITS[0] or judged.is_habit:
+            return
+        if judged.found is None:
+            state.judge.update(verdict, index)
+        elif paged:
+            state.judge.record_page(verdict, index, since=judged.found.since(index))
+
+    def _extend_baseline(self, window: Observation, embedded: Embedded | None) -> list[int]:
+        state, settings = self._state, self._settings
+        layer = Layer(window.index, window.transition, window.node_volume.astype(np.float32))
+        dropped = state.baseline.add(layer, embedded, settings.history)
+        state.is_refit_due = state.baseline.is_refit_due
+        return dropped
+
+    def _relearn(self, incident: Incident, size: int) -> None:
+        """Discount what the incident has made out of date, and no more, so that the rest stays as sharp as it was."""
+        state, culprits = self._state, _mask(incident.nodes, size) | incident.broad
+        touched = culprits | _mask(incident.bystanders, size)
+        pairs = state.normal.volumes.pairs.keys if incident.broad else state.evidence.suspect_pairs(culprits)
+        state.normal.relearn_amounts(touched, pairs)
+        if incident.broad or "formation" in incident.channels:
+            state.normal.relearn_partners(culprits)
+        state.evidence.clear(touched)
+        if incident.broad or severity_of(incident.extent / incident.anomalous) != "minor":
+            state.evidence.restart()
+        if incident.broad:
+            state.baseline.learned = 0
+
+    def _keep(self, vertices: Mask) -> None:
+        state, nodes = self._state, np.repeat(vertices, self._roles)
+        state.vertices.keep(vertices)
+        state.before = None if state.before is None else renumbered(state.before, nodes)
+        for part in (state.baseline, state.normal, state.evidence, state.swelling, state.habits, state.incidents):
+            part.keep(nodes)
+
+
+def _mask(nodes: list[int], size: int) -> Mask:
+    mask = np.zeros(size, bool)
+    mask[nodes] = True
+    return mask

@@ -1,0 +1,73 @@
+"""Holds each window back for a while before the pairs' histories and the volumes learn from it.
+
+Otherwise a new flood or a new partner would become its own normal before the evidence against it had added up. The
+nodes that are blamed in the meantime are left out of what is learned.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from edgetide.core.arrays import Floats, Ints, Mask, kept_rows, padded
+from edgetide.core.edges import Edges, renumbered, within
+from edgetide.core.running import Slot
+
+DELAY = 12  # windows; the time within which a lasting incident is meant to be found
+DEGREE, FORMED, NOVEL, TO_NEWCOMERS, VOLUME, MEAN_LOG = range(6)  # the columns of a sample's `nodes`
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sample:
+    """What is to be learned from one window."""
+
+    index: int
+    part: Slot | None
+    edges: Edges
+    began: Mask  # the edge formed in this window
+    logs: Floats  # of each edge's volume; NaN if it has none
+    sizes: Floats  # the log of each edge's volume per event; NaN where that is unknown or says nothing
+    dissolved: Edges
+    nodes: Floats
+
+    def only(self, places: Ints | Mask) -> "Sample":
+        return replace(
+            self, edges=self.edges[places], began=self.began[places], logs=self.logs[places], sizes=self.sizes[places]
+        )
+
+    def among(self, nodes: Mask) -> "Sample":
+        return replace(
+            self.only(within(self.edges, nodes)),
+            edges=renumbered(self.edges, nodes),
+            dissolved=renumbered(self.dissolved, nodes),
+            nodes=kept_rows(self.nodes, nodes),
+        )
+
+
+@dataclass
+class DelayLine:
+    waiting: list[Sample] = field(default_factory=list)
+    released: int = 0
+    blamed_until: Floats = field(default_factory=lambda: np.zeros(0))  # for each node, the index of a window
+
+    def push(self, sample: Sample) -> Iterator[tuple[Sample, Mask]]:
+        """Queue a window, and yield those that have waited long enough, each with a mask of its innocent nodes.
+
+        The delay grows to its full length during warm-up, as a young model cannot afford to wait so long.
+        """
+        self.waiting.append(sample)
+        size = len(sample.nodes)
+        while len(self.waiting) > min(DELAY, self.released // 2):
+            due = self.waiting.pop(0)
+            innocent = padded(self.blamed_until, size, -np.inf) < due.index
+            self.released += 1
+            due = due if innocent.all() else due.only(within(due.edges, innocent))
+            yield replace(due, nodes=padded(due.nodes, size)), innocent
+
+    def blame(self, nodes: Mask, until: float) -> None:
+        """Keep these nodes out of every window up to the index `until` that has not been learned yet."""
+        self.blamed_until = np.where(nodes, until, padded(self.blamed_until, len(nodes), -np.inf))
+
+    def keep(self, nodes: Mask) -> None:
+        self.waiting = [sample.among(nodes) for sample in self.waiting]
+        self.blamed_until = kept_rows(self.blamed_until, nodes)

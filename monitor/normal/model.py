@@ -1,0 +1,211 @@
+"""The model of what is normal on a network, and what it expects of one window. docs/method.md gives the formulas.
+
+It has three parts: how many edges each node forms and loses, with whom, and how much volume they carry.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from edgetide.core.affinity import Affinity
+from edgetide.core.arrays import Floats, Ints, Mask, kept_rows, largest, padded, ratio
+from edgetide.core.communities import Graph, directions_clear_of_noise, spectral_communities
+from edgetide.core.conventions import PRIOR, PSEUDOCOUNT
+from edgetide.core.edges import Edges, both_ways, ends, locate, no_edges, summed
+from edgetide.core.pair_table import MAX_PAIRS
+from edgetide.core.positions import Axes, Positions
+from edgetide.core.rates import Forecast, RateModel
+from edgetide.core.running import MEMORY, OUTDATED_WEIGHT
+from edgetide.monitor.normal.delay import DelayLine, Sample
+from edgetide.monitor.normal.observation import Observation
+from edgetide.monitor.normal.partition import Partition
+from edgetide.monitor.normal.partners import FORMED, LOST, Choices, PairForecast, Partners, survivals_and_losses
+from edgetide.monitor.normal.volumes import VolumeForecast, Volumes
+
+LEAST_FREE = 0.05  # even a node that has all of its usual edges may form another
+PROFILES_EVERY = 10  # windows; the profiles of communities change slowly, and take a pass over all positions to fit
+
+
+@dataclass(frozen=True)
+class Projection:
+    """One channel's edges and their expectation, each as nodes x axes. The difference is the nodes' displacement."""
+
+    observed: Floats
+    expected: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Expectation:
+    """What the model expects of one window, given the previous snapshot."""
+
+    known: Mask
+    residents: Mask  # known nodes with an edge in this window or the last; the counts say nothing of absences
+    axes: Axes
+    partition: Partition
+    positions: Positions
+    coordinates: Floats
+    formed: Forecast
+    lost: Forecast
+    projections: dict[str, Projection]  # by channel
+    pairs: PairForecast
+    volume: VolumeForecast
+    volumes: Volumes
+
+
+@dataclass
+class NormalModel:
+    formations: RateModel = field(default_factory=RateModel)
+    dissolutions: RateModel = field(default_factory=RateModel)
+    partition: Partition = field(default_factory=Partition)
+    positions: Positions = field(default_factory=Positions)
+    partners: Partners = field(default_factory=Partners)
+    volumes: Volumes = field(default_factory=Volumes)
+    delay: DelayLine = field(default_factory=DelayLine)
+    known: Mask = field(default_factory=lambda: np.zeros(0, bool))  # the nodes that have been learned from
+
+    def expect(self, window: Observation) -> Expectation:
+        axes, known = self._axes(window.size, window.roles), padded(self.known, window.size)
+        residents = known & (window.degree_before + window.formed > 0)
+        coordinates = self.positions.coordinates(axes)
+        pairs = self.partners.forecast(window, axes, coordinates, self.positions.dissolution_chances())
+        free = residents * np.maximum(pairs.free, LEAST_FREE)
+        formed = self.formations.forecast(window.formed, free, window.part, prior=PSEUDOCOUNT)
+        at_risk = axes.project(window.before, pairs.dissolution)
+        exposure = at_risk.sum(axis=1, dtype=float)
+        lost = self.dissolutions.forecast(window.lost, exposure, window.part, prior=PRIOR, trials=window.degree_before)
+        projections = {
+            "formation": Projection(
+                observed=axes.project(window.transition.formation),
+                expected=coordinates * formed.mean.astype(np.float32)[:, None],
+            ),
+            "dissolution": Projection(
+                observed=axes.project(window.transition.dissolution),
+                expected=at_risk * ratio(lost.mean, exposure).astype(np.float32)[:, None],
+            ),
+        }
+
+        return Expectation(
+            known=known,
+            residents=residents,
+            axes=axes,
+            partition=self.partition,
+            positions=self.positions,
+            coordinates=coordinates,
+            formed=formed,
+            lost=lost,
+            projections=projections,
+            pairs=pairs,
+            volume=self.volumes.forecast(window),
+            volumes=self.volumes,
+        )
+
+    def update(self, window: Observation, expected: Expectation, nodes: Mask, warming_up: bool) -> None:
+        """Learn a window for the given nodes. Counts take it in at once, and pairs and volumes after a delay.
+
+        Positions learn from every node. One window hardly moves them, and a node that keeps turning elsewhere has
+        moved.
+        """
+        expected.formed.update(nodes)
+        expected.lost.update(nodes)
+        expected.pairs.update()
+        self._update_positions(window, expected.axes, expected.pairs.reliance)
+        self.known = expected.known | (nodes & (window.degree > 0))
+        self.volumes.raise_peaks(window)
+        for sample, innocent in self.delay.push(self._sample(window, expected.pairs.formed)):
+            self.partners.learn(sample, innocent, window.long_memory)
+            self.volumes.learn(sample, innocent, window.long_memory, trusted=warming_up)
+
+    def refit(
+        self, recent: list[Edges], size: int, roles: int, count: int | None, given: tuple[Ints, list[str]] | None
+    ) -> None:
+        """Embed the remembered pairs anew, and place every node on the axes of the communities found.
+
+        `recent` holds the baseline's formation layers, which supply the pairs that a large network has no room to
+        remember. `count` fixes the number of communities, and `given` is a partition to use in place of any found.
+        """
+        pairs = self.partners.pairs
+        others = np.concatenate([no_edges(), *(layer[~locate(pairs.keys, layer)[1]] for layer in recent)])
+        weights = np.concatenate([pairs.rows[:, FORMED], np.ones(len(others), np.float32)])
+        edges, formed = summed(*ends(np.concatenate([pairs.keys, others])), weights, size)
+        if given:
+            self.partition.adopt(*given)
+        if len(edges):
+            votes = np.minimum(formed, np.quantile(formed, 0.9)).astype(float)  # a few pairs must not cast them all
+            graph = Graph(edges, np.sqrt(formed), votes=votes, size=size, bipartite=roles > 1)
+            self.partners.affinity = Affinity.fit(graph)
+            if not given:
+                clear = count or directions_clear_of_noise(graph)
+                self.partition.adopt(spectral_communities(graph, count, usual=len(self.partition.names), clear=clear))
+        axes, trials = self._axes(size, roles), survivals_and_losses(pairs.rows)
+        reliance = self.partners.reliance(trials)
+        self.positions.fit(
+            axes,
+            formed=axes.project(edges, formed),
+            lost=axes.project(pairs.keys, pairs.rows[:, LOST] * reliance),
+            held=axes.project(pairs.keys, trials * reliance),
+        )
+
+    def relearn_amounts(self, nodes: Mask, pairs: Edges) -> None:
+        """Let the next windows set these nodes' counts and volumes, and these pairs' volumes."""
+        self.formations.rates.discount(nodes)
+        self.dissolutions.rates.discount(nodes)
+        self.volumes.forget(nodes, pairs)
+        self.delay.blame(nodes, until=-np.inf)
+
+    def relearn_partners(self, nodes: Mask) -> None:
+        """Let the next windows outweigh what is known of these nodes' partners and positions."""
+        factor = OUTDATED_WEIGHT / MEMORY
+        self.partners.discount(nodes, factor)
+        scale = np.where(nodes, factor, 1).astype(np.float32)
+        self.positions.formed = padded(self.positions.formed, len(nodes)) * scale[:, None]
+        if nodes.all():
+            self.delay = DelayLine()
+
+    def keep(self, nodes: Mask) -> None:
+        self.known = kept_rows(self.known, nodes)
+        for part in (
+            self.formations,
+            self.dissolutions,
+            self.partition,
+            self.positions,
+            self.partners,
+            self.volumes,
+            self.delay,
+        ):
+            part.keep(nodes)
+
+    def _axes(self, size: int, roles: int) -> Axes:
+        return Axes.of(self.partition.of(size), communities=len(self.partition.names), roles=roles)
+
+    def _sample(self, window: Observation, choices: Choices) -> Sample:
+        """Return what a window leaves to be learned. Of a very large one, the remembered and heaviest edges stay."""
+        chooser, pairs = both_ways(window.transition.formation)[0], self.partners.pairs.keys
+        novel, to_newcomers = (np.bincount(chooser, each, window.size) for each in (choices.novel, choices.to_newcomer))
+        columns = [window.degree, window.formed, novel, to_newcomers, window.node_volume, window.node_logs]
+        sample = Sample(
+            index=window.index,
+            part=window.part,
+            edges=window.edges,
+            began=~locate(window.before, window.edges)[1],
+            logs=window.log_volume,
+            sizes=window.log_sizes,
+            dissolved=window.transition.dissolution,
+            nodes=np.stack(columns, axis=1, dtype=np.float32),
+        )
+        if len(window.edges) + len(window.before) <= MAX_PAIRS:
+            return sample
+        kept = np.sort(largest(np.where(locate(pairs, window.edges)[1], np.inf, window.volume), MAX_PAIRS))
+        return replace(sample.only(kept), dissolved=sample.dissolved[locate(pairs, sample.dissolved)[1]])
+
+    def _update_positions(self, window: Observation, axes: Axes, reliance: Floats) -> None:
+        """Add a window. An edge teaches the low-rank chance of dissolving as far as its forecast relied on that."""
+        dissolved = np.searchsorted(window.before, window.transition.dissolution)
+        self.positions.update(
+            axes,
+            formed=axes.project(window.transition.formation),
+            lost=axes.project(window.transition.dissolution, reliance[dissolved]),
+            held=axes.project(window.before, reliance),
+            memory=window.long_memory,
+        )
+        if window.index % PROFILES_EVERY == 0:
+            self.positions.fit_profiles(axes)
