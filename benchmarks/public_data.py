@@ -113,7 +113,7 @@ def darpa_rows(data):
 def main():
     if data := public_data():
         (ROOT / "build").mkdir(exist_ok=True)
-        table("DARPA 1998, AUC", ["Score", "50+ attack events", "50+ attacked pairs"], darpa_rows(data))
+        table("DARPA 1998, AUC", ["Score", "50+ attack events", "50+ attacked pairs"], list(darpa_rows(data)))
         table(
             "Workplace",
             ["Settings", "Scans named", "Other anomaly pages", "No-data pages", "Windows judged"],

@@ -72,7 +72,7 @@ class ScoreHistory:
     paged: Mask = field(default_factory=lambda: np.empty(0, bool))
 
     def add(self, score: float, window: int, paged: bool) -> None:
-        self.scores = np.append(self.scores[1 - HISTORY :], np.float32(score))
+        self.scores = np.append(self.scores[1 - HISTORY :], np.float32(min(score, float(np.finfo(np.float32).max))))
         self.windows = np.append(self.windows[1 - HISTORY :], window)
         self.paged = np.append(self.paged[1 - HISTORY :], paged)
 

@@ -57,9 +57,7 @@ def vertex_reference(baseline: Floats, exact: bool) -> Floats:
 
 
 def _lengths(rows: Floats) -> Floats:
-    """Return the length of each row, overwriting `rows`. A product with ones sums short rows faster than `sum`."""
-    squares = np.square(rows, out=rows).reshape(-1, rows.shape[-1])
-    lengths: Floats = np.sqrt(squares @ np.ones(rows.shape[-1], rows.dtype)).reshape(rows.shape[:-1])
+    lengths: Floats = np.sqrt(np.einsum("...i,...i->...", rows, rows))
     return lengths
 
 

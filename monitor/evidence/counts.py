@@ -91,6 +91,7 @@ def _as_crowd(alone: Reading) -> Reading:
     rows, evidence = crowd(np.log(FAINT) + (1 - FAINT) * alone.surprise, alone.trials)
     return replace(
         alone,
+        symptom=replace(alone.symptom, kinds=("activity", "embedding")),  # it is a sum of displacements over nodes
         trials=0,
         surprise=evidence + np.log(max(alone.trials, 1)),
         observed=alone.observed[rows],
