@@ -1,7 +1,18 @@
 import importlib
 import sys
 
-STUDIES = ("paper", "detection", "incidents", "public_data", "reading", "speed", "throughput", "crashes", "soak")
+STUDIES = (
+    "paper",
+    "detection",
+    "incidents",
+    "public_data",
+    "reading",
+    "speed",
+    "throughput",
+    "crashes",
+    "cluster",
+    "soak",
+)
 
 if unknown := set(sys.argv[1:]) - set(STUDIES):
     sys.exit(f"No study called {', '.join(unknown)}. There are: {', '.join(STUDIES)}")

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 
 from edgetide.connectors.events.rows import REASONS
 
@@ -37,18 +37,22 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "windows_total": (("network",), "Windows closed."),
     "baseline_dropped_total": (("network",), "Transitions that the stationarity check dropped from the baseline."),
     "events_total": ((), "Valid events read."),
-    "events_late_total": ((), "Events that came after their window's grace period."),
+    "events_late_total": ((), "Events left out for coming after their window's grace period."),
+    "events_counted_late_total": ((), "Late events that were counted in the window in which they arrived."),
+    "events_ahead_total": ((), "Events dated well ahead of the rest of their partition."),
     "events_skipped_total": ((), "Rows that are no edge, such as summaries."),
     "events_rejected_total": (("reason",), "Lines or messages that could not be used."),
     "over_limit_total": (("limit",), "Events or edges left out because of a limit."),
     "messages_lost_total": ((), "Offsets that were deleted from the topic before they were read."),
     "state_save_failures_total": ((), "Saves of the state that failed."),
     "lag_messages": ((), "Offsets not yet read, over this worker's partitions."),
+    "uncommitted_messages": ((), "Offsets that a producer's open transaction keeps this worker from reading."),
     "info": (("url",), "Always 1: where this worker's page is."),
     "phase": (("phase",), "1 for what the worker is doing."),
     "loop_timestamp_seconds": ((), "When the main loop last turned."),
 }
 Sample = tuple[str, tuple[str, ...], float]  # a name in METRICS, label values, and the value
+Buckets = tuple[list[tuple[str, float]], float]  # each upper bound with the count up to it, and the sum of all values
 
 
 @dataclass
@@ -70,8 +74,8 @@ class Counters:
 
 
 class Metrics:
-    def __init__(self, samples: Callable[[], Iterable[Sample]]) -> None:
-        self._samples = samples
+    def __init__(self, samples: Callable[[], Iterable[Sample]], lateness: Callable[[], Buckets]) -> None:
+        self._samples, self._lateness = samples, lateness
         self.registry = CollectorRegistry()
         self.registry.register(self)
         ProcessCollector(registry=self.registry)
@@ -92,3 +96,6 @@ class Metrics:
         for name, labels, value in self._samples():
             families[name].add_metric(labels, value)
         yield from families.values()
+        buckets, total = self._lateness()
+        text = "How far events were behind their partition's clock."
+        yield HistogramMetricFamily("edgetide_event_lateness_seconds", text, buckets=buckets, sum_value=total)

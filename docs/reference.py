@@ -65,6 +65,7 @@ scrapes. The metrics cover the 20 latest incidents of each network, and up to 5 
 | Metric | Labels | Meaning |
 |---|---|---|
 | `edgetide_window_duration_seconds` | | A histogram of the time taken to judge one window. |
+| `edgetide_event_lateness_seconds` | | A histogram of how far events were behind their partition's clock. |
 """
 
 

@@ -4,7 +4,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -16,12 +16,15 @@ from edgetide.monitor.alerts.outcome import Outcome
 from edgetide.monitor.engine import Engine
 from edgetide.monitor.learning import EngineState
 from edgetide.monitor.settings import Settings
-from edgetide.monitor.stream.watermark import QUORUM, TRUSTED_STEP, Admitted, Watermark, followed, horizon
+from edgetide.monitor.stream.clock import QUORUM, Scale
+from edgetide.monitor.stream.timing import Timing
+from edgetide.monitor.stream.watermark import TRUSTED_STEP, Admitted, Watermark, followed, horizon
 from edgetide.monitor.stream.windows import OpenWindows
 
 DEFAULT_NETWORK = "default"
 LATEST_START = 3650 * DAY  # how far after the wall clock a simulated stream may start
 CLOCK_SKEW = 300  # seconds by which event time may always run ahead of the wall clock
+LONGEST_FLOW = DAY  # an event that is later than this has a wrong clock, or is being read a second time
 THREADS = ThreadpoolController()  # limits the numerical libraries to one thread while a window is judged
 
 
@@ -45,6 +48,7 @@ class Network:
         self.settings, self.name, self.state = settings, name, state or NetworkState()
         self.engine = Engine(settings, name, self.state.knowledge)
         self.left_out: Counter[str] = Counter()  # events, by reason: `late`, `stray_time` or a limit's name
+        self.timing, self._scale = Timing(), Scale(window=settings.length.seconds, grace=settings.grace_seconds)
         self._horizon, self._step = horizon(settings.length.seconds), TRUSTED_STEP * settings.length.seconds
 
     def feed(self, events: Events, lane: int = 0) -> None:
@@ -54,11 +58,15 @@ class Network:
         """
         plausible = events.time <= self._latest_plausible(events.time, lane)
         self.left_out["stray_time"] += len(events) - int(plausible.sum())
+        if not plausible.all():
+            self.timing.note_ahead(lane, events[~plausible], leads=events.time[~plausible] - time.time())
         watermark, events = self.state.watermark, events[plausible]
         if watermark.lane(lane).lost and len(events):
             watermark.lane(lane).lost = False
             watermark.incomplete_until = max(watermark.incomplete_until, float(np.median(events.time[:QUORUM])))
-        self._add_to_windows(watermark.lane(lane).admit(events, self._horizon))
+        admitted = watermark.lane(lane).admit(events, self._scale)
+        self.timing.note(lane, admitted, margin=max(2 * watermark.lane(lane).clock.tolerance(self._scale), CLOCK_SKEW))
+        self._add_to_windows(self._with_late_events_moved(admitted))
 
     def feed_and_advance(self, events: Events) -> Iterator[Outcome]:
         """Add events from a stream that has a single lane, and yield the outcomes of the windows that they close.
@@ -84,7 +92,7 @@ class Network:
         if awaited:
             watermark.follow(awaited)
         else:
-            watermark.time = watermark.trusted(self._step, time.time()) + idle_seconds
+            watermark.time = watermark.trusted(self._scale, time.time()) + idle_seconds
         self._release([number for number in watermark.lanes if number not in awaited])
         if watermark.time > -math.inf:
             yield from self._close(self.engine.calendar.index(watermark.time - self.settings.grace_seconds))
@@ -94,7 +102,7 @@ class Network:
         watermark = self.state.watermark
         self._release(list(watermark.lanes))
         for lane in watermark.lanes.values():
-            self.left_out["stray_time"] += len(lane.release(math.inf, -math.inf).events)
+            self.left_out["stray_time"] += len(lane.release(math.inf).events)
         if self.state.open.windows:
             last = max(self.state.open.windows)
             yield from self._close(last + 1, last)
@@ -113,18 +121,34 @@ class Network:
             reached = min(float(np.median(times[:QUORUM])), now + LATEST_START)
         return followed(max(now, reached), times, step)
 
+    def _with_late_events_moved(self, admitted: Admitted) -> Admitted:
+        """If late events are to be counted, date each at the time when it arrived. Very old ones are still dropped."""
+        if (self.settings.late or ("count" if self.state.watermark.has_flows else "drop")) == "drop":
+            return admitted
+        events, calendar = admitted.events, self.engine.calendar
+        arrivals = np.maximum(admitted.clocks, self.state.watermark.time)
+        moved = self.state.open.are_late(events.time, admitted.clocks, calendar, self._scale.grace)
+        moved &= arrivals - events.time <= max(LONGEST_FLOW, 2 * self._scale.window)
+        self.timing.counted_late += int(moved.sum())
+        return replace(admitted, events=replace(events, time=np.where(moved, arrivals, events.time)))
+
     def _parts(self, events: Events) -> Iterator[Events]:
         """Split events into slices so short that one slice cannot reach the limit on open windows by itself."""
         step = self.settings.max_open_windows // 2
         return (events[low : low + step] for low in range(0, len(events), step))
 
     def _release(self, lanes: list[int]) -> None:
-        """Put the events that these idle lanes still hold back into their windows, as no quorum will follow them."""
+        """Put the events that these idle lanes still hold back into their windows, and move their clocks on."""
         watermark = self.state.watermark
-        for lane in (watermark.lanes[number] for number in lanes if len(watermark.lanes[number].waiting)):
-            latest = watermark.latest()
-            released = lane.release(latest + self._horizon, watermark.trusted(self._step, time.time()))
-            self._add_to_windows(Admitted(released.events, np.maximum(released.clocks, latest - self._horizon)))
+        for lane in (watermark.lanes[number] for number in lanes):
+            reached = watermark.time
+            if len(lane.waiting):
+                latest, trusted = watermark.latest(), watermark.trusted(self._scale, time.time())
+                released = lane.release(max(latest, lane.clock.proposed) + self._horizon)
+                admitted = Admitted(released.events, np.maximum(released.clocks, latest - self._horizon))
+                self._add_to_windows(self._with_late_events_moved(admitted))
+                reached = released.events.time.max(initial=reached, where=released.events.time <= trusted)
+            lane.clock.catch_up(float(reached), self._scale)
 
     def _add_to_windows(self, admitted: Admitted) -> None:
         """Put admitted events into the open windows, and count those that are left out."""

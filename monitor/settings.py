@@ -101,6 +101,11 @@ class Settings(StructureSettings, WindowSettings):
         default=None,
         description="How long a window waits for late events. Unset: 1m, or one window if that is shorter.",
     )
+    late: Literal["drop", "count"] | None = Field(
+        default=None,
+        description="What becomes of an event that arrives after its window's grace: drop it, or count it in the "
+        "window that is then open. Unset: count for flow logs, and drop otherwise.",
+    )
     season: str | None = Field(
         default=None,
         description="Length of the traffic's cycle, such as 1d or 1w. "

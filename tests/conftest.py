@@ -18,7 +18,7 @@ settings.load_profile("seeded")
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "cluster" in item.fixturenames:  # one worker runs them all, so one broker serves
+        if "cluster" in item.fixturenames and not item.get_closest_marker("xdist_group"):  # so that one broker serves
             item.add_marker(pytest.mark.xdist_group("kafka"))
 
 

@@ -1,15 +1,18 @@
 """Real programs on loopback: workers, and topics on a real broker."""
 
+import contextlib
 import json
 import os
 import shutil
 import subprocess
 import sys
+import threading
 import time
 import urllib.error
 import urllib.parse
 import urllib.request
 import uuid
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
@@ -19,6 +22,8 @@ from deploy.broker.broker import free_port
 from edgetide.connectors.text.writer import as_json_lines
 
 EDGETIDE = [sys.executable, "-m", "edgetide.monitor"]
+QUICK = ["--save-every", "0.3s", "--idle", "3s"]
+UNATTENDED = set()  # monitors that nobody has waited for; if one fails, waiting for anything else is pointless
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -32,6 +37,8 @@ def eventually(check, seconds=120):
     deadline = time.monotonic() + seconds
     while not (result := check()):
         assert time.monotonic() < deadline, f"still false after {seconds} s"
+        for worker in UNATTENDED:
+            assert worker.poll() not in (1, 2), worker.log
         time.sleep(0.1)
     return result
 
@@ -67,6 +74,10 @@ class Worker(subprocess.Popen):
         ]
         return sum(s.value for s in samples if s.name == f"edgetide_{name}" and labels.items() <= s.labels.items())
 
+    def wait(self, timeout=None):
+        UNATTENDED.discard(self)
+        return super().wait(timeout)
+
     def stop(self):
         self.terminate()
         assert self.wait(60) == 0, self.log
@@ -91,6 +102,7 @@ class Processes:
         address = f"127.0.0.1:{free_port()}"
         worker = self.start(*EDGETIDE, *words, "--listen", address, **options)
         worker.url = f"http://{address}"
+        UNATTENDED.add(worker)
         return worker
 
     def prometheus(self, worker, **more):
@@ -115,6 +127,26 @@ class Processes:
                 print(process.args, process.log[-3000:])
 
 
+@contextlib.contextmanager
+def json_service(answer):
+    """The URL of a web service on loopback. `answer` takes a request, and returns its status and its JSON."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            status, content = answer(self)
+            self.send_response(status)
+            self.end_headers()
+            self.wfile.write(json.dumps(content).encode())
+
+        do_POST = do_GET
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
 class Prometheus:
     def __init__(self, url):
         self.url = url
@@ -129,8 +161,13 @@ class Cluster:
     def __init__(self, broker):
         self.broker, self.config = broker, {"bootstrap_servers": broker.address}
 
-    def topic(self, partitions=4):
-        return Topic(self, f"edges-{uuid.uuid4().hex[:8]}", partitions)
+    def topic(self, partitions=4, **more):
+        return Topic(self, f"edges-{uuid.uuid4().hex[:8]}", partitions, **more)
+
+    def create(self, name, partitions=1, replicas=1, config=None):
+        wanted = {"num_partitions": partitions, "replication_factor": replicas, "configs": config or {}}
+        with self.admin() as admin:
+            admin.create_topics({name: wanted}, wait_for_metadata=True)
 
     def admin(self):
         return KafkaAdminClient(**self.config)
@@ -156,10 +193,22 @@ class Cluster:
 
 
 class Topic:
-    def __init__(self, cluster, name, partitions):
-        self.cluster, self.name, self.partitions = cluster, name, partitions
-        with cluster.admin() as admin:
-            admin.create_topics({name: {"num_partitions": partitions}}, wait_for_metadata=True)
+    def __init__(self, cluster, name, partitions, **more):
+        self.cluster, self.name, self.partitions, self.state = cluster, name, partitions, f"{name}-{name}-state"
+        cluster.create(name, partitions, **more)
+
+    def grow(self, partitions):
+        with self.cluster.admin() as admin:
+            admin.create_partitions({self.name: partitions})
+            eventually(lambda: len(admin.describe_topics([self.name])[0]["partitions"]) == partitions)
+        self.partitions = partitions
+
+    def make_anew(self, partitions):
+        with self.cluster.admin() as admin:
+            admin.delete_topics([self.name])
+            eventually(lambda: self.name not in admin.list_topics())
+        self.cluster.create(self.name, partitions)
+        self.partitions = partitions
 
     def flags(self, brokers=None):
         own = ["--topic", self.name, "--alerts-topic", f"{self.name}-alerts", "--group", self.name]

@@ -36,6 +36,10 @@ def events_of(rows):
     )
 
 
+def parts(events, count):
+    return [events[rows] for rows in np.array_split(np.arange(len(events)), count)]
+
+
 def rows_of(events):
     return list(zip(events.time.tolist(), events.src.to_pylist(), events.dst.to_pylist(), strict=True))
 
@@ -96,3 +100,12 @@ def paper_events(model, count, plan, seed=0):
     rng, calendar = np.random.default_rng(seed), Calendar(Settings())
     windows = list(stream(latent.frames(model, count, plan, rng), calendar, calendar.index(START), rng))
     return Events.join([events for events, _ in windows]), {t: truth for t, (_, truth) in enumerate(windows) if truth}
+
+
+def with_fast_exporter(events, bunch, share, lead, seed=0):
+    """Insert bunches of events from the vertex `fast`, dated `lead` seconds ahead, as a `share` of all events."""
+    slots = np.arange(len(events) // (4 * bunch)) * 4 * bunch + 2 * bunch
+    count = max(1, round(share * len(events) / bunch))
+    places = np.repeat(np.random.default_rng(seed).choice(slots, count, replace=False), bunch)
+    fast = events_of([(time + lead, "fast", "collector") for time in events.time[places]])
+    return Events.join([events, fast])[np.argsort(np.r_[np.arange(len(events)), places - 0.5], kind="stable")]

@@ -38,6 +38,10 @@ def decode(batches: list[Rows], options: InputOptions, zone: tzinfo, problems: l
     return Decoded(Events.join([part.events for part in parts])[order], lines[order])
 
 
+def are_flows(batches: list[Rows]) -> bool:
+    return any(rows.fields.format.flows for rows in batches)
+
+
 def settled(options: InputOptions, batches: Callable[[], Iterator[Rows]]) -> InputOptions:
     """Return the options with the time format and the decimal mark filled in, by looking through the rows.
 

@@ -25,6 +25,7 @@ REASONS = {
     "bad_id": f"has an id that is not text or a number, or is over {MAX_ID_BYTES} bytes",
     "too_long": f"longer than {MAX_LINE_BYTES} bytes",
     "too_deep": f"nested more than {MAX_NESTING} deep",
+    "binary": "a binary message that cannot be read",
     "tombstone": "a message with no value",
     "bad_key": f"a message whose key is no network name of 1 to {MAX_ID_BYTES} bytes of UTF-8",
     "stray_time": "dated far from all other events",

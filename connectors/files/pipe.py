@@ -5,7 +5,7 @@ import queue
 import threading
 from datetime import tzinfo
 
-from edgetide.connectors.events.conversion import decode, settled
+from edgetide.connectors.events.conversion import are_flows, decode, settled
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import Problem
 from edgetide.connectors.text.compression import arriving
@@ -25,7 +25,7 @@ class Pipe:
         self._blocks: queue.Queue[bytes | Exception] = queue.Queue(16)
         self._parser: TextParser | None = None
         self._head = b""
-        self.ended = self._settled = False
+        self.ended = self.has_flows = self._settled = False
         source = io.BufferedReader(io.FileIO(descriptor, closefd=False), BLOCK_BYTES)
         threading.Thread(target=self._pump, args=(source,), daemon=True).start()
 
@@ -38,6 +38,7 @@ class Pipe:
         batches = self._parser.parse(block, problems) if self._parser else []
         if not self._settled and sum(len(rows.lines) for rows in batches) >= LEAST_LINES:
             self._options, self._settled = settled(self._options, lambda: iter(batches)), True
+        self.has_flows |= are_flows(batches)
         return decode(batches, self._options, self._zone, problems).events, problems
 
     def _pump(self, source: io.BufferedReader) -> None:

@@ -1,22 +1,16 @@
-"""Connects to the brokers, with TLS and SASL if asked, and keeps calls to them from hanging."""
+"""The settings of the connection to the brokers, with TLS and SASL if asked."""
 
-import logging
+import re
 import ssl
-import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
-from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
-from kafka import KafkaAdminClient, errors
 from pydantic import AfterValidator, Field, SecretStr, field_validator
 
+from edgetide.connectors.kafka.oauth import ClientCredentials, Tokens
+from edgetide.connectors.kafka.web_service import Url
 from edgetide.connectors.options import Options, read_secret
 from edgetide.core.errors import UsageError
-
-T = TypeVar("T")
-REFUSALS = (errors.SaslAuthenticationFailedError, errors.UnsupportedSaslMechanismError, errors.AuthorizationError)
 
 
 def _topic_name(name: str) -> str:
@@ -28,10 +22,6 @@ def _topic_name(name: str) -> str:
 Name = Annotated[str, AfterValidator(_topic_name)]
 
 
-class BrokerError(Exception):
-    """The brokers are unavailable, or this worker has lost its partitions. It should start over from saved state."""
-
-
 class ConnectionOptions(Options):
     """Kafka connection"""
 
@@ -41,12 +31,20 @@ class ConnectionOptions(Options):
     tls_ca: Path | None = Field(default=None, description="PEM file of the authorities to trust. Unset: the system's.")
     tls_cert: Path | None = Field(default=None, description="PEM file of the client's certificate.")
     tls_key: Path | None = Field(default=None, description="PEM file of its key, unencrypted.")
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = Field(
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] | None = Field(
         default=None, description="Use SASL."
     )
-    sasl_username: str | None = Field(default=None, description="SASL user.")
-    sasl_password: SecretStr | None = Field(default=None, description="SASL password.")
+    sasl_username: str | None = Field(default=None, description="SASL user, or OAuth client id.")
+    sasl_password: SecretStr | None = Field(default=None, description="SASL password, or OAuth client secret.")
     sasl_password_file: Path | None = Field(default=None, description="File that holds the SASL password.")
+    oauth_token_url: Url | None = Field(default=None, description="Endpoint that issues tokens for OAUTHBEARER.")
+    oauth_scope: str | None = Field(default=None, description="Scope to ask that endpoint for.")
+    oauth_token_file: Path | None = Field(
+        default=None, description="File that holds a token, in place of an endpoint. It is read at each login."
+    )
+    oauth_extension: list[str] = Field(
+        default=[], description="A SASL extension as KEY=VALUE, such as a managed cluster's logicalCluster."
+    )
 
     @field_validator("brokers")
     @classmethod
@@ -55,6 +53,19 @@ class ConnectionOptions(Options):
             if not host or "/" in host or not port.isdecimal() or not 0 < int(port) < 65536:
                 raise ValueError("write HOST:PORT, with commas between several")
         return brokers
+
+    @field_validator("oauth_extension")
+    @classmethod
+    def _pairs(cls, extensions: list[str]) -> list[str]:
+        if not all(re.fullmatch(r"[A-Za-z]+=[ -~]+", each) for each in extensions):
+            raise ValueError("write KEY=VALUE, with only letters in the key")
+        return extensions
+
+    def web_trust(self) -> ssl.SSLContext:
+        """Return the TLS context for a token endpoint or a schema registry. It trusts --tls-ca and the system."""
+        context = self._tls_context()
+        context.load_default_certs()
+        return context
 
     def client_config(self) -> dict[str, Any]:
         """Return the keyword arguments that every kafka-python client is created with."""
@@ -68,13 +79,35 @@ class ConnectionOptions(Options):
         if secure:
             config["ssl_context"] = self._tls_context()
         password = read_secret(self.sasl_password, self.sasl_password_file, "sasl-password-file")
-        if any(sasl := (self.sasl_mechanism, self.sasl_username, password)):
+        if self.sasl_mechanism == "OAUTHBEARER":
+            config |= {"sasl_mechanism": self.sasl_mechanism, "sasl_oauth_token_provider": self._tokens(password)}
+        elif self.oauth_token_url or self.oauth_token_file:
+            raise UsageError("an OAuth token is given but not used. Pass --sasl-mechanism OAUTHBEARER")
+        elif any(sasl := (self.sasl_mechanism, self.sasl_username, password)):
             if not all(sasl):
                 raise UsageError(
                     "SASL needs --sasl-mechanism, --sasl-username, and EDGETIDE_SASL_PASSWORD or --sasl-password-file"
                 )
             config |= dict(zip(("sasl_mechanism", "sasl_plain_username", "sasl_plain_password"), sasl, strict=True))
         return config
+
+    def _tokens(self, secret: str | None) -> Tokens:
+        extensions = dict(each.split("=", 1) for each in self.oauth_extension)
+        if self.oauth_token_file:
+            return Tokens(lambda: read_secret(None, self.oauth_token_file, "oauth-token-file") or "", extensions)
+        if not (self.oauth_token_url and self.sasl_username and secret):
+            raise UsageError(
+                "OAUTHBEARER needs --oauth-token-file, or else --oauth-token-url with the client's id in "
+                "--sasl-username and its secret in EDGETIDE_SASL_PASSWORD or --sasl-password-file"
+            )
+        fetch = ClientCredentials(
+            url=self.oauth_token_url,
+            client=self.sasl_username,
+            secret=secret,
+            scope=self.oauth_scope,
+            trust=self.web_trust(),
+        )
+        return Tokens(fetch, extensions)
 
     def _tls_context(self) -> ssl.SSLContext:
         try:
@@ -84,65 +117,3 @@ class ConnectionOptions(Options):
         except OSError as error:
             raise UsageError(f"tls-ca, tls-cert or tls-key cannot be loaded ({error}). Pass PEM files") from None
         return context
-
-
-@contextmanager
-def translated() -> Iterator[None]:
-    """Turn the client's errors into UsageError if retrying cannot help, and into BrokerError otherwise."""
-    try:
-        yield
-    except REFUSALS as error:
-        raise UsageError(f"the broker refused us ({error}). Check the SASL settings and this user's ACLs") from None
-    except ssl.SSLCertVerificationError as error:
-        raise UsageError(f"the broker's certificate is not trusted ({error.verify_message}). Check --tls-ca") from None
-    except (errors.KafkaError, OSError) as error:
-        raise BrokerError(str(error) or type(error).__name__) from error
-
-
-def bounded(call: Callable[[], T], keep_waiting: Callable[[], bool]) -> T:
-    """Run a call that may block for as long as a broker is down, and give it up when `keep_waiting` says so."""
-    result: Future[T] = Future()
-
-    def work() -> None:
-        try:
-            with translated():
-                result.set_result(call())
-        except Exception as error:
-            result.set_exception(error)
-
-    threading.Thread(target=work, daemon=True).start()
-    while not wait([result], timeout=0.1).done:
-        if not keep_waiting():
-            raise BrokerError("the broker did not answer in time")
-    return result.result()
-
-
-def open_admin(config: dict[str, Any]) -> KafkaAdminClient:
-    """Open an admin client, and raise the true cause if the broker refuses the login or the certificate is bad.
-
-    While it bootstraps, the client only logs such a refusal and then times out, so the cause is taken from its log.
-    """
-    refusals: list[BaseException] = []
-
-    def note(record: logging.LogRecord) -> bool:
-        refusals.extend(
-            each for each in record.args or () if isinstance(each, (*REFUSALS, ssl.SSLCertVerificationError))
-        )
-        return True
-
-    logger = logging.getLogger("kafka.net.connection")
-    logger.addFilter(note)
-    try:
-        return KafkaAdminClient(**config)
-    except errors.KafkaTimeoutError as error:
-        raise (refusals[0] if refusals else error) from None
-    finally:
-        logger.removeFilter(note)
-
-
-def ensure_topic(admin: KafkaAdminClient, name: str, partitions: int, config: dict[str, str] | None = None) -> None:
-    """Create a topic, with the broker's default replication, unless it exists."""
-    if name not in admin.list_topics():
-        wanted = {name: {"num_partitions": partitions, "configs": config or {}}}
-        with suppress(errors.TopicAlreadyExistsError):
-            admin.create_topics(wanted, wait_for_metadata=True)

@@ -4,16 +4,24 @@ import time
 import uuid
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition, errors
 from kafka.coordinator.assignors.range import RangePartitionAssignor
 
-from edgetide.connectors.kafka.connection import BrokerError, translated
+from edgetide.connectors.kafka.clients import connected
+from edgetide.connectors.kafka.errors import BrokerError, translated
 
 MAX_POLL_MESSAGES = 20_000
-STUCK_SECONDS = 600  # without a poll, after which the group gives our partitions away
+STARTED = time.time_ns()  # in every member id of this process, so that it keeps its place when it joins again
 Message = Any  # a ConsumerRecord
+
+
+class Ends(NamedTuple):
+    """Where a partition ends."""
+
+    readable: int  # the offset that the oldest open transaction begins at, or else the same as `written`
+    written: int
 
 
 class OffsetsLost(Exception):
@@ -78,28 +86,36 @@ class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
 class Member:
     """A consumer in the group. New partitions stay paused until `seek` and `pause_only` have been called."""
 
-    def __init__(self, config: dict[str, Any], topic: str, group: str, share: bool, session_seconds: float) -> None:
+    def __init__(
+        self, config: dict[str, Any], topic: str, group: str, share: bool, session_seconds: float, poll_seconds: float
+    ) -> None:
+        """The partitions are lost after `session_seconds` without a heartbeat, or `poll_seconds` without a poll."""
         self._topic = topic
-        self._consumer = KafkaConsumer(
+        self._consumer = connected(
+            KafkaConsumer,
             **config,
-            client_id=f"edgetide-{time.time_ns()}-{uuid.uuid4().hex[:6]}",
+            client_id=f"edgetide-{STARTED}-{uuid.uuid4().hex[:6]}",
             group_id=group,
             enable_auto_commit=False,
             auto_offset_reset="none",
             isolation_level="read_committed",
-            allow_auto_create_topics=False,
             partition_assignment_strategy=[InRanges if share else AllToOldest],
             session_timeout_ms=int(session_seconds * 1000),
             heartbeat_interval_ms=1000,
-            max_poll_interval_ms=STUCK_SECONDS * 1000,
+            max_poll_interval_ms=int(poll_seconds * 1000),
             max_poll_records=MAX_POLL_MESSAGES,
             fetch_max_wait_ms=100,
             metadata_max_age_ms=30_000,
             metrics_enabled=False,
         )
         self._listener = _Listener(self._consumer)
-        self._consumer.subscribe([topic], listener=self._listener)
-        self._consumer.partitions_for_topic(topic)  # waits for the metadata that `InRanges` needs
+        try:
+            self._consumer.subscribe([topic], listener=self._listener)
+            self._consumer.partitions_for_topic(topic)  # waits for the metadata that `InRanges` needs
+            self._uncommitted = connected(KafkaConsumer, **config, metrics_enabled=False)
+        except Exception:
+            self._consumer.close(autocommit=False, timeout_ms=0)
+            raise
 
     @property
     def assignment(self) -> tuple[int, list[int] | None]:
@@ -119,14 +135,18 @@ class Member:
             position: int | None = self._consumer.position(self._named(partition), timeout_ms=1000)
         return position
 
-    def extent(self, partitions: Collection[int]) -> dict[int, tuple[int, int]] | None:
-        """Ask the brokers for each partition's first and end offsets. Returns None if they do not answer."""
-        named = list(map(self._named, partitions))
-        try:
-            first, end = self._consumer.beginning_offsets(named, 2000), self._consumer.end_offsets(named, 2000)
-        except errors.KafkaError:
-            return None
-        return {each.partition: (first[each], end[each]) for each in named}
+    def beginnings(self, partitions: Collection[int]) -> dict[int, int]:
+        """Ask the brokers for each partition's first offset."""
+        with translated():
+            found = self._consumer.beginning_offsets(list(map(self._named, partitions)), 10_000)
+        return {each.partition: offset for each, offset in found.items()}
+
+    def ends(self, partitions: Collection[int], seconds: float = 2) -> dict[int, Ends]:
+        """Ask the brokers where each partition ends. Only a reader of uncommitted messages is told of open ones."""
+        named, limit = list(map(self._named, partitions)), int(seconds * 1000)
+        with translated():
+            readable, written = (each.end_offsets(named, limit) for each in (self._consumer, self._uncommitted))
+        return {each.partition: Ends(readable=readable[each], written=written[each]) for each in named}
 
     def committed(self, partition: int) -> tuple[int, str] | None:
         """Return the group's committed offset, with the metadata that was committed beside it."""
@@ -148,7 +168,8 @@ class Member:
         return self._consumer.group_metadata()
 
     def close(self) -> None:
-        self._consumer.close(autocommit=False, timeout_ms=2000)
+        with self._uncommitted:
+            self._consumer.close(autocommit=False, timeout_ms=2000)
 
     def _named(self, partition: int) -> TopicPartition:
         return TopicPartition(self._topic, partition)

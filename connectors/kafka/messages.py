@@ -7,9 +7,10 @@ from datetime import tzinfo
 
 import numpy as np
 
-from edgetide.connectors.events.conversion import decode
+from edgetide.connectors.events.conversion import are_flows, decode
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import SKIPPED, Problem, Rows
+from edgetide.connectors.kafka.binary import BinaryReader
 from edgetide.connectors.text.delimited import Delimited
 from edgetide.connectors.text.json_lines import JsonLines
 from edgetide.connectors.text.layout import find_layout
@@ -22,6 +23,8 @@ MAX_MESSAGE_BYTES = 2**24
 HEADER_LINES = 10
 JSON_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*[{\[]")
 SPREAD_OBJECT = re.compile(rb"\{[ \t]*\r?\n\s+\"")  # one event, indented over several lines
+WORDS = re.compile(rb"\w+")
+MAX_SHAPES = 1000
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class Batch:
     messages: Ints  # for each event, the place of its message
     rejected: list[Rejected]
     skipped: int
+    has_flows: bool
 
 
 class MessageDecoder:
@@ -46,7 +50,11 @@ class MessageDecoder:
     restart.
     """
 
-    def __init__(self, options: InputOptions, zone: tzinfo, header: bytes = b"") -> None:
+    def __init__(
+        self, options: InputOptions, zone: tzinfo, header: bytes = b"", binary: BinaryReader | None = None
+    ) -> None:
+        self._binary = binary or BinaryReader()
+        self._unknown: set[bytes] = set()  # the shapes of messages that showed no layout
         self._options, self._zone, self._json = options, zone, JsonLines(options)
         self._told = options.format not in (None, "json", "jsonl") or bool((options.src or "").isdecimal())
         self._delimited: Delimited | None = None
@@ -60,8 +68,9 @@ class MessageDecoder:
         texts = [value.removesuffix(b"\n") if value else b"" for value in values]
         block = b"\n".join(texts) + b"\n"
         lengths = np.fromiter(map(len, texts), np.int64, len(texts))
+        converted: set[int] = set()
         if not _all_plain_json(block, lengths):
-            texts = [self._tidied(place, value, rejected) for place, value in enumerate(values)]
+            texts = [self._as_text(place, value, rejected, converted) for place, value in enumerate(values)]
             block, lengths = b"\n".join(texts) + b"\n", np.fromiter(map(len, texts), np.int64, len(texts))
             batches = self._parse_mixed(texts, problems)
         else:
@@ -71,20 +80,30 @@ class MessageDecoder:
         message_of = np.arange(len(texts))
         if len(line_ends) > len(texts):
             message_of = np.repeat(message_of, np.diff(np.searchsorted(line_ends, np.cumsum(lengths + 1)), prepend=0))
-        for line, reason in sorted(problems):
-            if reason != SKIPPED:
-                text = block[line_ends[line - 1] + 1 if line else 0 : line_ends[line]]
-                rejected.append(Rejected(int(message_of[line]), reason, text))
-        skipped = sum(reason == SKIPPED for _, reason in problems)
-        return Batch(decoded.events, message_of[decoded.lines], rejected, skipped)
+        for line, reason in sorted(problem for problem in problems if problem[1] != SKIPPED):
+            place, text = int(message_of[line]), block[line_ends[line - 1] + 1 if line else 0 : line_ends[line]]
+            rejected.append(Rejected(place, reason, values[place] if place in converted else text))
+        return Batch(
+            events=decoded.events,
+            messages=message_of[decoded.lines],
+            rejected=rejected,
+            skipped=sum(reason == SKIPPED for _, reason in problems),
+            has_flows=are_flows(batches),
+        )
 
-    def _tidied(self, place: int, value: bytes | None, rejected: list[Rejected]) -> bytes:
+    def _as_text(self, place: int, value: bytes | None, rejected: list[Rejected], converted: set[int]) -> bytes:
+        """Return a message's lines, and note it in `converted` if it was binary, or in `rejected` if it has none."""
         if value is None or len(value) > MAX_MESSAGE_BYTES or not value.strip():
             reason = "tombstone" if value is None else "too_long" if value.strip() else "bad_json"
             rejected.append(Rejected(place, reason, value))
             return b""
-        text = with_line_feeds(value)
-        return text.replace(b"\n", b" ") if SPREAD_OBJECT.match(value) else text.removesuffix(b"\n")
+        if (text := self._binary.as_text(value)) is None:
+            rejected.append(Rejected(place, "binary", value))
+            return b""
+        if text is not value:
+            converted.add(place)
+        text = with_line_feeds(text)
+        return text.replace(b"\n", b" ") if SPREAD_OBJECT.match(text) else text.removesuffix(b"\n")
 
     def _parse_mixed(self, texts: list[bytes], problems: list[Problem]) -> list[Rows]:
         """Neighbouring messages for the same parser are parsed together."""
@@ -106,8 +125,14 @@ class MessageDecoder:
             return self._json, 0
         first = text[:2000].partition(b"\n")[0]
         may_be_header = first.startswith(b"#") or not re.search(rb"\d\d", first)
-        if (self._delimited is None or may_be_header) and (preamble := self._adopt(text)) is not None:
-            return self._delimited or self._json, preamble
+        if self._delimited is None or may_be_header:
+            shape = (
+                text[:2000] if may_be_header or self._told else WORDS.sub(b"a", first)
+            )  # looking for a layout is slow
+            if shape not in self._unknown and (preamble := self._adopt(text)) is not None:
+                return self._delimited or self._json, preamble
+            self._unknown = {shape} if len(self._unknown) >= MAX_SHAPES else self._unknown
+            self._unknown.add(shape)
         return self._delimited or self._json, int(first.startswith(b"#") and b"\n" not in text)
 
     def _adopt(self, text: bytes) -> int | None:
@@ -128,7 +153,7 @@ class MessageDecoder:
 
 def _all_plain_json(block: bytes, lengths: Ints) -> bool:
     starts = np.cumsum(lengths + 1) - lengths - 1
-    if lengths.min(initial=3) < 3 or lengths.max(initial=0) > MAX_MESSAGE_BYTES or b"\r" in block:
+    if lengths.min(initial=3) < 3 or lengths.max(initial=0) > MAX_MESSAGE_BYTES or b"\r" in block or b"\0" in block:
         return False
     data = np.frombuffer(block, np.uint8)
     return bool(((data[starts] == ord("{")) & (data[starts + 1] == ord('"'))).all())

@@ -5,7 +5,10 @@ from itertools import cycle
 
 from kafka import KafkaProducer
 
-from edgetide.connectors.kafka.connection import BrokerError, ConnectionOptions, ensure_topic, open_admin, translated
+from edgetide.connectors.kafka.clients import open_admin
+from edgetide.connectors.kafka.connection import ConnectionOptions
+from edgetide.connectors.kafka.errors import BrokerError, translated
+from edgetide.connectors.kafka.topics import ensure_topic
 from edgetide.connectors.text.writer import as_json_lines
 from edgetide.core.events import Events
 
@@ -18,7 +21,7 @@ def publish(batches: Iterable[Events], options: ConnectionOptions, key: str | No
     try:
         with translated():
             with open_admin(config) as admin:
-                ensure_topic(admin, options.topic, 1)
+                ensure_topic(admin, options.topic)
             with KafkaProducer(**config, linger_ms=5, batch_size=2**18) as producer:
                 partitions = cycle(sorted(producer.partitions_for(options.topic)))
                 for batch in batches:

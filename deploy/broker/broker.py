@@ -14,7 +14,8 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 JARS = HERE.parents[1] / "build" / "kafka"
 CLUSTER_ID = "ZWRnZXRpZGUtbG9jYWwtMQ"
-JAVA = ["java", "-Xmx1g", "-XX:+UseSerialGC", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "-cp", f"{JARS}/*"]
+QUICK_START = ["-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+JAVA = ["java", "-Xmx1g", *QUICK_START, "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "-cp", f"{JARS}/*"]
 
 
 def missing_tools():
@@ -41,28 +42,32 @@ def free_port():
 
 
 class Broker:
-    """`listeners` adds others to the plain one, as protocol to port; `extra` adds or overrides properties."""
+    """`listeners` adds others to the plain one, as protocol to port; `extra` adds or overrides properties.
 
-    def __init__(self, folder, port=None, listeners=None, extra=None):
+    In a cluster, `controllers` holds every node's controller port, and `node` is this one's place among them, from 1.
+    """
+
+    def __init__(self, folder, port=None, listeners=None, extra=None, node=1, controllers=None):
         self.port, self.process, self.log = port or free_port(), None, Path(folder, "broker.log")
         self.address, self._config = f"127.0.0.1:{self.port}", Path(folder, "server.properties")
-        controller = f"127.0.0.1:{free_port()}"
+        voters = [f"127.0.0.1:{at}" for at in controllers or [free_port()]]
+        controller = voters[node - 1]
         public = ",".join(
             f"{name}://127.0.0.1:{at}" for name, at in {"PLAINTEXT": self.port, **(listeners or {})}.items()
         )
         properties = {
             "process.roles": "broker,controller",
-            "node.id": 1,
-            "controller.quorum.voters": f"1@{controller}",
+            "node.id": node,
+            "controller.quorum.voters": ",".join(f"{k}@{address}" for k, address in enumerate(voters, 1)),
             "controller.listener.names": "CONTROLLER",
             "listeners": f"{public},CONTROLLER://{controller}",
             "advertised.listeners": public,
-            "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL",
+            "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,SSL:SSL",
             "log.dirs": Path(folder, "data"),
-            "offsets.topic.replication.factor": 1,
+            "offsets.topic.replication.factor": len(voters),
             "offsets.topic.num.partitions": 1,
-            "transaction.state.log.replication.factor": 1,
-            "transaction.state.log.min.isr": 1,
+            "transaction.state.log.replication.factor": len(voters),
+            "transaction.state.log.min.isr": len(voters) // 2 + 1,
             "transaction.state.log.num.partitions": 1,
             "group.initial.rebalance.delay.ms": 0,
             "group.min.session.timeout.ms": 3000,
@@ -71,11 +76,16 @@ class Broker:
         self._config.write_text("".join(f"{key}={value}\n" for key, value in properties.items()))
         fetch_jars()
         storage = ["kafka.tools.StorageTool", "format", "--cluster-id", CLUSTER_ID, "--config", self._config]
-        subprocess.run([*JAVA, "-XX:TieredStopAtLevel=1", *storage], check=True, capture_output=True)
+        subprocess.run([*JAVA, *storage], check=True, capture_output=True)
 
-    def start(self):
+    def launch(self):
         with self.log.open("ab") as log:
             self.process = subprocess.Popen([*JAVA, "kafka.Kafka", self._config], stdout=log, stderr=log)
+
+    def start(self):
+        """Launch the broker, unless it is running, and wait until it listens. A cluster's nodes need each other."""
+        if self.process is None or self.process.poll() is not None:
+            self.launch()
         deadline = time.monotonic() + 120
         while self.process.poll() is None and time.monotonic() < deadline:
             with socket.socket() as probe:

@@ -15,7 +15,8 @@ from edgetide.core.errors import UsageError
 from edgetide.core.events import Events
 from edgetide.core.threads import ahead
 from edgetide.monitor.settings import WindowSettings
-from edgetide.monitor.stream.watermark import QUORUM, horizon
+from edgetide.monitor.stream.clock import QUORUM
+from edgetide.monitor.stream.watermark import horizon
 
 
 def read_ordered(

@@ -1,23 +1,23 @@
-"""Processes the Kafka messages of one shard, and commits the results in transactions."""
+"""Processes the Kafka messages of one shard, and buffers the results for its next transaction."""
 
 import logging
 import time
-from collections.abc import Callable, Collection, Iterable
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 
 from edgetide.connectors.events.rows import MAX_ID_BYTES
-from edgetide.connectors.kafka.connection import bounded
+from edgetide.connectors.kafka.binary import BinaryReader, looks_like
 from edgetide.connectors.kafka.group import Message
 from edgetide.connectors.kafka.messages import Batch, MessageDecoder
-from edgetide.connectors.kafka.state_topic import PART_BYTES, Outgoing, StateTopic
+from edgetide.connectors.kafka.state_topic import Outgoing, StateTopic, in_parts
 from edgetide.core.events import Events
 from edgetide.monitor.alerts.outcome import Outcome
 from edgetide.monitor.service.idle import IdleTimer
 from edgetide.monitor.service.logs import log
 from edgetide.monitor.service.settings import RunSettings, seconds_in
 from edgetide.monitor.service.status import WorkerStatus
+from edgetide.monitor.state.checkpoint import Changes
 from edgetide.monitor.state.shard import MonitoredNetwork, Shard
 
 MAX_PENDING, MAX_PENDING_BYTES = 5000, 2**24  # this many uncommitted records, or bytes, force a commit
@@ -29,37 +29,49 @@ class AssignedShard:
     """A shard whose partitions are currently assigned to this worker.
 
     A shard is a set of networks that are saved together with their input offsets. This class decodes messages, feeds
-    the events to those networks, and buffers the resulting records until `commit` writes them with the state.
+    the events to those networks, and buffers the resulting records until they are committed with the state.
     """
 
     def __init__(
-        self, settings: RunSettings, status: WorkerStatus, shard: Shard, state_topic: StateTopic, partitions: list[int]
+        self,
+        *,
+        settings: RunSettings,
+        status: WorkerStatus,
+        shard: Shard,
+        state_topic: StateTopic,
+        partitions: list[int],
+        binary: BinaryReader,
+        limits: Mapping[str, int],
     ) -> None:
         self.shard, self.state_topic, self.partitions = shard, state_topic, partitions
-        self._settings, self._status = settings, status
+        self._settings, self._status, self._limits = settings, status, limits
         headers = shard.progress.headers
-        self._decoders = {p: MessageDecoder(settings, settings.zone, headers.get(p, b"")) for p in partitions}
+        self._decoders = {p: MessageDecoder(settings, settings.zone, headers.get(p, b""), binary) for p in partitions}
         self._idle_timers: dict[str, IdleTimer] = {}
         self._pending: list[Outgoing] = []
         self._has_alert, self._offsets_moved, self._committed_at = False, False, time.monotonic()
         for name in list(shard.watched) if settings.keyed else [settings.network]:
             self._watch(name)
 
-    def consume(self, partition: int, messages: list[Message]) -> None:
-        """Decode one partition's messages, feed their events to the networks, and judge the windows that close."""
+    def decode(self, partition: int, messages: list[Message]) -> Iterator[tuple[str, Events, bool]]:
+        """Yield each network's events in one partition's messages, and whether they come from a flow log."""
         decoder = self._decoders[partition]
         batch = decoder.decode([message.value for message in messages])
+        self.shard.progress.headers[partition] = decoder.header
         self._status.counters.add("events_total", len(batch.events))
         self._status.counters.add("events_skipped_total", batch.skipped)
         for rejected in batch.rejected:
             self._reject(messages[rejected.message], rejected.reason, rejected.line)
         for name, events in self._by_network(batch, messages):
-            monitored = self._watch(name)
-            self._idle_timers[name].heard(partition)
-            monitored.network.feed(events, partition)
-            self._handle(monitored, monitored.network.advance(self.partitions))
-        self.advance_offset(partition, messages[-1].offset + 1)
-        self.shard.progress.headers[partition] = decoder.header
+            yield name, events, batch.has_flows
+
+    def feed(self, name: str, partition: int, events: Events, has_flows: bool) -> None:
+        """Feed events to a network, starting it if it is new, and judge the windows that close."""
+        monitored = self._watch(name)
+        self._idle_timers[name].heard(partition)
+        monitored.network.state.watermark.has_flows |= has_flows
+        monitored.network.feed(events, partition)
+        self._handle(monitored, monitored.network.advance(self._idle_timers[name].lanes))
 
     def advance_offset(self, partition: int, offset: int) -> None:
         """Record that everything before `offset` has been consumed.
@@ -77,8 +89,19 @@ class AssignedShard:
         """
         for name, idle_timer in self._idle_timers.items():
             monitored, step = self.shard.watched[name], idle_timer.passed(seconds, caught_up)
-            if len(idle_timer.awaited) < len(self.partitions):
+            if len(idle_timer.awaited) < len(idle_timer.lanes):
                 self._handle(monitored, monitored.network.advance(idle_timer.awaited, step))
+                if self._settings.keyed:
+                    idle_timer.forget_idle()
+
+    def strayed(self) -> list[tuple[str, int]]:
+        """Return the networks that no longer get events from this shard's partitions, each with one that they do."""
+        timers = self._idle_timers.items()
+        return [(name, min(timer.lanes)) for name, timer in timers if set(timer.lanes).isdisjoint(self.partitions)]
+
+    def hand_over(self, name: str, other: "AssignedShard") -> None:
+        other.shard.adopt(self.shard.give_up(name))
+        other._idle_timers[name] = self._idle_timers.pop(name)
 
     def skip_lost(self, partition: int, first: int, count: int) -> None:
         """Move on to offset `first`, because `count` messages were deleted before they were read.
@@ -98,11 +121,10 @@ class AssignedShard:
             return []
         name, settings = self._settings.network, self._settings
         watermark = self.shard.watched[name].network.state.watermark
-        slowest = min(
-            (watermark.lane(partition).clock for partition in self._idle_timers[name].awaited), default=np.inf
-        )
+        clocks = {partition: watermark.lane(partition).clock.confirmed for partition in self.partitions}
+        slowest = min((clocks[partition] for partition in self._idle_timers[name].awaited), default=np.inf)
         limit = max(slowest, watermark.time) + LEAD_WINDOWS * settings.length.seconds + settings.grace_seconds
-        return [partition for partition in self.partitions if watermark.lane(partition).clock > limit]
+        return [partition for partition, clock in clocks.items() if clock > limit]
 
     def is_commit_due(self) -> bool:
         """Return whether to commit now: an alert is waiting, the buffer is full, or --save-every has passed."""
@@ -116,12 +138,11 @@ class AssignedShard:
     def has_changes(self) -> bool:
         return self._offsets_moved or any(monitored.changed for monitored in self.shard.watched.values())
 
-    def commit(self, member: Any, keep_waiting: Callable[[], bool]) -> None:
-        """Write alerts, dead letters, state and offsets in one transaction, so that a reader sees all or none."""
-        changes, offsets = self.shard.changes(), dict(self.shard.progress.offsets)
-        bounded(
-            lambda: self.state_topic.commit(self._pending, changes.put, changes.delete, offsets, member), keep_waiting
-        )
+    def records(self, changes: Changes) -> list[Outgoing]:
+        """Return all that the next transaction must write, given the changes to the shard's state."""
+        return [*self._pending, *self.state_topic.records(changes.put, changes.delete)]
+
+    def committed(self, changes: Changes) -> None:
         self.shard.saved(changes)
         self._pending, self._has_alert, self._offsets_moved, self._committed_at = [], False, False, time.monotonic()
 
@@ -157,7 +178,7 @@ class AssignedShard:
         order = np.argsort(numbers, kind="stable")
         for key, rows in zip(keys, np.split(order, np.cumsum(np.bincount(numbers, minlength=len(keys)))), strict=False):
             name = _network_name(key)
-            full = name not in self._idle_timers and len(self._idle_timers) >= self._settings.max_networks
+            full = name not in self._status.networks and len(self._idle_timers) >= self._settings.max_networks
             if name and not full and len(rows):
                 yield name, batch.events[rows]
             elif len(rows):
@@ -167,14 +188,15 @@ class AssignedShard:
     def _reject(self, message: Message, reason: str, text: bytes | None) -> None:
         """Count and log a rejected message, and buffer it for the dead-letter topic if there is one."""
         where = {"partition": message.partition, "offset": message.offset}
-        self._status.left_out(reason, 1, **where)
+        seen = {"looks_like": looks_like(message.value)} if reason == "binary" else {}
+        self._status.left_out(reason, 1, **where, **seen)
         if topic := self._settings.dead_letter_topic:
             headers = [
                 (name, str(value).encode())
                 for name, value in {"reason": reason, "topic": message.topic, **where}.items()
             ]
             key = message.key and message.key[:MAX_ID_BYTES]
-            self._pending.append(Outgoing(topic, key=key, value=text and text[:PART_BYTES], headers=headers))
+            self._pending += in_parts(Outgoing(topic, key=key, value=text, headers=headers), self._limits[topic])
 
 
 def _network_name(key: bytes | None) -> str | None:

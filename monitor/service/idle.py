@@ -22,13 +22,19 @@ class IdleTimer:
         """The lanes that are not idle, and that the watermark must therefore wait for."""
         return [lane for lane in self.lanes if self._silent_seconds.get(lane, 0) < self.idle_seconds]
 
+    def forget_idle(self) -> None:
+        """Stop tracking the lanes that are idle, unless they all are."""
+        self.lanes = self.awaited or self.lanes
+
     def heard(self, lane: int) -> None:
-        """Record that a lane delivered events.
+        """Record that a lane delivered events, and track it from now on if it is new.
 
         If every lane was idle, all their timers restart, so that the others get time to resume too.
         """
         if not self.awaited:
             self._silent_seconds = {}
+        if lane not in self.lanes:
+            self.lanes = [*self.lanes, lane]
         self._silent_seconds[lane], self._credited = 0.0, 0.0
 
     def passed(self, seconds: float, caught_up: Collection[int]) -> float:

@@ -25,12 +25,14 @@ def complain(event: str, kind: str = "", /, **fields: Any) -> None:
 
 
 def configure() -> None:
-    """Send Edgetide's logs, and the errors of libraries, to standard error as JSON lines."""
+    """Send Edgetide's logs, and the errors and warnings of libraries, to standard error as JSON lines."""
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonLines())
     handler.addFilter(_RateLimit())
     logging.basicConfig(level=logging.ERROR, handlers=[handler], force=True)
     LOGGER.setLevel(logging.INFO)
+    logging.captureWarnings(True)
+    logging.getLogger("py.warnings").setLevel(logging.WARNING)
 
 
 class _JsonLines(logging.Formatter):

@@ -7,6 +7,7 @@ from pydantic import Field, SecretStr, field_validator
 
 from edgetide.connectors.durations import Duration
 from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.kafka.binary import BinaryOptions
 from edgetide.connectors.kafka.connection import ConnectionOptions, Name
 from edgetide.connectors.options import Options
 from edgetide.monitor.network import DEFAULT_NETWORK
@@ -34,7 +35,11 @@ class WebSettings(Options):
     page_password_file: Path | None = Field(default=None, description="File that holds the password of the page.")
     hide_ids: bool = Field(default=False, description="Keep vertex ids out of metrics and logs.")
     hold: Span = Field(default="2m", description="Least time that an incident shows as open in the metrics.")
-    stuck_after: Span = Field(default="5m", description="/healthz fails when the main loop has stalled for this long.")
+    stuck_after: Span = Field(
+        default="5m",
+        description="/healthz fails when the main loop has stalled for this long. "
+        "The limits on polls and commits follow it.",
+    )
 
     @field_validator("listen")
     @classmethod
@@ -65,6 +70,9 @@ class KafkaSettings(ConnectionOptions):
     state_topic: Name | None = Field(
         default=None, description="Compacted topic for the state. Unset: GROUP-TOPIC-state."
     )
+    replication: int | None = Field(
+        default=None, ge=1, description="Replicas of the topics that the monitor creates. Unset: as the input topic."
+    )
     group: Name = Field(default="edgetide", description="Consumer group. Its workers share the work and the state.")
     keyed: bool = Field(default=False, description="Monitor a separate network for each message key.")
     max_networks: int = Field(default=1000, ge=1, description="Most networks on one partition.")
@@ -75,8 +83,18 @@ class KafkaSettings(ConnectionOptions):
         return self.state_topic or f"{self.group}-{self.topic}-state"
 
 
-class RunSettings(KafkaSettings, StreamSettings, WebSettings, OutputSettings, Settings, InputOptions):
+class RunSettings(BinaryOptions, KafkaSettings, StreamSettings, WebSettings, OutputSettings, Settings, InputOptions):
     """All settings of `edgetide run`"""
+
+    @property
+    def poll_seconds(self) -> float:
+        """How long a worker may go without polling before the group gives its partitions to another."""
+        return min(max(2 * seconds_in(self.stuck_after), seconds_in(self.session_timeout), 30), 2e6)
+
+    @property
+    def commit_seconds(self) -> float:
+        """How long a transaction, or any other call to the brokers, may take. Stock brokers allow 15 minutes."""
+        return min(max(seconds_in(self.stuck_after) / 5, 20), 900)
 
 
 def seconds_in(span: str) -> float:

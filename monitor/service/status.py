@@ -8,14 +8,16 @@ from typing import get_args
 
 from edgetide.connectors.events.rows import REASONS
 from edgetide.connectors.options import flag_of
-from edgetide.connectors.prometheus import PHASES, Counters, Metrics, Sample
+from edgetide.connectors.prometheus import PHASES, Buckets, Counters, Metrics, Sample
 from edgetide.core.transition import CHANNELS
 from edgetide.monitor.alerts.history import STATES, IncidentEntry, seconds
 from edgetide.monitor.alerts.outcome import Outcome
+from edgetide.monitor.network import Network
 from edgetide.monitor.records import Severity
 from edgetide.monitor.service.logs import complain, log
 from edgetide.monitor.service.settings import WebSettings, seconds_in
 from edgetide.monitor.state.shard import MonitoredNetwork
+from edgetide.monitor.stream.timing import BOUNDS, Lateness
 
 TOP_VERTICES = 5  # how many vertices of an incident the metrics name
 SHOWN_INCIDENTS = 20  # how many incidents of one network the metrics show
@@ -39,11 +41,12 @@ class WorkerStatus:
         self.url = (settings.public_url or f"http://{settings.listen}").rstrip("/")
         self.networks: dict[str, MonitoredNetwork] = {}  # replaced as a whole, since the HTTP threads read it
         self.activity = "starting"  # one of PHASES; `phase` reports `ready` as `warming_up` during warm-up
-        self.lag = 0
+        self.lag = self.uncommitted = 0
+        self._lateness = Lateness()
         self.turned = time.time()
         self.counters = Counters()
         self._shown: dict[str, _IncidentTimes] = {}
-        self.metrics = Metrics(self._samples)
+        self.metrics = Metrics(self._samples, self._lateness_buckets)
 
     @property
     def phase(self) -> str:
@@ -88,21 +91,40 @@ class WorkerStatus:
             self.turn()
             yield outcome
             started = time.perf_counter()
+        self._note_timing(monitored.network, late=monitored.network.left_out.pop("late", 0))
         for reason, count in (+monitored.network.left_out).items():
             self.left_out(reason, count, network=monitored.network.name)
         monitored.network.left_out.clear()
 
     def left_out(self, reason: str, count: int, **where: object) -> None:
-        """Count and log input that was left out because it was late, was rejected, or exceeded a limit."""
-        if reason == "late":
-            self.counters.add("events_late_total", count)
-            complain("late_events", count=count, fix="raise --grace", **where)
-        elif reason in REASONS:
+        """Count and log input that was left out because it was rejected, or exceeded a limit."""
+        if reason in REASONS:
             self.counters.add("events_rejected_total", count, reason)
             complain("rejected", reason, reason=reason, why=REASONS[reason], count=count, **where)
         else:
             self.counters.add("over_limit_total", count, reason)
             complain("over_limit", reason, limit=reason, count=count, fix=f"raise {flag_of(reason)}", **where)
+
+    def _note_timing(self, network: Network, late: int) -> None:
+        """Count and log the events that came late or ran ahead, with the grace that the late ones would need."""
+        timing = network.timing.take()
+        self._lateness.merge(timing.lateness)
+        self.counters.add("events_late_total", late)
+        self.counters.add("events_counted_late_total", timing.counted_late)
+        if late:
+            grace = self._lateness.grace_needed(network.settings.grace_seconds)
+            fix = f"pass --grace {grace:.0f}s, or --late count" if grace else "set the producer's clock right"
+            complain("late_events", count=late, fix=fix, network=network.name)
+        for ahead in timing.ahead:
+            self.counters.add("events_ahead_total", ahead.count)
+            where = {"network": network.name, "partition": ahead.lane}
+            whose = where if self.settings.hide_ids else where | {"sources": ahead.sources}
+            fix = "set the clock of their exporter right"
+            complain("events_ahead", count=ahead.count, ahead_seconds=round(ahead.seconds), fix=fix, **whose)
+
+    def _lateness_buckets(self) -> Buckets:
+        bounds = [*(str(float(bound)) for bound in BOUNDS), "+Inf"]
+        return list(zip(bounds, self._lateness.counts.cumsum().tolist(), strict=True)), self._lateness.seconds
 
     def _note(self, outcome: Outcome) -> None:
         """Update the counters and the incident times for one closed window, and log its alerts."""
@@ -147,6 +169,7 @@ class WorkerStatus:
         yield from (("phase", (phase,), phase == self.phase) for phase in PHASES)
         yield "info", (self.url,), 1
         yield "lag_messages", (), self.lag
+        yield "uncommitted_messages", (), self.uncommitted
         yield "loop_timestamp_seconds", (), self.turned
         for name, monitored in self.networks.items():
             shown = [(entry, self._shown.get(key)) for key, entry in monitored.stories.by_incident.items()]

@@ -89,6 +89,9 @@ class Checkpoint:
         data = msgspec.msgpack.encode(document, enc_hook=lambda value: self._encode_array(value, pieces))
         self._root.documents[name] = [self._add(data), *pieces]
 
+    def drop(self, name: str) -> None:
+        self._root.documents.pop(name, None)
+
     def changes(self) -> Changes:
         wanted = {piece for pieces in self._root.documents.values() for piece in pieces}
         self._unsaved = {name: data for name, data in self._unsaved.items() if name in wanted}

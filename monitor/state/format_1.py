@@ -26,6 +26,9 @@ def to_format_2(documents: Plain) -> Plain:
     for name, document in documents.items():
         if name.startswith("knowledge/"):
             documents[name] = _knowledge(document, memory=max(500, 4 * season), roles=_roles(documents))
+        elif name.startswith("watermark/"):
+            for lane in document["lanes"].values():
+                lane["clock"] = {"time": lane["clock"]}
         elif name.startswith("open/"):
             for window in document["windows"].values():
                 window["collapsed"] = [

@@ -23,6 +23,7 @@ class Progress:
 
     fingerprint: Fingerprint
     networks: list[str] = field(default_factory=list)
+    topic_id: str | None = None  # of the topic that the offsets belong to, where the brokers give one
     offsets: dict[int, int] = field(default_factory=dict)  # by partition, the next to read
     headers: dict[int, bytes] = field(default_factory=dict)  # by partition, the header of its delimited messages
     unsent: list[Alert] = field(default_factory=list)  # the outbox, where alerts and state share no transaction
@@ -88,10 +89,19 @@ class Shard:
     def watch(self, name: str) -> MonitoredNetwork:
         """Return the network of this name, starting it if it is new."""
         if name not in self.watched:
-            self.watched[name] = watched = MonitoredNetwork(Network(self.settings, name))
-            watched.changed = set(watched.documents())
-            self.progress.networks.append(name)
+            self.adopt(MonitoredNetwork(Network(self.settings, name)))
         return self.watched[name]
+
+    def adopt(self, watched: MonitoredNetwork) -> None:
+        self.watched[watched.network.name], watched.changed = watched, set(watched.documents())
+        self.progress.networks.append(watched.network.name)
+
+    def give_up(self, name: str) -> MonitoredNetwork:
+        """Remove a network, for another shard to adopt. Both must then be saved in one transaction."""
+        self.progress.networks.remove(name)
+        for kind in self.watched[name].documents():
+            self._checkpoint.drop(f"{kind}/{name}")
+        return self.watched.pop(name)
 
     def changes(self) -> Changes:
         """What to write to the store. Call `saved` once that has been done."""

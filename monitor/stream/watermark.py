@@ -1,8 +1,7 @@
 """Tracks the watermark: how far event time has come, and so which windows may close.
 
-A lane is one ordered source of events, either a Kafka partition or a whole stream. Its clock follows the median of its
-last SPAN timestamps, so neither stray timestamps nor a minority of senders with a slow clock can move it or hold it
-back. An event is judged late by its own lane's clock, which makes lateness independent of batching and of other lanes.
+A lane is one ordered source of events, either a Kafka partition or a whole stream, and has a clock of its own. An event
+is judged late by its own lane's clock, which makes lateness independent of batching and of other lanes.
 """
 
 import math
@@ -13,12 +12,12 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from edgetide.connectors.durations import DAY
-from edgetide.core.arrays import Floats
+from edgetide.core.arrays import Floats, Mask
 from edgetide.core.events import Events
+from edgetide.monitor.stream.clock import QUORUM, Clock, Scale
 
-QUORUM = 8  # how many events must agree on a time before a lane's clock moves to it
 SPAN = 2 * QUORUM - 1  # the number of timestamps in the running median, of which QUORUM is a majority
-TRUSTED_STEP = 12  # how many windows a single event may advance time by, when too few follow it for a quorum
+TRUSTED_STEP = 12  # how many windows a single event near the wall clock may advance time by, when none follows it
 
 
 def horizon(window_seconds: float) -> float:
@@ -39,44 +38,47 @@ class Admitted:
     events: Events
     clocks: Floats  # the lane's clock at each event
     strays: int = 0
+    in_doubt: Mask | None = None  # the events at which that clock may yet turn out to have been behind
 
 
 @dataclass
 class Lane:
     """The event-time clock of one partition or stream, and the events that it has not yet passed on."""
 
-    clock: float = -math.inf
+    clock: Clock = field(default_factory=Clock)
     recent: Floats = field(default_factory=lambda: np.full(SPAN - 1, -math.inf))  # the last timestamps
     waiting: Events = field(default_factory=lambda: Events.join([]))  # the newest events, until a quorum follows them
     lost: bool = False  # messages were deleted unread, and none has been read since
 
-    def admit(self, batch: Events, reach: float) -> Admitted:
+    def admit(self, batch: Events, scale: Scale) -> Admitted:
         """Advance the clock over a batch, and return the events that are ready for their windows.
 
         An event waits until a quorum of events, itself included, has arrived, and is judged by the clock as it then
-        stands. It is dropped as a stray if it is more than `reach` seconds ahead of that clock.
+        stands. It is dropped as a stray if it is beyond the horizon of both that clock and the events around it.
         """
         times, events = np.concatenate([self.recent, batch.time]), Events.join([self.waiting, batch])
-        in_order = (times[1:] >= times[:-1]).all()
+        in_order, reach = (times[1:] >= times[:-1]).all(), horizon(scale.window)
         medians = (times if in_order else median_filter(times, SPAN))[QUORUM - 1 : 1 - QUORUM]
-        seen = times[times > -math.inf][:QUORUM] if self.clock == -math.inf else ()
-        floor = float(np.median(seen)) - reach if len(seen) == QUORUM else self.clock
-        clocks, ready = np.maximum.accumulate(np.r_[floor, medians]), max(0, len(events) - QUORUM + 1)
-        self.clock, self.recent = float(clocks[-1]), times[1 - SPAN :].copy()
-        self.waiting, clocks = events[np.arange(ready, len(events))], clocks[len(clocks) - ready :]
-        plausible = events.time[:ready] <= clocks + reach
-        return Admitted(events=events[:ready][plausible], clocks=clocks[plausible], strays=ready - int(plausible.sum()))
+        if self.clock.time == -math.inf and len(first := times[times > -math.inf][:QUORUM]) == QUORUM:
+            self.clock.time = float(np.median(first))
+        ready = max(0, len(events) - QUORUM + 1)
+        medians = medians[medians > -math.inf]  # the first events of all have no median yet
+        (clocks, settled, weighing), last = self.clock.follow(medians, scale), slice(len(medians) - ready, None)
+        medians, clocks, settled, weighing = medians[last], clocks[last], settled[last], weighing[last]
+        self.recent, self.waiting = times[1 - SPAN :].copy(), events[np.arange(ready, len(events))]
+        plausible = events.time[:ready] <= np.maximum(clocks, medians) + reach
+        return Admitted(
+            events=events[:ready][plausible],
+            clocks=np.where(settled, clocks, clocks - reach)[plausible],
+            strays=ready - int(plausible.sum()),
+            in_doubt=(weighing | ~settled)[plausible],
+        )
 
-    def release(self, until: float, trusted: float) -> Admitted:
-        """Return the waiting events up to the time `until`, without waiting any longer for a quorum.
-
-        The clock advances only to those events that are no later than `trusted`.
-        """
+    def release(self, until: float) -> Admitted:
+        """Return the waiting events up to the time `until`, without waiting any longer for a quorum."""
         due = self.waiting.time <= until
         released, self.waiting = self.waiting[due], self.waiting[~due]
-        admitted = Admitted(released, np.full(len(released), self.clock))
-        self.clock = float(released.time.max(initial=self.clock, where=released.time <= trusted))
-        return admitted
+        return Admitted(released, np.full(len(released), self.clock.confirmed))
 
 
 @dataclass
@@ -86,6 +88,7 @@ class Watermark:
     lanes: dict[int, Lane] = field(default_factory=dict)
     time: float = -math.inf  # no event earlier than this, less the grace period, is still expected
     incomplete_until: float = -math.inf  # events before this time may have been deleted unread
+    has_flows: bool = False  # the events come from flow logs, which report a flow long after it began
 
     def lane(self, number: int) -> Lane:
         if number not in self.lanes:
@@ -94,23 +97,28 @@ class Watermark:
 
     def follow(self, awaited: Collection[int]) -> None:
         """Advance the watermark to the slowest clock among the lanes that are not idle. It never moves back."""
-        self.time = max(self.time, min(self.lane(number).clock for number in awaited))
+        self.time = max(self.time, min(self.lane(number).clock.confirmed for number in awaited))
 
     def latest(self) -> float:
         """Return the latest of the watermark and the lanes' clocks or, if none is set yet, the median waiting event."""
-        known = max([self.time, *(lane.clock for lane in self.lanes.values())])
+        known = max([self.time, *(lane.clock.time for lane in self.lanes.values())])
         if known > -math.inf or not len(waiting := np.sort(self._waiting())):
             return known
         return float(waiting[(len(waiting) - 1) // 2])
 
-    def trusted(self, step: float, now: float) -> float:
+    def trusted(self, scale: Scale, now: float) -> float:
         """Return the event time that an idle stream has reached.
 
-        Waiting events count if they follow on with no gap longer than `step`. Those later than the wall clock `now`
-        count only if the stream is already ahead of it.
+        Waiting events and unconfirmed jumps count if they follow on by steps of a window, or of the usual length.
+        Longer steps count only shortly before the wall clock `now`, where no fast clock can have caused them. Times
+        later than `now` count only if the stream is already ahead of it.
         """
-        latest, waiting = self.latest(), self._waiting()
-        return followed(latest, waiting[waiting <= now] if latest <= now else waiting, step)
+        latest, clocks = self.latest(), [lane.clock for lane in self.lanes.values()]
+        times = np.r_[self._waiting(), [clock.proposed for clock in clocks]]
+        times, long_step = times[times <= now] if latest <= now else times, TRUSTED_STEP * scale.window
+        step = max([scale.window, *(clock.tolerance(scale) for clock in clocks)])
+        is_live = abs(now - latest) <= long_step
+        return followed(latest, times, max(step, long_step * is_live))
 
     def _waiting(self) -> Floats:
         return np.concatenate([np.empty(0), *(lane.waiting.time for lane in self.lanes.values())])

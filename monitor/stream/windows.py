@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.core.arrays import Floats, ones
+from edgetide.core.arrays import Floats, Mask, ones
 from edgetide.core.events import Events
 from edgetide.core.ids import equal
 from edgetide.monitor.stream.calendar import Calendar
@@ -21,9 +21,7 @@ SCHEMA = pa.schema({"src": pa.string(), "dst": pa.string(), "weight": pa.float64
 
 @dataclass
 class Window:
-    """The events of one window, as tables with the SCHEMA. A row stands for `events` events and has their summed
-    weight.
-    """
+    """The events of one window, as tables with the SCHEMA. A row has the summed weight of `events` events."""
 
     index: int
     collapsed: list[pa.Table] = field(default_factory=list)
@@ -111,6 +109,16 @@ class OpenWindows:
                 window.add(part, start, end, keep=not full)
                 left_out["max_edges"] += len(part) * full
         return left_out
+
+    def are_late(self, times: Floats, clocks: Floats, calendar: Calendar, grace: float) -> Mask:
+        """Return which events `add` would leave out as late."""
+        late = times < (-np.inf if self.next_index is None else calendar.start(self.next_index))
+        doubtful = np.flatnonzero(~late & (times < clocks - grace))
+        while len(doubtful):
+            end = calendar.start(calendar.index(times[doubtful].min()) + 1)
+            own, doubtful = doubtful[times[doubtful] < end], doubtful[times[doubtful] >= end]
+            late[own] = clocks[own] >= end + grace
+        return late
 
     def close(self, before: int) -> Iterator[Window]:
         """Remove and yield in order the windows with an index below `before`, from the first event's window on.

@@ -8,5 +8,6 @@ GOFLOW2 = Format(
     time=("time_flow_start_ns", "time_received_ns", "TimeFlowStart", "TimeReceived"),
     src=("src_addr", "SrcAddr"),
     dst=("dst_addr", "DstAddr"),
+    flows=True,
     absent=("",),
 )

@@ -8,6 +8,7 @@ NFDUMP = Format(
     time=("ts", "firstSeen"),
     src=("sa", "srcAddr"),
     dst=("da", "dstAddr"),
+    flows=True,
     footer="Summary",
     headerless=("ts", "te", "td", "sa", "da"),
 )

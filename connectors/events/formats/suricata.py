@@ -8,6 +8,7 @@ SURICATA = Format(
     time=("timestamp",),
     src=("src_ip",),
     dst=("dest_ip",),
+    flows=True,
     marks=("flow_id", "stats", "in_iface"),
     only=("event_type", "flow"),
 )

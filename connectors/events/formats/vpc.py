@@ -11,6 +11,7 @@ VPC = Format(
     time=("start",),
     src=("srcaddr",),
     dst=("dstaddr",),
+    flows=True,
     absent=("-", ""),
     headerless=tuple(DEFAULT_COLUMNS.split()),
     row=r"2 \S+ eni-",

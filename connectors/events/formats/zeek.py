@@ -8,6 +8,7 @@ ZEEK = Format(
     time=("ts",),
     src=("id.orig_h",),
     dst=("id.resp_h",),
+    flows=True,
     absent=("-",),
     omitted=("orig_bytes", "resp_bytes", "duration"),
     headerless=("ts", "uid", "id.orig_h", "id.orig_p", "id.resp_h", "id.resp_p"),

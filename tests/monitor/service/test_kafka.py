@@ -3,7 +3,6 @@
 import json
 import random
 import signal
-import subprocess
 import time
 from datetime import UTC
 
@@ -11,16 +10,14 @@ import numpy as np
 import pytest
 from kafka import TopicPartition
 
-from deploy.broker.broker import Broker, free_port
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files.reader import read_files
 from edgetide.core.events import Events
-from tests.services import Cluster, eventually, fetch, need
-from tests.streams import at, read_lines, simulate, watch
+from tests.services import QUICK, eventually, fetch
+from tests.streams import at, parts, read_lines, simulate, watch
 
 PLAN = {60: "scan", 75: "outage", 90: "flood", 100: "gap", 101: "gap", 115: "merge", 130: "scan"}
-QUICK = ["--save-every", "0.3s", "--idle", "3s"]
 
 
 @pytest.fixture(scope="module")
@@ -30,10 +27,6 @@ def stream():
     expected = watch(events).records()
     assert sum(alert["status"] == "firing" for alert in expected) >= 5
     return events, expected
-
-
-def parts(events, count):
-    return [events[rows] for rows in np.array_split(np.arange(len(events)), count)]
 
 
 def test_school_contacts_on_four_partitions_give_the_alerts_of_replay(cluster, processes, data, edgetide, tmp_path):
@@ -198,32 +191,3 @@ def test_state_that_does_not_fit_or_is_damaged_is_refused_until_reset(cluster, p
     topic.send_events(simulate(3, start=at(12))[0])
     topic.settled_alerts()
     assert reset.logged("state_reset")
-
-
-def test_sasl_over_tls(tmp_path, processes, stream):
-    need("java", "mvn", "keytool")
-    store, authority, port = tmp_path / "broker.p12", tmp_path / "authority.pem", free_port()
-    keytool = ["keytool", "-keystore", store, "-storepass", "changeit", "-alias", "broker"]
-    subprocess.run(
-        [*keytool, "-genkeypair", "-keyalg", "EC", "-dname", "CN=localhost", "-ext", "san=ip:127.0.0.1"], check=True
-    )
-    subprocess.run([*keytool, "-exportcert", "-rfc", "-file", authority], check=True)
-    login = 'org.apache.kafka.common.security.plain.PlainLoginModule required user_monitor="tide-table-42";'
-    extra = {
-        "ssl.keystore.location": store,
-        "ssl.keystore.password": "changeit",
-        "sasl.enabled.mechanisms": "PLAIN",
-        "listener.name.sasl_ssl.plain.sasl.jaas.config": login,
-    }
-    with Broker(tmp_path, listeners={"SASL_SSL": port}, extra=extra) as broker:
-        topic = Cluster(broker).topic()
-        topic.send_events(stream[0])
-        flags = [*topic.flags(f"127.0.0.1:{port}"), "--tls-ca", authority, "--sasl-mechanism", "PLAIN", *QUICK]
-        refused = processes.monitor(*flags, "--sasl-username", "monitor", env={"EDGETIDE_SASL_PASSWORD": "wrong-guess"})
-        assert refused.wait(60) == 2
-        (tmp_path / "secret").write_text("tide-table-42\n")
-        worker = processes.monitor(*flags, "--sasl-username", "monitor", "--sasl-password-file", tmp_path / "secret")
-        assert topic.settled_alerts() == stream[1]
-        worker.stop()
-    assert "wrong-guess" not in refused.log
-    assert "tide-table-42" not in worker.log

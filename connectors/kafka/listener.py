@@ -1,0 +1,80 @@
+"""Finds out what a broker's port expects, to explain why the client could not connect to it.
+
+With the wrong choice of TLS or SASL, a broker only closes the connection, which the client cannot tell from an outage.
+A SASL handshake for no mechanism needs no credentials, and its answer shows which kind of listener this is.
+"""
+
+import socket
+import ssl
+import struct
+from typing import Any
+
+from kafka import errors
+
+from edgetide.connectors.kafka.errors import untrusted
+from edgetide.core.errors import UsageError
+
+SECONDS = 2.0
+HANDSHAKE = struct.pack(">ihhihh", 12, 17, 1, 0, -1, 0)  # length, SaslHandshake, version 1, id 0, no client, no name
+
+
+def check_listener(address: str, config: dict[str, Any]) -> None:
+    """Raise UsageError if the port at `address` answers, but not to a client with this configuration."""
+    context, mechanism = config.get("ssl_context"), config.get("sasl_mechanism")
+    try:
+        offered = _mechanisms(address, context)
+    except ssl.SSLCertVerificationError as error:
+        raise untrusted(error) from None
+    except OSError as error:
+        _check_tls(address, context, error)
+        return
+    if offered and mechanism not in offered:
+        fix = f"Pass --sasl-mechanism {' or '.join(offered)}, with its credentials"
+        raise UsageError(f"{address} {f'does not offer {mechanism}' if mechanism else 'needs a SASL login'}. {fix}")
+    if mechanism and not offered:
+        raise UsageError(f"{address} takes no SASL login. Drop --sasl-mechanism, or use the broker's SASL port")
+
+
+def _check_tls(address: str, context: ssl.SSLContext | None, error: OSError) -> None:
+    if context and "ALERT" in str(error) and ("CERTIFICATE" in str(error) or "UNKNOWN_CA" in str(error)):
+        raise UsageError(f"{address} needs a client certificate that it trusts. Check --tls-cert and --tls-key")
+    if context and _speaks_plainly(address):
+        raise UsageError(f"{address} does not use TLS. Drop --tls and the TLS files, or use the broker's TLS port")
+    if not context and _speaks_tls(address):
+        raise UsageError(f"{address} uses TLS. Pass --tls, or --tls-ca with the authority that signed its certificate")
+
+
+def _speaks_plainly(address: str) -> bool:
+    try:
+        _mechanisms(address, None)
+    except OSError:
+        return False
+    return True
+
+
+def _speaks_tls(address: str) -> bool:
+    """A certificate that cannot be verified shows TLS as well as one that can."""
+    try:
+        _connect(address, ssl.create_default_context()).close()
+    except OSError as error:
+        return isinstance(error, ssl.SSLCertVerificationError)
+    return True
+
+
+def _connect(address: str, context: ssl.SSLContext | None) -> socket.socket:
+    host, _, port = address.rpartition(":")
+    plain = socket.create_connection((host.strip("[]"), int(port)), SECONDS)
+    return context.wrap_socket(plain, server_hostname=host.strip("[]")) if context else plain
+
+
+def _mechanisms(address: str, context: ssl.SSLContext | None) -> list[str]:
+    """Return a listener's SASL mechanisms, which are none if it takes no login. Raises OSError without an answer."""
+    with _connect(address, context) as connection, connection.makefile("rb") as reply:
+        connection.sendall(HANDSHAKE)
+        head = reply.read(14)
+        if head.startswith(b"HTTP/"):
+            raise UsageError(f"{address} is a web server, and not a Kafka broker. Check --brokers")
+        _, request, code, count = struct.unpack(">iihi", head) if len(head) == 14 else (0, -1, 0, 0)
+        if request or code not in (errors.UnsupportedSaslMechanismError.errno, errors.IllegalSaslStateError.errno):
+            raise ConnectionError("no answer from Kafka")
+        return [reply.read(int.from_bytes(reply.read(2))).decode(errors="replace") for _ in range(min(count, 20))]
