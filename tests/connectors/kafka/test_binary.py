@@ -90,6 +90,7 @@ def test_a_registry_is_asked_once_for_each_schema_and_its_failures_lose_nothing(
         (TEXT.decode().encode("utf-16"), "UTF-16"),
         (msgspec.msgpack.encode({"ts": "2024-01-01", "src": "a", "dst": "b"}), "no known format"),
     ],
+    ids=["goflow2", "avro", "gzip", "utf-16", "msgpack"],
 )
 def test_other_binary_messages_are_named_and_rejected_whole(message, advice):
     batch = decoded([TEXT, message, TEXT])
