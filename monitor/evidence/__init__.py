@@ -20,7 +20,7 @@ from edgetide.monitor.evidence.volume import Excess
 from edgetide.monitor.normal.model import Expectation
 from edgetide.monitor.normal.observation import Observation
 
-BUDGET_PARTS = 42  # the summed weight of all checks
+BUDGET_PARTS = 43  # the summed weight of all checks
 
 
 @dataclass

@@ -15,6 +15,7 @@ class IdleTimer:
     lanes: Collection[int]
     idle_seconds: float
     _silent_seconds: dict[int, float] = field(default_factory=dict)
+    _last_heard: int | None = None
     _credited: float = 0.0  # seconds of the present silence that have already been added to event time
 
     @property
@@ -23,8 +24,8 @@ class IdleTimer:
         return [lane for lane in self.lanes if self._silent_seconds.get(lane, 0) < self.idle_seconds]
 
     def forget_idle(self) -> None:
-        """Stop tracking the lanes that are idle, unless they all are."""
-        self.lanes = self.awaited or self.lanes
+        """Stop tracking the lanes that are idle, or if they all are, all but the last that delivered."""
+        self.lanes = self.awaited or (self.lanes if self._last_heard is None else [self._last_heard])
 
     def heard(self, lane: int) -> None:
         """Record that a lane delivered events, and track it from now on if it is new.
@@ -35,7 +36,7 @@ class IdleTimer:
             self._silent_seconds = {}
         if lane not in self.lanes:
             self.lanes = [*self.lanes, lane]
-        self._silent_seconds[lane], self._credited = 0.0, 0.0
+        self._silent_seconds[lane], self._credited, self._last_heard = 0.0, 0.0, lane
 
     def passed(self, seconds: float, caught_up: Collection[int]) -> float:
         """Add `seconds` to the lanes that have nothing waiting, and restart the timers of the others.

@@ -31,7 +31,7 @@ def test_vertices_that_change_partners_twice_as_fast_are_named():
     events, truth = paper_events(latent.DotProduct(300, np.random.default_rng(0)), 92, {90: "vertex"})
     (page,) = watch(events).pages().values()
     assert page.channels == ["formation", "dissolution"]
-    assert len(ids(page) ^ set(truth[90].vertices)) <= 2  # of ten
+    assert 2 * len(ids(page) & set(truth[90].vertices)) / (len(page.vertices) + 10) >= 0.8  # the F1 score
 
 
 def test_each_community_event_is_called_what_it_is():

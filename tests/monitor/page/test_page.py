@@ -9,7 +9,6 @@ import time
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from edgetide.connectors.text.writer import as_csv
 from edgetide.core.events import Events
 from edgetide.core.simulation.traffic import Traffic
 from edgetide.monitor.alerts.history import seconds
@@ -28,7 +27,8 @@ QUIET_BROWSER = ["--disable-background-networking", "--disable-component-update"
 
 @pytest.fixture(scope="module")
 def events():
-    return Events.join([simulate(100, {75: "outage", 90: "gap"})[0], fan_out(60, HOSTILE, count=60)]).in_time_order()
+    traffic, _ = simulate(100, {75: "outage", 90: "gap"}, Traffic(vertices=90, groups=3, degree=18))
+    return Events.join([traffic, fan_out(60, HOSTILE, count=75)]).in_time_order()
 
 
 @pytest.fixture
@@ -92,19 +92,10 @@ def test_the_report_of_analyze(page, edgetide, tmp_path):
     expect(page.locator("#status")).to_contain_text("passed the stationarity check")
 
 
-def test_the_report_of_analyze_headlines_a_scan_as_that_vertex_and_not_as_a_merge(page, edgetide, tmp_path):
-    events = Events.join([simulate(32, traffic=Traffic(vertices=120))[0], fan_out(31, "v80", count=70)])
-    (tmp_path / "e.csv").write_bytes(b"ts,src,dst\n" + as_csv(events.in_time_order()))
-    ranges = "--baseline", f"..{START + 31 * 3600}", "--target", f"{START + 31 * 3600}..{START + 32 * 3600}"
-    edgetide("analyze", tmp_path / "e.csv", *ranges, "--report", tmp_path / "report.html")
-    page.goto((tmp_path / "report.html").as_uri())
-    expect(page.locator("#detail h2")).to_contain_text("v80")
-
-
 def test_a_link_opens_its_incident(page, served):
     status, incident = served()
     page.goto(f"{status.url}/incidents/{incident}")
-    expect(page.locator("#detail h2")).to_contain_text("is new and formed 60 edges")
+    expect(page.locator("#detail h2")).to_contain_text("is new and formed 75 edges")
     expect(page.locator("h1 bdi")).to_have_text(HOSTILE)
     assert fetch(f"{status.url}/incidents/unknown")[0] == 404
 

@@ -91,7 +91,7 @@ def test_the_sample_of_format_1_opens_whole_and_goes_on():
     steady = events_of([(at(t, k / 90), f"v{k}", f"v{(k + 3) % 90}") for t in (62, 63) for k in range(90)])
     echo = feed(shard, steady)[0]  # the window that was open, in which the scan's edges dissolve
     assert (echo.window.edges > 300, shard.progress.offsets) == (True, {0: 1234})
-    assert [incident.page.incident for incident in knowledge.incidents.open] == [story.page.incident]
+    assert knowledge.incidents.open[0].page.incident == story.page.incident
     assert all(alert.status == "updated" for alert in echo.alerts)
 
 

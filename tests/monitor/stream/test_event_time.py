@@ -114,6 +114,14 @@ def test_only_vouched_for_silence_counts():
     assert idle_timer.awaited == [0, 1]
 
 
+def test_of_two_lanes_that_fall_idle_together_the_last_one_heard_is_kept():
+    idle_timer = IdleTimer([0], idle_seconds=3)
+    idle_timer.heard(2)
+    idle_timer.passed(5, caught_up=[0, 2])
+    idle_timer.forget_idle()
+    assert idle_timer.lanes == [2]
+
+
 def test_the_api_takes_arrays_and_refuses_bad_rows():
     monitor = Monitor()
     with pytest.raises(UsageError, match="row 1 has no valid time"):
