@@ -126,14 +126,20 @@ class MessageDecoder:
         first = text[:2000].partition(b"\n")[0]
         may_be_header = first.startswith(b"#") or not re.search(rb"\d\d", first)
         if self._delimited is None or may_be_header:
-            shape = (
-                text[:2000] if may_be_header or self._told else WORDS.sub(b"a", first)
-            )  # looking for a layout is slow
-            if shape not in self._unknown and (preamble := self._adopt(text)) is not None:
+            shape = text[:2000] if may_be_header or self._told else WORDS.sub(b"a", first)
+            if (preamble := self._adopt_unless_tried(text, shape)) is not None:
                 return self._delimited or self._json, preamble
-            self._unknown = {shape} if len(self._unknown) >= MAX_SHAPES else self._unknown
-            self._unknown.add(shape)
         return self._delimited or self._json, int(first.startswith(b"#") and b"\n" not in text)
+
+    def _adopt_unless_tried(self, text: bytes, shape: bytes) -> int | None:
+        """Looking for a layout is slow, so it is not repeated for messages of a shape that showed none."""
+        if shape in self._unknown:
+            return None
+        if (preamble := self._adopt(text)) is None:
+            if len(self._unknown) >= MAX_SHAPES:
+                self._unknown.clear()
+            self._unknown.add(shape)
+        return preamble
 
     def _adopt(self, text: bytes) -> int | None:
         """Switch to a message's layout if it has a header, a known format or flags that describe it.

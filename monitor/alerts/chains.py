@@ -7,7 +7,7 @@ makes none. If several such vertices have the same caller, it is the caller that
 from collections import Counter
 from dataclasses import replace
 
-from edgetide.core.edges import Edges
+from edgetide.core.edges import Edges, ends
 from edgetide.monitor.alerts.causes import Cause
 
 Call = tuple[int, int]  # a sending and a receiving vertex
@@ -15,7 +15,8 @@ Call = tuple[int, int]  # a sending and a receiving vertex
 
 def at_their_roots(causes: list[Cause], grown: Edges) -> list[Cause]:
     """Replace the causes that lie along each chain of `grown` pairs by one cause, at the root of that chain."""
-    calls = {_call(divmod(key, 2**32)) for key in grown.tolist()}
+    one, other = ends(grown)
+    calls = set(map(_call, zip(one.tolist(), other.tolist(), strict=True)))
     found = [cause for cause in causes if not _lies_on(calls, cause)]
     remaining = [cause for cause in causes if _lies_on(calls, cause)]
     while remaining:
@@ -54,10 +55,10 @@ def _connected(calls: set[Call], vertices: set[int]) -> set[Call]:
 def _root(chain: set[Call], causes: list[Cause]) -> int:
     """Of several ends of a chain with no caller in common, the root is the one with the most evidence against it."""
     receivers = {receiver for _, receiver in chain}
-    ends = receivers - {sender for sender, _ in chain} or receivers
-    ((caller, count),) = Counter(sender for sender, receiver in sorted(chain) if receiver in ends).most_common(1)
+    last = receivers - {sender for sender, _ in chain} or receivers
+    ((caller, count),) = Counter(sender for sender, receiver in sorted(chain) if receiver in last).most_common(1)
     if count > 1:
         return caller
     evidence = Counter(receiver for _, receiver in chain)
     evidence.update(_call(cause.subjects)[1] for cause in causes if len(cause.subjects) == 2)
-    return max(sorted(ends), key=lambda vertex: evidence[vertex])
+    return max(sorted(last), key=lambda vertex: evidence[vertex])
