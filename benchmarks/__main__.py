@@ -7,6 +7,7 @@ STUDIES = (
     "incidents",
     "public_data",
     "reading",
+    "fuzzing",
     "speed",
     "throughput",
     "crashes",

@@ -1,5 +1,9 @@
-"""The one error that users are meant to see."""
+"""The one error and the one warning that users are meant to see."""
 
 
 class UsageError(ValueError):
     """Bad settings, input or stored state. The message names the cause and the fix; commands exit with status 2."""
+
+
+class InputWarning(UserWarning):
+    """Input that was used, but perhaps not as its owner meant it. The message names the cause and the fix."""

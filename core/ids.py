@@ -32,6 +32,12 @@ def where(test: Callable[[Strings], Any], ids: Ids) -> Mask:
     return _for_rows(passed, ids) if passed.any() else np.zeros(len(ids), bool)
 
 
+def rewritten(ids: Ids, rewrite: Callable[[str], str | None]) -> Strings:
+    """Apply a function to each id, calling it once for each distinct one."""
+    coded = ids if is_coded(ids) else ids.dictionary_encode()
+    return pa.array(list(map(rewrite, coded.dictionary.to_pylist())), pa.string()).take(coded.indices)
+
+
 def equal(one: Ids, other: Ids) -> pa.BooleanArray:
     if is_coded(one) and is_coded(other) and one.dictionary.equals(other.dictionary):
         return pc.equal(one.indices, other.indices)

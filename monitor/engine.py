@@ -1,11 +1,14 @@
 """The path of a closed window: snapshot, transition, expectation, evidence, verdict, incident. See `Engine.judge`."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
+from edgetide.connectors.events.origin import Origin
 from edgetide.connectors.files.lookups import read_lookup
 from edgetide.core.edges import nodes_per_vertex
+from edgetide.core.errors import InputWarning
 from edgetide.core.transition import Transition
 from edgetide.monitor.alerts.attribution import Attribution, attribute
 from edgetide.monitor.alerts.explanation import Explainer
@@ -29,7 +32,8 @@ class Engine:
     def __init__(self, settings: Settings, network: str, knowledge: EngineState) -> None:
         self.settings, self.network, self.knowledge = settings, network, knowledge
         self.calendar = Calendar(settings)
-        self._ignored, self._names = Ignored(settings.ignore), read_lookup(settings.names)
+        self._ignored = Ignored(settings.ignore)
+        self._names = read_lookup(settings.names, settings.encoding, has_phrases=True)
         self._learner = Learner(settings, knowledge)
         self._learner.ignore(self._ignored.among(knowledge.vertices.ids))
 
@@ -51,7 +55,7 @@ class Engine:
             stamp=Stamp(self.network, self.calendar.label(window.index), self.calendar.label(window.index + 1)),
             warmup=self.warmup,
             directory=Directory(known.vertices.ids, self.settings.directed, self._names),
-            maintenance=self._in_maintenance(window.index),
+            maintenance=self._in_maintenance(window.index) or known.rereading.covers(window.index),
         )
         if self._has_transition(outcome, last, incomplete):
             self._learner.refit_if_due()
@@ -71,6 +75,20 @@ class Engine:
         finished = outcome.finish(self.settings.false_alarms)
         self._learner.move_on(snapshot.edges, has_events=bool(window.events), is_whole=outcome.is_whole)
         return finished
+
+    def reread(self, origin: Origin, seam: int) -> None:
+        """Learn again what is outdated because the events are read otherwise than in release 1."""
+        if (outdated := self.knowledge.rereading.outdated_by(origin, self.settings)) is None:
+            return
+        self.knowledge.rereading.seam = seam
+        if outdated == "everything":
+            self._learner.start_over()
+        elif outdated == "volumes":
+            self._learner.forget_volumes()
+        effect = {"everything": "it warms up again", "volumes": "its volumes warm up again"}.get(outdated)
+        what = f"the {' and '.join(sorted(origin.revised))} in the log of the network {self.network!r}"
+        message = f"release 1 misread {what}, so {effect or 'its open windows are not judged'}"
+        warnings.warn(message, InputWarning, stacklevel=1)
 
     def _has_transition(self, outcome: OutcomeBuilder, last: bool, incomplete: bool) -> bool:
         """Assess the feed, and return whether the window can be compared with the one before it.
@@ -111,6 +129,8 @@ class Engine:
         """Apply --without and --merge. Evidence that is switched off still learns, to be ready when it is wanted."""
         without = set(self.settings.without)
         wanted = [reading for reading in readings if not without.intersection(reading.symptom.kinds)]
+        if self.knowledge.rereading.unweighed:
+            wanted = [each for each in wanted if "volume" not in (each.symptom.channel, *each.symptom.kinds)]
         groups = merge_groups(self.settings.merge, self.knowledge.normal.partition.names)
         return wanted if groups is None else [_only_among(groups, reading) for reading in wanted]
 
@@ -133,7 +153,7 @@ class Engine:
         """Give the window's record its verdict, and the paper's own tests against the rolling baseline."""
         known, window = self.knowledge, judged.window
         outcome.observation, outcome.verdict = window, judged.verdict if self.warmup == 1 else None
-        swelling = known.swelling.measure(window, warming_up=self.warmup < 1)
+        swelling = known.swelling.measure(window, warming_up=self.warmup < 1 or known.rereading.unweighed > 0)
         outcome.swelling = 0.0 if "volume" in self.settings.without else swelling
         outcome.is_ranked = bool(len(window.before)) and known.baseline.is_ready
         if outcome.is_ranked:

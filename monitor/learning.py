@@ -4,7 +4,7 @@ A normal window teaches everything. In an anomalous one the blamed nodes are lef
 unless the change is of the whole network. A change that lasts is learned as the new baseline.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from edgetide.monitor.normal.model import Expectation, NormalModel
 from edgetide.monitor.normal.observation import Observation
 from edgetide.monitor.normal.partition import given_labels, read_groups
 from edgetide.monitor.settings import Settings
+from edgetide.monitor.stream.rereading import Rereading
 from edgetide.monitor.stream.silence import Silence
 from edgetide.monitor.stream.vertices import Vertices
 
@@ -44,6 +45,7 @@ class EngineState:
     swelling: Swelling = field(default_factory=Swelling)
     habits: Habits = field(default_factory=Habits)
     incidents: Incidents = field(default_factory=Incidents)
+    rereading: Rereading = field(default_factory=Rereading)
     windows_seen: int = 0  # with data
     windows_learned: int = 0
     is_refit_due: bool = False  # the embedding has to be fitted before the next window is judged
@@ -65,7 +67,7 @@ class Judged:
 class Learner:
     def __init__(self, settings: Settings, state: EngineState) -> None:
         self._settings, self._state = settings, state
-        self._roles, self._groups = nodes_per_vertex(settings.directed), read_groups(settings.groups)
+        self._roles, self._groups = nodes_per_vertex(settings.directed), read_groups(settings.groups, settings.encoding)
         self.long_memory = max(LONG_MEMORY, 4 * settings.season_windows)
 
     def refit_if_due(self) -> None:
@@ -87,7 +89,7 @@ class Learner:
     def learn(self, judged: Judged, embedded: Embedded | None, paged: bool) -> list[int]:
         """Learn from a window, and return the earlier windows that the stationarity check dropped from the baseline."""
         state, window, found = self._state, judged.window, judged.found
-        warming_up = state.windows_learned < self._settings.warmup
+        warming_up = state.windows_learned < self._settings.warmup or state.rereading.unweighed > 0
         self._calibrate(judged, paged)
         relearning = any(incident.relearning for incident in state.incidents.open)
         blamed = _mask(
@@ -126,6 +128,7 @@ class Learner:
         if not has_events:
             return
         state.windows_seen += 1
+        state.rereading.pass_window()
         count = len(state.vertices)
         present = at_any_node(degrees(edges, self._roles * count), settings.directed)
         state.vertices.last_seen = np.where(present, state.windows_seen, state.vertices.last_seen)
@@ -148,6 +151,23 @@ class Learner:
         state.evidence.clear(partners)
         state.evidence.restart()
         self._keep(~vertices)
+
+    def start_over(self) -> None:
+        """Warm up again. What is known of the feed stays, and open incidents end as the new baseline."""
+        state = self._state
+        state.incidents.keep(np.zeros(self._roles * len(state.vertices), bool))
+        for incident in state.incidents.open:
+            incident.relearning = self._settings.history + 1
+        kept = EngineState(silence=state.silence, incidents=state.incidents, rereading=state.rereading)
+        vars(state).update(vars(kept))
+
+    def forget_volumes(self) -> None:
+        """Learn all volumes anew, while the edges go on being judged."""
+        state = self._state
+        state.normal.forget_volumes()
+        state.evidence.forget_volumes()
+        state.swelling, state.rereading.unweighed = Swelling(), self._settings.warmup
+        state.baseline.layers = [replace(layer, volume=0 * layer.volume) for layer in state.baseline.layers]
 
     def _calibrate(self, judged: Judged, paged: bool) -> None:
         """Scores of the first windows say more about the models than about the stream, and are not recorded."""

@@ -3,13 +3,14 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from edgetide.connectors.durations import DAY
+from edgetide.connectors.events.origin import Origin
 from edgetide.core.arrays import Floats
 from edgetide.core.events import Events
 from edgetide.monitor.alerts.outcome import Outcome
@@ -51,6 +52,13 @@ class Network:
         self.timing, self._scale = Timing(), Scale(window=settings.length.seconds, grace=settings.grace_seconds)
         self._horizon, self._step = horizon(settings.length.seconds), TRUSTED_STEP * settings.length.seconds
 
+    def note_origin(self, origin: Origin) -> None:
+        """Take note of the formats of the events that are about to be fed."""
+        state = self.state
+        state.watermark.has_flows |= origin.has_flows
+        if origin.revised and (latest := state.watermark.latest()) > -math.inf:
+            self.engine.reread(origin, seam=max([self.engine.calendar.index(latest), *state.open.windows]) + 1)
+
     def feed(self, events: Events, lane: int = 0) -> None:
         """Add events from one lane (a partition, or a whole stream), without closing any window.
 
@@ -82,6 +90,12 @@ class Network:
         for part in self._parts(events):
             self._add_to_windows(Admitted(part, part.time))
             yield from self._close(self.engine.calendar.index(part.time[-1]))
+
+    def replay(self, batches: Iterable[Events]) -> Iterator[Outcome]:
+        """Add all events of a sorted input, and yield the outcome of every window up to that of the last."""
+        for batch in batches:
+            yield from self.feed_ordered(batch)
+        yield from self.finish()
 
     def advance(self, awaited: Collection[int] = (0,), idle_seconds: float = 0.0) -> Iterator[Outcome]:
         """Close the windows that all `awaited` lanes have passed, and yield their outcomes. Other lanes are idle.

@@ -9,7 +9,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
 from edgetide.connectors.durations import DAY, MINUTE, Duration, parse_range, parse_rate
-from edgetide.connectors.options import Options
+from edgetide.connectors.events.id_options import IdOptions
+from edgetide.connectors.events.input_options import TextOptions
 
 EvidenceKind = Literal["activity", "newcomers", "destinations", "totals", "volume", "embedding"]
 MAX_SLOTS = 100_000  # the most windows in one season
@@ -26,7 +27,7 @@ WindowLength = Annotated[str, AfterValidator(_whole_seconds)]
 Span = Annotated[str, AfterValidator(lambda text: Duration.parse(text) and text)]
 
 
-class WindowSettings(Options):
+class WindowSettings(IdOptions):
     """Windows"""
 
     window: WindowLength = Field(
@@ -74,7 +75,7 @@ class WindowSettings(Options):
         return Duration.parse(self.window)
 
 
-class StructureSettings(Options):
+class StructureSettings(TextOptions):
     """Embedding and communities"""
 
     dim: int | None = Field(default=None, ge=1, le=256, description="Embedding dimension. Unset: chosen from the data.")

@@ -13,7 +13,6 @@ from edgetide.core.events import Events
 from edgetide.core.simulation import latent
 from edgetide.core.simulation.traffic import Traffic
 from edgetide.monitor import Settings
-from edgetide.monitor.commands.replay import replayed
 from edgetide.monitor.network import Network
 from edgetide.monitor.offline.scenario import stream
 from edgetide.monitor.stream.calendar import Calendar
@@ -67,7 +66,7 @@ class Run:
 
 def watch(*parts, network="default", **settings):
     network = Network(Settings(**settings), network)
-    outcomes = list(replayed(network, [Events.join(parts).in_time_order()]))
+    outcomes = list(network.replay([Events.join(parts).in_time_order()]))
     return Run(
         [each.window for each in outcomes], [(t, a) for t, each in enumerate(outcomes) for a in each.alerts], network
     )

@@ -1,74 +1,135 @@
 """Finds the columns that hold an event, from the flags or else from the format that the column names show."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from edgetide.connectors.events.formats import FORMATS
 from edgetide.connectors.events.formats.description import Format
 from edgetide.connectors.events.formats.generic import GENERIC
 from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.time_parts import PARTS, find_parts, parts_in_order
 from edgetide.core.errors import UsageError
 
 ROLES = ("time", "src", "dst", "weight")
+MOST_LISTED = 40  # columns in an error message
 
 
 @dataclass(frozen=True)
 class Fields:
-    """The format of some rows, and which of their columns give the time, source, destination and weight."""
+    """The format of some rows, and which of their columns play each role.
+
+    The roles are the four of an event, the parts of its time, and the clues of its format.
+    """
 
     format: Format
     choices: tuple[tuple[str, tuple[str, ...]], ...]  # for each role, the columns or paths that may hold it
     columns: tuple[str, ...] = field(default=(), compare=False)  # all that there were to choose from
 
-    @property
+    @cached_property
+    def roles(self) -> dict[str, tuple[str, ...]]:
+        return dict(self.choices)
+
+    @cached_property
     def paths(self) -> list[str]:
         """The columns or JSON paths that have to be read from a row."""
         found = [part for _, options in self.choices for option in options for part in self.parts(option)]
         return list(dict.fromkeys(found))
 
     def parts(self, option: str) -> list[str]:
-        """Return the paths that one alternative is made of. Only Hubble's ids join several."""
-        return option.split("+") if self.format.name == "hubble" else [option]
+        """Return the paths that one alternative is made of. A format may join several with +."""
+        return option.split("+") if option in (*self.format.src, *self.format.dst) else [option]
 
     def describe(self, container: str) -> str:
         """Say how rows were read, given the kind of file that they came from, such as `CSV`."""
-        roles = ", ".join(f"{role} = {' or '.join(options[:3])}" for role, options in self.choices if role in ROLES)
+        shown = {role: " or ".join(options[:3]) for role, options in self.choices if role in ROLES}
+        if parts := [options[0] for role, options in self.choices if role in PARTS]:
+            shown["time"] = " + ".join(dict.fromkeys([*parts, shown["time"]]))
+        roles = ", ".join(f"{role} = {text}" for role, text in shown.items())
         return f"{container} ({roles})" if self.format is GENERIC else f"{self.format.title} in {container} ({roles})"
 
 
-def find_fields(columns: Sequence[str], options: InputOptions, nested: bool = False) -> Fields | None:
-    """Match column names, or with `nested` the top-level keys of a JSON object. Returns None if no format fits."""
-    named = [known for known in FORMATS if known.name == options.format]
+@dataclass(frozen=True)
+class Header:
+    """The names that rows offer: the columns of a table, or the top-level keys of a record."""
+
+    names: tuple[str, ...]
+    is_record: bool = False  # other records of the same input may have other keys
+    nested: frozenset[str] = frozenset()  # the names whose values have fields of their own
+
+    def present(self, wanted: Collection[str]) -> tuple[str, ...]:
+        """Return those of the wanted names and dotted paths that rows may have, spelled as the rows do."""
+        found = []
+        for name in wanted:
+            if name in self.names or ("." in name and name.split(".")[0] in self.nested):
+                found.append(name)
+            elif plain(name) in self._by_plain:
+                found.append(self._by_plain[plain(name)])
+        return tuple(dict.fromkeys(found))
+
+    def chosen(self, asked: str) -> tuple[str, ...]:
+        """Return the column that the user named or gave the position of, if there is one."""
+        if asked not in self.names and re.fullmatch(r"[0-9]{1,9}", asked) and 1 <= int(asked) <= len(self.names):
+            return (self.names[int(asked) - 1],)
+        return self.present([asked])
+
+    @cached_property
+    def _by_plain(self) -> dict[str, str]:
+        return {plain(name): name for name in reversed(self.names) if plain(name)}
+
+
+def find_fields(header: Header, options: InputOptions, known: Format | None = None) -> Fields | None:
+    """Return the fields of the first format that fits a header, or None. Only a `known` format is tried, if given."""
+    named = [known] if known else [each for each in FORMATS if each.name == options.format]
     chosen = bool(options.time and options.src and options.dst)
-    for known in named or FORMATS:
-        choices = {role: _choices(role, known, columns, options, nested) for role in ROLES}
-        if known.only:
-            choices["kind"] = _present(known.only[:1], columns, nested)
-        weighed = options.weight is not None and not (nested and options.weight in known.omitted)
+    for each in named or FORMATS:
+        choices = {role: _choices(role, each, header, options) for role in ROLES}
+        if each.only:
+            choices["kind"] = header.present(each.only[:1])
+        weighed = options.weight is not None and not ((header.is_record or known) and options.weight in each.omitted)
         complete = all(found for role, found in choices.items() if role != "weight" or weighed)
-        marked = bool(named or (not chosen and _present(known.marks, columns, nested)))
-        own_ends = bool(_present(known.src, columns, nested)) or not chosen or known is GENERIC
-        if known.marks:  # its other record types lack the fields of an edge, and are still this format
-            matches = marked and (complete or (nested and bool(choices.get("kind", choices["time"]))))
-        else:
-            matches = complete and (own_ends or bool(named))
-        if matches and (days := _present(["date"], columns, False)) and _is_clock(choices["time"], known, options):
-            choices["date"] = days
-        if matches:
-            return Fields(known, tuple((role, found) for role, found in choices.items() if found), tuple(columns))
+        marked = bool(named or (not chosen and header.present(each.marks)))
+        own_ends = bool(header.present(each.src)) or not chosen or each is GENERIC
+        is_other_record = header.is_record and bool((each.only or each.absent) and choices.get("kind", choices["time"]))
+        if (marked and (complete or is_other_record)) if each.marks else (complete and (own_ends or named)):
+            choices |= _time_parts(choices["time"], header, options) | _clues(each, header, options)
+            return Fields(each, tuple((role, found) for role, found in choices.items() if found), header.names)
     return None
 
 
-def missing_columns(columns: Sequence[str], options: InputOptions, nested: bool = False) -> UsageError:
-    """Return the error that lists the columns found, and the flags that would choose among them."""
+def missing_columns(
+    header: Header,
+    options: InputOptions,
+    numeric: Sequence[str],
+    known: Format | None = None,
+    listed: Sequence[str] = (),
+) -> UsageError:
+    """Return the error that lists the columns found, and the flags that would choose among them.
+
+    If only the weight is missing, it lists the `numeric` columns. Nested records give their paths as `listed`.
+    """
+    if options.weight and find_fields(header, without_weight(options), known):
+        return unknown_weight(options.weight, numeric)
     known = next((known for known in FORMATS if known.name == options.format), GENERIC)
-    wanted = [role for role in ROLES if role != "weight" or options.weight]
-    lacking = [role for role in wanted if not _choices(role, known, columns, options, nested)] or wanted
+    lacking = [role for role in ROLES[:3] if not _choices(role, known, header, options)] or list(ROLES[:3])
     asked = ", ".join(f"{role} ({getattr(options, role)!r})" if getattr(options, role) else role for role in lacking)
-    found = ", ".join(repr(name[:40]) for name in columns[:40])
     flags = " ".join(f"--{role} COLUMN" for role in lacking)
-    return UsageError(f"no column for {asked}. Found: {found}. Pass {flags}, by name or by position from 1")
+    how = "by name or by dotted path" if header.is_record else "by name or by position from 1"
+    return UsageError(f"no column for {asked}. Found: {_listed(listed or header.names)}. Pass {flags}, {how}")
+
+
+def unknown_weight(weight: str, numeric: Sequence[str]) -> UsageError:
+    """Return the error for a --weight that the rows lack. The fields whose names resemble it are listed first."""
+    fix = "No field holds numbers, so leave out --weight"
+    if numeric:
+        alike = sorted(numeric, key=lambda name: plain(weight.rpartition(".")[2]) not in plain(name))
+        fix = f"Pass --weight with one of the numeric fields: {_listed(alike)}"
+    return UsageError(f"no column for weight ({weight!r}). {fix}")
+
+
+def without_weight(options: InputOptions) -> InputOptions:
+    return options.model_copy(update={"weight": None})
 
 
 def plain(name: str) -> str:
@@ -76,27 +137,34 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]+", "", name).casefold()
 
 
-def _is_clock(time: tuple[str, ...], known: Format, options: InputOptions) -> bool:
-    """Return whether the time column may hold only a time of day, with the date in another column."""
-    return known is GENERIC and plain(time[0]) == "time" and "%" not in (options.time_format or "")
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(repr(name[:80]) for name in names[:MOST_LISTED])
 
 
-def _choices(role: str, known: Format, columns: Sequence[str], options: InputOptions, nested: bool) -> tuple[str, ...]:
+def _choices(role: str, known: Format, header: Header, options: InputOptions) -> tuple[str, ...]:
     asked: str | None = getattr(options, role)
     if asked is None:
-        found = _present(getattr(known, role, ()), columns, nested)
+        found = header.present(getattr(known, role, ()))
         return found[:1] if known is GENERIC else found
-    if asked not in columns and asked.isdecimal() and 1 <= int(asked) <= len(columns):
-        return (columns[int(asked) - 1],)
-    return _present([asked], columns, nested)
+    return (_joined_by_user(header, options)[:1] if role == "time" else ()) or header.chosen(asked)
 
 
-def _present(wanted: Sequence[str], columns: Sequence[str], nested: bool) -> tuple[str, ...]:
-    by_plain = {plain(column): column for column in reversed(columns) if plain(column)}
-    found = []
-    for name in wanted:
-        if name in columns or (nested and name.split(".")[0] in columns):
-            found.append(name)
-        elif plain(name) in by_plain:
-            found.append(by_plain[plain(name)])
-    return tuple(dict.fromkeys(found))
+def _joined_by_user(header: Header, options: InputOptions) -> tuple[str, ...]:
+    """Return the columns of a --time such as `day+clock`, or nothing if it is not of that form."""
+    if not options.time or "+" not in options.time or options.time in header.names:
+        return ()
+    found = [header.chosen(part.strip()) for part in options.time.split("+")]
+    return tuple(each[0] for each in found) if all(found) else ()
+
+
+def _time_parts(time: tuple[str, ...], header: Header, options: InputOptions) -> dict[str, tuple[str, ...]]:
+    if joined := _joined_by_user(header, options):
+        parts = parts_in_order(joined)
+    else:
+        parts = find_parts(time[0], header.names, is_chosen=bool(options.time)) if len(time) == 1 else {}
+    return {part: (name,) for part, name in parts.items()}
+
+
+def _clues(known: Format, header: Header, options: InputOptions) -> dict[str, tuple[str, ...]]:
+    is_sampled = plain(options.weight or "") in known.sampled
+    return {name: header.present(paths) for name, paths in known.clues.items() if is_sampled or name != "sampling"}

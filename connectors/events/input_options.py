@@ -6,15 +6,35 @@ from typing import Literal
 from pydantic import Field, ValidationInfo, field_validator
 
 from edgetide.connectors.events.formats import FORMAT_NAMES
+from edgetide.connectors.events.id_options import IdOptions
 from edgetide.connectors.events.times import NAMED_FORMATS, check_pattern
 from edgetide.connectors.options import Options
 
 
-class InputOptions(Options):
+class TextOptions(Options):
+    """Text"""
+
+    encoding: str | None = Field(
+        default=None, description="Encoding of files of events, names or groups, such as cp1251. Unset, it is detected."
+    )
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            return name and "".encode(name).decode(name) + codecs.lookup(name).name
+        except LookupError:
+            raise ValueError("use a Python codec name, such as utf-8, cp1252 or shift_jis") from None
+
+
+class InputOptions(TextOptions, IdOptions):
     """Input"""
 
-    time: str | None = Field(default=None, description="Time column: a name, a dotted JSON path, or a position from 1.")
-    src: str | None = Field(default=None, description="Source column, likewise.")
+    time: str | None = Field(
+        default=None,
+        description="Time column: a name, a dotted JSON path, or a position from 1. Join parts as in day+clock.",
+    )
+    src: str | None = Field(default=None, description="Source column: a name, a path or a position.")
     dst: str | None = Field(default=None, description="Destination column, likewise.")
     weight: str | None = Field(
         default=None, description="Weight column, such as bytes. Without it, each event weighs 1."
@@ -24,9 +44,6 @@ class InputOptions(Options):
     )
     time_format: str | None = Field(
         default=None, description=f"One of {', '.join(NAMED_FORMATS)}, or a strptime pattern."
-    )
-    encoding: str | None = Field(
-        default=None, description="Text encoding of files, such as cp1251. Unset, it is detected."
     )
     decimal: Literal[".", ","] | None = Field(
         default=None, description="Decimal mark of weights. Unset, it is detected."
@@ -50,11 +67,3 @@ class InputOptions(Options):
     @classmethod
     def _known_time_format(cls, pattern: str | None) -> str | None:
         return pattern if pattern is None or pattern in NAMED_FORMATS else check_pattern(pattern)
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
-        try:
-            return name and "".encode(name).decode(name) + codecs.lookup(name).name
-        except LookupError:
-            raise ValueError("use a Python codec name, such as utf-8, cp1252 or shift_jis") from None

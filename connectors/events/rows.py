@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from edgetide.connectors.events.fields import Fields
+from edgetide.connectors.events.times import PER_SECOND
 from edgetide.core.arrays import Ints
 
 MAX_LINE_BYTES = 2**20
@@ -50,10 +52,14 @@ class Rows:
 
 
 def plain_column(column: Column) -> Column:
-    """Return a column of numbers or times unchanged, and any other as text."""
+    """Return a column of numbers or dates unchanged, one of durations in seconds, and any other as text."""
+    if pa.types.is_dictionary(column.type):
+        return plain_column(column.dictionary).take(column.indices)
     kind = column.type
-    plain = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_temporal(kind)
-    return column if plain else column.cast(pa.string())
+    if pa.types.is_duration(kind):
+        return pc.divide(column.cast(pa.int64()).cast(pa.float64(), safe=False), PER_SECOND[kind.unit])
+    plain = (pa.types.is_integer, pa.types.is_floating, pa.types.is_timestamp, pa.types.is_date)
+    return column if any(is_kind(kind) for is_kind in plain) else column.cast(pa.string())
 
 
 @dataclass
@@ -67,6 +73,8 @@ class ReadSummary:
     notes: dict[str, None] = field(default_factory=dict)  # guesses that the user should know of, each once
     layouts: dict[str, None] = field(default_factory=dict)  # each format met, with its fields
     columns: Sequence[str] = ()  # of the first file
+    is_traffic: bool = False  # some rows have a format of network traffic
+    has_local_times: bool = False  # some times have no UTC offset
 
     def add(self, problems: list[Problem], source: str) -> None:
         for line, reason in sorted(problems):
@@ -82,6 +90,9 @@ class ReadSummary:
 
     def describe(self) -> str:
         return f"{self.events:,} read, {self.rejected.total():,} rejected, {self.skipped:,} skipped as no edge"
+
+    def warnings(self) -> list[str]:
+        return [*self.notes, *self.describe_rejected()]
 
     def describe_rejected(self) -> list[str]:
         return [

@@ -4,21 +4,19 @@ import calendar
 import contextlib
 import math
 import re
-from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from edgetide.connectors.events.zones import without_zone_name, zone_named
 from edgetide.core.arrays import Floats
-from edgetide.core.errors import UsageError
 
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
-NAMED_FORMATS = (*PER_SECOND, "iso", "dmy", "mdy", "excel")
+COUNTED = {"minutes": "m", "hours": "h", "days": "D", "weeks": "W", "months": "M"}  # from the start of 1970
+NAMED_FORMATS = (*PER_SECOND, *COUNTED, "iso", "dmy", "mdy", "excel")
 EARLIEST, LATEST = -5e9, 1e10  # the years 1811 and 2286
-UNIT_SAMPLE = 1000  # times, spread over a block, that show what kind they are
 EXCEL_DAY_OF_1970 = 25569
 MONTHS = {name.lower(): number for number, name in enumerate(calendar.month_abbr) if name}
 
@@ -34,6 +32,9 @@ _DATES = (
     rf"{_NAME}\s+{_DAY},?\s+(?P<year>\d{{4}})",
 )
 SPELLINGS = [re.compile(_WEEKDAY + date + _CLOCK, re.IGNORECASE | re.VERBOSE | re.ASCII) for date in _DATES]
+NUMERIC_DATE = SPELLINGS[1]  # which may have the day or the month first
+MAIL_DATE = re.compile(r"\w{3}, \d")
+LONGEST = 100  # characters; a longer text is no time
 
 
 def parse_times(column: Any, spelling: str | None, zone: tzinfo) -> Floats:
@@ -54,14 +55,14 @@ def parse_time(text: str, spelling: str | None, zone: tzinfo) -> float:
     >>> parse_time("2 Jan 1970 1:00 PM +01:00", None, UTC)
     129600.0
     """
-    text = " ".join(text.split())
+    text = " ".join(text.split()) if len(text) <= LONGEST else ""
     try:
         if spelling is not None and "%" in spelling:
-            moment = datetime.strptime(text, spelling)
+            moment = _by_pattern(text, spelling, zone)
         elif re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", text) and text.count(".") + text.count(",") < 2:
             return float(_from_numbers(np.array([float(text.replace(",", "."))]), spelling, zone)[0])
         else:
-            moment = _spelled(text, spelling)
+            moment = _spelled(text, spelling, zone)
         return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
     except (ValueError, KeyError, OverflowError):
         return math.nan
@@ -74,60 +75,6 @@ def check_pattern(pattern: str) -> str:
         if "%" in pattern and datetime.strptime(sample.strftime(pattern), pattern):
             return pattern
     raise ValueError(f"use one of {', '.join(NAMED_FORMATS)}, or a strptime pattern such as %d/%m/%Y %H:%M")
-
-
-def settle_spelling(columns: Iterable[Any], name: str) -> str | None:
-    """Return the time format that a file's times show: the order of day and month, or the unit of numbers.
-
-    Returns None if every value can be read without one, and raises UsageError if the times stay ambiguous.
-    """
-    doubtful = None
-    for column in columns:
-        if pa.types.is_temporal(column.type):
-            return None
-        sample = _distinct(column.take(np.arange(0, len(column), len(column) // UNIT_SAMPLE + 1)))
-        if len(_numeric_dates(sample)) * 2 <= len(sample):
-            if sample and not doubtful:
-                return _settle_unit(sample, name)
-            continue
-        dates = _numeric_dates([*sample, *_distinct(column)])
-        if dates[0]["mark"] == "-" and len(dates[0]["year"]) == len(dates[0]["first"]) == 2:
-            raise UsageError(
-                f"{dates[0][0]!r} may have the year first or last. Pass --time-format dmy, mdy or a pattern"
-            )
-        lean = sum((12 < int(date["first"]) <= 31) - (12 < int(date["other"]) <= 31) for date in dates)
-        if lean or dates[0]["mark"] == ".":
-            return "mdy" if lean < 0 else "dmy"
-        doubtful = doubtful or next((date[0] for date in dates if int(date["first"]) != int(date["other"])), None)
-    if doubtful:
-        raise UsageError(f"{doubtful!r} may have the day or the month first. Pass --time-format dmy or mdy")
-    return None
-
-
-def _distinct(column: Any) -> list[str]:
-    return [value.strip() for value in pc.unique(column).drop_null()[:20_000].cast(pa.string()).to_pylist()]
-
-
-def _numeric_dates(values: list[str]) -> list[re.Match[str]]:
-    return [found for found in map(SPELLINGS[1].fullmatch, values) if found]
-
-
-def _settle_unit(values: list[str], name: str) -> str | None:
-    if all(re.fullmatch(r"\d[.,]\d{1,6}E\+\d\d", value) for value in values):
-        raise UsageError(f"a spreadsheet has rounded the times, as in {values[0]}. Export them with all their digits")
-    numbers = [float(value.replace(",", ".")) for value in values if re.fullmatch(r"\d{1,30}([.,]\d+)?", value)]
-    if len(numbers) * 2 <= len(values):
-        return None
-    for digits, pattern in ((6, "%Y%m"), (8, "%Y%m%d"), (12, "%Y%m%d%H%M"), (14, "%Y%m%d%H%M%S")):
-        if all(len(v) == digits and v[:2] in ("19", "20") and parse_time(v, pattern, UTC) > EARLIEST for v in values):
-            return pattern
-    middle = sorted(numbers)[len(numbers) // 2]
-    if middle >= LATEST and not _from_numbers(np.array([middle]), None, UTC)[0] < LATEST:
-        raise UsageError(f"the unit of times such as {middle:.0f} is unclear. Pass --time-format ms, us or ns")
-    like_days = any(number % 1 for number in numbers) or re.search("date|day", name, re.IGNORECASE)
-    if like_days and min(numbers) > 32_000 and max(numbers) < 55_000:
-        raise UsageError(f"times such as {middle} may be seconds or spreadsheet dates. Pass --time-format s or excel")
-    return None
 
 
 def _in_bulk(column: Any, spelling: str | None, zone: tzinfo) -> Floats:
@@ -162,11 +109,24 @@ def _from_numbers(numbers: Floats, spelling: str | None, zone: tzinfo) -> Floats
     """Convert numeric times to seconds. By default the unit is the finest that gives a time after March 1973."""
     if spelling == "excel":
         return _localised(np.round((np.clip(numbers, -1e9, 1e9) - EXCEL_DAY_OF_1970) * 86400, 1), zone)
+    if spelling in COUNTED:
+        return _localised(_counted(numbers, COUNTED[spelling]), zone)
     if spelling in PER_SECOND:
         return numbers / PER_SECOND[spelling]
     if not (numbers >= 1e11).any():
         return numbers
     seconds: Floats = numbers / np.select([numbers >= 1e17, numbers >= 1e14, numbers >= 1e11], [1e9, 1e6, 1e3], 1.0)
+    return seconds
+
+
+def _counted(numbers: Floats, unit: str) -> Floats:
+    """Return the seconds in so many of a numpy time unit. Months have their lengths in the calendar."""
+    counts = np.clip(np.nan_to_num(numbers, nan=1e9), -1e9, 1e9)
+    whole = np.floor(counts).astype(np.int64)
+    start, end = (
+        each.astype(f"datetime64[{unit}]").astype("datetime64[s]").astype(float) for each in (whole, whole + 1)
+    )
+    seconds: Floats = start + (counts - whole) * (end - start)
     return seconds
 
 
@@ -186,9 +146,30 @@ def _localised(clock: Floats, zone: tzinfo) -> Floats:
     return seconds
 
 
-def _spelled(text: str, order: str | None) -> datetime:
+def _by_pattern(text: str, pattern: str, zone: tzinfo) -> datetime:
+    """Read a time with strptime, whose own %Z knows hardly any zone and drops the ones that it does know."""
+    local, name = without_zone_name(text)
+    if "%Z" not in pattern or name is None:
+        return datetime.strptime(text, pattern)
+    return _in_named_zone(datetime.strptime(local, re.sub(r" ?[\[(]?%Z[\])]?", "", pattern)), name, zone, text)
+
+
+def _spelled(text: str, order: str | None, zone: tzinfo) -> datetime:
     with contextlib.suppress(ValueError):
         return datetime.fromisoformat(text)
+    local, name = without_zone_name(text[1:-1] if text.startswith("[") else text)
+    return _in_named_zone(_without_name(local, order), name, zone, text)
+
+
+def _in_named_zone(moment: datetime, name: str | None, zone: tzinfo, text: str) -> datetime:
+    if name is None or moment.tzinfo:
+        return moment
+    if (named := zone_named(name, moment, zone, is_mail=bool(MAIL_DATE.match(text)))) is None:
+        raise ValueError(name)
+    return moment.replace(tzinfo=named)
+
+
+def _without_name(text: str, order: str | None) -> datetime:
     text = re.sub(r"^(\w{3} \w{3} \d+) ([\d:]+) (\d{4})$", r"\1 \3 \2", text)  # ctime has the year last
     found = next((match for spelling in SPELLINGS if (match := spelling.fullmatch(text))), None)
     if found is None:
@@ -205,8 +186,9 @@ def _spelled(text: str, order: str | None) -> datetime:
         year += 1900 if year >= 69 else 2000
     if part["half"]:
         hour = hour % 12 + 12 * (part["half"][0].lower() == "p")
+    days, hour = (1, 0) if hour == 24 else (0, hour)  # the midnight that ends a day
     moment = datetime(year, month, day, hour, int(part["minute"] or 0), tzinfo=_zone_of(part["utc"], part["offset"]))
-    return moment + timedelta(seconds=float((part["second"] or "0").replace(",", ".")))
+    return moment + timedelta(days, seconds=float((part["second"] or "0").replace(",", ".")))
 
 
 def _day_and_month(first: int, other: int, customary: str | None, order: str | None) -> tuple[int, int]:

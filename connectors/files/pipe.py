@@ -3,17 +3,19 @@
 import io
 import queue
 import threading
+import warnings
 from datetime import tzinfo
 
-from edgetide.connectors.events.conversion import are_flows, decode, settled
+from edgetide.connectors.events.conversion import decode
 from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.origin import Origin
 from edgetide.connectors.events.rows import Problem
+from edgetide.connectors.events.spelling import settled
 from edgetide.connectors.text.compression import arriving
-from edgetide.connectors.text.encodings import as_utf8
 from edgetide.connectors.text.layout import HEAD_LINES
-from edgetide.connectors.text.lines import BLOCK_BYTES, blocks
-from edgetide.connectors.text.parser import TextParser
-from edgetide.core.errors import UsageError
+from edgetide.connectors.text.lines import BLOCK_BYTES, count_lines
+from edgetide.connectors.text.parser import SAMPLE_LINES, TextParser, text_blocks
+from edgetide.core.errors import InputWarning, UsageError
 from edgetide.core.events import Events
 
 LEAST_LINES = 5  # of text that is not JSON; a sender's greeting alone must not decide the format
@@ -25,7 +27,9 @@ class Pipe:
         self._blocks: queue.Queue[bytes | Exception] = queue.Queue(16)
         self._parser: TextParser | None = None
         self._head = b""
-        self.ended = self.has_flows = self._settled = False
+        self._lines, self._told = 0, set[str]()
+        self.ended = self._settled = False
+        self.origin = Origin()  # of the events that `read` last returned
         source = io.BufferedReader(io.FileIO(descriptor, closefd=False), BLOCK_BYTES)
         threading.Thread(target=self._pump, args=(source,), daemon=True).start()
 
@@ -37,13 +41,23 @@ class Pipe:
         problems: list[Problem] = []
         batches = self._parser.parse(block, problems) if self._parser else []
         if not self._settled and sum(len(rows.lines) for rows in batches) >= LEAST_LINES:
-            self._options, self._settled = settled(self._options, lambda: iter(batches)), True
-        self.has_flows |= are_flows(batches)
+            self._options, self._settled = settled(self._options, self._zone, lambda: iter(batches)), True
+        if self._parser:
+            self._report(self._parser, count_lines(block))
+        self.origin = Origin.of(batches)
         return decode(batches, self._options, self._zone, problems).events, problems
+
+    def _report(self, parser: TextParser, lines: int) -> None:
+        """Warn once of each guess, and refuse records that have all lacked the weight that was asked for."""
+        for note in set(parser.notes) - self._told:
+            warnings.warn(f"standard input: {note}", InputWarning, stacklevel=1)
+        self._told, self._lines = set(parser.notes), self._lines + lines
+        if self.ended or (self._options.weight and self._lines >= SAMPLE_LINES):
+            parser.check()
 
     def _pump(self, source: io.BufferedReader) -> None:
         try:
-            for block in blocks(as_utf8(arriving(source), self._options.encoding)):
+            for block in text_blocks(arriving(source), self._options.encoding):
                 self._blocks.put(block)
             self._blocks.put(b"")
         except Exception as error:  # handed to the thread that can report it

@@ -1,51 +1,42 @@
-"""Reads files of any recognised format as batches of events, in the order of their rows."""
+"""Reads files of any recognised format, and data frames, as batches of events, in the order of their rows."""
 
 import contextlib
-import lzma
+import re
 import shutil
 import sys
 import tempfile
-import zipfile
-import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import tzinfo
 from itertools import chain
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
-import pyarrow as pa
-
-from edgetide.connectors.events.conversion import decode, settled
+from edgetide.connectors.events.conversion import decode
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import Problem, ReadSummary, Rows
-from edgetide.connectors.files import parquet
-from edgetide.connectors.text.compression import unpacked
-from edgetide.connectors.text.encodings import as_utf8
-from edgetide.connectors.text.lines import BLOCK_BYTES, blocks
-from edgetide.connectors.text.parser import LEGACY_NOTE, TextParser
+from edgetide.connectors.events.spelling import are_local, settled
+from edgetide.connectors.files.tables import PARQUET_MAGIC, as_table, parquet_rows, table_rows
+from edgetide.connectors.text.compression import DAMAGED, unpacked
+from edgetide.connectors.text.lines import BLOCK_BYTES
+from edgetide.connectors.text.parser import TextParser, text_blocks
 from edgetide.core.errors import UsageError
 from edgetide.core.events import Events
 from edgetide.core.threads import ahead
 
-DAMAGED = (EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, pa.ArrowException, RuntimeError, UnicodeError)
 GLANCE_BYTES = 2**18  # a block that is enough to settle the spelling of times; the decimal mark may show later
+PROSE = re.compile(r"(^|/)(readme|licen[cs]e|copying|citation)[^/]*$|\.(md|pdf|html?)$", re.IGNORECASE)
 
 
 class Parsed(NamedTuple):
     """What one block of a file gave."""
 
-    member: str  # of a zip archive; empty for other files
+    member: str  # of an archive; empty for other files
     container: str  # the kind of file, such as `CSV`
     batches: list[Rows]
     problems: list[Problem]
 
 
-def read_files(
-    paths: Sequence[str],
-    options: InputOptions,
-    zone: tzinfo,
-    summary: ReadSummary,
-) -> Iterator[Events]:
+def read_files(paths: Sequence[str], options: InputOptions, zone: tzinfo, summary: ReadSummary) -> Iterator[Events]:
     """Yield the events of each file in turn, and record in `summary` how its lines were read.
 
     Raises UsageError for a file that is unreadable or mostly bad, and when no file has an event.
@@ -53,29 +44,46 @@ def read_files(
     with contextlib.ExitStack() as stack:
         sources = [(path, _rereadable(path, stack)) for path in dict.fromkeys(paths)]
         for name, path in sources:
-            own = _settled([(name, path), *sources], options)
-            yield from _read_file(name, path, own, zone, summary, many=len(paths) > 1)
+            own = _settled([(name, path), *sources], options, zone)
+            parsed = ahead(_parsed(name, path, own, summary, is_settled=True))
+            yield from _decoded(parsed, name, own, zone, summary, many=len(paths) > 1)
+    _check_events(", ".join(paths), summary)
+
+
+def read_frame(frame: Any, options: InputOptions, zone: tzinfo, summary: ReadSummary) -> Iterator[Events]:
+    """Yield the events of a data frame, whose columns are found and read as those of a file are."""
+    table, name = as_table(frame), "the frame"
+    options = settled(options, zone, lambda: table_rows(table, options))
+    parsed = (Parsed("", "a data frame", [rows], problems=[]) for rows in table_rows(table, options))
+    yield from _decoded(parsed, name, options, zone, summary, many=False)
+    _check_events(name, summary)
+
+
+def _check_events(name: str, summary: ReadSummary) -> None:
     if not summary.events:
         found = f"{summary.skipped} rows that are no edge" if summary.skipped else "no rows"
-        raise UsageError(f"{', '.join(paths)}: no events; found {found}. Check that the export holds data")
+        raise UsageError(f"{name}: no events; found {found}. Check that the export holds data")
 
 
-def _read_file(
-    name: str, path: Path, options: InputOptions, zone: tzinfo, summary: ReadSummary, many: bool
+def _decoded(
+    blocks: Iterable[Parsed], name: str, options: InputOptions, zone: tzinfo, summary: ReadSummary, many: bool
 ) -> Iterator[Events]:
-    own, sample = ReadSummary(), ""
-    for member, container, batches, problems in ahead(_parsed(name, path, options, summary, is_settled=True)):
+    own, first = ReadSummary(), None
+    for member, container, batches, problems in blocks:
         events = decode(batches, options, zone, problems).events
-        sample = sample or next((_first_row(rows) for rows in batches if len(rows.lines)), "")
+        first = first or next((rows for rows in batches if len(rows.lines)), None)
         for each in (own, summary):
             each.events += len(events)
             each.add(problems, f"{name if many else ''} {member}")
             each.layouts |= dict.fromkeys(rows.fields.describe(container) for rows in batches)
-        summary.columns = summary.columns or next((rows.fields.columns for rows in batches), ())
+        summary.is_traffic |= any(rows.fields.format.traffic for rows in batches)
         yield events
     if own.rejected.total() > own.events:
-        read_as = f" Read as {next(iter(own.layouts))}, starting with {sample}." if sample else ""
+        read_as = f" Read as {next(iter(own.layouts))}, starting with {_first_row(first)}." if first else ""
         raise UsageError(f"{name}: most rows are bad.{read_as} {'; '.join(own.describe_rejected())}")
+    if first:
+        summary.columns = summary.columns or first.fields.columns
+        summary.has_local_times |= are_local(first, options)
 
 
 def _first_row(rows: Rows) -> str:
@@ -85,36 +93,40 @@ def _first_row(rows: Rows) -> str:
 def _parsed(name: str, path: Path, options: InputOptions, summary: ReadSummary, is_settled: bool) -> Iterator[Parsed]:
     try:
         with path.open("rb") as file:
-            if file.peek(4)[:4] == parquet.MAGIC or options.format == "parquet":
-                yield from (Parsed("", "Parquet", [rows], problems=[]) for rows in parquet.parquet_rows(file, options))
+            if file.peek(4)[:4] == PARQUET_MAGIC or options.format == "parquet":
+                yield from (Parsed("", "Parquet", [rows], problems=[]) for rows in parquet_rows(file, options))
             else:
-                yield from _parsed_text(file, options, summary, is_settled)
+                yield from _parsed_members(file, options, summary, is_settled)
     except UsageError as error:
         raise UsageError(f"{name}: {error}") from None
     except (OSError, ValueError, *DAMAGED) as error:
         raise UsageError(f"{name}: cannot be read ({error}). Check that the file is whole") from None
 
 
-def _parsed_text(file: IO[bytes], options: InputOptions, summary: ReadSummary, is_settled: bool) -> Iterator[Parsed]:
+def _parsed_members(file: IO[bytes], options: InputOptions, summary: ReadSummary, is_settled: bool) -> Iterator[Parsed]:
+    """Parse each text in a file. In an archive, one that is no table of events is passed over if another is one."""
+    passed_over, has_any = [], False
     for member, chunks in unpacked(file, BLOCK_BYTES if is_settled or options.weight else GLANCE_BYTES):
-        lines = blocks(as_utf8(chunks, options.encoding))
-        head = next(lines, b"")
-        if not head.strip():
+        if PROSE.search(member):
+            continue
+        lines = text_blocks(chunks, options.encoding)
+        if not (head := next(lines, b"")).strip():
             continue
         try:
-            parser, any_rows = TextParser(head, options), False
+            parser, has_any = TextParser(head, options), True
         except UsageError as error:
-            raise UsageError(f"{member}: {error}" if member else str(error)) from None
+            passed_over.append(f"{member}: {error}" if member else str(error))
+            continue
         for batches, problems in (parser.parse_typed if is_settled else parser.parse_all)(chain([head], lines)):
-            any_rows |= bool(batches)
             yield Parsed(member, parser.title, batches, problems)
-        if not any_rows and (unrecognised := parser.unrecognised()):
-            raise unrecognised
-        if parser.is_legacy:
-            summary.notes[LEGACY_NOTE] = None
+        parser.check()
+        summary.notes |= dict.fromkeys(parser.notes)
+    if passed_over and not has_any:
+        raise UsageError(passed_over[0])
+    summary.notes |= dict.fromkeys(f"left out {why}" for why in passed_over)
 
 
-def _settled(sources: list[tuple[str, Path]], options: InputOptions) -> InputOptions:
+def _settled(sources: list[tuple[str, Path]], options: InputOptions, zone: tzinfo) -> InputOptions:
     """Settle the time format and the decimal mark from the first file or, if that does not show them, the others."""
 
     def batches() -> Iterator[Rows]:
@@ -125,7 +137,7 @@ def _settled(sources: list[tuple[str, Path]], options: InputOptions) -> InputOpt
             for rows in parsed.batches
         )
 
-    return settled(options, batches)
+    return settled(options, zone, batches)
 
 
 def _rereadable(name: str, stack: contextlib.ExitStack) -> Path:

@@ -1,5 +1,6 @@
 """Decodes Kafka messages into events. A message holds one event per line, and a bad line affects no other."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,12 +8,16 @@ from datetime import tzinfo
 
 import numpy as np
 
-from edgetide.connectors.events.conversion import are_flows, decode
+from edgetide.connectors.events.conversion import decode
 from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.origin import Origin
 from edgetide.connectors.events.rows import SKIPPED, Problem, Rows
 from edgetide.connectors.kafka.binary import BinaryReader
 from edgetide.connectors.text.delimited import Delimited
+from edgetide.connectors.text.headerless import positions_in
+from edgetide.connectors.text.json_documents import as_lines, is_document
 from edgetide.connectors.text.json_lines import JsonLines
+from edgetide.connectors.text.key_values import KeyValues
 from edgetide.connectors.text.layout import find_layout
 from edgetide.connectors.text.lines import with_line_feeds
 from edgetide.core.arrays import Ints
@@ -22,9 +27,9 @@ from edgetide.core.events import Events
 MAX_MESSAGE_BYTES = 2**24
 HEADER_LINES = 10
 JSON_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*[{\[]")
-SPREAD_OBJECT = re.compile(rb"\{[ \t]*\r?\n\s+\"")  # one event, indented over several lines
 WORDS = re.compile(rb"\w+")
 MAX_SHAPES = 1000
+Parser = Delimited | JsonLines | KeyValues
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,7 @@ class Batch:
     messages: Ints  # for each event, the place of its message
     rejected: list[Rejected]
     skipped: int
-    has_flows: bool
+    origin: Origin
 
 
 class MessageDecoder:
@@ -56,6 +61,7 @@ class MessageDecoder:
         self._binary = binary or BinaryReader()
         self._unknown: set[bytes] = set()  # the shapes of messages that showed no layout
         self._options, self._zone, self._json = options, zone, JsonLines(options)
+        self._pairs = KeyValues(options)
         self._told = options.format not in (None, "json", "jsonl") or bool((options.src or "").isdecimal())
         self._delimited: Delimited | None = None
         self.header = b""
@@ -88,11 +94,11 @@ class MessageDecoder:
             messages=message_of[decoded.lines],
             rejected=rejected,
             skipped=sum(reason == SKIPPED for _, reason in problems),
-            has_flows=are_flows(batches),
+            origin=Origin.of(batches),
         )
 
     def _as_text(self, place: int, value: bytes | None, rejected: list[Rejected], converted: set[int]) -> bytes:
-        """Return a message's lines, and note it in `converted` if it was binary, or in `rejected` if it has none."""
+        """Return a message's lines, and note it in `converted` if it was rewritten, or in `rejected` if it has none."""
         if value is None or len(value) > MAX_MESSAGE_BYTES or not value.strip():
             reason = "tombstone" if value is None else "too_long" if value.strip() else "bad_json"
             rejected.append(Rejected(place, reason, value))
@@ -100,14 +106,16 @@ class MessageDecoder:
         if (text := self._binary.as_text(value)) is None:
             rejected.append(Rejected(place, "binary", value))
             return b""
+        if is_document(text):
+            with contextlib.suppress(UsageError):  # its lines are then rejected as they are
+                text = b"".join(as_lines(iter([text])))
         if text is not value:
             converted.add(place)
-        text = with_line_feeds(text)
-        return text.replace(b"\n", b" ") if SPREAD_OBJECT.match(text) else text.removesuffix(b"\n")
+        return with_line_feeds(text).removesuffix(b"\n")
 
     def _parse_mixed(self, texts: list[bytes], problems: list[Problem]) -> list[Rows]:
         """Neighbouring messages for the same parser are parsed together."""
-        runs: list[tuple[Delimited | JsonLines, int, list[bytes]]] = []
+        runs: list[tuple[Parser, int, list[bytes]]] = []
         line = 0
         for text in texts:
             parser, preamble = self._parser_for(text)
@@ -119,17 +127,23 @@ class MessageDecoder:
             line += text.count(b"\n") + 1
         return [rows for parser, first, run in runs for rows in parser.parse(b"\n".join(run) + b"\n", first, problems)]
 
-    def _parser_for(self, text: bytes) -> tuple[Delimited | JsonLines, int]:
+    def _parser_for(self, text: bytes) -> tuple[Parser, int]:
         """Return the parser for a message, and how many of its first lines are header or comment."""
         if not text or JSON_START.match(text) or b'\n{"' in text:
             return self._json, 0
         first = text[:2000].partition(b"\n")[0]
+        if self._options.format == "kv" or (b"=" in text[:2000] and self._has_pairs(text)):
+            return self._pairs, 0
         may_be_header = first.startswith(b"#") or not re.search(rb"\d\d", first)
         if self._delimited is None or may_be_header:
             shape = text[:2000] if may_be_header or self._told else WORDS.sub(b"a", first)
             if (preamble := self._adopt_unless_tried(text, shape)) is not None:
                 return self._delimited or self._json, preamble
-        return self._delimited or self._json, int(first.startswith(b"#") and b"\n" not in text)
+        return self._delimited or self._json, int(not self._delimited and first.startswith(b"#") and b"\n" not in text)
+
+    def _has_pairs(self, text: bytes) -> bool:
+        lines = text[:20_000].decode(errors="replace").split("\n")[:HEADER_LINES]
+        return self._delimited is None and not positions_in(self._options.src) and any(map(self._pairs.has_edge, lines))
 
     def _adopt_unless_tried(self, text: bytes, shape: bytes) -> int | None:
         """Looking for a layout is slow, so it is not repeated for messages of a shape that showed none."""
@@ -151,9 +165,9 @@ class MessageDecoder:
             layout = find_layout(head.decode(errors="replace").split("\n"), self._options)
         except UsageError:
             return None
-        if not (layout.has_header or self._told or layout.fields.format.row):
+        if not (layout.has_names or self._told):
             return None
-        self._delimited, self.header = Delimited(layout), head
+        self._delimited, self.header = Delimited(layout, self._options), head
         return layout.preamble
 
 
@@ -162,4 +176,7 @@ def _all_plain_json(block: bytes, lengths: Ints) -> bool:
     if lengths.min(initial=3) < 3 or lengths.max(initial=0) > MAX_MESSAGE_BYTES or b"\r" in block or b"\0" in block:
         return False
     data = np.frombuffer(block, np.uint8)
+    may_be_lists = np.isin(data[starts + 2], list(b"re"))  # `records` or `events`
+    if any(is_document(block[start : start + 100]) for start in starts[may_be_lists].tolist()):
+        return False
     return bool(((data[starts] == ord("{")) & (data[starts + 1] == ord('"'))).all())

@@ -17,17 +17,20 @@ Columns = dict[str, Column]  # by path
 
 def typed_columns(block: bytes, layout: Layout, options: InputOptions) -> Columns | None:
     """Return the columns of a plain block, with ids coded and numbers converted, or None if it is not plain."""
-    roles, positions = dict(layout.fields.choices), layout.positions
-    one_column_each = len(roles) == len(positions) == sum(map(len, roles.values()))
-    cells = Cells.of(block, layout.delimiter, len(layout.columns)) if one_column_each else None
-    if cells is None:
+    roles, positions = layout.fields.roles, layout.positions
+    uses = [path for paths in roles.values() for path in paths]
+    src, dst = roles["src"][0], roles["dst"][0]
+    has_own_ends = len(roles["src"]) == len(roles["dst"]) == uses.count(src) == uses.count(dst) == 1
+    cells = Cells.of(block, layout.delimiter, len(layout.columns)) if has_own_ends else None
+    if cells is None or _has_comment(block):
         return None
-    (src,), (dst,) = roles.pop("src"), roles.pop("dst")
     columns = dict(zip((src, dst), cells.ids(positions[src], positions[dst]), strict=True))
     texts = [columns[src].dictionary]
-    numeric = {"time": "date" not in roles and "%" not in (options.time_format or ""), "weight": options.decimal != ","}
-    for role, (path,) in roles.items():
-        columns[path] = cells.numbers(positions[path]) if numeric.get(role) else None
+    numeric = roles["time"] * ("%" not in (options.time_format or "")) + roles.get("weight", ()) * (
+        options.decimal != ","
+    )
+    for path in positions.keys() - {src, dst}:
+        columns[path] = cells.numbers(positions[path]) if path in numeric and uses.count(path) == 1 else None
         if columns[path] is None:
             columns[path] = cells.strings(positions[path])
             texts.append(columns[path])
@@ -39,7 +42,7 @@ def text_columns(block: bytes, layout: Layout) -> Columns | None:
     """Return the columns of a block as unquoted, trimmed text, or None if it has to be read line by line."""
     wanted = {str(position): pa.string() for position in layout.positions.values()}
     spaced = layout.delimiter != " " and b" " in block
-    if block.startswith((b"#", b"%")) or (spaced and b' "' in block) or (b"#" in block and b"\n#" in block):
+    if _has_comment(block) or (spaced and b' "' in block):
         return None
     try:
         table = pyarrow.csv.read_csv(
@@ -56,12 +59,16 @@ def text_columns(block: bytes, layout: Layout) -> Columns | None:
     return columns if len(table) == count_lines(block) and _all_are_rows(columns, layout) else None
 
 
+def _has_comment(block: bytes) -> bool:
+    return any(mark in block and (block.startswith(mark) or b"\n" + mark in block) for mark in (b"#", b"%"))
+
+
 def _all_are_rows(columns: Columns, layout: Layout) -> bool:
     """Return whether no time is empty, as in a line of bare delimiters, or a column name, as in a repeated header."""
     times = next(iter(columns.values()))
     if pa.types.is_floating(times.type):
         return True
-    has_names = layout.has_header and pc.any(pc.is_in(times, pa.array(layout.columns))).as_py()
+    has_names = layout.has_names and pc.any(pc.is_in(times, pa.array(layout.columns))).as_py()
     return not has_names and bool(pc.min(pc.binary_length(times)).as_py())
 
 

@@ -2,92 +2,96 @@
 
 import json
 import re
-from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 import pyarrow as pa
 import pyarrow.json
 
-from edgetide.connectors.events.fields import Fields, find_fields
+from edgetide.connectors.events.fields import Fields
+from edgetide.connectors.events.formats import unpacked_records
+from edgetide.connectors.events.formats.description import Record
+from edgetide.connectors.events.formats.generic import GENERIC
 from edgetide.connectors.events.input_options import InputOptions
-from edgetide.connectors.events.rows import MAX_ID_BYTES, MAX_LINE_BYTES, MAX_NESTING, Column, Problem, Rows
+from edgetide.connectors.events.rows import MAX_LINE_BYTES, MAX_NESTING, SKIPPED, Problem, Rows
+from edgetide.connectors.text.records import RecordReader, dig
 from edgetide.core.arrays import Ints
 
-NOT_SCALAR = "?" * (MAX_ID_BYTES + 1)  # stands for an object, list or boolean: no id, time or weight accepts it
-SURROGATE = re.compile("[\ud800-\udfff]")
 STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
+
+
+class _Shape(NamedTuple):
+    """What the lines of a block must be like for Arrow to read them at once."""
+
+    fields: Fields
+    schema: pa.Schema
+    rivals: list[bytes]  # keys that would give a line other fields
 
 
 class JsonLines:
     def __init__(self, options: InputOptions) -> None:
-        self._recognise = lru_cache(256)(lambda keys: find_fields(keys, options, nested=True))
-        self._usual: tuple[Fields, pa.Schema] | None = None
-        self.unknown_keys: tuple[str, ...] = ()  # of the first object that showed no event
+        self.records = RecordReader(options)
+        self._usual: _Shape | None = None
 
     def parse(self, block: bytes, first_line: int, problems: list[Problem]) -> list[Rows]:
         """Decode the block at once if it is all like the lines before it; otherwise line by line."""
         if self._usual is None:
             self._each_line([block[: block.index(b"\n")]], first_line, [])
-        rows = self._usual and _at_once(block, first_line, *self._usual)
+        rows = self._usual and _at_once(block, first_line, self._usual)
         return [rows] if rows else self._each_line(block.split(b"\n")[:-1], first_line, problems)
 
     def _each_line(self, lines: list[bytes], first_line: int, problems: list[Problem]) -> list[Rows]:
-        groups: dict[Fields, tuple[list[dict[str, Any]], list[int]]] = {}
+        records: list[tuple[int, Record]] = []
         for number, line in enumerate(lines, first_line):
             if not line.strip():
                 continue
             record = _decode(line)
-            if isinstance(record, str):
-                problems.append((number, record))
-            elif (fields := self._recognise(tuple(record)[:200])) is None:
-                self.unknown_keys = self.unknown_keys or tuple(record)
-                problems.append((number, "missing_field"))
+            if isinstance(record, str) or not (inner := unpacked_records(record)):
+                problems.append((number, record if isinstance(record, str) else SKIPPED))
             else:
-                records, numbers = groups.setdefault(fields, ([], []))
-                records.append(record)
-                numbers.append(number)
-        for fields, (records, _) in sorted(groups.items(), key=lambda group: len(group[1][1])):
-            if schema := _flat_schema(fields, records[-1]):
-                self._usual = fields, schema
-        return [
-            Rows(
-                fields, {path: column_of([_dig(r, path) for r in records]) for path in fields.paths}, np.array(numbers)
-            )
-            for fields, (records, numbers) in groups.items()
-        ]
+                records += [(number, each) for each in inner]
+        batches = self.records.rows(records, problems, unknown="missing_field")
+        if commonest := max(batches, key=lambda rows: len(rows.lines), default=None):
+            last = next(record for number, record in reversed(records) if number == commonest.lines[-1])
+            self._usual = _shape(commonest.fields, last) or self._usual
+        return batches
 
 
-def _flat_schema(fields: Fields, record: dict[str, Any]) -> pa.Schema | None:
-    """Return the Arrow schema of a record's event fields, or None unless they are all plain top-level values."""
-    roles = dict(fields.choices)
-    if (
-        "src" not in roles
-        or "dst" not in roles
-        or any(type(record.get(p)) not in (str, int, float) for p in fields.paths)
-    ):
+def _shape(fields: Fields, record: Record) -> _Shape | None:
+    """Return the shape of a record, or None unless all that is read of it is text and numbers within objects."""
+    known, ends = fields.format, (*fields.roles.get("src", ()), *fields.roles.get("dst", ()))
+    if "src" not in fields.roles or "dst" not in fields.roles or known.unpack:
         return None
-    numbers = {path: pa.int64() if path in roles["src"] + roles["dst"] else pa.float64() for path in fields.paths}
-    return pa.schema((path, pa.string() if isinstance(record[path], str) else kind) for path, kind in numbers.items())
+    tree: dict[str, Any] = {}
+    for path in fields.paths:
+        value = dig(record, path)
+        *outer, key = [path] if path in record else path.split(".")
+        if type(value) not in (str, int, float) or len(outer) > 1 or (outer and type(record[outer[0]]) is not dict):
+            return None
+        kind = pa.string() if type(value) is str else pa.int64() if path in ends else pa.float64()
+        (tree.setdefault(outer[0], {}) if outer else tree)[key] = kind
+    schema = pa.schema((key, pa.struct(kind) if isinstance(kind, dict) else kind) for key, kind in tree.items())
+    others = () if known is GENERIC else (*known.time, *(path for paths in known.clues.values() for path in paths))
+    keys = {path.split(".")[0] for path in others} - record.keys()
+    return _Shape(fields, schema, rivals=[f'"{key}":'.encode() for key in keys])
 
 
-def _at_once(block: bytes, first_line: int, fields: Fields, schema: pa.Schema) -> Rows | None:
+def _at_once(block: bytes, first_line: int, shape: _Shape) -> Rows | None:
     """Parse a block with Arrow's JSON reader. Returns None if any line might be read differently on its own."""
     ends = np.flatnonzero(np.frombuffer(block, np.uint8) == 10)
-    if not _all_plain(block, ends):
+    if not _all_plain(block, ends) or any(key in block for key in shape.rivals):
         return None
     try:
-        parsing = pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore")
+        parsing = pyarrow.json.ParseOptions(explicit_schema=shape.schema, unexpected_field_behavior="ignore")
         table = pyarrow.json.read_json(pa.BufferReader(block), pyarrow.json.ReadOptions(block_size=2**17), parsing)
         table.validate(full=b"\\u" in block)
     except pa.ArrowException:
         return None
+    table = table.flatten()
     if len(table) != len(ends) or any(column.null_count for column in table.columns):
         return None
-    return Rows(
-        fields, {path: table[path].combine_chunks() for path in fields.paths}, first_line + np.arange(len(ends))
-    )
+    return Rows.from_line(first_line, shape.fields, {path: table[path].combine_chunks() for path in shape.fields.paths})
 
 
 def _all_plain(block: bytes, ends: Ints) -> bool:
@@ -123,40 +127,3 @@ def _decode(line: bytes) -> dict[str, Any] | str:
     except (msgspec.MsgspecError, ValueError, RecursionError):
         return "bad_json" if _is_utf8(line) else "bad_utf8"
     return record if isinstance(record, dict) else "bad_json"
-
-
-def _dig(value: Any, path: str) -> Any:
-    """Follow a dotted path into a decoded value. A key that itself contains dots takes precedence."""
-    if isinstance(value, dict) and path in value:
-        return value[path]
-    step, _, rest = path.partition(".")
-    if isinstance(value, list):
-        value = value[int(step)] if step.isdecimal() and int(step) < len(value) else None
-    else:
-        value = value.get(step) if isinstance(value, dict) else None
-    return _dig(value, rest) if rest and value is not None else value
-
-
-def column_of(values: list[Any]) -> Column:
-    """Convert Python values to a column. A mixture of types becomes text, so that 7 and "7" are the same id."""
-    kinds = set(map(type, values))
-    try:
-        if kinds == {str}:
-            return pa.array(values, pa.string())
-        if kinds == {int}:
-            return pa.array(values, pa.int64())
-        if kinds == {float}:
-            return pa.array(values, pa.float64())
-    except (OverflowError, UnicodeError, pa.ArrowInvalid):
-        pass
-    return pa.array(list(map(_text, values)), pa.string())
-
-
-def _text(value: Any) -> str | None:
-    if value is None:
-        return None
-    if isinstance(value, str):
-        return NOT_SCALAR if SURROGATE.search(value) else value
-    if isinstance(value, float):
-        return str(pa.scalar(value).cast(pa.string()))
-    return str(value) if type(value) is int else NOT_SCALAR

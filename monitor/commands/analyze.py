@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from edgetide.connectors.durations import parse_range
+from edgetide.connectors.events.id_advice import id_warnings
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.options import Options, flag_of
@@ -13,8 +14,7 @@ from edgetide.connectors.output import say
 from edgetide.core.edges import Edges, at_any_node, degrees, no_edges, nodes_per_vertex, renumbered
 from edgetide.core.errors import UsageError
 from edgetide.core.events import Events
-from edgetide.monitor.commands.evaluate import JsonSettings
-from edgetide.monitor.commands.reading import check_outputs, read_ordered, say_layouts
+from edgetide.monitor.commands.reading import JsonSettings, check_outputs, read_ordered, say_layouts, say_warnings
 from edgetide.monitor.commands.replay import ReportSettings
 from edgetide.monitor.offline.analysis import Analysis, AnalysisSettings, Snapshots, TargetResult, run_analysis
 from edgetide.monitor.page.analysis_view import analysis_view
@@ -52,6 +52,7 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     )
     result = run_analysis(snapshots, baseline, targets, flags)
     say_layouts(summary)
+    say_warnings(id_warnings(vertices.ids))
     _print_result(result)
     if flags.json_file:
         flags.json_file.write_bytes(result.to_json() + b"\n")

@@ -16,16 +16,20 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 from pydantic import SecretStr, ValidationError
 from pydantic.fields import FieldInfo
 
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.files.lookups import read_text
 from edgetide.connectors.options import Options, flag_of
 from edgetide.core.errors import UsageError
 
 Model = TypeVar("Model", bound=Options)
 PREFIX = "EDGETIDE_"
+OUTPUTS = ("alerts", "windows", "report", "json", "out", "truth")  # the settings that name a file to write
 
 
 def sections(model: type[Options]) -> Iterator[tuple[str, dict[str, FieldInfo]]]:
     """Yield the model's fields in groups, one for each class that declares some, with its docstring as the title."""
-    for declaring in reversed(model.__mro__):
+    bases_first = model.__mro__[::-1]
+    for declaring in sorted(bases_first, key=lambda each: each is not InputOptions):
         own = [name for name in inspect.get_annotations(declaring) if name in model.model_fields]
         if own:
             yield (
@@ -117,11 +121,22 @@ def load(model: type[Model], flags: argparse.Namespace, all_names: Collection[st
             if is_secret(field):
                 raise UsageError(f"{name} in {path}: keep secrets out of this file; use {variable} or {name}_file")
             value = in_file[name]
+            if isinstance(value, str) and Path in (field.annotation, *get_args(field.annotation)):
+                value = _located(Path(value), Path(str(path)).parent, is_output=name in OUTPUTS)
             values[name], origins[name] = [value] if is_list and isinstance(value, str) else value, f"{name} in {path}"
     try:
         return model(**values)
     except ValidationError as error:
         raise UsageError("; ".join(_describe_error(each, origins) for each in error.errors())) from None
+
+
+def _located(path: Path, folder: Path, is_output: bool) -> Path:
+    """Return a path from the config file, under that file's `folder` if only that and not the working directory has it.
+
+    Of a file that is yet to be written, it is the folder that is looked for.
+    """
+    wanted = path.parent if is_output else path
+    return folder / path if not wanted.exists() and (folder / wanted).exists() else path
 
 
 def _check_variables(all_names: Collection[str]) -> None:
@@ -139,8 +154,10 @@ def _check_variables(all_names: Collection[str]) -> None:
 def _read_file(path: Path, all_names: Collection[str]) -> dict[str, Any]:
     """Read a TOML file into values by setting name, and refuse any key that no command knows."""
     try:
-        table = tomllib.loads(path.read_text("utf-8-sig"))
-    except (OSError, ValueError) as error:
+        table = tomllib.loads(read_text(path))
+    except UsageError as error:
+        raise UsageError(f"config: {error}") from None
+    except ValueError as error:
         raise UsageError(f"config: {path} cannot be read as TOML ({error})") from None
     values = {key.replace("-", "_"): value for key, value in table.items()}
     for key in values:

@@ -18,7 +18,7 @@ from edgetide.monitor.service import logs
 from edgetide.monitor.service.settings import WebSettings
 from edgetide.monitor.service.status import WorkerStatus
 from edgetide.monitor.settings import Settings
-from edgetide.monitor.state.shard import MonitoredNetwork
+from edgetide.monitor.state.monitored import MonitoredNetwork
 
 INPUTS = None
 EXAMPLE = "edgetide demo --report demo.html"
@@ -51,7 +51,7 @@ def main(_: Sequence[str], flags: Flags) -> int:
     say()
     say("What the monitor says:")
     network, summary = Network(settings, "demo"), ReadSummary(events=sum(len(events) for events, _ in windows))
-    replay.present(replay.replayed(network, (events for events, _ in windows)), network, settings, summary)
+    replay.present(network.replay(events for events, _ in windows), network, settings, summary)
     return 0
 
 

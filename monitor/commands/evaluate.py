@@ -5,26 +5,18 @@ from pathlib import Path
 
 from pydantic import Field
 
+from edgetide.connectors.events.id_advice import id_warnings
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.options import Options
 from edgetide.connectors.output import say
-from edgetide.monitor.commands.reading import check_outputs, read_ordered, say_layouts
-from edgetide.monitor.commands.replay import replayed
+from edgetide.monitor.commands.reading import JsonSettings, check_outputs, read_ordered, say_layouts, say_warnings
 from edgetide.monitor.network import Network
-from edgetide.monitor.offline.evaluation import evaluate, read_known
+from edgetide.monitor.offline.evaluation import Match, Seen, evaluate, read_known
 from edgetide.monitor.settings import Settings
 
 INPUTS = "+"
 EXAMPLE = "edgetide evaluate events.csv --window 10m --incidents known.csv"
-
-
-class JsonSettings(Options):
-    """Result"""
-
-    json_file: Path | None = Field(
-        default=None, alias="json", description="Also write the result to this file, as JSON."
-    )
 
 
 class KnownSettings(Options):
@@ -40,20 +32,18 @@ class Flags(JsonSettings, KnownSettings, Settings, InputOptions):
 def main(inputs: Sequence[str], flags: Flags) -> int:
     """Replay the files, and print which known incidents were found or missed, and which pages were false."""
     check_outputs([*inputs, flags.incidents], flags.json_file)
-    known, alerts, judged = read_known(flags.incidents, flags.zone), [], 0
+    known, alerts, windows = read_known(flags.incidents, flags.zone, flags.encoding), [], []
     network, summary = Network(flags), ReadSummary()
     batches = read_ordered(inputs, flags, flags, summary)
     say_layouts(summary)
-    for outcome in replayed(network, batches):
+    for outcome in network.replay(batches):
         alerts += outcome.alerts
-        judged += outcome.window.score is not None
-    result = evaluate(alerts, known, window_seconds=flags.length.seconds, judged_windows=judged)
+        windows.append(Seen.of(outcome.window))
+    result = evaluate(alerts, known, windows, window_seconds=flags.length.seconds)
+    judged = result.judged_windows
+    say_warnings(id_warnings(network.state.knowledge.vertices.ids))
     for match in result.incidents:
-        say(
-            f"found   {match.label}, {match.delay_windows} windows late: {match.summary}"
-            if match.found
-            else f"MISSED  {match.label}"
-        )
+        say(_describe(match))
     for window in result.false_page_windows:
         say(f"false   page at {window}")
     say()
@@ -61,6 +51,16 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         f"{result.found} found, {result.missed} missed, {result.false_pages} false pages in {judged:,} judged windows "
         f"(the budget allows about {flags.false_alarms * judged:.2g})"
     )
+    if result.outside:
+        say(f"{result.outside} more lie outside the data, which run from {result.data_start} to {result.data_end}")
     if flags.json_file:
         flags.json_file.write_bytes(result.to_json() + b"\n")
     return 0
+
+
+def _describe(match: Match) -> str:
+    if match.found:
+        return f"found   {match.label}, {match.delay_windows} windows late: {match.summary}"
+    if match.outside:
+        return f"outside {match.label}"
+    return f"MISSED  {match.label}" + ("" if match.judged else " (none of its windows was judged, as in warm-up)")

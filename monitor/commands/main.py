@@ -1,15 +1,17 @@
 """The `edgetide` command. Exit status: 0 when the job ran, 2 for bad settings or input, 1 otherwise."""
 
 import argparse
+import contextlib
 import io
 import os
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
 from edgetide.connectors.output import say
-from edgetide.core.errors import UsageError
+from edgetide.core.errors import InputWarning, UsageError
 from edgetide.monitor.commands import analyze, demo, evaluate, inspect, replay, run, simulate
 from edgetide.monitor.commands.configuration import HelpFormatter, add_flags, fields_of, load
 
@@ -55,6 +57,23 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+@contextlib.contextmanager
+def _warnings_as_sentences() -> Iterator[None]:
+    """Print each warning about the input once, without the file and line of code that Python would add."""
+    told, as_usual = set(), warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, InputWarning):
+            as_usual(message, category, *where, **more)
+        elif str(message) not in told:
+            told.add(str(message))
+            say(f"warning: {message}", sys.stderr)
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show
+        yield
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command that `argv` names, and return its exit status.
 
@@ -68,7 +87,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if more and (not module.INPUTS or any(each.startswith("--") for each in more)):
             _Parser(prog=f"edgetide {parsed.command}").error(f"unrecognized arguments: {' '.join(more)}")
         names = {name for each in COMMANDS.values() for name in fields_of(each.Flags)}
-        return int(module.main([*getattr(parsed, "inputs", ()), *more], load(module.Flags, parsed, names)))
+        with _warnings_as_sentences():
+            return int(module.main([*getattr(parsed, "inputs", ()), *more], load(module.Flags, parsed, names)))
     except UsageError as error:
         say(f"edgetide: {error}", sys.stderr)
         return 2

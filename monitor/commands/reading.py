@@ -4,19 +4,27 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from pydantic import Field
 from tqdm import tqdm
 
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
-from edgetide.connectors.files.ordering import OrderedEvents
 from edgetide.connectors.files.reader import read_files
+from edgetide.connectors.options import Options
 from edgetide.connectors.output import say
 from edgetide.core.errors import UsageError
 from edgetide.core.events import Events
 from edgetide.core.threads import ahead
 from edgetide.monitor.settings import WindowSettings
-from edgetide.monitor.stream.clock import QUORUM
-from edgetide.monitor.stream.watermark import horizon
+from edgetide.monitor.stream.watermark import sorted_by_time
+
+
+class JsonSettings(Options):
+    """Result"""
+
+    json_file: Path | None = Field(
+        default=None, alias="json", description="Also write the result to this file, as JSON."
+    )
 
 
 def read_ordered(
@@ -40,10 +48,14 @@ def say_layouts(summary: ReadSummary) -> None:
 
 def in_order(batches: Iterable[Events], settings: WindowSettings, summary: ReadSummary) -> Iterator[Events]:
     """Sort the batches by event time, leave out stray timestamps, and print warnings about the rejected rows."""
-    ordered = OrderedEvents(batches, summary, horizon=horizon(settings.length.seconds), quorum=QUORUM)
-    for line in (*summary.notes, *summary.describe_rejected()):
-        say(f"warning: {line}", sys.stderr)
+    ordered = sorted_by_time(batches, settings.length.seconds, summary)
+    say_warnings(summary.warnings())
     return with_progress(ahead(ordered), "judging", summary.events)
+
+
+def say_warnings(sentences: Iterable[str]) -> None:
+    for sentence in sentences:
+        say(f"warning: {sentence}", sys.stderr)
 
 
 def with_progress(batches: Iterable[Events], doing: str, total: int | None = None) -> Iterator[Events]:

@@ -3,30 +3,30 @@
 import contextlib
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from pydantic import Field
 from tqdm import tqdm
 
+from edgetide.connectors.events.id_advice import id_warnings
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.options import Options, flag_of
 from edgetide.connectors.output import open_output, say
-from edgetide.core.events import Events
-from edgetide.monitor.alerts.history import COLUMNS, STATES, IncidentLog, Timeline
+from edgetide.monitor.alerts.history import COLUMNS, STATES, Timeline
 from edgetide.monitor.alerts.outcome import Outcome
-from edgetide.monitor.commands.reading import check_outputs, read_ordered, say_layouts
+from edgetide.monitor.commands.reading import check_outputs, read_ordered, say_layouts, say_warnings
 from edgetide.monitor.network import Network
 from edgetide.monitor.offline.advice import suggest_season
-from edgetide.monitor.page.render import View, write_report
+from edgetide.monitor.page.render import report_view, write_report
 from edgetide.monitor.records import Alert
 from edgetide.monitor.service.settings import OutputSettings
 from edgetide.monitor.settings import Settings
+from edgetide.monitor.state.monitored import MonitoredNetwork
 
 INPUTS = "+"
 EXAMPLE = "edgetide replay events.csv --window 10m --season 1d --report report.html"
-REPORT_WINDOWS, REPORT_INCIDENTS = 200_000, 1000  # the most that a report shows
 
 
 class ReportSettings(Options):
@@ -45,26 +45,17 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     network, summary = Network(flags, flags.network), ReadSummary()
     batches = read_ordered(inputs, flags, flags, summary)
     say_layouts(summary)
-    present(replayed(network, batches), network, flags, summary)
+    present(network.replay(batches), network, flags, summary)
     return 0
-
-
-def replayed(network: Network, batches: Iterable[Events]) -> Iterator[Outcome]:
-    """Feed time-ordered batches to a network, and yield the outcome of every window up to the last event."""
-    for batch in batches:
-        yield from network.feed_ordered(batch)
-    yield from network.finish()
 
 
 def present(outcomes: Iterable[Outcome], network: Network, flags: Flags, summary: ReadSummary) -> None:
     """Write the records, print the alerts as they come, and finish with a summary and the report if one is wanted."""
-    timeline, incidents, counts = Timeline(), IncidentLog(), Counter[str]()
+    monitored, counts = MonitoredNetwork(network, is_report=True), Counter[str]()
     with contextlib.ExitStack() as stack:
         alerts, windows = open_output(flags.alerts, stack), open_output(flags.windows, stack)
-        for outcome in outcomes:
+        for outcome in monitored.record(outcomes):
             record = outcome.window
-            timeline.add(record, REPORT_WINDOWS)
-            incidents.add(outcome, REPORT_INCIDENTS)
             counts.update({record.state: 1, "loops": record.self_loops, "dropped": len(record.baseline_dropped)})
             network.left_out.update(record.over_limit)
             if windows:
@@ -74,14 +65,9 @@ def present(outcomes: Iterable[Outcome], network: Network, flags: Flags, summary
             for alert in outcome.alerts:
                 counts[f"{alert.kind} pages"] += alert.status == "firing"
                 _print_alert(alert)
-    _print_summary(counts, timeline, network, summary)
+    _print_summary(counts, monitored.timeline, network, summary)
     if flags.report:
-        write_report(
-            flags.report,
-            View().showing(
-                name=network.name, settings=flags, timeline=timeline, incidents=incidents, warmup=network.engine.warmup
-            ),
-        )
+        write_report(flags.report, report_view(monitored))
 
 
 def _print_alert(alert: Alert) -> None:
@@ -107,6 +93,7 @@ def _print_summary(counts: Counter[str], timeline: Timeline, network: Network, s
         say(f"Baseline:  {counts['dropped']:,} transitions failed the stationarity check and were dropped")
     for limit, count in (+network.left_out).items():
         say(f"warning: {count:,} events or edges were left out; raise {flag_of(limit)}", sys.stderr)
+    say_warnings(id_warnings(network.state.knowledge.vertices.ids))
     if not judged:
         needed = settings.warmup_windows
         say(f"Nothing was judged: warm-up takes at least {needed} windows with data. Try a shorter --window.")

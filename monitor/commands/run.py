@@ -21,8 +21,8 @@ Flags = RunSettings
 
 def main(inputs: Sequence[str], flags: RunSettings) -> int:
     """Start the HTTP server, and run the loop for standard input or Kafka until it ends."""
-    _check(inputs, flags)
     logs.configure()
+    _check(inputs, flags)
     gc.set_threshold(200_000)  # the Kafka client allocates objects for each message, and none form cycles
     with contextlib.ExitStack() as stack:
         status, stop = WorkerStatus(flags), stop_signal()

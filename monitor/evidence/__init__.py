@@ -7,6 +7,7 @@ import numpy as np
 from edgetide.core.arrays import Mask
 from edgetide.core.cusum import Cusum
 from edgetide.core.edges import Edges, distinct, touching_any
+from edgetide.core.series import Series
 from edgetide.monitor.evidence.blocks import Blocks
 from edgetide.monitor.evidence.counts import examine_counts
 from edgetide.monitor.evidence.moves import examine_moves
@@ -15,7 +16,7 @@ from edgetide.monitor.evidence.reading import Examination
 from edgetide.monitor.evidence.silence import Shortfall
 from edgetide.monitor.evidence.spread import Spread
 from edgetide.monitor.evidence.strangers import Strangers
-from edgetide.monitor.evidence.totals import Totals
+from edgetide.monitor.evidence.totals import VOLUME, Totals
 from edgetide.monitor.evidence.volume import Excess
 from edgetide.monitor.normal.model import Expectation
 from edgetide.monitor.normal.observation import Observation
@@ -59,6 +60,10 @@ class Evidence:
         """Learn the network-wide statistics anew, because the network has changed for good."""
         for part in (self.totals, self.blocks, self.spread):
             part.restart()
+
+    def forget_volumes(self) -> None:
+        self.excess, self.shortfall, self.totals.volume = Excess(), Shortfall(), Series()
+        self.totals.ranges.pop(VOLUME.test, None)
 
     def keep(self, nodes: Mask) -> None:
         for sums in self._sums():

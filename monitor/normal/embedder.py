@@ -28,6 +28,7 @@ class Embedded:
 class Embedder:
     dim: int | None = None
     bases: dict[str, Floats] = field(default_factory=dict)  # where each channel's iteration starts
+    latest: dict[str, Floats] = field(default_factory=dict)  # by channel, each node's point in the last window
 
     def embed(self, baseline: list[Transition], target: Transition, size: int, dim: int | None) -> Embedded | None:
         """None when nothing has ever changed. With no `dim`, the last one stands, or one is chosen from the data."""
@@ -50,10 +51,14 @@ class Embedder:
 
         self.dim = dim or self.dim or max(choose_dimension(e.singular_values) for e in embed_both(MAX_DIM).values())
         right = {channel: embedding.right for channel, embedding in embed_both(self.dim).items()}
+        for channel, layers_points in right.items():
+            self.latest[channel] = np.zeros((size, layers_points.shape[2]), np.float32)
+            self.latest[channel][nodes] = layers_points[-1]
         return Embedded(nodes, right, network_tests(right, len(baseline)), vertex_tests(right, len(baseline), False))
 
     def keep(self, nodes: Mask) -> None:
         self.bases = {channel: kept_rows(basis, nodes) for channel, basis in self.bases.items()}
+        self.latest = {channel: kept_rows(points, nodes) for channel, points in self.latest.items()}
 
 
 def _with_target(baseline: list[Transition], target: Transition, size: int) -> tuple[dict[str, list[Edges]], Mask]:

@@ -152,6 +152,9 @@ class NormalModel:
         self.volumes.forget(nodes, pairs)
         self.delay.blame(nodes, until=-np.inf)
 
+    def forget_volumes(self) -> None:
+        self.volumes, self.delay = Volumes(), DelayLine()
+
     def relearn_partners(self, nodes: Mask) -> None:
         """Let the next windows outweigh what is known of these nodes' partners and positions."""
         factor = OUTDATED_WEIGHT / MEMORY

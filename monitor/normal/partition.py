@@ -50,8 +50,8 @@ class Partition:
         return np.r_[np.argsort(order), UNPLACED].astype(np.int64)[labels], names
 
 
-def read_groups(path: Path | None) -> dict[str, str]:
-    groups = read_lookup(path)
+def read_groups(path: Path | None, encoding: str | None) -> dict[str, str]:
+    groups = read_lookup(path, encoding)
     if (count := len(set(groups.values()))) > MAX_GROUPS:
         raise UsageError(f"{path}: there are {count} groups; join some so that there are at most {MAX_GROUPS}")
     return groups

@@ -117,7 +117,9 @@ def run_analysis(
     size, ends = len(snapshots.ids), nodes_per_vertex(snapshots.directed)
     study = Study.fit(layers, vertices=size, baseline_count=len(baseline), dim=settings.dim, ends=ends)
     if settings.groups:
-        labels, names = given_labels(pa.array(snapshots.ids, pa.string()), read_groups(settings.groups))
+        labels, names = given_labels(
+            pa.array(snapshots.ids, pa.string()), read_groups(settings.groups, settings.encoding)
+        )
         if labels.max() == UNPLACED:
             raise UsageError(
                 f"{settings.groups}: its first column has no vertex of the data, such as {snapshots.ids[0]!r}"

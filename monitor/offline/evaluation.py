@@ -7,14 +7,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 
 from edgetide.connectors.durations import parse_moment
-from edgetide.connectors.files.lookups import read_table
+from edgetide.connectors.files.lookups import read_table, read_text
 from edgetide.core.errors import UsageError
 from edgetide.monitor.alerts.history import seconds
-from edgetide.monitor.records import SCHEMA, Alert, Record
+from edgetide.monitor.records import SCHEMA, Alert, Record, WindowRecord
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,18 @@ class Known:
     start: float
     end: float
     label: str
+
+
+class Seen(NamedTuple):
+    """A window of the data."""
+
+    start: str
+    end: str
+    is_judged: bool
+
+    @classmethod
+    def of(cls, window: WindowRecord) -> "Seen":
+        return cls(window.window_start, window.window_end, window.score is not None)
 
 
 class Planted(Record, frozen=True, kw_only=True):
@@ -43,6 +56,8 @@ class Match(Record, frozen=True, kw_only=True):
     found: bool
     delay_windows: int | None  # 0 when the first window of the known incident had an alert
     summary: str | None
+    outside: bool  # it lies wholly before or after the data, and is neither found nor missed
+    judged: bool  # some window of it was judged
 
 
 class Evaluation(Record, frozen=True, kw_only=True):
@@ -51,25 +66,28 @@ class Evaluation(Record, frozen=True, kw_only=True):
     schema: int = SCHEMA
     found: int
     missed: int
+    outside: int
     false_pages: int
     judged_windows: int
+    data_start: str
+    data_end: str
     incidents: list[Match]
     false_page_windows: list[str]
 
 
-def read_known(path: Path, zone: tzinfo) -> list[Known]:
+def read_known(path: Path, zone: tzinfo, encoding: str | None) -> list[Known]:
     """Read known incidents from lines of `start[,end[,label]]`, or from the ground truth of `simulate`.
 
     An end that is a date includes all of that day.
     """
-    with contextlib.suppress(msgspec.MsgspecError, OSError, ValueError):
-        planted = msgspec.json.Decoder(Planted).decode_lines(path.read_bytes())
+    with contextlib.suppress(msgspec.MsgspecError, ValueError):
+        planted = msgspec.json.Decoder(Planted).decode_lines(read_text(path, encoding))
         return [
             Known(start=seconds(p.window_start), end=seconds(p.window_end), label=f"{p.kind} at {p.window_start}")
             for p in planted
         ]
     known = []
-    for place, (number, (start, *rest)) in enumerate(read_table(path)):
+    for place, (number, (start, *rest)) in enumerate(read_table(path, encoding)[0].items()):
         end, label = [*rest, "", ""][:2]
         if place == 0 and not re.search(r"\d", start):
             continue
@@ -88,7 +106,9 @@ def read_known(path: Path, zone: tzinfo) -> list[Known]:
     return known
 
 
-def evaluate(alerts: Sequence[Alert], known: Sequence[Known], window_seconds: float, judged_windows: int) -> Evaluation:
+def evaluate(
+    alerts: Sequence[Alert], known: Sequence[Known], windows: Sequence[Seen], window_seconds: float
+) -> Evaluation:
     """Match alerts to known incidents. An incident is found if the window of an alert overlaps it.
 
     A page is false when no window of its incident overlaps a known incident or directly follows one.
@@ -98,6 +118,7 @@ def evaluate(alerts: Sequence[Alert], known: Sequence[Known], window_seconds: fl
         for alert in alerts
         if alert.status != "resolved"
     ]
+    judged = [(seconds(window.start), seconds(window.end)) for window in windows if window.is_judged]
     matches, excused = [], set()
     for each in known:
         hits = [(alert, start) for alert, start, end in spans if start <= each.end and each.start < end]
@@ -105,15 +126,25 @@ def evaluate(alerts: Sequence[Alert], known: Sequence[Known], window_seconds: fl
         first, start = next(((alert, start) for alert, start in hits if start < each.end), (None, 0.0))
         delay = max(0, math.ceil((start - each.start) / window_seconds - 0.1)) if first else None
         matches.append(
-            Match(label=each.label, found=bool(first), delay_windows=delay, summary=first.summary if first else None)
+            Match(
+                label=each.label,
+                found=bool(first),
+                delay_windows=delay,
+                summary=first.summary if first else None,
+                outside=each.end <= seconds(windows[0].start) or each.start >= seconds(windows[-1].end),
+                judged=any(start < each.end and each.start < end for start, end in judged),
+            )
         )
     false = [alert.window_start for alert, _, _ in spans if alert.status == "firing" and alert.incident not in excused]
-    found = sum(match.found for match in matches)
+    found, outside = sum(match.found for match in matches), sum(match.outside for match in matches)
     return Evaluation(
         found=found,
-        missed=len(matches) - found,
+        missed=len(matches) - found - outside,
+        outside=outside,
         false_pages=len(false),
-        judged_windows=judged_windows,
+        judged_windows=len(judged),
+        data_start=windows[0].start,
+        data_end=windows[-1].end,
         incidents=matches,
         false_page_windows=false,
     )

@@ -23,6 +23,7 @@ from edgetide.monitor.alerts.history import COLUMNS, STATES, IncidentEntry, Inci
 from edgetide.monitor.alerts.sentences import plain_number
 from edgetide.monitor.page import drawing
 from edgetide.monitor.settings import Settings, WindowSettings
+from edgetide.monitor.state.monitored import MonitoredNetwork
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,11 @@ class View:
             threshold=-math.log10(settings.false_alarms),
             notes=[f"Windows of {spell(settings.length.seconds)}, {season}, set for {budget}."],
         )
+
+
+def report_view(monitored: MonitoredNetwork) -> View:
+    network = monitored.network
+    return View().showing(network.name, network.settings, monitored.timeline, monitored.stories, network.engine.warmup)
 
 
 def render(view: View) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 
+from edgetide.connectors.events.origin import Origin
 from edgetide.connectors.events.rows import MAX_ID_BYTES
 from edgetide.connectors.kafka.binary import BinaryReader, looks_like
 from edgetide.connectors.kafka.group import Message
@@ -18,7 +19,8 @@ from edgetide.monitor.service.logs import log
 from edgetide.monitor.service.settings import RunSettings, seconds_in
 from edgetide.monitor.service.status import WorkerStatus
 from edgetide.monitor.state.checkpoint import Changes
-from edgetide.monitor.state.shard import MonitoredNetwork, Shard
+from edgetide.monitor.state.monitored import MonitoredNetwork
+from edgetide.monitor.state.shard import Shard
 
 MAX_PENDING, MAX_PENDING_BYTES = 5000, 2**24  # this many uncommitted records, or bytes, force a commit
 LEAD_WINDOWS = 2  # how far a partition may run ahead of the slowest before it is paused
@@ -53,8 +55,8 @@ class AssignedShard:
         for name in list(shard.watched) if settings.keyed else [settings.network]:
             self._watch(name)
 
-    def decode(self, partition: int, messages: list[Message]) -> Iterator[tuple[str, Events, bool]]:
-        """Yield each network's events in one partition's messages, and whether they come from a flow log."""
+    def decode(self, partition: int, messages: list[Message]) -> Iterator[tuple[str, Events, Origin]]:
+        """Yield each network's events in one partition's messages, and what is known of their formats."""
         decoder = self._decoders[partition]
         batch = decoder.decode([message.value for message in messages])
         self.shard.progress.headers[partition] = decoder.header
@@ -63,13 +65,13 @@ class AssignedShard:
         for rejected in batch.rejected:
             self._reject(messages[rejected.message], rejected.reason, rejected.line)
         for name, events in self._by_network(batch, messages):
-            yield name, events, batch.has_flows
+            yield name, events, batch.origin
 
-    def feed(self, name: str, partition: int, events: Events, has_flows: bool) -> None:
+    def feed(self, name: str, partition: int, events: Events, origin: Origin) -> None:
         """Feed events to a network, starting it if it is new, and judge the windows that close."""
         monitored = self._watch(name)
         self._idle_timers[name].heard(partition)
-        monitored.network.state.watermark.has_flows |= has_flows
+        monitored.network.note_origin(origin)
         monitored.network.feed(events, partition)
         self._handle(monitored, monitored.network.advance(self._idle_timers[name].lanes))
 

@@ -30,7 +30,7 @@ class Assignment:
     def consume(self, partition: int, messages: list[Message]) -> None:
         """Feed one partition's messages to their networks, and judge the windows that close."""
         own = self.shard_of[partition]
-        for name, events, has_flows in own.decode(partition, messages):
+        for name, events, origin in own.decode(partition, messages):
             holder = next((each for each in chain([own], self.shard_of.values()) if name in each.shard.watched), None)
             if holder is None and self._may_lack_state:
                 why = (
@@ -38,7 +38,7 @@ class Assignment:
                 )
                 log("network_warms_up", logging.ERROR, network=name, partition=partition, why=why)
             self._is_entangled |= holder not in (None, own)
-            (holder or own).feed(name, partition, events, has_flows)
+            (holder or own).feed(name, partition, events, origin)
         own.advance_offset(partition, messages[-1].offset + 1)
 
     def pass_time(self, seconds: float, caught_up: Collection[int]) -> None:

@@ -3,9 +3,12 @@
 import json
 import logging
 import time
+import warnings
 from collections import Counter
 from datetime import UTC, datetime
 from typing import Any
+
+from edgetide.core.errors import InputWarning
 
 REPEAT_SECONDS = 10  # the least time between two warnings of one kind
 LOGGER = logging.getLogger("edgetide")
@@ -31,8 +34,14 @@ def configure() -> None:
     handler.addFilter(_RateLimit())
     logging.basicConfig(level=logging.ERROR, handlers=[handler], force=True)
     LOGGER.setLevel(logging.INFO)
-    logging.captureWarnings(True)
-    logging.getLogger("py.warnings").setLevel(logging.WARNING)
+    warnings.showwarning = _log_warning
+
+
+def _log_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    if issubclass(category, InputWarning):
+        log("input_warning", logging.WARNING, message=str(message))
+    else:
+        complain("py.warnings", category.__name__, message=f"{category.__name__}: {message}")
 
 
 class _JsonLines(logging.Formatter):

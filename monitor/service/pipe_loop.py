@@ -56,7 +56,7 @@ class PipeLoop:
             self._count(len(events), problems)
             if len(events):
                 idle_timer.heard(0)
-                network.state.watermark.has_flows = pipe.has_flows
+                network.note_origin(pipe.origin)
                 self._handle(network.feed_and_advance(events))
             elif not problems and not pipe.ended and (step := idle_timer.passed(TICK_SECONDS, [0])):
                 self._handle(network.advance((), step))

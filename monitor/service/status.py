@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import get_args
 
+from edgetide.connectors.events.id_advice import id_warnings
 from edgetide.connectors.events.rows import REASONS
 from edgetide.connectors.options import flag_of
 from edgetide.connectors.prometheus import PHASES, Buckets, Counters, Metrics, Sample
@@ -16,7 +17,7 @@ from edgetide.monitor.network import Network
 from edgetide.monitor.records import Severity
 from edgetide.monitor.service.logs import complain, log
 from edgetide.monitor.service.settings import WebSettings, seconds_in
-from edgetide.monitor.state.shard import MonitoredNetwork
+from edgetide.monitor.state.monitored import MonitoredNetwork
 from edgetide.monitor.stream.timing import BOUNDS, Lateness
 
 TOP_VERTICES = 5  # how many vertices of an incident the metrics name
@@ -88,6 +89,7 @@ class WorkerStatus:
         for outcome in monitored.record(outcomes):
             self.metrics.window_seconds.observe(time.perf_counter() - started)
             self._note(outcome)
+            self._check_ids(monitored.network, outcome)
             self.turn()
             yield outcome
             started = time.perf_counter()
@@ -104,6 +106,13 @@ class WorkerStatus:
         else:
             self.counters.add("over_limit_total", count, reason)
             complain("over_limit", reason, limit=reason, count=count, fix=f"raise {flag_of(reason)}", **where)
+
+    def _check_ids(self, network: Network, outcome: Outcome) -> None:
+        """Log the ids that look wrong, after the first window with data and then at longer and longer intervals."""
+        known = network.state.knowledge
+        if outcome.window.events and known.windows_seen.bit_count() == 1 and not self.settings.hide_ids:
+            for sentence in id_warnings(known.vertices.ids):
+                log("input_warning", logging.WARNING, message=sentence, network=network.name)
 
     def _note_timing(self, network: Network, late: int) -> None:
         """Count and log the events that came late or ran ahead, with the grace that the late ones would need."""

@@ -21,7 +21,7 @@ from edgetide.core.errors import UsageError
 from edgetide.monitor.page.render import View, render, timeline_columns
 from edgetide.monitor.service.logs import complain
 from edgetide.monitor.service.status import WorkerStatus
-from edgetide.monitor.state.shard import MonitoredNetwork
+from edgetide.monitor.state.monitored import MonitoredNetwork
 
 PLAIN_TEXT = "text/plain; charset=utf-8"
 SERVING = ("ready", "warming_up", "standby")  # the phases in which /readyz answers 200

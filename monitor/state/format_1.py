@@ -19,10 +19,12 @@ KEPT_CHECKS = {
     "total_formed": "totals",
 }
 TRUSTED_WINDOWS = 20  # the most weight of a rate that had to be converted, so that new windows soon correct it
+WATCHED_WINDOWS = 100  # in which rows that release 1 read differently may first appear
 
 
 def to_format_2(documents: Plain) -> Plain:
     season = int((documents["progress"]["fingerprint"]["season"] or "0").split()[0])
+    documents["progress"] |= _settings(documents["progress"]["fingerprint"], season)
     for name, document in documents.items():
         if name.startswith("knowledge/"):
             documents[name] = _knowledge(document, memory=max(500, 4 * season), roles=_roles(documents))
@@ -36,6 +38,17 @@ def to_format_2(documents: Plain) -> Plain:
                     for table in window["collapsed"]
                 ]
     return documents
+
+
+def _settings(fingerprint: Plain, season: int) -> Plain:
+    """Release 1 stored only the settings that give a state its meaning, and never rewrote an id."""
+    window = fingerprint["window"]
+    count, unit = window.rstrip("smo"), window.lstrip("0123456789")
+    settings = {name.replace("-", "_"): fingerprint[name] for name in ("window", "timezone", "directed", "min-weight")}
+    return {
+        "settings": settings | {"season": f"{season * int(count)}{unit}" if season else None},
+        "fingerprint": fingerprint | {"fold": None, "own": None, "drop-ports": False, "integer-ids": False},
+    }
 
 
 def _roles(documents: Plain) -> int:
@@ -64,6 +77,7 @@ def _knowledge(old: Plain, memory: int, roles: int) -> Plain:
         "evidence": {"newcomers": evidence["newcomers"], "totals": _totals(evidence["totals"], history)},
         "judge": {"histories": _calibration(old["judge"]["histories"])},
         "swelling": old["severity"],
+        "rereading": {"watched": WATCHED_WINDOWS if size else 0},
         "is_refit_due": bool(baseline["partition"]["names"]),
     }
 

@@ -1,16 +1,17 @@
 """A shard is the unit that is saved and moved between workers: some networks, and how far their input has been read."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from edgetide.monitor.alerts.history import IncidentLog, Timeline
-from edgetide.monitor.alerts.outcome import Outcome
 from edgetide.monitor.learning import EngineState
 from edgetide.monitor.network import Network, NetworkState
 from edgetide.monitor.records import Alert
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.state.checkpoint import Changes, Checkpoint, StateError
+from edgetide.monitor.state.monitored import MonitoredNetwork
 from edgetide.monitor.stream.watermark import Watermark
 from edgetide.monitor.stream.windows import OpenWindows
 
@@ -22,32 +23,12 @@ class Progress:
     """The part of a shard that belongs to no single network."""
 
     fingerprint: Fingerprint
+    settings: dict[str, Any] = field(default_factory=dict)  # as they last were, for `Monitor.load`
     networks: list[str] = field(default_factory=list)
     topic_id: str | None = None  # of the topic that the offsets belong to, where the brokers give one
     offsets: dict[int, int] = field(default_factory=dict)  # by partition, the next to read
     headers: dict[int, bytes] = field(default_factory=dict)  # by partition, the header of its delimited messages
     unsent: list[Alert] = field(default_factory=list)  # the outbox, where alerts and state share no transaction
-
-
-@dataclass
-class MonitoredNetwork:
-    """A network, together with the history that its page shows."""
-
-    network: Network
-    timeline: Timeline = field(default_factory=Timeline)
-    stories: IncidentLog = field(default_factory=IncidentLog)
-    changed: set[str] = field(default_factory=set)  # the kinds of document that the next save must write
-
-    def record(self, outcomes: Iterable[Outcome]) -> Iterable[Outcome]:
-        """Pass outcomes on, adding each to the history."""
-        for outcome in outcomes:
-            self.timeline.add(outcome.window)
-            self.stories.add(outcome)
-            self.changed |= {"watermark", "open", "knowledge", "timeline", *(["stories"] if outcome.alerts else [])}
-            yield outcome
-
-    def documents(self) -> dict[str, object]:
-        return {**vars(self.network.state), "timeline": self.timeline, "stories": self.stories}
 
 
 # The class of each kind of stored document. Their fields, at every depth, are the state format.
@@ -66,6 +47,8 @@ def fingerprint(settings: Settings, **more: str | bool | None) -> Fingerprint:
     window = f"{settings.length.months}mo" if settings.length.months else f"{settings.length.seconds:.0f}s"
     season = f"{settings.season_windows} windows" if settings.season else None
     same: Fingerprint = {"timezone": settings.timezone, "directed": settings.directed}
+    same |= {"fold": settings.fold, "own": ",".join(settings.own) or None}
+    same |= {"drop-ports": settings.drop_ports, "integer-ids": settings.integer_ids}
     return {"window": window, "season": season, "min-weight": float(settings.min_weight), **same, **more}
 
 
@@ -85,6 +68,8 @@ class Shard:
             self.progress = self._checkpoint.get("progress", Progress)
             _check_fit(self.progress.fingerprint, expected)
             self.watched = {name: self._load(name) for name in self.progress.networks}
+        self.progress.fingerprint |= expected
+        self.progress.settings = _portable(settings)
 
     def watch(self, name: str) -> MonitoredNetwork:
         """Return the network of this name, starting it if it is new."""
@@ -106,14 +91,19 @@ class Shard:
     def changes(self) -> Changes:
         """What to write to the store. Call `saved` once that has been done."""
         for name, watched in self.watched.items():
-            for window in watched.network.state.open.windows.values():
-                window.collapse()
-            for kind, document in watched.documents().items():
-                if kind in watched.changed:
-                    self._checkpoint.put(f"{kind}/{name}", document)
+            _put(self._checkpoint, name, watched, kinds=watched.changed)
             watched.changed = set()
         self._checkpoint.put("progress", self.progress)
         return self._checkpoint.changes()
+
+    def whole(self, replacing: Mapping[str, bytes]) -> Changes:
+        """What to write to another store, so that it holds this shard in place of the pieces that it has."""
+        checkpoint = Checkpoint(replacing)
+        checkpoint.start_afresh()
+        for name, watched in self.watched.items():
+            _put(checkpoint, name, watched, kinds=watched.documents())
+        checkpoint.put("progress", self.progress)
+        return checkpoint.changes()
 
     def saved(self, changes: Changes) -> None:
         self._checkpoint.saved(changes)
@@ -124,6 +114,28 @@ class Shard:
 
         state = NetworkState(watermark=get("watermark"), open=get("open"), knowledge=get("knowledge"))
         return MonitoredNetwork(Network(self.settings, name, state), timeline=get("timeline"), stories=get("stories"))
+
+
+def stored_progress(pieces: Mapping[str, bytes]) -> Progress:
+    """Return what stored pieces say of themselves, without opening their networks. Raises StateError."""
+    checkpoint = Checkpoint(pieces)
+    if not checkpoint.open():
+        raise StateError("it is empty")
+    return checkpoint.get("progress", Progress)
+
+
+def _put(checkpoint: Checkpoint, name: str, watched: MonitoredNetwork, kinds: Collection[str]) -> None:
+    for window in watched.network.state.open.windows.values():
+        window.collapse()
+    for kind, document in watched.documents().items():
+        if kind in kinds:
+            checkpoint.put(f"{kind}/{name}", document)
+
+
+def _portable(settings: Settings) -> dict[str, Any]:
+    """Return the settings of detection as plain values, with paths that hold in any working directory."""
+    values = settings.model_dump(include=set(Settings.model_fields), exclude_defaults=True)
+    return {name: str(value.absolute()) if isinstance(value, Path) else value for name, value in values.items()}
 
 
 def _check_fit(stored: Fingerprint, expected: Fingerprint) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from edgetide.connectors.events.id_options import Range, address_of
 from edgetide.core.arrays import Floats, Ints, Mask, Strings, largest, padded
 from edgetide.core.ids import Ids, recoded
 
@@ -21,7 +22,7 @@ class Ignored:
     """Matches the vertices that the user left out with --ignore, by shell pattern or CIDR range."""
 
     def __init__(self, patterns: Sequence[str]) -> None:
-        self._ranges: list[ipaddress.IPv4Network | ipaddress.IPv6Network] = []
+        self._ranges: list[Range] = []
         for pattern in patterns:
             with contextlib.suppress(ValueError):
                 self._ranges.append(ipaddress.ip_network(pattern, strict=False))
@@ -35,12 +36,12 @@ class Ignored:
         return np.array([bool(self._matches(name)) or self._in_range(name) for name in ids.to_pylist()], bool)
 
     def _in_range(self, name: str) -> bool:
-        """Return whether an id is an IP address in an ignored range. Leading zeros in the address are allowed."""
-        try:
-            address = ipaddress.ip_address(re.sub(r"\b0+(?=\d)", "", name)) if self._ranges else None
-        except ValueError:
-            return False
-        return address is not None and any(address in block for block in self._ranges)
+        """Return whether an id is an IP address in an ignored range, or a prefix that lies wholly inside one."""
+        host, _, length = name.partition("/")
+        address = address_of(host) if self._ranges and (not length or length.isdecimal()) else None
+        return address is not None and any(
+            address in block and block.prefixlen <= int(length[:3] or 128) for block in self._ranges
+        )
 
 
 @dataclass

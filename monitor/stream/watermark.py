@@ -5,13 +5,15 @@ is judged late by its own lane's clock, which makes lateness independent of batc
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from edgetide.connectors.durations import DAY
+from edgetide.connectors.events.rows import ReadSummary
+from edgetide.connectors.files.ordering import OrderedEvents
 from edgetide.core.arrays import Floats, Mask
 from edgetide.core.events import Events
 from edgetide.monitor.stream.clock import QUORUM, Clock, Scale
@@ -23,6 +25,11 @@ TRUSTED_STEP = 12  # how many windows a single event near the wall clock may adv
 def horizon(window_seconds: float) -> float:
     """Return how many seconds from all other events a timestamp must be to count as a stray."""
     return max(30 * DAY, 100 * window_seconds)
+
+
+def sorted_by_time(batches: Iterable[Events], window_seconds: float, summary: ReadSummary) -> OrderedEvents:
+    """Read all batches of a finite input, and return their events in order and without stray timestamps."""
+    return OrderedEvents(batches, summary, horizon=horizon(window_seconds), quorum=QUORUM)
 
 
 def followed(start: float, times: Floats, step: float) -> float:

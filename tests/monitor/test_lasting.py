@@ -8,7 +8,6 @@ import pytest
 from edgetide.core.events import Events
 from edgetide.core.simulation.traffic import Traffic
 from edgetide.monitor import Settings
-from edgetide.monitor.commands.replay import replayed
 from edgetide.monitor.network import Network
 from tests.streams import at, during, events_of, fan_out, ids, involving, label, simulate, watch
 
@@ -139,7 +138,7 @@ def test_adding_ignore_at_a_restart_does_not_page():
     first = Network(Settings())
     list(first.feed_ordered(events[events.time < at(125, 0)]))
     second = Network(Settings(ignore=["log", "backup"]), state=first.state)
-    outcomes = list(replayed(second, [events[events.time >= at(125, 0)]]))
+    outcomes = list(second.replay([events[events.time >= at(125, 0)]]))
     assert [alert for outcome in outcomes for alert in outcome.alerts] == []
     assert {outcome.window.state for outcome in outcomes} == {"normal"}
 

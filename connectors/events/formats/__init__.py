@@ -1,14 +1,35 @@
 """The formats that are recognised. To add one, describe it in a file of its own and list it in FORMATS."""
 
+from edgetide.connectors.events.formats.azure import AZURE
+from edgetide.connectors.events.formats.cloudwatch import CLOUDWATCH
+from edgetide.connectors.events.formats.description import Record
+from edgetide.connectors.events.formats.ecs import ECS
+from edgetide.connectors.events.formats.fortigate import FORTIGATE
 from edgetide.connectors.events.formats.generic import GENERIC
 from edgetide.connectors.events.formats.goflow2 import GOFLOW2
 from edgetide.connectors.events.formats.hubble import HUBBLE
+from edgetide.connectors.events.formats.iptables import IPTABLES
+from edgetide.connectors.events.formats.konect import KONECT
 from edgetide.connectors.events.formats.nfdump import NFDUMP
 from edgetide.connectors.events.formats.sociopatterns import SOCIOPATTERNS
 from edgetide.connectors.events.formats.suricata import SURICATA
 from edgetide.connectors.events.formats.vpc import VPC
+from edgetide.connectors.events.formats.w3c import W3C
 from edgetide.connectors.events.formats.zeek import ZEEK
+from edgetide.connectors.events.formats.zeek_cut import ZEEK_CUT
 
-FORMATS = (ZEEK, SURICATA, GOFLOW2, HUBBLE, VPC, NFDUMP, SOCIOPATTERNS, GENERIC)  # the first that matches is used
-CONTAINERS = {"csv": ",", "tsv": "\t", "ssv": " ", "jsonl": None, "json": None, "parquet": None}  # and their delimiters
+FORMATS = (  # the first that matches is used
+    *(ZEEK, ZEEK_CUT, SURICATA, GOFLOW2, HUBBLE, VPC, CLOUDWATCH, AZURE, NFDUMP, ECS, FORTIGATE, IPTABLES, W3C),
+    *(KONECT, SOCIOPATTERNS, GENERIC),
+)
+CONTAINERS = {"csv": ",", "tsv": "\t", "ssv": " ", "jsonl": None, "json": None, "kv": None, "parquet": None}
 FORMAT_NAMES = (*(known.name for known in FORMATS if known is not GENERIC), *CONTAINERS)
+_UNPACKERS = [known.unpack for known in FORMATS if known.unpack]
+
+
+def unpacked_records(record: Record) -> list[Record]:
+    """Return the events that a JSON object holds, as one flat object each. Most objects are one event themselves."""
+    for unpack in _UNPACKERS:
+        if (records := unpack(record)) is not None:
+            return records
+    return [record]

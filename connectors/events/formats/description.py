@@ -1,9 +1,17 @@
 """How a format of events is described."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from edgetide.core.arrays import Mask
+
+Clues = Callable[[str], Any]  # returns the column of text that some rows have for one of a format's `clues`
+Record = dict[str, Any]
+Aspect = Literal["times", "ids", "directions", "weights"]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Format:
     """Where the rows of one kind of log keep an event, and which of its rows are not events.
 
@@ -18,8 +26,22 @@ class Format:
     marks: tuple[str, ...] = ()  # any one of these columns shows the format; by default, having all three fields does
     only: tuple[str, str] | None = None  # rows are edges only where this column has this value
     absent: tuple[str, ...] = ()  # an end with one of these values makes the row no edge, which is not an error
-    omitted: tuple[str, ...] = ()  # weights that a JSON row leaves out when they are unset, and that then count as 0
+    omitted: tuple[str, ...] = ()  # weights that a row leaves out when they are unset, and that then count as 0
+    utc: bool = False  # its times have no offset, and are in UTC whatever --timezone says
+    traffic: bool = True  # the source called the destination, so the direction matters
     flows: bool = False  # a row is written when its flow ends, and so comes long after the time that it gives
+
+    # What a row means, where its three fields do not say it all.
+    clues: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # further fields, each with its alternatives
+    is_reply: Callable[[Clues], Mask] | None = None  # which rows go from a server back to its client
+    sampled: tuple[str, ...] = ()  # weights that count only one packet in every `sampling` (a clue)
+    zero_is_unset: bool = False  # a time of 0 makes way for the next alternative
+    vertex_of: Mapping[str, Callable[[str], str]] = field(default_factory=dict)  # by path; finds a value's vertex
+    unpack: Callable[[Record], list[Record] | None] | None = None  # splits a JSON object that holds many events
+    revised: frozenset[Aspect] = frozenset()  # what release 1 read differently
+
+    # The layout of delimited text.
     footer: str | None = None  # from a line that starts with this until the next header, nothing is an edge
     headerless: tuple[str, ...] = ()  # the columns of a file without a header
     row: str | None = None  # a pattern that only the start of such a file's rows matches
+    banner: str | None = None  # or a pattern that only its first line matches

@@ -10,4 +10,8 @@ GOFLOW2 = Format(
     dst=("dst_addr", "DstAddr"),
     flows=True,
     absent=("",),
+    clues={"sampling": ("sampling_rate",)},
+    sampled=("bytes", "packets"),
+    zero_is_unset=True,
+    revised=frozenset({"weights"}),
 )

@@ -1,19 +1,46 @@
 """The flows that Cilium's Hubble observes in a Kubernetes cluster."""
 
-from edgetide.connectors.events.formats.description import Format
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from edgetide.connectors.events.formats.description import Clues, Format
+from edgetide.core.arrays import Mask
+
+PREFIXES = ("flow.", "")  # Hubble writes a flow either inside a `flow` object or bare
+SIDES = ("source", "destination")
+RANDOM = "[bcdfghjklmnpqrstvwxz2456789]"  # the characters of the suffixes that Kubernetes makes up
+POD_SUFFIX = re.compile(
+    rf"""-(?: (?:[0-9a-f]{{8,10}}|{RANDOM}{{6,10}})-[a-z0-9]{{5}}  # of a Deployment or a CronJob
+          | [4-9bcdf]{{0,10}}{RANDOM}{{5}}  # of a DaemonSet or a Job, or of a Deployment whose name had to be cut
+          | \d+  # of a StatefulSet
+    )$""",
+    re.VERBOSE,
+)
+
+
+def workload_of(pod: str) -> str:
+    """Return the workload that a pod's name was made from. Hubble itself knows it only for the pods on its own node.
+
+    >>> [workload_of(pod) for pod in ("cart-6c8d9f7b54-k2x7q", "kube-proxy-x7k2p", "db-0", "debug-shell")]
+    ['cart', 'kube-proxy', 'db', 'debug-shell']
+    """
+    return POD_SUFFIX.sub("", pod) or pod
 
 
 def _end(side: str) -> tuple[str, ...]:
     """Return the paths that may name one end of a flow: its workload, or else its pod, or else its address.
 
-    `a+b` joins two values with a slash. Hubble writes a flow either bare or inside a `flow` object.
+    `a+b` joins two values with a slash.
     """
-    choices = (
-        f"@{side}.namespace+@{side}.workloads.0.name",
-        f"@{side}.namespace+@{side}.pod_name",
-        f"@IP.{side}",
-    )
-    return tuple(choice.replace("@", prefix) for prefix in ("flow.", "") for choice in choices)
+    choices = (f"@{side}.namespace+@{side}.workloads.0.name", f"@{side}.namespace+@{side}.pod_name", f"@IP.{side}")
+    return tuple(choice.replace("@", prefix) for prefix in PREFIXES for choice in choices)
+
+
+def _is_reply(clues: Clues) -> Mask:
+    return np.asarray(pc.is_in(pc.utf8_lower(clues("reply")), pa.array(["true"])))
 
 
 HUBBLE = Format(
@@ -24,4 +51,8 @@ HUBBLE = Format(
     dst=_end("destination"),
     marks=("node_name", "lost_events", "node_status"),
     absent=("",),
+    clues={"reply": tuple(prefix + name for prefix in PREFIXES for name in ("is_reply", "reply"))},
+    is_reply=_is_reply,
+    vertex_of={f"{prefix}{side}.pod_name": workload_of for prefix in PREFIXES for side in SIDES},
+    revised=frozenset({"ids", "directions"}),
 )

@@ -10,5 +10,6 @@ NFDUMP = Format(
     dst=("da", "dstAddr"),
     flows=True,
     footer="Summary",
-    headerless=("ts", "te", "td", "sa", "da"),
+    headerless=("ts", "te", "td", "sa", "da", "sp", "dp", "pr", "flg", "fwd", "stos", "ipkt", "ibyt", "opkt", "obyt"),
+    row=r"(\d{4}-\d\d-\d\d [\d:.]+,){2}[\d.]+(,[\da-f]*[.:][\da-f.:]+){2},",
 )

@@ -8,5 +8,6 @@ SOCIOPATTERNS = Format(
     time=("t",),
     src=("i",),
     dst=("j",),
+    traffic=False,
     headerless=("t", "i", "j"),
 )

@@ -1,14 +1,15 @@
-"""Suricata's EVE log, of which only the flow records are edges."""
+"""Suricata's EVE log, of which only the flow records are edges. Their `timestamp` is when the flow timed out."""
 
 from edgetide.connectors.events.formats.description import Format
 
 SURICATA = Format(
     name="suricata",
     title="Suricata log",
-    time=("timestamp",),
+    time=("flow.start", "timestamp"),
     src=("src_ip",),
     dst=("dest_ip",),
     flows=True,
     marks=("flow_id", "stats", "in_iface"),
     only=("event_type", "flow"),
+    revised=frozenset({"times"}),
 )

@@ -1,10 +1,39 @@
 """Flow logs of an Amazon VPC. A log without a header has the default columns of version 2."""
 
-from edgetide.connectors.events.formats.description import Format
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from edgetide.connectors.events.formats.description import Clues, Format
+from edgetide.connectors.events.weights import parse_weights
+from edgetide.core.arrays import Floats, Mask
 
 DEFAULT_COLUMNS = (
     "version account-id interface-id srcaddr dstaddr srcport dstport protocol packets bytes start end action log-status"
 )
+SYN, SYN_ACK = 2, 18  # TCP flags; these logs show an ACK only together with a SYN
+SERVICE_PORTS = (  # a NAT gateway or an NFS client may call one of these from a lower port
+    *(22, 25, 53, 80, 123, 443, 445, 1433, 1521, 2049, 2379, 3000, 3306, 3389, 5432, 5439, 5672, 6379, 6443),
+    *(8000, 8080, 8443, 9000, 9090, 9092, 9100, 9200, 10250, 11211, 27017, 50051),
+)
+
+
+def _is_reply(clues: Clues) -> Mask:
+    """Each direction of a connection has its own row. The handshake shows which is the server's, or else the ports.
+
+    A rejected packet stays as it is, since no connection was open that it could answer.
+    """
+    src, dst, flags = (np.nan_to_num(parse_weights(clues(name), ".")) for name in ("src_port", "dst_port", "flags"))
+    handshake = np.clip(flags, 0, 255).astype(int) & SYN_ACK
+    by_ports = (_client_likeness(src) < _client_likeness(dst)) & (src > 0) & (dst > 0)
+    rejected = np.asarray(pc.is_in(clues("action"), pa.array(["REJECT"])))
+    return np.asarray(np.where(handshake & SYN, handshake == SYN_ACK, by_ports & ~rejected))
+
+
+def _client_likeness(ports: Floats) -> Floats:
+    return np.where(np.isin(ports, SERVICE_PORTS), ports - 2**16, ports)
+
+
 VPC = Format(
     name="vpc",
     title="VPC flow log",
@@ -13,6 +42,9 @@ VPC = Format(
     dst=("dstaddr",),
     flows=True,
     absent=("-", ""),
+    clues={"src_port": ("srcport",), "dst_port": ("dstport",), "flags": ("tcp-flags",), "action": ("action",)},
+    is_reply=_is_reply,
+    revised=frozenset({"directions"}),
     headerless=tuple(DEFAULT_COLUMNS.split()),
-    row=r"2 \S+ eni-",
+    row=r"(\d+,)?2\s+\S+\s+eni-",
 )

@@ -2,7 +2,7 @@
 
 import json
 import os
-from datetime import UTC
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from hypothesis import given
@@ -14,6 +14,7 @@ from edgetide.connectors.files.pipe import Pipe
 from edgetide.connectors.files.reader import read_files
 from edgetide.connectors.kafka.messages import MessageDecoder
 from edgetide.core.events import Events
+from tests.services import eventually
 from tests.streams import rows_of
 
 A, B, T = "192.0.2.1", "2001:db8::2", 1_700_000_000
@@ -30,6 +31,24 @@ def hubble(source, destination):
     flow = {"time": f"{ISO}Z", "IP": {"source": A, "destination": B}, "source": source, "destination": destination}
     return {"flow": flow, "node_name": "n1", "time": f"{ISO}Z"}
 
+
+def pod(name, workload=None):
+    return {"namespace": "n", "pod_name": name} | ({"workloads": [{"name": workload}]} if workload else {})
+
+
+def vpc(src, dst, ports, action="ACCEPT", flags=0):
+    return f"{T} {src} {dst} {ports} {action} {flags}\n"
+
+
+def zeek(fields, *rows):
+    head = "#separator \\x09\n#open\t2023-11-14-22-00-00\n#fields " + fields + "\n#types time\n"
+    return (head + "".join(f"{row}\n" for row in rows) + "#close 2023-11-14-23-00-00\n").replace(" ", "\t")
+
+
+TUPLES = [f"{T},{A},{B},4000,443,T,O,A,B,,,,", f"{T},{B},{A},4000,22,T,I,A,E,3,180,2,90"]
+NSG = {"category": "NetworkSecurityGroupFlowEvent", "properties": {"flows": [{"flows": [{"flowTuples": TUPLES}]}]}}
+VNET = {"flowRecords": {"flows": [{"flowGroups": [{"flowTuples": [f"{T}000,{A},{B},4000,443,6,O,E,NX,3,180,2,90"]}]}]}}
+KERNEL = f"{ISO}+00:00 gate kernel: [12.5] [UFW BLOCK] IN=eth0 OUT= SRC={A} DST={B} LEN=60 PREC=0x00"
 
 # name: the text, its edges, and how many rows are no edge
 LOGS = {
@@ -60,10 +79,10 @@ LOGS = {
     "hubble": (
         lines(
             hubble({"namespace": "shop", "pod_name": "cart-1x", "workloads": [{"name": "cart"}]}, {"identity": 2}),
-            hubble({"namespace": "shop", "pod_name": "job-7"}, {"namespace": "db", "workloads": [{"name": "pg"}]}),
+            hubble({"namespace": "shop", "pod_name": "debug"}, {"namespace": "db", "workloads": [{"name": "pg"}]}),
             {"lost_events": {"num_events_lost": 3}, "node_name": "n1", "time": f"{ISO}Z"},
         ),
-        [("shop/cart", B), ("shop/job-7", "db/pg")],
+        [("shop/cart", B), ("shop/debug", "db/pg")],
         1,
     ),
     "vpc": (VPC + f"2 111122223333 eni-0a - - - - - - - {T} {T + 60} - NODATA\n", [(A, B)], 1),
@@ -74,12 +93,98 @@ LOGS = {
         [(A, B)],
         0,
     ),
+    "nfdump without a header": (NFDUMP.partition("\n")[2], [(A, B)], 0),
+    "suricata at the start of the flow": (
+        lines(
+            {"timestamp": f"{ISO}Z", "flow_id": 1, "event_type": "flow", "src_ip": A, "dest_ip": B},
+            {"timestamp": "2023-11-15T00:00:00Z", "flow_id": 2, "event_type": "flow", "src_ip": B, "dest_ip": A}
+            | {"flow": {"start": f"{ISO}Z"}},
+        ),
+        [(A, B), (B, A)],
+        0,
+    ),
+    "goflow2 with an unset start": (
+        lines(
+            *(
+                {
+                    "time_received_ns": received * 10**9,
+                    "time_flow_start_ns": start * 10**9,
+                    "src_addr": A,
+                    "dst_addr": B,
+                }
+                for received, start in ((T, 0), (T + 90, T))
+            )
+        ),
+        [(A, B)] * 2,
+        0,
+    ),
+    "hubble from two nodes": (
+        lines(
+            hubble(pod("web-7d4b9c6f5-x2k9z", "web"), pod("pg-0")),
+            hubble(pod("web-5f6c8d7b94-b4wqt"), pod("pg-1", "pg")),
+            hubble(pod("log-agent-v7c2n"), pod("backup-28374650-hn5lp")),
+            hubble(pod("pg-0"), pod("web-7d4b9c6f5-x2k9z"))["flow"] | {"node_name": "n1", "is_reply": True},
+        ),
+        [("n/web", "n/pg"), ("n/web", "n/pg"), ("n/log-agent", "n/backup"), ("n/web", "n/pg")],
+        0,
+    ),
+    "vpc replies": (
+        "start srcaddr dstaddr srcport dstport action tcp-flags\n"
+        + "".join(vpc(A, B, f"{c} {s}") + vpc(B, A, f"{s} {c}") for c, s in ((50000, 7001), (1100, 5432), (700, 2049)))
+        + vpc(B, A, "40000 1500", flags=19)
+        + vpc(A, B, "1500 40000", flags=2)
+        + vpc(A, B, "53 8000", action="REJECT")
+        + vpc(A, B, "0 0"),
+        [(A, B)] * 10,
+        0,
+    ),
+    "zeek logs joined": (
+        zeek("ts uid id.orig_h id.resp_h", f"{T} C1 {A} {B}")
+        + zeek("ts peer gaps", f"{T} zeek 0")
+        + zeek("ts fuid uid id.resp_h id.orig_h", f"{T} F1 C1 {A} {B}"),
+        [(A, B), (B, A)],
+        13,
+    ),
+    "zeek-cut": (f"{ISO}+0000\tCx1\t{A}\t4000\t{B}\t443\ttcp\n", [(A, B)], 0),
+    "cloudwatch": (f"2023-11-14T22:20:00.000Z {VPC}", [(A, B)], 0),
+    "azure": (lines({"records": [NSG, VNET]}), [(A, B), (B, A), (A, B)], 0),
+    "azure records": (lines(NSG, {"category": "FlowLogFlowEvent"}), [(A, B), (B, A)], 1),
+    "ecs": (
+        lines(
+            {"@timestamp": f"{ISO}Z", "source": {"ip": A, "port": 4000}, "destination": {"ip": B}},
+            {"_source": {"@timestamp": f"{ISO}Z", "source.ip": B, "destination.ip": A}},
+        ),
+        [(A, B), (B, A)],
+        0,
+    ),
+    "fortigate": (
+        f'<189>date=2023-11-14 time=23:13:20 devname="a b" eventtime={T}000000000 srcip={A} dstip={B} msg="dstip=x"\n'
+        f'date=2023-11-14 time=23:13:20 devname="a b" eventtime={T}000000000 type="event"\n',
+        [(A, B)],
+        1,
+    ),
+    "kv with an offset": (f'date=2023-11-14 time=23:13:20 tz="+0100" src_ip={A} dst_ip={B}\n', [(A, B)], 0),
+    "iptables": (f"{KERNEL} PROTO=ICMP [SRC={B} DST=192.0.2.9 ]\n", [(A, B)], 0),
+    "w3c": (
+        f"#Version: 1.0\n#Fields: date time s-ip cs-method c-ip\n{ISO.replace('T', ' ')} {B} GET {A}\n",
+        [(A, B)],
+        0,
+    ),
+    "ssv of Windows Firewall": (f"#Fields: date time src-ip dst-ip\n{ISO.replace('T', ' ')} {A} {B}\n", [(A, B)], 0),
+    "json list": (json.dumps([{"ts": T, "src": '{"\\', "dst": "]}"}] * 2), [('{"\\', "]}")] * 2, 0),
+}
+# These cannot be cut into one message for each line.
+WHOLE = {
+    "konect": (f"% asym positive\n% 2 3 3\n1 2 1 {T}\n3\t2 5 {T}\n", [("1", "2"), ("3", "2")], 0),
+    "json indented": (json.dumps([{"ts": T, "src": A, "dst": B}] * 2, indent=1), [(A, B)] * 2, 0),
+    "azure indented": (json.dumps({"records": [NSG]}, indent=2) * 2, [(A, B), (B, A)] * 2, 0),
+    "kv among other lines": (f"{ISO}Z gate sshd: started\n" * 3 + f"{KERNEL}\n", [(A, B)], 3),
 }
 
 
-@pytest.mark.parametrize("name", LOGS)
+@pytest.mark.parametrize("name", LOGS | WHOLE)
 def test_from_a_file(tmp_path, name):
-    text, edges, skipped = LOGS[name]
+    text, edges, skipped = (LOGS | WHOLE)[name]
     (tmp_path / "log").write_text(text)
     for options in (InputOptions(), InputOptions(format=name.split()[0])):
         events = Events.join(list(read_files([str(tmp_path / "log")], options, UTC, tally := ReadSummary())))
@@ -87,9 +192,9 @@ def test_from_a_file(tmp_path, name):
         assert (tally.skipped, tally.rejected) == (skipped, {})
 
 
-@pytest.mark.parametrize("name", LOGS)
+@pytest.mark.parametrize("name", LOGS | WHOLE)
 def test_from_standard_input(name):
-    (text, edges, skipped), (reading, writing) = LOGS[name], os.pipe()
+    (text, edges, skipped), (reading, writing) = (LOGS | WHOLE)[name], os.pipe()
     os.write(writing, text.encode())
     os.close(writing)
     pipe, rows, reasons = Pipe(reading, InputOptions(), UTC), [], []
@@ -100,10 +205,11 @@ def test_from_standard_input(name):
     assert (rows, reasons) == ([(T, *edge) for edge in edges], [SKIPPED] * skipped)
 
 
-@pytest.mark.parametrize("name", LOGS)
-@pytest.mark.parametrize("whole", [True, False], ids=["one message", "a message a line"])
+@pytest.mark.parametrize(
+    ("name", "whole"), [*((name, True) for name in LOGS | WHOLE), *((name, False) for name in LOGS)]
+)
 def test_from_messages(name, whole):
-    text, edges, _ = LOGS[name]
+    text, edges, _ = (LOGS | WHOLE)[name]
     batch = MessageDecoder(InputOptions(), UTC).decode([text.encode()] if whole else text.encode().splitlines())
     assert (rows_of(batch.events), batch.rejected) == ([(T, *edge) for edge in edges], [])
 
@@ -147,7 +253,7 @@ def test_bad_messages_never_cost_a_good_one(messages):
         ("flights/us_flights_edges.csv.gz", {"weight": "flights"}, 401_769, 0, 0, 343),
         ("formats/zeek_conn.log", {"weight": "orig_bytes"}, 360, 2, 0, 249),
         ("formats/zeek_conn.json.log", {}, 50, 0, 0, 5),
-        ("formats/hubble_flows.json.gz", {}, 400, 0, 0, 13),
+        ("formats/hubble_flows.json.gz", {}, 400, 0, 0, 12),
         ("formats/goflow2.jsonl", {}, 11, 1, 0, 6),
         ("formats/vpc_v2_header.log", {}, 2, 0, 0, 4),
         ("formats/vpc_v2_noheader.log", {}, 5, 2, 0, 6),
@@ -161,9 +267,38 @@ def test_public_samples(data, name, options, events, skipped, rejected, vertices
     assert len({*found.src.unique().to_pylist(), *found.dst.unique().to_pylist()}) == vertices
 
 
-def test_a_weight_that_zeek_leaves_out_is_zero():
-    flow = {"ts": T, "id.orig_h": A, "id.resp_h": B}
-    batch = MessageDecoder(InputOptions(weight="orig_bytes"), UTC).decode(
-        [lines(flow | {"orig_bytes": 5}, flow).encode()]
-    )
-    assert batch.events.weight.tolist() == [5, 0]
+def sampled(rate):
+    return {"time_received_ns": T * 10**9, "src_addr": A, "dst_addr": B, "bytes": 5, "in_if": 2} | rate
+
+
+ZEEK_FLOW = {"ts": T, "id.orig_h": A, "id.resp_h": B}
+RATES = lines(sampled({}), sampled({"sampling_rate": 100}), sampled({"sampling_rate": 0}))
+
+
+@pytest.mark.parametrize(
+    ("text", "weight", "expected"),
+    [
+        (lines(ZEEK_FLOW | {"orig_bytes": 5}, ZEEK_FLOW), "orig_bytes", [5, 0]),
+        (RATES, "bytes", [5, 500, 5]),
+        (RATES, "in_if", [2, 2, 2]),
+        (lines(NSG, VNET), "bytes_sent", [0, 180, 180]),
+        (f"{T}.000000\tCx\t{A}\t9\t{B}\t80\ttcp\t-\t0.5\t77\t88\tSF\n" * 6, "resp_bytes", [88] * 6),
+        (f"{T} a b 3\n{T + 1} b c 4\n" * 3, "4", [3, 4] * 3),
+        (VPC * 6, "bytes", [180] * 6),
+    ],
+    ids=["left out", "sampled", "not sampled", "azure", "tail of conn.log", "tail of an edge list", "tail of vpc"],
+)
+@pytest.mark.filterwarnings("ignore:standard input")
+def test_weights_from_a_pipe_that_stays_open(text, weight, expected):
+    reading, writing = os.pipe()
+    os.write(writing, text.encode())
+    pipe = Pipe(reading, InputOptions(weight=weight), UTC)
+    assert eventually(lambda: pipe.read(0.05)[0].weight.tolist(), 10) == expected
+    os.close(writing)
+
+
+def test_a_syslog_time_without_a_year_is_the_latest_that_is_past():
+    past = [datetime.now(UTC).replace(microsecond=0) - timedelta(days=days) for days in (0, 300)]
+    text = "".join(f"{moment:%b %e %H:%M:%S} gate kernel: SRC={A} DST={B} SPT=9\n" for moment in past)
+    batch = MessageDecoder(InputOptions(), UTC).decode([text.encode()])
+    assert batch.events.time.tolist() == [moment.timestamp() for moment in past]

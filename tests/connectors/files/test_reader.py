@@ -3,7 +3,9 @@
 import gzip
 import io
 import json
+import lzma
 import re
+import tarfile
 import zipfile
 from datetime import UTC, datetime
 from unittest.mock import patch
@@ -48,11 +50,25 @@ def zipped(**members):
     return buffer.getvalue()
 
 
-def parquet():
+def parquet(**times):
     time, src, dst = zip(*ROWS, strict=True)
-    columns = {"Timestamp": pa.array(np.array(time, "int64") * 1000, pa.timestamp("ms", "UTC")), "src": src}
+    stamps = pa.array(np.array(time, "int64") * 1000, pa.timestamp("ms", "UTC"))
+    columns = ({name: stamps.cast(kind) for name, kind in times.items()} or {"Timestamp": stamps}) | {"src": src}
     pyarrow.parquet.write_table(pa.table(columns | {"dst": pa.array(dst).dictionary_encode()}), buffer := io.BytesIO())
     return buffer.getvalue()
+
+
+def tarred(**members):
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w:bz2") as archive:
+        for name, content in members.items():
+            (member := tarfile.TarInfo(name)).size = len(content)
+            archive.addfile(member, io.BytesIO(content))
+    return buffer.getvalue()
+
+
+def timed_last(time=int, delimiter=" ", rows=ROWS):
+    return "".join(delimiter.join((src, dst, str(time(t)))) + "\n" for t, src, dst in rows)
 
 
 def json_lines(shape):
@@ -100,7 +116,32 @@ FORMS = {
     "gzip": gzip.compress(CLEAN.encode()),
     "zstd": pa.compress(CLEAN.encode(), "zstd", asbytes=True),
     "zip": zipped(late=table(rows=ROWS[20:]), early=table(rows=ROWS[:20], delimiter=";")),
+    "xz": lzma.compress(CLEAN.encode()),
+    "tar": tarred(
+        README=b"1 2 3\n", one=table(rows=ROWS[:9]).encode(), two=gzip.compress(table(rows=ROWS[9:]).encode())
+    ),
+    "zip with other files": zipped(**{"README.txt": "Contacts", "nodes.csv": "id,age\n7,30\n", "edges.csv": CLEAN}),
     "parquet": parquet(),
+    "parquet date and time": parquet(date=pa.date32(), time=pa.time64("us")),
+    "time last": timed_last(),
+    "time last, by source": timed_last(rows=sorted(ROWS, key=lambda row: row[1])),
+    "date and time last": timed_last(spelled("%Y-%m-%d %H:%M:%S")),
+    "day first and last": timed_last(spelled("%d-%m-%Y %H:%M"), ","),
+    "date and time first": table(time=spelled("%Y-%m-%d,%H:%M"), header=()),
+    "calendar parts": table(time=spelled("%Y,%-m,%-d,%-H,%-M"), header=("Year,Month,DayofMonth,Hour,Minute", "u", "v")),
+    "month by name": table(time=spelled("%d,%B,%Y,%H:%M"), header=("day,month,year,time", "u", "v")),
+    "named clock": table(time=spelled("0:07,%Y-%m-%d,%H:%M"), header=("Wait Time,Date,Time (UTC)", "u", "v")),
+    "date at midnight": table(time=spelled("%Y-%m-%d 00:00:00,%I:%M %p"), header=("date,time", "u", "v")),
+    "whole time beside a date": table(time=spelled("2020-01-01,%Y-%m-%d %H:%M"), header=("date,time", "u", "v")),
+    "row names": '"ts" "src" "dst"\n' + "".join(f'"{k}" {t:.0f} "{a}" "{b}"\n' for k, (t, a, b) in enumerate(ROWS)),
+    "json list": json.dumps([dict(zip(("ts", "src", "dst"), row, strict=True)) for row in ROWS], indent=1),
+    "pairs": "".join(f'{t:.0f} host: from={src} to="{dst}" ok=1\n' for t, src, dst in ROWS),
+    **{
+        f"{pattern} in {zone}": table(time=spelled(pattern, ZoneInfo(zone)), delimiter=";")
+        for pattern in ("%Y-%m-%d %H:%M %Z", "%a %b %e %H:%M:%S %Z %Y", "%a, %d %b %Y %H:%M:%S %z (%Z)")
+        for zone in ("America/New_York", "Australia/Sydney")
+    },
+    "zone in full": table(time=spelled("%Y-%m-%d %H:%M Asia/Kolkata", ZoneInfo("Asia/Kolkata"))),
     "json": json_lines(lambda ts, src, dst: {"ts": ts, "src": 7 if src == "7" else src, "dst": dst}),
     **{f"epoch x {unit}": table(time=lambda t, unit=unit: int(t) * unit) for unit in (10**3, 10**6, 10**9)},
     "offset": table(time=spelled("%Y-%m-%dT%H:%M:%S%z", ZoneInfo("Asia/Kolkata"))),
@@ -130,6 +171,81 @@ def test_flags_settle_what_content_cannot(read):
     assert read(table(time=spelled("%Y-%m-%d %H:%M", paris := ZoneInfo("Europe/Paris"))), zone=paris) == ROWS
 
 
+def test_flags_describe_the_parts_of_a_time_together(read):
+    london, apart = ZoneInfo("Europe/London"), ("Date,Time", "u", "v")
+    assert read(table(time=spelled("%m/%d/%Y,%I:%M %p"), header=apart), time_format="%m/%d/%Y %I:%M %p") == ROWS
+    assert read(table(time=spelled("%Y-%m-%d,%-H%M"), header=apart), time_format="%Y-%m-%d %H%M") == ROWS
+    assert read(table(time=spelled("%Y-%m-%d,%H:%M"), header=("tag,uhr", "u", "v")), time="tag+uhr") == ROWS
+    assert (
+        read(table(time=spelled("%H%M %j %Y 00:00 %Z", ZoneInfo("Asia/Tokyo"))), time_format="%H%M %j %Y 00:00 %Z")
+        == ROWS
+    )
+    assert read("ts,u,v\n2024-07-01 01:00 BST,a,b\n", zone=london) == [(1_719_792_000, "a", "b")]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "moment"),
+    [
+        ("year,u,v\n2011,a,b\n", {}, (2011, 1, 1)),
+        ("u,v,pub_year\na,b,2011.0\n", {"time": "pub_year"}, (2011, 1, 1)),
+        ("year,month,u,v\n2011,3,a,b\n", {}, (2011, 3, 1)),
+        ("year,month,day,u,v\n2011,3,9,a,b\n", {"time": "year"}, (2011, 1, 1)),
+        ("2011,3,9,a,b\n", {}, (2011, 3, 9)),
+        ("date,hour,u,v\n13/03/2011,7,a,b\n", {}, (2011, 3, 13, 7)),
+        ("date,hour,u,v\n2011-03-13,24,a,b\n", {}, (2011, 3, 14)),
+        ("date,hour,u,v\n2011-03-13,7,a,b\n", {"time": "date"}, (2011, 3, 13)),
+        ("date,hour,u,v\n2011-03-13,7,a,b\n", {"time": "hour"}, (2011, 3, 13, 7)),
+        ("year,month,u,v\n2011,2011-03,a,b\n", {}, (2011, 3, 1)),
+        ("month,u,v\n14,a,b\n", {"time_format": "months"}, (1971, 3, 1)),
+    ],
+)
+def test_calendar_parts_are_a_date(read, content, options, moment):
+    assert read(content, **options) == [(datetime(*moment, tzinfo=UTC).timestamp(), "a", "b")]
+
+
+@pytest.mark.parametrize("first_id", [1, 700_100_200])
+@pytest.mark.parametrize("first_time", [0, 1_704_067_200])
+@pytest.mark.parametrize("order", ["tij", "ijt", "ijwt", "tijw"])
+@pytest.mark.parametrize("by_source", [False, True])
+def test_the_values_show_the_columns_or_the_file_is_refused(read, order, first_time, first_id, by_source):
+    rng = np.random.default_rng(0)
+    i, j = first_id + rng.integers(40, size=(2, 200))
+    columns = {"t": first_time + np.sort(rng.integers(10**5, size=200)), "i": i, "j": j, "w": rng.integers(1, 4, 200)}
+    rows = np.stack([columns[name] for name in order], axis=1)[np.argsort(i) if by_source else slice(None)]
+    content = "".join(" ".join(map(str, row)) + "\n" for row in rows)
+    if by_source and "w" in order and not first_time:  # nothing tells a weight from an unsorted small time
+        with pytest.raises(UsageError, match="do not show which is the time"):
+            read(content)
+        return
+    assert sorted(read(content)) == sorted(zip(columns["t"], map(str, i), map(str, j), strict=True))
+    assert f"column {order.index('t') + 1} is the time" in "".join(read.tally.notes)
+
+
+def test_a_whole_number_is_one_id_however_it_is_stored(read):
+    number, buffer = 44_700_900_412, io.BytesIO()
+    pyarrow.parquet.write_table(pa.table({"ts": [1], "src": [number], "dst": [float(number)]}), buffer)
+    for content in (buffer.getvalue(), json.dumps({"ts": 1, "src": number, "dst": float(number)})):
+        assert read(content) == [(1, str(number), str(number))]
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"fold": "24"}, "10.1.2.0/24 203.0.113.0/24 2001:db8::/64 203.0.113.9:443 [2001:db8::1]:80 8.0"),
+        (
+            {"fold": "16,32", "own": ["private"], "drop_ports": True},
+            "10.1.2.3 203.0.0.0/16 2001:db8::/32 203.0.0.0/16 2001:db8::/32 8.0",
+        ),
+        ({"drop_ports": True, "integer_ids": True}, "10.1.2.3 203.0.113.9 2001:db8::1 203.0.113.9 2001:db8::1 8"),
+    ],
+)
+def test_ids_are_rewritten_only_as_asked(read, options, expected):
+    written = ["10.1.2.3", "203.0.113.9", "2001:db8::1", "203.0.113.9:443", "[2001:db8::1]:80", "8.0"]
+    content = table(rows=[(k, name, "db") for k, name in enumerate(written)])
+    assert [src for _, src, _ in read(content)] == written
+    assert [src for _, src, _ in read(content, **options)] == expected.split()
+
+
 def test_several_files_settle_each_others_dates(read):
     early, late = (table(time=spelled("%d/%m/%Y %H:%M"), rows=rows) for rows in (ROWS[:10], ROWS[10:]))
     assert read(early, late) == ROWS
@@ -140,7 +256,15 @@ def test_small_blocks_and_sorting_on_disk_change_nothing(read, monkeypatch):
         monkeypatch.setattr(reader, name, 101)
     for name, value in {"MEMORY_BYTES": 0, "BATCH_EVENTS": 8, "SAMPLE_EVERY": 2, "LONG_RUN": 3}.items():
         monkeypatch.setattr(ordering, name, value)
-    for form in ("shuffled", "line end '\\r\\n'", "utf-16", "json", "%d/%m/%Y %H:%M", "exports in two orders"):
+    for form in (
+        "shuffled",
+        "line end '\\r\\n'",
+        "utf-16",
+        "json",
+        "json list",
+        "%d/%m/%Y %H:%M",
+        "exports in two orders",
+    ):
         assert read(FORMS[form]) == ROWS, form
 
 
@@ -178,8 +302,17 @@ def test_weights(read, weights, expected):
         (table(time=lambda t: f"{t:.5E}"), {}, "rounded the times"),
         ("ts;src;dst;w\n1;a;b;1.016\n2;a;b;873\n", {"weight": "w"}, "--decimal"),
         ("3,10,1016,1,1704787200\n", {}, "--time 5 --src 1 --dst 2"),
-        ("1704787200,10.0.0.3,1016,10.0.0.10,443\n", {}, "no header"),
-        (json.dumps([{"ts": 1, "src": "a", "dst": "b"}], indent=1), {}, "jq -c"),
+        ("1704787200,3,1016,10,443\n", {}, "do not show which are the ends"),
+        ("".join(f"{k % 5} {k % 7} {k % 3 + 20}\n" for k in range(30)), {}, "do not show which is the time"),
+        ("% sym unweighted\n1 2\n2 3\n", {}, "no column of times"),
+        ("[[1, 2, 3]]", {}, "holds no objects"),
+        ('[{"ts": 1, "src": "a", "dst": "b"}, {"ts": 2, "sr', {}, "ends inside an object"),
+        ("day,src,dst\n1,a,b\n2,a,b\n", {}, "--time-format days"),
+        ("month,day,src,dst\n1,5,a,b\n", {}, "no date by themselves"),
+        ("time,src,dst\n2011,a,b\n2012,a,b\n", {}, "years or seconds"),
+        ("date,time,src,dst\n2024-01-09,905,a,b\n", {}, "--time-format '%Y-%m-%d %H%M'"),
+        ("time,src,dst\n2024-07-09 09:05 IST,a,b\n", {}, "--timezone that uses the name IST"),
+        (zipped(nodes="id,name,age\na,b,c\n"), {}, "nodes: no column for"),
         (gzip.compress(CLEAN.encode())[:-30], {}, "cannot be read"),
         ("x" * 3_000_000, {}, "longer than"),
         ('{"a":' * 100_000, {}, "nested more than"),
@@ -225,7 +358,7 @@ def test_no_bytes_give_a_traceback(tmp_path_factory, content):
     try:
         events = Events.join(list(read_files([str(path)], InputOptions(), UTC, tally)))
     except UsageError as error:
-        assert str(path) in str(error) or "--time-format" in str(error)
+        assert str(path) in str(error) or "--time" in str(error) or "spreadsheet" in str(error)
     else:
         assert np.isfinite(events.time).all()
         assert len(rows_of(events)) == tally.events > 0

@@ -61,6 +61,9 @@ def test_flags_beat_variables_which_beat_the_file(edgetide, small, tmp_path, mon
         ("replay {} --format xml", "--format"),
         ("replay {} --time-format %Q", "--time-format"),
         ("replay {} --encoding klingon", "--encoding"),
+        ("replay {} --fold 33", "--fold"),
+        ("replay {} --own private", "pass --fold too"),
+        ("replay {} --fold 24 --own office", "--own"),
         ("replay {} --names {}.none", ".none"),
         ("replay {} --config {}", "config"),
         ("replay {} --alerts {}", "already an input"),
@@ -79,6 +82,17 @@ def test_a_wrong_setting_gets_one_line_that_names_it(edgetide, small, words, nam
     printed = edgetide(*words.replace("{}", str(small)).split(), status=2)
     assert named in printed
     assert printed.count("\n") == 1
+
+
+def test_a_config_file_may_be_in_utf_16_and_name_files_beside_it(edgetide, small, tmp_path, monkeypatch):
+    (folder := tmp_path / "etc").mkdir()
+    (folder / "c.toml").write_text('names = "names.csv"\nwindows = "w"\nwindow = "10m"\n', "utf-16")
+    (folder / "names.csv").write_text("")
+    monkeypatch.chdir(tmp_path)
+    assert "etc/names.csv: it is empty" in edgetide("replay", small, "--config", "etc/c.toml", status=2)
+    (tmp_path / "names.csv").write_text("a,first\n")
+    edgetide("replay", small, "--config", "etc/c.toml")
+    assert len(read_lines(tmp_path / "w")) == 12
 
 
 def test_a_misspelt_key_gets_a_hint(edgetide, small, tmp_path):
@@ -102,10 +116,11 @@ def test_simulate_is_seeded_and_evaluate_scores_known_incidents(edgetide, tmp_pa
     command = "evaluate", tmp_path / "a.csv.gz", "--json", tmp_path / "out", "--incidents"
     assert "2 found, 0 missed, 0 false" in edgetide(*command, tmp_path / "a.truth.jsonl")
     (tmp_path / "known.csv").write_text(
-        "start,end,label\n2024-01-03T10:00,2024-01-03T14:00,scan\n2024-01-05,,a day off\n"
+        "start,end,label\n2024-01-03T10:00,2024-01-03T14:00,scan\n2024-01-05,,a day off\n2023-12-31,,before\n"
     )
     assert "1 found, 1 missed, 1 false" in edgetide(*command, tmp_path / "known.csv")
-    assert [each["delay_windows"] for each in json.loads((tmp_path / "out").read_text())["incidents"]] == [2, None]
+    matches = json.loads((tmp_path / "out").read_text())["incidents"]
+    assert [(each["delay_windows"], each["outside"]) for each in matches] == [(2, False), (None, False), (None, True)]
 
 
 def test_inspect_suggests_a_command_that_runs_and_replay_sees_the_season(edgetide, tmp_path):
@@ -117,7 +132,9 @@ def test_inspect_suggests_a_command_that_runs_and_replay_sees_the_season(edgetid
     assert "Format:    CSV (time = ts, src = src, dst = dst)\n" in printed
     assert "Vertices:  20\n" in printed
     assert "--season 1d" in printed
-    assert "Windows:   110 of 1h" in edgetide(*shlex.split(printed.splitlines()[-1])[1:])
+    assert "Windows:   110 of 1h" in edgetide(
+        *shlex.split(next(line for line in printed.splitlines() if line.startswith("edgetide")))[1:]
+    )
     assert "Add --season 1d" in edgetide("replay", file)
 
 

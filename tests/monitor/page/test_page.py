@@ -17,7 +17,7 @@ from edgetide.monitor.service import web
 from edgetide.monitor.service.settings import WebSettings
 from edgetide.monitor.service.status import WorkerStatus
 from edgetide.monitor.settings import Settings
-from edgetide.monitor.state.shard import MonitoredNetwork
+from edgetide.monitor.state.monitored import MonitoredNetwork
 from tests.services import eventually, fetch, need
 from tests.streams import START, fan_out, rows_of, simulate
 

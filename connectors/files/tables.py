@@ -1,0 +1,96 @@
+"""Reads the rows of a table whose columns have types: a Parquet file or a data frame."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from edgetide.connectors.events.fields import Fields, Header, find_fields, missing_columns
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.rows import Column, Rows, plain_column
+from edgetide.connectors.text.records import column_of, dig
+from edgetide.core.errors import UsageError
+
+PARQUET_MAGIC = b"PAR1"
+BATCH_ROWS = 2**18
+
+
+def parquet_rows(file: IO[bytes], options: InputOptions) -> Iterator[Rows]:
+    import pyarrow.parquet  # slow to import
+
+    source = pyarrow.parquet.ParquetFile(file)
+    fields, first = _fields(source.schema_arrow, options), 1
+    for batch in source.iter_batches(BATCH_ROWS, columns=list({_top(path, fields) for path in fields.paths})):
+        yield _rows(batch, fields, first)
+        first += len(batch)
+
+
+def table_rows(table: pa.Table, options: InputOptions) -> Iterator[Rows]:
+    """Yield the rows of an Arrow table, numbered from 0 as a data frame's are."""
+    fields, first = _fields(table.schema, options), 0
+    for batch in table.to_batches(BATCH_ROWS):
+        yield _rows(batch, fields, first)
+        first += len(batch)
+
+
+def as_table(frame: Any) -> pa.Table:
+    """Convert a pandas, polars or Arrow frame, or a mapping of columns. A pandas index of names or times is kept."""
+    if hasattr(frame, "reset_index") and hasattr(frame, "columns"):
+        is_dated = frame.index.dtype.kind == "M" and frame.index.name is None
+        index = {"timestamp": frame.index} if is_dated else {}
+        index |= {name: frame.index.get_level_values(name) for name in frame.index.names if name is not None}
+        frame = dict(frame.items()) | {name: values for name, values in index.items() if name not in frame.columns}
+    if isinstance(frame, Mapping):
+        columns = {str(name): as_array(str(name), values) for name, values in frame.items()}
+        if len(lengths := {len(column) for column in columns.values()}) > 1:
+            raise UsageError(f"the columns have different lengths, {sorted(lengths)}. Give one value for each event")
+        return pa.table(columns)
+    if not hasattr(frame, "__arrow_c_stream__"):
+        raise UsageError(
+            f"a {type(frame).__name__} is no table. Pass a pandas, polars or Arrow frame, or a dict of columns"
+        )
+    return pa.table(frame)
+
+
+def as_array(name: str, values: Any) -> Any:
+    """Convert a sequence or an array to an Arrow column, in which NaN is a missing value."""
+    if isinstance(values, str | bytes) or not hasattr(values, "__len__"):
+        raise UsageError(f"{name} must be a sequence or an array, with one value for each event")
+    if isinstance(values, np.ndarray) and values.dtype.kind == "M":
+        values = values.astype("datetime64[us]")
+    if isinstance(values, pa.Array | pa.ChunkedArray):
+        return values
+    try:
+        is_polars = hasattr(values, "to_arrow")
+        return values.to_arrow() if is_polars else pa.array(values, from_pandas=True)
+    except (pa.ArrowException, OverflowError):
+        return column_of([each.item() if isinstance(each, np.generic) else each for each in values])
+
+
+def _fields(schema: pa.Schema, options: InputOptions) -> Fields:
+    nested = frozenset(column.name for column in schema if pa.types.is_nested(column.type))
+    header = Header(tuple(schema.names), is_record=bool(nested), nested=nested)
+    if (fields := find_fields(header, options)) is None:
+        leaves = schema.empty_table().flatten().schema
+        numeric = [each.name for each in leaves if pa.types.is_integer(each.type) or pa.types.is_floating(each.type)]
+        raise missing_columns(header, options, numeric, listed=leaves.names)
+    return fields
+
+
+def _rows(batch: pa.RecordBatch, fields: Fields, first: int) -> Rows:
+    return Rows(fields, {path: _column(batch, path, fields) for path in fields.paths}, first + np.arange(len(batch)))
+
+
+def _top(path: str, fields: Fields) -> str:
+    return path if path in fields.columns else path.split(".")[0]
+
+
+def _column(batch: pa.RecordBatch, path: str, fields: Fields) -> Column:
+    top = _top(path, fields)
+    column, inner = batch.column(batch.schema.names.index(top)), path[len(top) + 1 :]
+    with contextlib.suppress(pa.ArrowException):
+        return plain_column(pc.struct_field(column, inner.split(".")) if inner else column)
+    return column_of([dig(value, inner) if inner else value for value in column.to_pylist()])

@@ -1,0 +1,57 @@
+"""Parses lines of key=value pairs, as firewalls write them through syslog. Other lines in such a log are no edges."""
+
+import re
+from datetime import UTC, datetime, timedelta
+
+from edgetide.connectors.events.formats.description import Record
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.rows import MAX_LINE_BYTES, SKIPPED, Problem, Rows
+from edgetide.connectors.events.times import MONTHS
+from edgetide.connectors.text.records import RecordReader
+
+PAIR = re.compile(r"""(?<![^\s,;|>"])([A-Za-z_@][\w.-]{0,80})=(?:"((?:[^"\\]|\\.){0,4000}+)"|([^\s,;"]*))""")
+LEADING_TIME = re.compile(
+    r"""["\[]?(?:<\d+>(?:1\s)?)?  # syslog's priority and version
+    (?:(?P<dated>\d{4}[-/]\d\d[-/]\d\d[T\s][\d:.,]{5,}(?:Z|\s?[-+]\d\d:?\d\d)?|\d{10}(?:\.\d+)?\b
+      |[A-Z][a-z]{2}\s+\d\d?\s\d{4}\s[\d:.]{5,})
+    |(?P<month>[A-Z][a-z]{2})\s+(?P<day>\d\d?)\s(?P<clock>\d\d:\d\d:[\d.]+))""",
+    re.VERBOSE | re.ASCII,
+)
+LEAST_PAIRS = 2
+YEAR_NOTE = "the log's times have no year, so each was read as the latest such date that is not in the future"
+
+
+class KeyValues:
+    def __init__(self, options: InputOptions) -> None:
+        self.records, self.notes = RecordReader(options), dict[str, None]()
+
+    def has_edge(self, line: str) -> bool:
+        return "=" in line and self.records.fields_of(self._record(line)) is not None
+
+    def parse(self, block: bytes, first_line: int, problems: list[Problem]) -> list[Rows]:
+        records = []
+        for number, line in enumerate(block.decode(errors="surrogateescape").split("\n")[:-1], first_line):
+            if len(line) > MAX_LINE_BYTES:
+                problems.append((number, "too_long"))
+            elif line.strip():
+                records.append((number, self._record(line)))
+        return self.records.rows(records, problems, unknown=SKIPPED)
+
+    def _record(self, line: str) -> Record:
+        """Return a line's pairs. Of a repeated key the first counts, as an ICMP error quotes another packet."""
+        record: Record = {}
+        for key, quoted, bare in PAIR.findall(line):
+            record.setdefault(key, quoted or bare or None)
+        if "time" not in record and (found := LEADING_TIME.match(line)):
+            record["time"] = found["dated"] or self._with_year(found["month"], int(found["day"]), found["clock"])
+        return record
+
+    def _with_year(self, month: str, day: int, clock: str) -> str:
+        tomorrow, number = datetime.now(UTC) + timedelta(days=1), MONTHS.get(month.lower(), 0)
+        self.notes[YEAR_NOTE] = None
+        return f"{tomorrow.year - ((number, day) > (tomorrow.month, tomorrow.day))}-{number:02}-{day:02} {clock}"
+
+
+def are_pairs(lines: list[str]) -> bool:
+    """Return whether most of some lines consist of key=value pairs."""
+    return 2 * sum(len(PAIR.findall(line[:4000])) > LEAST_PAIRS for line in lines) > len(lines)

@@ -1,0 +1,124 @@
+"""Turns records into rows. A record names its own fields, as a JSON object or a line of key=value pairs does."""
+
+import re
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from edgetide.connectors.events.columns import as_text
+from edgetide.connectors.events.fields import Fields, Header, find_fields, missing_columns, unknown_weight
+from edgetide.connectors.events.formats.description import Record
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.rows import MAX_ID_BYTES, Column, Problem, Rows
+from edgetide.connectors.text.headerless import are_numbers
+from edgetide.core.errors import UsageError
+
+NOT_SCALAR = "?" * (MAX_ID_BYTES + 1)  # stands for an object, list or boolean: no id, time or weight accepts it
+SURROGATE = re.compile("[\ud800-\udfff]")
+MOST_KEYS = 200  # of one record, that its format is recognised by
+EXAMPLES = 50  # records that are kept to explain a failure
+
+
+class RecordReader:
+    """Recognises the format of each record separately, so that a strange one affects no other."""
+
+    def __init__(self, options: InputOptions) -> None:
+        self._options = options
+        self._recognise = lru_cache(256)(lambda keys, nested: find_fields(Header(keys, True, nested), options))
+        self._unknown: list[Record] = []
+        self._unweighed: list[Record] = []  # edges that lacked the weight
+        self._has_rows = self._has_weight = False
+
+    def fields_of(self, record: Record) -> Fields | None:
+        return self._recognise(tuple(record)[:MOST_KEYS], _nested_keys(record))
+
+    def rows(self, records: Iterable[tuple[int, Record]], problems: list[Problem], unknown: str) -> list[Rows]:
+        """Return the rows of some numbered records. Those of no format are added to `problems` as `unknown`."""
+        groups: dict[Fields, list[tuple[int, Record]]] = {}
+        for number, record in records:
+            if fields := self.fields_of(record):
+                groups.setdefault(fields, []).append((number, record))
+            else:
+                problems.append((number, unknown))
+                self._unknown += [record][: EXAMPLES - len(self._unknown)]
+        return [self._rows(fields, *zip(*group, strict=True)) for fields, group in groups.items()]
+
+    def failure(self) -> UsageError | None:
+        """Return the error to raise if no record so far had an event's fields, or none had the weight."""
+        if self._unknown and not self._has_rows:
+            record = max(self._unknown, key=len)
+            header = Header(tuple(record), True, _nested_keys(record))
+            leaves = [path for path, _ in _leaves(record)]
+            return missing_columns(header, self._options, _numeric_paths(self._unknown), listed=leaves)
+        if self._options.weight and self._unweighed and not self._has_weight:
+            return unknown_weight(self._options.weight, _numeric_paths(self._unweighed))
+        return None
+
+    def _rows(self, fields: Fields, numbers: tuple[int, ...], records: tuple[Record, ...]) -> Rows:
+        clues = {path for role in fields.format.clues for path in fields.roles.get(role, ())}
+        columns = {}
+        for path in fields.paths:
+            values = [dig(record, path) for record in records]
+            columns[path] = column_of([str(v) if type(v) is bool else v for v in values] if path in clues else values)
+        self._has_rows = True
+        if self._options.weight and not self._has_weight:
+            has_any = any(columns[path].null_count < len(records) for path in fields.roles.get("weight", ()))
+            self._has_weight = has_any or self._options.weight in fields.format.omitted
+            key, value = fields.format.only or ("", None)
+            self._unweighed += [each for each in records if each.get(key) == value][: EXAMPLES - len(self._unweighed)]
+        return Rows(fields, columns, np.array(numbers))
+
+
+def dig(value: Any, path: str) -> Any:
+    """Follow a dotted path into a decoded value. A key that itself contains dots takes precedence."""
+    if isinstance(value, dict) and path in value:
+        return value[path]
+    step, _, rest = path.partition(".")
+    if isinstance(value, list):
+        value = value[int(step)] if re.fullmatch(r"[0-9]{1,9}", step) and int(step) < len(value) else None
+    else:
+        value = value.get(step) if isinstance(value, dict) else None
+    return dig(value, rest) if rest and value is not None else value
+
+
+def column_of(values: list[Any]) -> Column:
+    """Convert Python values to a column. A mixture of types becomes text, so that 7 and "7" are the same id."""
+    kinds = set(map(type, values))
+    try:
+        if kinds == {str}:
+            return pa.array(values, pa.string())
+        if kinds == {int}:
+            return pa.array(values, pa.int64())
+        if kinds == {float}:
+            return pa.array(values, pa.float64())
+    except (OverflowError, UnicodeError, pa.ArrowInvalid):
+        pass
+    return pa.array(list(map(_text, values)), pa.string())
+
+
+def _text(value: Any) -> str | None:
+    if value is None:
+        return None
+    if isinstance(value, str):
+        return NOT_SCALAR if SURROGATE.search(value) else value
+    if isinstance(value, float):
+        text: str | None = as_text(pa.array([value]))[0].as_py()
+        return text
+    return str(value) if type(value) is int else NOT_SCALAR
+
+
+def _nested_keys(record: Record) -> frozenset[str]:
+    return frozenset([key for key, value in record.items() if type(value) in (dict, list)])
+
+
+def _leaves(record: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the dotted path and the value of each field that is not an object."""
+    for key, value in record.items():
+        yield from _leaves(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
+
+
+def _numeric_paths(records: list[Record]) -> list[str]:
+    return list(dict.fromkeys(path for each in records for path, value in _leaves(each) if are_numbers([str(value)])))

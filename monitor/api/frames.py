@@ -1,0 +1,85 @@
+"""Runs the monitor over a whole data frame, and gives its results as tables and as a report."""
+
+import html
+import os
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from edgetide.connectors.events.id_advice import id_warnings
+from edgetide.connectors.events.id_options import IdOptions
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.rows import ReadSummary
+from edgetide.connectors.files.reader import read_frame
+from edgetide.core.errors import InputWarning, UsageError
+from edgetide.monitor.api.tables import record_table, vertex_table
+from edgetide.monitor.network import Network
+from edgetide.monitor.page.render import render, report_view
+from edgetide.monitor.records import Alert, WindowRecord
+from edgetide.monitor.settings import Settings
+from edgetide.monitor.state.monitored import MonitoredNetwork
+from edgetide.monitor.stream.watermark import sorted_by_time
+
+
+@dataclass(frozen=True)
+class Detection:
+    """All records of one run over a frame. A notebook shows it as the report."""
+
+    windows: list[WindowRecord]
+    alerts: list[Alert]
+    _monitored: MonitoredNetwork = field(compare=False)
+
+    def table(self, name: str) -> pa.Table:
+        """Return the `windows`, the `alerts`, or the `vertices` that each alert names, as an Arrow table."""
+        zone = self._monitored.network.settings.timezone
+        if name == "windows":
+            return record_table(self.windows, WindowRecord, zone)
+        if name == "alerts":
+            return record_table(self.alerts, Alert, zone)
+        if name == "vertices":
+            return vertex_table(self.alerts, zone)
+        raise UsageError(f"there is no table {name!r}. Pass 'windows', 'alerts' or 'vertices'")
+
+    def save_report(self, path: str | os.PathLike[str]) -> None:
+        Path(path).write_text(self._report(), encoding="utf-8")
+
+    def __repr__(self) -> str:
+        pages = sum(alert.status == "firing" for alert in self.alerts)
+        return f"<Detection: {len(self.windows):,} windows, {pages:,} incidents>"
+
+    def _repr_html_(self) -> str:
+        """The report has a frame of its own, so that it and the notebook cannot touch each other."""
+        style = "width:100%;height:720px;border:0"
+        document = html.escape(self._report())
+        return f'<iframe title="Edgetide report" sandbox="allow-scripts" style="{style}" srcdoc="{document}"></iframe>'
+
+    def _report(self) -> str:
+        return render(report_view(self._monitored))
+
+
+def detect(events: Any, settings: Settings | None = None, **input_settings: Any) -> Detection:
+    """Run the monitor over a pandas, polars or Arrow frame whose rows may be in any order.
+
+    Its columns are found as those of a file are. `input_settings` are `time`, `src`, `dst`, `weight` and the like.
+
+    >>> detect({"time": [70, 0, 30], "from": ["a", "a", "b"], "to": ["c", "b", "c"]}, Settings(window="1m"))
+    <Detection: 2 windows, 0 incidents>
+    """
+    settings, summary = settings or Settings(), ReadSummary()
+    options = InputOptions(**settings.model_dump(include=set(IdOptions.model_fields)) | input_settings)
+    batches = sorted_by_time(read_frame(events, options, settings.zone, summary), settings.length.seconds, summary)
+    monitored = MonitoredNetwork(Network(settings), is_report=True)
+    windows, alerts = [], []
+    for outcome in monitored.record(monitored.network.replay(batches)):
+        windows.append(outcome.window)
+        alerts += outcome.alerts
+    notes = [*summary.warnings(), *id_warnings(monitored.network.state.knowledge.vertices.ids)]
+    if not any(window.score is not None for window in windows):
+        notes.append(f"nothing was judged, as warm-up takes {settings.warmup_windows} windows. Try a shorter `window`")
+    notes += [f"edges were left out; raise `{limit}`" for limit in {key for w in windows for key in w.over_limit}]
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=2)
+    return Detection(windows, alerts, monitored)

@@ -1,0 +1,145 @@
+"""Monitors one network from Python: feed it columns of events, and get records."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from edgetide.connectors.events.conversion import decode
+from edgetide.connectors.events.id_options import IdOptions
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.rows import REASONS, Problem
+from edgetide.connectors.files.state_directory import StateDirectory
+from edgetide.connectors.files.tables import as_table, table_rows
+from edgetide.core.arrays import Floats, padded
+from edgetide.core.edges import nodes_per_vertex
+from edgetide.core.errors import InputWarning, UsageError
+from edgetide.core.events import Events
+from edgetide.monitor.alerts.outcome import Outcome
+from edgetide.monitor.network import DEFAULT_NETWORK
+from edgetide.monitor.records import Alert, WindowRecord
+from edgetide.monitor.settings import Settings
+from edgetide.monitor.state.checkpoint import StateError
+from edgetide.monitor.state.shard import Shard, fingerprint, stored_progress
+
+
+class Points(NamedTuple):
+    """An embedding: the ids of the vertices, and a row of coordinates for each."""
+
+    ids: list[str]
+    points: Floats
+
+
+@dataclass(frozen=True)
+class Records:
+    """The records that one call produced: one for each window that closed, and the alerts of those windows."""
+
+    windows: list[WindowRecord]
+    alerts: list[Alert]
+
+
+class Monitor:
+    """One network, fed as a stream: events come roughly in time order, and late ones are counted and left out.
+
+    >>> monitor = Monitor(Settings(window="1m"))
+    >>> monitor.feed(time=[0, 30, 70], src=["a", "b", "a"], dst=["b", "c", "c"]).windows
+    []
+    >>> [(window.state, window.edges) for window in monitor.finish().windows]
+    [('warming_up', 2), ('warming_up', 1)]
+    """
+
+    def __init__(self, settings: Settings | None = None, network: str = DEFAULT_NETWORK) -> None:
+        settings = settings or Settings()
+        self._open(Shard(settings, fingerprint(settings, network=network), {}), network)
+
+    @classmethod
+    def load(cls, directory: str | os.PathLike[str], settings: Settings | None = None) -> "Monitor":
+        """Go on from a state that `save` or --state left, with the settings that it was saved with unless given."""
+        if not Path(directory).is_dir():
+            raise UsageError(f"{directory} is no directory. Pass one that Monitor.save or --state wrote")
+        with contextlib.closing(StateDirectory(Path(directory))) as store:
+            pieces = store.load()
+        try:
+            progress = stored_progress(pieces)
+            settings, network = settings or Settings(**progress.settings), str(progress.fingerprint["network"])
+            monitor = cls.__new__(cls)
+            monitor._open(Shard(settings, fingerprint(settings), pieces), network)
+        except StateError as error:
+            raise UsageError(f"the state in {directory} cannot be used: {error}") from None
+        return monitor
+
+    @property
+    def settings(self) -> Settings:
+        return self._shard.settings
+
+    @property
+    def left_out(self) -> dict[str, int]:
+        """The number of events left out, by reason: `late`, `stray_time`, or the name of the limit they exceeded."""
+        return dict(+self._network.left_out)
+
+    def feed(self, time: ArrayLike, src: ArrayLike, dst: ArrayLike, weight: ArrayLike | None = None) -> Records:
+        """Add events, and return the records of the windows that they close.
+
+        A bad row raises UsageError, and then none of the events is added. Late events give an InputWarning.
+        """
+        table = as_table({"time": time, "src": src, "dst": dst} | ({} if weight is None else {"weight": weight}))
+        options = self._options if weight is None else self._weighted_options
+        problems: list[Problem] = []
+        batches = list(table_rows(table, options))
+        events = decode(batches, options, self.settings.zone, problems).events if batches else Events.join([])
+        if problems:
+            row, reason = min(problems)
+            raise UsageError(f"row {row} {REASONS[reason].split(';')[0]}. Mend or drop it, and feed the batch again")
+        return self._records(self._network.feed_and_advance(events))
+
+    def wait(self, seconds: float) -> Records:
+        """Tell the monitor that no event came for this many seconds, so that an idle stream still closes windows."""
+        return self._records(self._network.advance((), seconds))
+
+    def finish(self) -> Records:
+        """Close the windows that are still open, and return their records. Call this when the input has ended."""
+        return self._records(self._network.finish())
+
+    def embedding(self, channel: str) -> Points:
+        """Return the ids of the known vertices, and their points in the last window that was embedded.
+
+        In a directed network, a row holds the vertex's point as a sender and then its point as a receiver.
+        """
+        if channel not in ("formation", "dissolution"):
+            raise UsageError(f"{channel!r} is not embedded. Pass 'formation' or 'dissolution'")
+        known, roles = self._network.state.knowledge, nodes_per_vertex(self.settings.directed)
+        if (points := known.baseline.embedder.latest.get(channel)) is None:
+            raise UsageError("no window has been embedded yet. Feed at least nine windows whose edges change")
+        rows = padded(points, roles * len(known.vertices)).reshape(len(known.vertices), -1)
+        return Points(known.vertices.ids.to_pylist(), np.array(rows, float))
+
+    def save(self, directory: str | os.PathLike[str]) -> None:
+        """Write the state, open windows included, in place of any that the directory holds."""
+        with contextlib.closing(StateDirectory(Path(directory))) as store:
+            changes = self._shard.whole(replacing=store.load())
+            store.save(changes.put, changes.delete)
+
+    def _open(self, shard: Shard, network: str) -> None:
+        self._shard, self._monitored = shard, shard.watch(network)
+        self._network, self._late_told = self._monitored.network, 0
+        of_ids = shard.settings.model_dump(include=set(IdOptions.model_fields))
+        self._options, self._weighted_options = InputOptions(**of_ids), InputOptions(**of_ids, weight="weight")
+
+    def _records(self, outcomes: Iterable[Outcome]) -> Records:
+        """Collect the records of some windows. Late events are warned of at first, and whenever they have doubled."""
+        closed = list(self._monitored.record(outcomes))
+        if (late := self._network.left_out["late"]) > 2 * self._late_told:
+            self._late_told = late
+            warnings.warn(
+                f"{late:,} events were late and have been left out, as their windows had closed. Sort the events by "
+                "time, raise `grace`, or pass the whole frame to detect(), which takes any order",
+                InputWarning,
+                stacklevel=3,
+            )
+        return Records([each.window for each in closed], [alert for each in closed for alert in each.alerts])
