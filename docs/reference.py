@@ -16,6 +16,7 @@ SETTINGS = """# Settings
 You can give a setting as a flag, as an environment variable, or as a key in a TOML file. For example, the flag
 `--false-alarms` is also the variable `EDGETIDE_FALSE_ALARMS` and the key `false-alarms` (or `false_alarms`). Name the
 file with `--config` or `EDGETIDE_CONFIG`. A flag overrides a variable, and a variable overrides the file.
+A relative path in the file is tried from the working directory, and then from the file's own folder.
 
 - To give several values for a setting that may be repeated, repeat the flag, write a list in TOML, or separate the
   values with `;` in the variable.

@@ -51,7 +51,7 @@ def test_configuration_examples_load(text, tmp_path):
     assert len(settings_of(["run", "--config", str(tmp_path / "example.toml")]).model_fields_set) == text.count("\n")
 
 
-@pytest.mark.parametrize("code", blocks("python"), ids=["monitor", "analyze"])
+@pytest.mark.parametrize("code", blocks("python"), ids=["detect", "monitor", "analyze"])
 def test_python_examples_hold_their_own_assertions(code):
     assert "assert" in code
     exec(code, {})

@@ -1,13 +1,15 @@
 """Puts together a time that is spread over several columns: a date or a year, month and day, and a time of day."""
 
+import contextlib
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.connectors.events.times import MONTHS
+from edgetide.connectors.events.times import EXCEL_DAY_OF_1970, MONTHS
 from edgetide.core.arrays import Strings
 from edgetide.core.ids import rewritten
 
@@ -25,6 +27,7 @@ NAMES = {  # of the column for each part, as words
 PARTS = tuple(NAMES)
 DATE_PARTS, CLOCK_PARTS = ("year", "month", "day"), ("hour", "minute", "second")
 CLOCK = r"^\d\d?:\d\d"
+TIMESTAMP = r"\d[-/. ].*\d:\d\d|^\d{9}"
 MIDNIGHT = r"[ T](00?:00(:00(\.0+)?)?|12:00(:00)? AM)Z?$"  # as spreadsheets and data frames write a plain date
 ZONE = r"^([+-]\d\d:?\d\d|UTC|GMT|Z|[A-Z][a-z]+/[\w/]+)$"
 
@@ -46,7 +49,7 @@ def find_parts(time: str, columns: Sequence[str], is_chosen: bool) -> dict[str, 
         named.pop("date", None)
     date = ["date"] if "date" in named else _leading(DATE_PARTS, named)
     if own in DATE_PARTS and own not in date:  # such as a `day` that holds whole dates
-        return {"date": time} | ({"hour": named["hour"]} if "hour" in named and not is_chosen else {})
+        return {"date": time, "hour": named["hour"]} if "hour" in named and not is_chosen else {}
     if is_chosen and own in ("date", *DATE_PARTS):
         return {part: named[part] for part in date[: date.index(own) + 1] if part != "date"}
     clock = ["clock"] if "clock" in named and own not in CLOCK_PARTS else _leading(CLOCK_PARTS, named)
@@ -63,21 +66,24 @@ def parts_in_order(columns: Sequence[str]) -> dict[str, str]:
 
 
 def whole_times(time: Any, parts: Mapping[str, Strings], pattern: str | None) -> Any:
-    """Return each row's time from its parts. Where those do not fit together, the `time` column stands alone.
+    """Return each row's time from its parts, or null where they do not fit together.
 
-    A time of day in bare digits, such as 905, is read only with a strptime `pattern`.
+    A `time` column that is more than a time of day stands alone, and so does a part that holds a whole timestamp. A
+    time of day in bare digits, such as 905, is read only with a strptime `pattern`.
     """
-    date = pc.replace_substring_regex(parts["date"], MIDNIGHT, "") if "date" in parts else _date(parts)
-    clock = _clock(parts, pattern)
-    if "date" in parts and not clock.null_count < len(clock):
-        return time
-    clock = pc.if_else(pc.match_substring(date, ":"), None, clock)
+    alone, first = time.cast(pa.string()), parts.get("clock", parts.get("hour"))
+    if "date" in parts:
+        date = rewritten(pc.replace_substring_regex(parts["date"], MIDNIGHT, ""), _from_serial)
+    else:  # a small number in a calendar's column is a part of a date, and never seconds
+        date = pc.coalesce(_date(parts), _only(alone, r"\d[-/.]\d.*[-/.]\d|\d{4}[-/]\d"))
+    if first is None:
+        return pc.coalesce(date, _only(alone, r"\d{5}"))
+    clock = _clock(first, parts, pattern)
     if "zone" in parts:
         clock = pc.coalesce(_joined(" ", _only(clock, r"[\dMm]$"), _only(parts["zone"], ZONE)), clock)
-    alone = time.cast(pa.string())
-    if "date" not in parts:  # a small number in a calendar's column is a part of a date, and never seconds
-        alone = pc.coalesce(_only(alone, r"\d[-/.]\d.*[-/.]\d|\d{4}[-/]\d|\d{5}"), date)
-    return pc.coalesce(_joined(" ", date, clock), alone)
+    if not (first.equals(alone) and "clock" in parts):
+        alone = pc.coalesce(_only(first, TIMESTAMP), _only(date, TIMESTAMP))
+    return pc.coalesce(_joined(" ", pc.if_else(pc.match_substring(date, ":"), None, date), clock), alone)
 
 
 def _date(parts: Mapping[str, Strings]) -> Strings:
@@ -86,10 +92,7 @@ def _date(parts: Mapping[str, Strings]) -> Strings:
     return _joined("-", year, month, rewritten(parts["day"], _two_digits) if "day" in parts else "01")
 
 
-def _clock(parts: Mapping[str, Strings], pattern: str | None) -> Strings:
-    first = parts.get("clock", parts.get("hour"))
-    if first is None:
-        return pa.nulls(len(next(iter(parts.values()))), pa.string())
+def _clock(first: Strings, parts: Mapping[str, Strings], pattern: str | None) -> Strings:
     spelled = _only(first, CLOCK)
     if pattern:
         digits = pc.utf8_lpad(_only(first, r"^\d{1,6}$"), 2 * sum(f"%{code}" in pattern for code in "HIMS"), "0")
@@ -97,14 +100,21 @@ def _clock(parts: Mapping[str, Strings], pattern: str | None) -> Strings:
     if "hour" not in parts:
         return spelled
     numbers = [rewritten(parts[part], _two_digits) if part in parts else "00" for part in CLOCK_PARTS]
-    return pc.coalesce(spelled, _joined(":", *numbers))
+    twelve_hour = pc.replace_substring_regex(_only(first, r"^\d\d? ?[APap][Mm]$"), r"^(\d+)", r"\1:00")
+    return pc.coalesce(spelled, _joined(":", *numbers), twelve_hour)
+
+
+def _from_serial(text: str) -> str:
+    """Spell out a spreadsheet's number for a day. Beside a time of day, it cannot be seconds."""
+    if not re.fullmatch(r"[345][0-9]{4}", text):
+        return text
+    return str(np.datetime64(int(text) - EXCEL_DAY_OF_1970, "D"))
 
 
 def _year(text: str) -> str | None:
-    digits = re.sub(r"[.,]0+$", "", text)
-    if re.fullmatch(r"[0-9]{2}", digits):
-        return f"{19 if int(digits) >= 69 else 20}{digits}"
-    return digits if re.fullmatch(r"[0-9]{4}", digits) else None
+    if re.fullmatch(r"[0-9]{2}", text):
+        return f"{19 if int(text) >= 69 else 20}{text}"
+    return _whole(text, 1000, 9999)
 
 
 def _month(text: str) -> str | None:
@@ -112,7 +122,15 @@ def _month(text: str) -> str | None:
 
 
 def _two_digits(text: str) -> str | None:
-    return found[1].zfill(2) if (found := re.fullmatch(r"([0-9]{1,2})([.,]0+)?", text)) else None
+    return _whole(text, 0, 99)
+
+
+def _whole(text: str, least: int, most: int) -> str | None:
+    """Return a whole number in a range with at least two digits, however a spreadsheet has written it."""
+    with contextlib.suppress(ValueError):
+        if least <= (number := float(text.replace(",", "."))) <= most and number.is_integer():
+            return f"{number:02.0f}"
+    return None
 
 
 def _only(column: Strings, pattern: str) -> Strings:

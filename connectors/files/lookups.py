@@ -9,6 +9,7 @@ from pathlib import Path
 from edgetide.connectors.events.fields import plain
 from edgetide.connectors.text.compression import DAMAGED, unpacked
 from edgetide.connectors.text.encodings import LEGACY_NOTE, whole_text
+from edgetide.connectors.text.headerless import are_numbers
 from edgetide.connectors.text.lines import BLOCK_BYTES
 from edgetide.connectors.text.splitting import DELIMITERS, has_row_names, split_line
 from edgetide.core.errors import InputWarning, UsageError
@@ -32,6 +33,8 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     text, is_legacy = whole_text(data, encoding)
     if is_legacy:
         warnings.warn(f"{path}: {LEGACY_NOTE}", InputWarning, stacklevel=2)
+    elif "\ufffd" in text:
+        warnings.warn(f"{path}: some of its bytes are not text. Save it again as UTF-8", InputWarning, stacklevel=2)
     return text
 
 
@@ -44,13 +47,7 @@ def read_table(path: Path, encoding: str | None = None) -> tuple[dict[int, list[
         rows = {number: split_line(line, delimiter) for number, line in content.items()}
     except csv.Error:
         raise UsageError(f"{path}: a quote is not closed. Keep each row on one line") from None
-    (first, header), *body = rows.items() or [(0, [])]
-    is_numbered = bool(body) and all(cells[0].isdecimal() for _, cells in body)
-    if is_numbered and len(header) > 2 and plain(header[0]) in INDEX_HEADERS:
-        return {number: cells[1:] for number, cells in rows.items()}, delimiter
-    if is_numbered and content[first].startswith('"') and has_row_names(header, [cells for _, cells in body]):
-        return {number: cells[number != first :] for number, cells in rows.items()}, delimiter
-    return rows, delimiter
+    return _without_row_numbers(rows, is_quoted=next(iter(content.values()), "").startswith('"')), delimiter
 
 
 def read_lookup(path: Path | None, encoding: str | None = None, has_phrases: bool = False) -> dict[str, str]:
@@ -64,25 +61,57 @@ def read_lookup(path: Path | None, encoding: str | None = None, has_phrases: boo
 @lru_cache(8)
 def _lookup(path: Path, encoding: str | None, has_phrases: bool, _modified: int) -> dict[str, str]:
     by_line, delimiter = read_table(path, encoding)
-    rows = [[cell for k, cell in enumerate(cells) if cell or k < 2] for cells in by_line.values()]
-    titles = next((k for k, cells in enumerate(rows) if len(cells) > 1 and cells[1]), 0)
-    short = [number for number, cells in list(by_line.items())[titles:] if len(cells) < 2]
+    titles = next((k for k, cells in enumerate(by_line.values()) if sum(map(bool, cells)) > 1), 0)
+    numbers, rows = list(by_line)[titles:], list(by_line.values())[titles:]
+    short = [number for number in numbers if len(by_line[number]) < 2]
     if short or not rows:
         where = f"line {short[0]} has one column" if short else "it is empty"
         raise UsageError(f"{path}: {where}. Write a vertex and its value on each line, with a comma between them")
-    header, rows = (rows[titles], rows[titles + 1 :]) if _has_header(rows[titles:]) else (None, rows[titles:])
+    key, width = _id_column(rows), len(rows[0])
+    rows = [[cells[key], *cells[:key], *cells[key + 1 :]] for cells in rows]
+    rows = [[*cells[:2], *filter(None, cells[2:])] for cells in rows]
+    header = rows.pop(0) if _has_header(rows) else None
     is_ragged = len(set(map(len, rows))) > 1
-    runs_on = len(header) == 2 if header else delimiter == " " and (has_phrases or is_ragged)
+    runs_on = width == 2 if header else delimiter == " " and (has_phrases or is_ragged)
     between = delimiter if delimiter == " " else f"{delimiter} "
-    return {cells[0]: between.join(cells[1:]) if runs_on else cells[1] for cells in rows if cells[1]}
+    pairs = [(cells[0], between.join(cells[1:]) if runs_on else cells[1]) for cells in rows if cells[1]]
+    lookup = dict(pairs)
+    if repeated := [vertex for vertex, value in pairs if lookup[vertex] != value]:
+        message = f"{path}: {repeated[0]!r} has several values, and the last counts. Put each vertex first on one line"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return lookup
+
+
+def _without_row_numbers(rows: dict[int, list[str]], is_quoted: bool) -> dict[int, list[str]]:
+    """Drop the column in which pandas or R numbered the rows. Its header is empty, or R gives it none at all."""
+    table = list(rows.values())
+    is_numbered = 2 * sum(are_numbers(cells[:1]) for cells in table) > len(table) - 3
+    if is_numbered and any(
+        all(cells[1:3]) and len(cells) > 2 and plain(cells[0]) in INDEX_HEADERS for cells in table[:4]
+    ):
+        return {number: cells[1:] for number, cells in rows.items() if any(cells[1:])}
+    if is_numbered and is_quoted and has_row_names(table[0], table[1:]):
+        return {number: cells[cells is not table[0] :] for number, cells in rows.items()}
+    return rows
 
 
 def _delimiter(lines: list[str]) -> str:
-    """Return the delimiter that comes first in most lines, since a value may hold any other; or else a space."""
+    """Return the delimiter that most lines have, and have first, since a value may hold others; or else a space."""
     firsts = [found[0] for line in lines if (found := re.search(r"[\t,;|]", re.sub(r'"[^"]*"', "", line)))]
     if 2 * len(firsts) < len(lines) and 2 * sum(" " in line.strip() for line in lines) > len(lines):
         return " "
-    return max(DELIMITERS[:-1], key=lambda mark: firsts.count(mark) + (mark == ",") / 2)
+    return max(",\t;|", key=lambda mark: (sum(mark in line for line in lines), firsts.count(mark)))
+
+
+def _id_column(rows: list[list[str]]) -> int:
+    """The ids come first, unless a header names the first column as a value and a later one as the id."""
+    is_value_first = VALUE_HEADER.fullmatch(plain(rows[0][0])) and not _is_id_header(rows[0][0])
+    names = rows[0][: min(map(len, rows))] if is_value_first and not VALUE_HEADER.fullmatch(plain(rows[0][1])) else []
+    return next((k for k, name in enumerate(names) if _is_id_header(name)), 0)
+
+
+def _is_id_header(name: str) -> bool:
+    return bool(ID_HEADER.fullmatch(plain(re.split(r"[\W_]+", name.strip("_#"))[-1])))
 
 
 def _has_header(rows: list[list[str]]) -> bool:
@@ -92,7 +121,4 @@ def _has_header(rows: list[list[str]]) -> bool:
         return False
     looks_unlike = len(rest) > 1 and all(re.search(r"\d", cells[0]) for cells in rest) and not re.search(r"\d", name)
     is_group = 2 * len({cells[1] for cells in rest}) <= len(rest)  # a stray name is harmless, a stray group is not
-    is_named = ID_HEADER.fullmatch(plain(re.split(r"[\W_]+", name.strip("_#"))[-1])) or VALUE_HEADER.fullmatch(
-        plain(value)
-    )
-    return bool(is_named) or (looks_unlike and is_group)
+    return _is_id_header(name) or bool(VALUE_HEADER.fullmatch(plain(value))) or (looks_unlike and is_group)

@@ -15,7 +15,7 @@ from edgetide.connectors.events.formats import unpacked_records
 from edgetide.connectors.events.rows import MAX_LINE_BYTES
 from edgetide.core.errors import UsageError
 
-START = rb"(?:\xef\xbb\xbf)?\s*"
+START = rb"(?:\xef\xbb\xbf)?\s*(?:(?://|#|```)[^\n\"{}]{0,200}\n\s*){0,3}"  # with a few comments at most
 WRAPPED = re.compile(START + rb'(?:\[\s*)?\{\s*"(?:records|events)"\s*:\s*\[\s*[{\]]')
 BARE = re.compile(START + rb'(?:\[\s*\{|\{[ \t]*\r?\n\s*")')
 UNDECIDED = re.compile(START + rb'[\s\[{]*(?:"\w*"?\s*:?[\s\[]*)?')

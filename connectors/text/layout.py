@@ -78,7 +78,8 @@ def layout_by_shape(lines: list[str], options: InputOptions) -> Layout:
         raise UsageError("there are no rows. Check that the export holds data")
     delimiter, width = common_shape(list(content.values())[:HEAD_LINES], _delimiters(options), least=3)
     by_line = {number: cells for number, line in content.items() if len(cells := cells_of(line, delimiter)) == width}
-    first, rows = next(iter(by_line)), list(by_line.values())
+    first = next((number for number, cells in by_line.items() if sum(map(bool, cells)) > 1), next(iter(by_line)))
+    rows = [cells for number, cells in by_line.items() if number >= first]
     if not headerless.has_time(rows[0], options.time_format):
         fields = _fields(_distinct(rows[0]), rows[1:], options)
         return Layout(delimiter, fields, has_header=True, preamble=first + 1)

@@ -26,6 +26,8 @@ FORMS = {
     "unusual header": "Mitarbeiter,Abteilung\n" + ROWS,
     "title": "Staff list,\nid,group\n" + ROWS,
     "pandas index": ",id,group\n" + NUMBERED,
+    "title and index": "Staff list,,\n,id,group\n" + NUMBERED,
+    "id last": "group,id\n" + "".join(f"{group},{vertex}\n" for vertex, group in GROUPS.items()),
     "R row names": '"id" "group"\n' + NUMBERED.replace(",", " "),
     "a third column": ROWS.replace(",", " ").replace("\n", " F\n"),
     "utf-16": ROWS.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
@@ -62,6 +64,11 @@ def test_names_may_hold_a_delimiter(lookup, content):
 
 def test_a_name_runs_to_the_end_of_its_line(lookup):
     assert lookup("a loading bay\nb front desk\n", has_phrases=True) == {"a": "loading bay", "b": "front desk"}
+
+
+def test_a_vertex_with_several_values_is_warned_of(lookup):
+    with pytest.warns(InputWarning, match="'east' has several values"):
+        lookup("east,n1\neast,n2\n")
 
 
 def test_a_code_page_is_given_or_warned_of(lookup):

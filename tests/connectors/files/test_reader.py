@@ -196,6 +196,7 @@ def test_flags_describe_the_parts_of_a_time_together(read):
         ("date,hour,u,v\n2011-03-13,7,a,b\n", {"time": "date"}, (2011, 3, 13)),
         ("date,hour,u,v\n2011-03-13,7,a,b\n", {"time": "hour"}, (2011, 3, 13, 7)),
         ("year,month,u,v\n2011,2011-03,a,b\n", {}, (2011, 3, 1)),
+        ("date,hour,u,v\n40615,7 PM,a,b\n", {}, (2011, 3, 13, 19)),
         ("month,u,v\n14,a,b\n", {"time_format": "months"}, (1971, 3, 1)),
     ],
 )
@@ -309,6 +310,7 @@ def test_weights(read, weights, expected):
         ('[{"ts": 1, "src": "a", "dst": "b"}, {"ts": 2, "sr', {}, "ends inside an object"),
         ("day,src,dst\n1,a,b\n2,a,b\n", {}, "--time-format days"),
         ("month,day,src,dst\n1,5,a,b\n", {}, "no date by themselves"),
+        ("date,hour,src,dst\n2024-01-09,noon,a,b\n", {}, "most rows are bad.*date . hour"),
         ("time,src,dst\n2011,a,b\n2012,a,b\n", {}, "years or seconds"),
         ("date,time,src,dst\n2024-01-09,905,a,b\n", {}, "--time-format '%Y-%m-%d %H%M'"),
         ("time,src,dst\n2024-07-09 09:05 IST,a,b\n", {}, "--timezone that uses the name IST"),
