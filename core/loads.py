@@ -22,6 +22,7 @@ BURST = 3.0  # times its expected root; no node adds more to the level, so a flo
 class LoadForecast:
     usual: Floats  # the expected volume, and never more than the node has had
     peaks: Floats
+    spread: Floats  # the standard deviation of its square root
     surprise: Floats  # -log of the chance of a volume this low; zero for a node that is not judged
     judged: Mask  # the node is nearly always there, or always at this time of the season
     windows: Floats  # that each node's history has
@@ -61,6 +62,7 @@ class LoadModel:
         return LoadForecast(
             usual=np.minimum(expected**2, peaks),
             peaks=peaks,
+            spread=spread,
             surprise=np.where(volume > 0, surprise, absence) * judged,
             judged=judged,
             windows=windows,

@@ -53,6 +53,12 @@ class Axes:
         sums = np.bincount(places.ravel(), cells.ravel(), self.roles * self.count**2)
         return sums.astype(float).reshape(-1, self.count)
 
+    def between_groups(self, cells: Floats) -> Floats:
+        """Sum nodes x axes into a symmetric table of axes. Each edge is in the cells twice, once from each end."""
+        sums = self.by_home(cells).reshape(self.count, self.roles, self.count).sum(axis=1)
+        table: Floats = (sums + sums.T) / (2 + 2 * np.eye(self.count))
+        return table
+
 
 @dataclass
 class Positions:

@@ -2,7 +2,7 @@
 FROM python:3.11 AS build
 COPY . /source
 RUN python -m venv /opt/edgetide \
- && /opt/edgetide/bin/pip install --no-cache-dir --constraint /source/constraints.txt '/source[avro]'
+ && /opt/edgetide/bin/pip install --no-cache-dir --constraint /source/constraints.txt '/source[avro,notify]'
 
 FROM python:3.11-slim
 COPY --from=build /opt/edgetide /opt/edgetide

@@ -39,7 +39,10 @@ services:
 
   prometheus:
     image: prom/prometheus:v2.53.0
-    volumes: ["./prometheus:/etc/prometheus:ro"]
+    command: >-
+      --config.file=/etc/prometheus/prometheus.yml --storage.tsdb.path=/prometheus
+      --web.external-url=http://127.0.0.1:9090 --web.user-assets=/assets
+    volumes: ["./prometheus:/etc/prometheus:ro", "../docs/runbook.md:/assets/runbook.txt:ro"]
     ports: ["127.0.0.1:9090:9090"]
 
   alertmanager:

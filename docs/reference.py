@@ -16,11 +16,11 @@ SETTINGS = """# Settings
 You can give a setting as a flag, as an environment variable, or as a key in a TOML file. For example, the flag
 `--false-alarms` is also the variable `EDGETIDE_FALSE_ALARMS` and the key `false-alarms` (or `false_alarms`). Name the
 file with `--config` or `EDGETIDE_CONFIG`. A flag overrides a variable, and a variable overrides the file.
-A relative path in the file is tried from the working directory, and then from the file's own folder.
 
 - To give several values for a setting that may be repeated, repeat the flag, write a list in TOML, or separate the
   values with `;` in the variable.
-- Relative paths are resolved from the working directory.
+- Relative paths are resolved from the working directory. One in the TOML file that is not there is tried from that
+  file's own folder.
 - Passwords cannot be given as flags or TOML keys. Use the environment variable, or put the password in a file and name
   it with the matching `-file` setting.
 - All commands can share one TOML file, because each ignores the keys that belong to the others. A key that belongs to
@@ -43,14 +43,24 @@ front of it. The last column says whether a route asks for the page password, if
 | `/readyz` | `status`, `warmup` and `lag`. 200 for `ready`, `warming_up` and `standby`; 503 for `starting`, \
 `catching_up` and `broker_lost` | no |
 | `/runbook` | The [runbook](runbook.md) | no |
-| `/`, `/incidents/ID` | The web page, with the timeline and the incidents | if set |
+| `/`, `/incidents/ID`, `/vertices`, `/vertices/ID` | The [pages](on-call.md#looking-into-it) | if set |
 | `/api/v1/status` | The worker's phase, and each network's last window record | if set |
+| `/api/v1/networks` | Each network's `condition` and its worst open incident, worst first | if set |
 | `/api/v1/windows` | The last 10,000 windows, as columns | if set |
 | `/api/v1/incidents`, `/api/v1/incidents/ID` | The last 200 incidents: the `firing`, `latest` and `resolved` alerts, \
-the count of `windows`, the drawn `edges` and each vertex's `recent` counts | if set |
+the count of `windows`, the drawn `edges`, each vertex's `recent` counts, the edges `between_groups`, \
+and whether it is `muted`, `historical`, `acknowledged` or `expected` | if set |
+| `/api/v1/vertices` | Up to 50 vertices whose id or name holds the text of `?q=` | if set |
+| `/api/v1/vertices/ID` | Any known vertex: its `incidents`, and in each of its `sides` \
+(two with `--directed`) its `community`, its `partners`, and for the `windows` that begin at `start` what was \
+`seen` and `expected` | if set |
+| `/api/v1/mutes`, `/api/v1/maintenance` | Those in force. [Writing](on-call.md#acting) needs a password | if set |
 
 With `--keyed`, each message key is a separate network, and `?network=NAME` chooses one. A worker (one `edgetide run`
 process) answers only for the networks on the Kafka partitions assigned to it.
+
+A request may have 32 KiB of headers and 16 KiB of body, and 20 seconds to arrive.
+An error is a JSON object with `error`.
 
 Send the password as a bearer token, or through basic authentication with any user name. `/metrics` needs no password
 and includes vertex ids, unless you set `--hide-ids`.

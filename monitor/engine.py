@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from edgetide.connectors.events.origin import Origin
-from edgetide.connectors.files.lookups import read_lookup
 from edgetide.core.edges import nodes_per_vertex
 from edgetide.core.errors import InputWarning
 from edgetide.core.transition import Transition
@@ -16,9 +15,11 @@ from edgetide.monitor.alerts.incidents import Account, Stamp
 from edgetide.monitor.alerts.outcome import Outcome, OutcomeBuilder
 from edgetide.monitor.alerts.severity import reach
 from edgetide.monitor.evidence.reading import Reading
+from edgetide.monitor.evidence.totals import usual_totals
 from edgetide.monitor.learning import EngineState, Judged, Learner
 from edgetide.monitor.normal.observation import Observation
 from edgetide.monitor.normal.partition import merge_groups
+from edgetide.monitor.records import Alert
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.calendar import Calendar
 from edgetide.monitor.stream.snapshot import Snapshot, take_snapshot
@@ -33,7 +34,7 @@ class Engine:
         self.settings, self.network, self.knowledge = settings, network, knowledge
         self.calendar = Calendar(settings)
         self._ignored = Ignored(settings.ignore)
-        self._names = read_lookup(settings.names, settings.encoding, has_phrases=True)
+        self._names = settings.name_of
         self._learner = Learner(settings, knowledge)
         self._learner.ignore(self._ignored.among(knowledge.vertices.ids))
 
@@ -41,7 +42,11 @@ class Engine:
     def warmup(self) -> float:
         return min(1.0, self.knowledge.windows_learned / self.settings.warmup)
 
-    def judge(self, window: Window, last: bool = False, incomplete: bool = False) -> Outcome:
+    @property
+    def directory(self) -> Directory:
+        return Directory(self.knowledge.vertices.ids, self.settings.directed, self._names)
+
+    def judge(self, window: Window, last: bool = False, incomplete: bool = False, maintenance: bool = False) -> Outcome:
         """Judge a closed window, learn from it, and return its records.
 
         `last` marks the end of the input, where a partly filled window is not a dead feed. An `incomplete` window is
@@ -54,8 +59,8 @@ class Engine:
             snapshot=snapshot,
             stamp=Stamp(self.network, self.calendar.label(window.index), self.calendar.label(window.index + 1)),
             warmup=self.warmup,
-            directory=Directory(known.vertices.ids, self.settings.directed, self._names),
-            maintenance=self._in_maintenance(window.index) or known.rereading.covers(window.index),
+            directory=self.directory,
+            maintenance=maintenance or known.rereading.covers(window.index),
         )
         if self._has_transition(outcome, last, incomplete):
             self._learner.refit_if_due()
@@ -75,6 +80,10 @@ class Engine:
         finished = outcome.finish(self.settings.false_alarms)
         self._learner.move_on(snapshot.edges, has_events=bool(window.events), is_whole=outcome.is_whole)
         return finished
+
+    def expect(self, page: Alert, latest: Alert) -> None:
+        """Learn the incident of these two alerts as normal."""
+        self._learner.expect(page, latest)
 
     def reread(self, origin: Origin, seam: int) -> None:
         """Learn again what is outdated because the events are read otherwise than in release 1."""
@@ -142,7 +151,7 @@ class Engine:
         grown = known.evidence.excess.grown(window, expected.volume) if self.settings.directed else None
         found = attribute(judged.verdict, expected.axes.of_node, known.incidents.suspects, grown)
         news = known.habits.without_habits(
-            known.incidents.without_told(found), self.calendar.position(window.index), self.settings
+            known.incidents.without_told(found), self.calendar.position(window.index), self.settings, self.directory
         )
         judged = replace(judged, habitual=tuple(node for node in found.culprits if node not in news.culprits))
         if news is not found and not any(cause.decisive for cause in news.causes):
@@ -153,6 +162,8 @@ class Engine:
         """Give the window's record its verdict, and the paper's own tests against the rolling baseline."""
         known, window = self.knowledge, judged.window
         outcome.observation, outcome.verdict = window, judged.verdict if self.warmup == 1 else None
+        outcome.expected = usual_totals(judged.examination.readings)
+        known.traces.add(window, judged.expected)
         swelling = known.swelling.measure(window, warming_up=self.warmup < 1 or known.rereading.unweighed > 0)
         outcome.swelling = 0.0 if "volume" in self.settings.without else swelling
         outcome.is_ranked = bool(len(window.before)) and known.baseline.is_ready
@@ -162,7 +173,11 @@ class Engine:
     def _report(self, outcome: OutcomeBuilder, judged: Judged, found: Attribution) -> None:
         window, expected = judged.window, judged.expected
         explainer = Explainer(
-            window=window, expected=expected, baseline=self.knowledge.baseline, directory=outcome.directory
+            window=window,
+            expected=expected,
+            baseline=self.knowledge.baseline,
+            normal=self.knowledge.normal,
+            directory=outcome.directory,
         )
 
         def account_of(part: Attribution) -> Account:
@@ -177,12 +192,10 @@ class Engine:
             )
 
         told = self.knowledge.incidents.report(found, account_of, outcome.stamp, window.roles)
-        outcome.alerts = [*(alert for alert, _ in told), *outcome.alerts]
-        outcome.explanations = {alert.id: explanation for alert, explanation in told}
-
-    def _in_maintenance(self, index: int) -> bool:
-        periods, start = self.settings.maintenance_periods, self.calendar.start
-        return any(first < start(index + 1) and start(index) < last for first, last in periods)
+        outcome.alerts = [*(alert for alert, _, _ in told), *outcome.alerts]
+        for alert, explanation, part in told:
+            is_page = alert.status == "firing"
+            outcome.explanations[alert.id] = explainer.with_pictures(explanation, part) if is_page else explanation
 
 
 def _only_among(groups: list[list[int]], reading: Reading) -> Reading:

@@ -22,7 +22,9 @@ from edgetide.monitor.normal.baseline import FIRST_REFITS, Baseline, Layer
 from edgetide.monitor.normal.embedder import Embedded
 from edgetide.monitor.normal.model import Expectation, NormalModel
 from edgetide.monitor.normal.observation import Observation
-from edgetide.monitor.normal.partition import given_labels, read_groups
+from edgetide.monitor.normal.partition import given_labels
+from edgetide.monitor.normal.traces import Traces
+from edgetide.monitor.records import Alert
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.rereading import Rereading
 from edgetide.monitor.stream.silence import Silence
@@ -45,6 +47,7 @@ class EngineState:
     swelling: Swelling = field(default_factory=Swelling)
     habits: Habits = field(default_factory=Habits)
     incidents: Incidents = field(default_factory=Incidents)
+    traces: Traces = field(default_factory=Traces)
     rereading: Rereading = field(default_factory=Rereading)
     windows_seen: int = 0  # with data
     windows_learned: int = 0
@@ -67,7 +70,7 @@ class Judged:
 class Learner:
     def __init__(self, settings: Settings, state: EngineState) -> None:
         self._settings, self._state = settings, state
-        self._roles, self._groups = nodes_per_vertex(settings.directed), read_groups(settings.groups, settings.encoding)
+        self._roles, self._groups = nodes_per_vertex(settings.directed), settings.group_of
         self.long_memory = max(LONG_MEMORY, 4 * settings.season_windows)
 
     def refit_if_due(self) -> None:
@@ -152,6 +155,15 @@ class Learner:
         state.evidence.restart()
         self._keep(~vertices)
 
+    def expect(self, page: Alert, latest: Alert) -> None:
+        """Learn an incident as normal: at once if it is open, and for its vertices also whenever it comes again."""
+        state = self._state
+        state.habits.allow([*page.vertices, *latest.vertices])
+        for incident in state.incidents.open:
+            if incident.page.incident == page.incident and not incident.relearning:
+                incident.relearning = 1
+                self._relearn(incident, self._roles * len(state.vertices))
+
     def start_over(self) -> None:
         """Warm up again. What is known of the feed stays, and open incidents end as the new baseline."""
         state = self._state
@@ -204,7 +216,8 @@ class Learner:
         state, nodes = self._state, np.repeat(vertices, self._roles)
         state.vertices.keep(vertices)
         state.before = None if state.before is None else renumbered(state.before, nodes)
-        for part in (state.baseline, state.normal, state.evidence, state.swelling, state.habits, state.incidents):
+        models = state.baseline, state.normal, state.evidence, state.swelling, state.traces
+        for part in (*models, state.habits, state.incidents):
             part.keep(nodes)
 
 

@@ -11,8 +11,10 @@ from threadpoolctl import ThreadpoolController
 
 from edgetide.connectors.durations import DAY
 from edgetide.connectors.events.origin import Origin
+from edgetide.connectors.periods import Once
 from edgetide.core.arrays import Floats
 from edgetide.core.events import Events
+from edgetide.monitor.alerts.controls import Controls
 from edgetide.monitor.alerts.outcome import Outcome
 from edgetide.monitor.engine import Engine
 from edgetide.monitor.learning import EngineState
@@ -31,11 +33,12 @@ THREADS = ThreadpoolController()  # limits the numerical libraries to one thread
 
 @dataclass
 class NetworkState:
-    """Everything that is saved of a network: its watermark, its open windows and what its engine has learned."""
+    """Everything that is saved of a network: its watermark, its open windows, what it has learned and its mutes."""
 
     watermark: Watermark = field(default_factory=Watermark)
     open: OpenWindows = field(default_factory=OpenWindows)
     knowledge: EngineState = field(default_factory=EngineState)
+    controls: Controls = field(default_factory=Controls)
 
 
 class Network:
@@ -46,10 +49,15 @@ class Network:
     """
 
     def __init__(self, settings: Settings, name: str = DEFAULT_NETWORK, state: NetworkState | None = None) -> None:
-        self.settings, self.name, self.state = settings, name, state or NetworkState()
-        self.engine = Engine(settings, name, self.state.knowledge)
-        self.left_out: Counter[str] = Counter()  # events, by reason: `late`, `stray_time` or a limit's name
-        self.timing, self._scale = Timing(), Scale(window=settings.length.seconds, grace=settings.grace_seconds)
+        self.name, self.state = name, state or NetworkState()
+        self.left_out: Counter[str] = Counter()  # events, by reason: `late`, `stray_time`, `replayed` or a limit's name
+        self.timing = Timing()
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        """Go on with these settings, which must give the state the same meaning as the last ones did."""
+        self.settings, self.engine = settings, Engine(settings, self.name, self.state.knowledge)
+        self._scale = Scale(window=settings.length.seconds, grace=settings.grace_seconds)
         self._horizon, self._step = horizon(settings.length.seconds), TRUSTED_STEP * settings.length.seconds
 
     def note_origin(self, origin: Origin) -> None:
@@ -64,6 +72,9 @@ class Network:
 
         The events should be roughly in time order, but may include late ones and stray timestamps.
         """
+        if (replayed := events.time < self.state.watermark.replayed_until).any():
+            self.left_out["replayed"] += int(replayed.sum())
+            events = events[~replayed]
         plausible = events.time <= self._latest_plausible(events.time, lane)
         self.left_out["stray_time"] += len(events) - int(plausible.sum())
         if not plausible.all():
@@ -96,6 +107,12 @@ class Network:
         for batch in batches:
             yield from self.feed_ordered(batch)
         yield from self.finish()
+
+    def hand_over(self, last: float) -> None:
+        """Prepare the state of a replay, whose last event was at this time, for a live stream to go on from."""
+        watermark, calendar = self.state.watermark, self.engine.calendar
+        watermark.time = watermark.lane(0).clock.time = last
+        watermark.replayed_until = calendar.start(calendar.index(last))
 
     def advance(self, awaited: Collection[int] = (0,), idle_seconds: float = 0.0) -> Iterator[Outcome]:
         """Close the windows that all `awaited` lanes have passed, and yield their outcomes. Other lanes are idle.
@@ -182,7 +199,12 @@ class Network:
     def _close(self, before: int, last: int | None = None) -> Iterator[Outcome]:
         """Judge each window with an index below `before`. `last` is the index of the input's final window, if known."""
         for window in self.state.open.close(before):
-            incomplete = self.engine.calendar.start(window.index) < self.state.watermark.incomplete_until
+            start, end = map(self.engine.calendar.start, (window.index, window.index + 1))
+            started = (Once(each.start, each.end) for each in self.state.controls.maintenance)
+            maintenance = any(each.overlaps(start, end) for each in (*self.settings.maintenance_periods, *started))
+            incomplete = start < self.state.watermark.incomplete_until
             with THREADS.limit(limits=1):
-                outcome = self.engine.judge(window, last=window.index == last, incomplete=incomplete)
+                outcome = self.engine.judge(
+                    window, last=window.index == last, incomplete=incomplete, maintenance=maintenance
+                )
             yield outcome

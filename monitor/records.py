@@ -1,6 +1,6 @@
 """The records that the monitor writes. `docs/records.md` explains each field."""
 
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import msgspec
 
@@ -11,6 +11,7 @@ SCHEMA = 1
 State = Literal["warming_up", "normal", "anomalous", "no_data"]
 Status = Literal["firing", "updated", "resolved"]
 Severity = Literal["minor", "major", "critical"]
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)  # from the least
 Reason = Literal["recovered", "new_baseline"]
 
 
@@ -73,6 +74,7 @@ class Alert(Record, frozen=True, kw_only=True):
     reason: Reason | None = None
     severity: Severity | None = None
     since: str | None = None
+    muted: bool = False
     window_start: str
     window_end: str
     summary: str
@@ -116,6 +118,7 @@ class WindowRecord(Record, frozen=True, kw_only=True):
     formed: int | None
     dissolved: int | None
     volume: float
+    expected: dict[Channel, float] = {}
     dim: int | None
     joint: PaperTest
     formation: PaperTest

@@ -8,11 +8,15 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
-from edgetide.connectors.durations import DAY, MINUTE, Duration, parse_range, parse_rate
+from edgetide.connectors.durations import DAY, MINUTE, Duration, parse_rate
 from edgetide.connectors.events.id_options import IdOptions
 from edgetide.connectors.events.input_options import TextOptions
+from edgetide.connectors.files.lookups import read_lookup
+from edgetide.connectors.periods import Once, Recurring, parse_maintenance
+from edgetide.core.errors import UsageError
 
 EvidenceKind = Literal["activity", "newcomers", "destinations", "totals", "volume", "embedding"]
+MAX_GROUPS = 64
 MAX_SLOTS = 100_000  # the most windows in one season
 
 
@@ -94,6 +98,16 @@ class StructureSettings(TextOptions):
             raise ValueError("name two or more communities, with commas between them")
         return groups
 
+    @cached_property
+    def group_of(self) -> dict[str, str]:
+        """The user's group of each vertex. The file is read once, so a later fault in it cannot stop a monitor."""
+        groups = read_lookup(self.groups, self.encoding)
+        if (count := len(set(groups.values()))) > MAX_GROUPS:
+            raise UsageError(
+                f"{self.groups}: there are {count} groups; join some so that there are at most {MAX_GROUPS}"
+            )
+        return groups
+
 
 class Settings(StructureSettings, WindowSettings):
     """Detection"""
@@ -129,7 +143,9 @@ class Settings(StructureSettings, WindowSettings):
         default=24, ge=2, description="Anomalous windows after which a change becomes the new baseline."
     )
     maintenance: list[str] = Field(
-        default=[], description="A period FROM..TO in which nothing pages and nothing is learned."
+        default=[],
+        description="A period in which nothing pages and nothing is learned: FROM..TO, or a cron expression and a "
+        "length such as '0 2 * * sun for 2h'.",
     )
     names: Path | None = Field(default=None, description="File of `vertex,name` lines: display names.")
     without: list[EvidenceKind] = Field(default=[], description="Switch off the checks of one kind of evidence.")
@@ -154,7 +170,7 @@ class Settings(StructureSettings, WindowSettings):
     @classmethod
     def _ranges(cls, periods: list[str]) -> list[str]:
         for period in periods:
-            parse_range(period, ZoneInfo("UTC"))
+            parse_maintenance(period, ZoneInfo("UTC"))
         return periods
 
     @cached_property
@@ -171,5 +187,9 @@ class Settings(StructureSettings, WindowSettings):
         return round(Duration.parse(self.season).seconds / self.length.seconds) if self.season else 0
 
     @cached_property
-    def maintenance_periods(self) -> list[tuple[float, float]]:
-        return [parse_range(period, self.zone) for period in self.maintenance]
+    def maintenance_periods(self) -> list[Once | Recurring]:
+        return [parse_maintenance(period, self.zone) for period in self.maintenance]
+
+    @cached_property
+    def name_of(self) -> dict[str, str]:
+        return read_lookup(self.names, self.encoding, has_phrases=True)

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 from deploy.broker.broker import Broker
 from edgetide.core.compiled import AVAILABLE
 from edgetide.monitor.commands.main import main
-from tests.services import Cluster, Processes, need
+from tests.services import Cluster, Processes, Webhook, json_service, need
 
 settings.register_profile(
     "seeded", derandomize=True, max_examples=150, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -52,6 +52,12 @@ def compiled():
 def processes(tmp_path):
     with Processes(tmp_path) as started:
         yield started
+
+
+@pytest.fixture
+def webhook():
+    with json_service(receiver := Webhook()) as receiver.url:
+        yield receiver
 
 
 @pytest.fixture

@@ -23,6 +23,8 @@ from edgetide.connectors.text.writer import as_json_lines
 
 EDGETIDE = [sys.executable, "-m", "edgetide.monitor"]
 QUICK = ["--save-every", "0.3s", "--idle", "3s"]
+PASSWORD = "sesame"
+WRITABLE = {"EDGETIDE_PAGE_PASSWORD": PASSWORD}
 UNATTENDED = set()  # monitors that nobody has waited for; if one fails, waiting for anything else is pointless
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -43,16 +45,23 @@ def eventually(check, seconds=120):
     return result
 
 
-def fetch(url, headers=None):
+def fetch(url, headers=None, body=None, method=None):
     """The status and the text; status 0 when nothing answers."""
     try:
-        with DIRECT.open(urllib.request.Request(url, headers=headers or {}), timeout=10) as reply:
+        with DIRECT.open(urllib.request.Request(url, body, headers or {}, method=method), timeout=10) as reply:
             return reply.status, reply.read().decode()
     except urllib.error.HTTPError as error:
         with error:
             return error.code, error.read().decode()
     except OSError:
         return 0, ""
+
+
+def api(worker, path, body=None, method=None):
+    """The status and the JSON of a route, asked with PASSWORD."""
+    sent = None if body is None else json.dumps(body).encode()
+    status, text = fetch(f"{worker.url}/api/v1/{path}", {"Authorization": f"Bearer {PASSWORD}"}, sent, method)
+    return status, text and json.loads(text)
 
 
 class Worker(subprocess.Popen):
@@ -77,6 +86,13 @@ class Worker(subprocess.Popen):
     def wait(self, timeout=None):
         UNATTENDED.discard(self)
         return super().wait(timeout)
+
+    def feed(self, events):
+        """Write events to its standard input, and wait until it has read them."""
+        before = eventually(lambda: fetch(f"{self.url}/readyz")[0] == 200) and self.metric("events_total")
+        self.stdin.write(as_json_lines(events))
+        self.stdin.flush()
+        eventually(lambda: self.metric("events_total") == before + len(events))
 
     def stop(self):
         self.terminate()
@@ -105,7 +121,7 @@ class Processes:
         UNATTENDED.add(worker)
         return worker
 
-    def prometheus(self, worker, **more):
+    def prometheus(self, worker, *more_flags, **more):
         """A real Prometheus that scrapes a worker twice a second. `more` adds to its configuration."""
         need("prometheus")
         address, config = f"127.0.0.1:{free_port()}", self.folder / "prometheus.yml"
@@ -113,7 +129,7 @@ class Processes:
         often = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
         config.write_text(json.dumps({"global": often, "scrape_configs": [scrape], **more}))
         flags = f"--config.file={config}", f"--storage.tsdb.path={self.folder}/tsdb", f"--web.listen-address={address}"
-        self.start("prometheus", *flags)
+        self.start("prometheus", *flags, f"--web.external-url=http://{address}", *more_flags)
         return Prometheus(f"http://{address}")
 
     def __enter__(self):
@@ -141,10 +157,29 @@ def json_service(answer):
 
         do_POST = do_GET
 
+        def log_message(self, *_):
+            pass
+
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}"
         server.shutdown()
+
+
+class Webhook:
+    """Keeps what is posted to it, except while it answers with another `status` than 200."""
+
+    def __init__(self):
+        self.status, self.received, self.requests, self.url = 200, [], [], None
+
+    def __call__(self, request):
+        self.requests.append(request)
+        if (status := self.status) == 200:
+            self.received.append(json.loads(request.body))
+        return status, {}
+
+    def told(self):
+        return [(each["kind"], each["status"]) for each in self.received]
 
 
 class Prometheus:

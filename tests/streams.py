@@ -1,6 +1,7 @@
 """Simulated streams, and the monitor's records on them."""
 
 import json
+import time
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -29,9 +30,9 @@ def simulate(count, plan=None, traffic=SMALL, seed=0, window="1h", start=START):
 
 
 def events_of(rows):
-    time, src, dst, *weight = zip(*rows, strict=True)
+    times, src, dst, *weight = zip(*rows, strict=True)
     return Events(
-        np.array(time, float), pa.array(src), pa.array(dst), np.array(weight[0] if weight else [1.0] * len(time))
+        np.array(times, float), pa.array(src), pa.array(dst), np.array(weight[0] if weight else [1.0] * len(times))
     )
 
 
@@ -106,5 +107,21 @@ def with_fast_exporter(events, bunch, share, lead, seed=0):
     slots = np.arange(len(events) // (4 * bunch)) * 4 * bunch + 2 * bunch
     count = max(1, round(share * len(events) / bunch))
     places = np.repeat(np.random.default_rng(seed).choice(slots, count, replace=False), bunch)
-    fast = events_of([(time + lead, "fast", "collector") for time in events.time[places]])
+    fast = events_of([(each + lead, "fast", "collector") for each in events.time[places]])
     return Events.join([events, fast])[np.argsort(np.r_[np.arange(len(events)), places - 0.5], kind="stable")]
+
+
+class Present:
+    """A small stream that ends at about the wall clock, with a scan by v7 in each of the given windows."""
+
+    FLAGS = ("--window", "5s", "--warmup", 20)
+
+    def __init__(self, count, scans, ago=0):
+        self.start = (time.time() - ago) // 5 * 5 - 5 * count
+        scanned = [(self.start + 5 * t + 1, "v7", f"v{k}") for t in scans for k in range(10, 80)]
+        traffic = simulate(count, window="5s", start=self.start)[0]
+        self.events = Events.join([traffic, *([events_of(scanned)] if scans else [])]).in_time_order()
+
+    def __getitem__(self, windows):
+        number = (self.events.time - self.start) // 5
+        return self.events[(number >= (windows.start or 0)) & (number < (windows.stop or np.inf))]

@@ -3,7 +3,6 @@
 import csv
 import re
 import warnings
-from functools import lru_cache
 from pathlib import Path
 
 from edgetide.connectors.events.fields import plain
@@ -51,15 +50,12 @@ def read_table(path: Path, encoding: str | None = None) -> tuple[dict[int, list[
 
 
 def read_lookup(path: Path | None, encoding: str | None = None, has_phrases: bool = False) -> dict[str, str]:
-    """Return a mapping from a file's first column to its second. It is cached until the file changes.
+    """Return a mapping from a file's first column to its second.
 
     With `has_phrases`, as for names, a value between spaces runs to the end of its line.
     """
-    return _lookup(path, encoding, has_phrases, path.exists() and path.stat().st_mtime_ns) if path else {}
-
-
-@lru_cache(8)
-def _lookup(path: Path, encoding: str | None, has_phrases: bool, _modified: int) -> dict[str, str]:
+    if path is None:
+        return {}
     by_line, delimiter = read_table(path, encoding)
     titles = next((k for k, cells in enumerate(by_line.values()) if sum(map(bool, cells)) > 1), 0)
     numbers, rows = list(by_line)[titles:], list(by_line.values())[titles:]

@@ -13,6 +13,18 @@ from edgetide.core.errors import UsageError
 PIECE = re.compile(r"root|[0-9a-f]{32}")
 
 
+def read_pieces(path: Path) -> dict[str, bytes]:
+    """Return the pieces in a directory that no process is writing to, and that may be read-only."""
+    try:
+        return {file.name: file.read_bytes() for file in _pieces(path)}
+    except OSError as error:
+        raise UsageError(f"state: {path}: {error.strerror}. Pass a directory that replay --state wrote") from None
+
+
+def _pieces(path: Path) -> list[Path]:
+    return [file for file in path.iterdir() if PIECE.fullmatch(file.name)]
+
+
 class StateDirectory:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -32,7 +44,7 @@ class StateDirectory:
         """Return the stored pieces by name, after removing what an interrupted save left behind."""
         for leftover in self.path.glob("*.partial"):
             leftover.unlink()
-        pieces = self._pieces()
+        pieces = _pieces(self.path)
         if len(pieces) == 1 and pieces[0].name != "root":  # the very first save was cut short
             pieces.pop().unlink()
         return {file.name: file.read_bytes() for file in pieces}
@@ -60,15 +72,12 @@ class StateDirectory:
         """Move the stored state into a new folder inside the directory."""
         aside = self.path / f"discarded-{time.time_ns()}"
         aside.mkdir()
-        for file in self._pieces():
+        for file in _pieces(self.path):
             file.rename(aside / file.name)
         return aside
 
     def close(self) -> None:
         self._lock.close()
-
-    def _pieces(self) -> list[Path]:
-        return [file for file in self.path.iterdir() if PIECE.fullmatch(file.name)]
 
     def _write(self, name: str, data: bytes) -> None:
         partial = self.path / f"{name}.partial"

@@ -11,6 +11,7 @@ data:
     window = "10m"
     season = "1d"
     false-alarms = "1/week"
+    public-url = "https://edgetide.example.org"  # where people reach the Service, for the links in notifications
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -37,7 +38,7 @@ spec:
           image: edgetide:0.1.0  # build it with deploy/Dockerfile, and push it to your registry
           args: [run, --config, /etc/edgetide/edgetide.toml]
           envFrom:
-            - secretRef: {name: edgetide, optional: true}  # EDGETIDE_SASL_PASSWORD, EDGETIDE_PAGE_PASSWORD
+            - secretRef: {name: edgetide, optional: true}  # EDGETIDE_SASL_PASSWORD, EDGETIDE_PAGE_PASSWORD, EDGETIDE_NOTIFY
           ports:
             - {name: http, containerPort: 9464}
           startupProbe:

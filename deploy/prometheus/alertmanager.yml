@@ -15,3 +15,5 @@ receivers:
       - url: http://127.0.0.1:5001/page
         send_resolved: true
   - name: tickets
+    webhook_configs:
+      - url: http://127.0.0.1:5001/ticket

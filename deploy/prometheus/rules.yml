@@ -1,5 +1,8 @@
 # An incident is one alert. Only its network and id are labels, so nothing that changes while it lasts (its vertices,
 # its channels, the worker that holds it) can page again. last_over_time carries it across a restart of the monitor.
+#
+# Prometheus serves the runbook itself, so that the link works when the monitor is down. Copy docs/runbook.md into a
+# folder as runbook.txt, and start Prometheus with --web.user-assets=FOLDER. Or put your own link at &runbook below.
 groups:
   - name: edgetide
     rules:
@@ -8,10 +11,16 @@ groups:
         expr: >-
           min by (network, incident) (last_over_time(edgetide_incident_open{kind="anomaly"}[2m])) == 1
           unless max by (network, incident) (last_over_time(edgetide_incident_severity[2m])) < 1
+          unless min by (network, incident) (last_over_time(edgetide_incident_historical[2m])) == 1
         labels:
           severity: page
         annotations:
-          summary: Anomaly in network {{ $labels.network }}
+          summary: >-
+            {{ with printf "last_over_time(edgetide_incident_sentence{incident='%s'}[2m])" $labels.incident | query
+            }}{{ . | first | label "summary" }}{{ else }}Incident in network {{ $labels.network }}{{ end }}
+          event_time: &time >-
+            {{ with printf "last_over_time(edgetide_incident_sentence{incident='%s'}[2m])" $labels.incident | query
+            }}{{ . | first | label "event_time" }}{{ end }}
           channels: >-
             {{ with printf "last_over_time(edgetide_incident_info{incident='%s'}[2m])" $labels.incident | query
             }}{{ . | first | label "channels" }}{{ end }}
@@ -21,25 +30,52 @@ groups:
           incident_url: &incident >-
             {{ with printf "last_over_time(edgetide_incident_info{incident='%s'}[2m])" $labels.incident | query
             }}{{ . | first | label "url" }}{{ end }}
-          runbook_url: &runbook >-
-            {{ with query "last_over_time(edgetide_info[1d])" }}{{ . | first | label "url" }}{{ end }}/runbook
+          runbook_url: &runbook "{{ $externalURL }}/user/runbook.txt"
 
       - alert: EdgetideNoData
-        expr: min by (network, incident) (last_over_time(edgetide_incident_open{kind="no_data"}[2m])) == 1
+        expr: >-
+          min by (network, incident) (last_over_time(edgetide_incident_open{kind="no_data"}[2m])) == 1
+          unless min by (network, incident) (last_over_time(edgetide_incident_historical[2m])) == 1
         labels:
           severity: page
         annotations:
           summary: Events have stopped arriving for network {{ $labels.network }}
+          event_time: *time
           incident_url: *incident
           runbook_url: *runbook
 
+      - alert: EdgetideBrokersLost
+        expr: max by (instance) (edgetide_phase{phase="broker_lost"}) == 1
+        for: 5m
+        labels:
+          severity: page
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach its brokers or its topic, and judges nothing"
+          runbook_url: *runbook
+
+      - alert: EdgetideNotifyFailing
+        expr: edgetide_notify_waiting_seconds > 300 or increase(edgetide_notify_dropped_total[15m]) > 0
+        labels:
+          severity: page
+        annotations:
+          summary: "{{ $labels.instance }} cannot deliver notifications to its receiver {{ $labels.receiver }}"
+          runbook_url: *runbook
+
+      - alert: EdgetideReloadFailed
+        expr: edgetide_config_reload_failed == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} refused its new settings, and still has the old ones"
+          runbook_url: *runbook
+
       - alert: EdgetideLagging
-        expr: max by (instance) (edgetide_phase{phase=~"catching_up|broker_lost|starting"}) == 1
+        expr: max by (instance) (edgetide_phase{phase=~"catching_up|starting"}) == 1
         for: 10m
         labels:
           severity: warning
         annotations:
-          summary: "{{ $labels.instance }} is behind its topic or has lost the brokers, so alerts come late"
+          summary: "{{ $labels.instance }} is behind its topic, so alerts come late"
           runbook_url: *runbook
 
       - alert: EdgetideStuck

@@ -3,6 +3,7 @@ evaluation_interval: 30s
 tests:
   - name: an incident is one alert through new vertices and a restart, and then ends
     interval: 30s
+    external_url: http://prometheus
     input_series:
       - series: edgetide_incident_open{network="lab", incident="ab12", kind="anomaly"}
         values: 1 1 1 stale _ 1 0 0
@@ -12,19 +13,24 @@ tests:
         values: 1 1 2
       - series: edgetide_incident_vertex{incident="ab12", vertex="second"}
         values: _ _ 1
-      - series: edgetide_info{url="http://monitor"}
-        values: 1x7
+      - series: edgetide_incident_sentence{incident="ab12", summary="first formed 41 new edges", event_time="2024-01-09"}
+        values: 1x5
+      - series: edgetide_incident_open{network="lab", incident="past", kind="anomaly"}
+        values: 1 1 0 0
+      - series: edgetide_incident_historical{network="lab", incident="past"}
+        values: 1x3
     alert_rule_test:
       - eval_time: 1m
         alertname: EdgetideAnomaly
         exp_alerts:
           - exp_labels: {severity: page, network: lab, incident: ab12}
             exp_annotations:
-              summary: Anomaly in network lab
+              summary: first formed 41 new edges
+              event_time: "2024-01-09"
               channels: formation
               vertices: second, first
               incident_url: http://monitor/incidents/ab12
-              runbook_url: http://monitor/runbook
+              runbook_url: http://prometheus/user/runbook.txt
       - {eval_time: 3m, alertname: EdgetideAnomaly, exp_alerts: []}
     promql_expr_test:
       - expr: count_over_time(ALERTS{alertname="EdgetideAnomaly"}[3m])
@@ -52,6 +58,9 @@ tests:
       - {series: 'up{job="edgetide"}', values: 0x40}
       - {series: 'edgetide_incident_open{network="lab", incident="cd34", kind="no_data"}', values: 1x40}
       - {series: 'edgetide_phase{instance="a", phase="broker_lost"}', values: 1x40}
+      - {series: 'edgetide_phase{instance="b", phase="catching_up"}', values: 1x40}
+      - {series: 'edgetide_notify_waiting_seconds{instance="a", receiver="1-https"}', values: 0+60x40}
+      - {series: 'edgetide_config_reload_failed{instance="a"}', values: 1x40}
       - {series: 'edgetide_loop_timestamp_seconds{instance="a"}', values: 0x40}
       - {series: 'edgetide_events_total{instance="a"}', values: 0+1000x40}
       - {series: 'edgetide_events_rejected_total{instance="a", reason="bad_json"}', values: 0+50x40}
@@ -62,6 +71,9 @@ tests:
         eval_time: 40m
         exp_samples:
           - {labels: '{alertname="EdgetideNoData"}', value: 1}
+          - {labels: '{alertname="EdgetideBrokersLost"}', value: 1}
+          - {labels: '{alertname="EdgetideNotifyFailing"}', value: 1}
+          - {labels: '{alertname="EdgetideReloadFailed"}', value: 1}
           - {labels: '{alertname="EdgetideLagging"}', value: 1}
           - {labels: '{alertname="EdgetideStuck"}', value: 1}
           - {labels: '{alertname="EdgetideRejectedInput"}', value: 1}

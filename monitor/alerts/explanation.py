@@ -1,7 +1,7 @@
 """Turns an attribution into the findings, figures and example edges that a person can act on."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,13 @@ from edgetide.core.edges import Edges, ends, touching
 from edgetide.core.transition import Channel
 from edgetide.monitor.alerts.attribution import Attribution
 from edgetide.monitor.alerts.causes import Cause
+from edgetide.monitor.alerts.pictures import GroupEdges, NetworkMap, group_edges, incident_map
 from edgetide.monitor.alerts.sentences import sentence
 from edgetide.monitor.alerts.verdict import as_p_value
 from edgetide.monitor.normal.baseline import Baseline
-from edgetide.monitor.normal.model import Expectation
+from edgetide.monitor.normal.model import Expectation, NormalModel
 from edgetide.monitor.normal.observation import Observation
-from edgetide.monitor.records import CommunityFinding, ExampleEdge, Memory, TotalFinding, VertexFinding, rounded
+from edgetide.monitor.records import Alert, CommunityFinding, ExampleEdge, Memory, TotalFinding, VertexFinding, rounded
 from edgetide.monitor.stream.vertices import Directory
 
 EXAMPLES = 5  # edges in an alert; the page draws more
@@ -37,9 +38,12 @@ class Explanation:
     memory: Memory
     recent: dict[str, list[float]] = field(default_factory=dict)  # a vertex's counts in the baseline, and now
     members: dict[str, list[str]] = field(default_factory=dict)  # the busiest vertices of the communities involved
+    causes: list[list[str]] = field(default_factory=list)  # the vertices of each decisive one, for mutes to cover
+    map: NetworkMap | None = None
+    between_groups: GroupEdges | None = None
 
     def as_alert_fields(self) -> dict[str, Any]:
-        fields = {name: value for name, value in vars(self).items() if name not in ("recent", "members")}
+        fields = {name: value for name, value in vars(self).items() if name in Alert.__struct_fields__}
         return fields | {"kind": "anomaly", "edges": self.edges[:EXAMPLES]}
 
 
@@ -50,6 +54,7 @@ class Explainer:
     window: Observation
     expected: Expectation
     baseline: Baseline
+    normal: NormalModel
     directory: Directory
 
     def explain(self, found: Attribution) -> Explanation:
@@ -75,7 +80,23 @@ class Explainer:
             ),
             recent={directory.id(node): self._recent(node, cause.channels[0]) for node, cause in drawn},
             members={name: self._busiest(name) for finding in communities for name in finding.communities},
+            causes=self._decisive_vertices(found),
         )
+
+    def with_pictures(self, explanation: Explanation, found: Attribution) -> Explanation:
+        """Add what the page draws. Only the window that opens an incident needs it."""
+        is_broad = found.is_broad or not found.culprits
+        return replace(
+            explanation,
+            map=incident_map(found, self.window, self.normal, self.directory),
+            between_groups=group_edges(found, self.window, self.expected) if is_broad else None,
+        )
+
+    def _decisive_vertices(self, found: Attribution) -> list[list[str]]:
+        """A pair has both its ends. A change of communities or of the network has none."""
+        decisive = {node: cause for node, cause in found.culprits.items() if cause.decisive}
+        own = [list(map(self.directory.id, {node, *cause.subjects})) for node, cause in decisive.items()]
+        return [*map(sorted, own), *([[]] if found.is_broad else [])]
 
     def _vertex(self, node: int, cause: Cause) -> VertexFinding:
         vertex = self.directory.id(node)

@@ -10,8 +10,12 @@ import numpy as np
 
 from edgetide.connectors.durations import DAY, HOUR, WEEK
 from edgetide.core.arrays import Mask
+from edgetide.core.transition import Channel
 from edgetide.monitor.alerts.attribution import Attribution
+from edgetide.monitor.alerts.causes import Cause
+from edgetide.monitor.records import VertexFinding
 from edgetide.monitor.settings import Settings
+from edgetide.monitor.stream.vertices import Directory
 
 NETWORK = -1  # stands for a node, where a change is of communities or the whole network
 LOOK_BACK = 4  # cycles, so that a job on working days is still known after a weekend
@@ -37,11 +41,30 @@ class Episode:
     check: str  # that led a change of the network; empty for a node, whose checks take turns
 
 
+@dataclass(frozen=True)
+class Allowance:
+    """A departure of one vertex that someone has marked as expected. It is a habit at any time."""
+
+    vertex: str
+    channel: Channel
+    excess: float  # what was seen less what was expected
+
+    def covers(self, vertex: str, cause: Cause) -> bool:
+        excess = cause.observed - cause.expected
+        is_like = excess * self.excess > 0 and abs(excess) <= MARGIN * abs(self.excess)
+        return is_like and vertex == self.vertex and self.channel in cause.channels
+
+
 @dataclass
 class Habits:
     episodes: list[Episode] = field(default_factory=list)
+    allowances: list[Allowance] = field(default_factory=list)
 
-    def without_habits(self, found: Attribution, clock: int, settings: Settings) -> Attribution:
+    def allow(self, findings: list[VertexFinding]) -> None:
+        allowed = (Allowance(each.id, each.channel, each.observed - each.expected) for each in findings)
+        self.allowances = list(dict.fromkeys([*self.allowances, *allowed]))[-MAX_EPISODES:]
+
+    def without_habits(self, found: Attribution, clock: int, settings: Settings, directory: Directory) -> Attribution:
         """Record a window's causes, and return those that are no habit."""
         cycles = _cycles(settings)
         oldest = clock - (LOOK_BACK + 1) * max((cycle.windows for cycle in cycles), default=0)
@@ -55,6 +78,9 @@ class Habits:
             for node, surprise in surprises.items()
             if self._is_habit(Episode(node, clock, clock, surprise, check=checks.get(node, "")), cycles)
         }
+        for node, cause in found.culprits.items() if self.allowances else ():
+            vertex = directory.id(node)
+            habitual |= {node} if any(each.covers(vertex, cause) for each in self.allowances) else set()
         if not habitual:
             return found
         culprits = {node: cause for node, cause in found.culprits.items() if node not in habitual}

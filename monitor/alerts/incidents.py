@@ -158,7 +158,7 @@ class Incidents:
 
     def report(
         self, found: Attribution, account_of: Callable[[Attribution], Account], stamp: Stamp, roles: int
-    ) -> list[tuple[Alert, Explanation]]:
+    ) -> list[tuple[Alert, Explanation, Attribution]]:
         """Share an anomalous window's causes among the open incidents. What none of them covers opens a new one."""
         told = []
         for owner, part in self._share(found, roles):
@@ -173,7 +173,7 @@ class Incidents:
                 alert = stamp.alert(owner.page.incident, "updated", since=since, **content)
             owner.absorb(part, account)
             owner.extent = extent
-            told.append((alert, account.explanation))
+            told.append((alert, account.explanation, part))
         return told
 
     def pass_window(self, readings: list[Reading], most_relearning: int) -> list[Incident]:

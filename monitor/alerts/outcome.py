@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from edgetide.core.edges import at_any_node, degrees, nodes_per_vertex
+from edgetide.core.transition import Channel
 from edgetide.monitor.alerts.explanation import Explanation
 from edgetide.monitor.alerts.incidents import Stamp
 from edgetide.monitor.alerts.score import window_score
@@ -36,6 +37,7 @@ class OutcomeBuilder:
     feed: Feed = "flowing"
     observation: Observation | None = None
     verdict: Verdict | None = None
+    expected: dict[Channel, float] = field(default_factory=dict)  # the totals
     swelling: float = 0.0
     is_ranked: bool = False  # the baseline was long enough for the paper's tests
     embedded: Embedded | None = None
@@ -85,6 +87,7 @@ class OutcomeBuilder:
             formed=len(observation.transition.formation) if observation else None,
             dissolved=len(observation.transition.dissolution) if observation else None,
             volume=float(self.snapshot.volume.sum()),
+            expected={channel: rounded(total) for channel, total in self.expected.items()},
             dim=embedded.right["formation"].shape[2] if embedded else None,
             joint=self._paper_test(embedded, "joint"),
             formation=self._paper_test(embedded, "formation"),

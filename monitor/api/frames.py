@@ -17,7 +17,8 @@ from edgetide.connectors.files.reader import read_frame
 from edgetide.core.errors import InputWarning, UsageError
 from edgetide.monitor.api.tables import record_table, vertex_table
 from edgetide.monitor.network import Network
-from edgetide.monitor.page.render import render, report_view
+from edgetide.monitor.page.render import render
+from edgetide.monitor.page.view import report_view
 from edgetide.monitor.records import Alert, WindowRecord
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.state.monitored import MonitoredNetwork

@@ -23,6 +23,8 @@ from edgetide.core.errors import UsageError
 
 Model = TypeVar("Model", bound=Options)
 PREFIX = "EDGETIDE_"
+# Marks a setting that only its flag sets, because its key and its variable already mean something to another command.
+FLAG_ONLY: Any = {"flag_only": True}
 OUTPUTS = ("alerts", "windows", "report", "json", "out", "truth")  # the settings that name a file to write
 
 
@@ -68,6 +70,8 @@ def describe(field: FieldInfo, quote: str = "") -> str:
     if values := allowed_values(field.annotation):
         quoted = (f"{quote}{value}{quote}" if quote or value[:1].isalnum() else f'"{value}"' for value in values)
         sentences.append(f"One of: {', '.join(quoted)}.")
+    if field.json_schema_extra == FLAG_ONLY:
+        sentences.append("Only the flag sets this.")
     if get_origin(field.annotation) is list:
         sentences.append("May be repeated.")
     return " ".join(sentences)
@@ -115,6 +119,8 @@ def load(model: type[Model], flags: argparse.Namespace, all_names: Collection[st
         variable, is_list = PREFIX + name.upper(), get_origin(field.annotation) is list
         if hasattr(flags, name):
             values[name], origins[name] = getattr(flags, name), flag_of(name)
+        elif field.json_schema_extra == FLAG_ONLY:
+            continue
         elif text := os.environ.get(variable):
             values[name], origins[name] = text.split(";") if is_list else text, variable
         elif name in in_file:
@@ -176,4 +182,5 @@ def _describe_error(error: Any, origins: dict[str, str]) -> str:
     )
     if error["type"] == "missing":
         return f"{flag_of(name)} is needed"
-    return f"{origins.get(name, name)} {str(error['input'])[:80]!r}: {message}"
+    shown = "" if name == "notify" else f" {str(error['input'])[:80]!r}"  # its URLs hold secrets
+    return f"{origins.get(name, name)}{shown}: {message}"

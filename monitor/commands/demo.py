@@ -1,5 +1,7 @@
 """Watch a simulated network with planted incidents."""
 
+import math
+import threading
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,6 +21,7 @@ from edgetide.monitor.service.settings import WebSettings
 from edgetide.monitor.service.status import WorkerStatus
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.state.monitored import MonitoredNetwork
+from edgetide.monitor.state.shard import Progress
 
 INPUTS = None
 EXAMPLE = "edgetide demo --report demo.html"
@@ -51,7 +54,9 @@ def main(_: Sequence[str], flags: Flags) -> int:
     say()
     say("What the monitor says:")
     network, summary = Network(settings, "demo"), ReadSummary(events=sum(len(events) for events, _ in windows))
-    replay.present(network.replay(events for events, _ in windows), network, settings, summary)
+    replay.present(
+        network.replay(events for events, _ in windows), MonitoredNetwork(network, is_report=True), settings, summary
+    )
     return 0
 
 
@@ -69,14 +74,23 @@ def _live(flags: Flags) -> int:
     plan = [f"{fault}@{FIRST_FAULT + 45 * k}/{45 * len(FAULTS)}" for k, fault in enumerate(FAULTS)]
     head_start = FIRST_FAULT + 5
     scenario = Scenario(window="1s", duration=LIVE_WINDOWS, anomaly=plan, start=str(int(time.time()) - head_start))
+    progress = Progress({})
     status.show({"demo": monitored})
     with serving(status):
         status.activity = "ready"
         say(f"The page is at {status.url}/ with a new incident every 45 seconds. Stop with Ctrl-C.")
         for count, (events, _) in enumerate(scenario.simulate()):
-            if stop.wait(0 if count < head_start else 1 - time.time() % 1):
+            if count >= head_start and _attend_until(math.floor(time.time()) + 1, status, stop):
                 break
             status.counters.add("events_total", len(events))
-            for _outcome in status.follow(monitored, monitored.network.feed_ordered(events)):
+            for _outcome in status.follow(monitored, monitored.network.feed_ordered(events), progress):
                 pass
     return 0
+
+
+def _attend_until(moment: float, status: WorkerStatus, stop: threading.Event) -> bool:
+    """Do the page's errands until a moment comes, and return whether the demo has been told to stop."""
+    while not stop.wait(0.05) and time.time() < moment:
+        status.errands.run()
+        status.errands.saved()
+    return stop.is_set()

@@ -4,24 +4,28 @@ import argparse
 import contextlib
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
+from functools import partial
 from importlib.metadata import version
 from typing import Any, NoReturn
 
 from edgetide.connectors.output import say
 from edgetide.core.errors import InputWarning, UsageError
-from edgetide.monitor.commands import analyze, demo, evaluate, inspect, replay, run, simulate
+from edgetide.monitor.commands import analyze, demo, evaluate, inspect, notify, replay, run, simulate
 from edgetide.monitor.commands.configuration import HelpFormatter, add_flags, fields_of, load
 
 # Each command is a module that defines `Flags` (its settings model), `INPUTS` (argparse's `nargs` for its files),
 # `EXAMPLE` (the command line that ends its help) and `main(inputs, flags)`. Its docstring is its summary in --help.
+# One that sets `RELOADS` also gets a function that loads its settings again.
 COMMANDS: dict[str, Any] = {
     "demo": demo,
     "inspect": inspect,
     "replay": replay,
     "run": run,
+    "notify": notify,
     "evaluate": evaluate,
     "analyze": analyze,
     "simulate": simulate,
@@ -33,6 +37,7 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         unknown = message.startswith("unrecognized") and "password" in message  # do not echo what may be a secret
+        message = re.sub(r"(?<=://)\S+", "...", message)
         raise UsageError("passwords have no flag; see --help" if unknown else f"{message}; see {self.prog} --help")
 
 
@@ -88,7 +93,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             _Parser(prog=f"edgetide {parsed.command}").error(f"unrecognized arguments: {' '.join(more)}")
         names = {name for each in COMMANDS.values() for name in fields_of(each.Flags)}
         with _warnings_as_sentences():
-            return int(module.main([*getattr(parsed, "inputs", ()), *more], load(module.Flags, parsed, names)))
+            loader = partial(load, module.Flags, parsed, names)
+            again = [loader] if getattr(module, "RELOADS", False) else []
+            return int(module.main([*getattr(parsed, "inputs", ()), *more], loader(), *again))
     except UsageError as error:
         say(f"edgetide: {error}", sys.stderr)
         return 2

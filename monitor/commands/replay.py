@@ -1,9 +1,11 @@
 """Run the monitor over files, and show its alerts."""
 
 import contextlib
+import shlex
 import sys
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from pydantic import Field
@@ -12,18 +14,24 @@ from tqdm import tqdm
 from edgetide.connectors.events.id_advice import id_warnings
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
+from edgetide.connectors.files.state_directory import StateDirectory
 from edgetide.connectors.options import Options, flag_of
 from edgetide.connectors.output import open_output, say
+from edgetide.core.errors import UsageError
+from edgetide.core.events import Events
 from edgetide.monitor.alerts.history import COLUMNS, STATES, Timeline
 from edgetide.monitor.alerts.outcome import Outcome
+from edgetide.monitor.commands.configuration import FLAG_ONLY
 from edgetide.monitor.commands.reading import check_outputs, read_ordered, say_layouts, say_warnings
 from edgetide.monitor.network import Network
 from edgetide.monitor.offline.advice import suggest_season
-from edgetide.monitor.page.render import report_view, write_report
+from edgetide.monitor.page.render import write_report
+from edgetide.monitor.page.view import report_view
 from edgetide.monitor.records import Alert
 from edgetide.monitor.service.settings import OutputSettings
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.state.monitored import MonitoredNetwork
+from edgetide.monitor.state.shard import Shard, fingerprint
 
 INPUTS = "+"
 EXAMPLE = "edgetide replay events.csv --window 10m --season 1d --report report.html"
@@ -35,23 +43,68 @@ class ReportSettings(Options):
     report: Path | None = Field(default=None, description="Write the page to this file, as self-contained HTML.")
 
 
-class Flags(ReportSettings, OutputSettings, Settings, InputOptions):
+class HandOverSettings(Options):
+    """Going live"""
+
+    state: Path | None = Field(
+        default=None,
+        description="Leave a state in this directory for `run` to go on from. The last window stays open in it.",
+        json_schema_extra=FLAG_ONLY,
+    )
+    reset_state: bool = Field(
+        default=False, description="Set aside a state that the directory holds already.", json_schema_extra=FLAG_ONLY
+    )
+
+
+class Flags(HandOverSettings, ReportSettings, OutputSettings, Settings, InputOptions):
     """All settings of `edgetide replay`"""
 
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
     """Read the files, run the monitor over their events in time order, and print its alerts and a summary."""
     check_outputs([*inputs, flags.names, flags.groups], flags.alerts, flags.windows, flags.report)
-    network, summary = Network(flags, flags.network), ReadSummary()
-    batches = read_ordered(inputs, flags, flags, summary)
-    say_layouts(summary)
-    present(network.replay(batches), network, flags, summary)
+    shard, summary = Shard(flags, fingerprint(flags, weight=flags.weight, network=flags.network), {}), ReadSummary()
+    monitored = shard.watch(flags.network)
+    monitored.is_report = True
+    with contextlib.ExitStack() as stack:
+        store = stack.enter_context(contextlib.closing(StateDirectory(flags.state))) if flags.state else None
+        if store and store.load() and not flags.reset_state:
+            raise UsageError(
+                f"{flags.state} holds a state already. Pass another --state, or --reset-state to set it aside"
+            )
+        batches = read_ordered(inputs, flags, flags, summary)
+        say_layouts(summary)
+        present(
+            _left_open(monitored.network, batches) if store else monitored.network.replay(batches),
+            monitored,
+            flags,
+            summary,
+        )
+        if store:
+            _save(shard, monitored, store)
     return 0
 
 
-def present(outcomes: Iterable[Outcome], network: Network, flags: Flags, summary: ReadSummary) -> None:
+def _left_open(network: Network, batches: Iterable[Events]) -> Iterator[Outcome]:
+    for batch in batches:
+        yield from network.feed_ordered(batch)
+        network.hand_over(last=float(batch.time[-1]))
+
+
+def _save(shard: Shard, monitored: MonitoredNetwork, store: StateDirectory) -> None:
+    """Save a replay's state. Its incidents are history, and page only if the live stream shows that they go on."""
+    for entry in monitored.stories.by_incident.values():
+        monitored.update(replace(entry, historical=True))
+    if store.load():
+        say(f"The old state is in {store.set_aside()}")
+    changes = shard.changes()
+    store.save(changes.put, changes.delete)
+    say(f"To go on from here, pass --state {shlex.quote(str(store.path))} and the same settings to edgetide run")
+
+
+def present(outcomes: Iterable[Outcome], monitored: MonitoredNetwork, flags: Flags, summary: ReadSummary) -> None:
     """Write the records, print the alerts as they come, and finish with a summary and the report if one is wanted."""
-    monitored, counts = MonitoredNetwork(network, is_report=True), Counter[str]()
+    network, counts = monitored.network, Counter[str]()
     with contextlib.ExitStack() as stack:
         alerts, windows = open_output(flags.alerts, stack), open_output(flags.windows, stack)
         for outcome in monitored.record(outcomes):

@@ -4,33 +4,35 @@ import contextlib
 import gc
 import signal
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from edgetide.core.errors import UsageError
 from edgetide.monitor.network import Network
-from edgetide.monitor.service import logs, web
+from edgetide.monitor.service import logs
 from edgetide.monitor.service.kafka_loop import KafkaLoop
 from edgetide.monitor.service.pipe_loop import PipeLoop
+from edgetide.monitor.service.reloading import Reloader
 from edgetide.monitor.service.settings import RunSettings
 from edgetide.monitor.service.status import WorkerStatus
+from edgetide.monitor.service.web import server
 
 INPUTS = "*"
 EXAMPLE = "edgetide run --brokers localhost:9092 --topic events --window 10m"
 Flags = RunSettings
+RELOADS = True
 
 
-def main(inputs: Sequence[str], flags: RunSettings) -> int:
+def main(inputs: Sequence[str], flags: RunSettings, load_again: Callable[[], RunSettings]) -> int:
     """Start the HTTP server, and run the loop for standard input or Kafka until it ends."""
     logs.configure()
     _check(inputs, flags)
     gc.set_threshold(200_000)  # the Kafka client allocates objects for each message, and none form cycles
     with contextlib.ExitStack() as stack:
-        status, stop = WorkerStatus(flags), stop_signal()
-        loop = (
-            PipeLoop(settings=flags, status=status, stop=stop, stack=stack)
-            if inputs
-            else KafkaLoop(flags, status, stop)
-        )
+        status, stop = WorkerStatus(flags, flags), stop_signal()
+        reloader = Reloader(flags, load_again, status)
+        signal.signal(signal.SIGHUP, lambda *_: reloader.asked.set())
+        loop = PipeLoop(reloader, status, stop, stack) if inputs else KafkaLoop(reloader, status, stop)
+        stack.callback(status.notifier.stop)
         stack.enter_context(serving(status))
         return loop.run()
 
@@ -46,13 +48,9 @@ def stop_signal() -> threading.Event:
 @contextlib.contextmanager
 def serving(status: WorkerStatus) -> Iterator[None]:
     """Run the HTTP server for the duration of the `with` block, and log the start and a clean stop."""
-    server = web.serve(status)
-    logs.log("started", url=status.url)
-    try:
+    with server.serving(status):
+        logs.log("started", url=status.url)
         yield
-    finally:
-        server.shutdown()
-        server.server_close()
     logs.log("stopped")
 
 
@@ -62,7 +60,7 @@ def _check(inputs: Sequence[str], flags: RunSettings) -> None:
         raise UsageError("run reads Kafka (--brokers) or standard input (-). For files, use edgetide replay")
     if not inputs and not flags.brokers:
         raise UsageError("--brokers is needed; or pass - to read standard input")
-    misplaced = ["keyed"] if inputs else ["state", "alerts", "windows"]
+    misplaced = ["keyed"] if inputs else ["alerts", "windows"]
     for name in (name for name in misplaced if getattr(flags, name)):
         raise UsageError(
             f"--{name} does not apply to {'standard input' if inputs else 'Kafka, where topics hold it all'}"

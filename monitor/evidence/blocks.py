@@ -75,10 +75,8 @@ class Blocks:
 
 
 def _block_sums(cells: Floats, axes: Axes, pairs: Ints) -> Floats:
-    """Sum nodes x axes into the given blocks. Each edge is in the cells twice, once from each end."""
-    sums = axes.by_home(cells).reshape(axes.count, axes.roles, axes.count).sum(axis=1)
-    one, other = pairs.T
-    blocks: Floats = np.round((sums[one, other] + sums[other, one] * (one != other)) / 2, 6)
+    """Sum nodes x axes into the given blocks."""
+    blocks: Floats = np.round(axes.between_groups(cells)[pairs[:, 0], pairs[:, 1]], 6)
     return blocks
 
 

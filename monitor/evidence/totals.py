@@ -10,6 +10,7 @@ from edgetide.core.arrays import Floats
 from edgetide.core.edges import Edges
 from edgetide.core.series import Series
 from edgetide.core.tails import combined, student_above
+from edgetide.core.transition import Channel
 from edgetide.monitor.evidence.reading import Check, Examination, Reading, Symptom
 from edgetide.monitor.normal.observation import Observation
 
@@ -75,6 +76,12 @@ class Totals:
         """Take each total's level from its next value, because the network has changed for good."""
         for series in (self.formed, self.lost, self.volume):
             series.restart = True
+
+
+def usual_totals(readings: list[Reading]) -> dict[Channel, float]:
+    """Return what was expected of the edges formed, the edges lost and the volume, as far as they were judged."""
+    totals = (reading for reading in readings if reading.symptom.test in (FORMED.test, LOST.test, VOLUME.test))
+    return {reading.symptom.channel: float(reading.expected[0]) for reading in totals if reading.symptom.channel}
 
 
 def _together(readings: list[Reading]) -> Reading:

@@ -64,7 +64,7 @@ class NormalModel:
     known: Mask = field(default_factory=lambda: np.zeros(0, bool))  # the nodes that have been learned from
 
     def expect(self, window: Observation) -> Expectation:
-        axes, known = self._axes(window.size, window.roles), padded(self.known, window.size)
+        axes, known = self.axes(window.size, window.roles), padded(self.known, window.size)
         residents = known & (window.degree_before + window.formed > 0)
         coordinates = self.positions.coordinates(axes)
         pairs = self.partners.forecast(window, axes, coordinates, self.positions.dissolution_chances())
@@ -136,7 +136,7 @@ class NormalModel:
             if not given:
                 clear = count or directions_clear_of_noise(graph)
                 self.partition.adopt(spectral_communities(graph, count, usual=len(self.partition.names), clear=clear))
-        axes, trials = self._axes(size, roles), survivals_and_losses(pairs.rows)
+        axes, trials = self.axes(size, roles), survivals_and_losses(pairs.rows)
         reliance = self.partners.reliance(trials)
         self.positions.fit(
             axes,
@@ -177,7 +177,7 @@ class NormalModel:
         ):
             part.keep(nodes)
 
-    def _axes(self, size: int, roles: int) -> Axes:
+    def axes(self, size: int, roles: int) -> Axes:
         return Axes.of(self.partition.of(size), communities=len(self.partition.names), roles=roles)
 
     def _sample(self, window: Observation, choices: Choices) -> Sample:

@@ -2,18 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.connectors.files.lookups import read_lookup
 from edgetide.core.arrays import Ints, Mask, Strings, kept_rows, padded
 from edgetide.core.communities import UNPLACED, match_labels
-from edgetide.core.errors import UsageError
 
-MAX_GROUPS = 64
 MOVED_SHARE = 0.1  # when more nodes than this change community, what was learned about the old ones is void
 
 
@@ -48,13 +44,6 @@ class Partition:
             self.named += label not in heirs
             names.append(self.names[heirs[label]] if label in heirs else f"c{self.named}")
         return np.r_[np.argsort(order), UNPLACED].astype(np.int64)[labels], names
-
-
-def read_groups(path: Path | None, encoding: str | None) -> dict[str, str]:
-    groups = read_lookup(path, encoding)
-    if (count := len(set(groups.values()))) > MAX_GROUPS:
-        raise UsageError(f"{path}: there are {count} groups; join some so that there are at most {MAX_GROUPS}")
-    return groups
 
 
 def given_labels(ids: Strings, groups: Mapping[str, str]) -> tuple[Ints, list[str]]:

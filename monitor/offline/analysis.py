@@ -16,7 +16,7 @@ from edgetide.core.errors import UsageError
 from edgetide.core.memory import Rates
 from edgetide.core.pointwise import baseline_needed
 from edgetide.core.transition import Transition, layers_by_channel
-from edgetide.monitor.normal.partition import Partition, given_labels, merge_groups, read_groups
+from edgetide.monitor.normal.partition import Partition, given_labels, merge_groups
 from edgetide.monitor.records import SCHEMA, CommunityFinding, Record
 from edgetide.monitor.settings import StructureSettings
 
@@ -117,9 +117,7 @@ def run_analysis(
     size, ends = len(snapshots.ids), nodes_per_vertex(snapshots.directed)
     study = Study.fit(layers, vertices=size, baseline_count=len(baseline), dim=settings.dim, ends=ends)
     if settings.groups:
-        labels, names = given_labels(
-            pa.array(snapshots.ids, pa.string()), read_groups(settings.groups, settings.encoding)
-        )
+        labels, names = given_labels(pa.array(snapshots.ids, pa.string()), settings.group_of)
         if labels.max() == UNPLACED:
             raise UsageError(
                 f"{settings.groups}: its first column has no vertex of the data, such as {snapshots.ids[0]!r}"

@@ -5,7 +5,9 @@ import math
 import numpy as np
 import pyarrow as pa
 
+from edgetide.core.communities import UNPLACED
 from edgetide.core.edges import nodes_per_vertex, touching
+from edgetide.core.positions import Axes
 from edgetide.core.transition import CHANNELS, Channel, Transition
 from edgetide.monitor.alerts.explanation import (
     DRAWN_CULPRITS,
@@ -17,10 +19,11 @@ from edgetide.monitor.alerts.explanation import (
 )
 from edgetide.monitor.alerts.history import STATES, IncidentEntry, Timeline
 from edgetide.monitor.alerts.incidents import Stamp
+from edgetide.monitor.alerts.pictures import UNGROUPED, GroupEdges, as_group_edges
 from edgetide.monitor.offline.analysis import Analysis, Snapshots, TargetResult
 from edgetide.monitor.page.analysis_summary import merge_summary
-from edgetide.monitor.page.render import View
-from edgetide.monitor.records import Memory, VertexFinding
+from edgetide.monitor.page.view import View
+from edgetide.monitor.records import CommunityFinding, Memory, VertexFinding
 from edgetide.monitor.settings import WindowSettings
 from edgetide.monitor.stream.calendar import Calendar
 from edgetide.monitor.stream.vertices import Directory
@@ -38,7 +41,18 @@ def analysis_view(
         p_values = {_channel(name): p for name, p in target.p_value.items() if name != "joint"} if target else {}
         scores = [-math.log10(p_values.get(channel, math.nan)) for channel in CHANNELS]
         state = STATES.index("normal" if target else "warming_up")
-        rows.append([calendar.start(window), calendar.start(window + 1), state, *scores, math.nan, len(edges), 0])
+        rows.append(
+            [
+                calendar.start(window),
+                calendar.start(window + 1),
+                state,
+                *scores,
+                math.nan,
+                len(edges),
+                0,
+                *[math.nan] * 6,
+            ]
+        )
         if target and (
             explanation := _explain(target, result, snapshots, [*usual, snapshots.transitions([window])[window]])
         ):
@@ -124,4 +138,17 @@ def _explain(
         memory=memory,
         recent=recent,
         members=members,
+        between_groups=_between_groups(channels[0] if channels else "formation", result, snapshots, layers, groups),
     )
+
+
+def _between_groups(
+    channel: Channel, result: Analysis, snapshots: Snapshots, layers: list[Transition], found: list[CommunityFinding]
+) -> GroupEdges:
+    """Return the target's edges between communities, against their mean over the baseline."""
+    names, roles = list(result.communities), nodes_per_vertex(snapshots.directed)
+    label_of = {vertex: label for label, members in enumerate(result.communities.values()) for vertex in members}
+    axes = Axes.of(np.repeat([label_of.get(each, UNPLACED) for each in snapshots.ids], roles), len(names), roles)
+    *usual, seen = (axes.between_groups(axes.project(getattr(layer, channel))) for layer in layers)
+    involved = [names.index(name) for each in found for name in each.communities]
+    return as_group_edges(channel, [*names, UNGROUPED], seen, np.mean(usual, axis=0), involved)

@@ -1,4 +1,4 @@
-"""Computes the geometry of an incident's pictures: the graph around its culprits, and bars of recent counts.
+"""Computes the geometry of an incident's pictures: the graph around its culprits, arrows, bars and tints.
 
 The culprits are the vertices that the alert names.
 """
@@ -7,9 +7,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from edgetide.monitor.alerts.pictures import Move, Point
 from edgetide.monitor.records import ExampleEdge
 
 RING, INNER = 150, 62  # radii, in a picture centred on 0
+ARROW_HEAD = 9
 BAR_HEIGHT = 30  # the height of the tallest bar, in SVG units
 
 
@@ -41,6 +43,36 @@ def bars(values: Sequence[float]) -> list[float]:
     """Scale values to bar heights. Every bar has a small minimum height, so that a zero is still visible."""
     top = max(*values, 1e-9)
     return [round(max(0.7, BAR_HEIGHT * value / top), 1) for value in values]
+
+
+def arrow(start: Point, end: Point) -> str:
+    """Return the SVG path of an arrow, or nothing if it would be too short to have a direction."""
+    if math.dist(start, end) < 2 * ARROW_HEAD:
+        return ""
+    angle = math.atan2(start[1] - end[1], start[0] - end[0])
+    barbs = (
+        f"m{ARROW_HEAD * math.cos(angle + turn):.0f} {ARROW_HEAD * math.sin(angle + turn):.0f}" for turn in (-0.5, 0.5)
+    )
+    tip = f"{end[0]} {end[1]}"
+    return f"M{start[0]} {start[1]}L{tip}" + "".join(f"M{tip}{barb}L{tip}" for barb in barbs)
+
+
+def apart(moves: Sequence[Move]) -> list[Move]:
+    """Return the first moves whose labels do not run into one another."""
+    kept: list[Move] = []
+    for move in moves:
+        if all(abs(move.usual[0] - each.usual[0]) > 130 or abs(move.usual[1] - each.usual[1]) > 50 for each in kept):
+            kept.append(move)
+    return kept
+
+
+def tint(seen: float, expected: float) -> int:
+    """Return how strongly to colour a cell, in percent and negative if less was seen. Small counts stay pale.
+
+    >>> tint(100, 100), tint(400, 100), tint(0, 100), tint(3, 1)
+    (0, 55, -55, 7)
+    """
+    return round(55 * max(-1, min(1, math.log((seen + 10) / (expected + 10), 3.5))))
 
 
 def _at(vertex: str, turn: float, radius: float, is_culprit: bool) -> Dot:

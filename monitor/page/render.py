@@ -7,7 +7,7 @@ bundled scripts.
 import base64
 import hashlib
 import math
-from dataclasses import dataclass, field, replace
+import re
 from datetime import datetime
 from functools import cache
 from importlib.resources import files
@@ -17,68 +17,20 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from edgetide.connectors.durations import spell
 from edgetide.connectors.output import say
-from edgetide.monitor.alerts.history import COLUMNS, STATES, IncidentEntry, IncidentLog, Timeline, seconds
+from edgetide.monitor.alerts.history import COLUMNS, STATES, Timeline, seconds
 from edgetide.monitor.alerts.sentences import plain_number
 from edgetide.monitor.page import drawing
-from edgetide.monitor.settings import Settings, WindowSettings
-from edgetide.monitor.state.monitored import MonitoredNetwork
+from edgetide.monitor.page.view import View
+
+SCRIPTS = ("vendor/uPlot.iife.min.js", "charts.js", "actions.js", "page.js")
+STYLES = ("vendor/uPlot.min.css", "page.css", "pictures.css")
 
 
-@dataclass(frozen=True)
-class View:
-    """Everything that the page's template needs in order to show one network."""
-
-    phase: str | None = None  # of a live worker; None in a report
-    networks: list[str] = field(default_factory=list)
-    selected: str | None = None  # an incident
-    missing: bool = False  # what the link asked for is not here
-    name: str = ""
-    settings: WindowSettings = field(default_factory=WindowSettings)
-    timeline: Timeline = field(default_factory=Timeline)
-    stories: list[IncidentEntry] = field(default_factory=list)  # newest first
-    warmup: float = 1.0
-    threshold: float = 3.0
-    notes: list[str] = field(default_factory=list)
-    pointwise: bool = False  # the paper's p-values, not the monitor's calibrated ones
-
-    def showing(
-        self, name: str, settings: Settings, timeline: Timeline, incidents: IncidentLog, warmup: float
-    ) -> "View":
-        """Return a copy of this view that shows the given network's settings and history."""
-        season = f"season {settings.season}" if settings.season else "no season"
-        budget = f"about one false page in {spell(settings.length.seconds / settings.false_alarms)}"
-        return replace(
-            self,
-            name=name,
-            settings=settings,
-            timeline=timeline,
-            stories=list(reversed(incidents.by_incident.values())),
-            warmup=warmup,
-            threshold=-math.log10(settings.false_alarms),
-            notes=[f"Windows of {spell(settings.length.seconds)}, {season}, set for {budget}."],
-        )
-
-
-def report_view(monitored: MonitoredNetwork) -> View:
-    network = monitored.network
-    return View().showing(network.name, network.settings, monitored.timeline, monitored.stories, network.engine.warmup)
-
-
-def render(view: View) -> str:
-    """Return the page as one HTML document, with its scripts, styles and data inline."""
-    spans = [
-        [seconds(entry.page.window_start), seconds(entry.latest.window_end), entry.page.incident, entry.page.channels]
-        for entry in view.stories
-    ]
-    data = {
-        **timeline_columns(view.timeline),
-        "incidents": spans,
-        "threshold": view.threshold,
-        "zone": view.settings.timezone,
-    }
-    return _environment().get_template("page.html").render(view=view, data=data)
+def render(view: View, template: str = "network.html", **more: object) -> str:
+    """Return a page as one HTML document, with its scripts, styles and data inline."""
+    timeline = _chart_data(view) if template == "network.html" else None
+    return _environment().get_template(template).render(view=view, timeline=timeline, **more)
 
 
 def write_report(path: Path, view: View) -> None:
@@ -104,6 +56,35 @@ def rarity(p_value: float) -> str:
     return f"about once in {float(f'{1 / p_value:.2g}'):,.0f}" if p_value > 1e-6 else "less than once in a million"
 
 
+def brief(value: float) -> str:
+    """Write a number in at most five characters.
+
+    >>> brief(12_345), brief(2.5e9), brief(999), brief(0.31)
+    ('12k', '2.5G', '999', '0.3')
+    """
+    step = min(int(math.log(max(value, 1) / 10, 1000) + 1 / 3) * (value >= 10_000), 6)
+    return plain_number(round(value / 1000**step, 1)) + " kMGTPE"[step].strip()
+
+
+def _chart_data(view: View) -> dict[str, Any]:
+    spans = [
+        [seconds(entry.page.window_start), seconds(entry.latest.window_end), entry.id, entry.page.channels]
+        for entry in view.stories
+    ]
+    traced = next((profile.start for profile in view.profiles.values()), [])  # all of a report's vertices share it
+    return {**timeline_columns(view.timeline), "incidents": spans, "threshold": view.threshold, "traced": traced}
+
+
+def _at(moment: float | str, view: View) -> str:
+    """Format a moment of the wall clock in the network's time zone, to the minute."""
+    exact = seconds(moment) if isinstance(moment, str) else moment
+    return _when(datetime.fromtimestamp(exact // 60 * 60, view.settings.zone).isoformat())
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.005 else "under 1%"
+
+
 def _when(label: str) -> str:
     """Format an ISO 8601 time for people to read, with seconds only if they are not zero."""
     moment = datetime.fromisoformat(label)
@@ -115,17 +96,25 @@ def _environment() -> jinja2.Environment:
     """Return the Jinja environment, with the page's script and style and the script's hash for the security policy."""
     folder = files(__package__)
     script, style = (
-        "\n".join(folder.joinpath(name).read_text("utf-8") for name in names)
-        for names in (("vendor/uPlot.iife.min.js", "page.js"), ("vendor/uPlot.min.css", "page.css"))
+        "\n".join((folder / "static" / name).read_text("utf-8") for name in names) for names in (SCRIPTS, STYLES)
     )
     environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(lambda name: folder.joinpath(name).read_text("utf-8")),
+        loader=jinja2.FunctionLoader(
+            lambda name: re.sub(r"(?m)^ +", "", (folder / "templates" / name).read_text("utf-8"))
+        ),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": plain_number, "rarity": rarity, "when": _when}
+    environment.filters |= {
+        "number": plain_number,
+        "rarity": rarity,
+        "when": _when,
+        "at": _at,
+        "percent": _percent,
+        "brief": brief,
+    }
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     environment.globals |= {"script": Markup(script), "style": Markup(style), "digest": digest, "drawing": drawing}

@@ -16,6 +16,7 @@ from edgetide.core.events import Events
 from edgetide.monitor.alerts.outcome import Outcome
 from edgetide.monitor.service.idle import IdleTimer
 from edgetide.monitor.service.logs import log
+from edgetide.monitor.service.seed import Seed
 from edgetide.monitor.service.settings import RunSettings, seconds_in
 from edgetide.monitor.service.status import WorkerStatus
 from edgetide.monitor.state.checkpoint import Changes
@@ -44,16 +45,18 @@ class AssignedShard:
         partitions: list[int],
         binary: BinaryReader,
         limits: Mapping[str, int],
+        seed: Seed,
     ) -> None:
         self.shard, self.state_topic, self.partitions = shard, state_topic, partitions
-        self._settings, self._status, self._limits = settings, status, limits
+        self._settings, self._status, self._limits, self._seed = settings, status, limits, seed
         headers = shard.progress.headers
         self._decoders = {p: MessageDecoder(settings, settings.zone, headers.get(p, b""), binary) for p in partitions}
         self._idle_timers: dict[str, IdleTimer] = {}
         self._pending: list[Outgoing] = []
-        self._has_alert, self._offsets_moved, self._committed_at = False, False, time.monotonic()
+        self._is_urgent, self._progressed, self._committed_at = False, False, time.monotonic()
         for name in list(shard.watched) if settings.keyed else [settings.network]:
             self._watch(name)
+        status.notifier.post(shard.progress.notices)
 
     def decode(self, partition: int, messages: list[Message]) -> Iterator[tuple[str, Events, Origin]]:
         """Yield each network's events in one partition's messages, and what is known of their formats."""
@@ -81,7 +84,7 @@ class AssignedShard:
         The offset may lie beyond the last message, because transaction markers take up offsets too.
         """
         if offset > self.shard.progress.offsets[partition]:
-            self.shard.progress.offsets[partition], self._offsets_moved = offset, True
+            self.shard.progress.offsets[partition], self._progressed = offset, True
 
     def pass_time(self, seconds: float, caught_up: Collection[int]) -> None:
         """Count `seconds` of idleness for the `caught_up` partitions, and close windows without the idle ones.
@@ -92,7 +95,9 @@ class AssignedShard:
         for name, idle_timer in self._idle_timers.items():
             monitored, step = self.shard.watched[name], idle_timer.passed(seconds, caught_up)
             if len(idle_timer.awaited) < len(idle_timer.lanes):
-                self._handle(monitored, monitored.network.advance(idle_timer.awaited, step))
+                self._handle(
+                    monitored, monitored.network.advance(idle_timer.awaited, step), is_idle=not idle_timer.awaited
+                )
                 if self._settings.keyed:
                     idle_timer.forget_idle()
 
@@ -112,7 +117,7 @@ class AssignedShard:
         """
         log("messages_lost", logging.ERROR, partition=partition, count=count, fix="raise the topic's retention")
         self._status.counters.add("messages_lost_total", count)
-        self.shard.progress.offsets[partition], self._offsets_moved = first, True
+        self.shard.progress.offsets[partition], self._progressed = first, True
         for monitored in self.shard.watched.values():
             monitored.network.state.watermark.lane(partition).lost = True
             monitored.changed.add("watermark")
@@ -128,17 +133,21 @@ class AssignedShard:
         limit = max(slowest, watermark.time) + LEAD_WINDOWS * settings.length.seconds + settings.grace_seconds
         return [partition for partition, clock in clocks.items() if clock > limit]
 
+    def commit_soon(self) -> None:
+        """Take note that the outbox has changed."""
+        self._is_urgent = self._progressed = True
+
     def is_commit_due(self) -> bool:
         """Return whether to commit now: an alert is waiting, the buffer is full, or --save-every has passed."""
         waited = time.monotonic() - self._committed_at
-        if (self._has_alert and waited >= URGENT_SECONDS) or len(self._pending) >= MAX_PENDING:
+        if (self._is_urgent and waited >= URGENT_SECONDS) or len(self._pending) >= MAX_PENDING:
             return True
         full = sum(len(record.value or b"") for record in self._pending) >= MAX_PENDING_BYTES
         return full or (self.has_changes and waited >= seconds_in(self._settings.save_every))
 
     @property
     def has_changes(self) -> bool:
-        return self._offsets_moved or any(monitored.changed for monitored in self.shard.watched.values())
+        return self._progressed or any(monitored.changed for monitored in self.shard.watched.values())
 
     def records(self, changes: Changes) -> list[Outgoing]:
         """Return all that the next transaction must write, given the changes to the shard's state."""
@@ -146,25 +155,32 @@ class AssignedShard:
 
     def committed(self, changes: Changes) -> None:
         self.shard.saved(changes)
-        self._pending, self._has_alert, self._offsets_moved, self._committed_at = [], False, False, time.monotonic()
+        self._status.notifier.post(self.shard.progress.notices)
+        self._pending, self._is_urgent, self._progressed, self._committed_at = [], False, False, time.monotonic()
 
     def _watch(self, name: str) -> MonitoredNetwork:
         """Return the network of this name. On first use, give it an idle timer and publish it in the status."""
+        if name not in self.shard.watched and (seeded := self._seed.network(name, self._settings)):
+            log("seeded", network=name, directory=self._settings.state)
+            seeded.network.configure(self.shard.settings)
+            self.shard.adopt(seeded)
         if name not in self._idle_timers:
             self._idle_timers[name] = IdleTimer(self.partitions, seconds_in(self._settings.idle))
             self._status.show(self._status.networks | {name: self.shard.watch(name)})
         return self.shard.watched[name]
 
-    def _handle(self, monitored: MonitoredNetwork, outcomes: Iterable[Outcome]) -> None:
+    def _handle(self, monitored: MonitoredNetwork, outcomes: Iterable[Outcome], is_idle: bool = False) -> None:
         """Buffer the records of closed windows for the next transaction, and mark the state as changed."""
         settings, key = self._settings, monitored.network.name.encode()
-        for outcome in self._status.follow(monitored, outcomes):
+        notices = len(self.shard.progress.notices)
+        for outcome in self._status.follow(monitored, outcomes, self.shard.progress, is_idle):
             self._pending += [
                 Outgoing(settings.alerts_topic, key=key, value=alert.to_json()) for alert in outcome.alerts
             ]
-            self._has_alert |= bool(outcome.alerts)
+            self._is_urgent |= bool(outcome.alerts)
             if settings.windows_topic:
                 self._pending.append(Outgoing(settings.windows_topic, key=key, value=outcome.window.to_json()))
+        self._is_urgent |= len(self.shard.progress.notices) > notices
         monitored.changed |= {"watermark", "open"}
 
     def _by_network(self, batch: Batch, messages: list[Message]) -> Iterable[tuple[str, Events]]:

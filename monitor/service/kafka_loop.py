@@ -22,6 +22,8 @@ from edgetide.monitor.service.assigned_shard import AssignedShard
 from edgetide.monitor.service.assignment import Assignment
 from edgetide.monitor.service.logs import complain, log
 from edgetide.monitor.service.patience import STOP_SECONDS, Patience
+from edgetide.monitor.service.reloading import Reloader
+from edgetide.monitor.service.seed import Seed
 from edgetide.monitor.service.settings import RunSettings, seconds_in
 from edgetide.monitor.service.shard_loading import open_shard
 from edgetide.monitor.service.status import WorkerStatus
@@ -32,6 +34,7 @@ SLICE = 5000  # messages that are decoded at once; a request to stop is heard be
 PROBE_SECONDS = 0.5  # how often the brokers are asked for the end offsets of the partitions
 LONGEST_STEP = 2.0  # the most seconds of idleness that one answer from the brokers can confirm
 BEHIND_SECONDS = 3.0  # a worker that has not reached the end offsets for this long is catching up
+FLUSH_SECONDS = 2.0  # how long notifications may still take once the worker has been told to stop
 RECOVERY_SECONDS = 30.0  # idleness is not counted for this long after an outage, while producers reconnect
 
 
@@ -52,13 +55,18 @@ class Membership:
 class KafkaLoop:
     """One worker of the consumer group. It polls messages, passes them to its shards and commits the results."""
 
-    def __init__(self, settings: RunSettings, status: WorkerStatus, stop: threading.Event) -> None:
-        self._settings, self._status, self._stop = settings, status, stop
+    def __init__(self, reloader: Reloader, status: WorkerStatus, stop: threading.Event) -> None:
+        self._reloader, self._status, self._stop, settings = reloader, status, stop, reloader.settings
+        self._seed = Seed(settings)
         self._config, self._patience = settings.client_config(), Patience(status, stop, settings.commit_seconds)
         self._binary = BinaryReader(goflow2=settings.format == "goflow2", avro=settings.avro_reader(settings))
         self._assignment = Assignment()
         self._ends: dict[int, Ends] = {}
         self._probed_at = self._current_at = self._trusted_from = 0.0
+
+    @property
+    def _settings(self) -> RunSettings:
+        return self._reloader.settings
 
     def run(self) -> int:
         """Serve until told to stop, joining the group again after every broker error. Returns the exit status."""
@@ -73,6 +81,7 @@ class KafkaLoop:
                         bounded(joined.close, self._patience(STOP_SECONDS))
             except BrokerError as error:
                 self._note_outage(str(error))
+                self._attend()
                 self._stop.wait(1)
         return 0
 
@@ -115,6 +124,9 @@ class KafkaLoop:
             else:
                 self._step(member, messages, identity, is_probe_due)
         self._commit(lambda assigned: assigned.has_changes, identity)
+        self._status.notifier.flush(FLUSH_SECONDS)
+        self._attend()
+        self._commit(lambda assigned: assigned.has_changes, identity)
 
     def _step(self, member: Member, messages: dict[int, list[Message]], identity: Any, is_probe_due: bool) -> None:
         for partition, batch in messages.items():
@@ -124,9 +136,25 @@ class KafkaLoop:
                 self._assignment.consume(partition, batch[start : start + SLICE])
         if is_probe_due:
             self._probe(member)
+        self._attend()
+        if self._status.errands.needs_saving:
+            self._commit(lambda assigned: assigned.has_changes, identity)
+            self._status.errands.saved()
         self._commit(AssignedShard.is_commit_due, identity)
         for assigned in self._assignment.shards:
             member.pause_only(assigned.partitions_ahead(), assigned.partitions)
+
+    def _attend(self) -> None:
+        """Do what has been asked of the loop since its last turn, and see to the outboxes."""
+        shards, notifier = self._assignment.shards, self._status.notifier
+        self._status.turn()
+        self._status.errands.run()
+        changed = [each for each in shards if notifier.settle(each.shard.progress)]
+        is_caught_up = time.monotonic() - self._current_at < 2 * PROBE_SECONDS
+        is_summarised = is_caught_up and notifier.summarise([each.shard.progress for each in shards])
+        is_reloaded = self._reloader.reload_if_asked(each.shard for each in shards)
+        for assigned in shards if is_summarised or is_reloaded else changed:
+            assigned.commit_soon()
 
     def _commit(self, is_due: Callable[[AssignedShard], bool], identity: Any) -> None:
         self._assignment.commit(list(filter(is_due, self._assignment.shards)), identity, self._patience)
@@ -180,6 +208,7 @@ class KafkaLoop:
                 partitions=own,
                 binary=self._binary,
                 limits=destination.limits,
+                seed=self._seed,
             )
             self._assignment.shard_of |= dict.fromkeys(own, assigned)
         self._seek(joined.member)
@@ -235,5 +264,6 @@ class KafkaLoop:
 
     def _release(self) -> None:
         self._assignment.close()
+        self._status.errands.saved(failure="this worker lost its partitions before it could save that. Try again")
         self._status.lag = self._status.uncommitted = 0
         self._status.show({})

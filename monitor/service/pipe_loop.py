@@ -1,6 +1,7 @@
 """The main loop of `edgetide run -`, which reads one network from standard input and keeps its state in a directory."""
 
 import contextlib
+import logging
 import sys
 import threading
 import time
@@ -18,11 +19,14 @@ from edgetide.monitor.alerts.outcome import Outcome
 from edgetide.monitor.service.idle import IdleTimer
 from edgetide.monitor.service.logs import complain, log
 from edgetide.monitor.service.recovery import restore_or_reset
-from edgetide.monitor.service.settings import RunSettings, seconds_in
+from edgetide.monitor.service.reloading import Reloader
+from edgetide.monitor.service.settings import seconds_in
 from edgetide.monitor.service.status import WorkerStatus
 from edgetide.monitor.state.shard import Shard, fingerprint
 
 TICK_SECONDS = 0.2  # how long one read waits for input
+QUIET_SECONDS, CURRENT_SECONDS = 2, 60  # input that pauses so long, or is so near the wall clock, has caught up
+FLUSH_AT_END, FLUSH_AT_STOP = 10, 2  # seconds that notifications may still take once the input ends, or after a signal
 RECENT_BYTES = 2**22  # how much of the alerts file's end is searched for alerts written just before a crash
 
 
@@ -30,9 +34,10 @@ class PipeLoop:
     """Feeds standard input to one network, writes out its records, and saves its state if --state is given."""
 
     def __init__(
-        self, settings: RunSettings, status: WorkerStatus, stop: threading.Event, stack: contextlib.ExitStack
+        self, reloader: Reloader, status: WorkerStatus, stop: threading.Event, stack: contextlib.ExitStack
     ) -> None:
-        self._settings, self._status, self._stop = settings, status, stop
+        self._reloader, self._status, self._stop = reloader, status, stop
+        self._settings = settings = reloader.settings
         self._store = (
             stack.enter_context(contextlib.closing(StateDirectory(settings.state))) if settings.state else None
         )
@@ -50,24 +55,50 @@ class PipeLoop:
         pipe = Pipe(sys.stdin.fileno(), self._settings, self._settings.zone)
         network, idle_timer = self._monitored.network, IdleTimer([0], seconds_in(self._settings.idle))
         self._status.activity = "ready"
+        heard_at = time.monotonic()
         while not (pipe.ended or self._stop.is_set()):
             self._status.turn()
+            self._attend(is_caught_up=time.monotonic() - heard_at >= QUIET_SECONDS or self._is_current())
             events, problems = pipe.read(TICK_SECONDS)
             self._count(len(events), problems)
             if len(events):
                 idle_timer.heard(0)
                 network.note_origin(pipe.origin)
                 self._handle(network.feed_and_advance(events))
+                heard_at = time.monotonic()
             elif not problems and not pipe.ended and (step := idle_timer.passed(TICK_SECONDS, [0])):
-                self._handle(network.advance((), step))
+                self._handle(network.advance((), step), is_idle=True)
         if pipe.ended and self._store is None:
             self._handle(network.finish())
         elif waiting := len(network.state.open.windows):
             log("windows_left_open", count=waiting, saved=self._store is not None)
+        self._attend(is_caught_up=pipe.ended)
+        self._status.notifier.flush(FLUSH_AT_END if pipe.ended else FLUSH_AT_STOP)
+        self._status.notifier.settle(self._shard.progress)
+        if waiting := len(self._shard.progress.notices):
+            log("notifications_left", logging.WARNING, count=waiting, saved=self._store is not None)
         saved = self._save()
         if pipe.ended and self._rejected > self._events:
             raise UsageError("standard input: most rows were bad. The `rejected` lines above say why")
         return 0 if saved else 1
+
+    def _attend(self, is_caught_up: bool) -> None:
+        """Do what has been asked of the loop since its last turn, and save what that changed."""
+        status, progress = self._status, self._shard.progress
+        status.errands.run()
+        changes = [
+            status.errands.needs_saving,
+            status.notifier.settle(progress),
+            is_caught_up and status.notifier.summarise([progress]),
+            self._reloader.reload_if_asked([self._shard]),
+        ]
+        if any(changes):
+            self._save()
+
+    def _is_current(self) -> bool:
+        """Return whether the stream has reached the present, which a busy one does without ever pausing."""
+        network = self._monitored.network
+        return time.time() - network.state.watermark.time < network.settings.grace_seconds + CURRENT_SECONDS
 
     def _open_state(self) -> Shard:
         """Return the shard saved in the state directory, or an empty one if there is no directory."""
@@ -98,19 +129,21 @@ class PipeLoop:
                 self._rejected += count
                 self._status.left_out(reason, count, line=first_lines[reason])
 
-    def _handle(self, outcomes: Iterable[Outcome]) -> None:
+    def _handle(self, outcomes: Iterable[Outcome], is_idle: bool = False) -> None:
         """Write the records of closed windows, and save the state when that is due.
 
         An alert stays in the saved outbox until it has been written out, so a crash can repeat it but never lose it.
         """
-        unsent = self._shard.progress.unsent
-        for outcome in self._status.follow(self._monitored, outcomes):
+        progress = self._shard.progress
+        unsent, notices = progress.unsent, len(progress.notices)
+        for outcome in self._status.follow(self._monitored, outcomes, progress, is_idle):
             unsent += outcome.alerts
             if self._windows:
                 self._windows.write(outcome.window.to_json() + b"\n")
                 self._windows.flush()
         self._monitored.changed |= {"watermark", "open"}
-        if unsent or time.monotonic() - self._saved_at >= seconds_in(self._settings.save_every):
+        is_due = time.monotonic() - self._saved_at >= seconds_in(self._settings.save_every)
+        if unsent or is_due or len(progress.notices) > notices:
             self._save()
             self._send()
 
@@ -124,7 +157,14 @@ class PipeLoop:
             self._save()
 
     def _save(self) -> bool:
-        """Save the state, and return False if that failed.
+        """Save the state, let what waited for that go on, and return False if it failed."""
+        is_saved = self._write_state()
+        self._status.errands.saved(None if is_saved else "this holds for now, but could not be saved. Free some space")
+        self._status.notifier.post(self._shard.progress.notices)
+        return is_saved
+
+    def _write_state(self) -> bool:
+        """Return whether the state could be written.
 
         A failure such as a full disk only leaves the saved state out of date. Monitoring goes on, and tries again
         later.

@@ -7,10 +7,12 @@ from pydantic import Field, SecretStr, field_validator
 
 from edgetide.connectors.durations import Duration
 from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.files.lookups import read_text
 from edgetide.connectors.kafka.binary import BinaryOptions
 from edgetide.connectors.kafka.connection import ConnectionOptions, Name
 from edgetide.connectors.options import Options
 from edgetide.monitor.network import DEFAULT_NETWORK
+from edgetide.monitor.records import Severity
 from edgetide.monitor.settings import Settings, Span
 
 
@@ -30,7 +32,8 @@ class WebSettings(Options):
     listen: str = Field(default="127.0.0.1:9464", description="Address of the page, /metrics, /healthz and /readyz.")
     public_url: str | None = Field(default=None, description="Where people reach the page, for links in notifications.")
     page_password: SecretStr | None = Field(
-        default=None, description="Password, or bearer token, of the page and its API."
+        default=None,
+        description="Password, or bearer token, of the page and its API. Without one, nothing can be changed there.",
     )
     page_password_file: Path | None = Field(default=None, description="File that holds the password of the page.")
     hide_ids: bool = Field(default=False, description="Keep vertex ids out of metrics and logs.")
@@ -49,11 +52,36 @@ class WebSettings(Options):
             raise ValueError("write HOST:PORT, such as 127.0.0.1:9464")
         return text
 
+    @property
+    def page_url(self) -> str:
+        return (self.public_url or f"http://{self.listen}").rstrip("/")
+
+
+class NotifySettings(Options):
+    """Notifications"""
+
+    notify: list[str] = Field(
+        default=[],
+        description="Send incidents to this URL: a webhook, or any service that Apprise knows. "
+        "Put a severity in front, as in major=URL, to send it nothing less.",
+    )
+    notify_file: Path | None = Field(
+        default=None, description="File with one such URL on each line, to keep them secret."
+    )
+    notify_severity: Severity = Field(default="minor", description="Least severity that is sent, where a URL has none.")
+
+    def receiver_urls(self) -> list[str]:
+        lines = read_text(self.notify_file).split("\n") if self.notify_file else []
+        return list(dict.fromkeys(url.strip() for url in (*self.notify, *lines) if url.strip()[:1] not in ("", "#")))
+
 
 class StreamSettings(Options):
     """Stream and state"""
 
-    state: Path | None = Field(default=None, description="Directory of the state, when reading standard input.")
+    state: Path | None = Field(
+        default=None,
+        description="Directory of the state. On Kafka, a state from `replay` that an empty state topic starts from.",
+    )
     reset_state: bool = Field(
         default=False, description="If stored state is damaged or was learned with other settings, start a new warm-up."
     )
@@ -83,7 +111,9 @@ class KafkaSettings(ConnectionOptions):
         return self.state_topic or f"{self.group}-{self.topic}-state"
 
 
-class RunSettings(BinaryOptions, KafkaSettings, StreamSettings, WebSettings, OutputSettings, Settings, InputOptions):
+class RunSettings(
+    BinaryOptions, KafkaSettings, StreamSettings, NotifySettings, WebSettings, OutputSettings, Settings, InputOptions
+):
     """All settings of `edgetide run`"""
 
     @property

@@ -31,13 +31,18 @@ def to_format_2(documents: Plain) -> Plain:
         elif name.startswith("watermark/"):
             for lane in document["lanes"].values():
                 lane["clock"] = {"time": lane["clock"]}
+        elif name.startswith("timeline/"):
+            document["chunks"] = [np.pad(rows, ((0, 0), (0, 6)), constant_values=np.nan) for rows in document["chunks"]]
+        elif name.startswith("stories/"):
+            for entry in document["by_incident"].values():
+                entry["causes"] = [[vertex["id"]] for vertex in entry["page"]["vertices"]]
         elif name.startswith("open/"):
             for window in document["windows"].values():
                 window["collapsed"] = [
                     table.append_column("events", pa.array(np.full(len(table), np.nan)))
                     for table in window["collapsed"]
                 ]
-    return documents
+    return documents | {f"controls/{network}": {} for network in documents["progress"]["networks"]}
 
 
 def _settings(fingerprint: Plain, season: int) -> Plain:

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from edgetide.monitor.alerts.controls import Controls
 from edgetide.monitor.alerts.history import IncidentLog, Timeline
+from edgetide.monitor.alerts.notices import Missed, Notice
 from edgetide.monitor.learning import EngineState
 from edgetide.monitor.network import Network, NetworkState
 from edgetide.monitor.records import Alert
@@ -29,6 +31,8 @@ class Progress:
     offsets: dict[int, int] = field(default_factory=dict)  # by partition, the next to read
     headers: dict[int, bytes] = field(default_factory=dict)  # by partition, the header of its delimited messages
     unsent: list[Alert] = field(default_factory=list)  # the outbox, where alerts and state share no transaction
+    notices: list[Notice] = field(default_factory=list)  # the outbox of --notify
+    missed: Missed = field(default_factory=Missed)
 
 
 # The class of each kind of stored document. Their fields, at every depth, are the state format.
@@ -37,6 +41,7 @@ DOCUMENTS: dict[str, Any] = {
     "watermark": Watermark,
     "open": OpenWindows,
     "knowledge": EngineState,
+    "controls": Controls,
     "timeline": Timeline,
     "stories": IncidentLog,
 }
@@ -77,6 +82,13 @@ class Shard:
             self.adopt(MonitoredNetwork(Network(self.settings, name)))
         return self.watched[name]
 
+    def configure(self, settings: Settings) -> None:
+        """Go on with reloaded settings. If the groups have changed, they are taken up before the next window."""
+        for watched in self.watched.values():
+            watched.network.state.knowledge.is_refit_due |= settings.group_of != self.settings.group_of
+            watched.network.configure(settings)
+        self.settings, self.progress.settings = settings, _portable(settings)
+
     def adopt(self, watched: MonitoredNetwork) -> None:
         self.watched[watched.network.name], watched.changed = watched, set(watched.documents())
         self.progress.networks.append(watched.network.name)
@@ -112,7 +124,9 @@ class Shard:
         def get(kind: str) -> Any:
             return self._checkpoint.get(f"{kind}/{name}", DOCUMENTS[kind])
 
-        state = NetworkState(watermark=get("watermark"), open=get("open"), knowledge=get("knowledge"))
+        state = NetworkState(
+            watermark=get("watermark"), open=get("open"), knowledge=get("knowledge"), controls=get("controls")
+        )
         return MonitoredNetwork(Network(self.settings, name, state), timeline=get("timeline"), stories=get("stories"))
 
 

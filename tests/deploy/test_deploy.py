@@ -2,15 +2,14 @@
 
 import json
 import shlex
+import shutil
 import subprocess
 import sys
-import threading
+import time
 import tomllib
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import kubernetes_validate
-import pytest
 import yaml
 
 from deploy.broker.broker import free_port
@@ -78,55 +77,60 @@ def test_the_kubernetes_manifests_fit_their_schemas_and_our_settings():
     for manifest in manifests:
         kubernetes_validate.validate(manifest, "1.32", strict=True)
     table = tomllib.loads(manifests[0]["data"]["edgetide.toml"])
-    assert RunSettings(**{key.replace("-", "_"): value for key, value in table.items()}).season_windows == 144
+    assert RunSettings(**{key.replace("-", "_"): value for key, value in table.items()}).page_url.startswith("https://")
 
 
-@pytest.fixture
-def pager():
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            server.received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(200)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.received = []
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield server
-        server.shutdown()
-
-
-def test_a_one_window_scan_pages_once_and_resolves(cluster, processes, pager, tmp_path):
+def test_a_one_window_scan_pages_once_and_resolves(cluster, processes, webhook, tmp_path):
     need("prometheus-alertmanager", "promtool")
     routing, alertmanager = (
         yaml.safe_load((DEPLOY / "prometheus/alertmanager.yml").read_text()),
         f"127.0.0.1:{free_port()}",
     )
     routing["route"] |= {"group_wait": "1s", "group_interval": "1s"}
-    routing["receivers"][0]["webhook_configs"][0]["url"] = f"http://127.0.0.1:{pager.server_port}/"
+    routing["receivers"][0]["webhook_configs"][0]["url"] = webhook.url
     (tmp_path / "alertmanager.yml").write_text(json.dumps(routing))
     flags = f"--config.file={tmp_path}/alertmanager.yml", f"--storage.path={tmp_path}/am", "--cluster.listen-address="
     processes.start("prometheus-alertmanager", *flags, f"--web.listen-address={alertmanager}")
     topic = cluster.topic()
-    worker = processes.monitor(*topic.flags(), "--hold", "15s")
+    worker = processes.monitor(*topic.flags(), "--hold", "10s", "--window", "5s")
+    (tmp_path / "assets").mkdir()
+    shutil.copy(DEPLOY.parent / "docs/runbook.md", tmp_path / "assets/runbook.txt")
     alerting = {"alertmanagers": [{"static_configs": [{"targets": [alertmanager]}]}]}
-    prometheus = processes.prometheus(worker, rule_files=[str(DEPLOY / "prometheus/rules.yml")], alerting=alerting)
+    prometheus = processes.prometheus(
+        worker,
+        f"--web.user-assets={tmp_path}/assets",
+        rule_files=[str(DEPLOY / "prometheus/rules.yml")],
+        alerting=alerting,
+    )
     eventually(lambda: prometheus.values("edgetide_events_total"))
 
-    scenario = "--duration", 80, "--anomaly", "scan@65", "--truth", tmp_path / "truth"
+    scenario = (
+        "--window",
+        "5s",
+        "--start",
+        int(time.time()) - 400,
+        "--duration",
+        80,
+        "--anomaly",
+        "scan@65",
+        "--truth",
+        tmp_path / "truth",
+    )
     simulator = processes.start(
         *EDGETIDE, "simulate", "--brokers", cluster.broker.address, "--topic", topic.name, *scenario
     )
     assert simulator.wait(120) == 0
-    eventually(lambda: any(note["status"] == "resolved" for note in pager.received))
+    eventually(lambda: any(note["status"] == "resolved" for note in webhook.received))
 
-    assert [(note["status"], len(note["alerts"])) for note in pager.received] == [("firing", 1), ("resolved", 1)]
-    told, (planted,) = pager.received[0]["commonAnnotations"], read_lines(tmp_path / "truth")
+    assert [(note["status"], len(note["alerts"])) for note in webhook.received] == [("firing", 1), ("resolved", 1)]
+    told, (planted,) = webhook.received[0]["commonAnnotations"], read_lines(tmp_path / "truth")
     assert ([told["vertices"]], [told["channels"]]) == (planted["vertices"], planted["channels"])
-    assert f"{told['vertices']} formed" in fetch(told["incident_url"])[1]
-    assert "EdgetideAnomaly" in fetch(told["runbook_url"])[1]
+    assert (told["summary"].split()[:2], told["event_time"]) == ([told["vertices"], "formed"], planted["window_start"])
+    assert told["summary"] in fetch(told["incident_url"])[1]
     subprocess.run(["promtool", "check", "metrics"], input=fetch(f"{worker.url}/metrics")[1], text=True, check=True)
     for panel in json.loads((DEPLOY / "grafana/edgetide.json").read_text())["panels"]:
         for target in panel["targets"]:
             query = target["expr"].replace("$network", ".*").replace("$__range", "1h").replace("$__rate_interval", "1m")
             assert prometheus.values(query), query
+    worker.stop()
+    assert "EdgetideAnomaly" in fetch(told["runbook_url"])[1]

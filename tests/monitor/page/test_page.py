@@ -1,28 +1,23 @@
-"""The page in headless Chromium, and the routes behind it."""
+"""The page in headless Chromium."""
 
-import base64
 import json
-import re
 import shutil
-import time
+import subprocess
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from edgetide.core.events import Events
 from edgetide.core.simulation.traffic import Traffic
-from edgetide.monitor.alerts.history import seconds
-from edgetide.monitor.network import Network
-from edgetide.monitor.service import web
-from edgetide.monitor.service.settings import WebSettings
-from edgetide.monitor.service.status import WorkerStatus
-from edgetide.monitor.settings import Settings
-from edgetide.monitor.state.monitored import MonitoredNetwork
-from tests.services import eventually, fetch, need
-from tests.streams import START, fan_out, rows_of, simulate
+from edgetide.monitor import detect
+from tests.services import PASSWORD, WRITABLE, eventually, need
+from tests.streams import START, Present, fan_out, read_lines, rows_of, simulate
 
 HOSTILE = "</script></template><img src=x onerror=\"document.title='owned'\">{{7*7}}\n\\"
 QUIET_BROWSER = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
+
+
+pytestmark = pytest.mark.xdist_group("browser")
 
 
 @pytest.fixture(scope="module")
@@ -31,41 +26,22 @@ def events():
     return Events.join([traffic, fan_out(60, HOSTILE, count=75)]).in_time_order()
 
 
-@pytest.fixture
-def page():
-    """A tab that must meet no script error, and must load nothing but the page itself."""
+@pytest.fixture(scope="module")
+def browser():
     need("chromium")
     with sync_playwright() as playwright:
-        tab, trouble = (
-            playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET_BROWSER).new_page(),
-            [],
-        )
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET_BROWSER)
+
+
+@pytest.fixture
+def page(browser):
+    """A tab that must meet no script error, and must load nothing but the page itself."""
+    with browser.new_context(http_credentials={"username": "", "password": PASSWORD}) as context:
+        tab, trouble = context.new_page(), []
         tab.on("pageerror", lambda error: trouble.append(error))
         tab.on("request", lambda request: request.resource_type in ("document", "fetch") or trouble.append(request.url))
         yield tab
         assert not trouble
-
-
-@pytest.fixture
-def served(events):
-    def serve(**settings):
-        status, monitored = (
-            WorkerStatus(WebSettings(listen="127.0.0.1:0", **settings)),
-            MonitoredNetwork(Network(Settings(), HOSTILE)),
-        )
-        status.show({HOSTILE: monitored})
-        alerts = [
-            alert for each in status.follow(monitored, monitored.network.feed_ordered(events)) for alert in each.alerts
-        ]
-        status.activity = "ready"
-        servers.append(web.serve(status))
-        return status, alerts[0].incident
-
-    servers = []
-    yield serve
-    for server in servers:
-        server.shutdown()
-        server.server_close()
 
 
 def test_a_report_shows_hostile_names_as_text_and_fits_a_phone(page, edgetide, events, tmp_path):
@@ -74,11 +50,15 @@ def test_a_report_shows_hostile_names_as_text_and_fits_a_phone(page, edgetide, e
     edgetide("replay", tmp_path / "events", "--report", tmp_path / "report.html")
     page.set_viewport_size({"width": 360, "height": 700})
     page.goto((tmp_path / "report.html").as_uri())
-    expect(page.locator("#charts canvas")).to_have_count(4)
+    expect(page.locator("#charts canvas")).to_have_count(5)
     expect(page.locator("#detail h2")).to_contain_text("Events have stopped")
     page.locator("[data-incident]").last.click()
     expect(page.locator("#detail .id")).to_have_text(HOSTILE)
-    expect(page.locator("#detail figure > svg path.formation")).to_have_count(60)
+    expect(page.locator("#detail .edges[role] path.formation")).to_have_count(60)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.get_by_label("Find a vertex").fill("OWNED")
+    page.locator("#found a").click()
+    expect(page.locator("#detail h2")).to_have_text(HOSTILE)
     assert (page.locator("img").count(), page.title()) == (0, "default · Edgetide")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
@@ -92,12 +72,48 @@ def test_the_report_of_analyze(page, edgetide, tmp_path):
     expect(page.locator("#status")).to_contain_text("passed the stationarity check")
 
 
-def test_a_link_opens_its_incident(page, served):
-    status, incident = served()
-    page.goto(f"{status.url}/incidents/{incident}")
-    expect(page.locator("#detail h2")).to_contain_text("is new and formed 75 edges")
-    expect(page.locator("h1 bdi")).to_have_text(HOSTILE)
-    assert fetch(f"{status.url}/incidents/unknown")[0] == 404
+def test_a_report_in_a_notebook_shows_the_edges_between_groups(page):
+    events = simulate(66, {62: "merge"}, Traffic(vertices=150, groups=3, degree=14))[0]
+    page.set_content(detect({"ts": events.time, "src": events.src, "dst": events.dst})._repr_html_())
+    report = page.frame_locator("iframe")
+    expect(report.locator("#detail .groups b")).to_have_count(6)
+    expect(report.locator("#detail .edges")).to_have_count(0)
+    report.locator("#map a[href]").last.click(force=True)
+    expect(report.locator("#detail .partners")).to_be_visible()
+
+
+def test_from_a_notification_to_a_mute_that_keeps_the_same_fault_quiet(page, processes, webhook, tmp_path):
+    stream, flags = (
+        Present(54, scans=[28, 42]),
+        ("--idle", "1h", "--notify", webhook.url, "--alerts", tmp_path / "alerts"),
+    )
+    worker = processes.monitor("run", "-", *Present.FLAGS, *flags, stdin=subprocess.PIPE, env=WRITABLE)
+    worker.feed(stream[:39])
+    eventually(lambda: len(webhook.received) == 3)
+    page.goto(webhook.received[0]["url"])
+    expect(page.locator("#detail h2")).to_contain_text("v7 formed")
+    expect(page.locator("#detail .map .move")).to_have_count(1)
+    page.locator("#detail").get_by_role("link", name="v7").click()
+    expect(page.locator("#vertex canvas")).to_have_count(3)
+    page.get_by_role("button", name="Mute").click()
+    page.get_by_label("For").fill("soon")
+    page.get_by_role("button", name="Confirm").click()
+    expect(page.locator("dialog .notice")).to_contain_text("write a number and a unit")
+    page.get_by_label("For").fill("2h")
+    page.get_by_label("Note").fill(note := "<i>backup</i>")
+    page.get_by_role("button", name="Confirm").click()
+    expect(page.locator("#vertex")).to_contain_text("muted until")
+
+    worker.feed(stream[39:])
+    eventually(lambda: len(read_lines(tmp_path / "alerts")) == 6)
+    assert [alert["muted"] for alert in read_lines(tmp_path / "alerts")] == [False] * 3 + [True] * 3
+    page.get_by_role("link", name="Edgetide").click()
+    expect(page.locator("#incidents .tag.warn")).to_have_text("muted")
+    expect(page.locator("#silences")).to_contain_text(note)
+    assert (len(webhook.received), worker.metric("incident_open")) == (3, 1)  # the first incident is still held
+    page.get_by_role("button", name="End now").click()
+    page.get_by_role("button", name="Confirm").click()
+    expect(page.locator("#silences")).to_contain_text("None")
 
 
 def test_the_live_demo_refreshes_and_says_when_it_is_gone(page, processes):
@@ -108,26 +124,3 @@ def test_the_live_demo_refreshes_and_says_when_it_is_gone(page, processes):
     expect(page.locator("#status")).not_to_have_text(page.locator("#status").text_content(), timeout=20_000)
     worker.stop()
     expect(page.locator("#stale")).to_be_visible(timeout=20_000)
-
-
-def test_a_password_guards_all_that_names_vertices(served):
-    status, incident = served(page_password="sesame", hide_ids=True)
-    basic = {"Authorization": "Basic " + base64.b64encode(b"anyone:sesame").decode()}
-    for path in ("/", f"/incidents/{incident}", "/api/v1/status", "/api/v1/windows", "/api/v1/incidents"):
-        given = [{}, {"Authorization": "Bearer wrong"}, {"Authorization": "Bearer sesame"}, basic]
-        assert [fetch(status.url + path, headers)[0] for headers in given] == [401, 401, 200, 200]
-    entry = json.loads(fetch(f"{status.url}/api/v1/incidents/{incident}", basic)[1])
-    assert entry["firing"]["vertices"][0]["id"] == HOSTILE
-    assert json.loads(fetch(f"{status.url}/api/v1/windows", basic)[1])["start"][60] == seconds(
-        entry["firing"]["window_start"]
-    )
-    metrics = fetch(f"{status.url}/metrics")[1]
-    assert len(re.findall(r"^edgetide_incident_open.* 1.0$", metrics, re.MULTILINE)) == 3  # ended, but held
-    assert "vertex=" not in metrics
-
-
-def test_health_fails_when_the_loop_is_stuck(served):
-    status, _ = served()
-    assert fetch(f"{status.url}/healthz")[0] == 200
-    status.turned = time.time() - 301
-    assert fetch(f"{status.url}/healthz")[0] == 503

@@ -1,0 +1,1 @@
+"""Sends records to people and programs: to a webhook as JSON, and through Apprise as a message."""

@@ -1,0 +1,38 @@
+"""Send a test message to each receiver of --notify."""
+
+import time
+from collections.abc import Sequence
+
+from edgetide.connectors.notify.receivers import DeliveryError
+from edgetide.connectors.output import say
+from edgetide.core.errors import UsageError
+from edgetide.monitor.alerts.history import iso
+from edgetide.monitor.alerts.notices import Notice
+from edgetide.monitor.service.paging.notifier import Notifier
+from edgetide.monitor.service.settings import NotifySettings, WebSettings
+
+INPUTS = None
+EXAMPLE = "edgetide notify --config edgetide.toml"
+
+
+class Flags(NotifySettings, WebSettings):
+    """All settings of `edgetide notify`"""
+
+
+def main(_: Sequence[str], flags: Flags) -> int:
+    """Try each receiver once, whatever its severity. The exit status is 1 if any fails."""
+    couriers, failed = Notifier(flags, lambda: flags.page_url).couriers, False
+    if not couriers:
+        raise UsageError("--notify is needed")
+    notice = Notice.about(
+        "test", "info", "This is a test from Edgetide. Nothing is wrong", "minor", time=iso(time.time())
+    )
+    for courier in couriers:
+        try:
+            courier.receiver.send(notice.record | {"url": f"{flags.page_url}/"})
+        except DeliveryError as error:
+            failed = True
+            say(f"{courier.label}: FAILED, as {error}")
+        else:
+            say(f"{courier.label}: sent")
+    return int(failed)

@@ -1,0 +1,140 @@
+"""What is known of single vertices, and the search that finds them."""
+
+import math
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from edgetide.core.arrays import Floats, largest, padded
+from edgetide.core.communities import UNPLACED
+from edgetide.core.edges import nodes_per_vertex
+from edgetide.core.transition import CHANNELS
+from edgetide.monitor.alerts.history import IncidentEntry, iso
+from edgetide.monitor.network import Network
+from edgetide.monitor.page.partners import PartnerFinder, Partners
+from edgetide.monitor.state.monitored import MonitoredNetwork
+
+MOST_MATCHES = 50
+SERIES = ("seen", "expected", "low", "high")
+
+
+@dataclass(frozen=True)
+class Match:
+    network: str
+    id: str
+    name: str | None
+
+
+@dataclass(frozen=True)
+class Side:
+    """A vertex in one role. In a directed network it is a sender and a receiver, and otherwise it has no role."""
+
+    role: str | None
+    community: str | None
+    windows: dict[str, dict[str, list[float | None]]]  # by channel, each of the SERIES
+    partners: Partners
+
+
+@dataclass(frozen=True)
+class Involvement:
+    incident: str
+    window_start: str
+    summary: str
+    severity: str
+    is_open: bool
+
+
+@dataclass(frozen=True)
+class Profile:
+    network: str
+    id: str
+    name: str | None
+    start: list[float]  # of the windows that the series have, in seconds since the epoch
+    sides: list[Side]  # none if an incident named the vertex, but it has been forgotten since
+    incidents: list[Involvement]  # newest first
+    muted_until: str | None
+
+
+def search(networks: Iterable[MonitoredNetwork], text: str) -> list[Match]:
+    """Return the vertices whose id or name holds a text. Exact matches come alone, and otherwise the shortest first."""
+    text, found = text.strip(), []
+    for network in (each.network for each in networks):
+        ids, names = network.state.knowledge.vertices.ids, network.settings.name_of
+        named = pa.array([key for key, name in names.items() if text.casefold() in name.casefold()], pa.string())
+        hits = ids.filter(pc.or_(pc.match_substring(ids, text, ignore_case=True), pc.is_in(ids, named)))
+        shortest = hits.take(largest(-pc.binary_length(hits).to_numpy().astype(float), MOST_MATCHES))
+        found += [Match(network.name, key, names.get(key)) for key in shortest.to_pylist()]
+    exact = [each for each in found if each.id == text]
+    return (exact or sorted(found, key=lambda each: (len(each.id), each.id)))[:MOST_MATCHES]
+
+
+def profiles(monitored: MonitoredNetwork, ids: Sequence[str]) -> Iterator[Profile]:
+    """Yield the profile of each of these vertices that is known or was named. No window may be judged meanwhile."""
+    network, known = monitored.network, monitored.network.state.knowledge
+    roles, by_vertex = (
+        nodes_per_vertex(network.settings.directed),
+        _involvements(monitored.stories.by_incident.values()),
+    )
+    numbers = pc.index_in(pa.array(ids, pa.string()), known.vertices.ids).to_pylist()
+    wanted = np.zeros(len(known.vertices), bool)
+    wanted[[number for number in numbers if number is not None]] = True
+    finder = PartnerFinder(network, np.repeat(wanted, roles))
+    start = [network.engine.calendar.start(each.index) for each in known.traces.windows]
+    for key, number in zip(ids, numbers, strict=True):
+        if number is None and key not in by_vertex:
+            continue
+        nodes = () if number is None else range(roles * number, roles * number + roles)
+        ends = [each.end for each in network.state.controls.mutes if each.end > time.time() and each.covers([key])]
+        yield Profile(
+            network=network.name,
+            id=key,
+            name=network.settings.name_of.get(key),
+            start=start,
+            sides=[_side(network, node, finder) for node in nodes],
+            incidents=by_vertex.get(key, []),
+            muted_until=iso(max(ends)) if ends else None,
+        )
+
+
+def most_wanted(monitored: MonitoredNetwork, count: int) -> list[str]:
+    """Return the vertices that incidents named, the latest first, and then the busiest others."""
+    known, roles = monitored.network.state.knowledge, nodes_per_vertex(monitored.network.settings.directed)
+    busy = padded(known.normal.partners.totals, roles * len(known.vertices))[:, 0].reshape(-1, roles).sum(axis=1)
+    entries = list(monitored.stories.by_incident.values())[::-1]
+    named = (vertex.id for rank in range(20) for entry in entries for vertex in entry.page.vertices[rank : rank + 1])
+    return list(dict.fromkeys([*named, *known.vertices.ids.take(largest(busy, count)).to_pylist()]))[:count]
+
+
+def _side(network: Network, node: int, finder: PartnerFinder) -> Side:
+    known = network.state.knowledge
+    partition, trace = known.normal.partition, known.traces.of(node)
+    label = partition.of(node + 1)[node]
+    return Side(
+        role=network.engine.directory.role(node),
+        community=None if label == UNPLACED else partition.names[label],
+        windows={
+            channel: dict(zip(SERIES, map(_short, rows), strict=True))
+            for channel, rows in zip(CHANNELS, trace, strict=True)
+        },
+        partners=finder.of(node),
+    )
+
+
+def _short(values: Floats) -> list[float | None]:
+    return [
+        None if math.isnan(x) else round(x) if x >= 10 or x % 1 == 0 else float(f"{x:.2g}") for x in values.tolist()
+    ]
+
+
+def _involvements(entries: Iterable[IncidentEntry]) -> dict[str, list[Involvement]]:
+    found: dict[str, list[Involvement]] = {}
+    for entry in list(entries)[::-1]:
+        own = Involvement(entry.id, entry.page.window_start, entry.page.summary, entry.severity, not entry.resolution)
+        named = {vertex.id for vertex in (*entry.page.vertices, *entry.latest.vertices)}
+        for key in named.union(*entry.causes):
+            found.setdefault(key, []).append(own)
+    return found

@@ -1,0 +1,84 @@
+"""Everything that the templates need in order to show one network, live or in a report."""
+
+import math
+import time
+from dataclasses import dataclass, field, replace
+from urllib.parse import urlencode
+
+from edgetide.connectors.durations import spell
+from edgetide.monitor.alerts.controls import Period
+from edgetide.monitor.alerts.history import IncidentEntry, Timeline
+from edgetide.monitor.alerts.pictures import NetworkMap, network_map
+from edgetide.monitor.page.overview import Standing
+from edgetide.monitor.page.profiles import Profile, most_wanted, profiles
+from edgetide.monitor.settings import WindowSettings
+from edgetide.monitor.state.monitored import MonitoredNetwork
+
+REPORT_VERTICES = 400  # that have a page in a report, which keeps it to a few megabytes on any network
+
+
+@dataclass(frozen=True, kw_only=True)
+class Live:
+    """What a running monitor adds to a page."""
+
+    phase: str
+    root: str  # the relative link to the front page
+    networks: list[Standing]
+    can_write: bool
+    missing: bool  # what the link asked for is not here
+
+
+@dataclass(frozen=True, kw_only=True)
+class View:
+    live: Live | None = None
+    selected: str | None = None  # an incident
+    name: str = ""
+    settings: WindowSettings = field(default_factory=WindowSettings)
+    timeline: Timeline = field(default_factory=Timeline)
+    stories: list[IncidentEntry] = field(default_factory=list)  # newest first
+    warmup: float = 1.0
+    threshold: float = 3.0
+    season_seconds: float = 0.0
+    notes: list[str] = field(default_factory=list)
+    pointwise: bool = False  # the paper's p-values, not the monitor's calibrated ones
+    map: NetworkMap | None = None
+    periods: dict[str, list[Period]] = field(default_factory=dict)  # the `mutes` and the `maintenance` in force
+    profiles: dict[str, Profile] = field(default_factory=dict)  # of a report, by id
+    vertex_count: int = 0
+
+    def link_to(self, vertex: str) -> str | None:
+        """Return the link to a vertex's page, if it has one."""
+        if self.live:
+            return f"{self.live.root}vertices?{urlencode({'id': vertex, 'network': self.name})}"
+        return f"#{urlencode({'vertex': vertex})}" if vertex in self.profiles else None
+
+
+def network_view(monitored: MonitoredNetwork) -> View:
+    """Return the view of a network's history. It is safe to call while another thread judges windows."""
+    network, settings = monitored.network, monitored.network.settings
+    season = f"season {settings.season}" if settings.season else "no season"
+    budget = f"about one false page in {spell(settings.length.seconds / settings.false_alarms)}"
+    return View(
+        name=network.name,
+        settings=settings,
+        timeline=monitored.timeline,
+        stories=list(reversed(monitored.stories.by_incident.values())),
+        warmup=network.engine.warmup,
+        threshold=-math.log10(settings.false_alarms),
+        season_seconds=settings.season_windows * settings.length.seconds,
+        notes=[f"Windows of {spell(settings.length.seconds)}, {season}, set for {budget}."],
+        periods={
+            kind: [each for each in own if each.end > time.time()] for kind, own in vars(network.state.controls).items()
+        },
+        vertex_count=len(network.state.knowledge.vertices),
+    )
+
+
+def report_view(monitored: MonitoredNetwork) -> View:
+    """Return a view that needs no server, as it has the map and the pages of the vertices that matter most."""
+    network = monitored.network
+    return replace(
+        network_view(monitored),
+        map=network_map(network.state.knowledge.normal, network.engine.directory),
+        profiles={each.id: each for each in profiles(monitored, most_wanted(monitored, REPORT_VERTICES))},
+    )

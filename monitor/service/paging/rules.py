@@ -1,0 +1,74 @@
+"""Decides which incidents reach a pager. One that is muted does not, and neither does one that is long past."""
+
+from dataclasses import replace
+
+from edgetide.connectors.durations import MINUTE
+from edgetide.monitor.alerts.history import IncidentEntry, seconds
+from edgetide.monitor.alerts.notices import Missed, Notice, rank
+from edgetide.monitor.alerts.outcome import Outcome
+from edgetide.monitor.network import Network
+from edgetide.monitor.records import Alert
+from edgetide.monitor.state.monitored import MonitoredNetwork
+
+PRESENT_SECONDS, PRESENT_WINDOWS = 15 * MINUTE, 3  # what ended longer ago than both of these is history
+
+
+def is_recent(network: Network, moment: float, now: float) -> bool:
+    return now - moment <= max(PRESENT_SECONDS, PRESENT_WINDOWS * network.settings.length.seconds)
+
+
+def notices_of(
+    outcome: Outcome, monitored: MonitoredNetwork, missed: Missed, now: float, is_idle: bool
+) -> list[Notice]:
+    """Return the notices that a closed window calls for, and note in `missed` the incidents that are history.
+
+    `is_idle` says that the window closed because nothing is arriving, so the monitor cannot be behind.
+    """
+    network, told = monitored.network, {alert.incident: alert for alert in outcome.alerts}
+    recent = is_recent(network, seconds(outcome.window.window_end) + network.settings.grace_seconds, now)
+    notices = []
+    for key in dict.fromkeys([*told, *(entry.id for entry in monitored.stories.open)]):
+        entry = stored = monitored.stories.by_incident[key]
+        alert = told.get(key)
+        if alert and alert.status == "firing":
+            entry = replace(entry, historical=not recent)
+        if entry.historical and _goes_on(entry, alert, network, recent, is_idle):
+            entry = replace(entry, historical=False)
+            missed.withdraw(key)
+        if entry.historical and not entry.muted and alert and alert.status != "resolved":
+            missed.add(alert)
+        if notice := _notice(entry, alert, recent):
+            notices.append(notice)
+            entry = replace(entry, notified=notice.severity)
+        if entry is not stored:
+            monitored.update(entry)
+    return notices
+
+
+def _goes_on(entry: IncidentEntry, alert: Alert | None, network: Network, recent: bool, is_idle: bool) -> bool:
+    """Return whether an incident that began long ago is shown to last into the present."""
+    if entry.resolution:
+        return False
+    if entry.page.kind == "no_data":  # events in an open window mean that the feed is back
+        return (recent or is_idle) and not network.state.open.windows
+    is_off = any(each.page.incident == entry.id and not each.calm for each in network.state.knowledge.incidents.open)
+    return recent and (alert is not None or is_off)
+
+
+def _notice(entry: IncidentEntry, alert: Alert | None, recent: bool) -> Notice | None:
+    """A resolution goes to whoever was told, even if the incident was muted since, so that their pager can close it."""
+    if entry.resolution:
+        return Notice(entry.resolution.to_dict(), entry.notified, before=entry.notified) if entry.notified else None
+    is_overdue = entry.notified is None and (
+        recent or entry.page.kind == "no_data"
+    )  # its mute or its history has ended
+    if entry.muted or entry.historical or not (alert or is_overdue):
+        return None
+    severity = entry.severity if rank(entry.severity) > rank(entry.notified) else entry.notified or entry.severity
+    return Notice(
+        record=entry.latest.to_dict() | {"muted": False},
+        severity=severity,
+        page=entry.page.to_dict() | {"muted": False},
+        before=entry.notified,
+        is_news=severity != entry.notified and entry.acknowledged is None,
+    )

@@ -1,0 +1,43 @@
+"""Who may read and who may write. Writing needs the password, and cannot be set off by a page of another site."""
+
+import base64
+import binascii
+import hmac
+from urllib.parse import urlsplit
+
+from flask import Response, abort, request
+
+from edgetide.monitor.service.web.context import as_json, worker
+
+
+def check() -> Response | None:
+    """Refuse the present request unless it is allowed."""
+    password, writes = worker().password, request.method not in ("GET", "HEAD", "OPTIONS")
+    scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+    if writes and password is None:
+        abort(403, "nothing can be changed, because the page has no password. Pass --page-password-file")
+    if password is not None and not hmac.compare_digest(_secret(scheme, given), password.encode()):
+        reply = as_json({"error": "a password or bearer token is needed"}, 401)
+        reply.headers["WWW-Authenticate"] = 'Basic realm="Edgetide", charset="UTF-8"'
+        return reply
+    if writes and _is_from_another_site():
+        abort(403, "a page of another site may not change anything. Behind a proxy, set --public-url")
+    # A browser adds a remembered password to any form, but no other site can make it send JSON or a bearer token.
+    if writes and scheme.lower() == "basic" and request.method == "POST" and not request.is_json:
+        abort(403, "send Content-Type: application/json, or the password as a bearer token")
+    return None
+
+
+def _secret(scheme: str, given: str) -> bytes:
+    try:
+        return base64.b64decode(given).partition(b":")[2] if scheme.lower() == "basic" else given.encode("latin-1")
+    except (binascii.Error, ValueError):
+        return b""
+
+
+def _is_from_another_site() -> bool:
+    """Browsers say where a request comes from in Sec-Fetch-Site or, on plain HTTP, only in Origin."""
+    if site := request.headers.get("Sec-Fetch-Site"):
+        return site not in ("same-origin", "none")
+    origin = request.headers.get("Origin")
+    return origin is not None and origin.partition("://")[2] not in (request.host, urlsplit(worker().url).netloc)

@@ -1,0 +1,82 @@
+"""Puts the routes together, and has those that need no password: the metrics, the health checks and the runbook."""
+
+from importlib.resources import files
+
+from flask import Flask, Response, request
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import ValidationError
+from werkzeug.exceptions import HTTPException
+from werkzeug.routing import BaseConverter
+
+from edgetide.core.errors import UsageError
+from edgetide.monitor.service.errands import Unavailable
+from edgetide.monitor.service.logs import complain
+from edgetide.monitor.service.status import WorkerStatus
+from edgetide.monitor.service.web import access, actions, api, pages
+from edgetide.monitor.service.web.context import as_json, worker
+
+SERVING = ("ready", "warming_up", "standby")  # the phases in which /readyz answers 200
+HEADERS = {
+    "Cache-Control": "no-store",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "X-Frame-Options": "DENY",
+}
+
+
+class _AnyText(BaseConverter):
+    """The rest of a path, since a vertex id may hold slashes and line breaks."""
+
+    regex, part_isolating = r"[\s\S]+", False
+
+
+def create_app(status: WorkerStatus) -> Flask:
+    app = Flask(__name__, static_folder=None)
+    app.config["STATUS"], app.url_map.merge_slashes, app.url_map.converters["text"] = status, False, _AnyText
+    open_routes = {"/metrics": _metrics, "/healthz": _health, "/readyz": _readiness, "/runbook": _runbook}
+    for path, route in open_routes.items():
+        app.get(path)(route)
+    app.before_request(lambda: None if request.path in open_routes else access.check())
+    for module in (pages, api, actions):
+        app.register_blueprint(module.routes)
+    app.register_error_handler(Exception, _error)
+    app.after_request(_with_headers)
+    return app
+
+
+def _metrics() -> Response:
+    return Response(generate_latest(worker().metrics.registry), content_type=CONTENT_TYPE_LATEST)
+
+
+def _health() -> Response:
+    return as_json({"status": "stuck"}, 503) if worker().is_stuck else as_json({"status": "ok"})
+
+
+def _readiness() -> Response:
+    status = worker()
+    warmup = min((monitored.network.engine.warmup for monitored in status.networks.values()), default=0.0)
+    return as_json(
+        {"status": status.phase, "warmup": warmup, "lag": status.lag}, 200 if status.phase in SERVING else 503
+    )
+
+
+def _runbook() -> Response:
+    return Response(files("edgetide.monitor.page").joinpath("runbook.md").read_bytes(), mimetype="text/plain")
+
+
+def _error(error: Exception) -> Response:
+    """Every failure is answered with a JSON object whose `error` says why."""
+    if isinstance(error, HTTPException):
+        return as_json({"error": error.description}, error.code or 500)
+    if isinstance(error, ValidationError):
+        faults = (f"{'.'.join(map(str, each['loc'])) or 'body'}: {each['msg']}" for each in error.errors())
+        return as_json({"error": "; ".join(faults).replace("Value error, ", "")}, 400)
+    if isinstance(error, UsageError | Unavailable):
+        return as_json({"error": str(error)}, 400 if isinstance(error, UsageError) else 503)
+    complain("request_failed", why=type(error).__name__ if worker().settings.hide_ids else repr(error))
+    return as_json({"error": "the monitor failed to answer; see its log"}, 500)
+
+
+def _with_headers(response: Response) -> Response:
+    response.headers.update(HEADERS)
+    return response

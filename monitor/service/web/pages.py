@@ -1,0 +1,78 @@
+"""The routes of the pages. A link to something that this worker does not hold gets a page that says so."""
+
+import contextlib
+from dataclasses import replace
+
+from flask import Blueprint, Response, request
+
+from edgetide.monitor.alerts.pictures import network_map
+from edgetide.monitor.page.overview import worst_first
+from edgetide.monitor.page.render import render
+from edgetide.monitor.page.view import Live, View, network_view
+from edgetide.monitor.service.errands import Unavailable
+from edgetide.monitor.service.web.api import matches, profile_of
+from edgetide.monitor.service.web.context import holder_of, wanted_network, worker
+from edgetide.monitor.state.monitored import MonitoredNetwork
+
+MAP_SECONDS = 2  # a busy monitor shows its page without the map
+routes = Blueprint("pages", __name__)
+
+
+@routes.get("/")
+def front() -> Response:
+    if len(worker().networks) > 1 and "network" not in request.args:
+        return _page("networks.html", View())
+    monitored = wanted_network()
+    return _page("network.html", _with_map(monitored), found=bool(monitored or not request.args.get("network")))
+
+
+@routes.get("/incidents/<key>")
+def incident(key: str) -> Response:
+    monitored = holder_of(key, worker())
+    return _page("network.html", replace(_with_map(monitored or wanted_network()), selected=key), found=bool(monitored))
+
+
+@routes.get("/vertices")
+def search() -> Response:
+    """Show the vertex that `?id=` names, or the only one that `?q=` finds, or else a list."""
+    if "id" in request.args:
+        return vertex(request.args["id"])
+    found, monitored = matches(), wanted_network() if "network" in request.args else None
+    if len(found) == 1:
+        return vertex(found[0].id)
+    return _page(
+        "search.html", network_view(monitored) if monitored else View(), matches=found, query=request.args.get("q", "")
+    )
+
+
+@routes.get("/vertices/<text:key>")
+def vertex(key: str) -> Response:
+    profile = profile_of(key)
+    if profile is None or (monitored := worker().networks.get(profile.network)) is None:
+        return _page("search.html", View(), found=False, matches=[], query=key)
+    return _page("vertex.html", network_view(monitored), profile=profile)
+
+
+def _with_map(monitored: MonitoredNetwork | None) -> View:
+    if monitored is None:
+        return View()
+    view, network = network_view(monitored), monitored.network
+    with contextlib.suppress(Unavailable):
+        drawn = worker().errands.ask(
+            lambda: network_map(network.state.knowledge.normal, network.engine.directory), seconds=MAP_SECONDS
+        )
+        return replace(view, map=drawn)
+    return view
+
+
+def _page(template: str, view: View, found: bool = True, **more: object) -> Response:
+    """Links are relative, so that the pages work under any prefix that a proxy gives them."""
+    status, depth = worker(), request.environ["REQUEST_URI"].partition("?")[0].count("/") - 1
+    live = Live(
+        phase=status.phase,
+        root="../" * depth or "./",
+        networks=worst_first(status.networks.values()),
+        can_write=status.password is not None,
+        missing=not found,
+    )
+    return Response(render(replace(view, live=live), template, **more), 200 if found else 404, mimetype="text/html")
