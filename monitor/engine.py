@@ -162,7 +162,7 @@ class Engine:
         """Give the window's record its verdict, and the paper's own tests against the rolling baseline."""
         known, window = self.knowledge, judged.window
         outcome.observation, outcome.verdict = window, judged.verdict if self.warmup == 1 else None
-        outcome.expected = usual_totals(judged.examination.readings)
+        outcome.expected = usual_totals(judged.examination.readings, window, judged.expected.volume.pairs)
         known.traces.add(window, judged.expected)
         swelling = known.swelling.measure(window, warming_up=self.warmup < 1 or known.rereading.unweighed > 0)
         outcome.swelling = 0.0 if "volume" in self.settings.without else swelling

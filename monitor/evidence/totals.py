@@ -7,7 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from edgetide.core.arrays import Floats
+from edgetide.core.conventions import OUTLIER
 from edgetide.core.edges import Edges
+from edgetide.core.levels import Level
 from edgetide.core.series import Series
 from edgetide.core.tails import combined, student_above
 from edgetide.core.transition import Channel
@@ -78,10 +80,17 @@ class Totals:
             series.restart = True
 
 
-def usual_totals(readings: list[Reading]) -> dict[Channel, float]:
-    """Return what was expected of the edges formed, the edges lost and the volume, as far as they were judged."""
+def usual_totals(readings: list[Reading], window: Observation, pairs: Level) -> dict[Channel, float]:
+    """Return what was expected of the edges formed, the edges lost and the volume, as far as they were judged.
+
+    The forecast of the volume is relative to the window's own, so what floods on single pairs add is taken out of it.
+    """
     totals = (reading for reading in readings if reading.symptom.test in (FORMED.test, LOST.test, VOLUME.test))
-    return {reading.symptom.channel: float(reading.expected[0]) for reading in totals if reading.symptom.channel}
+    usual = {reading.symptom.channel: float(reading.expected[0]) for reading in totals if reading.symptom.channel}
+    if "volume" in usual:
+        highest = np.exp(pairs.mean + OUTLIER * pairs.spread, dtype=float)
+        usual["volume"] *= float(np.fmin(window.volume, highest).sum() / window.volume.sum())
+    return usual
 
 
 def _together(readings: list[Reading]) -> Reading:

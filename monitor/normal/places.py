@@ -20,7 +20,8 @@ class Places:
         self.axes = normal.axes(size, roles)
         self._normal, busy = normal, padded(normal.partners.totals, size)[:, 0]
         known = np.flatnonzero(busy > 0)
-        self.shown = np.union1d(known[largest(busy[known], most // 3)], known[:: len(known) * 3 // (2 * most) + 1])
+        step = 1 if len(known) <= most else len(known) * 3 // (2 * most) + 1
+        self.shown = np.union1d(known[largest(busy[known], most // 3)], known[::step])
         self.sizes = np.bincount(self.axes.of_node[known], minlength=self.axes.count)
         self.centres, self.radii = self._discs()
         labels, points = self.axes.of_node[self.shown], self._points(self.shown)
@@ -33,10 +34,12 @@ class Places:
             offsets[labels == label] = (points[labels == label] - mean) @ directions
         turn = nodes * GOLDEN_ANGLE  # keeps apart the nodes that the embedding does not
         offsets += 0.35 * np.sqrt(nodes * np.sqrt(2) % 1)[:, None] * np.stack([np.cos(turn), np.sin(turn)], axis=1)
+        offsets += self._lean(nodes) @ self.centres / self.radii[labels, None] / 2
         length = np.linalg.norm(offsets, axis=1, keepdims=True)
-        within = ratio(offsets, length) * np.tanh(0.7 * length) * self.radii[labels, None]
-        places: Floats = self.centres[labels] + within + self._lean(nodes) @ self.centres / 2
-        return np.clip(places, -1, 1)
+        places: Floats = (
+            self.centres[labels] + ratio(offsets, length) * np.tanh(0.6 * length) * self.radii[labels, None]
+        )
+        return places
 
     def _points(self, nodes: Ints) -> Floats:
         points = padded(self._normal.partners.affinity.points, len(self.axes.of_node))[nodes].astype(float)

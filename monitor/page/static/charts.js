@@ -131,12 +131,17 @@ const charts = (() => {
     ].map(([channel, chart]) => draw(parent, { ...chart, start: data.start, onZoom, marks: (plot) => drawMarks(plot, data, channel, chosen()) }));
   }
 
-  function ofVertex(parent, start) {
+  // Windows that were not judged have no values, so the lines break there. A narrow chart starts with the last windows.
+  function ofVertex(parent, judged) {
     const windows = JSON.parse(parent.dataset.windows);
+    const places = judged.flatMap((time, k) => (judged[k + 1] - time > 1.5 * length ? [k, null] : [k]));
+    const start = places.map((k, place) => (k === null ? judged[places[place - 1]] + Number(length) : judged[k]));
+    const first = start.at(-Math.min(start.length, Math.round(parent.clientWidth / 7)));
     parent.replaceChildren();
     for (const [channel, [title]] of start.length ? Object.entries(CHANNELS) : []) {
-      const { seen, expected, low, high } = windows[channel];
-      draw(parent, { title, start, band: [low, high], lines: seenAndExpected(channel, start, seen, expected), isLast: channel === "volume" });
+      const [seen, expected, ...band] = ["seen", "expected", "low", "high"].map((name) => places.map((k) => windows[channel][name][k] ?? null));
+      const lines = seenAndExpected(channel, start, seen, expected);
+      draw(parent, { title, start, band, lines, isLast: channel === "volume" }).setScale("x", { min: first, max: start.at(-1) });
     }
   }
 

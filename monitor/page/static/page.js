@@ -1,7 +1,7 @@
 // Switches between incidents and vertices, and keeps a live page fresh. The server's templates place all users' text.
 (() => {
   "use strict";
-  const WINDOWS_AROUND = 180; // an incident that is chosen from a long history
+  const WINDOW_PIXELS = 7; // the least width of a window, when the charts zoom to an incident
   const REFRESH_MS = 5000;
   const MOST_FOUND = 30;
   const byId = (id) => document.getElementById(id);
@@ -42,8 +42,9 @@
 
   function zoomToIncident() {
     const span = data.incidents.find(([, , id]) => id === selected()?.dataset.incident);
-    if (!span || data.start.length <= 4 * WINDOWS_AROUND) return;
-    const margin = WINDOWS_AROUND * (data.end[0] - data.start[0]);
+    const fitting = byId("charts").clientWidth / WINDOW_PIXELS;
+    if (!span || data.start.length <= 2 * fitting) return;
+    const margin = (fitting / 2) * (data.end[0] - data.start[0]);
     setZoom([Math.max(span[0] - margin, data.start[0]), Math.min(span[1] + margin, data.end.at(-1))]);
   }
 
