@@ -39,12 +39,38 @@ def kept_rows(rows: NDArray[Any], keep: Mask) -> NDArray[Any]:
 
 def ratio(top: Any, bottom: Any, default: float = 0.0) -> Floats:
     """Divide, with `default` wherever `bottom` is not positive."""
-    positive = np.asarray(bottom) > 0
+    if not isinstance(bottom, np.ndarray):
+        return np.asarray(top / bottom) if bottom > 0 else np.full(np.shape(top), default, np.result_type(top, 1.0))
+    if bottom.size and np.minimum.reduce(bottom, axis=None) > 0:
+        return np.asarray(top / bottom)
+    positive = bottom > 0
     return np.where(positive, top / np.where(positive, bottom, 1), default)
+
+
+def filled(values: Floats, fill: float = 0.0) -> Floats:
+    """Replace NaN by `fill`. It takes a fraction of the time of `np.nan_to_num`, and leaves infinities alone."""
+    return np.where(np.isnan(values), fill, values)
+
+
+def put_rows(table: NDArray[Any], places: Ints, rows: NDArray[Any]) -> None:
+    """Like `table[places] = rows`, but several times faster for a contiguous table of narrow rows."""
+    whole_row = f"V{table.shape[1] * table.itemsize}"
+    table.view(whole_row).put(places, np.ascontiguousarray(rows, table.dtype).view(whole_row))
+
+
+def among_largest(values: Floats, count: int) -> Ints:
+    """Return the same positions as `largest`, but in rising order of position, which saves sorting the values."""
+    if len(values) <= count:
+        return np.arange(len(values))
+    cut = np.partition(values, -count)[-count]
+    chosen: Mask = values > cut
+    chosen[(values == cut).nonzero()[0][: count - np.count_nonzero(chosen)]] = True
+    return chosen.nonzero()[0]
 
 
 def largest(values: Floats, count: int) -> Ints:
     """Return the positions of the `count` largest values, largest first. Of equal values, the earlier come first."""
-    cut = np.partition(values, -count)[-count] if len(values) > count else -np.inf
-    near = np.flatnonzero(values >= cut)
-    return near[np.argsort(-values[near], kind="stable")[:count]]
+    if len(values) <= 4 * count:
+        return (-values).argsort(kind="stable")[:count]
+    near = among_largest(values, count)
+    return near[(-values[near]).argsort(kind="stable")]

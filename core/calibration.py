@@ -18,6 +18,7 @@ from edgetide.core.tails import normal_above
 
 HISTORY = 2000  # scores; two false-alarm intervals at the default budget
 TAIL_SHARE = 0.15  # of past scores; the tail starts at the quantile that leaves this many above it
+TAIL_DEVIATIONS = float(special.ndtri(1 - TAIL_SHARE))
 FAR_SHARE = 0.03  # a second tail, further out, shows one that keeps widening
 CENSORED = 0.2  # of a tail; its highest scores count only as high, because missed incidents are among them
 BEND = 10.0  # scores beyond this count by their logarithm, which makes a power-law tail exponential
@@ -47,7 +48,7 @@ class Tail:
             return cls(start=0.0, share=1.0, count=0, excess=0.0)
         share = count / len(past)
         start = max(float(past[-count - 1]), -math.log(share) - SLACK)
-        over = past[past > start] - start
+        over = past[past.searchsorted(start, "right") :] - start
         lacking, seen = max(0, min(count, 2 * ENOUGH) - 3 * len(over)), len(over) - int(CENSORED * len(over))
         excess = float(np.minimum(over, over[seen - 1]).sum()) if seen else 0.0
         return cls(start=start, share=share, count=seen + lacking, excess=excess + lacking)
@@ -72,9 +73,9 @@ class ScoreHistory:
     paged: Mask = field(default_factory=lambda: np.empty(0, bool))
 
     def add(self, score: float, window: int, paged: bool) -> None:
-        self.scores = np.append(self.scores[1 - HISTORY :], np.float32(min(score, float(np.finfo(np.float32).max))))
-        self.windows = np.append(self.windows[1 - HISTORY :], window)
-        self.paged = np.append(self.paged[1 - HISTORY :], paged)
+        self.scores = np.concatenate((self.scores[1 - HISTORY :], (min(score, 3e38),)), dtype=np.float32)
+        self.windows = np.concatenate((self.windows[1 - HISTORY :], (window,)))
+        self.paged = np.concatenate((self.paged[1 - HISTORY :], (paged,)))
 
     def drop_since(self, window: int) -> None:
         """Drop the scores from a window on, because an incident turns out to have begun then."""
@@ -110,7 +111,7 @@ class ScoreHistory:
         if len(past) < ENOUGH:
             return np.zeros(len(scores))
         low, median = (max(float(past[int(share * len(past))]), -SLACK) for share in (TAIL_SHARE, 0.5))
-        spread = (median - low) / special.ndtri(1 - TAIL_SHARE) * (1 + ENOUGH / len(past))
+        spread = (median - low) / TAIL_DEVIATIONS * (1 + ENOUGH / len(past))
         exponential = np.maximum(0, (scores - median) / CUSUM_SCALE + math.log(2))
         surprise: Floats = np.minimum(exponential, normal_above((scores - median) / max(spread, 1e-3)))
         return surprise
@@ -121,5 +122,7 @@ def _near_tail(past: Floats) -> Tail:
 
 
 def _bent(scores: Floats) -> Floats:
+    if not len(scores) or np.maximum.reduce(scores) <= BEND:
+        return scores.astype(float)
     bent: Floats = np.minimum(scores, BEND) + BEND * np.log(np.maximum(scores, BEND) / BEND, dtype=float)
     return bent

@@ -5,11 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.optimize import linear_sum_assignment
 
 from edgetide.core.arrays import Floats, Ints, ratio
 from edgetide.core.edges import Edges, degrees, ends, summed
+from edgetide.core.products import Layers, orthonormal
 
 MAX_COMMUNITIES = 16
 UNPLACED = -1  # the label of a node that is in no community
@@ -88,7 +87,7 @@ def spectral_embedding(graph: Graph, dimension: int) -> tuple[Floats, Floats]:
     """Return the leading eigenvalues and eigenvectors of a graph's degree-normalised adjacency matrix."""
     matrix = _normalised(graph.edges, graph.weights, graph.size)
     directions = _leading_directions(matrix, dimension, graph.bipartite)
-    return np.einsum("ij,ij->j", directions, matrix @ directions), directions
+    return np.einsum("ij,ij->j", directions, matrix.times(directions)[0]), directions
 
 
 def directions_clear_of_noise(graph: Graph) -> int:
@@ -104,6 +103,8 @@ def directions_clear_of_noise(graph: Graph) -> int:
 
 def match_labels(old: Ints, new: Ints) -> dict[int, int]:
     """Pair new communities with the old ones that they overlap most, as new label to old label."""
+    from scipy.optimize import linear_sum_assignment
+
     both = (old != UNPLACED) & (new != UNPLACED)
     overlap = np.zeros((new.max(initial=0) + 1, old.max(initial=0) + 1))
     np.add.at(overlap, (new[both], old[both]), 1)
@@ -117,7 +118,7 @@ def _replicating_directions(graph: Graph) -> int:
         return 1
     matrix = _normalised(graph.edges[~held_out], graph.weights[~held_out], graph.size)
     directions = _leading_directions(matrix, MAX_COMMUNITIES, graph.bipartite)
-    signs = np.sign(np.einsum("ij,ij->j", directions, matrix @ directions))
+    signs = np.sign(np.einsum("ij,ij->j", directions, matrix.times(directions)[0]))
     tested = _spread(np.flatnonzero(held_out), 100_000)
     (one, other), votes = ends(graph.edges[tested]), graph.votes[tested] / graph.votes[tested].sum()
     rows = unit_rows(directions)
@@ -128,25 +129,24 @@ def _replicating_directions(graph: Graph) -> int:
     return int(np.flatnonzero(scores > 5).max(initial=0)) + 1
 
 
-def _normalised(edges: Edges, weights: Floats, size: int) -> sparse.coo_array:
+def _normalised(edges: Edges, weights: Floats, size: int) -> Layers:
     strength = degrees(edges, size, weights)
     scale = ratio(1, np.sqrt(strength + 0.25 * strength.sum() / max(1, np.count_nonzero(strength))))
-    one, other = (end.astype(np.int32) for end in ends(edges))
-    values = np.tile((weights * scale[one] * scale[other]).astype(np.float32), 2)
-    return sparse.coo_array((values, (np.r_[one, other], np.r_[other, one])), shape=(size, size))
+    one, other = ends(edges)
+    return Layers([edges], size, weights=(weights * scale[one] * scale[other]).astype(np.float32))
 
 
-def _leading_directions(matrix: sparse.coo_array, count: int, bipartite: bool) -> Floats:
+def _leading_directions(matrix: Layers, count: int, bipartite: bool) -> Floats:
     """Return eigenvectors by falling absolute eigenvalue. Groups that talk across, not within, have negative ones.
 
     In a bipartite graph each negative eigenvalue only mirrors a positive one, and is left out.
     """
-    size = matrix.shape[0]
+    size = matrix.size
     basis = np.random.default_rng(0).random((size, min(size, count + 4)), np.float32) - 0.5
     for _ in range(ITERATIONS // 2):
-        basis = basis + matrix @ basis if bipartite else basis
-        basis = linalg.qr(matrix @ (matrix @ basis), mode="economic", check_finite=False)[0]
-    values, rotation = np.linalg.eigh(basis.T @ (matrix @ basis))
+        basis = basis + matrix.times(basis)[0] if bipartite else basis
+        basis = orthonormal(matrix.squared_times(basis))
+    values, rotation = np.linalg.eigh(basis.T @ matrix.times(basis)[0])
     directions: Floats = basis @ rotation[:, np.argsort(-values if bipartite else -np.abs(values))[:count]]
     return directions
 

@@ -9,7 +9,6 @@ from itertools import combinations
 from typing import Literal
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from edgetide.core.arrays import Floats, Ints, ratio
 from edgetide.core.communities import UNPLACED
@@ -32,7 +31,7 @@ def community_statistics(
     present = [int(label) for label in np.unique(labels[labels != UNPLACED])]
     middles = centres(joint, labels)
     for label in present:
-        yield CommunityStatistic("shift", (label,), cdist(middles[:, label], middles[:, label]))
+        yield CommunityStatistic("shift", (label,), _apart(middles[:, label], middles[:, label]))
         yield CommunityStatistic("split", (label,), split_pairs(joint[:, labels == label]))
     for group in combinations(present, 2) if merges is None else merges:
         if set(group) <= set(present):
@@ -92,5 +91,12 @@ def split_statistic(moves: Floats) -> Floats:
 
 def nearest_centre(rows: Floats, middles: Floats) -> Ints:
     """Return the community whose centre is nearest to each row. A zero row had no event, and is unplaced."""
-    distances = np.where(middles.any(axis=1), cdist(rows, middles), np.inf)
+    distances = np.where(middles.any(axis=1), _apart(rows, middles), np.inf)
     return np.where(rows.any(axis=1), distances.argmin(axis=1), UNPLACED)
+
+
+def _apart(some: Floats, others: Floats) -> Floats:
+    from scipy.spatial.distance import cdist  # slow to import, and a live monitor never gets here
+
+    distances: Floats = cdist(some, others)
+    return distances

@@ -1,13 +1,14 @@
 """The paper's network and vertex statistics: how far rows of the embedding lie apart at two times (section 3)."""
 
 import math
+from functools import cache, lru_cache
 
 import numpy as np
 
-from edgetide.core.arrays import Floats
+from edgetide.core.arrays import Floats, Ints
 
 CHUNK = 1024  # nodes that are worked on at once, so that they stay in the cache
-EXACT_UP_TO = 2**15  # pairs of layers times nodes
+EXACT_UP_TO = 2**13  # pairs of layers times nodes
 SAMPLE = 2**13  # a p-value from this many draws has a standard error of at most 0.0055, and 0.0024 at p = 0.05
 
 
@@ -25,14 +26,14 @@ def vertex_distances(right: Floats, baseline_count: int, target: int) -> Floats:
     found = np.empty((baseline_count, right.shape[1]), right.dtype)
     for start in range(0, right.shape[1], CHUNK):
         rows = right[:, start : start + CHUNK]
-        found[:, start : start + CHUNK] = _lengths(rows[:baseline_count] - rows[target])
+        found[:, start : start + CHUNK] = _distances_between(rows[:baseline_count], rows[target])
     return found
 
 
 def vertex_pair_distances(baseline: Floats) -> Floats:
     """Return T_i for every two baseline layers, as pairs x nodes, in the order of `np.triu_indices`."""
     count, size = baseline.shape[:2]
-    first, second = np.triu_indices(count, 1)
+    first, second = layer_pairs(count)
     found = np.empty((len(first), size), baseline.dtype)
     for start in range(0, size, CHUNK):
         rows = baseline[:, start : start + CHUNK].transpose(1, 0, 2)
@@ -48,16 +49,36 @@ def vertex_reference(baseline: Floats, exact: bool) -> Floats:
     The sample depends on the shape alone, so the two channels' samples line up for the joint statistic.
     """
     count, size, dim = baseline.shape
-    first, second = np.triu_indices(count, 1)
-    if exact or len(first) * size <= EXACT_UP_TO:
+    if exact or count * (count - 1) // 2 * size <= EXACT_UP_TO:
         return vertex_pair_distances(baseline).ravel()
-    pairs, nodes = np.arange(SAMPLE) * len(first) // SAMPLE, np.random.default_rng(0).integers(size, size=SAMPLE)
-    rows = baseline.reshape(-1, dim)
-    return _lengths(rows.take(first[pairs] * size + nodes, axis=0) - rows.take(second[pairs] * size + nodes, axis=0))
+    rows, (one, other) = baseline.reshape(-1, dim), _sampled_rows(count, size)
+    return _distances_between(rows.take(one, axis=0), rows.take(other, axis=0))
 
 
-def _lengths(rows: Floats) -> Floats:
-    lengths: Floats = np.sqrt(np.einsum("...i,...i->...", rows, rows))
+@lru_cache(8)
+def layer_pairs(count: int) -> tuple[Ints, Ints]:
+    """Return the earlier and the later of every two among so many layers. The arrays must not be written to."""
+    first, second = np.triu_indices(count, 1)
+    return first, second
+
+
+@lru_cache(2)
+def _sampled_rows(count: int, size: int) -> tuple[Ints, Ints]:
+    first, second = layer_pairs(count)
+    pairs, nodes = np.arange(SAMPLE) * len(first) // SAMPLE, (_draws() * size).astype(np.int64)
+    return first[pairs] * size + nodes, second[pairs] * size + nodes
+
+
+@cache
+def _draws() -> Floats:
+    return np.random.default_rng(0).random(SAMPLE)
+
+
+def _distances_between(one: Floats, other: Floats) -> Floats:
+    squares = one - other
+    squares *= squares
+    sums = squares.reshape(-1, squares.shape[-1]) @ np.ones(squares.shape[-1], squares.dtype)
+    lengths: Floats = np.sqrt(sums).reshape(squares.shape[:-1])
     return lengths
 
 

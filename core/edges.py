@@ -5,6 +5,8 @@ one, vertex v is two nodes, 2v when it sends and 2v + 1 when it receives, so all
 still tells senders from receivers.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
@@ -78,18 +80,36 @@ def locate(edges: Edges, keys: Edges) -> tuple[Ints, Mask]:
     """Return the position of each key in the sorted `edges`, and a mask of the keys that are there."""
     if not len(edges):
         return np.zeros(len(keys), np.int64), np.zeros(len(keys), bool)
-    places = np.minimum(np.searchsorted(edges, keys), len(edges) - 1)
-    return places, edges[places] == keys
+    if not compiled.AVAILABLE:
+        places = np.minimum(np.searchsorted(edges, keys), len(edges) - 1)
+        return places, edges[places] == keys
+    places, found = np.empty(len(keys), np.int64), np.empty(len(keys), bool)
+    compiled.sums.locate(np.ascontiguousarray(edges, np.int64), np.ascontiguousarray(keys, np.int64), places, found)
+    return places, found
 
 
 def without(edges: Edges, others: Edges) -> Edges:
-    return edges[~locate(others, edges)[1]]
+    return edges.compress(~locate(others, edges)[1])
 
 
 def degrees(edges: Edges, size: int, weights: Floats | None = None) -> Floats:
     """Return the number of edges at each node, or their summed weight."""
-    one, other = ends(edges)
-    return (np.bincount(one, weights, size) + np.bincount(other, weights, size)).astype(float)
+    if not compiled.AVAILABLE:
+        in_turn, twice = np.stack(ends(edges), axis=1).ravel(), None if weights is None else np.repeat(weights, 2)
+        return np.bincount(in_turn, twice, size).astype(float)
+    sums, doubles = np.zeros(size), b"" if weights is None else np.ascontiguousarray(weights, float)
+    compiled.sums.at_ends(np.ascontiguousarray(edges, np.int64), doubles, b"", b"", 1, sums)
+    return sums
+
+
+def with_an_edge(layers: Sequence[Edges], size: int) -> Mask:
+    """Return a mask of the nodes that have an edge in any of the layers."""
+    marks = np.zeros(size, bool)
+    if compiled.AVAILABLE:
+        compiled.sums.mark(tuple(map(np.ascontiguousarray, layers)), marks)
+    else:
+        marks[np.concatenate([no_edges(), *(end for layer in layers for end in ends(layer))])] = True
+    return marks
 
 
 def touching(edges: Edges, node: int) -> Mask:

@@ -8,23 +8,25 @@ The embedding keeps the directions that dominate the whole sequence. A change ou
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator, eigsh
 
-from edgetide.core.arrays import Floats, Ints, ratio
+from edgetide.core.arrays import Floats, ratio
 from edgetide.core.edges import Edges, ends
+from edgetide.core.products import Layers, orthonormal
 
 Unfolding = Any  # a scipy sparse array: the layers' adjacency matrices one below the other, that is A'
 
 DENSE_UP_TO = 1500  # nodes; `embed` decomposes the dense Gram matrix
-EXACT_UP_TO = 128  # nodes; `refine` gains nothing by iterating
+EXACT_UP_TO = 64  # nodes; `refine` gains nothing by iterating
 SPARE = 4  # directions followed beyond the dimension, so that one can overtake another
 TOLERANCE = 0.03  # largest relative residual |A A' u - s^2 u| / s^2, as a root mean square over the directions
 MAX_STEPS = 30
+ENOUGH_EDGES, ENOUGH_DEGREE = 2**22, 24  # in all, and at a node; more would show no more of a network's structure
 
 
 @dataclass(frozen=True)
@@ -34,9 +36,9 @@ class Embedding:
     basis: Floats  # nodes x directions; where `refine` starts from for the next window
 
 
-def unfold(layers: Sequence[Edges], size: int, number: Ints | None = None) -> Unfolding:
-    """Stack the layers' symmetric adjacency matrices. `number` maps each node to its row, when not all have one."""
-    one, other = (end.astype(np.int32) if number is None else number[end] for end in ends(np.concatenate(layers)))
+def unfold(layers: Sequence[Edges], size: int) -> Unfolding:
+    """Stack the layers' symmetric adjacency matrices."""
+    one, other = (end.astype(np.int32) for end in ends(np.concatenate(layers)))
     first_rows = np.arange(len(layers), dtype=np.int32) * size
     offset = np.repeat(first_rows, [len(layer) for layer in layers])
     rows, columns = np.concatenate([offset + one, offset + other]), np.concatenate([other, one])
@@ -58,6 +60,8 @@ def embed(unfolding: Unfolding, dim: int) -> Embedding:
     elif size <= max(DENSE_UP_TO, 2 * count):
         energy, basis = linalg.eigh((stacked.T @ stacked).toarray(), driver="evd")
     else:
+        from scipy.sparse.linalg import LinearOperator, eigsh  # slow to import, and a live monitor never gets here
+
         gram = LinearOperator((size, size), matvec=lambda x: stacked.T @ (stacked @ x), dtype=np.float64)
         energy, basis = eigsh(gram, count, v0=np.random.default_rng(0).normal(size=size))
     order = np.argsort(-energy, kind="stable")[:count]
@@ -66,44 +70,60 @@ def embed(unfolding: Unfolding, dim: int) -> Embedding:
     return Embedding(_blocks(stacked @ (basis[:, :dim] * scale), size), singular_values, basis)
 
 
-def refine(unfolding: Unfolding, dim: int, start: Floats, newest: Unfolding) -> Embedding:
+def refine(layers: Layers, dim: int, start: Floats) -> Embedding:
     """Compute the embedding by block iteration in float32, starting from the `basis` of an overlapping sequence.
 
     It stops on a small residual, which bounds the energy missed. Where singular values nearly tie at the cut, it may
-    keep other directions than `embed` does, which are equally good. `newest` is the layer that `start` has not seen.
+    keep other directions than `embed` does, which are equally good. `start` has not seen the last layer.
     """
-    size = unfolding.shape[1]
-    if size <= max(EXACT_UP_TO, 2 * (dim + SPARE)):
-        return embed(unfolding, dim)
-    pushed = _starting_block(start, dim + SPARE, newest)
+    count, is_small = dim + SPARE, layers.size <= max(EXACT_UP_TO, 2 * (dim + SPARE))
+    pushed = np.eye(layers.size, dtype=np.float32) if is_small else _starting_block(start, count, layers)
     for _ in range(MAX_STEPS):
-        basis = linalg.qr(pushed, mode="economic", check_finite=False)[0]
-        images = unfolding @ basis
-        pushed = unfolding.T @ images
-        energy, rotation = np.linalg.eigh(basis.T.astype(np.float64) @ pushed)
-        energy, rotation = energy[::-1], rotation[:, ::-1].astype(np.float32)
-        pushed = pushed @ rotation
+        basis = pushed if is_small else orthonormal(pushed)
+        pushed = layers.squared_times(basis)
+        energy, rotation = np.linalg.eigh((basis.T @ pushed).astype(float))
+        energy, rotation = energy[: -count - 1 : -1], rotation[:, : -count - 1 : -1].astype(np.float32)
+        pushed, directions = pushed @ rotation, basis @ np.ascontiguousarray(rotation[:, :dim])
         singular_values, scale = _scales(energy[:dim], np.float32)
-        residual = np.linalg.norm(pushed[:, :dim] - basis @ (rotation[:, :dim] * energy[:dim].astype("f4")), axis=0)
-        if np.sqrt(np.mean(ratio(residual, singular_values**2) ** 2)) <= TOLERANCE:
+        if is_small or _relative_residual(pushed[:, :dim], singular_values) <= TOLERANCE:
             break
-    return Embedding(_blocks(images @ (rotation[:, :dim] * scale), size), singular_values, pushed)
+    return Embedding(layers.times(directions * scale), singular_values, pushed)
 
 
-def _starting_block(start: Floats, count: int, newest: Unfolding) -> Floats:
+def enough_layers(layers: Sequence[Edges], size: int) -> int:
+    """Return how many of the latest layers suffice to find a dimension or communities, to bound the time taken."""
+    totals = np.cumsum([len(layer) for layer in reversed(layers)])
+    return int(np.searchsorted(totals, max(ENOUGH_EDGES, ENOUGH_DEGREE * size / 2))) + 1
+
+
+def _relative_residual(pushed: Floats, singular_values: Floats) -> float:
+    """A Ritz vector's residual is orthogonal to it, so its length follows from that of the vector's image."""
+    squares = np.maximum((pushed.T @ pushed).diagonal() - singular_values**4, 0)
+    return float(np.sqrt(ratio(squares, singular_values**4).mean()))
+
+
+def _starting_block(start: Floats, count: int, layers: Layers) -> Floats:
     """Return the old directions moved towards the newest layer, followed by that layer's strongest direction.
 
     Without that last direction, iteration would never reach a burst among nodes that the old ones do not touch.
     """
-    size, known = len(start), min(start.shape[1], count - 1)
-    old, fresh = start[:, :known].astype(np.float32), np.random.default_rng(0).random((size, count - known), "f4") - 0.5
-    old += newest @ (newest @ ratio(old, np.linalg.norm(old, axis=0)))
-    probe = fresh[:, -1]
-    for _ in range(6):
-        probe = newest @ probe
+    newest, known = replace(layers, edges=layers.edges[-1:]), min(start.shape[1], count - 1)
+    block = np.empty((layers.size, count), np.float32)
+    block[:, :known], block[:, known:] = start[:, :known], _noise(layers.size, count - known)
+    noise, lengths = block[:, known:].copy(), np.sqrt((block.T @ block).diagonal())
+    block += newest.squared_times(block) * ratio(1, lengths)
+    probe = noise[:, -1]
+    for _ in range(3):
+        probe = newest.squared_times(probe)
         probe = ratio(probe, np.abs(probe).max())
-    fresh[:, -1] = probe + 1e-4 * fresh[:, -1]
-    return np.hstack([old, fresh])
+    block[:, known:] = noise
+    block[:, -1] = probe + 1e-4 * noise[:, -1]
+    return block
+
+
+@lru_cache(2)
+def _noise(rows: int, columns: int) -> Floats:
+    return np.random.default_rng(0).random((rows, columns), "f4") - 0.5
 
 
 def _scales(energy: Floats, precision: type[np.floating[Any]]) -> tuple[Floats, Floats]:

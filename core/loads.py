@@ -46,24 +46,26 @@ class LoadModel:
         It counts for less in a window in which the whole network is quiet.
         """
         size, root = len(volume), np.sqrt(volume)
-        _, expected, level = self._expected(root, slot)
+        means = self.means.read(size)
+        _, expected, level = self._expected(means, root, slot)
         windows, squares, absences = self.errors.read(size)
-        spread = np.maximum(np.sqrt(ratio(squares, windows)), np.sqrt(ratio(*self.means.read(size)[3:])) / 2)
-        surprise = normal_above(ratio(expected - root, spread))
+        spread = np.maximum(np.sqrt(ratio(squares, windows)), np.sqrt(ratio(*means[3:])) / 2)
         visits = windows
         if slot and slot.index in self.slots:
             seen, _, _, absent = self.slots[slot.index].read(size)
             by_slot = (seen >= LEAST_VISITS * slot.memory) & ((absences > (1 - REGULAR) * windows) | (absent > 0.5))
             visits, absences = np.where(by_slot, seen, windows), np.where(by_slot, absent, absences)
-        rarity = np.log((visits + 1) / (absences + 1))
-        absence = np.where(absences > 0.5, rarity, np.maximum(rarity, surprise)) * min(1.0, level)
         judged = (windows >= LEAST_WINDOWS) & (absences <= (1 - REGULAR) * visits)
-        peaks = padded(self.peaks, size)
+        some, peaks, surprise = judged.nonzero()[0], padded(self.peaks, size), np.zeros(size)
+        low = normal_above(ratio(expected[some] - root[some], spread[some]))
+        rarity = np.log((visits[some] + 1) / (absences[some] + 1))
+        absence = np.where(absences[some] > 0.5, rarity, np.maximum(rarity, low)) * min(1.0, level)
+        surprise[some] = np.where(volume[some] > 0, low, absence)
         return LoadForecast(
             usual=np.minimum(expected**2, peaks),
             peaks=peaks,
             spread=spread,
-            surprise=np.where(volume > 0, surprise, absence) * judged,
+            surprise=surprise,
             judged=judged,
             windows=windows,
             level=level,
@@ -72,7 +74,7 @@ class LoadModel:
     def update(self, volume: Floats, degree: Floats, slot: Slot | None, nodes: Mask) -> None:
         """Add a window for the given nodes. A node's history starts when it is first present."""
         size, root = len(volume), np.sqrt(volume)
-        plain, expected, level = self._expected(root, slot)
+        plain, expected, level = self._expected(self.means.read(size), root, slot)
         self.level.add(level * self.level.value(1.0), 1)
         known = nodes & (plain > 0)
         self.means.add(known | (nodes & (volume > 0)), root, np.full(size, level), volume, degree)
@@ -91,9 +93,9 @@ class LoadModel:
         for sums in (self.means, self.errors, *self.slots.values()):
             sums.keep(nodes)
 
-    def _expected(self, root: Floats, slot: Slot | None) -> tuple[Floats, Floats, float]:
+    def _expected(self, means: Floats, root: Floats, slot: Slot | None) -> tuple[Floats, Floats, float]:
         """Return the expected roots without and with the seasonal factor, and the level of the window."""
-        _, roots, levels, _, _ = self.means.read(len(root))
+        _, roots, levels, _, _ = means
         seasonal = mean = ratio(roots, levels)
         if slot and slot.index in self.slots:
             _, seen, expected, _ = self.slots[slot.index].read(len(root))

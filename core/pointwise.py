@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from edgetide.core.arrays import Floats
-from edgetide.core.displacement import network_distances, vertex_distances, vertex_reference
+from edgetide.core.displacement import layer_pairs, network_distances, vertex_distances, vertex_reference
 from edgetide.core.threads import per_channel
 
 
@@ -27,7 +27,7 @@ def count_at_least(reference: Floats, values: Floats) -> Floats:
     """Count the sorted `reference` values that reach each value. Differences within rounding error are ties."""
     tie = max(1e-10, 8 * float(np.finfo(reference.dtype).eps))
     lowered = (values - tie * np.abs(values)).astype(reference.dtype)
-    return (len(reference) - np.searchsorted(reference, lowered)).astype(float)
+    return (len(reference) - reference.searchsorted(lowered)).astype(float)
 
 
 def rank_among(reference: Floats, statistic: Floats) -> Outcome:
@@ -41,8 +41,9 @@ def rank_among(reference: Floats, statistic: Floats) -> Outcome:
 
 def rank_targets(pairs: Floats, baseline: Sequence[int], targets: Sequence[int]) -> Outcome:
     """Test targets from a square matrix in which `pairs[a, b]` is a statistic from layer a to layer b."""
-    reference = pairs[np.ix_(baseline, baseline)][np.triu_indices(len(baseline), 1)]
-    return rank_among(reference, pairs[np.ix_(baseline, targets)].mean(axis=0))
+    rows = pairs.take(baseline, axis=0)
+    reference = rows.take(baseline, axis=1)[layer_pairs(len(baseline))]
+    return rank_among(reference, rows.take(targets, axis=1).mean(axis=0))
 
 
 def with_joint(by_channel: dict[str, Floats]) -> dict[str, Floats]:

@@ -6,52 +6,81 @@ community, and the low-rank chance that i's next partner is j is i's coordinate 
 that community's edges. It is a dot product, as in the paper's model, and needs no dense matrix of pairs.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints, Mask, kept_rows, padded, ratio
+from edgetide.core import compiled
+from edgetide.core.arrays import Floats, Ints, Mask, kept_rows, padded, put_rows, ratio
 from edgetide.core.communities import UNPLACED
 from edgetide.core.conventions import PSEUDOCOUNT
-from edgetide.core.edges import Edges, both_ways, ends
+from edgetide.core.edges import Edges, ends
 from edgetide.core.running import MEMORY
 
 
 @dataclass(frozen=True)
 class Axes:
-    """The axis of each node. There is one for each community, and a last one for the nodes that are in none."""
+    """The axis of each node. There is one for each community, and a last one for the nodes that are in none.
+
+    Tables of nodes x axes have a row for each of `nodes` only, so that a window costs little where few are active.
+    """
 
     of_node: Ints
     count: int
     roles: int  # 2 in a directed network, where a community's senders and its receivers have separate profiles
+    nodes: Ints
 
     @classmethod
     def of(cls, labels: Ints, communities: int, roles: int) -> "Axes":
-        return cls(np.where(labels == UNPLACED, communities, labels), count=communities + 1, roles=roles)
+        of_node = np.where(labels == UNPLACED, communities, labels).astype(np.int64, copy=False)
+        return cls(of_node, count=communities + 1, roles=roles, nodes=np.arange(len(labels)))
+
+    def among(self, nodes: Ints) -> "Axes":
+        return replace(self, nodes=nodes)
+
+    @cached_property
+    def row_of(self) -> Ints:
+        """The row of each node, or -1."""
+        rows = np.full(len(self.of_node), -1, np.int32)
+        rows[self.nodes] = np.arange(len(self.nodes))
+        return rows
 
     @cached_property
     def homes(self) -> Ints:
         """The community and the role of each node, as one number."""
-        return self.of_node * self.roles + np.arange(len(self.of_node)) % self.roles
+        return self.of_node if self.roles == 1 else (2 * self.of_node.reshape(-1, 2) + np.arange(2)).ravel()
+
+    @cached_property
+    def row_homes(self) -> Ints:
+        return self.homes[self.nodes]
 
     def project(self, edges: Edges, weights: Floats | None = None) -> Floats:
-        """Count each node's edges to each community, or sum their weights, as nodes x axes."""
-        node, partner = both_ways(edges)
-        cells, size = node * self.count + self.of_node[partner], len(self.of_node) * self.count
-        sums = np.bincount(cells, None if weights is None else np.concatenate([weights, weights]), size)
+        """Count each node's edges to each community, or sum their weights, as nodes x axes. Each end needs a row."""
+        size = len(self.nodes) * self.count
+        if compiled.AVAILABLE:
+            sums, doubles = np.zeros(size), b"" if weights is None else np.ascontiguousarray(weights, float)
+            compiled.sums.at_ends(np.ascontiguousarray(edges), doubles, self.row_of, self.of_node, self.count, sums)
+        else:
+            pairs = np.stack(ends(edges), axis=1)
+            cells = self.row_of[pairs].astype(np.int64) * self.count + self.of_node[pairs[:, ::-1]]
+            sums = np.bincount(cells.ravel(), None if weights is None else np.repeat(weights, 2), size).astype(float)
         return sums.astype(np.float32).reshape(-1, self.count)
 
     def of_pairs(self, blocks: Floats, edges: Edges) -> Floats:
         """Return each edge's entry in a table of homes x axes."""
         one, other = ends(edges)
-        return blocks[self.homes[one], self.of_node[other]]
+        return blocks.take(self.homes.take(one) * self.count + self.of_node.take(other))
 
     def by_home(self, cells: Floats) -> Floats:
         """Sum the rows of the nodes that share a home, as homes x axes."""
-        places = (self.homes * self.count)[:, None] + np.arange(self.count)
-        sums = np.bincount(places.ravel(), cells.ravel(), self.roles * self.count**2)
-        return sums.astype(float).reshape(-1, self.count)
+        cells, sums = np.ascontiguousarray(cells, np.float32), np.zeros((self.roles * self.count, self.count))
+        if compiled.AVAILABLE:
+            compiled.sums.by_group(cells, self.row_homes, self.count, sums)
+        else:
+            places = (self.row_homes * self.count)[:, None] + np.arange(self.count)
+            sums += np.bincount(places.ravel(), cells.ravel(), sums.size).reshape(sums.shape)
+        return sums
 
     def between_groups(self, cells: Floats) -> Floats:
         """Sum nodes x axes into a symmetric table of axes. Each edge is in the cells twice, once from each end."""
@@ -72,7 +101,8 @@ class Positions:
 
     def coordinates(self, axes: Axes) -> Floats:
         """Return each node's expected share of new edges to each community, as nodes x axes."""
-        counts = padded(self.formed, len(axes.of_node)) + (self.likeness * self.profiles).astype("f4")[axes.homes]
+        counts = padded(self.formed, len(axes.of_node)).take(axes.nodes, axis=0)
+        counts += (self.likeness * self.profiles).astype("f4").take(axes.row_homes, axis=0)
         shares: Floats = counts / (counts @ np.ones(axes.count, np.float32))[:, None]
         return shares
 
@@ -87,7 +117,8 @@ class Positions:
 
     def update(self, axes: Axes, formed: Floats, lost: Floats, held: Floats, memory: float) -> None:
         """Add one window's edges, each given as nodes x axes."""
-        self.formed = padded(self.formed, len(formed)) * np.float32(1 - 1 / memory) + formed
+        self.formed = padded(self.formed, len(axes.of_node)) * np.float32(1 - 1 / memory)
+        put_rows(self.formed, axes.nodes, self.formed.take(axes.nodes, axis=0) + formed)
         self.lost = self.lost[: axes.roles * axes.count] * (1 - 1 / MEMORY) + axes.by_home(lost)
         self.held = self.held[: axes.roles * axes.count] * (1 - 1 / MEMORY) + axes.by_home(held)
 
@@ -99,9 +130,11 @@ class Positions:
     def fit_profiles(self, axes: Axes) -> None:
         """Fit a Dirichlet-multinomial by moments. The more that members differ beyond chance, the less the likeness."""
         formed = padded(self.formed, len(axes.of_node))
+        axes = axes.among(np.flatnonzero(formed @ np.ones(axes.count, np.float32)))
+        formed = formed.take(axes.nodes, axis=0)
         profiles = axes.by_home(formed) + PSEUDOCOUNT
         self.profiles = profiles / profiles.sum(axis=1, keepdims=True)
-        total, shares = formed.sum(axis=1), self.profiles[axes.homes]
+        total, shares = formed.sum(axis=1), self.profiles[axes.row_homes]
         errors = ratio(((formed - total[:, None] * shares) ** 2).sum(axis=1), total * (1 - (shares**2).sum(axis=1)))
         correlation = ratio(np.sum(errors - 1, where=total > 1), np.sum(total - 1, where=total > 1))
         self.likeness = float(1 / np.clip(correlation, 1e-3, 0.5) - 1)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Mask, kept_rows, padded, ratio
+from edgetide.core.arrays import Floats, Ints, Mask, kept_rows, padded, ratio
 from edgetide.core.conventions import PRIOR
 from edgetide.core.running import MEMORY, Pooled, Slot, Sums
 
@@ -38,27 +38,25 @@ class Seasonal:
     slots: dict[int, Sums] = field(default_factory=dict)
     variance: Pooled = field(default_factory=Pooled)  # of the true factors
 
-    def factor(self, slot: Slot | None, size: int) -> tuple[Floats | float, Floats | float]:
-        """Return the factors, and their relative variances."""
+    def factor(self, slot: Slot | None, size: int, subjects: Ints) -> tuple[Floats | float, Floats | float]:
+        """Return some subjects' factors, and their relative variances."""
         if slot is None:
             return 1.0, 0.0
-        _, seen, expected = self.slots.get(slot.index, Sums()).read(size)
-        prior = 1 / np.clip(self.variance.value(), 1e-4, 2)
+        _, seen, expected = self.slots.get(slot.index, Sums()).read_at(size, subjects)
+        prior = 1 / min(max(self.variance.value(), 1e-4), 2)
         return (seen + prior) / (expected + prior), 1 / (seen + prior)
 
     def has_seen(self, slot: Slot | None) -> bool:
         return slot is None or bool(self.slots.get(slot.index, Sums()).rows.any())
 
-    def update(self, slot: Slot | None, active: Mask, seen: Floats, expected: Floats) -> None:
+    def update(self, slot: Slot, size: int, subjects: Ints, seen: Floats, expected: Floats) -> None:
         """Add a window. Noise is independent between seasons, so products of their errors estimate the variance."""
-        if slot is None:
-            return
         sums = self.slots.setdefault(slot.index, Sums())
-        _, seen_before, expected_before = sums.read(len(active))
-        weight = active / ((1 + expected) * (1 + expected_before))
+        _, seen_before, expected_before = sums.read_at(size, subjects)
+        weight = 1 / ((1 + expected) * (1 + expected_before))
         agreement = np.clip((seen - expected) * (seen_before - expected_before) * weight, -WILD, WILD)
         self.variance.add(agreement.sum(), (expected * expected_before * weight).sum(), 4 * MEMORY)
-        sums.add(active, seen, expected, memory=slot.memory)
+        sums.add_at(size, subjects, seen, expected, memory=slot.memory)
 
     def keep(self, subjects: Mask) -> None:
         for sums in self.slots.values():
@@ -72,18 +70,18 @@ class Overdispersion:
     shared: Pooled = field(default_factory=Pooled)
     own: Sums = field(default_factory=lambda: Sums.of(1))  # squared standard scores
 
-    def variance(self, model: Floats, unit: Floats) -> Floats:
+    def variance(self, size: int, subjects: Ints, model: Floats, unit: Floats) -> Floats:
         """Widen `model`, the variance if the model were right. The shared part grows in proportion to `unit`."""
-        count, squares = self.own.read(len(model))
+        count, squares = self.own.read_at(size, subjects)
         beyond_chance = (squares - 2 * np.sqrt(2.5 * count) + 4) / (count + 4)  # less two standard errors, with a prior
         variance: Floats = self._pooled(model, unit) * np.maximum(1, beyond_chance)
         return variance
 
-    def update(self, active: Mask, errors: Floats, model: Floats, unit: Floats) -> None:
+    def update(self, size: int, subjects: Ints, errors: Floats, model: Floats, unit: Floats) -> None:
         pooled, squares = self._pooled(model, unit), errors**2
-        weight = ratio(active, pooled)
+        weight = ratio(1, pooled)
         self.shared.add(((np.minimum(squares, WILD**2 * pooled) - model) * weight).sum(), (unit * weight).sum())
-        self.own.add(active, np.minimum(squares * weight, WILD**4), memory=2 * MEMORY)
+        self.own.add_at(size, subjects, np.minimum(squares * weight, WILD**4), memory=2 * MEMORY)
 
     def _pooled(self, model: Floats, unit: Floats) -> Floats:
         return model + max(0.0, self.shared.value()) * unit
@@ -114,13 +112,13 @@ class RateModel:
         `prior` is the weight, in events, of the typical rate in a subject's own. With `trials`, a count is the number
         of successes among so many, and its variance is binomial. One event counts for `ends` subjects.
         """
-        active, size = exposure > 0, len(counts)
-        counts = counts * active
-        windows, events, exposed = self.rates.read(size)
+        active, size = (exposure > 0).nonzero()[0], len(counts)
+        counts, exposure, trials = counts[active], exposure[active], None if trials is None else trials[active]
+        windows, events, exposed = self.rates.read_at(size, active)
         events += prior
         typical = max(self.typical.value((counts.sum() + 1) / (exposure.sum() + 1)), LEAST_RATE)
         rate = events / (exposed + prior / typical)
-        factor, factor_error = self.seasonal.factor(slot, size)
+        factor, factor_error = self.seasonal.factor(slot, size, active)
         at_rest = exposure * rate * factor
         others = np.maximum(counts.sum() - ends * counts, 0) + PRIOR
         level = others / (np.maximum(at_rest.sum() - ends * at_rest, 0) + PRIOR)
@@ -129,23 +127,29 @@ class RateModel:
             unit = mean**2
             model = mean + unit * (1 / events + ends / others + factor_error)
         else:
-            chance = np.clip(ratio(mean, trials), 1 - SUREST, SUREST)
+            chance = ratio(mean, trials).clip(1 - SUREST, SUREST)
             mean = trials * chance
             unit = mean * (1 - chance) * np.maximum(trials - 1, 0)
             model = mean * (1 - chance) + unit * chance / events
-        peaks = padded(self.peaks, size)
+        self.peaks = padded(self.peaks, size)
 
         def update(subjects: Mask) -> None:
-            learning = active & subjects
-            self.overdispersion.update(learning, counts - mean, model, unit)
-            hindsight = (events + counts) / (exposed + prior / typical + exposure * level)  # a first guess is no season
-            self.seasonal.update(slot, learning, counts, exposure * hindsight * level)
-            self.rates.add(learning, counts, exposure * level)
-            self.typical.add(counts @ learning, (exposure * level) @ learning)
-            self.peaks = np.maximum(peaks, counts * learning, dtype=np.float32)
+            learns = subjects[active]
+            some = slice(None) if learns.all() else learns.nonzero()[0]
+            learning, seen, exposed_now = active[some], counts[some], (exposure * level)[some]
+            self.overdispersion.update(size, learning, seen - mean[some], model[some], unit[some])
+            if slot:  # the rate is taken in hindsight, as a first guess is no season
+                hindsight = (events[some] + seen) / (exposed[some] + prior / typical + exposed_now)
+                self.seasonal.update(slot, size, learning, seen, exposed_now * hindsight)
+            self.rates.add_at(size, learning, seen, exposed_now)
+            self.typical.add(seen.sum(), exposed_now.sum())
+            self.peaks = padded(self.peaks, size)
+            self.peaks[learning] = np.maximum(self.peaks[learning], seen)
 
-        usual = np.where(windows > 0, np.minimum(mean, peaks), mean)
-        return Forecast(mean=mean, variance=self.overdispersion.variance(model, unit), usual=usual, update=update)
+        figures = np.zeros((3, size))
+        figures[0, active], figures[1, active] = mean, self.overdispersion.variance(size, active, model, unit)
+        figures[2, active] = np.where(windows > 0, np.minimum(mean, self.peaks[active]), mean)
+        return Forecast(mean=figures[0], variance=figures[1], usual=figures[2], update=update)
 
     def keep(self, subjects: Mask) -> None:
         self.peaks = kept_rows(self.peaks, subjects)

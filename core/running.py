@@ -5,7 +5,7 @@ from typing import SupportsFloat
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Mask, kept_rows, padded
+from edgetide.core.arrays import Floats, Ints, Mask, kept_rows, padded, put_rows
 
 MEMORY = 150  # windows; long enough to learn a rate to a few percent, and short enough to follow drift
 OUTDATED_WEIGHT = 2.0  # windows; what is left of a normal that is out of date, so that new data soon outweighs it
@@ -31,7 +31,7 @@ class Sums:
 
     def read(self, size: int) -> Floats:
         """Return the counts and then each quantity's sums, as one row of `size` values each."""
-        return np.array(padded(self.rows, size).T, float, order="C")
+        return padded(self.rows, size).T.astype(float, order="C")
 
     def add(self, active: Mask, *quantities: Floats | Mask, memory: float = MEMORY) -> None:
         """Add one observation of each active node. Only those fade, so a node that is seldom seen keeps its past."""
@@ -40,6 +40,19 @@ class Sums:
         for column, values in enumerate(quantities, 1):
             rows[:, column] += values * active
         self.rows = rows
+
+    def read_at(self, size: int, nodes: Ints) -> Floats:
+        """Like `read`, for some of the nodes."""
+        return padded(self.rows, size).take(nodes, axis=0).T.astype(float, order="C")
+
+    def add_at(self, size: int, nodes: Ints, *quantities: Floats, memory: float = MEMORY) -> None:
+        """Like `add`, given the active nodes and their values alone."""
+        self.rows = padded(self.rows, size)
+        rows = self.rows.take(nodes, axis=0) * np.float32(1 - 1 / memory)
+        rows[:, 0] += 1
+        for column, values in enumerate(quantities, 1):
+            rows[:, column] += values
+        put_rows(self.rows, nodes, rows)
 
     def discount(self, nodes: Mask, weight: float = OUTDATED_WEIGHT) -> None:
         """Reduce what is known of these nodes to at most `weight` observations."""

@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 
 from edgetide.core.arrays import Floats
-from edgetide.core.displacement import network_distances, vertex_pair_distances
+from edgetide.core.displacement import layer_pairs, network_distances, vertex_pair_distances
 from edgetide.core.pointwise import count_at_least, rank_targets
 from edgetide.core.threads import per_channel
 
@@ -48,7 +48,7 @@ def vertex_family(baseline: Mapping[str, Floats], level: float = 1.0) -> Floats:
     distances = reduce(
         lambda a, b: np.maximum(a, b, out=a), per_channel(vertex_pair_distances, baseline, nodes).values()
     )
-    first, second = np.triu_indices(count, 1)
+    first, second = layer_pairs(count)
     involved = (first == np.arange(count)[:, None]) | (second == np.arange(count)[:, None])
     statistics = involved.astype(distances.dtype) @ distances / (count - 1)
     cut = _harmless(distances, statistics, level)

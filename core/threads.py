@@ -1,20 +1,51 @@
 """Spreads work over two cores. Threads suffice, because numpy, scipy and Arrow release the GIL while they compute."""
 
+import contextlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 R = TypeVar("R")
 THREADS_FROM = 2000  # nodes; below this a second thread costs more than it saves
 _POOL = ThreadPoolExecutor(2, "channel")
+_BESIDE = ThreadPoolExecutor(2, "beside")
 
 
 def per_channel(work: Callable[[T], R], channels: Mapping[str, T], nodes: int) -> dict[str, R]:
     """Apply `work` to each channel's value, on two threads if the network is large enough to gain from that."""
     results = (_POOL.map if nodes >= THREADS_FROM else map)(work, channels.values())
     return dict(zip(channels, results, strict=True))
+
+
+def meanwhile(work: Callable[[], R], nodes: int) -> Callable[[], R]:
+    """Start work on another thread if the network is large enough, and return a function that awaits its result."""
+    if nodes >= THREADS_FROM:
+        return _BESIDE.submit(work).result
+    result = work()
+    return lambda: result
+
+
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep the numerical libraries to one thread, so that results do not depend on the number of cores."""
+    raised = [(library, count) for library in _libraries() if (count := library.get_num_threads()) != 1]
+    for library, _ in raised:
+        library.set_num_threads(1)
+    try:
+        yield
+    finally:
+        for library, count in raised:
+            library.set_num_threads(count)
+
+
+@cache
+def _libraries() -> list[Any]:
+    return list(ThreadpoolController().lib_controllers)
 
 
 def two_at_a_time(work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:

@@ -9,7 +9,7 @@ from edgetide.connectors.options import flag_of
 from edgetide.connectors.prometheus import METRICS
 from edgetide.monitor import Alert, Analysis, WindowRecord
 from edgetide.monitor.commands.configuration import describe, is_secret, sections
-from edgetide.monitor.commands.main import COMMANDS
+from edgetide.monitor.commands.main import COMMANDS, command
 
 SETTINGS = """# Settings
 
@@ -83,10 +83,10 @@ scrapes. The metrics cover the 20 latest incidents of each network, and up to 5 
 def settings_page():
     """Return docs/settings.md, with a table for each section of settings and the commands that take them."""
     found, commands = {}, {}
-    for command, module in COMMANDS.items():
-        for title, fields in sections(module.Flags):
+    for name in COMMANDS:
+        for title, fields in sections(command(name).Flags):
             found[title] = fields
-            commands.setdefault(title, []).append(f"`{command}`")
+            commands.setdefault(title, []).append(f"`{name}`")
     lines = [SETTINGS]
     for title, fields in found.items():
         lines += [

@@ -1,12 +1,19 @@
-"""The service: windows, baseline, incidents, checkpoints, commands and pages. The names here are the public API."""
+"""The service: windows, baseline, incidents, checkpoints, commands and pages. The names here are the public API.
 
-from edgetide.core.errors import InputWarning, UsageError
-from edgetide.monitor.api.frames import Detection, detect
-from edgetide.monitor.api.matrices import analyze
-from edgetide.monitor.api.streaming import Monitor, Records
-from edgetide.monitor.offline.analysis import Analysis, AnalysisSettings
-from edgetide.monitor.records import Alert, WindowRecord
-from edgetide.monitor.settings import Settings
+Each is imported when it is first used, so that the command line starts without the numerical libraries.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from edgetide.core.errors import InputWarning, UsageError
+    from edgetide.monitor.api.frames import Detection, detect
+    from edgetide.monitor.api.matrices import analyze
+    from edgetide.monitor.api.streaming import Monitor, Records
+    from edgetide.monitor.offline.analysis import Analysis, AnalysisSettings
+    from edgetide.monitor.records import Alert, WindowRecord
+    from edgetide.monitor.settings import Settings
 
 __all__ = [
     "Alert",
@@ -22,3 +29,23 @@ __all__ = [
     "analyze",
     "detect",
 ]
+_HOMES = {
+    "core.errors": ("InputWarning", "UsageError"),
+    "monitor.api.frames": ("Detection", "detect"),
+    "monitor.api.matrices": ("analyze",),
+    "monitor.api.streaming": ("Monitor", "Records"),
+    "monitor.offline.analysis": ("Analysis", "AnalysisSettings"),
+    "monitor.records": ("Alert", "WindowRecord"),
+    "monitor.settings": ("Settings",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"edgetide.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,6 +1,7 @@
 """The path of a closed window: snapshot, transition, expectation, evidence, verdict, incident. See `Engine.judge`."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from edgetide.connectors.events.origin import Origin
 from edgetide.core.edges import nodes_per_vertex
 from edgetide.core.errors import InputWarning
+from edgetide.core.threads import meanwhile
 from edgetide.core.transition import Transition
 from edgetide.monitor.alerts.attribution import Attribution, attribute
 from edgetide.monitor.alerts.explanation import Explainer
@@ -17,6 +19,7 @@ from edgetide.monitor.alerts.severity import reach
 from edgetide.monitor.evidence.reading import Reading
 from edgetide.monitor.evidence.totals import usual_totals
 from edgetide.monitor.learning import EngineState, Judged, Learner
+from edgetide.monitor.normal.embedder import Embedded
 from edgetide.monitor.normal.observation import Observation
 from edgetide.monitor.normal.partition import merge_groups
 from edgetide.monitor.records import Alert
@@ -63,8 +66,9 @@ class Engine:
             maintenance=maintenance or known.rereading.covers(window.index),
         )
         if self._has_transition(outcome, last, incomplete):
-            self._learner.refit_if_due()
             observation = self._observe(window.index, snapshot)
+            self._learner.refit_if_due()
+            embedded = self._start_paper_tests(outcome, observation)
             expected = known.normal.expect(observation)
             examination = known.evidence.examine(observation, expected)
             readings = self._wanted(examination.readings)
@@ -73,7 +77,8 @@ class Engine:
             self._note(outcome, judged)
             if judged.found:
                 self._report(outcome, judged, judged.found)
-            dropped = self._learner.learn(judged, outcome.embedded, paged=outcome.has_paged)
+            dropped = self._learner.learn(judged, embedded, paged=outcome.has_paged)
+            outcome.embedded = embedded()
             outcome.dropped = list(map(self.calendar.label, dropped))
             ended = self._learner.pass_window(readings, observation.size)
             outcome.alerts += [incident.resolution(outcome.stamp) for incident in ended]
@@ -159,16 +164,21 @@ class Engine:
         return replace(judged, found=news if self.warmup == 1 else None)
 
     def _note(self, outcome: OutcomeBuilder, judged: Judged) -> None:
-        """Give the window's record its verdict, and the paper's own tests against the rolling baseline."""
+        """Give the window's record its verdict and what was expected."""
         known, window = self.knowledge, judged.window
         outcome.observation, outcome.verdict = window, judged.verdict if self.warmup == 1 else None
         outcome.expected = usual_totals(judged.examination.readings, window, judged.expected.volume.pairs)
         known.traces.add(window, judged.expected)
         swelling = known.swelling.measure(window, warming_up=self.warmup < 1 or known.rereading.unweighed > 0)
         outcome.swelling = 0.0 if "volume" in self.settings.without else swelling
-        outcome.is_ranked = bool(len(window.before)) and known.baseline.is_ready
-        if outcome.is_ranked:
-            outcome.embedded = known.baseline.embed(window.transition, window.size, self.settings.dim)
+
+    def _start_paper_tests(self, outcome: OutcomeBuilder, window: Observation) -> Callable[[], Embedded | None]:
+        """Embed the window with the rolling baseline. No verdict rests on that, so it runs beside the rest."""
+        baseline, dim = self.knowledge.baseline, self.settings.dim
+        outcome.is_ranked = bool(len(window.before)) and baseline.is_ready
+        if not outcome.is_ranked:
+            return lambda: None
+        return meanwhile(lambda: baseline.embed(window.transition, window.size, dim), window.size)
 
     def _report(self, outcome: OutcomeBuilder, judged: Judged, found: Attribution) -> None:
         window, expected = judged.window, judged.expected

@@ -4,6 +4,7 @@ A normal window teaches everything. In an anomalous one the blamed nodes are lef
 unless the change is of the whole network. A change that lasts is learned as the new baseline.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -89,7 +90,7 @@ class Learner:
         )
         state.is_refit_due = False
 
-    def learn(self, judged: Judged, embedded: Embedded | None, paged: bool) -> list[int]:
+    def learn(self, judged: Judged, embedded: Callable[[], Embedded | None], paged: bool) -> list[int]:
         """Learn from a window, and return the earlier windows that the stationarity check dropped from the baseline."""
         state, window, found = self._state, judged.window, judged.found
         warming_up = state.windows_learned < self._settings.warmup or state.rereading.unweighed > 0
@@ -110,7 +111,7 @@ class Learner:
         for update in judged.examination.updates:
             update()
         state.windows_learned += 1
-        return self._extend_baseline(window, embedded) if len(window.before) else []
+        return self._extend_baseline(window, embedded()) if len(window.before) else []
 
     def pass_window(self, readings: list[Reading], size: int) -> list[Incident]:
         """Start to learn the incidents that have lasted, and return those that have ended."""

@@ -7,13 +7,13 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from edgetide.connectors.durations import DAY
 from edgetide.connectors.events.origin import Origin
 from edgetide.connectors.periods import Once
 from edgetide.core.arrays import Floats
 from edgetide.core.events import Events
+from edgetide.core.threads import one_blas_thread
 from edgetide.monitor.alerts.controls import Controls
 from edgetide.monitor.alerts.outcome import Outcome
 from edgetide.monitor.engine import Engine
@@ -28,7 +28,6 @@ DEFAULT_NETWORK = "default"
 LATEST_START = 3650 * DAY  # how far after the wall clock a simulated stream may start
 CLOCK_SKEW = 300  # seconds by which event time may always run ahead of the wall clock
 LONGEST_FLOW = DAY  # an event that is later than this has a wrong clock, or is being read a second time
-THREADS = ThreadpoolController()  # limits the numerical libraries to one thread while a window is judged
 
 
 @dataclass
@@ -203,7 +202,7 @@ class Network:
             started = (Once(each.start, each.end) for each in self.state.controls.maintenance)
             maintenance = any(each.overlaps(start, end) for each in (*self.settings.maintenance_periods, *started))
             incomplete = start < self.state.watermark.incomplete_until
-            with THREADS.limit(limits=1):
+            with one_blas_thread():
                 outcome = self.engine.judge(
                     window, last=window.index == last, incomplete=incomplete, maintenance=maintenance
                 )

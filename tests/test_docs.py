@@ -13,8 +13,8 @@ import pytest
 
 from docs import reference
 from edgetide.monitor import Alert, WindowRecord
-from edgetide.monitor.commands.configuration import fields_of, load
-from edgetide.monitor.commands.main import COMMANDS, build_parser
+from edgetide.monitor.commands.configuration import load
+from edgetide.monitor.commands.main import all_settings, build_parser, command
 from tests.streams import read_lines
 
 ROOT = Path(__file__).parents[1]
@@ -27,7 +27,7 @@ def blocks(kind, pages=PAGES):
 
 def settings_of(words):
     parsed = build_parser().parse_args(words)
-    return load(COMMANDS[parsed.command].Flags, parsed, fields_of(COMMANDS["run"].Flags))
+    return load(command(parsed.command).Flags, parsed, all_settings)
 
 
 def test_commands_run_and_write_records_that_fit_the_schemas(tmp_path):

@@ -85,6 +85,7 @@ def group_edges(found: Attribution, window: Observation, expected: Expectation) 
     cause, axes = found.broad[0], expected.axes
     channel = cause.channels[0]
     if channel == "volume":
+        axes = axes.among(np.arange(window.size))
         seen, usual = axes.project(window.edges, window.volume), axes.project(*expected.volumes.usual_volumes())
     else:
         seen, usual = expected.projections[channel].observed, expected.projections[channel].expected

@@ -8,6 +8,7 @@ import numpy as np
 
 from edgetide.core.arrays import Floats
 from edgetide.core.calibration import ScoreHistory
+from edgetide.core.conventions import ENOUGH
 from edgetide.core.transition import CHANNELS, Channel
 from edgetide.monitor.evidence import BUDGET_PARTS
 from edgetide.monitor.evidence.reading import Check, Reading
@@ -22,13 +23,16 @@ class Calibrated:
     @cached_property
     def weighed(self) -> Floats:
         """The same, but in any check. This is the scale on which the budget is set."""
-        share = self.reading.symptom.check.weight / BUDGET_PARTS
-        weighed: Floats = np.logaddexp(0, self.surprise + math.log(share))
+        weighed: Floats = np.logaddexp(0, self.surprise + self._log_share)
         return weighed
 
     @cached_property
     def strength(self) -> float:
-        return float(self.weighed.max(initial=0))
+        return float(np.logaddexp(0, self.surprise.max() + self._log_share)) if len(self.surprise) else 0.0
+
+    @property
+    def _log_share(self) -> float:
+        return math.log(self.reading.symptom.check.weight / BUDGET_PARTS)
 
 
 @dataclass(frozen=True)
@@ -77,8 +81,9 @@ class Judge:
             trials = sum(reading.trials for reading in own)
             chance = math.log(max(1, trials))  # the surprise that some subject has anyway
             scores = np.concatenate([reading.surprise for reading in own]) - chance
+            is_young = check.robust and len(history.scores) < ENOUGH + DELAY  # it needs no time to build up
             surprise = (
-                history.robust_surprise(scores, window - DELAY)
+                history.robust_surprise(scores, window if is_young else window - DELAY)
                 if check.lasting or check.robust
                 else history.surprise(scores)
             )

@@ -9,7 +9,7 @@ import inspect
 import os
 import textwrap
 import tomllib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
@@ -105,14 +105,14 @@ def add_flags(parser: argparse.ArgumentParser, model: type[Options]) -> None:
                 group.add_argument(flag_of(name), default=argparse.SUPPRESS, help=text.replace("%", "%%"), **how)
 
 
-def load(model: type[Model], flags: argparse.Namespace, all_names: Collection[str]) -> Model:
+def load(model: type[Model], flags: argparse.Namespace, all_names: Callable[[], Collection[str]]) -> Model:
     """Build the model from flags, variables and the TOML file. An error names the place where the bad value was given.
 
-    `all_names` holds the settings of every command. Keys of other commands are ignored, so that one file can serve them
-    all, and unknown keys are refused.
+    `all_names` returns the settings of every command. Keys of other commands are ignored, so that one file can serve
+    them all, and unknown keys are refused.
     """
     path = flags.config or os.environ.get(f"{PREFIX}CONFIG")
-    in_file = _read_file(Path(path), all_names) if path else {}
+    in_file = _read_file(Path(path), all_names()) if path else {}
     _check_variables(all_names)
     values, origins = {}, {}
     for name, field in fields_of(model).items():
@@ -145,13 +145,17 @@ def _located(path: Path, folder: Path, is_output: bool) -> Path:
     return folder / path if not wanted.exists() and (folder / wanted).exists() else path
 
 
-def _check_variables(all_names: Collection[str]) -> None:
+def _check_variables(all_names: Callable[[], Collection[str]]) -> None:
     """Refuse an `EDGETIDE_*` variable that looks like a misspelt setting.
 
     Other unknown names are allowed, because other programs set such variables too, as Kubernetes does for a service.
     """
     for name in (variable[len(PREFIX) :].lower() for variable in os.environ if variable.startswith(PREFIX)):
-        if name not in (*all_names, "data") and (close := difflib.get_close_matches(name, all_names, 1, 0.8)):
+        if (
+            name != "data"
+            and name not in (known := all_names())
+            and (close := difflib.get_close_matches(name, known, 1, 0.8))
+        ):
             raise UsageError(
                 f"{PREFIX}{name.upper()}: there is no such setting; did you mean {PREFIX}{close[0].upper()}?"
             )

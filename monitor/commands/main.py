@@ -7,28 +7,26 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import partial
-from importlib.metadata import version
+from importlib import import_module
 from typing import Any, NoReturn
 
 from edgetide.connectors.output import say
 from edgetide.core.errors import InputWarning, UsageError
-from edgetide.monitor.commands import analyze, demo, evaluate, inspect, notify, replay, run, simulate
-from edgetide.monitor.commands.configuration import HelpFormatter, add_flags, fields_of, load
 
-# Each command is a module that defines `Flags` (its settings model), `INPUTS` (argparse's `nargs` for its files),
-# `EXAMPLE` (the command line that ends its help) and `main(inputs, flags)`. Its docstring is its summary in --help.
-# One that sets `RELOADS` also gets a function that loads its settings again.
-COMMANDS: dict[str, Any] = {
-    "demo": demo,
-    "inspect": inspect,
-    "replay": replay,
-    "run": run,
-    "notify": notify,
-    "evaluate": evaluate,
-    "analyze": analyze,
-    "simulate": simulate,
+# Each command is a module here that defines `Flags` (its settings model), `INPUTS` (argparse's `nargs` for its files),
+# `EXAMPLE` (the command line that ends its help) and `main(inputs, flags)`. One that sets `RELOADS` also gets a
+# function that loads its settings again. Only the command that runs is imported, so that --help answers at once.
+COMMANDS = {
+    "demo": "Watch a simulated network with planted incidents.",
+    "inspect": "Show what was understood of a file, and suggest settings for it.",
+    "replay": "Run the monitor over files, and show its alerts.",
+    "run": "Watch a live stream from Kafka, or from standard input with -.",
+    "notify": "Send a test message to each receiver of --notify.",
+    "evaluate": "Score settings against your own list of known incidents.",
+    "analyze": "Run the paper's tests on a chosen baseline and targets.",
+    "simulate": "Write a seeded stream with planted anomalies, to a file or a Kafka topic.",
 }
 
 
@@ -41,25 +39,58 @@ class _Parser(argparse.ArgumentParser):
         raise UsageError("passwords have no flag; see --help" if unknown else f"{message}; see {self.prog} --help")
 
 
-def build_parser() -> argparse.ArgumentParser:
-    """Return the parser of the whole command line, with a subcommand for each entry of COMMANDS."""
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        say(f"edgetide {version('edgetide')}")
+        parser.exit()
+
+
+def command(name: str) -> Any:
+    return import_module(f"edgetide.monitor.commands.{name}")
+
+
+def all_settings() -> set[str]:
+    """Return the names of the settings of every command."""
+    from edgetide.monitor.commands.configuration import fields_of
+
+    return {setting for name in COMMANDS for setting in fields_of(command(name).Flags)}
+
+
+def build_parser(with_flags: Collection[str] = tuple(COMMANDS)) -> argparse.ArgumentParser:
+    """Return the parser of the whole command line, in which the commands named in `with_flags` have their flags."""
     parser = _Parser(prog="edgetide", description="Watch a network's edges form and dissolve, and name what changed.")
-    parser.add_argument("--version", action="version", version=f"edgetide {version('edgetide')}")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, module in COMMANDS.items():
-        command = commands.add_parser(
-            name,
-            help=module.__doc__,
-            description=module.__doc__,
-            epilog=f"Example:\n  {module.EXAMPLE}",
-            formatter_class=HelpFormatter,
-            allow_abbrev=False,
-        )
-        if module.INPUTS:
-            shown = "FILE" if module.INPUTS == "+" else "-"
-            command.add_argument("inputs", nargs=module.INPUTS, metavar=shown, help="- reads standard input.")
-        add_flags(command, module.Flags)
+    for name, summary in COMMANDS.items():
+        own = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name in with_flags:
+            _add_arguments(own, command(name))
     return parser
+
+
+def _add_arguments(parser: argparse.ArgumentParser, module: Any) -> None:
+    from edgetide.monitor.commands.configuration import HelpFormatter, add_flags
+
+    parser.epilog, parser.formatter_class = f"Example:\n  {module.EXAMPLE}", HelpFormatter
+    if module.INPUTS:
+        shown = "FILE" if module.INPUTS == "+" else "-"
+        parser.add_argument("inputs", nargs=module.INPUTS, metavar=shown, help="- reads standard input.")
+    add_flags(parser, module.Flags)
+
+
+def _run(words: Sequence[str]) -> int:
+    parsed, more = build_parser(with_flags=words[:1]).parse_known_args(words)
+    from edgetide.monitor.commands.configuration import load
+
+    module = command(parsed.command)
+    if more and (not module.INPUTS or any(each.startswith("--") for each in more)):
+        _Parser(prog=f"edgetide {parsed.command}").error(f"unrecognized arguments: {' '.join(more)}")
+    loader = partial(load, module.Flags, parsed, all_settings)
+    again = [loader] if getattr(module, "RELOADS", False) else []
+    with _warnings_as_sentences():
+        return int(module.main([*getattr(parsed, "inputs", ()), *more], loader(), *again))
 
 
 @contextlib.contextmanager
@@ -87,15 +118,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        parsed, more = build_parser().parse_known_args(argv)
-        module = COMMANDS[parsed.command]
-        if more and (not module.INPUTS or any(each.startswith("--") for each in more)):
-            _Parser(prog=f"edgetide {parsed.command}").error(f"unrecognized arguments: {' '.join(more)}")
-        names = {name for each in COMMANDS.values() for name in fields_of(each.Flags)}
-        with _warnings_as_sentences():
-            loader = partial(load, module.Flags, parsed, names)
-            again = [loader] if getattr(module, "RELOADS", False) else []
-            return int(module.main([*getattr(parsed, "inputs", ()), *more], loader(), *again))
+        return _run(sys.argv[1:] if argv is None else argv)
     except UsageError as error:
         say(f"edgetide: {error}", sys.stderr)
         return 2

@@ -28,7 +28,7 @@ from edgetide.monitor.offline.advice import suggest_season
 from edgetide.monitor.page.render import write_report
 from edgetide.monitor.page.view import report_view
 from edgetide.monitor.records import Alert
-from edgetide.monitor.service.settings import OutputSettings
+from edgetide.monitor.service.output_settings import OutputSettings
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.state.monitored import MonitoredNetwork
 from edgetide.monitor.state.shard import Shard, fingerprint

@@ -8,6 +8,7 @@ from edgetide.core.arrays import Mask
 from edgetide.core.cusum import Cusum
 from edgetide.core.edges import Edges, distinct, touching_any
 from edgetide.core.series import Series
+from edgetide.core.threads import meanwhile
 from edgetide.monitor.evidence.blocks import Blocks
 from edgetide.monitor.evidence.counts import examine_counts
 from edgetide.monitor.evidence.moves import examine_moves
@@ -38,10 +39,12 @@ class Evidence:
 
     def examine(self, window: Observation, expected: Expectation) -> Examination:
         """Run every check on a window. Evidence that adds up is added now, but nothing is learned as normal yet."""
+        others = (self.spread, self.excess, self.shortfall)
+        rest = meanwhile(lambda: [part.examine(window, expected) for part in others], window.size)
         whole = self.totals.examine(window)
         whole.readings.extend([*examine_counts(window, expected), *examine_moves(window, expected)])
-        for part in (self.newcomers, self.strangers, self.blocks, self.spread, self.excess, self.shortfall):
-            examination = part.examine(window, expected)
+        some = [part.examine(window, expected) for part in (self.newcomers, self.strangers, self.blocks)]
+        for examination in (*some, *rest()):
             whole.readings.extend(examination.readings)
             whole.updates.extend(examination.updates)
         return whole

@@ -1,7 +1,7 @@
 """The edges between each two communities and within each, which show the paper's merge and shift."""
 
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -50,10 +50,10 @@ class Blocks:
         if self.version != expected.partition.version:
             self.restart()
             self.version = expected.partition.version
-        pairs = np.stack(np.triu_indices(axes.count - 1), axis=1)
+        pairs = _blocks_of(axes.count - 1)
         for channel, symptom in SHIFTS.items():
             projection, edges = expected.projections[channel], getattr(window.transition, channel)
-            counts = _block_sums(projection.observed * expected.known[:, None], axes, pairs)
+            counts = _block_sums(projection.observed * expected.known[axes.nodes, None], axes, pairs)
             exposure = _block_sums(projection.expected, axes, pairs)
             model: RateModel = getattr(self, channel)
             forecast = model.forecast(counts, exposure, window.part, prior=PRIOR, ends=1)
@@ -72,6 +72,11 @@ class Blocks:
         """Forget the single blocks. How much blocks vary in general still holds."""
         for model in (self.formation, self.dissolution):
             model.keep(np.zeros(len(model.peaks), bool))
+
+
+@cache
+def _blocks_of(communities: int) -> Ints:
+    return np.stack(np.triu_indices(communities), axis=1)
 
 
 def _block_sums(cells: Floats, axes: Axes, pairs: Ints) -> Floats:

@@ -30,17 +30,17 @@ def examine_moves(window: Observation, expected: Expectation) -> list[Reading]:
     ratios = _log_likelihood_ratios(expected, nodes)
     targets, best = ratios.argmax(axis=1), ratios.max(axis=1).astype(float)
     likely, together = crowd(best - np.log(communities - 1), len(nodes))
-    formation = expected.projections["formation"]
+    formation, rows = expected.projections["formation"], expected.axes.row_of[nodes]
 
     def reading(symptom: Symptom, top: Ints, surprise: Floats, trials: int) -> Reading:
-        there = formation.observed[nodes[top], targets[top]].astype(float)
+        there = formation.observed[rows[top], targets[top]].astype(float)
         return Reading(
             symptom=symptom,
             trials=trials,
             surprise=surprise,
             material=there > 1,
             observed=there,
-            expected=np.minimum(formation.expected[nodes[top], targets[top]], expected.formed.usual[nodes[top]]),
+            expected=np.minimum(formation.expected[rows[top], targets[top]], expected.formed.usual[nodes[top]]),
             subjects=nodes[top, None],
             targets=targets[top],
             counted=lambda: (window.transition.formation, None),
@@ -59,12 +59,16 @@ def _log_likelihood_ratios(expected: Expectation, nodes: Ints) -> Floats:
     New edges are multinomial over the axes. Lost edges are Poisson, with the other community's chances of dissolving.
     """
     axes, (formation, dissolution) = expected.axes, expected.projections.values()
-    formed, lost, at_risk = formation.observed[nodes], dissolution.observed[nodes], dissolution.expected[nodes]
+    tables, ones = (
+        (formation.observed, dissolution.observed, dissolution.expected, expected.coordinates),
+        np.ones(axes.count, "f4"),
+    )
+    formed, lost, at_risk, coordinates = (table.take(axes.row_of[nodes], axis=0) for table in tables)
     chances, homes = expected.positions.dissolution_chances().astype(np.float32), axes.homes[nodes]
     there = formed @ np.log(expected.positions.profiles.T, dtype=np.float32) + lost @ np.log(chances.T)
-    there -= (at_risk / chances[homes]) @ chances.T
-    shares = np.maximum(expected.coordinates[nodes], LEAST_SHARE)
-    here = (formed * np.log(shares) + lost * np.log(chances)[homes] - at_risk).sum(axis=1)
+    there -= (at_risk / chances.take(homes, axis=0)) @ chances.T
+    shares = np.maximum(coordinates, LEAST_SHARE)
+    here = (formed * np.log(shares) + lost * np.log(chances).take(homes, axis=0) - at_risk) @ ones
     rows = np.arange(len(nodes))
     ratios: Floats = there.reshape(len(nodes), axes.count, axes.roles)[rows, :-1, homes % axes.roles] - here[:, None]
     ratios[rows, axes.of_node[nodes]] = -np.inf

@@ -62,7 +62,7 @@ def _scatter(expected: Expectation, nodes: Ints) -> Floats:
     axes, formed = expected.axes, expected.projections["formation"].observed
     if axes.count < 3:
         return np.zeros(len(nodes))
-    blocks, own = axes.by_home(formed)[: -axes.roles, :-1], formed[nodes, :-1].astype(float)
+    blocks, own = axes.by_home(formed)[: -axes.roles, :-1], formed[axes.row_of[nodes], :-1].astype(float)
     mixing = 1 - (blocks.max(axis=1).sum() + 1) / (blocks.sum() + 2)
     total, correlation = own.sum(axis=1), 1 / (1 + min(expected.positions.likeness, 50))
     return share_above(total - own.max(axis=1), total, np.full(len(nodes), mixing), np.full(len(nodes), correlation))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Mask
+from edgetide.core.arrays import Floats, Mask, filled
 from edgetide.core.conventions import HARMLESS
 from edgetide.core.cusum import Cusum
 from edgetide.core.edges import Edges, locate, loops, touching_any
@@ -96,7 +96,7 @@ class Shortfall:
         pairs, level = volumes.pairs.keys[regular], volumes.pair_level(regular)
         places, present = locate(window.edges, pairs)
         logs = np.full(len(pairs), -np.inf)
-        logs[present] = np.nan_to_num(window.log_volume[places[present]], nan=-np.inf, neginf=-np.inf)
+        logs[present] = filled(window.log_volume[places[present]], -np.inf)
         volume, usual = np.exp(logs, dtype=float), np.exp(level.mean, dtype=float)
         surprise = np.where(volume < MATERIAL * usual, normal_above(-level.standard_scores(logs)), 0)
         evidence = _evidence(surprise, volume, expected)

@@ -5,7 +5,7 @@ from typing import Final
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Mask
+from edgetide.core.arrays import Floats, Mask, filled
 from edgetide.core.conventions import HARMLESS, OUTLIER
 from edgetide.core.cusum import Cusum
 from edgetide.core.edges import Edges, ends, loops
@@ -127,7 +127,7 @@ class Excess:
 
 def _evidence(scores: Floats, gain: float) -> Floats:
     """Return what a window adds to a sum. It grows only by the logarithm, so that lasting counts more than height."""
-    excess = np.nan_to_num(scores) - HARMLESS
+    excess = filled(scores) - HARMLESS
     return np.where(excess > 0, gain * np.log1p(np.abs(excess)), excess)
 
 

@@ -11,6 +11,7 @@ from edgetide.core.transition import Transition
 from edgetide.monitor.normal.embedder import Embedded, Embedder
 
 LEVEL = 0.05  # of the stationarity check
+CHECKED_NODES = 2**12  # about as many of a large network take part in the vertex family of that check
 MIN_LAYERS = 7  # with fewer, no network p-value could fall below LEVEL
 FIRST_REFITS = (10, 20, 40)  # transitions learned; the communities are fitted after each, and then every REFIT_EVERY
 REFIT_EVERY = 60
@@ -77,7 +78,9 @@ class Baseline:
 
     def _offenders(self, embedded: Embedded) -> list[int]:
         """Return the worst transitions that fail the check. They are at most a quarter, so that a baseline remains."""
-        families = network_family(embedded.right), vertex_family(embedded.right, LEVEL)
+        step = len(embedded.nodes) // CHECKED_NODES | 1  # odd, to take senders and receivers alike
+        sample = {channel: np.ascontiguousarray(right[:, ::step]) for channel, right in embedded.right.items()}
+        families = network_family(embedded.right), vertex_family(sample, LEVEL)
         adjusted = np.minimum(*map(least_adjusted, families))
         worst = np.argsort(adjusted, kind="stable")[: min(len(self.layers) // 4, len(self.layers) - MIN_LAYERS)]
         return sorted(self.layers[position].index for position in worst if adjusted[position] < LEVEL)

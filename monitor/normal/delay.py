@@ -4,7 +4,6 @@ Otherwise a new flood or a new partner would become its own normal before the ev
 nodes that are blamed in the meantime are left out of what is learned.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -50,19 +49,20 @@ class DelayLine:
     released: int = 0
     blamed_until: Floats = field(default_factory=lambda: np.zeros(0))  # for each node, the index of a window
 
-    def push(self, sample: Sample) -> Iterator[tuple[Sample, Mask]]:
-        """Queue a window, and yield those that have waited long enough, each with a mask of its innocent nodes.
+    def push(self, sample: Sample) -> list[tuple[Sample, Mask]]:
+        """Queue a window, and return those that have waited long enough, each with a mask of its innocent nodes.
 
         The delay grows to its full length during warm-up, as a young model cannot afford to wait so long.
         """
         self.waiting.append(sample)
-        size = len(sample.nodes)
+        size, ripe = len(sample.nodes), []
         while len(self.waiting) > min(DELAY, self.released // 2):
             due = self.waiting.pop(0)
             innocent = padded(self.blamed_until, size, -np.inf) < due.index
             self.released += 1
             due = due if innocent.all() else due.only(within(due.edges, innocent))
-            yield replace(due, nodes=padded(due.nodes, size)), innocent
+            ripe.append((replace(due, nodes=padded(due.nodes, size)), innocent))
+        return ripe
 
     def blame(self, nodes: Mask, until: float) -> None:
         """Keep these nodes out of every window up to the index `until` that has not been learned yet."""

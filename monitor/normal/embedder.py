@@ -1,15 +1,16 @@
 """Each window's embedding: the baseline and the new transition, both channels, and the paper's tests on them."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints, Mask, kept_rows, padded
+from edgetide.core.arrays import Floats, Ints, Mask, kept_rows, padded, put_rows
 from edgetide.core.dimension import MAX_DIM, choose_dimension
-from edgetide.core.edges import Edges, ends, within
-from edgetide.core.embedding import Embedding, refine, unfold
+from edgetide.core.edges import Edges, with_an_edge, within
+from edgetide.core.embedding import Embedding, enough_layers, refine
 from edgetide.core.pointwise import Outcome, network_tests, vertex_tests
+from edgetide.core.products import Layers
 from edgetide.core.threads import per_channel
 from edgetide.core.transition import Transition, layers_by_channel
 
@@ -36,24 +37,31 @@ class Embedder:
         nodes = np.flatnonzero(active)
         if not len(nodes):
             return None
-        number = None if len(nodes) == size else (np.cumsum(active) - 1).astype(np.int32)
+        row_of = None if len(nodes) == size else (np.cumsum(active) - 1).astype(np.int32)
 
-        def embed_channel(channel: str, dim: int) -> Embedding:
-            start = padded(self.bases.get(channel, np.zeros((0, 0), np.float32)), size).take(nodes, axis=0)
-            unfolding, newest = (unfold(part, len(nodes), number) for part in (layers[channel], layers[channel][-1:]))
-            embedding = refine(unfolding, dim, start, newest)
-            self.bases[channel] = np.zeros((size, embedding.basis.shape[1]), np.float32)
-            self.bases[channel][nodes] = embedding.basis
+        def for_all_nodes(rows: Floats) -> Floats:
+            if row_of is None:
+                return rows.copy()
+            table = np.zeros((size, rows.shape[1]), np.float32)
+            put_rows(table, nodes, rows)
+            return table
+
+        def embed_channel(channel: str, dim: int, count: int = len(baseline) + 1) -> Embedding:
+            start = padded(self.bases.get(channel, np.zeros((0, 0), np.float32)), size)
+            start = start if row_of is None else start.take(nodes, axis=0)
+            embedding = refine(Layers(layers[channel][-count:], len(nodes), row_of), dim, start)
+            self.bases[channel], self.latest[channel] = map(for_all_nodes, (embedding.basis, embedding.right[-1]))
             return embedding
 
-        def embed_both(dim: int) -> dict[str, Embedding]:
-            return per_channel(lambda channel: embed_channel(channel, dim), {name: name for name in layers}, len(nodes))
+        def dimension_of(channel: str) -> int:
+            count = enough_layers(layers[channel], len(nodes))
+            return choose_dimension(embed_channel(channel, MAX_DIM, count).singular_values)
 
-        self.dim = dim or self.dim or max(choose_dimension(e.singular_values) for e in embed_both(MAX_DIM).values())
-        right = {channel: embedding.right for channel, embedding in embed_both(self.dim).items()}
-        for channel, layers_points in right.items():
-            self.latest[channel] = np.zeros((size, layers_points.shape[2]), np.float32)
-            self.latest[channel][nodes] = layers_points[-1]
+        channels = {name: name for name in layers}
+        self.dim = dim or self.dim or max(per_channel(dimension_of, channels, len(nodes)).values())
+        both = per_channel(partial(embed_channel, dim=self.dim), channels, len(nodes))
+        right = {channel: embedding.right for channel, embedding in both.items()}
+        self.bases, self.latest = ({channel: own[channel] for channel in layers} for own in (self.bases, self.latest))
         return Embedded(nodes, right, network_tests(right, len(baseline)), vertex_tests(right, len(baseline), False))
 
     def keep(self, nodes: Mask) -> None:
@@ -63,16 +71,8 @@ class Embedder:
 
 def _with_target(baseline: list[Transition], target: Transition, size: int) -> tuple[dict[str, list[Edges]], Mask]:
     layers = layers_by_channel([*baseline, target])
-    usual = _active((layer for found in layers.values() for layer in found[:-1]), size)
-    active = usual | _active((found[-1] for found in layers.values()), size)
+    usual = np.logical_or(*(with_an_edge(found[:-1], size) for found in layers.values()))
+    active = usual | with_an_edge([found[-1] for found in layers.values()], size)
     if active.sum() <= 2 * usual.sum() + FLOOD:
         return layers, active
     return {channel: [*found[:-1], found[-1][within(found[-1], usual)]] for channel, found in layers.items()}, usual
-
-
-def _active(layers: Iterable[Edges], size: int) -> Mask:
-    active = np.zeros(size, bool)
-    for layer in layers:
-        for end in ends(layer):
-            active[end] = True
-    return active

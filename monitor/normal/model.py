@@ -8,14 +8,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from edgetide.core.affinity import Affinity
-from edgetide.core.arrays import Floats, Ints, Mask, kept_rows, largest, padded, ratio
+from edgetide.core.arrays import Floats, Ints, Mask, among_largest, kept_rows, padded, ratio
 from edgetide.core.communities import Graph, directions_clear_of_noise, spectral_communities
 from edgetide.core.conventions import PRIOR, PSEUDOCOUNT
-from edgetide.core.edges import Edges, both_ways, ends, locate, no_edges, summed
+from edgetide.core.edges import Edges, both_ways, degrees, ends, locate, no_edges, summed, without
+from edgetide.core.embedding import enough_layers
 from edgetide.core.pair_table import MAX_PAIRS
 from edgetide.core.positions import Axes, Positions
 from edgetide.core.rates import Forecast, RateModel
 from edgetide.core.running import MEMORY, OUTDATED_WEIGHT
+from edgetide.core.threads import meanwhile
 from edgetide.monitor.normal.delay import DelayLine, Sample
 from edgetide.monitor.normal.observation import Observation
 from edgetide.monitor.normal.partition import Partition
@@ -28,7 +30,7 @@ PROFILES_EVERY = 10  # windows; the profiles of communities change slowly, and t
 
 @dataclass(frozen=True)
 class Projection:
-    """One channel's edges and their expectation, each as nodes x axes. The difference is the nodes' displacement."""
+    """One channel's edges and their expectation, each as active nodes x axes. The difference is a displacement."""
 
     observed: Floats
     expected: Floats
@@ -64,23 +66,24 @@ class NormalModel:
     known: Mask = field(default_factory=lambda: np.zeros(0, bool))  # the nodes that have been learned from
 
     def expect(self, window: Observation) -> Expectation:
-        axes, known = self.axes(window.size, window.roles), padded(self.known, window.size)
-        residents = known & (window.degree_before + window.formed > 0)
+        volume = meanwhile(lambda: self.volumes.forecast(window), window.size)
+        known, active = padded(self.known, window.size), window.degree_before + window.formed > 0
+        axes, residents = self.axes(window.size, window.roles).among(active.nonzero()[0]), known & active
         coordinates = self.positions.coordinates(axes)
         pairs = self.partners.forecast(window, axes, coordinates, self.positions.dissolution_chances())
         free = residents * np.maximum(pairs.free, LEAST_FREE)
         formed = self.formations.forecast(window.formed, free, window.part, prior=PSEUDOCOUNT)
         at_risk = axes.project(window.before, pairs.dissolution)
-        exposure = at_risk.sum(axis=1, dtype=float)
+        exposure = degrees(window.before, window.size, pairs.dissolution)
         lost = self.dissolutions.forecast(window.lost, exposure, window.part, prior=PRIOR, trials=window.degree_before)
         projections = {
             "formation": Projection(
                 observed=axes.project(window.transition.formation),
-                expected=coordinates * formed.mean.astype(np.float32)[:, None],
+                expected=coordinates * formed.mean[axes.nodes].astype(np.float32)[:, None],
             ),
             "dissolution": Projection(
                 observed=axes.project(window.transition.dissolution),
-                expected=at_risk * ratio(lost.mean, exposure).astype(np.float32)[:, None],
+                expected=at_risk * ratio(lost.mean, exposure)[axes.nodes].astype(np.float32)[:, None],
             ),
         }
 
@@ -95,7 +98,7 @@ class NormalModel:
             lost=lost,
             projections=projections,
             pairs=pairs,
-            volume=self.volumes.forecast(window),
+            volume=volume(),
             volumes=self.volumes,
         )
 
@@ -105,15 +108,22 @@ class NormalModel:
         Positions learn from every node. One window hardly moves them, and a node that keeps turning elsewhere has
         moved.
         """
+        ripe = self.delay.push(self._sample(window, expected.pairs.formed))
+
+        def learn_volumes() -> None:
+            self.volumes.raise_peaks(window)
+            for sample, innocent in ripe:
+                self.volumes.learn(sample, innocent, window.long_memory, trusted=warming_up)
+
+        await_volumes = meanwhile(learn_volumes, window.size)
         expected.formed.update(nodes)
         expected.lost.update(nodes)
         expected.pairs.update()
         self._update_positions(window, expected.axes, expected.pairs.reliance)
         self.known = expected.known | (nodes & (window.degree > 0))
-        self.volumes.raise_peaks(window)
-        for sample, innocent in self.delay.push(self._sample(window, expected.pairs.formed)):
+        for sample, innocent in ripe:
             self.partners.learn(sample, innocent, window.long_memory)
-            self.volumes.learn(sample, innocent, window.long_memory, trusted=warming_up)
+        await_volumes()
 
     def refit(
         self, recent: list[Edges], size: int, roles: int, count: int | None, given: tuple[Ints, list[str]] | None
@@ -123,8 +133,8 @@ class NormalModel:
         `recent` holds the baseline's formation layers, which supply the pairs that a large network has no room to
         remember. `count` fixes the number of communities, and `given` is a partition to use in place of any found.
         """
-        pairs = self.partners.pairs
-        others = np.concatenate([no_edges(), *(layer[~locate(pairs.keys, layer)[1]] for layer in recent)])
+        pairs, used = self.partners.pairs, enough_layers(recent, size)
+        others = np.concatenate([no_edges(), *(without(layer, pairs.keys) for layer in recent[-used:])])
         weights = np.concatenate([pairs.rows[:, FORMED], np.ones(len(others), np.float32)])
         edges, formed = summed(*ends(np.concatenate([pairs.keys, others])), weights, size)
         if given:
@@ -132,15 +142,18 @@ class NormalModel:
         if len(edges):
             votes = np.minimum(formed, np.quantile(formed, 0.9)).astype(float)  # a few pairs must not cast them all
             graph = Graph(edges, np.sqrt(formed), votes=votes, size=size, bipartite=roles > 1)
-            self.partners.affinity = Affinity.fit(graph)
+            affinity = meanwhile(lambda: Affinity.fit(graph), size)
             if not given:
                 clear = count or directions_clear_of_noise(graph)
                 self.partition.adopt(spectral_communities(graph, count, usual=len(self.partition.names), clear=clear))
+            self.partners.affinity = affinity()
         axes, trials = self.axes(size, roles), survivals_and_losses(pairs.rows)
         reliance = self.partners.reliance(trials)
         self.positions.fit(
             axes,
-            formed=axes.project(edges, formed),
+            formed=sum(
+                (axes.project(without(layer, pairs.keys)) for layer in recent[:-used]), axes.project(edges, formed)
+            ),
             lost=axes.project(pairs.keys, pairs.rows[:, LOST] * reliance),
             held=axes.project(pairs.keys, trials * reliance),
         )
@@ -189,7 +202,7 @@ class NormalModel:
             index=window.index,
             part=window.part,
             edges=window.edges,
-            began=~locate(window.before, window.edges)[1],
+            began=locate(window.transition.formation, window.edges)[1],
             logs=window.log_volume,
             sizes=window.log_sizes,
             dissolved=window.transition.dissolution,
@@ -197,12 +210,12 @@ class NormalModel:
         )
         if len(window.edges) + len(window.before) <= MAX_PAIRS:
             return sample
-        kept = np.sort(largest(np.where(locate(pairs, window.edges)[1], np.inf, window.volume), MAX_PAIRS))
+        kept = among_largest(np.where(locate(pairs, window.edges)[1], np.inf, window.volume), MAX_PAIRS)
         return replace(sample.only(kept), dissolved=sample.dissolved[locate(pairs, sample.dissolved)[1]])
 
     def _update_positions(self, window: Observation, axes: Axes, reliance: Floats) -> None:
         """Add a window. An edge teaches the low-rank chance of dissolving as far as its forecast relied on that."""
-        dissolved = np.searchsorted(window.before, window.transition.dissolution)
+        dissolved = locate(window.before, window.transition.dissolution)[0]
         self.positions.update(
             axes,
             formed=axes.project(window.transition.formation),

@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, ratio
+from edgetide.core.arrays import Floats, filled, ratio
 from edgetide.core.edges import Edges, degrees
 from edgetide.core.running import Slot
 from edgetide.core.transition import Transition
+
+TINY = 1e-37  # a smaller volume would be zero in single precision
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +51,7 @@ class Observation:
     @cached_property
     def log_volume(self) -> Floats:
         """The log of each edge's volume; NaN for an edge whose events all weigh nothing."""
-        logs: Floats = np.log(np.where(self.volume > 0, self.volume, np.nan), dtype=np.float32)
+        logs: Floats = np.log(np.where(self.volume > 0, np.maximum(self.volume, TINY), np.nan), dtype=np.float32)
         return logs
 
     @cached_property
@@ -64,7 +66,7 @@ class Observation:
     def node_logs(self) -> Floats:
         """The mean log volume of each node's edges."""
         carrying = self.degree if self.volume.all() else degrees(self.edges, self.size, np.sign(self.volume))
-        return ratio(degrees(self.edges, self.size, np.nan_to_num(self.log_volume)), carrying)
+        return ratio(degrees(self.edges, self.size, filled(self.log_volume)), carrying)
 
     @cached_property
     def changed(self) -> Edges:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edgetide.core.affinity import Affinity
-from edgetide.core.arrays import Floats, Mask, kept_rows, padded, ratio
+from edgetide.core.arrays import Floats, Mask, filled, kept_rows, padded, ratio
 from edgetide.core.conventions import PRIOR, PSEUDOCOUNT
 from edgetide.core.edges import Edges, both_ways, degrees, ends, locate, touching_any, within
 from edgetide.core.pair_table import PairTable
@@ -100,10 +100,11 @@ class Partners:
         rows = self.pairs.look_up(sample.edges)
         rows[:, FORMED] += sample.began | (rows[:, PRESENT] == 0)
         rows[:, PRESENT] += 1
-        self.pairs.store(sample.edges, rows, priority=np.nan_to_num(sample.logs))
+        self.pairs.store(sample.edges, rows, priority=filled(sample.logs))
         counts, totals = sample.nodes * innocent[:, None], padded(self.totals, len(innocent))
         formed, novel, to_newcomers = counts[:, delay.FORMED : delay.VOLUME].T * (totals[:, PRESENT] > 0)
-        self.habits.add(formed > 0, formed, novel, to_newcomers)
+        choosers = formed.nonzero()[0]
+        self.habits.add_at(len(innocent), choosers, formed[choosers], novel[choosers], to_newcomers[choosers])
         self.novelty.add(novel.sum(), formed.sum())
         self.newcomers.add(to_newcomers.sum(), formed.sum())
         self.totals = totals * fading + counts[:, [delay.DEGREE, delay.FORMED]]
@@ -138,11 +139,14 @@ class Partners:
 
         def choices(pairs: Edges) -> Choices:
             node, partner = both_ways(pairs)
-            coarse = coordinates[node, axes.of_node[partner]] * in_community[partner]
+            coarse = (
+                coordinates.take(axes.row_of.take(node).astype(np.int64) * axes.count + axes.of_node.take(partner))
+                * in_community[partner]
+            )
             fine = self.affinity.between(*ends(pairs), window.size) * popularity[partner]
             coarse, fine = novelty[node] * coarse, novelty[node] * np.where(np.isnan(fine), coarse, fine)
             low_rank = fine + COARSE[self.coarse_likelihoods.argmax()] * (coarse - fine)
-            met = np.tile(self.pairs.look_up(pairs)[:, FORMED], 2)
+            met = np.concatenate([self.pairs.look_up(pairs)[:, FORMED]] * 2)
             chance = low_rank + (1 - novelty[node]) * met / (formed[node] + 1)
             to_newcomer, some = ~established[partner], slice(None, None, len(node) // SAMPLE + 1)
             candidates = (chance - low_rank + fine)[some] + COARSE[:, None] * (coarse - fine)[some]

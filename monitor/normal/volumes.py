@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints, Mask, kept_rows, padded
+from edgetide.core.arrays import Floats, Ints, Mask, filled, kept_rows, padded
 from edgetide.core.conventions import OUTLIER
 from edgetide.core.edges import Edges, ends, locate, within
 from edgetide.core.levels import COUNT, MEAN, SHORT_PAST, Level, no_levels
@@ -71,7 +71,7 @@ class Volumes:
         heaviest = padded(self.heaviest, window.size, np.nan)
         return VolumeForecast(
             pairs=self.pair_variances.level(rows[:, VOLUME], mean=self._like_its_ends(window.edges, nodes.table)),
-            heaviest=np.nan_to_num(np.fmin(heaviest[one], heaviest[other]), nan=-np.inf),
+            heaviest=filled(np.fmin(heaviest[one], heaviest[other]), -np.inf),
             sizes=self.size_variances.level(rows[:, SIZE], mean=window.log_sizes),
             nodes=nodes,
             loads=self.loads.forecast(window.node_volume, window.part),

@@ -15,6 +15,7 @@ from edgetide.core.edges import Edges, nodes_per_vertex
 from edgetide.core.errors import UsageError
 from edgetide.core.memory import Rates
 from edgetide.core.pointwise import baseline_needed
+from edgetide.core.threads import one_blas_thread
 from edgetide.core.transition import Transition, layers_by_channel
 from edgetide.monitor.normal.partition import Partition, given_labels, merge_groups
 from edgetide.monitor.records import SCHEMA, CommunityFinding, Record
@@ -102,6 +103,7 @@ class Snapshots:
         return {t: Transition.between(self.edges[t - 1], self.edges[t]) for t in whole}
 
 
+@one_blas_thread()
 def run_analysis(
     snapshots: Snapshots, baseline_windows: Sequence[int], target_windows: Sequence[int], settings: AnalysisSettings
 ) -> Analysis:

@@ -1,4 +1,4 @@
-"""The settings that `edgetide run` adds to those of detection: outputs, the HTTP server, state and Kafka."""
+"""The settings that `edgetide run` adds to those of detection: the HTTP server, notifications, state and Kafka."""
 
 from functools import cached_property
 from pathlib import Path
@@ -11,19 +11,9 @@ from edgetide.connectors.files.lookups import read_text
 from edgetide.connectors.kafka.binary import BinaryOptions
 from edgetide.connectors.kafka.connection import ConnectionOptions, Name
 from edgetide.connectors.options import Options
-from edgetide.monitor.network import DEFAULT_NETWORK
 from edgetide.monitor.records import Severity
+from edgetide.monitor.service.output_settings import OutputSettings
 from edgetide.monitor.settings import Settings, Span
-
-
-class OutputSettings(Options):
-    """Output"""
-
-    network: str = Field(
-        default=DEFAULT_NETWORK, min_length=1, description="Name of the network in records and metrics."
-    )
-    alerts: Path | None = Field(default=None, description="Write alert records to this file, as JSON Lines.")
-    windows: Path | None = Field(default=None, description="Write window records to this file, as JSON Lines.")
 
 
 class WebSettings(Options):

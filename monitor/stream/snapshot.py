@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from edgetide.core.arrays import Floats, Ints, largest
+from edgetide.core.arrays import Floats, Ints, among_largest
 from edgetide.core.edges import Edges, as_nodes, no_edges, nodes_per_vertex, summed
 from edgetide.core.threads import two_at_a_time
 from edgetide.monitor.settings import WindowSettings
@@ -88,7 +88,7 @@ def _snapshot(numbered: _Numbered, settings: WindowSettings) -> Snapshot:
         edges, volume, events = edges[heavy], volume[heavy], events[heavy]
     surplus = max(0, len(edges) - settings.max_edges)
     if surplus:
-        kept = np.sort(largest(volume, settings.max_edges))
+        kept = among_largest(volume, settings.max_edges)
         edges, volume, events = edges[kept], volume[kept], events[kept]
     over_limit = {name: count for name, count in (("max_vertices", no_room), ("max_edges", surplus)) if count}
     return Snapshot(

@@ -9,7 +9,6 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from edgetide.connectors.durations import DAY
 from edgetide.connectors.events.rows import ReadSummary
@@ -36,6 +35,13 @@ def followed(start: float, times: Floats, step: float) -> float:
     """Return the latest time that can be reached from `start` through `times` with no gap longer than `step`."""
     chain = np.r_[start, np.sort(times[times > start]), math.inf]
     return float(chain[np.argmax(np.diff(chain) > step)]) if start > -math.inf else start
+
+
+def _running_medians(times: Floats) -> Floats:
+    from scipy.ndimage import median_filter  # slow to import, and a replay never gets here
+
+    medians: Floats = median_filter(times, SPAN)
+    return medians
 
 
 @dataclass(frozen=True)
@@ -65,7 +71,7 @@ class Lane:
         """
         times, events = np.concatenate([self.recent, batch.time]), Events.join([self.waiting, batch])
         in_order, reach = (times[1:] >= times[:-1]).all(), horizon(scale.window)
-        medians = (times if in_order else median_filter(times, SPAN))[QUORUM - 1 : 1 - QUORUM]
+        medians = (times if in_order else _running_medians(times))[QUORUM - 1 : 1 - QUORUM]
         if self.clock.time == -math.inf and len(first := times[times > -math.inf][:QUORUM]) == QUORUM:
             self.clock.time = float(np.median(first))
         ready = max(0, len(events) - QUORUM + 1)

@@ -14,6 +14,7 @@ from edgetide.monitor.stream.calendar import Calendar
 
 BINS = 64  # a window is cut into this many equal parts, and records which of them had an event
 COLLAPSE_ROWS = 2**21  # repeats are collapsed once a window holds this many more rows than after the last time
+COLLAPSE_GROWTH = 4  # or this many times as many, if that is more, since collapsing then gained little
 ROWS_PER_EDGE = 4  # the most rows of one edge after collapsing: two directions, in tables not yet merged
 MAX_EMPTY_RUN = 50_000  # the most empty windows in a row that are reported; the rest of a gap is skipped
 SCHEMA = pa.schema({"src": pa.string(), "dst": pa.string(), "weight": pa.float64(), "events": pa.float64()})
@@ -57,7 +58,8 @@ class Window:
                 [events.src, events.dst, pa.array(events.weight), pa.array(ones(len(events)))], SCHEMA.names
             )
             self.fresh.append(table.filter(pc.invert(loops)) if loops.true_count else table)
-        if len(self.fresh) > 500 or sum(map(len, self.fresh)) > COLLAPSE_ROWS:
+        most_fresh = max(COLLAPSE_ROWS, COLLAPSE_GROWTH * sum(map(len, self.collapsed)))
+        if len(self.fresh) > 500 or sum(map(len, self.fresh)) > most_fresh:
             self.collapse()
 
     def collapse(self) -> None:

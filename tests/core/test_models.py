@@ -11,6 +11,7 @@ from edgetide.core.communities import find_communities
 from edgetide.core.edges import pack
 from edgetide.core.embedding import embed, refine, unfold
 from edgetide.core.pointwise import network_tests, vertex_tests
+from edgetide.core.products import Layers
 from edgetide.core.rates import RateModel
 from edgetide.core.running import Slot
 from edgetide.core.series import Series
@@ -114,7 +115,7 @@ def test_the_fast_embedding_stays_within_its_stated_tolerance(inequality):
     basis = np.zeros((1000, 0), np.float32)
     for last in range(31, 46):
         unfolding = unfold(layers[last - 31 : last], 1000)
-        fast = refine(unfolding, 8, basis, unfold(layers[last - 1 : last], 1000))
+        fast = refine(Layers(layers[last - 31 : last], 1000), 8, basis)
         basis = fast.basis
         if last in (31, 37, 40, 43):
             exact = embed(unfolding, 8)
@@ -127,9 +128,9 @@ def test_the_fast_embedding_stays_within_its_stated_tolerance(inequality):
 
 def test_the_fast_embedding_finds_a_burst_that_its_start_does_not_touch():
     layers = formations(Traffic(vertices=200), 30)
-    start = refine(unfold(layers, 2200), 5, np.zeros((2200, 0), np.float32), unfold(layers[-1:], 2200)).basis
+    start = refine(Layers(layers, 2200), 5, np.zeros((2200, 0), np.float32)).basis
     layers.append(pack(np.full(1999, 200), np.arange(201, 2200)))
-    fast = refine(unfold(layers, 2200), 5, start, unfold(layers[-1:], 2200))
+    fast = refine(Layers(layers, 2200), 5, start)
     assert fast.singular_values[0] == pytest.approx(1999**0.5, rel=0.01)
 
 

@@ -14,7 +14,7 @@ import yaml
 
 from deploy.broker.broker import free_port
 from edgetide.monitor.commands.configuration import load
-from edgetide.monitor.commands.main import COMMANDS, build_parser
+from edgetide.monitor.commands.main import build_parser, command
 from edgetide.monitor.service.settings import RunSettings
 from tests.services import EDGETIDE, eventually, fetch, need
 from tests.streams import read_lines
@@ -68,7 +68,7 @@ def test_the_compose_file_fits_its_schema_and_our_flags():
     services = yaml.safe_load((DEPLOY / "compose.yml").read_text())["services"]
     for name in ("monitor", "simulator"):
         parsed = build_parser().parse_args(shlex.split(services[name]["command"]))
-        assert load(COMMANDS[parsed.command].Flags, parsed, ()).brokers == "kafka:9092"
+        assert load(command(parsed.command).Flags, parsed, set).brokers == "kafka:9092"
     assert all((DEPLOY / v.split(":")[0]).exists() for service in services.values() for v in service.get("volumes", []))
 
 

@@ -17,6 +17,7 @@ from edgetide import monitor
 from edgetide.connectors.prometheus import METRICS, PHASES
 from edgetide.monitor.commands.configuration import fields_of
 from edgetide.monitor.commands.main import COMMANDS, build_parser
+from edgetide.monitor.commands.main import command as module_of
 from tests.monitor.state.shape import fields
 
 
@@ -28,9 +29,9 @@ def literal_values(annotation):
 
 def flags():
     parsers = build_parser()._subparsers._group_actions[0].choices
-    for command, module in COMMANDS.items():
+    for command in COMMANDS:
         yield from (f"flag {command} {flag}" for flag in parsers[command]._option_string_actions)
-        for name, field in fields_of(module.Flags).items():
+        for name, field in fields_of(module_of(command).Flags).items():
             yield f"setting {name}"
             yield from (f"setting {name} = {value}" for value in literal_values(field.annotation))
 

@@ -1,11 +1,14 @@
 """Each command's --help shows the allowed values of its settings, and ends with an example that parses."""
 
 import shlex
+import subprocess
+import sys
 
 import pytest
 
 from edgetide.monitor.commands.configuration import allowed_values, fields_of, load
 from edgetide.monitor.commands.main import COMMANDS, build_parser
+from edgetide.monitor.commands.main import command as module_of
 from edgetide.monitor.offline.scenario import ANOMALIES
 
 
@@ -20,18 +23,20 @@ def help_of(capsys):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_help_ends_with_an_example_that_parses(help_of, command):
+def test_help_ends_with_an_example_that_parses(help_of, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "edgetide.toml").write_text('notify = ["http://127.0.0.1:9/hook"]')
     *_, title, example = help_of(command).splitlines()
     program, *words = shlex.split(example)
     assert (title, program, words[0]) == ("Example:", "edgetide", command)
-    model = COMMANDS[command].Flags
-    load(model, build_parser().parse_args(words), fields_of(model))
+    model = module_of(command).Flags
+    load(model, build_parser().parse_args(words), lambda: fields_of(model))
 
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_lists_every_fixed_set_of_values(help_of, command):
     text = " ".join(help_of(command).replace('"', "").split())
-    for field in fields_of(COMMANDS[command].Flags).values():
+    for field in fields_of(module_of(command).Flags).values():
         if values := allowed_values(field.annotation):
             assert f"One of: {', '.join(values)}." in text
 
@@ -48,3 +53,10 @@ def test_help_lists_every_fixed_set_of_values(help_of, command):
 )
 def test_help_shows_values_from_lists_optionals_and_anomaly_kinds(help_of, command, shown):
     assert shown in " ".join(help_of(command).split())
+
+
+@pytest.mark.parametrize("flag", ["--help", "--version"])
+def test_help_and_version_load_no_numerical_library(flag):
+    script = "import atexit, sys; atexit.register(lambda: print(*sys.modules)); import edgetide.monitor.__main__"
+    printed = subprocess.check_output([sys.executable, "-c", script, flag], text=True).split()
+    assert ("edgetide" in printed, {"numpy", "pydantic", "pyarrow"} & set(printed)) == (True, set())

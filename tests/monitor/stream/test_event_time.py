@@ -124,7 +124,7 @@ def test_of_two_lanes_that_fall_idle_together_the_last_one_heard_is_kept():
 
 def test_the_api_takes_arrays_and_refuses_bad_rows():
     monitor = Monitor()
-    with pytest.raises(UsageError, match="row 1 has no valid time"):
+    with pytest.raises(UsageError, match="row 1 lacks a time"):
         monitor.feed([1, np.nan], ["a", "a"], ["b", "b"])
     with pytest.raises(UsageError, match="different lengths"):
         monitor.feed([1], ["a", "a"], ["b"])

@@ -1,0 +1,197 @@
+/* Sums over edges, for edges.py, products.py and positions.py. numpy has no fast way to add into scattered rows.
+ * An edge is a 64-bit key with a node in each half. Every function checks each node against its arrays. */
+
+#define Py_LIMITED_API 0x030B0000
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+#include <stdint.h>
+#include <string.h>
+
+#define AHEAD 16 /* edges; a row is fetched this early, since in a large network it is in no cache */
+#define CACHED_ROWS 4096 /* so few rows stay in the cache, and are not fetched early */
+#define MOST_LAYERS 256
+
+static inline uint32_t first(int64_t key) { return (uint64_t)key >> 32; }
+static inline uint32_t second(int64_t key) { return (uint32_t)key; }
+
+typedef struct {
+    const int64_t *keys;
+    int64_t count;
+    const float *weights; /* or NULL, for ones */
+    const int32_t *row_of; /* or NULL, if each node is its own row */
+    uint64_t nodes, rows;
+} Layer;
+
+typedef float Quad __attribute__((vector_size(16), aligned(4), may_alias));
+
+static inline __attribute__((always_inline)) void add_row(float *to, const float *from, float weight, int64_t width) {
+    int64_t c = 0;
+    for (; c + 4 <= width; c += 4) *(Quad *)(to + c) += weight * *(const Quad *)(from + c);
+    for (; c < width; c++) to[c] += weight * from[c];
+}
+
+/* Adds a layer's symmetric matrix times `source` to `target`. It is inlined for the usual widths, to be unrolled. */
+static inline __attribute__((always_inline)) int add_product(Layer layer, const float *source, float *target,
+                                                             const int64_t width) {
+    for (int64_t k = 0; k < layer.count; k++) {
+        uint64_t one = first(layer.keys[k]), other = second(layer.keys[k]);
+        if (one >= layer.nodes || other >= layer.nodes) return 0;
+        if (layer.row_of) one = layer.row_of[one], other = layer.row_of[other];
+        if (one >= layer.rows || other >= layer.rows) return 0;
+        if (layer.rows > CACHED_ROWS && k + 2 * AHEAD < layer.count) {
+            uint64_t soon = second(layer.keys[k + AHEAD]), later = second(layer.keys[k + 2 * AHEAD]);
+            if (layer.row_of && soon < layer.nodes && later < layer.nodes)
+                soon = layer.row_of[soon], __builtin_prefetch(layer.row_of + later);
+            if (soon < layer.rows) {
+                __builtin_prefetch(source + soon * width), __builtin_prefetch(source + soon * width + width - 1);
+                __builtin_prefetch(target + soon * width, 1), __builtin_prefetch(target + soon * width + width - 1, 1);
+            }
+        }
+        float weight = layer.weights ? layer.weights[k] : 1;
+        add_row(target + one * width, source + other * width, weight, width);
+        add_row(target + other * width, source + one * width, weight, width);
+    }
+    return 1;
+}
+
+static int add_any_product(Layer layer, const float *source, float *target, int64_t width) {
+    switch (width) {
+    case 1: return add_product(layer, source, target, 1);
+    case 8: return add_product(layer, source, target, 8);
+    case 12: return add_product(layer, source, target, 12);
+    case 16: return add_product(layer, source, target, 16);
+    case 20: return add_product(layer, source, target, 20);
+    default: return add_product(layer, source, target, width);
+    }
+}
+
+/* The Python side: arrays are passed as buffers, an empty one stands for none, and _sums.pyi names the arguments. */
+
+static PyObject *finish(Py_buffer *buffers, int count, int is_valid) {
+    for (int k = 0; k < count; k++) PyBuffer_Release(buffers + k);
+    if (!is_valid && !PyErr_Occurred()) PyErr_SetString(PyExc_ValueError, "a node or an array is out of range");
+    return is_valid ? Py_NewRef(Py_None) : NULL;
+}
+
+/* Gets the buffer of each layer in a tuple, counting in `held` those that have to be released. */
+static int hold_layers(PyObject *layers, Py_buffer *buffers, int *held) {
+    for (Py_ssize_t k = 0; k < PyTuple_Size(layers); k++, ++*held)
+        if (k >= MOST_LAYERS || PyObject_GetBuffer(PyTuple_GetItem(layers, k), buffers + *held, PyBUF_SIMPLE)) return 0;
+    return 1;
+}
+
+static PyObject *py_products(PyObject *Py_UNUSED(module), PyObject *arguments) {
+    PyObject *layers;
+    Py_buffer b[5 + MOST_LAYERS], *weights = b, *row_of = b + 1, *source = b + 2, *images = b + 3, *back = b + 4;
+    Py_ssize_t width;
+    int held = 5;
+    if (!PyArg_ParseTuple(arguments, "O!y*y*y*nw*w*", &PyTuple_Type, &layers, b, b + 1, b + 2, &width, b + 3, b + 4))
+        return NULL;
+    int is_valid = hold_layers(layers, b, &held) && width > 0;
+    is_valid &= back->len ? back->len == source->len && images->len == source->len : images->len == (held - 5) * source->len;
+    Py_BEGIN_ALLOW_THREADS
+    for (int k = 5; is_valid && k < held; k++) {
+        int64_t rows = source->len / sizeof(float) / width, count = b[k].len / sizeof(int64_t);
+        Layer layer = {b[k].buf, count, weights->len ? weights->buf : NULL, row_of->len ? row_of->buf : NULL,
+                       row_of->len ? row_of->len / (int64_t)sizeof(int32_t) : rows, rows};
+        float *image = (float *)images->buf + (back->len ? 0 : (k - 5) * rows * width);
+        memset(image, 0, source->len);
+        is_valid = (!weights->len || weights->len == count * (int64_t)sizeof(float)) &&
+                   add_any_product(layer, source->buf, image, width) &&
+                   (!back->len || add_any_product(layer, image, back->buf, width));
+    }
+    Py_END_ALLOW_THREADS
+    return finish(b, held, is_valid);
+}
+
+static PyObject *py_mark(PyObject *Py_UNUSED(module), PyObject *arguments) {
+    PyObject *layers;
+    Py_buffer b[1 + MOST_LAYERS];
+    int held = 1;
+    if (!PyArg_ParseTuple(arguments, "O!w*", &PyTuple_Type, &layers, b)) return NULL;
+    int is_valid = hold_layers(layers, b, &held);
+    uint8_t *marks = b[0].buf;
+    Py_BEGIN_ALLOW_THREADS
+    for (int layer = 1; is_valid && layer < held; layer++) {
+        const int64_t *keys = b[layer].buf, count = b[layer].len / sizeof(int64_t), size = b[0].len;
+        for (int64_t k = 0; k < count && (is_valid = first(keys[k]) < size && second(keys[k]) < size); k++)
+            marks[first(keys[k])] = marks[second(keys[k])] = 1;
+    }
+    Py_END_ALLOW_THREADS
+    return finish(b, held, is_valid);
+}
+
+/* Adds each edge's weight, at both its ends, to the cell in the end's row and the other end's column. */
+static PyObject *py_at_ends(PyObject *Py_UNUSED(module), PyObject *arguments) {
+    Py_buffer b[5];
+    Py_ssize_t width;
+    if (!PyArg_ParseTuple(arguments, "y*y*y*y*nw*", b, b + 1, b + 2, b + 3, &width, b + 4)) return NULL;
+    const int64_t *keys = b[0].buf, *column_of = b[3].buf, count = b[0].len / sizeof(int64_t);
+    const int32_t *row_of = b[2].buf;
+    const double *weights = b[1].len ? b[1].buf : NULL;
+    double *sums = b[4].buf;
+    int is_table = b[3].len > 0, is_valid = width > 0 && (!weights || b[1].len == b[0].len) && b[3].len == 2 * b[2].len;
+    uint64_t rows = is_valid ? b[4].len / sizeof(double) / width : 0, nodes = is_table ? b[2].len / sizeof(int32_t) : rows;
+    Py_BEGIN_ALLOW_THREADS
+    for (int64_t k = 0; is_valid && k < 2 * count; k++) {
+        int64_t key = keys[k / 2];
+        if (k % 2 && rows > CACHED_ROWS && k / 2 + 2 * AHEAD < count) {
+            uint64_t soon = second(keys[k / 2 + AHEAD]), later = second(keys[k / 2 + 2 * AHEAD]);
+            if (is_table && soon < nodes && later < nodes)
+                soon = row_of[soon], __builtin_prefetch(row_of + later), __builtin_prefetch(column_of + later);
+            if (soon < rows) __builtin_prefetch(sums + soon * width, 1), __builtin_prefetch(sums + soon * width + width - 1, 1);
+        }
+        uint64_t row = k % 2 ? second(key) : first(key), column = k % 2 ? first(key) : second(key);
+        if (!(is_valid = row < nodes && column < nodes)) break;
+        row = is_table ? (uint64_t)row_of[row] : row, column = is_table ? column_of[column] : 0;
+        if ((is_valid = row < rows && column < (uint64_t)width)) sums[row * width + column] += weights ? weights[k / 2] : 1;
+    }
+    Py_END_ALLOW_THREADS
+    return finish(b, 5, is_valid);
+}
+
+static PyObject *py_by_group(PyObject *Py_UNUSED(module), PyObject *arguments) {
+    Py_buffer b[3];
+    Py_ssize_t width;
+    if (!PyArg_ParseTuple(arguments, "y*y*nw*", b, b + 1, &width, b + 2)) return NULL;
+    const int64_t *groups = b[1].buf, rows = b[1].len / sizeof(int64_t);
+    const float *cells = b[0].buf;
+    double *sums = b[2].buf;
+    int is_valid = width > 0 && b[0].len == rows * width * (int64_t)sizeof(float);
+    uint64_t count = is_valid ? b[2].len / sizeof(double) / width : 0;
+    Py_BEGIN_ALLOW_THREADS
+    for (int64_t k = 0; is_valid && k < rows && (is_valid = (uint64_t)groups[k] < count); k++)
+        for (int64_t c = 0; c < width; c++) sums[groups[k] * width + c] += cells[k * width + c];
+    Py_END_ALLOW_THREADS
+    return finish(b, 3, is_valid);
+}
+
+/* Sorted keys are found by walking on from the last one, in strides that double. Other keys start again from 0. */
+static PyObject *py_locate(PyObject *Py_UNUSED(module), PyObject *arguments) {
+    Py_buffer b[4];
+    if (!PyArg_ParseTuple(arguments, "y*y*w*w*", b, b + 1, b + 2, b + 3)) return NULL;
+    const int64_t *edges = b[0].buf, *keys = b[1].buf, size = b[0].len / sizeof(int64_t), count = b[3].len;
+    int64_t *places = b[2].buf, low = 0;
+    uint8_t *found = b[3].buf;
+    int is_valid = size > 0 && b[1].len == b[2].len && b[1].len == count * (int64_t)sizeof(int64_t);
+    Py_BEGIN_ALLOW_THREADS
+    for (int64_t k = 0; is_valid && k < count; k++) {
+        int64_t key = keys[k], stride = 8;
+        if (k && key < keys[k - 1]) low = 0;
+        while (low + stride <= size && edges[low + stride - 1] < key) low += stride, stride *= 2;
+        for (stride /= 2; stride; stride /= 2) low += stride * (low + stride <= size && edges[low + stride - 1] < key);
+        places[k] = low < size ? low : size - 1;
+        found[k] = edges[places[k]] == key;
+    }
+    Py_END_ALLOW_THREADS
+    return finish(b, 4, is_valid);
+}
+
+static PyMethodDef functions[] = {
+    {"products", py_products, METH_VARARGS, NULL}, {"mark", py_mark, METH_VARARGS, NULL},
+    {"at_ends", py_at_ends, METH_VARARGS, NULL},   {"by_group", py_by_group, METH_VARARGS, NULL},
+    {"locate", py_locate, METH_VARARGS, NULL},     {0},
+};
+static PyModuleDef module = {.m_base = PyModuleDef_HEAD_INIT, .m_name = "_sums", .m_methods = functions};
+
+PyMODINIT_FUNC PyInit__sums(void) { return PyModuleDef_Init(&module); }

@@ -1,0 +1,17 @@
+from typing import Any
+
+Buffer = Any  # a contiguous array; an empty one stands for none
+
+def products(
+    layers: tuple[Buffer, ...],
+    weights: Buffer,
+    row_of: Buffer,
+    source: Buffer,
+    width: int,
+    images: Buffer,
+    back: Buffer,
+) -> None: ...
+def mark(layers: tuple[Buffer, ...], marks: Buffer) -> None: ...
+def at_ends(edges: Buffer, weights: Buffer, row_of: Buffer, column_of: Buffer, width: int, sums: Buffer) -> None: ...
+def by_group(cells: Buffer, groups: Buffer, width: int, sums: Buffer) -> None: ...
+def locate(edges: Buffer, keys: Buffer, places: Buffer, found: Buffer) -> None: ...
