@@ -5,6 +5,8 @@ import sys
 
 from benchmarks.tables import ROOT
 
+RELEASE_1 = "06142f2"
+
 
 def peer(package):
     """The Python of an environment that has the package."""
@@ -14,3 +16,17 @@ def peer(package):
         subprocess.run([folder / "bin/pip", "install", "--quiet", package], check=True)
         (folder / "ready").touch()
     return folder / "bin/python"
+
+
+def release_1():
+    """The `edgetide` command of release 1, installed from git history with the versions that it pinned."""
+    folder = ROOT / "build/peers/release-1"
+    if not (folder / "ready").exists():
+        source = folder / "source"
+        source.mkdir(parents=True, exist_ok=True)
+        archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE_1])
+        subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
+        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+        subprocess.run([folder / "bin/pip", "install", "--quiet", "-c", source / "constraints.txt", source], check=True)
+        (folder / "ready").touch()
+    return folder / "bin/edgetide"

@@ -14,8 +14,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from benchmarks.peers import peer
-from benchmarks.speed import windows
 from benchmarks.tables import table
+from benchmarks.traffic import windows
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files.reader import read_files

@@ -1,37 +1,32 @@
-"""Time and memory of one whole window against cold decompositions.
+"""Time and memory of the installed command, beside release 1 and beside cold decompositions.
 
-Each size runs in a process of its own, so that its peak memory is its own. Peers are installed under build/peers.
+Both releases read the same file through `edgetide run -`, in turn. A window's time is the time between two records.
 """
 
+import itertools
 import json
 import re
+import resource
 import subprocess
 import sys
 import tempfile
 import time
-from datetime import UTC
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import svds
-from tqdm import tqdm
 
-from benchmarks.peers import peer
-from benchmarks.tables import table
-from edgetide.connectors.events.conversion import decode
-from edgetide.connectors.events.input_options import InputOptions
-from edgetide.connectors.text.parser import TextParser
-from edgetide.connectors.text.writer import as_csv
+from benchmarks.peers import peer, release_1
+from benchmarks.tables import public_data, table
+from benchmarks.traffic import faulty_file, model
 from edgetide.core.embedding import unfold
-from edgetide.core.simulation.traffic import Traffic
-from edgetide.monitor import Settings
-from edgetide.monitor.network import Network
-from edgetide.monitor.offline.scenario import stream
-from edgetide.monitor.stream.calendar import Calendar
+from edgetide.core.transition import Transition
 
-HEADER = b"ts,src,dst\n"
-WARM = 50  # windows before timing starts
+MAIN = Path(sys.executable).with_name("edgetide")
+WARM = 50  # windows before the mean is taken
+SIZES = {150: (550, 3), 10_000: (110, 3), 100_000: (80, 1)}  # by vertices: windows, and runs of which the best counts
 PYEMB = """
 import sys, time, pyemb
 from scipy import sparse
@@ -45,61 +40,96 @@ for path in sys.argv[1:]:
 """
 
 
-def windows(size, count, plan=None, repeats=0.2, seed=0):
-    """8 groups, mean degree 12, heavy-tailed activity, 30% of edges replaced each window."""
-    rng, calendar = np.random.default_rng(seed), Calendar(Settings())
-    frames = Traffic(size, 8, 12, inequality=1.0, repeats=repeats).frames(count, plan or {}, rng)
-    return (events for events, _ in stream(frames, calendar, calendar.index(1_704_067_200), rng))
+@dataclass
+class Run:
+    seconds: np.ndarray  # of each window but the first
+    peak: float  # GiB
+    pages: list[set[str]]  # the vertices that each page names
+
+    @property
+    def mean(self):
+        return float(self.seconds[WARM:].mean())
+
+    def row(self, culprits):
+        named = [fault for fault, vertex in culprits.items() if any(vertex in page for page in self.pages)]
+        others = sum(not page & set(culprits.values()) for page in self.pages)
+        worst = float(self.seconds[WARM:].max()), float(self.seconds[:WARM].max())
+        return [f"{self.mean:.4f}", *worst, self.peak, ", ".join(named) or "none", others]
 
 
-def whole_windows(size, count, folder):
-    """From CSV bytes to records. The timed windows include a scan to attribute, and the periodic refits and checks."""
-    network, parser = Network(Settings()), TextParser(HEADER, InputOptions())
-    parser.parse(HEADER, [])
-    seconds, pages, baseline = [], 0, network.state.knowledge.baseline
-    planned = windows(size, WARM + count, {WARM + count - 3: "scan"})
-    for events in tqdm(planned, f"{size:,} vertices", WARM + count, leave=False):
-        oldest = next(iter(baseline.transitions), None)  # with the baseline after it, the 31 layers of the last fit
-        text, started = as_csv(events), time.perf_counter()
-        outcomes = list(network.feed_ordered(decode(parser.parse(text, []), InputOptions(), UTC, []).events))
-        seconds.append(time.perf_counter() - started)
-        pages += sum(alert.status == "firing" for outcome in outcomes for alert in outcome.alerts)
-    status = Path("/proc/self/status").read_text()  # getrusage would count the parent's peak too
-    peak = int(re.search(r"VmHWM:\s+(\d+)", status)[1]) / 2**20
-    for channel in ("formation", "dissolution") if folder else ():
-        layers = [getattr(each, channel) for each in (oldest, *baseline.transitions)]
-        sparse.save_npz(Path(folder, channel), unfold(layers, size).astype(float), compressed=False)
-    found = {"mean": np.mean(seconds[WARM:]), "median": np.median(seconds[WARM:]), "worst": max(seconds[WARM:])}
-    return found | {"warm-up": max(seconds[:WARM]), "peak": peak, "pages": pages, "dim": outcomes[-1].window.dim}
+def watch(command, path, *flags):
+    """Run the live monitor on a file. Its peak memory is read as it runs, as getrusage would count this process too."""
+    with path.open("rb") as source, tempfile.TemporaryDirectory() as folder:
+        alerts, moments, peak = Path(folder, "alerts"), [], 0.0
+        words = [command, "run", "-", "--listen=127.0.0.1:0", "--windows=/dev/stdout", "--alerts", alerts, *flags]
+        with subprocess.Popen(words, stdin=source, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+            for _ in process.stdout:
+                moments.append(time.perf_counter())
+                if found := re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text()):
+                    peak = int(found[1]) / 2**20
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, words)
+        pages = [alert for alert in map(json.loads, alerts.read_text().splitlines()) if alert["status"] == "firing"]
+    return Run(np.diff(moments), peak, [{vertex["id"] for vertex in page["vertices"]} for page in pages])
 
 
-def cold_seconds(paths):
-    total = 0.0
-    for path in paths:
-        matrix, begun = sparse.load_npz(path).T.tocsr(), time.perf_counter()
-        svds(matrix, 8, random_state=0)
-        total += time.perf_counter() - begun
-    return total
+def cold_seconds(size):
+    """The seconds that SciPy's `svds` and pyemb take to embed both channels of 31 transitions from scratch."""
+    frames = model(size).frames(32, {}, np.random.default_rng(0))
+    transitions = [Transition.between(old.edges, new.edges) for old, new in itertools.pairwise(frames)]
+    with tempfile.TemporaryDirectory() as folder:
+        ours = 0.0
+        for channel in ("formation", "dissolution"):
+            stacked = unfold([getattr(each, channel) for each in transitions], size).astype(float)
+            sparse.save_npz(Path(folder, channel), stacked, compressed=False)
+            matrix, begun = stacked.T.tocsr(), time.perf_counter()
+            svds(matrix, 8, random_state=0)
+            ours += time.perf_counter() - begun
+        theirs = subprocess.check_output([peer("pyemb"), "-c", PYEMB, *Path(folder).glob("*.npz")], text=True)
+    return [ours, sum(map(float, theirs.split()))]
 
 
-def window_rows(sizes=(10_000, 100_000, 1_000_000)):
-    for size in sizes:
-        count = 60 if size < 10**6 else 5
-        with tempfile.TemporaryDirectory() as folder:
-            command = [sys.executable, "-m", "benchmarks.speed", str(size), str(count), folder if size < 10**6 else ""]
-            ours, paths = json.loads(subprocess.check_output(command)), sorted(Path(folder).glob("*.npz"))
-            cold = ["not run"] * 3
-            if paths:
-                seconds = min(cold_seconds(paths) for _ in range(3 if size == 10_000 else 1))
-                theirs = subprocess.check_output([peer("pyemb"), "-c", PYEMB, *paths], text=True)
-                cold = [seconds, f"{seconds / ours['mean']:.1f}", sum(map(float, theirs.split()))]
-            yield [f"{size:,}", *ours.values(), *cold]
+def window_rows():
+    for size, (count, runs) in SIZES.items():
+        path, culprits = faulty_file(size, count)
+        turns = [(watch(MAIN, path), watch(release_1(), path)) for _ in range(runs)]
+        new, old = (min(each, key=lambda run: run.mean) for each in zip(*turns, strict=True))
+        yield [f"{size:,}", "main", *new.row(culprits), f"{old.mean / new.mean:.2f}", *cold_seconds(size)]
+        yield ["", "release 1", *old.row(culprits), "", "", ""]
+
+
+def million_rows():
+    """Release 1 needs over 16 GiB here, and is left out."""
+    path, culprits = faulty_file(10**6, 58)
+    yield ["1,000,000", "main", *watch(MAIN, path).row(culprits)]
+
+
+def timed(*words):
+    """The wall and CPU seconds of a command."""
+    before, begun = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), time.perf_counter()
+    subprocess.run(words, check=True, capture_output=True)
+    return time.perf_counter() - begun, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
+def start_rows():
+    commands = {f"edgetide {flag}": (MAIN, flag) for flag in ("--version", "--help")}
+    commands |= {
+        "release 1 --version": (release_1(), "--version"),
+        "import numpy": (sys.executable, "-c", "import numpy"),
+    }
+    return [[name, *min(timed(*words) for _ in range(5))] for name, words in commands.items()]
+
+
+def darpa_rows(data):
+    words = ["replay", data / "darpa/darpa_original.csv.gz", "--time", "3", "--src", "1", "--dst", "2", "--directed"]
+    new, old = (timed(command, *words)[0] for command in (MAIN, release_1()))
+    return [[new, old, f"{old / new:.2f}"]]
 
 
 def main():
-    ours = ["Vertices", "mean s", "median s", "worst s", "worst in warm-up s", "peak GiB", "pages", "D"]
-    table("One whole window", [*ours, "two cold svds s", "ratio", "pyemb s"], window_rows())
-
-
-if __name__ == "__main__":
-    print(json.dumps(whole_windows(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3])))
+    columns = ["Vertices", "Release", "mean s", "worst s", "worst in warm-up s", "peak GiB", "named", "other pages"]
+    table("Starting", ["Command", "wall s", "CPU s"], start_rows())
+    table("One whole window", [*columns, "speed-up", "two cold svds s", "pyemb s"], window_rows())
+    if data := public_data():
+        table("The DARPA 1998 replay", ["main s", "release 1 s", "speed-up"], darpa_rows(data))
+    table("A million vertices", columns, million_rows())

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.peers import peer
-from benchmarks.speed import windows
 from benchmarks.tables import table
+from benchmarks.traffic import windows
 from deploy.broker.broker import Broker
 from edgetide.connectors.text.writer import as_json_lines
 from edgetide.core.events import Events
