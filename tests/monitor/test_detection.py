@@ -8,7 +8,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
+from edgetide.core import threads
 from edgetide.core.simulation.traffic import Traffic
 from edgetide.monitor import evidence
 from edgetide.monitor.evidence.reading import Check, Symptom
@@ -190,3 +192,13 @@ def test_wild_streams_give_finite_records_and_orderly_incidents(seed):
     assert lives
     assert all(re.fullmatch("fu*r?", life) for life in lives.values())
     assert {t for t, w in enumerate(run.windows) if w.state == "anomalous"} == {t for t, a in run.alerts if a.p_value}
+
+
+def test_records_are_the_same_on_one_thread_and_on_several(monkeypatch):
+    events = simulate(75, {62: "scan", 68: "merge"})[0]
+    alone = watch(events)
+    monkeypatch.setattr(threads, "THREADS_FROM", 0)
+    with threadpool_limits(2):
+        together = watch(events)
+    assert alone.pages()
+    assert (together.windows, together.records()) == (alone.windows, alone.records())

@@ -56,13 +56,21 @@ def python_names():
         elif issubclass(value, msgspec.Struct):
             yield from (f"record {line}" for line in fields(msgspec.inspect.type_info(value), name))
             yield from (f"python {name}.{method}" for method in ("to_dict", "to_json") if hasattr(value, method))
-        elif hasattr(value, "model_fields") or dataclasses.is_dataclass(value):
+        elif hasattr(value, "model_fields"):
             yield from (f"python {name}.{field}" for field in inspect.signature(value).parameters)
         else:
-            for member, found in vars(value).items():
-                if member == "__init__" or not member.startswith("_"):
-                    yield f"python {name}.{member}"
-                    yield from parameters(f"{name}.{member}", found) if inspect.isfunction(found) else ()
+            yield from members(name, value)
+
+
+def members(name, kind):
+    is_dataclass = dataclasses.is_dataclass(kind)
+    own = inspect.signature(kind).parameters if is_dataclass else ()
+    yield from (f"python {name}.{field}" for field in own if not field.startswith("_"))
+    for member in vars(kind):
+        if not member.startswith("_") or (member == "__init__" and not is_dataclass):
+            yield f"python {name}.{member}"
+            found = getattr(kind, member)
+            yield from parameters(f"{name}.{member}", found) if inspect.isroutine(found) else ()
 
 
 def parameters(name, function):

@@ -21,20 +21,22 @@ def promised(kind):
 
 def test_the_list_of_promises_only_grows():
     checksums = {name: hashlib.sha256(text).hexdigest()[:16] for name, text in RELEASES.items()}
-    assert checksums == {"release-1.txt": "ec41cf1b0df76a7a"}
+    assert checksums == {"release-1.txt": "ec41cf1b0df76a7a", "release-2.txt": "c6ebb642d0175989"}
 
 
 def test_every_promised_flag_metric_field_and_name_exists():
     assert sorted(PROMISED - set(surface())) == []
 
 
-def test_a_running_monitor_answers_every_promised_route_and_metric(processes, tmp_path):
-    worker = processes.monitor("run", "-", "--alerts", tmp_path / "alerts", stdin=subprocess.PIPE)
+def test_a_running_monitor_answers_every_promised_route_and_metric(processes, webhook, tmp_path):
+    flags = "--alerts", tmp_path / "alerts", "--notify", webhook.url
+    worker = processes.monitor("run", "-", *flags, stdin=subprocess.PIPE)
     worker.stdin.write(as_json_lines(simulate(63, {60: "scan"})[0]))
     worker.stdin.flush()
     eventually(lambda: worker.metric("incident_open") and (tmp_path / "alerts").read_text().endswith("\n"))
     incident = read_lines(tmp_path / "alerts")[0]["incident"]
-    assert [route for route in promised("route") if fetch(worker.url + route.replace("ID", incident))[0] != 200] == []
+    routes = [route.replace("ID", "v1" if "/vertices" in route else incident) for route in promised("route")]
+    assert [route for route in routes if fetch(worker.url + route)[0] != 200] == []
     series = {line.split("{")[0].split()[0] for line in fetch(f"{worker.url}/metrics")[1].splitlines()}
     assert {*promised("metric"), "edgetide_window_duration_seconds_bucket"} - series == set()
     worker.stop()

@@ -6,6 +6,7 @@ When a format is released, make its samples once, with that release's command, a
 """
 
 import json
+import subprocess
 import sys
 import tempfile
 import zipfile
@@ -14,10 +15,10 @@ from pathlib import Path
 
 import numpy as np
 
-from deploy.broker.broker import Broker
+from deploy.broker.broker import Broker, free_port
 from edgetide.connectors.text.writer import as_json_lines
 from edgetide.core.simulation.traffic import Traffic
-from tests.services import Cluster, Processes, Topic
+from tests.services import WRITABLE, Cluster, Processes, Topic, api, eventually, json_service
 from tests.streams import at, simulate
 
 NETWORK = Traffic(vertices=60, groups=3, degree=8, repeats=0.2)
@@ -31,6 +32,7 @@ class Recipe:
     open_incident: bool = False
     on_kafka: bool = False
     networks: tuple[str, ...] = ("default",)
+    on_call: bool = False  # from format 2 on: with a mute, an acknowledgement and a message that was not accepted
 
 
 RECIPES = {
@@ -38,6 +40,7 @@ RECIPES = {
     "open-incident": Recipe(open_incident=True),
     "kafka-topic": Recipe(open_incident=True, on_kafka=True),
     "keyed": Recipe(flags=("--keyed",), on_kafka=True, networks=("north", "south")),
+    "on-call": Recipe(open_incident=True, on_call=True),
 }
 
 
@@ -76,6 +79,26 @@ def _through_pipe(command, recipe, processes):
     with (folder / "events").open("rb") as events:
         flags = "--state", folder / "state", "--alerts", folder / "alerts", "--listen", "127.0.0.1:0"
         assert processes.start(command, "run", "-", *flags, *recipe.flags, stdin=events).wait() == 0
+    return _left_in(folder)
+
+
+def _on_call(command, recipe, processes):
+    ((_, before, _),), folder, address = streams(recipe), processes.folder, f"127.0.0.1:{free_port()}"
+    with json_service(lambda _: (503, {})) as url:
+        flags = "--state", folder / "state", "--alerts", folder / "alerts", "--listen", address, "--notify", url
+        worker = processes.start(command, "run", "-", *flags, stdin=subprocess.PIPE, env=WRITABLE)
+        worker.url = f"http://{address}"
+        worker.stdin.write(before)
+        worker.stdin.flush()
+        incident = eventually(lambda: api(worker, "incidents")[1])[0]["firing"]["incident"]
+        eventually(lambda: worker.metric("notify_failures_total"))
+        assert api(worker, "mutes", {"vertex": "printer-*", "for": "365d", "note": "retired"})[0] == 200
+        assert api(worker, f"incidents/{incident}/acknowledged", {"note": "on it"})[0] == 200
+        worker.communicate()
+    return _left_in(folder)
+
+
+def _left_in(folder):
     alerts = [json.loads(line) for line in (folder / "alerts").read_text().splitlines()]
     return {file.name: file.read_bytes() for file in (folder / "state").iterdir() if file.name != "lock"}, alerts
 
@@ -98,7 +121,7 @@ def make(command, destination):
                     topic = Topic(Cluster(broker), f"{destination.name}-{name}", len(recipe.networks))
                     stored, alerts = _through_kafka(command, recipe, processes, topic)
                 else:
-                    stored, alerts = _through_pipe(command, recipe, processes)
+                    stored, alerts = (_on_call if recipe.on_call else _through_pipe)(command, recipe, processes)
             with zipfile.ZipFile(destination / f"{name}.zip", "x", zipfile.ZIP_LZMA) as archive:
                 archive.writestr("alerts.json", json.dumps(alerts))
                 for piece, data in stored.items():

@@ -1,17 +1,18 @@
 """The second promise: state that a released Edgetide stored opens, whole, and goes on."""
 
 import json
+import subprocess
 from datetime import datetime
 from pathlib import Path
 
 import pytest
 
-from edgetide.monitor import Settings
+from edgetide.monitor import Monitor, Settings
 from edgetide.monitor.state import migrations
 from edgetide.monitor.state.shard import Shard, fingerprint
 from tests.monitor.state.samples import SAVED_AT, SCAN_AT, Sample, send
 from tests.monitor.state.shape import stored_shape
-from tests.services import Topic
+from tests.services import WRITABLE, Topic, api, eventually
 from tests.streams import HOUR, START, read_lines, simulate
 
 HERE = Path(__file__).parent
@@ -26,6 +27,13 @@ def samples(on_kafka):
 
 def number(record):
     return int(datetime.fromisoformat(record["window_start"]).timestamp() - START) // HOUR
+
+
+def unpack(sample, folder):
+    folder.mkdir()
+    for name, data in sample.stored.items():
+        (folder / name).write_bytes(data)
+    return folder
 
 
 def check_continuation(sample, windows, alerts):
@@ -48,9 +56,7 @@ def test_the_stored_shape_changes_only_with_the_format_number():
 
 @samples(on_kafka=False)
 def test_a_released_state_directory_goes_on(sample, processes, tmp_path):
-    (tmp_path / "state").mkdir()
-    for name, data in sample.stored.items():
-        (tmp_path / "state" / name).write_bytes(data)
+    unpack(sample, tmp_path / "state")
     lines = sample.next_events["default"].splitlines(keepends=True)
     files = [word for name in ("state", "alerts", "windows") for word in (f"--{name}", tmp_path / name)]
     for part in (lines[:10], lines[10:]):  # the first run only opens the state and saves it in the present format
@@ -58,6 +64,17 @@ def test_a_released_state_directory_goes_on(sample, processes, tmp_path):
         with (tmp_path / "events").open("rb") as events:
             assert processes.monitor("run", "-", *files, *sample.recipe.flags, stdin=events).wait(120) == 0
     check_continuation(sample, read_lines(tmp_path / "windows"), read_lines(tmp_path / "alerts"))
+
+
+@pytest.mark.parametrize("name", [name for name, sample in SAMPLES.items() if sample.recipe.on_call])
+def test_a_released_state_keeps_its_mutes_notes_and_unsent_messages(name, processes, webhook, tmp_path):
+    stored = Monitor.load(unpack(SAMPLES[name], tmp_path / "state"))._monitored  # the API would hide an expired mute
+    assert [(mute.vertex, mute.note) for mute in stored.network.state.controls.mutes] == [("printer-*", "retired")]
+    flags = "--state", tmp_path / "state", "--notify", webhook.url
+    worker = processes.monitor("run", "-", *flags, stdin=subprocess.PIPE, env=WRITABLE)
+    assert eventually(lambda: webhook.received)[0]["kind"] == "missed"
+    assert api(worker, "incidents")[1][0]["acknowledged"]
+    worker.communicate()
 
 
 @samples(on_kafka=True)
@@ -74,7 +91,8 @@ def test_a_released_state_topic_goes_on(sample, cluster, processes):
     worker = processes.monitor(*topic.flags(), *sample.recipe.flags, "--windows-topic", f"{name}-windows")
     alerts = topic.settled_alerts()
     check_continuation(sample, [json.loads(each.value) for each in cluster.read(f"{name}-windows")], alerts)
-    assert worker.metric("events_rejected_total") == 0  # it read none of the messages before the saved offsets
+    knows_its_topic = not name.startswith("format-1")  # so it sees that this is another, and ignores the saved offsets
+    assert bool(worker.logged("topic_replaced")) == bool(worker.metric("events_rejected_total")) == knows_its_topic
 
 
 def test_a_migration_works_on_plain_documents_and_is_saved_whole(monkeypatch):
