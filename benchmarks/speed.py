@@ -104,6 +104,17 @@ def million_rows():
     yield ["1,000,000", "main", *watch(MAIN, path).row(culprits)]
 
 
+def memory_rows():
+    """On networks other than those that the estimate was fitted to."""
+    for size, degree, flags in ((1000, 10, ["--directed"]), (4000, 60, []), (15_000, 16, [])):
+        with tempfile.TemporaryDirectory() as folder:
+            path, shape = Path(folder, "events.csv"), [f"--vertices={size}", f"--degree={degree}", "--duration=70"]
+            subprocess.run([MAIN, "simulate", *shape, "--out", path], check=True, capture_output=True)
+            report = subprocess.check_output([MAIN, "inspect", path, "--window=1h", *flags], text=True)
+            estimate, used = float(re.search(r"([\d.]+) GiB", report)[1]), watch(MAIN, path, *flags).peak
+            yield [" ".join([f"{size:,}", *flags]), degree, estimate, used, f"{estimate / used:.2f}"]
+
+
 def timed(*words):
     """The wall and CPU seconds of a command."""
     before, begun = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), time.perf_counter()
@@ -132,4 +143,5 @@ def main():
     table("One whole window", [*columns, "speed-up", "two cold svds s", "pyemb s"], window_rows())
     if data := public_data():
         table("The DARPA 1998 replay", ["main s", "release 1 s", "speed-up"], darpa_rows(data))
+    table("Memory", ["Vertices", "Mean degree", "inspect GiB", "run GiB", "ratio"], memory_rows())
     table("A million vertices", columns, million_rows())

@@ -14,6 +14,7 @@ from edgetide.connectors.files.reader import read_files
 from edgetide.connectors.options import flag_of
 from edgetide.connectors.output import say
 from edgetide.core import compiled
+from edgetide.core.edges import nodes_per_vertex
 from edgetide.core.errors import UsageError
 from edgetide.monitor.commands.reading import JsonSettings, check_outputs, in_order, say_warnings, with_progress
 from edgetide.monitor.offline.advice import WINDOWS, memory_bytes, suggest_season
@@ -113,7 +114,12 @@ def _print(result: Inspection, survey: Survey, summary: ReadSummary) -> None:
     settings = Settings.model_validate(result.suggested)
     counts, length, warmup = survey.by_window(settings.window), settings.length.seconds, settings.warmup_windows
     typical, ignored = float(np.median(counts[counts > 0])), summary.events - result.events
-    memory = memory_bytes(result.vertices, min(typical, result.pairs), settings.directed, settings.season_windows)
+    memory = memory_bytes(
+        nodes=result.vertices * nodes_per_vertex(settings.directed),
+        edges=min(typical, result.pairs),
+        events=result.events,
+        season_windows=settings.season_windows,
+    )
     seasons = f"; network totals after two seasons, {spell(2 * settings.season_windows * length)}"
     disorder = f"{survey.out_of_order:,} rows are behind an earlier one, 99% of them by up to {spell(survey.lag)}"
     unknown_grace = " (the order of this file says nothing of one)" * _is_shuffled(survey, length)
@@ -129,14 +135,14 @@ def _print(result: Inspection, survey: Survey, summary: ReadSummary) -> None:
         "Grace": f"{settings.grace}, for a live stream{unknown_grace}",
         "Season": settings.season or "none seen",
         "Warm-up": f"{warmup} windows with data, at least {spell(warmup * length)}{seasons * bool(settings.season)}",
-        "Memory": f"roughly {memory / 2**30:.1f} GiB",
+        "Memory": f"up to about {memory / 2**30:.2f} GiB",
     }
     for title, text in lines.items():
         say(f"{title + ':':<11}{text}")
     if np.count_nonzero(counts) <= warmup:
         say("This is too little data to get past warm-up.")
     if not compiled.AVAILABLE:
-        say("This install had no C compiler, so it reads files more slowly. Install one, then Edgetide again.")
+        say("This install had no C compiler, so it runs more slowly. Install one, then Edgetide again.")
 
 
 def _command(inputs: Sequence[str], flags: Flags, suggested: dict[str, str | bool]) -> str:

@@ -50,6 +50,7 @@ DIVIDED = Symptom(
     ("embedding",),
     community="split",
 )
+LEAST_CUT_SPREAD = 0.03  # of the log of a best cut; chance cuts of a large, sparse community have a long upper tail
 
 
 @dataclass
@@ -116,7 +117,9 @@ class Spread:
         one, other = ends(window.changed)
         inside = np.flatnonzero(labels[one] == labels[other])
         split = fission(window.changed[inside], labels, count)
-        tested, surprise = self._against_past("fission", split.statistic[:-1], split.members[:-1], found)
+        tested, surprise = self._against_past(
+            "fission", split.statistic[:-1], split.members[:-1], found, LEAST_CUT_SPREAD
+        )
         home, sides = labels[one[inside]], np.stack([split.side[one[inside]] > 0, split.side[other[inside]] > 0])
         across, formed = sides[0] != sides[1], inside < len(window.transition.formation)
         edges, on_one_side = np.bincount(home, minlength=count), np.bincount(home, sides.mean(axis=0), count)
@@ -134,15 +137,18 @@ class Spread:
         )
         found.readings.extend([reading] if len(tested) else [])
 
-    def _against_past(self, name: str, statistic: Floats, nodes: Floats, found: Examination) -> tuple[Ints, Floats]:
+    def _against_past(
+        self, name: str, statistic: Floats, nodes: Floats, found: Examination, least: float = 0.0
+    ) -> tuple[Ints, Floats]:
         """Return the subjects that can be judged and their surprise, and add the update of their past to `found`.
 
-        A statistic of n nodes has a relative noise of about 1 / sqrt(n), however steady its past has been.
+        A statistic of n nodes has a relative noise of about 1 / sqrt(n), however steady its past has been, and its
+        spread is never taken as less than `least`.
         """
         table = padded(self.pasts.get(name, no_levels()), len(statistic))
         measured: Mask = (nodes >= ENOUGH) & (statistic > 0)
         logs, noise = np.log(np.maximum(statistic[measured], 0.5)), 1 / np.sqrt(nodes[measured])
-        level = Level.of(table[measured], mean=logs, within=noise**2, between=1.0, least=noise / 2)
+        level = Level.of(table[measured], mean=logs, within=noise**2, between=1.0, least=np.maximum(noise / 2, least))
 
         def update() -> None:
             self.pasts[name] = table.copy()

@@ -1,10 +1,12 @@
 """Suggests a season from a stream's event counts, and estimates the memory needed to monitor it."""
 
+import math
+
 import numpy as np
 
 from edgetide.connectors.durations import DAY, HOUR, MONTH, WEEK
 from edgetide.core.arrays import Floats
-from edgetide.core.edges import nodes_per_vertex
+from edgetide.monitor.stream.calendar import MAX_PARTS
 
 SEASONS = {"1h": HOUR, "1d": DAY, "1w": WEEK, "1y": 12 * MONTH}
 WINDOWS = ("1s", "10s", "30s", "1m", "5m", "10m", "30m", "1h", "6h", "1d", "1w", "1mo")
@@ -34,7 +36,11 @@ def suggest_season(events: Floats, window_seconds: float) -> str | None:
     return best
 
 
-def memory_bytes(vertices: int, edges: float, directed: bool, season_windows: int) -> float:
-    """Estimate the peak memory of the live monitor, roughly, from the measurements in docs/performance.md."""
-    nodes = vertices * nodes_per_vertex(directed)
-    return 350e6 + 12_500 * nodes + 1000 * edges + 36 * nodes * min(season_windows, 168)
+def memory_bytes(*, nodes: int, edges: float, events: int, season_windows: int) -> float:
+    """Estimate the peak memory of the live monitor while it reads a backlog. `edges` are those of a typical window.
+
+    The factors are fitted from above to runs of 100 to a million vertices; docs/performance.md says how close they are.
+    """
+    program, buffers = 297e6, 42 * min(events, 2e6)
+    of_nodes, of_edges = nodes * (7250 + 36 * min(season_windows, MAX_PARTS)), 985e3 * math.sqrt(edges)
+    return program + buffers + of_nodes + of_edges
