@@ -29,9 +29,10 @@ def as_nodes(src: Ints, dst: Ints, directed: bool) -> tuple[Ints, Ints]:
     return (2 * src, 2 * dst + 1) if directed else (src, dst)
 
 
-def at_any_node(values: Floats, directed: bool) -> Mask:
+def at_any_node(values: Floats | Mask, directed: bool) -> Mask:
     """Return a mask of the vertices that have a node whose value is not zero."""
-    return np.asarray(values.reshape(-1, nodes_per_vertex(directed)).any(axis=1))
+    found: Mask = values != 0
+    return found[::2] | found[1::2] if directed else found
 
 
 def pack(one: Ints, other: Ints) -> Edges:

@@ -77,7 +77,7 @@ class LoadModel:
         plain, expected, level = self._expected(self.means.read(size), root, slot)
         self.level.add(level * self.level.value(1.0), 1)
         known = nodes & (plain > 0)
-        self.means.add(known | (nodes & (volume > 0)), root, np.full(size, level), volume, degree)
+        self.means.add(known | (nodes & (volume > 0)), root, level, volume, degree)
         self.errors.add(known, np.minimum(root - expected, np.maximum(expected, plain)) ** 2, volume == 0)
         if slot:
             self.slots.setdefault(slot.index, Sums.of(3)).add(known, root, plain, volume == 0, memory=slot.memory)

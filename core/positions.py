@@ -49,7 +49,9 @@ class Axes:
     @cached_property
     def homes(self) -> Ints:
         """The community and the role of each node, as one number."""
-        return self.of_node if self.roles == 1 else (2 * self.of_node.reshape(-1, 2) + np.arange(2)).ravel()
+        homes = self.roles * self.of_node
+        homes[1::2] += self.roles - 1
+        return homes
 
     @cached_property
     def row_homes(self) -> Ints:

@@ -27,8 +27,8 @@ class Forecast:
     usual: Floats  # the mean as people are told it: never more than the subject has had
     update: Callable[[Mask], None]  # adds the forecast window to the model, for the given subjects
 
-    def standard_scores(self, counts: Floats) -> Floats:
-        return ratio(counts - self.mean, np.sqrt(self.variance))
+    def standard_scores(self, counts: Floats, subjects: Ints) -> Floats:
+        return ratio(counts[subjects] - self.mean[subjects], np.sqrt(self.variance[subjects]))
 
 
 @dataclass

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import SupportsFloat
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from edgetide.core.arrays import Floats, Ints, Mask, kept_rows, padded, put_rows
 
@@ -29,17 +30,19 @@ class Sums:
     def of(cls, quantities: int) -> "Sums":
         return cls(np.zeros((0, 1 + quantities), np.float32))
 
-    def read(self, size: int) -> Floats:
+    def read(self, size: int, precision: DTypeLike = float) -> Floats:
         """Return the counts and then each quantity's sums, as one row of `size` values each."""
-        return padded(self.rows, size).T.astype(float, order="C")
+        columns = np.empty((self.rows.shape[1], size), precision)
+        columns[:, : len(self.rows)], columns[:, len(self.rows) :] = self.rows.T, 0
+        return columns
 
-    def add(self, active: Mask, *quantities: Floats | Mask, memory: float = MEMORY) -> None:
+    def add(self, active: Mask, *quantities: Floats | Mask | float, memory: float = MEMORY) -> None:
         """Add one observation of each active node. Only those fade, so a node that is seldom seen keeps its past."""
-        rows = padded(self.rows, len(active)) * (1 - active / memory).astype(np.float32)[:, None]
-        rows[:, 0] += active
-        for column, values in enumerate(quantities, 1):
-            rows[:, column] += values * active
-        self.rows = rows
+        columns, share = self.read(len(active), np.float32), active.astype(np.float32)
+        columns *= np.where(active, np.float32(1 - 1 / memory), np.float32(1))
+        for column, values in zip(columns, (1, *quantities), strict=True):
+            column += values * share
+        self.rows = columns.T  # whole columns are read and written fastest when each lies in one piece
 
     def read_at(self, size: int, nodes: Ints) -> Floats:
         """Like `read`, for some of the nodes."""
@@ -47,7 +50,7 @@ class Sums:
 
     def add_at(self, size: int, nodes: Ints, *quantities: Floats, memory: float = MEMORY) -> None:
         """Like `add`, given the active nodes and their values alone."""
-        self.rows = padded(self.rows, size)
+        self.rows = np.ascontiguousarray(padded(self.rows, size))
         rows = self.rows.take(nodes, axis=0) * np.float32(1 - 1 / memory)
         rows[:, 0] += 1
         for column, values in enumerate(quantities, 1):

@@ -178,7 +178,7 @@ class Engine:
         outcome.is_ranked = bool(len(window.before)) and baseline.is_ready
         if not outcome.is_ranked:
             return lambda: None
-        return meanwhile(lambda: baseline.embed(window.transition, window.size, dim), window.size)
+        return meanwhile(lambda: baseline.embed(window.transition, window.size, dim), len(window.active))
 
     def _report(self, outcome: OutcomeBuilder, judged: Judged, found: Attribution) -> None:
         window, expected = judged.window, judged.expected

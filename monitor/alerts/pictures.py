@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edgetide.core.arrays import Floats, Ints, largest, ratio
-from edgetide.core.edges import Edges, both_ways, touching
+from edgetide.core.edges import Edges, at_any_node, both_ways, touching
 from edgetide.core.transition import Channel
 from edgetide.monitor.alerts.attribution import Attribution
 from edgetide.monitor.normal.model import Expectation, NormalModel
@@ -116,7 +116,7 @@ def _discs(places: Places, names: list[str], directory: Directory | None) -> lis
     return [
         Disc(
             name=name,
-            size=len(np.unique(np.flatnonzero(places.axes.of_node == label) // places.axes.roles)),
+            size=int(at_any_node(places.axes.of_node == label, places.axes.roles > 1).sum()),
             centre=_point(places.centres[label]),
             radius=round(SCALE * places.radii[label]),
             dots=list(map(_point, dots[labels == label])),

@@ -40,7 +40,7 @@ class Evidence:
     def examine(self, window: Observation, expected: Expectation) -> Examination:
         """Run every check on a window. Evidence that adds up is added now, but nothing is learned as normal yet."""
         others = (self.spread, self.excess, self.shortfall)
-        rest = meanwhile(lambda: [part.examine(window, expected) for part in others], window.size)
+        rest = meanwhile(lambda: [part.examine(window, expected) for part in others], len(window.active))
         whole = self.totals.examine(window)
         whole.readings.extend([*examine_counts(window, expected), *examine_moves(window, expected)])
         some = [part.examine(window, expected) for part in (self.newcomers, self.strangers, self.blocks)]

@@ -8,7 +8,7 @@ from edgetide.core.arrays import Floats, Ints, Mask
 from edgetide.core.crowds import crowd
 from edgetide.core.rates import Forecast
 from edgetide.core.tails import combined, count_above, share_above
-from edgetide.monitor.evidence.reading import Check, Reading, Symptom, is_material, rough_excess, shortlist
+from edgetide.monitor.evidence.reading import Check, Reading, Symptom, is_material, shortlist
 from edgetide.monitor.normal.model import Expectation
 from edgetide.monitor.normal.observation import Observation
 
@@ -25,11 +25,12 @@ FAINT = 0.2  # a changed node's p-value is taken to be Beta(FAINT, 1), which sui
 
 def examine_counts(window: Observation, expected: Expectation) -> list[Reading]:
     """A node that has left altogether is not judged here, so that a network where leaving is routine stays sharp."""
-    stayed = (window.degree_before > 0) & (window.degree > 0)
-    gain, loss = rough_excess(window.formed, expected.formed), _rough_loss(window, expected.lost)
-    formed = _formed(window, expected.formed, shortlist(gain, expected.residents), expected.residents)
-    lost = _lost(window, expected.lost, shortlist(loss, stayed), stayed)
-    turnover = _turnover(window, expected, shortlist(np.minimum(2 * gain, loss), stayed & expected.known), stayed)
+    active = window.active
+    stayed, known = (window.degree_before[active] > 0) & (window.degree[active] > 0), expected.known[active]
+    gain, loss = _rough_gain(window, expected.formed), _rough_loss(window, expected.lost)
+    formed = _formed(window, expected.formed, active[shortlist(gain, known)], known)
+    lost = _lost(window, expected.lost, active[shortlist(loss, stayed)], stayed)
+    turnover = _turnover(window, expected, active[shortlist(np.minimum(2 * gain, loss), stayed & known)], stayed)
     return [formed, lost, _as_crowd(lost), turnover, _as_crowd(turnover)]  # crowds that form edges are mere gatherings
 
 
@@ -102,8 +103,16 @@ def _as_crowd(alone: Reading) -> Reading:
     )
 
 
+def _rough_gain(window: Observation, forecast: Forecast) -> Floats:
+    """Rank the active nodes nearly as their tails do, at a fraction of the cost, by a difference of roots."""
+    formed, mean, variance = (each[window.active] for each in (window.formed, forecast.mean, forecast.variance))
+    rough: Floats = (np.sqrt(formed) - np.sqrt(mean + 1e-9)) * np.sqrt((mean + 1e-9) / (variance + 1e-9))
+    return rough
+
+
 def _rough_loss(window: Observation, forecast: Forecast) -> Floats:
-    rough: Floats = (window.lost - forecast.mean) / np.sqrt(forecast.variance + 1)
+    lost, mean, variance = (each[window.active] for each in (window.lost, forecast.mean, forecast.variance))
+    rough: Floats = (lost - mean) / np.sqrt(variance + 1)
     return rough
 
 

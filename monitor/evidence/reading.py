@@ -9,7 +9,6 @@ from edgetide.core.arrays import Floats, Ints, Mask, largest
 from edgetide.core.community_tests import Kind
 from edgetide.core.cusum import Rising
 from edgetide.core.edges import Edges, ends, no_edges
-from edgetide.core.rates import Forecast
 from edgetide.core.transition import Channel
 from edgetide.monitor.settings import EvidenceKind
 
@@ -78,13 +77,6 @@ def is_material(observed: Floats, expected: Floats, nodes: int) -> Mask:
     """Return which nodes have enough extra edges to report. In a small network fewer are enough."""
     material: Mask = observed - expected >= min(LEAST_EDGES, nodes / 4)
     return material
-
-
-def rough_excess(counts: Floats, forecast: Forecast) -> Floats:
-    """Rank counts nearly as their tails do, at a fraction of the cost, by a difference of roots over its spread."""
-    mean = forecast.mean + 1e-9
-    rough: Floats = (np.sqrt(counts) - np.sqrt(mean)) * np.sqrt(mean / (forecast.variance + 1e-9))
-    return rough
 
 
 def lasting_reading(

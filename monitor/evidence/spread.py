@@ -77,10 +77,10 @@ class Spread:
 
     def _network(self, channel: Channel, counts: Floats, forecast: Forecast, among: Mask, found: Examination) -> None:
         nodes = np.flatnonzero(among & (forecast.mean > 0))
-        scores = forecast.standard_scores(counts)[nodes]
+        scores = forecast.standard_scores(counts, nodes)
         statistic = ratio(np.minimum(scores**2, (2 * HARMLESS) ** 2).sum(keepdims=True), len(nodes))
         tested, surprise = self._against_past(channel, statistic, np.array([len(nodes)]), found)
-        far = nodes[(np.abs(scores) > HARMLESS) & (np.abs(counts - forecast.mean)[nodes] > HARMLESS)]
+        far = nodes[(np.abs(scores) > HARMLESS) & (np.abs(counts[nodes] - forecast.mean[nodes]) > HARMLESS)]
         found.updates.append(lambda: self.far_share.add(len(far), len(nodes)))
         if len(tested):
             reading = Reading(
@@ -99,7 +99,7 @@ class Spread:
         moves = np.hstack([displacements(each.observed, each.expected, axes) for each in expected.projections.values()])
         split, directions = divergence(moves, axes, expected.residents)
         tested, surprise = self._against_past("divergence", split.statistic[:-1], split.members[:-1], found)
-        turned = np.bincount(axes.of_node, np.abs(split.side) > HARMLESS, axes.count)[tested].astype(float)
+        turned = np.bincount(axes.of_node[np.abs(split.side) > HARMLESS], minlength=axes.count)[tested].astype(float)
         reading = Reading(
             symptom=DIVERGED,
             trials=len(tested),

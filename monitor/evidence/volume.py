@@ -88,25 +88,28 @@ class Excess:
     def _nodes(self, window: Observation, expected: Expectation, rise: float) -> list[Reading]:
         """A node is judged by the geometric mean of its edges' volumes, which neither more edges nor one pair moves."""
         forecast, least = expected.volume, expected.volumes.node_variances.spread
-        level, logs, volume = forecast.nodes, window.node_logs - rise, window.node_volume
-        tested: Mask = (window.degree > 1) & (volume > 0) & (level.table[:, COUNT] > 0)
-        nodes, scores = np.flatnonzero(tested), level.scores_beyond_peak(logs)
-        top, usual = shortlist(scores, tested), np.minimum(volume * np.exp(level.mean - logs), forecast.loads.peaks)
+        level, active = forecast.nodes, window.active
+        logs, volume, peaks = window.node_logs[active] - rise, window.node_volume[active], forecast.loads.peaks[active]
+        tested: Mask = (window.degree[active] > 1) & (volume > 0) & (level.table[:, COUNT] > 0)
+        rows, scores = np.flatnonzero(tested), level.scores_beyond_peak(logs)
+        top, usual = shortlist(scores, tested), np.minimum(volume * np.exp(level.mean - logs), peaks)
 
         def counted() -> tuple[Edges, Floats]:
             return window.edges, window.volume
 
         burst = Reading(
             symptom=NODE_BURST,
-            trials=len(nodes),
+            trials=len(rows),
             surprise=normal_above(scores[top].astype(float)),
             observed=volume[top],
             expected=usual[top],
-            subjects=top[:, None],
+            subjects=active[top, None],
             counted=counted,
         )
-        evidence = _evidence(level.lasting_scores(logs, least)[nodes], FLOOD_GAIN)
-        rising = self.nodes.add(window.index, loops(nodes), evidence, observed=volume[nodes], expected=usual[nodes])
+        evidence = _evidence(level.lasting_scores(logs, least)[rows], FLOOD_GAIN)
+        rising = self.nodes.add(
+            window.index, loops(active[rows]), evidence, observed=volume[rows], expected=usual[rows]
+        )
         return [burst, lasting_reading(NODE_FLOOD, rising, of_pairs=False, counted=counted)]
 
     def _sizes(self, window: Observation, forecast: VolumeForecast) -> list[Reading]:

@@ -66,9 +66,9 @@ class NormalModel:
     known: Mask = field(default_factory=lambda: np.zeros(0, bool))  # the nodes that have been learned from
 
     def expect(self, window: Observation) -> Expectation:
-        volume = meanwhile(lambda: self.volumes.forecast(window), window.size)
-        known, active = padded(self.known, window.size), window.degree_before + window.formed > 0
-        axes, residents = self.axes(window.size, window.roles).among(active.nonzero()[0]), known & active
+        volume = meanwhile(lambda: self.volumes.forecast(window), len(window.active))
+        known, axes = padded(self.known, window.size), self.axes(window.size, window.roles).among(window.active)
+        residents = known & (axes.row_of >= 0)
         coordinates = self.positions.coordinates(axes)
         pairs = self.partners.forecast(window, axes, coordinates, self.positions.dissolution_chances())
         free = residents * np.maximum(pairs.free, LEAST_FREE)
@@ -83,7 +83,7 @@ class NormalModel:
             ),
             "dissolution": Projection(
                 observed=axes.project(window.transition.dissolution),
-                expected=at_risk * ratio(lost.mean, exposure)[axes.nodes].astype(np.float32)[:, None],
+                expected=at_risk * ratio(lost.mean[axes.nodes], exposure[axes.nodes]).astype(np.float32)[:, None],
             ),
         }
 
@@ -115,7 +115,7 @@ class NormalModel:
             for sample, innocent in ripe:
                 self.volumes.learn(sample, innocent, window.long_memory, trusted=warming_up)
 
-        await_volumes = meanwhile(learn_volumes, window.size)
+        await_volumes = meanwhile(learn_volumes, len(window.active))
         expected.formed.update(nodes)
         expected.lost.update(nodes)
         expected.pairs.update()

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, filled, ratio
+from edgetide.core.arrays import Floats, Ints, filled, ratio
 from edgetide.core.edges import Edges, degrees
 from edgetide.core.running import Slot
 from edgetide.core.transition import Transition
@@ -27,6 +27,11 @@ class Observation:
     slot: Slot | None  # in the season
     part: Slot | None  # likewise, but coarse enough to keep figures for each node
     long_memory: int  # in windows; it spans several seasons
+
+    @cached_property
+    def active(self) -> Ints:
+        """The nodes with an edge in this window or the last. Where most nodes are seldom seen, these are few."""
+        return (self.degree_before + self.formed > 0).nonzero()[0]
 
     @cached_property
     def degree(self) -> Floats:

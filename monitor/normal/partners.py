@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edgetide.core.affinity import Affinity
-from edgetide.core.arrays import Floats, Mask, filled, kept_rows, padded, ratio
+from edgetide.core.arrays import Floats, Mask, filled, kept_rows, padded, put_rows, ratio
 from edgetide.core.conventions import PRIOR, PSEUDOCOUNT
 from edgetide.core.edges import Edges, both_ways, degrees, ends, locate, touching_any, within
 from edgetide.core.pair_table import PairTable
@@ -40,7 +40,7 @@ class Choices:
 @dataclass(frozen=True, kw_only=True)
 class PairForecast:
     formed: Choices
-    choices: Callable[[Edges], Choices]  # likewise, for any other sorted edges
+    choices: Callable[[Edges], Choices]  # likewise, for any other sorted edges among the active nodes
     dissolution: Floats  # for each edge of the previous snapshot, the chance that it dissolves (beta in the paper)
     reliance: Floats  # for each of those edges, the weight of the low-rank model in that chance
     free: Floats  # for each node, the share of its usual edges that it did not have, and so could form
@@ -101,13 +101,16 @@ class Partners:
         rows[:, FORMED] += sample.began | (rows[:, PRESENT] == 0)
         rows[:, PRESENT] += 1
         self.pairs.store(sample.edges, rows, priority=filled(sample.logs))
-        counts, totals = sample.nodes * innocent[:, None], padded(self.totals, len(innocent))
-        formed, novel, to_newcomers = counts[:, delay.FORMED : delay.VOLUME].T * (totals[:, PRESENT] > 0)
-        choosers = formed.nonzero()[0]
-        self.habits.add_at(len(innocent), choosers, formed[choosers], novel[choosers], to_newcomers[choosers])
+        present = (innocent & (sample.nodes[:, delay.DEGREE] > 0)).nonzero()[0]
+        counts, totals = sample.nodes.take(present, axis=0), padded(self.totals, len(innocent)) * fading
+        own = totals.take(present, axis=0)
+        chose = (counts[:, delay.FORMED] > 0) & (own[:, PRESENT] > 0)
+        formed, novel, to_newcomers = counts.compress(chose, axis=0)[:, delay.FORMED : delay.VOLUME].T
+        self.habits.add_at(len(innocent), present[chose], formed, novel, to_newcomers)
         self.novelty.add(novel.sum(), formed.sum())
         self.newcomers.add(to_newcomers.sum(), formed.sum())
-        self.totals = totals * fading + counts[:, [delay.DEGREE, delay.FORMED]]
+        put_rows(totals, present, own + counts[:, delay.DEGREE : delay.NOVEL])
+        self.totals = totals
 
     def discount(self, nodes: Mask, factor: float) -> None:
         """Scale down the history of these nodes and of all their pairs."""
@@ -127,33 +130,37 @@ class Partners:
         A node picks a former partner in proportion to their past meetings, or else makes a novel choice by the low-rank
         model. A random choice is any established node or, as often, a newcomer.
         """
-        present, formed = padded(self.totals, window.size).T.astype(float)
-        established = present > 0
-        _, edges, novel_edges, to_newcomers = self.habits.read(window.size)
+        totals = padded(self.totals, window.size)
+        is_established = totals[:, PRESENT] > 0
+        weights = np.add(totals[:, FORMED], PSEUDOCOUNT, dtype=float) * is_established
+        by_home = np.bincount(axes.homes, weights, window.roles * axes.count)
+        by_role = by_home.reshape(-1, window.roles).sum(axis=0)
+        at_random = window.roles / max(1, int(np.count_nonzero(is_established)))
+        # From here on, arrays have a row for each active node.
+        formed, established = totals[axes.nodes, FORMED].astype(float), is_established[axes.nodes]
+        weight, homes = weights[axes.nodes], axes.row_homes
+        popularity, in_community = ratio(weight, by_role[homes % window.roles]), ratio(weight, by_home[homes])
+        _, edges, novel_edges, to_newcomers = self.habits.read_at(window.size, axes.nodes)
         novelty = (novel_edges + PRIOR * self.novelty.value(1.0)) / (edges + PRIOR)
         novelty = np.minimum(np.maximum(novelty, 1 / (formed + 1)), MOST_NOVELTY)
         newcomer = (to_newcomers + PRIOR * self.newcomers.value(1.0) + 0.1) / (edges + PRIOR)
-        weight, roles = (formed + PSEUDOCOUNT) * established, axes.homes % window.roles
-        popularity, in_community = (ratio(weight, np.bincount(each, weight)[each]) for each in (roles, axes.homes))
-        at_random = window.roles / max(1, int(established.sum()))
+        communities = axes.of_node[axes.nodes]
 
         def choices(pairs: Edges) -> Choices:
-            node, partner = both_ways(pairs)
-            coarse = (
-                coordinates.take(axes.row_of.take(node).astype(np.int64) * axes.count + axes.of_node.take(partner))
-                * in_community[partner]
-            )
+            node, partner = (axes.row_of.take(end).astype(np.int64) for end in both_ways(pairs))
+            coarse = coordinates.take(node * axes.count + communities[partner]) * in_community[partner]
             fine = self.affinity.between(*ends(pairs), window.size) * popularity[partner]
-            coarse, fine = novelty[node] * coarse, novelty[node] * np.where(np.isnan(fine), coarse, fine)
+            appetite = novelty[node]
+            coarse, fine = appetite * coarse, appetite * np.where(np.isnan(fine), coarse, fine)
             low_rank = fine + COARSE[self.coarse_likelihoods.argmax()] * (coarse - fine)
             met = np.concatenate([self.pairs.look_up(pairs)[:, FORMED]] * 2)
-            chance = low_rank + (1 - novelty[node]) * met / (formed[node] + 1)
+            chance = low_rank + (1 - appetite) * met / (formed[node] + 1)
             to_newcomer, some = ~established[partner], slice(None, None, len(node) // SAMPLE + 1)
             candidates = (chance - low_rank + fine)[some] + COARSE[:, None] * (coarse - fine)[some]
             return Choices(
                 strangeness=np.where(to_newcomer, 0.5 / newcomer[node], ratio(at_random, chance)),
                 novel=ratio(low_rank, chance, default=1.0),
-                novelty=novelty[node],
+                novelty=appetite,
                 to_newcomer=to_newcomer,
                 likelihoods=np.log(np.maximum(candidates, 1e-12)).sum(axis=1),
             )

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints, Mask, filled, kept_rows, padded
+from edgetide.core.arrays import Floats, Ints, Mask, filled, kept_rows, padded, put_rows
 from edgetide.core.conventions import OUTLIER
 from edgetide.core.edges import Edges, ends, locate, within
 from edgetide.core.levels import COUNT, MEAN, SHORT_PAST, Level, no_levels
@@ -49,7 +49,7 @@ class VolumeForecast:
     pairs: Level  # the log volume of each edge of the window
     heaviest: Floats  # for each of those, the highest log volume that both its ends have had on some edge
     sizes: Level
-    nodes: Level  # the mean log volume of each node's edges
+    nodes: Level  # the mean log volume of each active node's edges
     loads: LoadForecast
 
 
@@ -66,14 +66,14 @@ class Volumes:
     windows: float = 0.0  # learned; it fades as the pairs' counts do
 
     def forecast(self, window: Observation) -> VolumeForecast:
-        nodes = self.node_variances.level(padded(self.nodes, window.size), mean=self.typical.value())
+        nodes = padded(self.nodes, window.size)
         rows, (one, other) = self.pairs.look_up(window.edges), ends(window.edges)
         heaviest = padded(self.heaviest, window.size, np.nan)
         return VolumeForecast(
-            pairs=self.pair_variances.level(rows[:, VOLUME], mean=self._like_its_ends(window.edges, nodes.table)),
+            pairs=self.pair_variances.level(rows[:, VOLUME], mean=self._like_its_ends(window.edges, nodes)),
             heaviest=filled(np.fmin(heaviest[one], heaviest[other]), -np.inf),
             sizes=self.size_variances.level(rows[:, SIZE], mean=window.log_sizes),
-            nodes=nodes,
+            nodes=self.node_variances.level(nodes.take(window.active, axis=0), mean=self.typical.value()),
             loads=self.loads.forecast(window.node_volume, window.part),
         )
 
@@ -97,10 +97,11 @@ class Volumes:
 
     def learn(self, sample: delay.Sample, innocent: Mask, memory: float, trusted: bool) -> None:
         volume, logs = sample.nodes[:, delay.VOLUME], sample.nodes[:, delay.MEAN_LOG]
-        present, table = innocent & (volume > 0), padded(self.nodes, len(innocent)).copy()
-        self.typical.add(logs[present].sum(), np.count_nonzero(present))
+        present, table = (innocent & (volume > 0)).nonzero()[0], padded(self.nodes, len(innocent))
+        self.typical.add(logs[present].sum(), len(present))
         self._learn_pairs(sample.only(~np.isnan(sample.logs)), table, innocent, memory, trusted)
-        table[present] = self.node_variances.updated(table[present], self.typical.value(), logs[present], trusted)
+        rows = self.node_variances.updated(table.take(present, axis=0), self.typical.value(), logs[present], trusted)
+        put_rows(table, present, rows)
         self.nodes = table
         self.loads.update(volume.astype(float), sample.nodes[:, delay.DEGREE], sample.part, innocent)
 
