@@ -54,8 +54,17 @@ def filled(values: Floats, fill: float = 0.0) -> Floats:
 
 def put_rows(table: NDArray[Any], places: Ints, rows: NDArray[Any]) -> None:
     """Like `table[places] = rows`, but several times faster for a contiguous table of narrow rows."""
-    whole_row = f"V{table.shape[1] * table.itemsize}"
-    table.view(whole_row).put(places, np.ascontiguousarray(rows, table.dtype).view(whole_row))
+    _whole_rows(table).put(places, _whole_rows(np.ascontiguousarray(rows, table.dtype)))
+
+
+def with_rows(table: NDArray[Any], places: Ints, rows: NDArray[Any]) -> NDArray[Any]:
+    """Like `np.insert(table, places, rows, axis=0)`, and faster in the same way."""
+    whole = np.insert(_whole_rows(table), places, _whole_rows(np.ascontiguousarray(rows, table.dtype)))
+    return whole.view(table.dtype).reshape(-1, table.shape[1])
+
+
+def _whole_rows(table: NDArray[Any]) -> NDArray[Any]:
+    return table.view(f"V{table.shape[1] * table.itemsize}")[:, 0]
 
 
 def among_largest(values: Floats, count: int) -> Ints:

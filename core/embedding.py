@@ -91,7 +91,11 @@ def refine(layers: Layers, dim: int, start: Floats) -> Embedding:
 
 
 def enough_layers(layers: Sequence[Edges], size: int) -> int:
-    """Return how many of the latest layers suffice to find a dimension or communities, to bound the time taken."""
+    """Return how many of the latest layers suffice to find a dimension or communities, to bound the time taken.
+
+    >>> enough_layers([range(2**20)] * 30, size=100_000), enough_layers([range(2**20)] * 30, size=1_000_000)
+    (4, 12)
+    """
     totals = np.cumsum([len(layer) for layer in reversed(layers)])
     return int(np.searchsorted(totals, max(ENOUGH_EDGES, ENOUGH_DEGREE * size / 2))) + 1
 

@@ -1,10 +1,12 @@
 """A table with a row of numbers for each remembered pair of nodes, in bounded memory."""
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints, Mask, among_largest, put_rows
+from edgetide.core.arrays import Floats, Ints, Mask, among_largest, put_rows, with_rows
 from edgetide.core.edges import Edges, locate, no_edges, renumbered, within
 
 MAX_PAIRS = 2**18  # about 10 MB; in a larger network, the pairs that are left out are judged by their two ends
@@ -24,25 +26,23 @@ class PairTable:
 
     def look_up(self, edges: Edges) -> Floats:
         """Return the row of each of the sorted edges. It is all zero for a pair that is not remembered."""
-        rows = np.zeros((len(edges), self.rows.shape[1]), np.float32)
-        theirs, ours = self._matches(edges)
-        put_rows(rows, theirs, self.rows.take(ours, axis=0))
-        return rows
+        return self._rows_at(len(edges), *self._matches(edges))
 
-    def store(self, edges: Edges, rows: Floats, priority: Floats) -> None:
-        """Replace or add the rows of the sorted edges. Of very many new pairs, those of the highest priority enter."""
+    @contextlib.contextmanager
+    def editing(self, edges: Edges, priority: Floats) -> Iterator[Floats]:
+        """Look up the rows of the sorted edges, and store them once they are changed.
+
+        Of very many new pairs, those of the highest priority enter.
+        """
         places, found = locate(self.keys, edges)
         old, new = found.nonzero()[0], (~found).nonzero()[0]
-        put_rows(self.rows, places[old], rows.take(old, axis=0))
+        rows, places = self._rows_at(len(edges), old, places[old]), places[old]
+        yield rows
+        put_rows(self.rows, places, rows.take(old, axis=0))
         if len(new) > MAX_PAIRS // 4:
             new = new[among_largest(priority[new], MAX_PAIRS // 4)]
-        if not len(new):
-            return
-        if len(self.keys) + len(new) > MAX_PAIRS:
-            self._select(among_largest(self.rows[:, 0], MAX_PAIRS * 3 // 4))
-        order = (keys := np.concatenate([self.keys, edges[new]])).argsort(kind="stable")
-        self.keys = keys.take(order)
-        self.rows = np.concatenate([self.rows, rows.take(new, axis=0)], dtype=np.float32).take(order, axis=0)
+        if len(new):
+            self._insert(edges[new], rows.take(new, axis=0))
 
     def fade(self, columns: list[int], factor: Floats | float) -> None:
         """Multiply some columns by a factor, and drop the pairs that have faded away."""
@@ -63,6 +63,17 @@ class PairTable:
         places, found = locate(edges, self.keys) if is_longer else locate(self.keys, edges)
         own = found.nonzero()[0]
         return (places[own], own) if is_longer else (own, places[own])
+
+    def _rows_at(self, count: int, theirs: Ints, ours: Ints) -> Floats:
+        rows = np.zeros((count, self.rows.shape[1]), np.float32)
+        put_rows(rows, theirs, self.rows.take(ours, axis=0))
+        return rows
+
+    def _insert(self, edges: Edges, rows: Floats) -> None:
+        if len(self.keys) + len(edges) > MAX_PAIRS:
+            self._select(among_largest(self.rows[:, 0], MAX_PAIRS * 3 // 4))
+        places = self.keys.searchsorted(edges)
+        self.keys, self.rows = np.insert(self.keys, places, edges), with_rows(self.rows, places, rows)
 
     def _select(self, places: Ints) -> None:
         self.keys, self.rows = self.keys[places], self.rows.take(places, axis=0)

@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 R = TypeVar("R")
-THREADS_FROM = 2000  # nodes with edges; below this, handing over the GIL costs more than a second thread saves
+THREADS_FROM = 4000  # nodes with edges; below this, handing over the GIL costs more than a second thread saves
 _POOL = ThreadPoolExecutor(2, "channel")
 _BESIDE = ThreadPoolExecutor(2, "beside")
 

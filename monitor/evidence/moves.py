@@ -28,7 +28,8 @@ def examine_moves(window: Observation, expected: Expectation) -> list[Reading]:
     if communities < 2 or not len(nodes):
         return []
     ratios = _log_likelihood_ratios(expected, nodes)
-    targets, best = ratios.argmax(axis=1), ratios.max(axis=1).astype(float)
+    targets = ratios.argmax(axis=1)
+    best = ratios[np.arange(len(nodes)), targets].astype(float)
     likely, together = crowd(best - np.log(communities - 1), len(nodes))
     formation, rows = expected.projections["formation"], expected.axes.row_of[nodes]
 

@@ -97,10 +97,9 @@ class Partners:
         self.pairs.fade([PRESENT, FORMED, LOST], float(fading))
         places, found = locate(self.pairs.keys, sample.dissolved[within(sample.dissolved, innocent)])
         self.pairs.rows[places[found], LOST] += 1
-        rows = self.pairs.look_up(sample.edges)
-        rows[:, FORMED] += sample.began | (rows[:, PRESENT] == 0)
-        rows[:, PRESENT] += 1
-        self.pairs.store(sample.edges, rows, priority=filled(sample.logs))
+        with self.pairs.editing(sample.edges, priority=filled(sample.logs)) as rows:
+            rows[:, FORMED] += sample.began | (rows[:, PRESENT] == 0)
+            rows[:, PRESENT] += 1
         present = (innocent & (sample.nodes[:, delay.DEGREE] > 0)).nonzero()[0]
         counts, totals = sample.nodes.take(present, axis=0), padded(self.totals, len(innocent)) * fading
         own = totals.take(present, axis=0)

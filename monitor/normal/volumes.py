@@ -122,12 +122,12 @@ class Volumes:
         if windows and not innocent.all():  # a pair that is left out keeps its share of all windows
             fading = np.where(within(self.pairs.keys, innocent), fading, self.windows / windows)
         self.pairs.fade([COUNT], fading)
-        rows, prior = self.pairs.look_up(sample.edges), self._like_its_ends(sample.edges, nodes)
-        rows[:, VOLUME] = self.pair_variances.updated(rows[:, VOLUME], prior, sample.logs, trusted)
-        if (sized := ~np.isnan(sample.sizes)).any():
-            sizes = sample.sizes[sized]
-            rows[sized, SIZE] = self.size_variances.updated(rows[sized, SIZE], sizes, sizes, trusted)
-        self.pairs.store(sample.edges, rows, priority=sample.logs)
+        prior = self._like_its_ends(sample.edges, nodes)
+        with self.pairs.editing(sample.edges, priority=sample.logs) as rows:
+            rows[:, VOLUME] = self.pair_variances.updated(rows[:, VOLUME], prior, sample.logs, trusted)
+            if (sized := ~np.isnan(sample.sizes)).any():
+                sizes = sample.sizes[sized]
+                rows[sized, SIZE] = self.size_variances.updated(rows[sized, SIZE], sizes, sizes, trusted)
 
     def _like_its_ends(self, edges: Edges, nodes: Floats) -> Floats:
         """A pair with no past is expected to be like its ends' other pairs, as far as those ends have a past."""

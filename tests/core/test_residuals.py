@@ -135,12 +135,22 @@ def test_loads_follow_each_nodes_season_in_any_unit(unit):
     assert np.flatnonzero(forecast.surprise > 10).tolist() == [1, 2]
 
 
+def test_a_node_that_appeared_after_the_fit_has_no_affinity():
+    one, other = np.triu_indices(20, 1)
+    weights = np.ones(len(one))
+    affinity = Affinity.fit(Graph(pack(one, other), weights, votes=weights, size=20, bipartite=False))
+    ends = np.array([0, 0]), np.array([19, 24])
+    assert np.isnan(affinity.between(*ends, size=25)).tolist() == [False, True, False, True]
+    assert np.isnan(Affinity().between(*ends, size=25)).all()
+
+
 def test_a_pair_table_agrees_with_a_dictionary_and_keeps_the_frequent_pairs_when_full(monkeypatch):
     monkeypatch.setattr(pair_table, "MAX_PAIRS", 400)
     rng, table, plain, frequent = np.random.default_rng(0), PairTable.of(1), {}, pack(np.zeros(5, int), np.arange(1, 6))
     for t in range(40):
         edges = np.union1d(frequent, pack(*rng.integers(20 if t < 20 else 1000, size=(2, 60))))
-        table.store(edges, table.look_up(edges) + 1, priority=np.ones(len(edges)))
+        with table.editing(edges, priority=np.ones(len(edges))) as rows:
+            rows += 1
         plain |= {key: plain.get(key, 0) + 1 for key in edges.tolist()}
         if t < 20:
             assert dict(zip(table.keys.tolist(), table.rows[:, 0].tolist(), strict=True)) == plain
