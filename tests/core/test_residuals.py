@@ -56,6 +56,7 @@ def test_affinity_recovers_the_ratios_of_a_block_model(bipartite):
     found, inside = affinity.between(one, other, 201)[: len(one)], labels[one] == labels[other]
     assert [found[inside].mean(), found[~inside].mean()] == pytest.approx([2.5, 0.5], rel=0.05)
     assert np.isnan(affinity.between(np.array([0]), np.array([200]), 201)).all()
+    assert np.isnan(Affinity().between(one, other, 200)).all()
 
 
 def test_fission_is_the_top_eigenvalue_of_each_modularity_matrix():
@@ -133,15 +134,6 @@ def test_loads_follow_each_nodes_season_in_any_unit(unit):
     forecast = model.forecast(volume * unit, Slot(0, 12))
     assert forecast.usual / unit == pytest.approx(usual(200), abs=25)
     assert np.flatnonzero(forecast.surprise > 10).tolist() == [1, 2]
-
-
-def test_a_node_that_appeared_after_the_fit_has_no_affinity():
-    one, other = np.triu_indices(20, 1)
-    weights = np.ones(len(one))
-    affinity = Affinity.fit(Graph(pack(one, other), weights, votes=weights, size=20, bipartite=False))
-    ends = np.array([0, 0]), np.array([19, 24])
-    assert np.isnan(affinity.between(*ends, size=25)).tolist() == [False, True, False, True]
-    assert np.isnan(Affinity().between(*ends, size=25)).all()
 
 
 def test_a_pair_table_agrees_with_a_dictionary_and_keeps_the_frequent_pairs_when_full(monkeypatch):
