@@ -120,10 +120,15 @@ def test_a_one_window_scan_pages_once_and_resolves(cluster, processes, webhook, 
         *EDGETIDE, "simulate", "--brokers", cluster.broker.address, "--topic", topic.name, *scenario
     )
     assert simulator.wait(120) == 0
-    eventually(lambda: any(note["status"] == "resolved" for note in webhook.received))
 
-    assert [(note["status"], len(note["alerts"])) for note in webhook.received] == [("firing", 1), ("resolved", 1)]
-    told, (planted,) = webhook.received[0]["commonAnnotations"], read_lines(tmp_path / "truth")
+    def notes():
+        """The feed ends with the simulator. That rightly pages too, sooner or later than the scan resolves."""
+        return [note for note in webhook.received if note["groupLabels"]["alertname"] != "EdgetideNoData"]
+
+    eventually(lambda: any(note["status"] == "resolved" for note in notes()))
+
+    assert [(note["status"], len(note["alerts"])) for note in notes()] == [("firing", 1), ("resolved", 1)]
+    told, (planted,) = notes()[0]["commonAnnotations"], read_lines(tmp_path / "truth")
     assert ([told["vertices"]], [told["channels"]]) == (planted["vertices"], planted["channels"])
     assert (told["summary"].split()[:2], told["event_time"]) == ([told["vertices"], "formed"], planted["window_start"])
     assert told["summary"] in fetch(told["incident_url"])[1]
