@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from edgetide.core import compiled
-from edgetide.core.arrays import Floats, Ints, ratio
+from edgetide.core.arrays import Floats, Ints, ratio, scratch
 from edgetide.core.edges import Edges, ends
 
 WELL_CONDITIONED = 0.01  # the least eigenvalue of a block's correlations at which float32 can whiten it
@@ -34,7 +34,7 @@ class Layers:
         block = np.ascontiguousarray(block, np.float32)
         if not compiled.AVAILABLE:
             return np.stack([matrix @ block for matrix in self._matrices])
-        images = np.empty((len(self.edges), *block.shape), np.float32)
+        images = scratch(len(self.edges) * block.size, np.float32).reshape(len(self.edges), *block.shape)
         compiled.sums.products(*self._buffers, block, block.size // self.size, images, bytearray())
         return images
 
