@@ -89,6 +89,12 @@ def locate(edges: Edges, keys: Edges) -> tuple[Ints, Mask]:
     return places, found
 
 
+def places_for(edges: Edges, keys: Edges) -> Ints:
+    """Like `np.searchsorted(edges, keys)`, and faster for sorted keys."""
+    places: Ints = locate(edges, keys)[0] + (keys > edges[-1] if len(edges) else 0)
+    return places
+
+
 def without(edges: Edges, others: Edges) -> Edges:
     return edges.compress(~locate(others, edges)[1])
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgetide.core.arrays import Floats, Ints, Mask, among_largest, put_rows, with_rows
-from edgetide.core.edges import Edges, locate, no_edges, renumbered, within
+from edgetide.core.edges import Edges, locate, no_edges, places_for, renumbered, within
 
 MAX_PAIRS = 2**18  # about 10 MB; in a larger network, the pairs that are left out are judged by their two ends
 FORGOTTEN = 0.05  # a pair whose fading count of windows has fallen to this is dropped
@@ -72,8 +72,8 @@ class PairTable:
     def _insert(self, edges: Edges, rows: Floats) -> None:
         if len(self.keys) + len(edges) > MAX_PAIRS:
             self._select(among_largest(self.rows[:, 0], MAX_PAIRS * 3 // 4))
-        places = self.keys.searchsorted(edges)
-        self.keys, self.rows = np.insert(self.keys, places, edges), with_rows(self.rows, places, rows)
+        places = places_for(self.keys, edges)
+        self.keys, self.rows = with_rows(self.keys, places, edges), with_rows(self.rows, places, rows)
 
     def _select(self, places: Ints) -> None:
         self.keys, self.rows = self.keys[places], self.rows.take(places, axis=0)

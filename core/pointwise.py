@@ -6,7 +6,7 @@ They are pointwise: nothing here controls errors across vertices or windows, and
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,10 +17,22 @@ from edgetide.core.threads import per_channel
 
 @dataclass(frozen=True)
 class Outcome:
-    """Statistics and their p-values, with one row for each target."""
+    """Statistics, with one row for each target, and the sorted reference values that they are ranked among."""
 
     statistic: Floats
-    p_value: Floats
+    reference: Floats
+
+    @cached_property
+    def p_value(self) -> Floats:
+        return self.p_value_of(self.statistic)
+
+    def p_value_of(self, values: Floats) -> Floats:
+        return (1 + count_at_least(self.reference, values)) / (1 + len(self.reference))
+
+    def count_below(self, level: float) -> int:
+        """Count the p-values below a level, without ranking the many statistics that are clearly too small."""
+        too_small = self.reference[max(0, int((1 - level) * len(self.reference)) - 1)] if len(self.reference) else 0
+        return int(np.count_nonzero(self.p_value_of(self.statistic[self.statistic >= too_small]) < level))
 
 
 def count_at_least(reference: Floats, values: Floats) -> Floats:
@@ -36,7 +48,7 @@ def rank_among(reference: Floats, statistic: Floats) -> Outcome:
     >>> rank_among(np.array([1.0, 2.0, 3.0]), np.array([2.5, 9.0])).p_value
     array([0.5 , 0.25])
     """
-    return Outcome(statistic, (1 + count_at_least(np.sort(reference), statistic)) / (1 + len(reference)))
+    return Outcome(statistic, np.sort(reference))
 
 
 def rank_targets(pairs: Floats, baseline: Sequence[int], targets: Sequence[int]) -> Outcome:

@@ -78,7 +78,7 @@ class Axes:
         """Sum the rows of the nodes that share a home, as homes x axes."""
         cells, sums = np.ascontiguousarray(cells, np.float32), np.zeros((self.roles * self.count, self.count))
         if compiled.AVAILABLE:
-            compiled.sums.by_group(cells, self.row_homes, self.count, sums)
+            compiled.rows.by_group(cells, self.row_homes, self.count, sums)
         else:
             places = (self.row_homes * self.count)[:, None] + np.arange(self.count)
             sums += np.bincount(places.ravel(), cells.ravel(), sums.size).reshape(sums.shape)

@@ -9,10 +9,11 @@ try:
     from edgetide.core.compiled import _cells as cells
     from edgetide.core.compiled import _coding as coding
     from edgetide.core.compiled import _edges as edges
+    from edgetide.core.compiled import _rows as rows
     from edgetide.core.compiled import _sums as sums
 except ImportError:
     AVAILABLE = False
 else:
     AVAILABLE = True
 
-__all__ = ["AVAILABLE", "cells", "coding", "edges", "sums"]
+__all__ = ["AVAILABLE", "cells", "coding", "edges", "rows", "sums"]

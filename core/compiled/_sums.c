@@ -1,11 +1,7 @@
 /* Sums over edges, for edges.py, products.py and positions.py. numpy has no fast way to add into scattered rows.
  * An edge is a 64-bit key with a node in each half. Every function checks each node against its arrays. */
 
-#define Py_LIMITED_API 0x030B0000
-#define PY_SSIZE_T_CLEAN
-#include <Python.h>
-#include <stdint.h>
-#include <string.h>
+#include "buffers.h"
 
 #define AHEAD 16 /* edges; a row is fetched this early, since in a large network it is in no cache */
 #define CACHED_ROWS 4096 /* so few rows stay in the cache, and are not fetched early */
@@ -22,17 +18,14 @@ typedef struct {
     uint64_t nodes, rows;
 } Layer;
 
-typedef float Quad __attribute__((vector_size(16), aligned(4), may_alias));
-
-static inline __attribute__((always_inline)) void add_row(float *to, const float *from, float weight, int64_t width) {
+INLINE void add_row(float *to, const float *from, float weight, int64_t width) {
     int64_t c = 0;
-    for (; c + 4 <= width; c += 4) *(Quad *)(to + c) += weight * *(const Quad *)(from + c);
+    for (; c + 4 <= width; c += 4) *(Four *)(to + c) += weight * *(const Four *)(from + c);
     for (; c < width; c++) to[c] += weight * from[c];
 }
 
 /* Adds a layer's symmetric matrix times `source` to `target`. It is inlined for the usual widths, to be unrolled. */
-static inline __attribute__((always_inline)) int add_product(Layer layer, const float *source, float *target,
-                                                             const int64_t width) {
+INLINE int add_product(Layer layer, const float *source, float *target, const int64_t width) {
     for (int64_t k = 0; k < layer.count; k++) {
         uint64_t one = first(layer.keys[k]), other = second(layer.keys[k]);
         if (one >= layer.nodes || other >= layer.nodes) return 0;
@@ -66,12 +59,6 @@ static int add_any_product(Layer layer, const float *source, float *target, int6
 }
 
 /* The Python side: arrays are passed as buffers, an empty one stands for none, and _sums.pyi names the arguments. */
-
-static PyObject *finish(Py_buffer *buffers, int count, int is_valid) {
-    for (int k = 0; k < count; k++) PyBuffer_Release(buffers + k);
-    if (!is_valid && !PyErr_Occurred()) PyErr_SetString(PyExc_ValueError, "a node or an array is out of range");
-    return is_valid ? Py_NewRef(Py_None) : NULL;
-}
 
 /* Gets the buffer of each layer in a tuple, counting in `held` those that have to be released. */
 static int hold_layers(PyObject *layers, Py_buffer *buffers, int *held) {
@@ -150,22 +137,6 @@ static PyObject *py_at_ends(PyObject *Py_UNUSED(module), PyObject *arguments) {
     return finish(b, 5, is_valid);
 }
 
-static PyObject *py_by_group(PyObject *Py_UNUSED(module), PyObject *arguments) {
-    Py_buffer b[3];
-    Py_ssize_t width;
-    if (!PyArg_ParseTuple(arguments, "y*y*nw*", b, b + 1, &width, b + 2)) return NULL;
-    const int64_t *groups = b[1].buf, rows = b[1].len / sizeof(int64_t);
-    const float *cells = b[0].buf;
-    double *sums = b[2].buf;
-    int is_valid = width > 0 && b[0].len == rows * width * (int64_t)sizeof(float);
-    uint64_t count = is_valid ? b[2].len / sizeof(double) / width : 0;
-    Py_BEGIN_ALLOW_THREADS
-    for (int64_t k = 0; is_valid && k < rows && (is_valid = (uint64_t)groups[k] < count); k++)
-        for (int64_t c = 0; c < width; c++) sums[groups[k] * width + c] += cells[k * width + c];
-    Py_END_ALLOW_THREADS
-    return finish(b, 3, is_valid);
-}
-
 /* Sorted keys are found by walking on from the last one, in strides that double. Other keys start again from 0. */
 static PyObject *py_locate(PyObject *Py_UNUSED(module), PyObject *arguments) {
     Py_buffer b[4];
@@ -189,8 +160,8 @@ static PyObject *py_locate(PyObject *Py_UNUSED(module), PyObject *arguments) {
 
 static PyMethodDef functions[] = {
     {"products", py_products, METH_VARARGS, NULL}, {"mark", py_mark, METH_VARARGS, NULL},
-    {"at_ends", py_at_ends, METH_VARARGS, NULL},   {"by_group", py_by_group, METH_VARARGS, NULL},
-    {"locate", py_locate, METH_VARARGS, NULL},     {0},
+    {"at_ends", py_at_ends, METH_VARARGS, NULL},   {"locate", py_locate, METH_VARARGS, NULL},
+    {0},
 };
 static PyModuleDef module = {.m_base = PyModuleDef_HEAD_INIT, .m_name = "_sums", .m_methods = functions};
 

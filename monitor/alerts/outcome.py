@@ -112,8 +112,8 @@ class OutcomeBuilder:
         return PaperTest(
             statistic=rounded(network.statistic[0]),
             p_value=rounded(network.p_value[0]),
-            vertices_flagged=int((vertices.p_value < LEVEL).sum()),
+            vertices_flagged=vertices.count_below(LEVEL),
             top_vertex=self.directory.id(embedded.nodes[top]),
             top_vertex_statistic=rounded(vertices.statistic[0, top]),
-            top_vertex_p_value=rounded(vertices.p_value[0, top]),
+            top_vertex_p_value=rounded(vertices.p_value_of(vertices.statistic[:, top])[0]),
         )

@@ -1,6 +1,8 @@
 """The compiled loops, and what stands in for them, against plain Python."""
 
+import math
 from collections import Counter
+from itertools import combinations
 from unittest.mock import patch
 
 import numpy as np
@@ -10,6 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edgetide.core import coding, compiled, edges, ids
+from edgetide.core.arrays import with_rows
+from edgetide.core.displacement import vertex_distances, vertex_pair_distances
 from edgetide.core.positions import Axes
 from edgetide.core.products import Layers
 
@@ -98,6 +102,35 @@ def test_keys_are_located_in_any_order(in_c, known, keys, is_sorted):
         [k in known for k in keys],
         [known.index(k) for k in keys if k in known],
     )
+
+
+@either_way
+@pytest.mark.parametrize("width", [1, 4, 7, 16])
+def test_distances_between_layers_match_the_plain_formula(in_c, width):
+    right = np.random.default_rng(width).normal(size=(4, 9, width)).astype(np.float32)
+
+    def apart(one, other):
+        return [math.dist(here, there) for here, there in zip(right[one], right[other], strict=True)]
+
+    with patch.object(compiled, "AVAILABLE", in_c):
+        to_target, among = vertex_distances(right, baseline_count=2, target=3), vertex_pair_distances(right)
+    assert to_target == pytest.approx(np.array([apart(0, 3), apart(1, 3)]), abs=1e-5)
+    assert among == pytest.approx(np.array([apart(*pair) for pair in combinations(range(4), 2)]), abs=1e-5)
+
+
+@either_way
+@given(old=st.sets(st.integers(0, 60)), new=st.sets(st.integers(0, 60)))
+def test_rows_are_inserted_in_the_order_of_their_keys(in_c, old, new):
+    old, new = np.array(sorted(old), int), np.array(sorted(new - old), int)
+    with patch.object(compiled, "AVAILABLE", in_c):
+        table = with_rows(np.outer(old, [1.0, -1.0, 2.0]), edges.places_for(old, new), np.outer(new, [1.0, -1.0, 2.0]))
+    assert table.tolist() == [[key, -key, 2 * key] for key in sorted([*old, *new])]
+
+
+@pytest.mark.parametrize("places", [[-1, 0], [2, 1], [0, 4]])
+def test_rows_are_not_inserted_outside_the_table_or_out_of_order(places):
+    with pytest.raises(ValueError, match="out of range"):
+        with_rows(np.zeros((3, 2)), np.array(places), np.ones((2, 2)))
 
 
 def test_a_node_without_a_row_is_refused_and_not_written_past():

@@ -7,7 +7,7 @@ from edgetide.core.communities import joint_embedding
 from edgetide.core.community_tests import community_statistics, split_statistic
 from edgetide.core.embedding import embed, unfold
 from edgetide.core.memory import Rates
-from edgetide.core.pointwise import network_tests, rank_targets, vertex_tests
+from edgetide.core.pointwise import network_tests, rank_among, rank_targets, vertex_tests
 from edgetide.core.stationarity import benjamini_hochberg, network_family, vertex_family
 from edgetide.core.transition import Transition, layers_by_channel
 from tests import plain
@@ -122,3 +122,11 @@ def test_rates_and_burn_in():
     windows = rates.burn_in(50)
     assert 50 * 0.45**windows <= 1 < 50 * 0.45 ** (windows - 1)
     assert (rates.burn_in(0.5), Rates(0.5, 0.5).burn_in(9)) == (0, 0)
+
+
+@pytest.mark.parametrize("size", [1, 19, 20, 21, 400])
+@pytest.mark.parametrize("level", [0.01, 0.05, 0.5, 1.0])
+def test_the_count_of_small_p_values_allows_for_ties(size, level):
+    reference, statistics = np.random.default_rng(size).integers(0, 30, size), range(-1, 32)
+    expected = sum((1 + sum(reference >= each)) / (1 + size) < level for each in statistics)
+    assert rank_among(reference.astype(float), np.array([statistics], float)).count_below(level) == expected
