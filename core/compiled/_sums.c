@@ -6,6 +6,7 @@
 #define AHEAD 16 /* edges; a row is fetched this early, since in a large network it is in no cache */
 #define CACHED_ROWS 4096 /* so few rows stay in the cache, and are not fetched early */
 #define MOST_LAYERS 256
+#define NEAR 8
 
 static inline uint32_t first(int64_t key) { return (uint64_t)key >> 32; }
 static inline uint32_t second(int64_t key) { return (uint32_t)key; }
@@ -137,7 +138,21 @@ static PyObject *py_at_ends(PyObject *Py_UNUSED(module), PyObject *arguments) {
     return finish(b, 5, is_valid);
 }
 
-/* Sorted keys are found by walking on from the last one, in strides that double. Other keys start again from 0. */
+/* Returns the first place from `low` on that is not below the key. It takes strides that double and then halve, down
+ * to NEAR places, which are compared all at once. */
+INLINE int64_t walk(const int64_t *edges, int64_t size, int64_t low, int64_t key) {
+    int64_t stride = NEAR, below = 0;
+    while (low + stride <= size && edges[low + stride - 1] < key) low += stride, stride *= 2;
+    while ((stride /= 2) >= NEAR) low += stride * (low + stride <= size && edges[low + stride - 1] < key);
+    if (low + NEAR > size) {
+        while (low < size && edges[low] < key) low++;
+        return low;
+    }
+    for (int k = 0; k < NEAR - 1; k++) below += edges[low + k] < key;
+    return low + below;
+}
+
+/* Sorted keys are found by walking on from the last one. Other keys start again from 0. */
 static PyObject *py_locate(PyObject *Py_UNUSED(module), PyObject *arguments) {
     Py_buffer b[4];
     if (!PyArg_ParseTuple(arguments, "y*y*w*w*", b, b + 1, b + 2, b + 3)) return NULL;
@@ -147,10 +162,8 @@ static PyObject *py_locate(PyObject *Py_UNUSED(module), PyObject *arguments) {
     int is_valid = size > 0 && b[1].len == b[2].len && b[1].len == count * (int64_t)sizeof(int64_t);
     Py_BEGIN_ALLOW_THREADS
     for (int64_t k = 0; is_valid && k < count; k++) {
-        int64_t key = keys[k], stride = 8;
-        if (k && key < keys[k - 1]) low = 0;
-        while (low + stride <= size && edges[low + stride - 1] < key) low += stride, stride *= 2;
-        for (stride /= 2; stride; stride /= 2) low += stride * (low + stride <= size && edges[low + stride - 1] < key);
+        int64_t key = keys[k];
+        low = walk(edges, size, k && key < keys[k - 1] ? 0 : low, key);
         places[k] = low < size ? low : size - 1;
         found[k] = edges[places[k]] == key;
     }
