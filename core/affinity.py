@@ -42,11 +42,8 @@ class Affinity:
 
         It is NaN where either node has no position.
         """
-        if not len(self.points):
-            return np.full(2 * len(one), np.nan, np.float32)
-        means = padded(self.means, size)
-        here, there = (self.points.take(end, axis=0, mode="clip") for end in (one, other))
-        products = np.maximum((here * there) @ self.signs, 0)
+        points, means = padded(self.points, size), padded(self.means, size)
+        products = np.maximum((points.take(one, axis=0) * points.take(other, axis=0)) @ self.signs, 0)
         placed = (means[one] > 0) & (means[other] > 0)
         return np.concatenate([ratio(products, means[end] * placed, np.nan) for end in (one, other)])
 

@@ -49,7 +49,7 @@ def ratio(top: Any, bottom: Any, default: float = 0.0) -> Floats:
     return np.where(positive, top / np.where(positive, bottom, 1), default)
 
 
-def filled(values: Floats, fill: float = 0.0) -> Floats:
+def filled(values: Floats, fill: Floats | float = 0.0) -> Floats:
     """Replace NaN by `fill`. It takes a fraction of the time of `np.nan_to_num`, and leaves infinities alone."""
     return np.where(np.isnan(values), fill, values)
 

@@ -26,7 +26,7 @@ FAINT = 0.2  # a changed node's p-value is taken to be Beta(FAINT, 1), which sui
 def examine_counts(window: Observation, expected: Expectation) -> list[Reading]:
     """A node that has left altogether is not judged here, so that a network where leaving is routine stays sharp."""
     active = window.active
-    stayed, known = (window.degree_before[active] > 0) & (window.degree[active] > 0), expected.known[active]
+    stayed, known = (window.degree_before[active] > 0) & (window.degree[active] > 0), expected.residents[active]
     gain, loss = _rough_gain(window, expected.formed), _rough_loss(window, expected.lost)
     formed = _formed(window, expected.formed, active[shortlist(gain, known)], known)
     lost = _lost(window, expected.lost, active[shortlist(loss, stayed)], stayed)

@@ -90,6 +90,6 @@ class Strangers:
         suspected[ends(self.sums.keys)[0]] = True
         places = np.flatnonzero(touching_any(window.before, suspected))
         places = places[locate(window.edges, window.before[places])[1]]
-        choices = expected.pairs.choices(window.before[places])
+        choices = expected.pairs.chooser.judge(window.before[places])
         weight = STAYING * np.tile(expected.pairs.dissolution[places], 2) * choices.novel * ~choices.to_newcomer
         return both_ways(window.before[places])[0], choices.strangeness, weight

@@ -18,10 +18,11 @@ from edgetide.core.positions import Axes, Positions
 from edgetide.core.rates import Forecast, RateModel
 from edgetide.core.running import MEMORY, OUTDATED_WEIGHT
 from edgetide.core.threads import meanwhile
+from edgetide.monitor.normal.choices import Choices
 from edgetide.monitor.normal.delay import DelayLine, Sample
 from edgetide.monitor.normal.observation import Observation
 from edgetide.monitor.normal.partition import Partition
-from edgetide.monitor.normal.partners import FORMED, LOST, Choices, PairForecast, Partners, survivals_and_losses
+from edgetide.monitor.normal.partners import FORMED, LOST, PairForecast, Partners, survivals_and_losses
 from edgetide.monitor.normal.volumes import VolumeForecast, Volumes
 
 LEAST_FREE = 0.05  # even a node that has all of its usual edges may form another

@@ -11,36 +11,24 @@ import numpy as np
 
 from edgetide.core.affinity import Affinity
 from edgetide.core.arrays import Floats, Mask, filled, kept_rows, padded, put_rows, ratio
-from edgetide.core.conventions import PRIOR, PSEUDOCOUNT
-from edgetide.core.edges import Edges, both_ways, degrees, ends, locate, touching_any, within
+from edgetide.core.conventions import PRIOR
+from edgetide.core.edges import degrees, locate, touching_any, within
 from edgetide.core.pair_table import PairTable
 from edgetide.core.positions import Axes
 from edgetide.core.running import MEMORY, Pooled, Sums
 from edgetide.monitor.normal import delay
+from edgetide.monitor.normal.choices import COARSE, SAMPLE, Choices, Chooser, Popularity
 from edgetide.monitor.normal.observation import Observation
 
 PRESENT, FORMED, LOST = range(3)  # the columns of a pair's history: fading counts of windows
 MOST_NOVELTY = 0.9  # expectation-maximisation could never move a weight that had reached 1
-COARSE = np.array([0.3, 0.6, 1.0])  # candidate weights of the communities beside the finer, but noisier, affinity
 BLENDS = np.array([1.0, 4.0, 16.0, 256.0])  # candidate weights, in windows, of the low-rank chance of dissolving
-SAMPLE = 2000  # edges in a window on which the candidates are compared
-
-
-@dataclass(frozen=True)
-class Choices:
-    """How some edges look to the nodes that chose them. Each edge appears twice, as `both_ways` gives it."""
-
-    strangeness: Floats  # the chance of this partner under a random choice, over its chance under the model
-    novel: Floats  # the posterior chance that the choice owed nothing to the pair's history
-    novelty: Floats  # the prior chance of that
-    to_newcomer: Mask
-    likelihoods: Floats  # the log likelihood of a sample of them under each weight in COARSE
 
 
 @dataclass(frozen=True, kw_only=True)
 class PairForecast:
     formed: Choices
-    choices: Callable[[Edges], Choices]  # likewise, for any other sorted edges among the active nodes
+    chooser: Chooser  # judges any other edges in the same way
     dissolution: Floats  # for each edge of the previous snapshot, the chance that it dissolves (beta in the paper)
     reliance: Floats  # for each of those edges, the weight of the low-rank model in that chance
     free: Floats  # for each node, the share of its usual edges that it did not have, and so could form
@@ -63,11 +51,10 @@ class Partners:
         """Forecast a window, given the communities' `coordinates` and `chances` of dissolving."""
         history = self.pairs.look_up(window.before)
         low_rank, trials = axes.of_pairs(chances, window.before), survivals_and_losses(history)
-        reliance, choices = self.reliance(trials), self._chooser(window, axes, coordinates)
-        usual_edges = padded(self.totals, window.size)[:, PRESENT]
+        reliance, totals = self.reliance(trials), padded(self.totals, window.size)
+        chooser, usual_edges = self._chooser(totals, axes, coordinates), totals[:, PRESENT]
         linked = degrees(window.before, window.size, history[:, PRESENT]) / (usual_edges + PRIOR)
-
-        formed = choices(window.transition.formation)
+        formed = chooser.judge(window.transition.formation)
 
         def update() -> None:
             some = slice(None, None, len(trials) // SAMPLE + 1)
@@ -79,7 +66,7 @@ class Partners:
 
         return PairForecast(
             formed=formed,
-            choices=choices,
+            chooser=chooser,
             dissolution=reliance * low_rank + (1 - reliance) * ratio(history[:, LOST], trials),
             reliance=reliance,
             free=np.maximum(1 - linked, 0),
@@ -123,48 +110,23 @@ class Partners:
         for part in (self.pairs, self.affinity, self.habits):
             part.keep(nodes)
 
-    def _chooser(self, window: Observation, axes: Axes, coordinates: Floats) -> Callable[[Edges], Choices]:
-        """Return the function that judges choices of partners in this window.
-
-        A node picks a former partner in proportion to their past meetings, or else makes a novel choice by the low-rank
-        model. A random choice is any established node or, as often, a newcomer.
-        """
-        totals = padded(self.totals, window.size)
-        is_established = totals[:, PRESENT] > 0
-        weights = np.add(totals[:, FORMED], PSEUDOCOUNT, dtype=float) * is_established
-        by_home = np.bincount(axes.homes, weights, window.roles * axes.count)
-        by_role = by_home.reshape(-1, window.roles).sum(axis=0)
-        at_random = window.roles / max(1, int(np.count_nonzero(is_established)))
-        # From here on, arrays have a row for each active node.
-        formed, established = totals[axes.nodes, FORMED].astype(float), is_established[axes.nodes]
-        weight, homes = weights[axes.nodes], axes.row_homes
-        popularity, in_community = ratio(weight, by_role[homes % window.roles]), ratio(weight, by_home[homes])
-        _, edges, novel_edges, to_newcomers = self.habits.read_at(window.size, axes.nodes)
-        novelty = (novel_edges + PRIOR * self.novelty.value(1.0)) / (edges + PRIOR)
-        novelty = np.minimum(np.maximum(novelty, 1 / (formed + 1)), MOST_NOVELTY)
-        newcomer = (to_newcomers + PRIOR * self.newcomers.value(1.0) + 0.1) / (edges + PRIOR)
-        communities = axes.of_node[axes.nodes]
-
-        def choices(pairs: Edges) -> Choices:
-            node, partner = (axes.row_of.take(end).astype(np.int64) for end in both_ways(pairs))
-            coarse = coordinates.take(node * axes.count + communities[partner]) * in_community[partner]
-            fine = self.affinity.between(*ends(pairs), window.size) * popularity[partner]
-            appetite = novelty[node]
-            coarse, fine = appetite * coarse, appetite * np.where(np.isnan(fine), coarse, fine)
-            low_rank = fine + COARSE[self.coarse_likelihoods.argmax()] * (coarse - fine)
-            met = np.concatenate([self.pairs.look_up(pairs)[:, FORMED]] * 2)
-            chance = low_rank + (1 - appetite) * met / (formed[node] + 1)
-            to_newcomer, some = ~established[partner], slice(None, None, len(node) // SAMPLE + 1)
-            candidates = (chance - low_rank + fine)[some] + COARSE[:, None] * (coarse - fine)[some]
-            return Choices(
-                strangeness=np.where(to_newcomer, 0.5 / newcomer[node], ratio(at_random, chance)),
-                novel=ratio(low_rank, chance, default=1.0),
-                novelty=appetite,
-                to_newcomer=to_newcomer,
-                likelihoods=np.log(np.maximum(candidates, 1e-12)).sum(axis=1),
-            )
-
-        return choices
+    def _chooser(self, totals: Floats, axes: Axes, coordinates: Floats) -> Chooser:
+        """A node's own habits are shrunk toward those of the whole network."""
+        established, formed = totals[:, PRESENT] > 0, totals[axes.nodes, FORMED].astype(float)
+        _, edges, novel, to_newcomers = self.habits.read_at(len(totals), axes.nodes)
+        novelty = (novel + PRIOR * self.novelty.value(1.0)) / (edges + PRIOR)
+        return Chooser(
+            axes=axes,
+            coordinates=coordinates,
+            affinity=self.affinity,
+            coarse_weight=COARSE[self.coarse_likelihoods.argmax()],
+            popularity=Popularity.of(totals[:, FORMED], established, axes),
+            established=established[axes.nodes],
+            formed=formed,
+            meetings=lambda pairs: self.pairs.look_up(pairs)[:, FORMED],
+            novelty=np.minimum(np.maximum(novelty, 1 / (formed + 1)), MOST_NOVELTY),
+            to_newcomer=(to_newcomers + PRIOR * self.newcomers.value(1.0) + 0.1) / (edges + PRIOR),
+        )
 
 
 def survivals_and_losses(history: Floats) -> Floats:
