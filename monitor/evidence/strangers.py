@@ -36,7 +36,7 @@ SLOW_SCAN = Symptom(
     Check("lasting_strangers", lasting=True),
     "lasting_strangers",
     "formation",
-    "{who} keeps forming edges to strangers, {observed} in a window; {usual}",
+    "{who} keeps forming or holding edges to strangers, {observed} new in an average window; {usual}",
     ("destinations",),
     by_partner=True,
 )

@@ -11,7 +11,7 @@ import numpy as np
 
 from edgetide.core.affinity import Affinity
 from edgetide.core.arrays import Floats, Mask, filled, ratio
-from edgetide.core.conventions import PSEUDOCOUNT
+from edgetide.core.conventions import PRIOR, PSEUDOCOUNT
 from edgetide.core.edges import Edges, both_ways, ends
 from edgetide.core.positions import Axes
 
@@ -39,9 +39,12 @@ class Popularity:
     at_random: float  # of any one established node
 
     @classmethod
-    def of(cls, formed: Floats, established: Mask, axes: Axes) -> "Popularity":
-        """Compare the nodes' counts of past formations. Both arrays cover all nodes, as an absent one may be chosen."""
-        weights = np.add(formed, PSEUDOCOUNT, dtype=float) * established
+    def of(cls, formed: Floats, age: Floats, established: Mask, axes: Axes) -> "Popularity":
+        """Compare the edges that the nodes have formed per window. By their totals, every young node would be strange.
+
+        The arrays cover all nodes, since an absent one may be chosen too.
+        """
+        weights = np.add(formed, PSEUDOCOUNT, dtype=float) / (age + PRIOR) * established
         by_home = np.bincount(axes.homes, weights, axes.roles * axes.count)
         by_role = by_home.reshape(-1, axes.roles).sum(axis=0)
         active, homes = weights[axes.nodes], axes.row_homes

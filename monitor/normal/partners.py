@@ -21,6 +21,7 @@ from edgetide.monitor.normal.choices import COARSE, SAMPLE, Choices, Chooser, Po
 from edgetide.monitor.normal.observation import Observation
 
 PRESENT, FORMED, LOST = range(3)  # the columns of a pair's history: fading counts of windows
+AGE = 2  # a node's totals have this in place of LOST: the fading count of windows since it was first present
 MOST_NOVELTY = 0.9  # expectation-maximisation could never move a weight that had reached 1
 BLENDS = np.array([1.0, 4.0, 16.0, 256.0])  # candidate weights, in windows, of the low-rank chance of dissolving
 
@@ -39,7 +40,7 @@ class PairForecast:
 @dataclass
 class Partners:
     pairs: PairTable = field(default_factory=lambda: PairTable.of(3))
-    totals: Floats = field(default_factory=lambda: np.zeros((0, 2), np.float32))  # each node's PRESENT and FORMED
+    totals: Floats = field(default_factory=lambda: np.zeros((0, 3), np.float32))  # each node's PRESENT, FORMED and AGE
     affinity: Affinity = field(default_factory=Affinity)
     habits: Sums = field(default_factory=lambda: Sums.of(3))  # new edges: all, the novel ones, and those to newcomers
     novelty: Pooled = field(default_factory=Pooled)
@@ -95,7 +96,9 @@ class Partners:
         self.habits.add_at(len(innocent), present[chose], formed, novel, to_newcomers)
         self.novelty.add(novel.sum(), formed.sum())
         self.newcomers.add(to_newcomers.sum(), formed.sum())
-        put_rows(totals, present, own + counts[:, delay.DEGREE : delay.NOVEL])
+        own[:, :AGE] += counts[:, delay.DEGREE : delay.NOVEL]
+        put_rows(totals, present, own)
+        totals[:, AGE] += innocent & (totals[:, PRESENT] > 0)
         self.totals = totals
 
     def discount(self, nodes: Mask, factor: float) -> None:
@@ -120,7 +123,7 @@ class Partners:
             coordinates=coordinates,
             affinity=self.affinity,
             coarse_weight=COARSE[self.coarse_likelihoods.argmax()],
-            popularity=Popularity.of(totals[:, FORMED], established, axes),
+            popularity=Popularity.of(totals[:, FORMED], totals[:, AGE], established, axes),
             established=established[axes.nodes],
             formed=formed,
             meetings=lambda pairs: self.pairs.look_up(pairs)[:, FORMED],

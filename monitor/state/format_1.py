@@ -112,7 +112,9 @@ class _History:
     def partners(self) -> Plain:
         rows = np.stack([self.present, self._spells, self._spells], axis=1, dtype=np.float32)
         remembered = np.stack([self.by_node(self.keys, self.present), self.by_node(self.keys, self._spells)], axis=1)
-        totals = np.maximum(remembered, self.presence[:, 1:]).astype(np.float32)
+        counts = np.maximum(remembered, self.presence[:, 1:])
+        ages = self.windows * (counts[:, 0] > 0)  # release 1 kept none, so all count as equally old
+        totals = np.column_stack([counts, ages]).astype(np.float32)
         return {"pairs": {"keys": self.keys, "rows": rows}, "totals": totals}
 
     def free_share(self) -> Any:

@@ -9,7 +9,7 @@ from edgetide.core.events import Events
 from edgetide.core.simulation.traffic import Traffic
 from edgetide.monitor import Settings
 from edgetide.monitor.network import Network
-from tests.streams import at, during, events_of, fan_out, ids, involving, label, simulate, watch
+from tests.streams import SMALL, at, during, events_of, fan_out, ids, involving, label, simulate, watch
 
 CLOSED = Traffic(vertices=90, groups=6, degree=6, mixing=0.005)  # a vertex's group is its number modulo 6
 
@@ -42,8 +42,16 @@ def test_a_slow_scan_pages_within_twelve_windows_and_says_since_when(closed):
     scan = events_of([(at(t), "v0", f"v{next(targets)}") for t in range(90, 102) for _ in range(2)])
     ((t, page),) = watch(closed, scan).pages().items()
     assert (91 < t < 102, ids(page), page.since) == (True, {"v0"}, label(90))
-    assert page.summary.startswith("v0 keeps forming edges to strangers")
+    assert page.summary.startswith("v0 keeps forming or holding edges to strangers")
     assert page.summary.endswith("since 2024-01-04 18:00")
+
+
+def test_young_vertices_are_no_strangers_where_vertices_come_and_go():
+    def usual_evidence(churn):
+        run = watch(simulate(250, traffic=replace(SMALL, churn=churn))[0])
+        return np.median(run.network.state.knowledge.judge.histories["lasting_strangers"].scores[-100:])
+
+    assert usual_evidence(churn=1) < 1.4 * usual_evidence(churn=0)
 
 
 def test_a_new_ring_is_one_incident(closed):
