@@ -26,7 +26,7 @@ from edgetide.core.transition import Transition
 
 MAIN = Path(sys.executable).with_name("edgetide")
 WARM = 50  # windows before the mean is taken
-SIZES = {150: (550, 3), 10_000: (110, 3), 100_000: (80, 1)}  # by vertices: windows, and runs of which the best counts
+SIZES = {150: (550, 3), 10_000: (110, 3), 100_000: (80, 3)}  # by vertices: windows, and runs of which the best counts
 PYEMB = """
 import sys, time, pyemb
 from scipy import sparse

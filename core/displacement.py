@@ -31,7 +31,11 @@ def vertex_distances(right: Floats, baseline_count: int, target: int) -> Floats:
 
 def vertex_pair_distances(baseline: Floats) -> Floats:
     """Return T_i for every two baseline layers, as pairs x nodes, in the order of `np.triu_indices`."""
-    return np.concatenate([_apart(baseline[first + 1 :], layer) for first, layer in enumerate(baseline)])
+    earlier, _ = layer_pairs(len(baseline))
+    found = np.empty((len(earlier), baseline.shape[1]), baseline.dtype)
+    for first, part in enumerate(np.split(found, earlier.searchsorted(range(1, len(baseline))))):
+        _apart(baseline[first + 1 :], baseline[first], out=part)
+    return found
 
 
 def vertex_reference(baseline: Floats, exact: bool) -> Floats:
@@ -65,9 +69,9 @@ def _draws() -> Floats:
     return np.random.default_rng(0).random(SAMPLE)
 
 
-def _apart(layers: Floats, origin: Floats) -> Floats:
+def _apart(layers: Floats, origin: Floats, out: Floats | None = None) -> Floats:
     """Return how far each row of each layer lies from the same row of `origin`, as layers x rows."""
-    found = scratch(len(layers) * len(origin), layers.dtype).reshape(layers.shape[:2])
+    found = scratch(len(layers) * len(origin), layers.dtype).reshape(layers.shape[:2]) if out is None else out
     if compiled.AVAILABLE and layers.dtype == np.float32:
         compiled.rows.apart(np.ascontiguousarray(layers), np.ascontiguousarray(origin), origin.shape[1], found)
     else:

@@ -6,7 +6,7 @@
 #define AHEAD 16 /* edges; a row is fetched this early, since in a large network it is in no cache */
 #define CACHED_ROWS 4096 /* so few rows stay in the cache, and are not fetched early */
 #define MOST_LAYERS 256
-#define NEAR 8
+#define NEAR 8 /* places in a sorted list; comparing them all is faster than searching among them */
 
 static inline uint32_t first(int64_t key) { return (uint64_t)key >> 32; }
 static inline uint32_t second(int64_t key) { return (uint32_t)key; }
