@@ -99,8 +99,8 @@ def window_rows():
 
 
 def million_rows():
-    """Release 1 needs over 16 GiB here, and is left out."""
-    path, culprits = faulty_file(10**6, 58)
+    """The run includes a refit of the communities after warm-up. Release 1 needs over 16 GiB, and is left out."""
+    path, culprits = faulty_file(10**6, 70)
     yield ["1,000,000", "main", *watch(MAIN, path).row(culprits)]
 
 
