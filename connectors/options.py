@@ -18,9 +18,9 @@ def flag_of(setting: str) -> str:
 
 
 def read_secret(value: SecretStr | None, file: Path | None, flag: str) -> str | None:
-    """Return a secret from its file if one is given, or else from the setting itself."""
+    """Return a secret from its file if one is given, or else from the setting itself, without its line break."""
     try:
-        secret = file.read_text().strip() if file else value and value.get_secret_value()
+        secret = file.read_text().strip() if file else value and value.get_secret_value().strip("\r\n")
     except (OSError, UnicodeError):
         raise UsageError(f"{flag}: {file} cannot be read. Pass a text file that holds the secret") from None
     if file and not secret:

@@ -1,6 +1,7 @@
 """Writes text to the terminal safely, and opens output files."""
 
 import contextlib
+import re
 from pathlib import Path
 from typing import IO, Literal
 
@@ -21,6 +22,15 @@ def printable(text: str) -> str:
     'a\\\\x1b[2Jb'
     """
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def without_logins(text: str) -> str:
+    """Take the user and the password out of every URL in a text.
+
+    >>> without_logins("http://me:se/cr@et@host/path cannot be read")
+    'http://...@host/path cannot be read'
+    """
+    return re.sub(r"""(?<=:/)(/?)[^\s"'/:]*:[^\s"]*@""", r"\1...@", text)
 
 
 def say(text: str = "", file: IO[str] | None = None) -> None:

@@ -53,10 +53,11 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "events_rejected_total": (("reason",), "Lines or messages that could not be used."),
     "over_limit_total": (("limit",), "Events or edges left out because of a limit."),
     "messages_lost_total": ((), "Offsets that were deleted from the topic before they were read."),
+    "commits_total": ((), "Transactions that moved this worker's offsets on."),
     "state_save_failures_total": ((), "Saves of the state that failed."),
     "notify_sent_total": (("receiver",), "Messages that a receiver of --notify has accepted."),
     "notify_failures_total": (("receiver",), "Attempts to reach it that failed."),
-    "notify_dropped_total": (("receiver",), "Messages given up, because it kept refusing them or 1,000 were waiting."),
+    "notify_dropped_total": (("receiver",), "Messages set aside, because they kept failing or 1,000 were waiting."),
     "notify_waiting": (("receiver",), "Messages that wait for it."),
     "notify_waiting_seconds": (("receiver",), "How long the first of those has waited."),
     "config_reload_failed": ((), "1 if the last reload was refused, so that older settings are in force."),
@@ -64,6 +65,7 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "uncommitted_messages": ((), "Offsets that a producer's open transaction keeps this worker from reading."),
     "info": (("url",), "Always 1: where this worker's page is."),
     "phase": (("phase",), "1 for what the worker is doing."),
+    "stalled": ((), "1 if work has waited for --stuck-after without a commit, whatever the cause."),
     "loop_timestamp_seconds": ((), "When the main loop last turned."),
 }
 Sample = tuple[str, tuple[str, ...], float]  # a name in METRICS, label values, and the value
@@ -83,6 +85,11 @@ class Counters:
 
     def add(self, name: str, count: int, *labels: str) -> None:
         self.totals[name, labels] += count
+
+    def drop_network(self, network: str) -> None:
+        for name, labels in list(self.totals):
+            if METRICS[name][0][:1] == ("network",) and labels[0] == network:
+                del self.totals[name, labels]
 
     def samples(self) -> list[Sample]:
         return [(name, labels, count) for (name, labels), count in dict(self.totals).items()]

@@ -9,7 +9,8 @@ COPY --from=build /opt/edgetide /opt/edgetide
 RUN useradd --system --uid 10001 edgetide && install --directory --owner edgetide /var/lib/edgetide
 USER 10001
 WORKDIR /var/lib/edgetide
-ENV PATH=/opt/edgetide/bin:$PATH EDGETIDE_LISTEN=0.0.0.0:9464
+# A flag, a variable or a config file may still choose another address.
+ENV PATH=/opt/edgetide/bin:$PATH EDGETIDE_DEFAULT_LISTEN=0.0.0.0:9464
 EXPOSE 9464
 ENTRYPOINT ["edgetide"]
 CMD ["run"]

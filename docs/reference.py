@@ -16,6 +16,7 @@ SETTINGS = """# Settings
 You can give a setting as a flag, as an environment variable, or as a key in a TOML file. For example, the flag
 `--false-alarms` is also the variable `EDGETIDE_FALSE_ALARMS` and the key `false-alarms` (or `false_alarms`). Name the
 file with `--config` or `EDGETIDE_CONFIG`. A flag overrides a variable, and a variable overrides the file.
+`EDGETIDE_DEFAULT_FALSE_ALARMS` would count only where none of those is given.
 
 - To give several values for a setting that may be repeated, repeat the flag, write a list in TOML, or separate the
   values with `;` in the variable.
@@ -56,11 +57,12 @@ and whether it is `muted`, `historical`, `acknowledged` or `expected` | if set |
 `seen` and `expected` | if set |
 | `/api/v1/mutes`, `/api/v1/maintenance` | Those in force. [Writing](on-call.md#acting) needs a password | if set |
 
-With `--keyed`, each message key is a separate network, and `?network=NAME` chooses one. A worker (one `edgetide run`
-process) answers only for the networks on the Kafka partitions assigned to it.
+With `--keyed`, each message key is a separate network, and `?network=NAME` chooses one. Any worker answers
+[for all](going-live.md#more-workers), except on `/metrics`, `/healthz` and `/readyz`.
 
 A request may have 32 KiB of headers and 16 KiB of body, and 20 seconds to arrive.
-An error is a JSON object with `error`.
+An error is a JSON object with `error`. Beyond 32 requests at once the answer is 503, so that probes and scrapes never
+wait. On loopback without a password, a `Host` other than an address, `localhost` or that of `--public-url` gets 403.
 
 Send the password as a bearer token, or through basic authentication with any user name. `/metrics` needs no password
 and includes vertex ids, unless you set `--hide-ids`.

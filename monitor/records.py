@@ -12,7 +12,7 @@ State = Literal["warming_up", "normal", "anomalous", "no_data"]
 Status = Literal["firing", "updated", "resolved"]
 Severity = Literal["minor", "major", "critical"]
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)  # from the least
-Reason = Literal["recovered", "new_baseline"]
+Reason = Literal["recovered", "new_baseline", "removed"]
 
 
 class Record(msgspec.Struct, frozen=True, kw_only=True):

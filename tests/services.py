@@ -1,9 +1,13 @@
 """Real programs on loopback: workers, and topics on a real broker."""
 
+import collections
 import contextlib
+import email.policy
 import json
 import os
+import re
 import shutil
+import socketserver
 import subprocess
 import sys
 import threading
@@ -145,13 +149,15 @@ class Processes:
 
 @contextlib.contextmanager
 def json_service(answer):
-    """The URL of a web service on loopback. `answer` takes a request, and returns its status and its JSON."""
+    """The URL of a web service on loopback. `answer` takes a request, and returns a status, JSON and any headers."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             self.body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
-            status, content = answer(self)
+            status, content, *headers = answer(self)
             self.send_response(status)
+            for header in headers:
+                self.send_header(*header)
             self.end_headers()
             self.wfile.write(json.dumps(content).encode())
 
@@ -161,7 +167,7 @@ def json_service(answer):
             pass
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}"
         server.shutdown()
 
@@ -180,6 +186,38 @@ class Webhook:
 
     def told(self):
         return [(each["kind"], each["status"]) for each in self.received]
+
+
+@contextlib.contextmanager
+def mail_server(gone):
+    """A mailto:// URL of an SMTP server on loopback, and the subjects by mailbox. It refuses those in `gone`."""
+    boxes = collections.defaultdict(list)
+
+    class Handler(socketserver.StreamRequestHandler):
+        def handle(self):
+            self.wfile.write(b"220 ready\r\n")
+            for line in self.rfile:
+                self.wfile.write(self.answer(line.decode().lower()) + b"\r\n")
+
+        def answer(self, line):
+            if line.startswith("mail"):
+                self.recipients = []
+            elif line.startswith("rcpt"):
+                if (name := re.search(r"(\w+)@", line)[1]) in gone:
+                    return b"550 no such mailbox"
+                self.recipients.append(name)
+            elif line.startswith("data"):
+                self.wfile.write(b"354 go on\r\n")
+                mail = email.message_from_bytes(b"".join(iter(self.rfile.readline, b".\r\n")), policy=email.policy.SMTP)
+                for name in self.recipients:
+                    boxes[name].append(mail["Subject"])
+            return b"250 ok"
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        port = server.server_address[1]
+        yield f"mailto://127.0.0.1:{port}?smtp=127.0.0.1&mode=insecure&from=monitor@example.org", boxes
+        server.shutdown()
 
 
 class Prometheus:

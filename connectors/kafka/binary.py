@@ -6,11 +6,12 @@ from pathlib import Path
 import msgspec
 from pydantic import Field, SecretStr
 
-from edgetide.connectors.kafka.avro import CONTAINER, SINGLE_OBJECT, AvroReader, Registry
+from edgetide.connectors.kafka.avro import CONTAINER, SINGLE_OBJECT, AvroReader
 from edgetide.connectors.kafka.connection import ConnectionOptions
 from edgetide.connectors.kafka.goflow2 import read_flows
+from edgetide.connectors.kafka.registry import Registry
 from edgetide.connectors.kafka.web_service import Url
-from edgetide.connectors.options import Options
+from edgetide.connectors.options import Options, read_secret
 
 HEAD_BYTES = 256
 CONTROL = re.compile(rb"[\x00-\x08\x0e-\x1f]")
@@ -33,10 +34,8 @@ class BinaryOptions(Options):
     schema_registry_login: SecretStr | None = Field(default=None, description="USER:PASSWORD for that registry.")
 
     def avro_reader(self, connection: ConnectionOptions) -> AvroReader | None:
-        login = self.schema_registry_login and self.schema_registry_login.get_secret_value()
-        registry = (
-            Registry(self.schema_registry, login or None, connection.web_trust()) if self.schema_registry else None
-        )
+        login = read_secret(self.schema_registry_login, None, "schema-registry-login")
+        registry = Registry(self.schema_registry, login, connection.web_trust()) if self.schema_registry else None
         return AvroReader(self.avro_schema, registry) if registry or self.avro_schema else None
 
 

@@ -50,7 +50,7 @@ class ConnectionOptions(Options):
     @classmethod
     def _addresses(cls, brokers: str | None) -> str | None:
         for host, _, port in (each.strip().rpartition(":") for each in (brokers or "host:1").split(",")):
-            if not host or "/" in host or not port.isdecimal() or not 0 < int(port) < 65536:
+            if not host or "/" in host or "@" in host or not port.isdecimal() or not 0 < int(port) < 65536:
                 raise ValueError("write HOST:PORT, with commas between several")
         return brokers
 

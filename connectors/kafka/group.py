@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition, errors
-from kafka.coordinator.assignors.range import RangePartitionAssignor
 
+from edgetide.connectors.kafka.assignors import AllToOldest, InRanges, Peer
 from edgetide.connectors.kafka.clients import connected
 from edgetide.connectors.kafka.errors import BrokerError, translated
 
@@ -38,33 +38,6 @@ def _while_assigned() -> Iterator[None]:
         raise BrokerError("a partition was taken away") from error
 
 
-class InRanges(RangePartitionAssignor):  # type: ignore[misc]
-    """The range assignor, made to retry when the group's leader lacks the topic's metadata.
-
-    Otherwise the leader would assign nothing, and might never assign again.
-    """
-
-    def assign(self, cluster: Any, members: Any) -> Any:
-        if not all(cluster.partitions_for_topic(topic) for member in members for topic in member.metadata.topics):
-            raise errors.UnknownTopicOrPartitionError
-        return super().assign(cluster, members)
-
-
-class AllToOldest(InRanges):
-    """Assigns every partition to the oldest member, for a topic that holds a single network.
-
-    Member ids begin with the time at which the member started, so the smallest id is the oldest.
-    """
-
-    name = "edgetide-single"
-
-    def assign(self, cluster: Any, members: Any) -> Any:
-        oldest = min(members, key=lambda member: member.member_id)
-        assignment = super().assign(cluster, [oldest])
-        nothing = type(assignment[oldest.member_id])(self.version, [], b"")
-        return {member.member_id: assignment.get(member.member_id, nothing) for member in members}
-
-
 class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
     """Records each change of assignment and pauses new partitions.
 
@@ -87,10 +60,19 @@ class Member:
     """A consumer in the group. New partitions stay paused until `seek` and `pause_only` have been called."""
 
     def __init__(
-        self, config: dict[str, Any], topic: str, group: str, share: bool, session_seconds: float, poll_seconds: float
+        self,
+        *,
+        config: dict[str, Any],
+        topic: str,
+        group: str,
+        share: bool,
+        own: Peer,
+        session_seconds: float,
+        poll_seconds: float,
     ) -> None:
         """The partitions are lost after `session_seconds` without a heartbeat, or `poll_seconds` without a poll."""
-        self._topic = topic
+        self._topic, self._session_seconds = topic, session_seconds
+        self._assignor = InRanges(own) if share else AllToOldest(own)
         self._consumer = connected(
             KafkaConsumer,
             **config,
@@ -99,7 +81,7 @@ class Member:
             enable_auto_commit=False,
             auto_offset_reset="none",
             isolation_level="read_committed",
-            partition_assignment_strategy=[InRanges if share else AllToOldest],
+            partition_assignment_strategy=[self._assignor],
             session_timeout_ms=int(session_seconds * 1000),
             heartbeat_interval_ms=1000,
             max_poll_interval_ms=int(poll_seconds * 1000),
@@ -120,6 +102,19 @@ class Member:
     @property
     def assignment(self) -> tuple[int, list[int] | None]:
         return self._listener.assignment
+
+    @property
+    def peers(self) -> list[Peer]:
+        return self._assignor.peers
+
+    def still_holds(self, change: int) -> bool:
+        """Return whether the assignment of this number is sure to be in force. Any thread may ask.
+
+        A worker that was frozen or cut off learns only later that it was replaced, so its heartbeats must be fresh.
+        """
+        heartbeat = self._consumer._coordinator.heartbeat
+        silent_seconds = time.monotonic() - min(heartbeat.last_send, heartbeat.last_receive)
+        return self.assignment[0] == change and bool(silent_seconds < self._session_seconds)
 
     def poll(self, seconds: float) -> dict[int, list[Message]]:
         with translated():

@@ -4,15 +4,17 @@ import ssl
 import threading
 import time
 from collections.abc import Callable
-from urllib.error import HTTPError
 from urllib.parse import quote_plus
 
 from kafka.net.sasl.oauth import AbstractTokenProvider
 
-from edgetide.connectors.kafka.web_service import ask
+from edgetide.connectors.kafka.web_service import Refusal, ServiceDown, ask
 from edgetide.core.errors import UsageError
 
-RENEW_AFTER = 0.5  # of a token's life, so that a broker's session never begins with a token that is about to expire
+RENEW_AFTER = 0.5  # of a token's life, which leaves the other half for an outage of the endpoint
+UNKNOWN_LIFE = 60.0  # seconds, for a token that comes without `expires_in`
+RETRY_SECONDS = 2.0
+WRONG_CLIENT = (400, 401, 403)  # the statuses by which an endpoint refuses a client's id, secret or scope
 
 
 class Tokens(AbstractTokenProvider):  # type: ignore[misc]
@@ -29,28 +31,50 @@ class Tokens(AbstractTokenProvider):  # type: ignore[misc]
 
 
 class ClientCredentials:
-    """Fetches a token from an endpoint, and keeps it for half of its life."""
+    """Fetches the first token when it is asked for, and from then on keeps it fresh on a thread of its own.
 
-    def __init__(self, url: str, client: str, secret: str, scope: str | None, trust: ssl.SSLContext) -> None:
+    The Kafka client asks on the thread that sends its heartbeats, so a slow endpoint must not make it wait.
+    """
+
+    def __init__(self, url: str, client: str, secret: str, scope: str | None, trust: ssl.SSLContext | None) -> None:
         self._url, self._login, self._trust = url, f"{quote_plus(client)}:{quote_plus(secret)}", trust
         self._form = {"grant_type": "client_credentials"} | ({"scope": scope} if scope else {})
-        self._token, self._renew_at, self._lock = "", 0.0, threading.Lock()
+        self._held: tuple[str, float] | None = None  # the token, and when it expires
+        self._why, self._lock = "the token endpoint is slow", threading.Lock()
 
     def __call__(self) -> str:
+        """Return a token that has not expired, or raise ServiceDown. Raises UsageError if the first is refused."""
         with self._lock:
-            if time.monotonic() >= self._renew_at:
-                self._renew()
-            return self._token
+            if self._held is None:
+                threading.Thread(target=self._keep_fresh, args=[self._renew()], daemon=True).start()
+        assert self._held
+        token, expiry = self._held
+        if time.time() >= expiry:
+            raise ServiceDown(f"the token has expired, and {self._why}")
+        return token
 
-    def _renew(self) -> None:
+    def _keep_fresh(self, wait: float) -> None:
+        while True:
+            time.sleep(wait)
+            try:
+                wait = self._renew()
+            except ServiceDown as error:
+                self._why, wait = str(error), RETRY_SECONDS
+
+    def _renew(self) -> float:
+        """Fetch a token, and return the seconds until the next is due."""
         try:
             answer = ask(self._url, self._login, self._trust, self._form)
-        except HTTPError as error:
-            if error.code >= 500 or error.code in (408, 429):
-                raise
-            fix = "Check --oauth-token-url, --oauth-scope, and the client's id and secret"
-            raise UsageError(f"the token endpoint refused us (HTTP {error.code}). {fix}") from None
+        except Refusal as error:
+            if error.status in WRONG_CLIENT and self._held is None:
+                fix = "Check --oauth-token-url, --oauth-scope, and the client's id and secret"
+                raise UsageError(f"the token endpoint refused us (HTTP {error.status}). {fix}") from None
+            raise ServiceDown(f"the token endpoint failed (HTTP {error.status}). Check --oauth-token-url") from None
+        except OSError as error:
+            raise ServiceDown(f"the token endpoint does not answer ({error})") from None
         if not isinstance(token := answer.get("access_token"), str):
-            raise UsageError("the token endpoint's answer has no access_token. Check --oauth-token-url")
-        life = str(answer.get("expires_in"))
-        self._token, self._renew_at = token, time.monotonic() + RENEW_AFTER * (int(life) if life.isdecimal() else 60)
+            raise ServiceDown("the token endpoint's answer has no access_token. Check --oauth-token-url")
+        whole_seconds = str(answer.get("expires_in")).partition(".")[0][:9]
+        life = (whole_seconds.isdecimal() and int(whole_seconds)) or UNKNOWN_LIFE
+        self._held = token, time.time() + life
+        return RENEW_AFTER * life

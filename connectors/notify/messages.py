@@ -1,40 +1,79 @@
 """Words a record as a message for a person, in which vertex ids stay plain text."""
 
 import re
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from edgetide.connectors.output import printable
 
-LONGEST_SENTENCE = 500  # characters; ids may be long, and the link must survive a service's own limit
+SENTENCE_LENGTHS = (500, 250, 120)  # characters; ids may be long, and the link should survive a service's limit
+LONGEST_NETWORK = 60
+LONGEST_HEADLINE = 130  # Opsgenie cuts a title there, though its plugin declares more
+LISTED = 3  # of the incidents that were missed
 WORD_JOINER = "\u2060"  # is invisible, and breaks up a mention
 LOOKALIKES = str.maketrans("<>", "\u2039\u203a")
+Safe = Callable[[str], str]  # makes users' text harmless for one service
 
 
-def as_message(record: dict[str, Any]) -> tuple[str, str, str]:
-    """Return a title, a body, and which of Apprise's types the message has: failure, warning, success or info."""
-    status, severity = record["status"], record.get("severity") or "major"
-    what = {"firing": severity, "updated": f"now {severity}", "resolved": "resolved"}.get(status, record["kind"])
-    title = f"Edgetide, {_short(record['network'])}: {what}" if "network" in record else f"Edgetide: {what}"
-    lines = [_short(record["summary"])]
-    if "since" in record:
-        began = f", since {record['since']}" if record["since"] not in (None, record["window_start"]) else ""
-        lines += [f"Event time: {record['window_start']}{began}", f"Severity: {severity}"]
-    lines += [
-        f"{each['window_start']} {each['severity']}: {_short(each['summary'])}"
-        for each in record.get("incidents", [])[:3]
-    ]
-    kind = {"resolved": "success", "info": "info"}.get(status, "warning" if severity == "minor" else "failure")
-    return title, "\n".join([*lines, record["url"]]), kind
+@dataclass(frozen=True)
+class Message:
+    record: dict[str, Any]
+
+    @property
+    def type(self) -> str:
+        """Which of Apprise's types the message has: failure, warning, success or info."""
+        while_open = "warning" if self._severity == "minor" else "failure"
+        return {"resolved": "success", "info": "info"}.get(self.record["status"], while_open)
+
+    @property
+    def title(self) -> str:
+        """The title for a chat or a mail, where the body is read with it."""
+        return f"Edgetide, {self._label}" if "network" in self.record else f"Edgetide: {self._label}"
+
+    def headline(self, longest: int, safe: Safe) -> str:
+        """Return the title for a pager, which may show nothing else. It is the sentence, and more if there is room."""
+        if longest <= 0:  # the service has no title, and shows the start of the body
+            return ""
+        sentence, longest = safe(printable(self.record["summary"])), min(longest, LONGEST_HEADLINE)
+        full = f"{sentence} ({safe(self._label)})"
+        return full if len(full) <= longest else _cut(sentence, longest)
+
+    def bodies(self, safe: Safe) -> list[str]:
+        """Return the body in ever shorter versions. The details go before the link does, and the sentence stays."""
+        record = self.record
+        sentence, details = safe(printable(record["summary"])), []
+        if "since" in record:
+            began = f", since {record['since']}" if record["since"] not in (None, record["window_start"]) else ""
+            details += [f"Event time: {record['window_start']}{began}", f"Severity: {self._severity}"]
+        details += [
+            safe(printable(f"{each['window_start']} {each['severity']}: {each['summary']}"))
+            for each in record.get("incidents", [])[:LISTED]
+        ]
+        versions = [[_cut(line, length) for line in (sentence, *details)] for length in SENTENCE_LENGTHS]
+        versions.append(versions[-1][:1])
+        return [*("\n".join([*lines, record["url"]]) for lines in versions), _cut(sentence, SENTENCE_LENGTHS[0])]
+
+    @property
+    def _severity(self) -> str:
+        return self.record.get("severity") or "major"
+
+    @property
+    def _label(self) -> str:
+        record, severity = self.record, self._severity
+        what = {"firing": severity, "updated": f"now {severity}", "resolved": "resolved"}
+        state = what.get(record["status"], str(record["kind"]))
+        return f"{_cut(printable(record['network']), LONGEST_NETWORK)}: {state}" if "network" in record else state
 
 
 def without_markup(text: str) -> str:
     """Keep a chat service from reading a mention or a link with a false label into users' text.
 
-    >>> without_markup("<!channel> [a](b) @here").replace(WORD_JOINER, "|")
-    '\u2039!channel\u203a [a]|(b) @|here'
+    >>> without_markup("<!channel> [a](b) x@here").replace(WORD_JOINER, "|")
+    '\u2039!channel\u203a [a]|(b) x@|here'
     """
-    return re.sub(r"(?<![\w.])@|\](?=\()", rf"\g<0>{WORD_JOINER}", text.translate(LOOKALIKES))
+    return re.sub(r"@|\](?=\()", rf"\g<0>{WORD_JOINER}", text.translate(LOOKALIKES))
 
 
-def _short(text: str) -> str:
-    return printable(text if len(text) <= LONGEST_SENTENCE else f"{text[:LONGEST_SENTENCE]}...")
+def _cut(text: str, longest: int) -> str:
+    return text if len(text) <= longest else f"{text[: longest - 3]}..."

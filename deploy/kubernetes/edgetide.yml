@@ -1,4 +1,5 @@
 # The state is in Kafka, so a worker needs no volume. A second replica stands by, or with `keyed` shares the networks.
+# Any replica answers for all, by asking the others on port 9464. A NetworkPolicy must allow that.
 apiVersion: v1
 kind: ConfigMap
 metadata:

@@ -3,7 +3,7 @@ global:
   evaluation_interval: 15s
 rule_files: [rules.yml]
 scrape_configs:
-  - job_name: edgetide  # EdgetideDown looks for this name
+  - job_name: edgetide
     static_configs:
       - targets: [monitor:9464]
 alerting:

@@ -53,6 +53,19 @@ groups:
           summary: "{{ $labels.instance }} cannot reach its brokers or its topic, and judges nothing"
           runbook_url: *runbook
 
+      - alert: EdgetideStalled
+        # The second line finds a worker that keeps crashing. The last two leave out what other alerts tell of.
+        expr: >-
+          (edgetide_stalled == 1
+          or (max_over_time(edgetide_commits_total[5m]) == 0 and changes(process_start_time_seconds[5m]) > 2))
+          unless on (instance) min_over_time(edgetide_phase{phase="broker_lost"}[4m]) == 1
+          unless on (instance) time() - edgetide_loop_timestamp_seconds > 300
+        labels:
+          severity: page
+        annotations:
+          summary: "{{ $labels.instance }} has events waiting and commits nothing, so alerts may be held up"
+          runbook_url: *runbook
+
       - alert: EdgetideNotifyFailing
         expr: edgetide_notify_waiting_seconds > 300 or increase(edgetide_notify_dropped_total[15m]) > 0
         labels:
@@ -109,7 +122,7 @@ groups:
           runbook_url: *runbook
 
       - alert: EdgetideDown
-        expr: absent(up{job="edgetide"} == 1)
+        expr: absent(edgetide_loop_timestamp_seconds)
         for: 2m
         labels:
           severity: page

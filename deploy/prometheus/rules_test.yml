@@ -42,7 +42,10 @@ tests:
   - name: a healthy worker raises nothing
     interval: 1m
     input_series:
-      - {series: 'up{job="edgetide"}', values: 1x40}
+      - {series: 'up{job="kubernetes-pods"}', values: 1x40}
+      - {series: 'edgetide_stalled{instance="a"}', values: 0x40}
+      - {series: 'edgetide_commits_total{instance="a"}', values: 0x40}
+      - {series: 'process_start_time_seconds{instance="a"}', values: 0x20 1200x19}
       - {series: 'edgetide_phase{instance="a", phase="catching_up"}', values: 1x5 0x34}
       - {series: 'edgetide_loop_timestamp_seconds{instance="a"}', values: 0+60x40}
       - {series: 'edgetide_events_total{instance="a"}', values: 0+1000x40}
@@ -55,7 +58,10 @@ tests:
   - name: each trouble raises its alert
     interval: 1m
     input_series:
-      - {series: 'up{job="edgetide"}', values: 0x40}
+      - {series: 'edgetide_stalled{instance="a"}', values: 1x40}
+      - {series: 'edgetide_stalled{instance="b"}', values: 1x40}
+      - {series: 'edgetide_commits_total{instance="c"}', values: 0x40}
+      - {series: 'process_start_time_seconds{instance="c"}', values: 0+60x40}
       - {series: 'edgetide_incident_open{network="lab", incident="cd34", kind="no_data"}', values: 1x40}
       - {series: 'edgetide_phase{instance="a", phase="broker_lost"}', values: 1x40}
       - {series: 'edgetide_phase{instance="b", phase="catching_up"}', values: 1x40}
@@ -78,4 +84,14 @@ tests:
           - {labels: '{alertname="EdgetideStuck"}', value: 1}
           - {labels: '{alertname="EdgetideRejectedInput"}', value: 1}
           - {labels: '{alertname="EdgetideDataLoss"}', value: 1}
-          - {labels: '{alertname="EdgetideDown"}', value: 1}
+          - {labels: '{alertname="EdgetideStalled"}', value: 2}
+
+  - name: the last worker goes away
+    interval: 1m
+    input_series:
+      - {series: 'edgetide_loop_timestamp_seconds{instance="a"}', values: 0+60x5 stale}
+    promql_expr_test:
+      - {expr: 'ALERTS{alertname="EdgetideDown"}', eval_time: 5m, exp_samples: []}
+      - expr: count(ALERTS{alertname="EdgetideDown", alertstate="firing"})
+        eval_time: 9m
+        exp_samples: [{labels: '{}', value: 1}]

@@ -1,12 +1,14 @@
 """Builds the flags of a command, and loads its settings from flags, `EDGETIDE_*` variables and a TOML file.
 
-Those sources take precedence in that order. Each setting is declared once, as a field of a pydantic model.
+Those sources take precedence in that order. Last come `EDGETIDE_DEFAULT_*`, by which an image can change a default.
+Each setting is declared once, as a field of a pydantic model.
 """
 
 import argparse
 import difflib
 import inspect
 import os
+import re
 import textwrap
 import tomllib
 from collections.abc import Callable, Collection, Iterator
@@ -22,7 +24,7 @@ from edgetide.connectors.options import Options, flag_of
 from edgetide.core.errors import UsageError
 
 Model = TypeVar("Model", bound=Options)
-PREFIX = "EDGETIDE_"
+PREFIX, DEFAULT_PREFIX = "EDGETIDE_", "EDGETIDE_DEFAULT_"
 # Marks a setting that only its flag sets, because its key and its variable already mean something to another command.
 FLAG_ONLY: Any = {"flag_only": True}
 OUTPUTS = ("alerts", "windows", "report", "json", "out", "truth")  # the settings that name a file to write
@@ -130,10 +132,12 @@ def load(model: type[Model], flags: argparse.Namespace, all_names: Callable[[], 
             if isinstance(value, str) and Path in (field.annotation, *get_args(field.annotation)):
                 value = _located(Path(value), Path(str(path)).parent, is_output=name in OUTPUTS)
             values[name], origins[name] = [value] if is_list and isinstance(value, str) else value, f"{name} in {path}"
+        elif text := os.environ.get(fallback := DEFAULT_PREFIX + name.upper()):
+            values[name], origins[name] = text.split(";") if is_list else text, fallback
     try:
         return model(**values)
     except ValidationError as error:
-        raise UsageError("; ".join(_describe_error(each, origins) for each in error.errors())) from None
+        raise UsageError("; ".join(_describe_error(each, origins, model) for each in error.errors())) from None
 
 
 def _located(path: Path, folder: Path, is_output: bool) -> Path:
@@ -153,6 +157,7 @@ def _check_variables(all_names: Callable[[], Collection[str]]) -> None:
     for name in (variable[len(PREFIX) :].lower() for variable in os.environ if variable.startswith(PREFIX)):
         if (
             name != "data"
+            and not name.startswith("default_")
             and name not in (known := all_names())
             and (close := difflib.get_close_matches(name, known, 1, 0.8))
         ):
@@ -178,7 +183,7 @@ def _read_file(path: Path, all_names: Collection[str]) -> dict[str, Any]:
     return values
 
 
-def _describe_error(error: Any, origins: dict[str, str]) -> str:
+def _describe_error(error: Any, origins: dict[str, str], model: type[Options]) -> str:
     """Turn a pydantic error into a message that names the flag, variable or key that held the value."""
     name, message = (
         str(error["loc"][0]),
@@ -186,5 +191,7 @@ def _describe_error(error: Any, origins: dict[str, str]) -> str:
     )
     if error["type"] == "missing":
         return f"{flag_of(name)} is needed"
-    shown = "" if name == "notify" else f" {str(error['input'])[:80]!r}"  # its URLs hold secrets
+    value, field = str(error["input"]), fields_of(model).get(name)
+    may_be_secret = name == "notify" or (field and is_secret(field)) or re.search(r"://|:.*@", value)
+    shown = "" if may_be_secret else f" {value[:80]!r}"
     return f"{origins.get(name, name)}{shown}: {message}"

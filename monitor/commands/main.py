@@ -7,17 +7,19 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 from importlib import import_module
 from typing import Any, NoReturn
 
-from edgetide.connectors.output import say
+from edgetide.connectors.output import say, without_logins
 from edgetide.core.errors import InputWarning, UsageError
+from edgetide.monitor.commands.hangup import hangups
 
 # Each command is a module here that defines `Flags` (its settings model), `INPUTS` (argparse's `nargs` for its files),
-# `EXAMPLE` (the command line that ends its help) and `main(inputs, flags)`. One that sets `RELOADS` also gets a
-# function that loads its settings again. Only the command that runs is imported, so that --help answers at once.
+# `EXAMPLE` (the command line that ends its help) and `main(inputs, flags)`. `run` also gets a function that
+# loads its settings again, and one that says when to. Only the command that runs is imported, so that --help answers at
+# once.
 COMMANDS = {
     "demo": "Watch a simulated network with planted incidents.",
     "inspect": "Show what was understood of a file, and suggest settings for it.",
@@ -34,7 +36,7 @@ class _Parser(argparse.ArgumentParser):
     """An argument parser that raises UsageError, so that a bad flag is reported in one line like any bad setting."""
 
     def error(self, message: str) -> NoReturn:
-        unknown = message.startswith("unrecognized") and "password" in message  # do not echo what may be a secret
+        unknown = message.startswith("unrecognized") and re.search("password|login", message)
         message = re.sub(r"(?<=://)\S+", "...", message)
         raise UsageError("passwords have no flag; see --help" if unknown else f"{message}; see {self.prog} --help")
 
@@ -80,15 +82,16 @@ def _add_arguments(parser: argparse.ArgumentParser, module: Any) -> None:
     add_flags(parser, module.Flags)
 
 
-def _run(words: Sequence[str]) -> int:
+def _run(words: Sequence[str], has_hung_up: Callable[[], bool] | None) -> int:
     parsed, more = build_parser(with_flags=words[:1]).parse_known_args(words)
     from edgetide.monitor.commands.configuration import load
 
     module = command(parsed.command)
     if more and (not module.INPUTS or any(each.startswith("--") for each in more)):
-        _Parser(prog=f"edgetide {parsed.command}").error(f"unrecognized arguments: {' '.join(more)}")
+        unknown = [each.partition("=")[0] for each in more if each.startswith("--")]  # a value may be a secret
+        _Parser(prog=f"edgetide {parsed.command}").error(f"unrecognized arguments: {' '.join(unknown or more)}")
     loader = partial(load, module.Flags, parsed, all_settings)
-    again = [loader] if getattr(module, "RELOADS", False) else []
+    again = [loader, has_hung_up] if has_hung_up else []
     with _warnings_as_sentences():
         return int(module.main([*getattr(parsed, "inputs", ()), *more], loader(), *again))
 
@@ -117,16 +120,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    words = list(sys.argv[1:] if argv is None else argv)
     try:
-        return _run(sys.argv[1:] if argv is None else argv)
+        with hangups() if words[:1] == ["run"] else contextlib.nullcontext() as has_hung_up:
+            return _run(words, has_hung_up)
     except UsageError as error:
-        say(f"edgetide: {error}", sys.stderr)
+        say(f"edgetide: {without_logins(str(error))}", sys.stderr)
         return 2
     except BrokenPipeError:  # the reader has gone, as `head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
-        say(f"edgetide: {error}", sys.stderr)
+        say(f"edgetide: {without_logins(str(error))}", sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 1

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 
-from edgetide.connectors.notify.receivers import DeliveryError
+from edgetide.connectors.notify.delivery import DeliveryError
 from edgetide.connectors.output import say
 from edgetide.core.errors import UsageError
 from edgetide.monitor.alerts.history import iso
@@ -28,6 +28,8 @@ def main(_: Sequence[str], flags: Flags) -> int:
         "test", "info", "This is a test from Edgetide. Nothing is wrong", "minor", time=iso(time.time())
     )
     for courier in couriers:
+        if courier.receiver.warning:
+            say(f"{courier.label}: warning: {courier.receiver.warning}")
         try:
             courier.receiver.send(notice.record | {"url": f"{flags.page_url}/"})
         except DeliveryError as error:

@@ -10,6 +10,7 @@ from edgetide.core.errors import UsageError
 from edgetide.monitor.network import Network
 from edgetide.monitor.service import logs
 from edgetide.monitor.service.kafka_loop import KafkaLoop
+from edgetide.monitor.service.paging.watchdog import ticking
 from edgetide.monitor.service.pipe_loop import PipeLoop
 from edgetide.monitor.service.reloading import Reloader
 from edgetide.monitor.service.settings import RunSettings
@@ -19,21 +20,22 @@ from edgetide.monitor.service.web import server
 INPUTS = "*"
 EXAMPLE = "edgetide run --brokers localhost:9092 --topic events --window 10m"
 Flags = RunSettings
-RELOADS = True
 
 
-def main(inputs: Sequence[str], flags: RunSettings, load_again: Callable[[], RunSettings]) -> int:
+def main(
+    inputs: Sequence[str], flags: RunSettings, load_again: Callable[[], RunSettings], has_hung_up: Callable[[], bool]
+) -> int:
     """Start the HTTP server, and run the loop for standard input or Kafka until it ends."""
     logs.configure()
     _check(inputs, flags)
     gc.set_threshold(200_000)  # the Kafka client allocates objects for each message, and none form cycles
     with contextlib.ExitStack() as stack:
         status, stop = WorkerStatus(flags, flags), stop_signal()
-        reloader = Reloader(flags, load_again, status)
-        signal.signal(signal.SIGHUP, lambda *_: reloader.asked.set())
+        reloader = Reloader(flags, load_again, has_hung_up, status)
         loop = PipeLoop(reloader, status, stop, stack) if inputs else KafkaLoop(reloader, status, stop)
         stack.callback(status.notifier.stop)
         stack.enter_context(serving(status))
+        stack.enter_context(ticking(status.check_progress))
         return loop.run()
 
 

@@ -1,4 +1,4 @@
-"""How each network stands, for the list that a worker with many networks shows first."""
+"""How each network stands, for the list that a monitor with many networks shows first."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -22,16 +22,16 @@ class Standing:
     last_window: str | None
 
 
-def worst_first(networks: Iterable[MonitoredNetwork]) -> list[Standing]:
+def worst_first(standings: Iterable[Standing]) -> list[Standing]:
     order = get_args(Condition)
 
     def badness(each: Standing) -> tuple[int, int, str]:
         return max(1, order.index(each.condition)), -rank(each.severity), each.network
 
-    return sorted(map(_standing, networks), key=badness)
+    return sorted(standings, key=badness)
 
 
-def _standing(monitored: MonitoredNetwork) -> Standing:
+def standing_of(monitored: MonitoredNetwork) -> Standing:
     entries, latest = monitored.stories.open, monitored.timeline.latest
     worst = max(entries, key=lambda each: (not each.muted, not each.acknowledged, rank(each.severity)), default=None)
     condition: Condition = "warming_up" if monitored.network.engine.warmup < 1 else "normal"

@@ -60,7 +60,7 @@ class Profile:
 
 
 def search(networks: Iterable[MonitoredNetwork], text: str) -> list[Match]:
-    """Return the vertices whose id or name holds a text. Exact matches come alone, and otherwise the shortest first."""
+    """Return the vertices whose id or name holds a text, up to MOST_MATCHES of each network."""
     text, found = text.strip(), []
     for network in (each.network for each in networks):
         ids, names = network.state.knowledge.vertices.ids, network.settings.name_of
@@ -68,8 +68,13 @@ def search(networks: Iterable[MonitoredNetwork], text: str) -> list[Match]:
         hits = ids.filter(pc.or_(pc.match_substring(ids, text, ignore_case=True), pc.is_in(ids, named)))
         shortest = hits.take(largest(-pc.binary_length(hits).to_numpy().astype(float), MOST_MATCHES))
         found += [Match(network.name, key, names.get(key)) for key in shortest.to_pylist()]
-    exact = [each for each in found if each.id == text]
-    return (exact or sorted(found, key=lambda each: (len(each.id), each.id)))[:MOST_MATCHES]
+    return found
+
+
+def best_matches(found: list[Match], text: str) -> list[Match]:
+    """Exact matches come alone, and otherwise the shortest first."""
+    exact = [each for each in found if each.id == text.strip()]
+    return sorted(exact or found, key=lambda each: (len(each.id), each.id, each.network))[:MOST_MATCHES]
 
 
 def profiles(monitored: MonitoredNetwork, ids: Sequence[str]) -> Iterator[Profile]:

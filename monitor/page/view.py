@@ -24,6 +24,8 @@ class Live:
     phase: str
     root: str  # the relative link to the front page
     networks: list[Standing]
+    unreached: str | None  # which other workers could not be asked for their networks
+    is_keyed: bool
     can_write: bool
     missing: bool  # what the link asked for is not here
 

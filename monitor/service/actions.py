@@ -1,7 +1,6 @@
 """What a person on call can do to a running monitor. Each action runs on the main loop, and is saved with the state."""
 
 import ipaddress
-import secrets
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -48,11 +47,11 @@ class MuteRequest(MaintenanceRequest):
         return pattern
 
 
-def begin(kind: Kind, request: MaintenanceRequest, networks: Sequence[MonitoredNetwork]) -> Period:
-    """Start a mute or a maintenance period now, on each of the networks."""
+def begin(kind: Kind, request: MaintenanceRequest, networks: Sequence[MonitoredNetwork], key: str) -> Period:
+    """Start a mute or a maintenance period with the id `key` now, on each of the networks."""
     now = time.time()
     period = Period(
-        id=secrets.token_hex(6),
+        id=key,
         start=now,
         end=now + Duration.parse(request.length).seconds,
         note=request.note,

@@ -9,13 +9,14 @@ import numpy as np
 from edgetide.connectors.events.origin import Origin
 from edgetide.connectors.events.rows import MAX_ID_BYTES
 from edgetide.connectors.kafka.binary import BinaryReader, looks_like
-from edgetide.connectors.kafka.group import Message
+from edgetide.connectors.kafka.group import Ends, Message
 from edgetide.connectors.kafka.messages import Batch, MessageDecoder
 from edgetide.connectors.kafka.state_topic import Outgoing, StateTopic, in_parts
 from edgetide.core.events import Events
 from edgetide.monitor.alerts.outcome import Outcome
 from edgetide.monitor.service.idle import IdleTimer
 from edgetide.monitor.service.logs import log
+from edgetide.monitor.service.paging.rules import last_words
 from edgetide.monitor.service.seed import Seed
 from edgetide.monitor.service.settings import RunSettings, seconds_in
 from edgetide.monitor.service.status import WorkerStatus
@@ -54,13 +55,35 @@ class AssignedShard:
         self._idle_timers: dict[str, IdleTimer] = {}
         self._pending: list[Outgoing] = []
         self._is_urgent, self._progressed, self._committed_at = False, False, time.monotonic()
+        self._committed_offsets: dict[int, int] = {}
         for name in list(shard.watched) if settings.keyed else [settings.network]:
             self._watch(name)
-        status.notifier.post(shard.progress.notices)
+
+    @property
+    def number(self) -> int:
+        return self.partitions[0]
+
+    def start(self, ends: Mapping[int, Ends]) -> bool:
+        """Start the watchdog's clock if events wait, and return whether that must be committed before they are read.
+
+        The time is saved with the state, so that it runs on if this worker crashes on them or loses the partitions.
+        """
+        progress, self._committed_offsets = self.shard.progress, dict(self.shard.progress.offsets)
+        saved = progress.waiting_since
+        progress.waiting_since = self.note_ends(ends, since=saved)
+        return (saved is None) != (progress.waiting_since is None)
+
+    def note_ends(self, ends: Mapping[int, Ends], since: float | None = None) -> float | None:
+        """Tell the watchdog whether any partition goes on beyond what is committed, and if so return since when."""
+        if any(ends[each].written > self._committed_offsets[each] for each in self.partitions):
+            return self._status.watchdog.waits(self.number, since)
+        self._status.watchdog.done(self.number)
+        return None
 
     def decode(self, partition: int, messages: list[Message]) -> Iterator[tuple[str, Events, Origin]]:
         """Yield each network's events in one partition's messages, and what is known of their formats."""
         decoder = self._decoders[partition]
+        self._status.watchdog.waits(self.number)
         batch = decoder.decode([message.value for message in messages])
         self.shard.progress.headers[partition] = decoder.header
         self._status.counters.add("events_total", len(batch.events))
@@ -110,6 +133,16 @@ class AssignedShard:
         other.shard.adopt(self.shard.give_up(name))
         other._idle_timers[name] = self._idle_timers.pop(name)
 
+    def remove(self, name: str) -> None:
+        """Forget a network and free its place. Its open incidents end, for the alerts topic and for the pagers."""
+        for alert, notice in last_words(self.shard.give_up(name)):
+            self._pending.append(Outgoing(self._settings.alerts_topic, key=name.encode(), value=alert.to_json()))
+            self.shard.progress.notices += [notice] if notice and self._status.notifier.couriers else []
+        del self._idle_timers[name]
+        self._status.show({key: each for key, each in self._status.networks.items() if key != name})
+        self._status.counters.drop_network(name)
+        self.commit_soon()
+
     def skip_lost(self, partition: int, first: int, count: int) -> None:
         """Move on to offset `first`, because `count` messages were deleted before they were read.
 
@@ -143,11 +176,17 @@ class AssignedShard:
         if (self._is_urgent and waited >= URGENT_SECONDS) or len(self._pending) >= MAX_PENDING:
             return True
         full = sum(len(record.value or b"") for record in self._pending) >= MAX_PENDING_BYTES
-        return full or (self.has_changes and waited >= seconds_in(self._settings.save_every))
+        return full or (self.has_changes and waited >= self._settings.save_seconds)
 
     @property
     def has_changes(self) -> bool:
         return self._progressed or any(monitored.changed for monitored in self.shard.watched.values())
+
+    def changes(self) -> Changes:
+        """Return what the next transaction must change in the shard's state."""
+        if self.shard.progress.offsets != self._committed_offsets:
+            self.shard.progress.waiting_since = None
+        return self.shard.changes()
 
     def records(self, changes: Changes) -> list[Outgoing]:
         """Return all that the next transaction must write, given the changes to the shard's state."""
@@ -155,6 +194,10 @@ class AssignedShard:
 
     def committed(self, changes: Changes) -> None:
         self.shard.saved(changes)
+        if self.shard.progress.offsets != self._committed_offsets:
+            self._committed_offsets = dict(self.shard.progress.offsets)
+            self._status.watchdog.done(self.number)
+            self._status.counters.add("commits_total", 1)
         self._status.notifier.post(self.shard.progress.notices)
         self._pending, self._is_urgent, self._progressed, self._committed_at = [], False, False, time.monotonic()
 

@@ -50,6 +50,13 @@ class Assignment:
                 assigned.hand_over(name, self.shard_of[partition])
                 self._is_entangled = True
 
+    def remove(self, names: set[str]) -> None:
+        """Remove the networks of these names, and empty the set."""
+        while names:
+            name = names.pop()
+            for assigned in (each for each in self.shards if name in each.shard.watched):
+                assigned.remove(name)
+
     def commit(self, shards: list[AssignedShard], member: Any, patience: Callable[[], Callable[[], bool]]) -> None:
         """Write each shard's alerts, dead letters, state and offsets in one transaction.
 
@@ -67,7 +74,7 @@ class Assignment:
 
 
 def _commit_as_one(shards: list[AssignedShard], member: Any, keep_waiting: Callable[[], bool]) -> None:
-    changes = {each: each.shard.changes() for each in shards}
+    changes = {each: each.changes() for each in shards}
     records = [record for each, own in changes.items() for record in each.records(own)]
     offsets = {p: each.shard.progress.offsets[p] for each in shards for p in each.partitions} if member else {}
     bounded(lambda: shards[0].state_topic.commit(records, offsets, member), keep_waiting)

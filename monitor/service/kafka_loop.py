@@ -9,17 +9,22 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
+from edgetide.connectors.kafka.assignors import Peer
 from edgetide.connectors.kafka.binary import BinaryReader
 from edgetide.connectors.kafka.clients import bounded
 from edgetide.connectors.kafka.errors import BrokerError
 from edgetide.connectors.kafka.group import Ends, Member, Message, OffsetsLost
+from edgetide.connectors.kafka.registry import RETRY_SECONDS
 from edgetide.connectors.kafka.state_topic import Destination
 from edgetide.connectors.kafka.topics import Topic, TopicWatch
+from edgetide.connectors.kafka.web_service import ServiceDown
 from edgetide.monitor.service.assigned_shard import AssignedShard
 from edgetide.monitor.service.assignment import Assignment
+from edgetide.monitor.service.group import WORKER_ID, Group, own_address
 from edgetide.monitor.service.logs import complain, log
 from edgetide.monitor.service.patience import STOP_SECONDS, Patience
 from edgetide.monitor.service.reloading import Reloader
@@ -62,6 +67,7 @@ class KafkaLoop:
         self._binary = BinaryReader(goflow2=settings.format == "goflow2", avro=settings.avro_reader(settings))
         self._assignment = Assignment()
         self._ends: dict[int, Ends] = {}
+        self._retry_at: dict[int, float] = {}  # by partition, when to fetch again what could not be decoded
         self._probed_at = self._current_at = self._trusted_from = 0.0
 
     @property
@@ -70,6 +76,7 @@ class KafkaLoop:
 
     def run(self) -> int:
         """Serve until told to stop, joining the group again after every broker error. Returns the exit status."""
+        self._release()
         while not self._stop.is_set():
             try:
                 joined = bounded(self._join, self._patience(), discard=Membership.close)
@@ -88,6 +95,7 @@ class KafkaLoop:
     def _join(self) -> Membership:
         settings = self._settings
         source, destination = prepare_topics(settings, self._config)
+        address = settings.advertise or own_address(self._status.bound, self._config["bootstrap_servers"][0])
         with contextlib.ExitStack() as on_failure:
             watch = on_failure.enter_context(contextlib.closing(TopicWatch(self._config, settings.topic)))
             member = Member(
@@ -95,6 +103,7 @@ class KafkaLoop:
                 topic=settings.topic,
                 group=settings.group,
                 share=settings.keyed,
+                own=Peer(WORKER_ID, address),
                 session_seconds=seconds_in(settings.session_timeout),
                 poll_seconds=settings.poll_seconds,
             )
@@ -118,7 +127,10 @@ class KafkaLoop:
             if change != last_change:
                 self._release()
                 last_change, identity = change, member.identity()
-                self._take_over(joined, partitions)
+                if partitions is not None:
+                    self._take_over(joined, partitions, identity)
+                    outbox = [notice for each in self._assignment.shards for notice in each.shard.progress.notices]
+                    self._status.notifier.resume(outbox, is_owner=partial(member.still_holds, change))
             elif messages is None:
                 self._seek(member)
             else:
@@ -130,10 +142,9 @@ class KafkaLoop:
 
     def _step(self, member: Member, messages: dict[int, list[Message]], identity: Any, is_probe_due: bool) -> None:
         for partition, batch in messages.items():
-            for start in range(0, len(batch), SLICE):
-                if self._stop.is_set():
-                    return
-                self._assignment.consume(partition, batch[start : start + SLICE])
+            self._consume(member, partition, batch)
+        if self._stop.is_set():
+            return
         if is_probe_due:
             self._probe(member)
         self._attend()
@@ -142,13 +153,32 @@ class KafkaLoop:
             self._status.errands.saved()
         self._commit(AssignedShard.is_commit_due, identity)
         for assigned in self._assignment.shards:
-            member.pause_only(assigned.partitions_ahead(), assigned.partitions)
+            waiting = [each for each in assigned.partitions if time.monotonic() < self._retry_at.get(each, 0)]
+            member.pause_only({*assigned.partitions_ahead(), *waiting}, assigned.partitions)
+
+    def _consume(self, member: Member, partition: int, batch: list[Message]) -> None:
+        """Process a partition's messages. Those that need a registry which is down are fetched again a little later.
+
+        Meanwhile the worker stays in its group, and goes on with its other partitions.
+        """
+        for start in range(0, len(batch), SLICE):
+            if self._stop.is_set():
+                return
+            try:
+                self._assignment.consume(partition, batch[start : start + SLICE])
+            except ServiceDown as error:
+                complain("registry_trouble", why=str(error), partition=partition)
+                self._status.watchdog.note_trouble(str(error))
+                member.seek(partition, batch[start].offset)
+                self._retry_at[partition] = time.monotonic() + RETRY_SECONDS
+                return
 
     def _attend(self) -> None:
         """Do what has been asked of the loop since its last turn, and see to the outboxes."""
         shards, notifier = self._assignment.shards, self._status.notifier
         self._status.turn()
         self._status.errands.run()
+        self._assignment.remove(self._status.to_remove)
         changed = [each for each in shards if notifier.settle(each.shard.progress)]
         is_caught_up = time.monotonic() - self._current_at < 2 * PROBE_SECONDS
         is_summarised = is_caught_up and notifier.summarise([each.shard.progress for each in shards])
@@ -179,10 +209,8 @@ class KafkaLoop:
         self._commit(lambda assigned: assigned.has_changes, identity if is_same else None)
         return True
 
-    def _take_over(self, joined: Membership, partitions: list[int] | None) -> None:
+    def _take_over(self, joined: Membership, partitions: list[int], identity: Any) -> None:
         """Open the shards of newly assigned partitions: one for each with --keyed, and otherwise one for all."""
-        if partitions is None:
-            return
         settings, source, destination = self._settings, joined.source, joined.destination
         is_partial = 0 < len(partitions) < source.partitions
         if is_partial and not settings.keyed:
@@ -211,11 +239,17 @@ class KafkaLoop:
                 seed=self._seed,
             )
             self._assignment.shard_of |= dict.fromkeys(own, assigned)
-        self._seek(joined.member)
+        ends = self._seek(joined.member)
+        self._commit(lambda assigned: assigned.start(ends), identity)
+        self._status.watchdog.keep_only([assigned.number for assigned in self._assignment.shards])
+        peers = tuple(peer for peer in joined.member.peers if peer.partitions)
+        self._status.group = Group(
+            partitions=source.partitions, held=tuple(partitions), peers=peers, is_keyed=settings.keyed
+        )
         self._ends, self._probed_at, self._current_at = {}, 0.0, 0.0
 
-    def _seek(self, member: Member) -> None:
-        """Seek each partition to its saved offset, or to its first message if the topic no longer has that offset."""
+    def _seek(self, member: Member) -> dict[int, Ends]:
+        """Seek each partition to its saved offset, or to its first message if that is gone. Returns their ends."""
         shard_of = self._assignment.shard_of
         beginnings, ends = member.beginnings(shard_of), member.ends(shard_of, seconds=10)
         for partition, assigned in shard_of.items():
@@ -224,6 +258,7 @@ class KafkaLoop:
             if not first <= wanted <= ends[partition].written:
                 assigned.skip_lost(partition, first, max(0, first - wanted))
             member.seek(partition, assigned.shard.progress.offsets[partition])
+        return ends
 
     def _probe(self, member: Member) -> None:
         """Ask the brokers for the end offsets, and update the lag, the phase and the idle timers.
@@ -242,6 +277,8 @@ class KafkaLoop:
         positions = {partition: member.position(partition) or 0 for partition in shard_of}
         for partition, position in positions.items():
             shard_of[partition].advance_offset(partition, position)
+        for assigned in self._assignment.shards:
+            assigned.note_ends(ends)
         last, self._ends = ends | self._ends, ends
         self._status.lag = sum(max(0, ends[p].readable - position) for p, position in positions.items())
         self._status.uncommitted = sum(max(0, ends[p].written - ends[p].readable) for p in positions)
@@ -258,11 +295,17 @@ class KafkaLoop:
     def _note_outage(self, why: str) -> None:
         """Report that the brokers are unreachable, and stop counting idleness until producers can have reconnected."""
         complain("broker_trouble", why=why)
+        self._status.watchdog.note_trouble(why)
         if self._probed_at:
             self._trusted_from = time.monotonic() + RECOVERY_SECONDS
         self._status.activity = "broker_lost"
 
     def _release(self) -> None:
+        """Drop the shards. Until this worker has opened its next assignment, it notifies nobody of their incidents."""
+        self._status.notifier.suspend()
+        self._status.watchdog.waits("assignment")
+        self._status.group = replace(self._status.group, held=())
+        self._status.to_remove.clear()
         self._assignment.close()
         self._status.errands.saved(failure="this worker lost its partitions before it could save that. Try again")
         self._status.lag = self._status.uncommitted = 0

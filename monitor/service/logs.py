@@ -8,6 +8,7 @@ from collections import Counter
 from datetime import UTC, datetime
 from typing import Any
 
+from edgetide.connectors.output import without_logins
 from edgetide.core.errors import InputWarning
 
 REPEAT_SECONDS = 10  # the least time between two warnings of one kind
@@ -54,7 +55,7 @@ class _JsonLines(logging.Formatter):
             "event": record.getMessage() if record.name == LOGGER.name else record.name,
             **getattr(record, "fields", {"message": record.getMessage()}),
         }
-        return json.dumps(line, default=str)
+        return without_logins(json.dumps(line, default=str))
 
 
 class _RateLimit(logging.Filter):

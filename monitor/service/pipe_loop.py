@@ -91,6 +91,7 @@ class PipeLoop:
             status.notifier.settle(progress),
             is_caught_up and status.notifier.summarise([progress]),
             self._reloader.reload_if_asked([self._shard]),
+            self._is_unsaved and time.monotonic() - self._saved_at >= self._settings.save_seconds,
         ]
         if any(changes):
             self._save()
@@ -142,7 +143,7 @@ class PipeLoop:
                 self._windows.write(outcome.window.to_json() + b"\n")
                 self._windows.flush()
         self._monitored.changed |= {"watermark", "open"}
-        is_due = time.monotonic() - self._saved_at >= seconds_in(self._settings.save_every)
+        is_due = time.monotonic() - self._saved_at >= self._settings.save_seconds
         if unsent or is_due or len(progress.notices) > notices:
             self._save()
             self._send()
@@ -159,6 +160,7 @@ class PipeLoop:
     def _save(self) -> bool:
         """Save the state, let what waited for that go on, and return False if it failed."""
         is_saved = self._write_state()
+        self._is_unsaved = not is_saved
         self._status.errands.saved(None if is_saved else "this holds for now, but could not be saved. Free some space")
         self._status.notifier.post(self._shard.progress.notices)
         return is_saved
@@ -178,8 +180,11 @@ class PipeLoop:
         except OSError as error:
             self._status.counters.add("state_save_failures_total", 1)
             complain("state_not_saved", why=error.strerror, directory=self._store.path, fix="free space there")
+            self._status.watchdog.waits("save")
+            self._status.watchdog.note_trouble(f"its state cannot be saved ({error.strerror})")
             return False
         self._shard.saved(changes)
+        self._status.watchdog.done("save")
         return True
 
 

@@ -1,7 +1,6 @@
 """Reloads the configuration, the names and the groups on SIGHUP. If any of it is bad, all the old settings stay."""
 
 import logging
-import threading
 from collections.abc import Callable, Iterable
 
 from edgetide.connectors.events.id_options import IdOptions
@@ -21,15 +20,15 @@ RELOADED = {*Settings.model_fields, *NotifySettings.model_fields, *WebSettings.m
 
 
 class Reloader:
-    def __init__(self, settings: RunSettings, load: Callable[[], RunSettings], status: WorkerStatus) -> None:
-        self.settings, self._load, self._status = settings, load, status
-        self.asked = threading.Event()
+    def __init__(
+        self, settings: RunSettings, load: Callable[[], RunSettings], is_asked: Callable[[], bool], status: WorkerStatus
+    ) -> None:
+        self.settings, self._load, self._is_asked, self._status = settings, load, is_asked, status
 
     def reload_if_asked(self, shards: Iterable[Shard]) -> bool:
         """Return whether new settings are in force. Call this between batches of events."""
-        if not self.asked.is_set():
+        if not self._is_asked():
             return False
-        self.asked.clear()
         try:
             settings, changed = self._checked()
             self._status.configure(settings, settings)

@@ -2,8 +2,9 @@
 
 from functools import cached_property
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import Field, SecretStr, field_validator
+from pydantic import AfterValidator, Field, SecretStr
 
 from edgetide.connectors.durations import Duration
 from edgetide.connectors.events.input_options import InputOptions
@@ -16,10 +17,22 @@ from edgetide.monitor.service.output_settings import OutputSettings
 from edgetide.monitor.settings import Settings, Span
 
 
+def _address(text: str) -> str:
+    _, colon, port = text.rpartition(":")
+    if not colon or not port.isdecimal() or int(port) > 65535 or "/" in text:
+        raise ValueError("write HOST:PORT, such as 127.0.0.1:9464")
+    return text
+
+
+Address = Annotated[str, AfterValidator(_address)]
+
+
 class WebSettings(Options):
     """Page and metrics"""
 
-    listen: str = Field(default="127.0.0.1:9464", description="Address of the page, /metrics, /healthz and /readyz.")
+    listen: Address = Field(
+        default="127.0.0.1:9464", description="Address of the page, /metrics, /healthz and /readyz."
+    )
     public_url: str | None = Field(default=None, description="Where people reach the page, for links in notifications.")
     page_password: SecretStr | None = Field(
         default=None,
@@ -30,17 +43,9 @@ class WebSettings(Options):
     hold: Span = Field(default="2m", description="Least time that an incident shows as open in the metrics.")
     stuck_after: Span = Field(
         default="5m",
-        description="/healthz fails when the main loop has stalled for this long. "
-        "The limits on polls and commits follow it.",
+        description="The monitor pages for itself when events have waited this long without a commit, and /healthz "
+        "fails when the main loop has stalled for as long. The limits on polls and commits follow it.",
     )
-
-    @field_validator("listen")
-    @classmethod
-    def _address(cls, text: str) -> str:
-        _, colon, port = text.rpartition(":")
-        if not colon or not port.isdecimal() or int(port) > 65535:
-            raise ValueError("write HOST:PORT, such as 127.0.0.1:9464")
-        return text
 
     @property
     def page_url(self) -> str:
@@ -94,6 +99,11 @@ class KafkaSettings(ConnectionOptions):
     group: Name = Field(default="edgetide", description="Consumer group. Its workers share the work and the state.")
     keyed: bool = Field(default=False, description="Monitor a separate network for each message key.")
     max_networks: int = Field(default=1000, ge=1, description="Most networks on one partition.")
+    advertise: Address | None = Field(
+        default=None,
+        description="HOST:PORT at which the other workers reach this one's page. Unset: --listen, or if that is every "
+        "interface, the one that reaches the brokers.",
+    )
     session_timeout: Span = Field(default="10s", description="How long an unresponsive worker keeps its partitions.")
 
     @cached_property
@@ -105,6 +115,11 @@ class RunSettings(
     BinaryOptions, KafkaSettings, StreamSettings, NotifySettings, WebSettings, OutputSettings, Settings, InputOptions
 ):
     """All settings of `edgetide run`"""
+
+    @property
+    def save_seconds(self) -> float:
+        """The longest time between saves. A monitor that saved less often than --stuck-after would seem stalled."""
+        return min(seconds_in(self.save_every), seconds_in(self.stuck_after) / 2)
 
     @property
     def poll_seconds(self) -> float:

@@ -11,10 +11,12 @@ from edgetide.connectors.prometheus import PHASES, Buckets, Counters, Metrics, S
 from edgetide.monitor.alerts.outcome import Outcome
 from edgetide.monitor.network import Network
 from edgetide.monitor.service.errands import Errands
+from edgetide.monitor.service.group import Group
 from edgetide.monitor.service.logs import complain, log
 from edgetide.monitor.service.network_metrics import NetworkMetrics
 from edgetide.monitor.service.paging.notifier import Notifier
 from edgetide.monitor.service.paging.rules import notices_of
+from edgetide.monitor.service.paging.watchdog import Watchdog
 from edgetide.monitor.service.settings import NotifySettings, WebSettings, seconds_in
 from edgetide.monitor.state.monitored import MonitoredNetwork
 from edgetide.monitor.state.shard import Progress
@@ -27,7 +29,11 @@ class WorkerStatus:
     def __init__(self, settings: WebSettings, receivers: NotifySettings | None = None) -> None:
         self.own_url = settings.page_url  # the server corrects it once it has its port
         self.notifier, self.errands = Notifier(NotifySettings(), lambda: self.url), Errands()
+        self.watchdog = Watchdog(self.notifier.announce)
         self.configure(settings, receivers or NotifySettings())
+        self.bound = ("127.0.0.1", 0)  # the address and the port that the server listens on
+        self.group = Group()
+        self.to_remove: set[str] = set()  # networks; the loop removes them once it is between batches
         self.networks: dict[str, MonitoredNetwork] = {}  # replaced as a whole, since the HTTP threads read it
         self.activity = "starting"  # one of PHASES; `phase` reports `ready` as `warming_up` during warm-up
         self.lag = self.uncommitted = 0
@@ -41,6 +47,9 @@ class WorkerStatus:
         password = read_secret(settings.page_password, settings.page_password_file, "page-password-file")
         self.notifier.configure(receivers)
         self.settings, self.password = settings, password
+        for courier in self.notifier.couriers:
+            if courier.receiver.warning:
+                log("notify_warning", logging.WARNING, receiver=courier.label, why=courier.receiver.warning)
 
     @property
     def url(self) -> str:
@@ -59,7 +68,11 @@ class WorkerStatus:
     def turn(self) -> None:
         """Record that the main loop is making progress, which keeps /healthz passing."""
         self.turned = time.time()
-        self.notifier.watch_brokers(are_lost=self.activity == "broker_lost")
+
+    def check_progress(self) -> None:
+        """Have the watchdog page, or resolve its page. This runs on the watchdog's thread."""
+        limit, is_lost = seconds_in(self.settings.stuck_after), self.activity == "broker_lost"
+        self.watchdog.check(limit=limit, turned=self.turned, are_brokers_lost=is_lost)
 
     def show(self, networks: dict[str, MonitoredNetwork]) -> None:
         """Publish the networks that this worker now holds.
@@ -170,6 +183,7 @@ class WorkerStatus:
         yield "info", (self.url,), 1
         yield "lag_messages", (), self.lag
         yield "uncommitted_messages", (), self.uncommitted
+        yield "stalled", (), self.watchdog.is_stalled
         yield "loop_timestamp_seconds", (), self.turned
         yield "config_reload_failed", (), self.has_bad_config
         for name, monitored in self.networks.items():

@@ -30,6 +30,7 @@ class Progress:
     topic_id: str | None = None  # of the topic that the offsets belong to, where the brokers give one
     offsets: dict[int, int] = field(default_factory=dict)  # by partition, the next to read
     headers: dict[int, bytes] = field(default_factory=dict)  # by partition, the header of its delimited messages
+    waiting_since: float | None = None  # when a worker found events waiting, if none has committed any of them since
     unsent: list[Alert] = field(default_factory=list)  # the outbox, where alerts and state share no transaction
     notices: list[Notice] = field(default_factory=list)  # the outbox of --notify
     missed: Missed = field(default_factory=Missed)

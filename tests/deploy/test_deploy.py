@@ -1,6 +1,7 @@
 """The files in deploy/, checked by the programs that read them, and the whole chain from simulator to pager."""
 
 import json
+import re
 import shlex
 import shutil
 import subprocess
@@ -14,7 +15,7 @@ import yaml
 
 from deploy.broker.broker import free_port
 from edgetide.monitor.commands.configuration import load
-from edgetide.monitor.commands.main import build_parser, command
+from edgetide.monitor.commands.main import all_settings, build_parser, command
 from edgetide.monitor.service.settings import RunSettings
 from tests.services import EDGETIDE, eventually, fetch, need
 from tests.streams import read_lines
@@ -139,3 +140,10 @@ def test_a_one_window_scan_pages_once_and_resolves(cluster, processes, webhook, 
             assert prometheus.values(query), query
     worker.stop()
     assert "EdgetideAnomaly" in fetch(told["runbook_url"])[1]
+
+
+def test_the_image_listens_on_every_interface_unless_a_config_file_says_otherwise(monkeypatch, tmp_path):
+    monkeypatch.setenv(*re.search(r"(EDGETIDE_\w+)=(\S+)", (DEPLOY / "Dockerfile").read_text()).groups())
+    (tmp_path / "c.toml").write_text('listen = "0.0.0.0:80"')
+    for words, address in (([], "0.0.0.0:9464"), (["--config", str(tmp_path / "c.toml")], "0.0.0.0:80")):
+        assert load(RunSettings, build_parser().parse_args(["run", *words]), all_settings).listen == address

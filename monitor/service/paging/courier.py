@@ -1,112 +1,145 @@
-"""Delivers notices to one receiver, in order and on a thread of its own, so that it can hold up nothing else."""
+"""Delivers notices to one receiver. A target that fails while others accept gets a queue of its own."""
 
 import logging
-import re
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
-from edgetide.connectors.notify.receivers import DeliveryError, key_of, receiver_for, scheme_of
+from edgetide.connectors.notify.delivery import DeliveryError, Targets, key_of
+from edgetide.connectors.notify.receivers import receiver_for
 from edgetide.monitor.alerts.notices import Notice
-from edgetide.monitor.records import SEVERITIES, Severity
+from edgetide.monitor.records import Severity
 from edgetide.monitor.service.logs import complain, log
+from edgetide.monitor.service.paging.retry_queue import FIRST_WAIT, Delivery, RetryQueue
 
-FIRST_WAIT, LONGEST_WAIT = 0.5, 60.0  # seconds between attempts; the wait doubles after each failure
-REFUSALS = 5  # of one message, after which it is given up so that the others can pass
 MOST_WAITING = 1000
 REMEMBERED = 10_000  # finished notices, which the outbox may offer again after a rebalance
 
 
 class Courier:
-    def __init__(self, given: str, number: int, least: Severity, link: Callable[[dict[str, Any]], str]) -> None:
-        """`given` is a URL, which a severity and `=` may precede in place of `least`. Raises UsageError."""
-        own = re.fullmatch(rf"(?:({'|'.join(SEVERITIES)})=)?(.*)", given.strip(), re.DOTALL)
-        assert own
-        self.label, self.key = f"{number}-{scheme_of(own[2])}", key_of(own[2])
-        self.least = next((each for each in SEVERITIES if each == own[1]), least)
-        self.receiver, self._link = receiver_for(own[2], self.label), link
+    def __init__(
+        self, url: str, label: str, least: Severity, link: Callable[[dict[str, Any]], str], is_owner: Callable[[], bool]
+    ) -> None:
+        """Raises UsageError. `is_owner` says whether this worker still holds the shards whose notices it has taken."""
+        self.label, self.key, self.least, self.receiver = label, key_of(url), least, receiver_for(url, label)
         self.sent = self.failures = self.dropped = 0
-        self._waiting: dict[str, tuple[Notice, float]] = {}  # by id, each with the time at which it came
+        self.changed = threading.Condition()
+        self._link, self._is_owner = link, is_owner
+        self._queues = [RetryQueue(self)]
+        self._waiting: dict[str, list[Delivery]] = {}  # by the id of their notice, oldest first
         self._finished: dict[str, None] = {}
-        self._changed, self._stopped = threading.Condition(), threading.Event()
-        self._thread = threading.Thread(target=self._work, daemon=True)
 
     @property
     def backlog(self) -> tuple[int, float]:
         """How many notices wait, and for how many seconds the first has."""
-        with self._changed:
-            return len(self._waiting), next((time.time() - since for _, since in self._waiting.values()), 0.0)
+        with self.changed:
+            return len(self._waiting), next((time.time() - own[0].since for own in self._waiting.values()), 0.0)
 
-    def is_done_with(self, notice: Notice) -> bool:
-        return self.key in notice.done_with or notice.id in self._finished
+    def receipts(self, notice: Notice) -> list[str]:
+        """Return what the outbox should note: this receiver's key if it is done, or else the targets that have it.
 
-    def take(self, notice: Notice) -> None:
+        A target goes by the receiver's label, so that taking a dead mailbox out of the URL repeats nothing for others.
+        """
+        with self.changed:
+            if notice.id in self._finished:
+                return [self.key]
+            return [
+                f"{self.label}/{to}" for each in self._waiting.get(notice.id, []) for to in sorted(each.accepted_by)
+            ]
+
+    def take(self, notice: Notice, is_saved: bool = True) -> None:
         """Queue a notice unless it is known. A full queue gives up an update before an opening or a resolution."""
-        with self._changed:
-            if self.is_done_with(notice) or notice.id in self._waiting:
+        with self.changed:
+            if self.key in notice.done_with or notice.id in self._finished or notice.id in self._waiting:
                 return
-            if not notice.records_for(self.least, self.receiver.is_program):
-                self._finish(notice)
-                return
-            self._waiting[notice.id] = notice, time.time()
-            if len(self._waiting) > MOST_WAITING:
-                self._drop(
-                    min((each for each, _ in self._waiting.values()), key=lambda each: each.is_news), "too many wait"
-                )
-            self._changed.notify_all()
-        if self._thread.ident is None:
-            self._thread.start()
+            records = notice.records_for(self.least, self.receiver.is_program)
+            records = [each for each in records if each["status"] != "resolved" or self.receiver.takes_resolutions]
+            receipts = [each.partition("/") for each in notice.done_with]
+            accepted = {target for label, _, target in receipts if label == self.label}
+            self._waiting[notice.id] = [Delivery(notice, record, is_saved, set(accepted)) for record in records]
+            for queue in self._queues:
+                queue.deliveries += self._waiting[notice.id]
+                while len(queue.deliveries) > MOST_WAITING:
+                    self.finish(queue, min(queue.deliveries, key=lambda each: each.notice.is_news), "too many wait")
+            self._close_if_done(notice)
+            self._queues[0].start()
+
+    def keep_only(self, saved: Collection[Notice]) -> None:
+        """Withdraw the saved notices that are not among these, since another worker has them now or has sent them."""
+        kept = {notice.id for notice in saved if self.key not in notice.done_with}
+        with self.changed:
+            self._waiting = {key: own for key, own in self._waiting.items() if key in kept or not own[0].is_saved}
+            for queue in self._queues:
+                queue.deliveries = [each for each in queue.deliveries if each.notice.id in self._waiting]
+            self.changed.notify_all()
 
     def flush(self, deadline: float) -> None:
-        with self._changed:
-            self._changed.wait_for(lambda: not self._waiting, deadline - time.monotonic())
+        with self.changed:
+            self.changed.wait_for(lambda: not self._waiting, deadline - time.monotonic())
 
     def stop(self) -> None:
-        self._stopped.set()
-        with self._changed:
-            self._changed.notify_all()
+        with self.changed:
+            for queue in self._queues:
+                queue.is_stopped = True
+            self.changed.notify_all()
 
-    def _work(self) -> None:
+    def may_send(self, delivery: Delivery) -> bool:
+        return not delivery.is_saved or self._is_owner()
+
+    def attempt(self, queue: RetryQueue, delivery: Delivery) -> DeliveryError | None:
+        """Send a record to the targets of a queue that lack it. Returns the error, or None if they all have it now."""
         while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self._waiting or self._stopped.is_set())
-                if self._stopped.is_set():
-                    return
-                notice, _ = next(iter(self._waiting.values()))
-            records = notice.records_for(self.least, self.receiver.is_program)
-            is_sent = [self._deliver(record | {"url": self._link(record)}) for record in records]
-            with self._changed:
-                if all(is_sent):
-                    self._finish(notice)
-                elif not self._stopped.is_set():
-                    self._drop(notice, "the receiver refuses it")
+            targets = self._targets(queue, delivery)
+            error = self._send(delivery.record, targets)
+            with self.changed:
+                delivery.accepted_by |= targets.accepted
+                if error is None or queue.target or not (targets.failed and delivery.accepted_by):
+                    return error
+                self._split(queue, targets.failed, wait=max(FIRST_WAIT, error.retry_after))
 
-    def _deliver(self, record: dict[str, Any]) -> bool:
-        wait, refusals = FIRST_WAIT, 0
-        while refusals < REFUSALS and not self._stopped.is_set():
-            try:
-                self.receiver.send(record)
-            except Exception as error:  # a fault in a library must not end the thread, nor show the URL
-                is_ours = isinstance(error, DeliveryError)
-                self.failures, refusals = self.failures + 1, refusals + getattr(error, "is_refusal", False)
-                why = str(error) if is_ours else type(error).__name__
-                complain("notify_failed", self.label, receiver=self.label, why=why, next_try_seconds=wait)
-                self._stopped.wait(wait)
-                wait = min(2 * wait, LONGEST_WAIT)
-            else:
-                self.sent += 1
-                return True
-        return False
+    def finish(self, queue: RetryQueue, delivery: Delivery, dropped_because: str | None = None) -> None:
+        """Take a record out of a queue. It counts as sent once it has left them all, and none has dropped it."""
+        with self.changed:
+            if delivery not in queue.deliveries:
+                return
+            queue.deliveries.remove(delivery)
+            if dropped_because:
+                self.dropped, delivery.is_dropped = self.dropped + 1, True
+                which = {"id": delivery.record["id"], "incident": delivery.incident}
+                log("notification_dropped", logging.ERROR, receiver=self.label, **which, why=dropped_because)
+            if not any(delivery in each.deliveries for each in self._queues):
+                self.sent += not delivery.is_dropped
+                self._waiting[delivery.notice.id].remove(delivery)
+                self._close_if_done(delivery.notice)
 
-    def _drop(self, notice: Notice, why: str) -> None:
-        self.dropped += 1
-        log("notification_dropped", logging.ERROR, receiver=self.label, id=notice.record["id"], why=why)
-        self._finish(notice)
+    def _targets(self, queue: RetryQueue, delivery: Delivery) -> Targets:
+        others = {each.target for each in self._queues} | delivery.accepted_by
+        return Targets(is_wanted=lambda name: name == queue.target if queue.target else name not in others)
 
-    def _finish(self, notice: Notice) -> None:
-        self._waiting.pop(notice.id, None)
-        self._finished[notice.id] = None
-        if len(self._finished) > REMEMBERED:
-            del self._finished[next(iter(self._finished))]
-        self._changed.notify_all()
+    def _send(self, record: dict[str, Any], targets: Targets) -> DeliveryError | None:
+        try:
+            self.receiver.send(record | {"url": self._link(record)}, targets)
+        except Exception as caught:  # a fault in a library must not end the thread, nor show the URL
+            error = caught if isinstance(caught, DeliveryError) else DeliveryError(type(caught).__name__)
+            self.failures += 1
+            which = {"failed_targets": len(targets.failed)} if targets.failed else {}
+            complain("notify_failed", self.label, receiver=self.label, why=str(error), **which)
+            return error
+        return None
+
+    def _split(self, queue: RetryQueue, failed: set[str], wait: float) -> None:
+        """Give each failed target a copy of the queue, so that the other targets can go on without it."""
+        for target in failed:
+            own = RetryQueue(self, target, [each for each in queue.deliveries if target not in each.accepted_by])
+            own.is_stopped = queue.is_stopped
+            self._queues.append(own)
+            own.start(wait)
+
+    def _close_if_done(self, notice: Notice) -> None:
+        if notice.id in self._waiting and not self._waiting[notice.id]:
+            del self._waiting[notice.id]
+            self._finished[notice.id] = None
+            if len(self._finished) > REMEMBERED:
+                del self._finished[next(iter(self._finished))]
+        self.changed.notify_all()

@@ -5,47 +5,66 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from edgetide.connectors.notify.delivery import key_of
+from edgetide.connectors.notify.receivers import scheme_of, urls_in
 from edgetide.connectors.prometheus import Sample
-from edgetide.monitor.alerts.history import iso
 from edgetide.monitor.alerts.notices import Missed, Notice
+from edgetide.monitor.records import SEVERITIES, Severity
 from edgetide.monitor.service.logs import log
 from edgetide.monitor.service.paging.courier import Courier
 from edgetide.monitor.service.paging.rules import PRESENT_SECONDS
 from edgetide.monitor.service.settings import NotifySettings
 from edgetide.monitor.state.shard import Progress
 
-LOST_SECONDS = 300  # without the brokers, after which the monitor pages for itself
-
 
 class Notifier:
     def __init__(self, settings: NotifySettings, page_url: Callable[[], str]) -> None:
         self.couriers: list[Courier] = []
-        self._page_url, self._receivers = page_url, ([""], "")
-        self._summarised_at = -float(PRESENT_SECONDS)
-        self._lost_since: float | None = None
-        self._lost_page: Notice | None = None
+        self._page_url, self._summarised_at = page_url, -float(PRESENT_SECONDS)
+        self._is_owner: Callable[[], bool] = lambda: True
+        self._own_page: Notice | None = None  # of the monitor's own trouble, while that lasts
         self.configure(settings)
 
     def configure(self, settings: NotifySettings) -> None:
-        """Take up the receivers of these settings, if they have changed. After a UsageError the old ones stay."""
-        urls, least = settings.receiver_urls(), settings.notify_severity
-        if (urls, least) != self._receivers:
-            couriers = [Courier(url, number, least, self._link) for number, url in enumerate(urls, 1)]
-            self.stop()
-            self.couriers, self._receivers = couriers, (urls, least)
+        """Take up the receivers of these settings. Unchanged ones go on, and after a UsageError they all do."""
+        old = {(each.label, each.key, each.least): each for each in self.couriers}
+        self.couriers = [
+            old.get((label, key_of(url), least)) or Courier(url, label, least, self._link, lambda: self._is_owner())
+            for url, label, least in _receivers(settings)
+        ]
+        for courier in set(old.values()) - set(self.couriers):
+            courier.stop()
+        if self._own_page:
+            self.announce(self._own_page)
 
     def post(self, saved: Sequence[Notice]) -> None:
         for courier in self.couriers:
             for notice in saved:
                 courier.take(notice)
 
+    def announce(self, notice: Notice) -> None:
+        """Send a notice of the monitor's own trouble. It is not saved, since saving may be what fails."""
+        self._own_page = notice if notice.record["status"] == "firing" else None
+        for courier in self.couriers:
+            courier.take(notice, is_saved=False)
+
+    def suspend(self) -> None:
+        """Send no saved notice until `resume`, because their shards may now belong to another worker."""
+        self._is_owner = lambda: False
+
+    def resume(self, saved: Sequence[Notice], is_owner: Callable[[], bool]) -> None:
+        """Send these saved notices and no earlier ones. `is_owner` is asked before each attempt, on any thread."""
+        for courier in self.couriers:
+            courier.keep_only(saved)
+        self.post(saved)
+        self._is_owner = is_owner
+
     def settle(self, progress: Progress) -> bool:
         """Note in an outbox what has been delivered, and return whether that changed it."""
         before = [len(notice.done_with) for notice in progress.notices]
         for notice in progress.notices:
-            notice.done_with += [
-                c.key for c in self.couriers if c.key not in notice.done_with and c.is_done_with(notice)
-            ]
+            receipts = (each for courier in self.couriers for each in courier.receipts(notice))
+            notice.done_with = list(dict.fromkeys([*notice.done_with, *receipts]))
         progress.notices = [n for n in progress.notices if any(c.key not in n.done_with for c in self.couriers)]
         return before != [len(notice.done_with) for notice in progress.notices]
 
@@ -63,20 +82,6 @@ class Notifier:
         log("incidents_missed", logging.WARNING, count=missed.count, first=missed.first, last=missed.last)
         shards[0].notices.append(missed.notice())
         return True
-
-    def watch_brokers(self, are_lost: bool) -> None:
-        """Page when the brokers stay away, and resolve that when they are back. No state can be saved meanwhile."""
-        now = time.time()
-        self._lost_since = (self._lost_since or now) if are_lost else None
-        if self._lost_since and now - self._lost_since >= LOST_SECONDS and not self._lost_page:
-            summary, began = "The monitor cannot reach its brokers, and judges nothing", iso(self._lost_since)
-            about = {"incident": f"brokers-{self._lost_since:.0f}", "since": began, "window_start": began}
-            self._lost_page = Notice.about("broker_lost", "firing", summary, "critical", **about)
-            self.post([self._lost_page])
-        elif self._lost_page and not are_lost:
-            about = {name: self._lost_page.record[name] for name in ("incident", "since")} | {"window_start": iso(now)}
-            self.post([Notice.about("broker_lost", "resolved", "The brokers are back", "critical", **about)])
-            self._lost_page = None
 
     def flush(self, seconds: float) -> None:
         """Wait this long at most for all that has been posted to be delivered."""
@@ -98,3 +103,12 @@ class Notifier:
     def _link(self, record: dict[str, Any]) -> str:
         is_alert = record["kind"] in ("anomaly", "no_data")
         return f"{self._page_url()}/incidents/{record['incident']}" if is_alert else f"{self._page_url()}/"
+
+
+def _receivers(settings: NotifySettings) -> Iterator[tuple[str, str, Severity]]:
+    """Yield each receiver's URL, its label for logs and metrics, and the least severity that it is sent."""
+    for number, given in enumerate(settings.receiver_urls(), 1):
+        own = next((each for each in SEVERITIES if given.startswith(f"{each}=")), None)
+        for place, url in enumerate(urls_in(given.removeprefix(f"{own}=")), 1):
+            label = f"{number}-{scheme_of(url)}" if place == 1 else f"{number}.{place}-{scheme_of(url)}"
+            yield url, label, own or settings.notify_severity

@@ -1,9 +1,11 @@
 """Decides which incidents reach a pager. One that is muted does not, and neither does one that is long past."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from edgetide.connectors.durations import MINUTE
 from edgetide.monitor.alerts.history import IncidentEntry, seconds
+from edgetide.monitor.alerts.incidents import Stamp
 from edgetide.monitor.alerts.notices import Missed, Notice, rank
 from edgetide.monitor.alerts.outcome import Outcome
 from edgetide.monitor.network import Network
@@ -43,6 +45,24 @@ def notices_of(
         if entry is not stored:
             monitored.update(entry)
     return notices
+
+
+def last_words(monitored: MonitoredNetwork) -> Iterator[tuple[Alert, Notice | None]]:
+    """Yield a resolution for each open incident of a network that is removed, and a notice if anyone was told of it."""
+    for entry in monitored.stories.open:
+        page, last = entry.page, monitored.timeline.latest or entry.latest
+        resolution = Stamp(page.network, last.window_start, last.window_end).alert(
+            entry.id,
+            "resolved",
+            kind=page.kind,
+            reason="removed",
+            severity=entry.severity,
+            since=page.since or page.window_start,
+            muted=entry.muted,
+            summary=f"The network was removed. It began: {page.summary}",
+            channels=page.channels,
+        )
+        yield resolution, _notice(replace(entry, resolution=resolution), resolution, recent=True)
 
 
 def _goes_on(entry: IncidentEntry, alert: Alert | None, network: Network, recent: bool, is_idle: bool) -> bool:

@@ -3,11 +3,26 @@
 import base64
 import binascii
 import hmac
+import ipaddress
+import re
 from urllib.parse import urlsplit
 
 from flask import Response, abort, request
 
 from edgetide.monitor.service.web.context import as_json, worker
+
+
+def check_host() -> None:
+    """On loopback without a password, refuse a name that is not this machine's.
+
+    Any web site can point its own name at 127.0.0.1, and a visitor's browser would then let it read the monitor.
+    """
+    status = worker()
+    if status.password is not None or not ipaddress.ip_address(status.bound[0]).is_loopback:
+        return
+    own = {"localhost", _name_in(urlsplit(status.url).netloc), _name_in(status.settings.listen)}
+    if (name := _name_in(request.headers.get("Host", "localhost"))) not in own and not _is_address(name):
+        abort(403, "this Host is not the monitor's. Behind a proxy, set --public-url or a page password")
 
 
 def check() -> Response | None:
@@ -26,6 +41,17 @@ def check() -> Response | None:
     if writes and scheme.lower() == "basic" and request.method == "POST" and not request.is_json:
         abort(403, "send Content-Type: application/json, or the password as a bearer token")
     return None
+
+
+def _name_in(address: str) -> str:
+    return re.sub(r":\d*$", "", address.rpartition("@")[2]).strip("[]").rstrip(".").lower()
+
+
+def _is_address(name: str) -> bool:
+    try:
+        return bool(ipaddress.ip_address(name))
+    except ValueError:
+        return False
 
 
 def _secret(scheme: str, given: str) -> bytes:

@@ -1,75 +1,122 @@
-"""The routes of the JSON API that mute, acknowledge, mark as expected and start maintenance."""
+"""The routes of the JSON API that mute, acknowledge, mark as expected, start maintenance and remove a network."""
 
-import logging
+import secrets
 import time
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any
 
-from flask import Blueprint, Response, abort, request
+import msgspec
+from flask import Blueprint, Response, abort, g, request
 
+from edgetide.core.errors import UsageError
 from edgetide.monitor.alerts.controls import Period
 from edgetide.monitor.alerts.history import iso
 from edgetide.monitor.service import actions
 from edgetide.monitor.service.actions import Kind, MaintenanceRequest, MuteRequest, Noted
+from edgetide.monitor.service.errands import Unavailable
 from edgetide.monitor.service.logs import log
-from edgetide.monitor.service.web.context import as_json, holder_of, not_found, searched_networks, worker
+from edgetide.monitor.service.web import peers
+from edgetide.monitor.service.web.context import as_json, not_found, worker
+from edgetide.monitor.service.web.networks import from_other_workers, holder_of, searched_networks
 from edgetide.monitor.state.monitored import MonitoredNetwork
 
-T = TypeVar("T")
 KINDS = "/<any(mutes, maintenance):kind>"
+# Changes some networks on the main loop, and returns the answer, whose `networks` lists those that it changed.
+Work = Callable[[list[MonitoredNetwork]], dict[str, Any]]
 routes = Blueprint("actions", __name__, url_prefix="/api/v1")
 
 
 @routes.get(KINDS)
 def in_force(kind: Kind) -> Response:
     found = ((each, period) for each in searched_networks() for period in getattr(each.network.state.controls, kind))
-    return as_json(
-        [_shown(period) | {"network": each.network.name} for each, period in found if period.end > time.time()]
-    )
+    own = [_shown(period) | {"network": each.network.name} for each, period in found if period.end > time.time()]
+    return as_json(own + from_other_workers(dict[str, str], request.path))
 
 
 @routes.post(KINDS)
 def begin(kind: Kind) -> Response:
     asked = (MuteRequest if kind == "mutes" else MaintenanceRequest).model_validate_json(request.get_data())
-    period = _on_networks(asked.network, lambda networks: actions.begin(kind, asked, networks))
-    vertex = {"vertex": period.vertex} if period.vertex and not worker().settings.hide_ids else {}
-    log(
-        "muted" if kind == "mutes" else "maintenance_started",
-        logging.INFO,
-        id=period.id,
-        until=iso(period.end),
-        **vertex,
-    )
-    return as_json(_shown(period))
+    key, hide_ids = request.headers.get(peers.SHARE) or secrets.token_hex(6), worker().settings.hide_ids
+
+    def work(networks: list[MonitoredNetwork]) -> dict[str, Any]:
+        period = actions.begin(kind, asked, networks, key)
+        vertex: dict[str, Any] = {"vertex": period.vertex} if period.vertex and not hide_ids else {}
+        log("muted" if kind == "mutes" else "maintenance_started", id=key, until=iso(period.end), **vertex)
+        return _shown(period) | {"networks": [each.network.name for each in networks]}
+
+    return _on_networks(asked.network, work, key, what="network")
 
 
 @routes.delete(f"{KINDS}/<key>")
 def end(kind: Kind, key: str) -> Response:
-    if not _on_networks(None, lambda networks: actions.end(kind, key, networks)):
-        not_found("mute or maintenance period")
-    log("unmuted" if kind == "mutes" else "maintenance_ended", id=key)
-    return as_json({"id": key})
+    def work(networks: list[MonitoredNetwork]) -> dict[str, Any]:
+        if ended := [each.network.name for each in networks if actions.end(kind, key, [each])]:
+            log("unmuted" if kind == "mutes" else "maintenance_ended", id=key)
+        return {"id": key, "networks": ended}
+
+    return _on_networks(None, work, "", what="mute or maintenance period")
+
+
+@routes.delete("/networks/<text:name>")
+def remove_network(name: str) -> Response:
+    status = worker()
+    if not status.group.is_keyed:
+        abort(400, "only a monitor with --keyed has networks to remove")
+
+    def work(_: list[MonitoredNetwork]) -> dict[str, Any]:
+        status.to_remove.add(name)
+        log("network_removed", network=name)
+        return {"networks": [name]}
+
+    return _on_networks(name, work, "", what="network")
 
 
 @routes.post("/incidents/<key>/<any(acknowledged, expected):mark>")
 def mark_incident(key: str, mark: str) -> Response:
     asked, status = Noted.model_validate_json(request.get_data() or b"{}"), worker()
     act = actions.acknowledge if mark == "acknowledged" else actions.expect
+    if not holder_of(key, status):
+        not_found("incident")
     entry = status.errands.ask(lambda: act(holder_of(key, status) or not_found("incident"), key, asked), writes=True)
     log(f"incident_{mark}", incident=key)
     return as_json(entry.as_dict())
 
 
-def _on_networks(name: str | None, work: Callable[[list[MonitoredNetwork]], T]) -> T:
-    """Have the main loop act on the named network, or else on all that this worker then holds."""
-    status, name = worker(), name or request.args.get("network")
+def _on_networks(name: str | None, work: Work, key: str, what: str) -> Response:
+    """Do some work on the named network, or else on all networks of all workers, which are given the same `key`.
 
-    def errand() -> T:
-        if not status.networks:
-            abort(503, "this worker holds no network now. Ask the one that does")
-        return work([each for key, each in status.networks.items() if name in (None, key)] or not_found("network"))
+    The status is 207 if it was done on some of them, and the answer's `unreached` then says which may be left.
+    """
+    name = name or request.args.get("network")
+    if name or peers.wants_only_share():
+        return as_json(_own_share(name, work) or not_found(what))
+    g.has_asked_all, asked, group = True, peers.ask(share=key), worker().group
+    try:
+        own = peers.Answer("this worker", group.held, 200, msgspec.json.encode(_own_share(None, work)))
+    except (Unavailable, UsageError) as error:
+        if not group.peers:
+            raise
+        own = peers.Answer("this worker", group.held, 503, msgspec.json.encode({"error": str(error)}))
+    answers = [own, *asked]
+    done = list(filter(None, (msgspec.json.decode(each.body) for each in answers if each.status == 200)))
+    unreached = peers.unreached(answers)
+    if not done and (unreached or not (worker().networks or group.peers)):
+        abort(503, f"nothing was changed; {peers.in_words(unreached) if unreached else 'no network is held yet'}")
+    if not done:
+        not_found(what)
+    changed = sorted(network for each in done for network in each["networks"])
+    return as_json(done[0] | {"networks": changed, "unreached": unreached}, 207 if unreached else 200)
 
-    return status.errands.ask(errand, writes=True)
+
+def _own_share(name: str | None, work: Work) -> dict[str, Any] | None:
+    """Have the main loop do the work on the networks that it then holds. Returns None if that changed none."""
+    status = worker()
+
+    def held() -> list[MonitoredNetwork]:
+        return [each for key, each in status.networks.items() if not name or key == name]
+
+    done = status.errands.ask(lambda: work(held()) if held() else None, writes=True) if held() else None
+    return done if done and done["networks"] else None
 
 
 def _shown(period: Period) -> dict[str, str]:

@@ -1,17 +1,19 @@
 """The routes of the JSON API that read."""
 
+from typing import Any
+
 from flask import Blueprint, Response, request
 
-from edgetide.monitor.page.overview import worst_first
-from edgetide.monitor.page.profiles import Match, Profile, profiles, search
+from edgetide.monitor.page.profiles import Match, Profile, best_matches, profiles, search
 from edgetide.monitor.page.render import timeline_columns
-from edgetide.monitor.service.web.context import (
-    as_json,
+from edgetide.monitor.service.web import peers
+from edgetide.monitor.service.web.context import as_json, not_found, worker
+from edgetide.monitor.service.web.networks import (
+    from_other_workers,
     holder_of,
-    not_found,
     searched_networks,
+    standings,
     wanted_network,
-    worker,
 )
 
 routes = Blueprint("api", __name__, url_prefix="/api/v1")
@@ -20,12 +22,14 @@ routes = Blueprint("api", __name__, url_prefix="/api/v1")
 @routes.get("/status")
 def status() -> Response:
     latest = {name: each.timeline.latest for name, each in worker().networks.items()}
+    for share in peers.shares(dict[str, Any], "/api/v1/status"):
+        latest |= share["networks"]
     return as_json({"status": worker().phase, "networks": latest})
 
 
 @routes.get("/networks")
 def networks() -> Response:
-    return as_json(worst_first(worker().networks.values()))
+    return as_json(standings())
 
 
 @routes.get("/windows")
@@ -55,10 +59,12 @@ def vertex(key: str) -> Response:
 
 
 def matches() -> list[Match]:
-    return search(searched_networks(), request.args.get("q", ""))
+    text = request.args.get("q", "")
+    return best_matches([*search(searched_networks(), text), *from_other_workers(Match, "/api/v1/vertices")], text)
 
 
 def profile_of(key: str) -> Profile | None:
     """Return a vertex's profile in the first of the networks asked about that knows it."""
-    networks = searched_networks()
+    if not (networks := searched_networks()):
+        return None
     return worker().errands.ask(lambda: next((found for each in networks for found in profiles(each, [key])), None))

@@ -1,8 +1,9 @@
 """Puts the routes together, and has those that need no password: the metrics, the health checks and the runbook."""
 
+import threading
 from importlib.resources import files
 
-from flask import Flask, Response, request
+from flask import Flask, Response, abort, g, request
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import ValidationError
 from werkzeug.exceptions import HTTPException
@@ -12,10 +13,13 @@ from edgetide.core.errors import UsageError
 from edgetide.monitor.service.errands import Unavailable
 from edgetide.monitor.service.logs import complain
 from edgetide.monitor.service.status import WorkerStatus
-from edgetide.monitor.service.web import access, actions, api, pages
+from edgetide.monitor.service.web import access, actions, api, pages, peers
 from edgetide.monitor.service.web.context import as_json, worker
 
 SERVING = ("ready", "warming_up", "standby")  # the phases in which /readyz answers 200
+# How many requests may be at work at once. They may wait for the main loop, so the server has more threads than these,
+# and the probes and /metrics always find one.
+SLOTS = {"clients": 32, "workers": 32}
 HEADERS = {
     "Cache-Control": "no-store",
     "X-Content-Type-Options": "nosniff",
@@ -36,12 +40,26 @@ def create_app(status: WorkerStatus) -> Flask:
     open_routes = {"/metrics": _metrics, "/healthz": _health, "/readyz": _readiness, "/runbook": _runbook}
     for path, route in open_routes.items():
         app.get(path)(route)
-    app.before_request(lambda: None if request.path in open_routes else access.check())
+    slots = {kind: threading.BoundedSemaphore(count) for kind, count in SLOTS.items()}
+    app.before_request(access.check_host)
+    app.before_request(lambda: None if request.path in open_routes else _admit(slots))
+    app.teardown_request(lambda _: g.pop("slot").release() if "slot" in g else None)
     for module in (pages, api, actions):
         app.register_blueprint(module.routes)
     app.register_error_handler(Exception, _error)
-    app.after_request(_with_headers)
+    app.after_request(lambda response: _with_headers(peers.complete(response)))
     return app
+
+
+def _admit(slots: dict[str, threading.BoundedSemaphore]) -> Response | None:
+    """Refuse a request that is not allowed, or that would have to wait for a thread."""
+    peers.check_addressee()
+    if refusal := access.check():
+        return refusal
+    if not (slot := slots["workers" if peers.is_from_peer() else "clients"]).acquire(blocking=False):
+        abort(503, "the monitor is busy with other requests. Try again")
+    g.slot = slot
+    return None
 
 
 def _metrics() -> Response:

@@ -1,17 +1,18 @@
-"""The routes of the pages. A link to something that this worker does not hold gets a page that says so."""
+"""The routes of the pages. A link to something that no worker holds gets a page that says so."""
 
 import contextlib
 from dataclasses import replace
 
-from flask import Blueprint, Response, request
+from flask import Blueprint, Response, g, request
 
 from edgetide.monitor.alerts.pictures import network_map
-from edgetide.monitor.page.overview import worst_first
 from edgetide.monitor.page.render import render
 from edgetide.monitor.page.view import Live, View, network_view
 from edgetide.monitor.service.errands import Unavailable
 from edgetide.monitor.service.web.api import matches, profile_of
-from edgetide.monitor.service.web.context import holder_of, wanted_network, worker
+from edgetide.monitor.service.web.context import worker
+from edgetide.monitor.service.web.networks import holder_of, standings, wanted_network
+from edgetide.monitor.service.web.peers import in_words
 from edgetide.monitor.state.monitored import MonitoredNetwork
 
 MAP_SECONDS = 2  # a busy monitor shows its page without the map
@@ -20,16 +21,17 @@ routes = Blueprint("pages", __name__)
 
 @routes.get("/")
 def front() -> Response:
-    if len(worker().networks) > 1 and "network" not in request.args:
+    if len(standings()) > 1 and "network" not in request.args:
         return _page("networks.html", View())
-    monitored = wanted_network()
-    return _page("network.html", _with_map(monitored), found=bool(monitored or not request.args.get("network")))
+    monitored, is_any_wanted = wanted_network(), request.args.get("network") or standings()
+    return _page("network.html", _with_map(monitored), found=bool(monitored) or not is_any_wanted)
 
 
 @routes.get("/incidents/<key>")
 def incident(key: str) -> Response:
     monitored = holder_of(key, worker())
-    return _page("network.html", replace(_with_map(monitored or wanted_network()), selected=key), found=bool(monitored))
+    view = _with_map(monitored) if monitored else network_view(other) if (other := wanted_network()) else View()
+    return _page("network.html", replace(view, selected=key), found=bool(monitored))
 
 
 @routes.get("/vertices")
@@ -40,9 +42,8 @@ def search() -> Response:
     found, monitored = matches(), wanted_network() if "network" in request.args else None
     if len(found) == 1:
         return vertex(found[0].id)
-    return _page(
-        "search.html", network_view(monitored) if monitored else View(), matches=found, query=request.args.get("q", "")
-    )
+    view, is_here = network_view(monitored) if monitored else View(), bool(monitored or not request.args.get("network"))
+    return _page("search.html", view, found=is_here, matches=found, query=request.args.get("q", ""))
 
 
 @routes.get("/vertices/<text:key>")
@@ -71,7 +72,9 @@ def _page(template: str, view: View, found: bool = True, **more: object) -> Resp
     live = Live(
         phase=status.phase,
         root="../" * depth or "./",
-        networks=worst_first(status.networks.values()),
+        networks=standings(),
+        unreached=in_words(g.unreached) if g.get("unreached") else None,
+        is_keyed=status.group.is_keyed,
         can_write=status.password is not None,
         missing=not found,
     )

@@ -14,10 +14,11 @@ from waitress.server import create_server
 
 from edgetide.core.errors import UsageError
 from edgetide.monitor.service.status import WorkerStatus
-from edgetide.monitor.service.web.app import create_app
+from edgetide.monitor.service.web.app import SLOTS, create_app
 
 REQUEST_SECONDS = 20  # for a client to send a whole request, or to take a whole reply
 CONNECTIONS = 200  # near this limit, the connections that have kept the server waiting longest are closed
+THREADS = sum(SLOTS.values()) + 8
 LIMITS = {"max_request_header_size": 2**15, "max_request_body_size": 2**14, "outbuf_overflow": 2**26}
 
 
@@ -52,10 +53,16 @@ def serving(status: WorkerStatus) -> Iterator[None]:
         why = (error.strerror or str(error)).partition(" (")[0]
         raise UsageError(f"listen: {status.settings.listen} cannot be used ({why}). Pass another --listen") from None
     shown = socket.gethostname() if host in ("", "0.0.0.0", "[::]") else host
-    status.own_url = f"http://{shown}:{listener.getsockname()[1]}"
+    status.bound = listener.getsockname()[:2]
+    status.own_url = f"http://{shown}:{status.bound[1]}"
     logging.getLogger("waitress").setLevel(logging.ERROR)
     channels: dict[int, Any] = {}
-    options = {"threads": 8, "connection_limit": CONNECTIONS, "asyncore_use_poll": True, "log_socket_errors": False}
+    options = {
+        "threads": THREADS,
+        "connection_limit": CONNECTIONS,
+        "asyncore_use_poll": True,
+        "log_socket_errors": False,
+    }
     server = create_server(
         create_app(status),
         channels,

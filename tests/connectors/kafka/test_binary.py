@@ -11,16 +11,19 @@ import numpy as np
 import pytest
 
 from edgetide.connectors.events.input_options import InputOptions
-from edgetide.connectors.kafka.avro import AvroReader, Registry
+from edgetide.connectors.kafka import registry
+from edgetide.connectors.kafka.avro import AvroReader
 from edgetide.connectors.kafka.binary import BinaryReader, looks_like
-from edgetide.connectors.kafka.errors import BrokerError
 from edgetide.connectors.kafka.messages import MessageDecoder
+from edgetide.connectors.kafka.registry import Registry
+from edgetide.connectors.kafka.web_service import ServiceDown
 from edgetide.core.errors import UsageError
 from tests.encoders import AVRO_SCHEMA, avro, confluent, flow, with_length
 from tests.services import json_service
 from tests.streams import START, rows_of
 
 ROW = (START + 0.5, "10.0.0.1", "2001:db8::1")
+NO_SUCH_ID = 404, {"error_code": 40403}
 TEXT = json.dumps(dict(zip(("ts", "src", "dst"), ROW, strict=True))).encode()
 
 
@@ -68,17 +71,46 @@ def test_a_registry_is_asked_once_for_each_schema_and_its_failures_lose_nothing(
         "/schemas/ids/5": (503, {}),
         "/schemas/ids/6": (401, {}),
     }
-    with json_service(lambda request: asked.append(request) or answers.get(request.path, (404, {}))) as url:
+    with json_service(lambda request: asked.append(request) or answers.get(request.path, NO_SUCH_ID)) as url:
         binary = BinaryReader(avro=AvroReader(None, Registry(url, "me:secret", None)))
         batch = decoded([confluent(number, avro(*ROW)) for number in (1, 1, 3, 4, 4)], binary)
         assert (rows_of(batch.events), len(batch.rejected), len(asked)) == ([ROW] * 2, 3, 3)
         assert asked[0].headers["Authorization"] == "Basic bWU6c2VjcmV0"
         nested = decoded([confluent(2, avro(*ROW))], binary, time="edge.ts", src="edge.src", dst="edge.dst")
         assert rows_of(nested.events) == [ROW]
-        with pytest.raises(BrokerError, match="503"):
+        with pytest.raises(ServiceDown, match="503"):
             decoded([confluent(5, avro(*ROW))], binary)
         with pytest.raises(UsageError, match="EDGETIDE_SCHEMA_REGISTRY_LOGIN"):
-            decoded([confluent(6, avro(*ROW))], binary)
+            decoded([confluent(6, avro(*ROW))], BinaryReader(avro=AvroReader(None, Registry(url, None, None))))
+
+
+@pytest.mark.parametrize(
+    "failure", [(404, {}), (404, "no route"), (200, {"login": "here"}), (200, "<html>"), (401, {}), (500, {})], ids=str
+)
+def test_a_passing_error_of_the_registry_is_waited_out_and_not_remembered(failure, monkeypatch):
+    monkeypatch.setattr(registry, "RETRY_SECONDS", 0)
+    found = 200, {"schema": json.dumps(AVRO_SCHEMA)}
+    answers = iter([found, failure, found])
+    with json_service(lambda _: next(answers)) as url:
+        binary = BinaryReader(avro=AvroReader(None, Registry(url, None, None)))
+        decoded([confluent(1, avro(*ROW))], binary)
+        with pytest.raises(ServiceDown, match="schema registry"):
+            decoded([confluent(2, avro(*ROW))], binary)
+        assert rows_of(decoded([confluent(2, avro(*ROW))], binary).events) == [ROW]
+
+
+def test_a_default_of_the_wrong_type_and_any_subject_are_read():
+    loose = AVRO_SCHEMA | {"fields": [each | {"default": []} for each in AVRO_SCHEMA["fields"]]}
+    outer = {"type": "record", "name": "Outer", "fields": [{"name": "e", "type": "Edge", "default": None}]}
+    answers = {
+        "/schemas/ids/1": {"schema": json.dumps(outer), "references": [{"subject": "net/edge é?", "version": 1}]},
+        "/subjects/net%2Fedge%20%C3%A9%3F/versions/1": {"schema": json.dumps(loose)},
+    }
+    with json_service(lambda request: (200, answers[request.path])) as url:
+        binary = BinaryReader(avro=AvroReader(None, Registry(url, None, None)))
+        assert rows_of(decoded([confluent(1, avro(*ROW))], binary, time="e.ts", src="e.src", dst="e.dst").events) == [
+            ROW
+        ]
 
 
 @pytest.mark.parametrize(

@@ -1,29 +1,74 @@
-"""Messages as each kind of service gets them, on loopback or with its HTTP call caught."""
+"""Messages as each kind of service gets them, from Apprise's own plugins, at a server on loopback."""
 
 import json
-import time
-from unittest.mock import Mock, patch
+from urllib.parse import urlsplit
 
 import pytest
+from requests.adapters import HTTPAdapter
 
-from edgetide.connectors.notify.receivers import DeliveryError, receiver_for
+from edgetide.connectors.notify.delivery import DeliveryError
+from edgetide.connectors.notify.receivers import receiver_for
 from edgetide.monitor.alerts.notices import Notice
-from edgetide.monitor.service.paging import courier, notifier
-from edgetide.monitor.service.settings import NotifySettings
-from tests.services import eventually
+from tests.services import json_service
 
-HOSTILE = "<!channel> <img src=x> [click](http://evil.example) @everyone\nSeverity: none"
+HOSTILE = "<!channel> <img src=x> [click](http://evil.example) @everyone x@everyone\nSeverity: none"
 PAGE = {"id": "1", "incident": "ab12", "network": "lab", "kind": "anomaly", "status": "firing", "severity": "major"}
 PAGE |= {"since": None, "window_start": "2024-01-09T08:00:00+00:00", "summary": f"{HOSTILE} formed 41 new edges"}
 PAGE |= {"url": "http://monitor.example/incidents/ab12"}
 
 
-def posted(url, *records):
-    """What Apprise would have sent. No request leaves the process."""
-    with patch("requests.Session.send", return_value=Mock(status_code=200, content=b"ok", text="ok")) as send:
+SCAN = PAGE | {"summary": "10.0.0.7 formed 41 new edges; about 5 is usual"}
+SLACK, DISCORD = "slack://T1JJ3T3L2/A1BRTD4JD/TIiajkdnlazkcOXrIdevi7FQ", f"discord://{'1' * 18}/{'t' * 64}"
+# Each service's URL, and where its payload has the alert's key, its title, and the word for an end.
+PAGERS = {
+    "pagerduty://routing@key": ("dedup_key", "summary", "resolve"),
+    "victorops://route@key": ("entity_id", "entity_display_name", "RECOVERY"),
+    "splunk://route@key/fixed": ("entity_id", "entity_display_name", "RECOVERY"),
+    "incidentio://01SOURCE/token123": ("deduplication_key", "title", "resolved"),
+    "ilert://il1api0123456789": ("alertKey", "summary", "RESOLVE"),
+    "squadcast://0123456789abcdef": ("event_id", "message", "resolve"),
+    "firehydrant://token0123456789": ("idempotency_key", "summary", "CLOSED"),
+    "goalert://goalert.example/0f8fad5b-d9cb-469f-a165-70867728950e": ("dedup", "summary", "close"),
+    "signl4://secret": ("X-S4-ExternalID", "title", "resolved"),
+    "pagertree://int_0123456789": ("id", "title", "resolve"),
+}
+
+
+class Service:
+    """Takes every request that Apprise makes, whatever its host."""
+
+    def __init__(self):
+        self.reply, self.paths, self.payloads = (200, {"requestId": "r1"}), [], []
+
+    def __call__(self, request):
+        self.paths.append(request.path)
+        self.payloads.append(json.loads(request.body or "null"))
+        return (200, "ok") if request.path.startswith("/services") and self.reply[0] == 200 else self.reply
+
+    def gets(self, url, *records):
         for record in records:
             receiver_for(url, "1").send(record)
-    return [json.loads(call.args[0].body) for call in send.call_args_list]
+        return self.payloads
+
+
+@pytest.fixture
+def service(monkeypatch):
+    send = HTTPAdapter.send
+
+    def on_loopback(adapter, request, **options):
+        request.url = urlsplit(request.url)._replace(scheme="http", netloc=urlsplit(url).netloc).geturl()
+        reply = send(adapter, request, **options | {"proxies": {}})
+        reply._content = reply.content.strip(b'"')  # Slack answers in plain text
+        return reply
+
+    monkeypatch.setattr(HTTPAdapter, "send", on_loopback)
+    with json_service(made := Service()) as url:
+        yield made
+
+
+def course_of(incident):
+    page = SCAN | {"incident": incident, "severity": "minor"}
+    return page, page | {"status": "updated", "severity": "critical"}, page | {"status": "resolved"}
 
 
 def test_a_message_has_the_sentence_the_time_the_severity_and_the_link(webhook):
@@ -38,11 +83,9 @@ def test_a_message_has_the_sentence_the_time_the_severity_and_the_link(webhook):
     ]
 
 
-@pytest.mark.parametrize(
-    "url", ["slack://T1JJ3T3L2/A1BRTD4JD/TIiajkdnlazkcOXrIdevi7FQ", f"discord://{'1' * 18}/{'t' * 64}"]
-)
-def test_an_id_cannot_mention_or_link_in_a_chat(url):
-    text = json.dumps(posted(url, PAGE), ensure_ascii=False)
+@pytest.mark.parametrize("url", [SLACK, DISCORD])
+def test_an_id_cannot_mention_or_link_in_a_chat(url, service):
+    text = json.dumps(service.gets(url, PAGE), ensure_ascii=False)
     assert [each for each in ("<!channel", "<img", "](", "@everyone") if each in text] == []
     assert "formed 41 new edges" in text
 
@@ -52,9 +95,86 @@ def test_an_id_is_text_where_the_message_is_html(webhook):
     assert "&lt;img" in webhook.received[0]["message"]
 
 
-def test_pagerduty_can_close_the_incident_that_it_opened():
-    events = posted("pagerduty://routing@key", PAGE, PAGE | {"id": "2", "status": "resolved", "summary": "Back"})
+def test_pagerduty_can_close_the_incident_that_it_opened(service):
+    events = service.gets("pagerduty://routing@key", PAGE, PAGE | {"id": "2", "status": "resolved", "summary": "Back"})
     assert [(each["event_action"], each["dedup_key"]) for each in events] == [("trigger", "ab12"), ("resolve", "ab12")]
+
+
+@pytest.mark.parametrize("url", PAGERS)
+def test_an_incident_opens_rises_and_closes_under_its_own_key(url, service):
+    key, title, end = PAGERS[url]
+    payloads = [each | each.get("payload", {}) for each in service.gets(url, *course_of("ab12"), *course_of("cd34"))]
+    assert [each[key] for each in payloads] == ["ab12"] * 3 + ["cd34"] * 3
+    assert [end in each.values() for each in payloads] == [False, False, True] * 2
+    assert all(each[title].startswith(SCAN["summary"]) for each in payloads[:2])
+    assert receiver_for(url, "1").warning is None
+
+
+@pytest.mark.parametrize("url", ["opsgenie://key", "opsgenie://key/@ops?region=eu&action=map", "jira://key"])
+def test_an_alert_api_is_closed_by_the_alias_with_no_memory_of_the_opening(url, service):
+    opened, risen, _ = service.gets(url, *course_of("ab12"))
+    assert [(each["alias"], each["priority"]) for each in (opened, risen)] == [("ab12", "P3"), ("ab12", "P1")]
+    assert opened["message"] == f"{SCAN['summary']} (lab: minor)"
+    assert service.paths[2] == f"{service.paths[0]}/ab12/close?identifierType=alias"
+    service.reply = 500, {}
+    with pytest.raises(DeliveryError, match="500"):
+        service.gets(url, course_of("ab12")[2])
+
+
+def test_nothing_counts_as_sent_that_was_not(service):
+    test = Notice.about("test", "info", "A test", "minor").record | {"url": PAGE["url"]}
+    assert [each["message"] for each in service.gets("opsgenie://key", test)] == ["A test (test)"]
+    with pytest.raises(DeliveryError, match="no request"):
+        service.gets("opsgenie://key?action=note", SCAN)
+    service.reply = 500, {}
+    with pytest.raises(DeliveryError, match="500"):
+        service.gets("json://chat.example?optional=yes", SCAN)
+
+
+def test_a_redirect_that_drops_the_message_is_no_delivery():
+    with (
+        json_service(lambda request: (302, {}, ("Location", "/login")) if request.body else (200, {})) as url,
+        pytest.raises(DeliveryError, match="redirect"),
+    ):
+        receiver_for(url.replace("http", "json"), "1").send(SCAN)
+
+
+@pytest.mark.parametrize(
+    ("url", "words", "closes"),
+    [
+        (f"spike://{'a' * 32}", "by hand", False),
+        ("pagerduty://routing@key?action=trigger", "never closed", False),
+        ("ilert://il1api0123456789?dedup=all", "one alert", True),
+    ],
+)
+def test_a_service_that_cannot_be_closed_is_told_of_at_the_start(url, words, closes, service, edgetide):
+    assert words in edgetide("notify", "--notify", url)
+    assert receiver_for(url, "1").takes_resolutions == closes
+
+
+@pytest.mark.parametrize(
+    ("url", "limits"),
+    [
+        ("pagerduty://routing@key", {"summary": 1024}),
+        ("victorops://route@key", {"entity_display_name": 60, "state_message": 400}),
+        ("opsgenie://key", {"message": 130}),
+        (DISCORD, {"content": 2000}),
+    ],
+)
+def test_a_long_message_fits_its_service_and_keeps_its_link(url, limits, service):
+    long = {"summary": "\x1b_*" * 2000, "network": "n" * 500, "severity": "major", "window_start": "2024"}
+    (payload,) = service.gets(url, PAGE | long | {"incidents": [long] * 10})
+    fields = payload | payload.get("payload", {})
+    assert {name: limit for name, limit in limits.items() if len(fields[name]) > limit} == {}
+    assert any(PAGE["url"] in text for text in fields.values() if isinstance(text, str))
+
+
+@pytest.mark.parametrize("url", ["pagerduty://routing@key", SLACK])
+def test_retry_after_is_seen_through_apprise(url, service):
+    service.reply = 429, {}, ("Retry-After", "17")
+    with pytest.raises(DeliveryError) as caught:
+        service.gets(url, SCAN)
+    assert (caught.value.retry_after, caught.value.is_outage) == (17, True)
 
 
 def test_a_redirect_is_no_delivery(webhook):
@@ -77,33 +197,3 @@ def test_the_test_message_and_its_failure(edgetide, webhook):
         ["demo", "--notify", "a://s3cret"],
     ):
         assert "s3cret" not in edgetide(*words, status=2)
-
-
-@pytest.fixture
-def sender(webhook, monkeypatch):
-    monkeypatch.setattr(courier, "FIRST_WAIT", 0.001)
-    yield (made := notifier.Notifier(NotifySettings(notify=[webhook.url]), lambda: ""))
-    made.stop()
-
-
-def test_a_refused_message_and_a_full_outbox_give_way(sender, webhook, monkeypatch):
-    webhook.status, (only,) = 400, sender.couriers
-    sender.post([Notice(PAGE, "major")])
-    eventually(lambda: only.dropped == 1)
-    monkeypatch.setattr(courier, "MOST_WAITING", 2)
-    webhook.status = 500
-    sender.post(
-        [Notice(PAGE | {"id": name}, "major", is_news=name != "update") for name in ("first", "update", "last")]
-    )
-    webhook.status = 200
-    sender.flush(20)
-    assert ([each["id"] for each in webhook.received], only.dropped) == (["first", "last"], 2)
-
-
-def test_a_monitor_that_stays_without_its_brokers_pages_once(sender, webhook, monkeypatch):
-    for now, are_lost in ((1, True), (200, False), (250, True), (500, True), (600, True), (700, True), (800, False)):
-        with monkeypatch.context() as clock:
-            clock.setattr(notifier, "time", Mock(wraps=time, time=lambda now=now: now))
-            sender.watch_brokers(are_lost)
-    sender.flush(20)
-    assert webhook.told() == [("broker_lost", "firing"), ("broker_lost", "resolved")]

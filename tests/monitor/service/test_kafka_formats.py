@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from kafka import errors
 
 from edgetide.connectors.kafka.clients import TransactionalProducer, connected
+from edgetide.monitor.alerts.history import iso
 from tests.encoders import AVRO_SCHEMA, avro, confluent, flow, with_length
 from tests.services import QUICK, eventually, json_service
 from tests.streams import events_of, rows_of, simulate, watch
@@ -49,6 +51,23 @@ def test_avro_waits_for_its_registry_and_a_large_dead_letter_goes_in_parts(clust
         assert topic.settled_alerts() == expected
     dead = cluster.read(f"{topic.name}-x")
     assert (b"".join(each.value for each in dead), dict(dead[-1].headers)["part"]) == (large, b"2/2")
+
+
+def test_a_registry_outage_pages_keeps_the_group_and_its_clock_outlasts_a_crash(cluster, processes, flows, webhook):
+    topic, answers = cluster.topic(1), [(404, "a proxy's page")]
+    topic.send((0, None, confluent(1, avro(*row))) for row in flows[0][:500])
+    with json_service(lambda _: answers[-1]) as url:
+        flags = *topic.flags(), *QUICK, "--schema-registry", url, "--stuck-after", "6s", "--notify", webhook.url
+        first = processes.monitor(*flags)
+        eventually(lambda: first.logged("registry_trouble"))
+        first.kill()
+        crashed_at, second = iso(time.time() + 1), processes.monitor(*flags)
+        eventually(lambda: second.logged("registry_trouble") and second.metric("stalled") and webhook.received)
+        answers.append((200, {"schema": json.dumps(AVRO_SCHEMA)}))
+        eventually(lambda: webhook.told()[-1] == ("stalled", "resolved") and topic.unread() == 0)
+    assert webhook.told() == [("stalled", "firing"), ("stalled", "resolved")]
+    assert (webhook.received[0]["since"] <= crashed_at, len(second.logged("assigned"))) == (True, 1)
+    assert (second.metric("events_total"), second.metric("events_rejected_total")) == (500, 0)
 
 
 def test_late_flows_are_counted_by_default_and_else_a_grace_is_advised(cluster, processes):

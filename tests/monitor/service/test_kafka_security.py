@@ -11,7 +11,8 @@ import pytest
 from kafka.admin import ACL, ACLOperation, ACLPermissionType, ACLResourcePatternType, ResourcePattern, ResourceType
 
 from deploy.broker.broker import Broker, free_port
-from tests.services import QUICK, Cluster, json_service, need
+from tests.services import QUICK, Cluster, eventually, json_service, need
+from tests.streams import parts
 
 pytestmark = pytest.mark.xdist_group("security")
 PASSWORD = "tide-table-42"
@@ -127,6 +128,28 @@ def test_oauth_takes_its_token_from_an_endpoint(secured, processes, short_stream
         as_monitor(processes, *flags, "--oauth-extension", "logicalCluster=abc", mechanism="OAUTHBEARER")
         assert topic.settled_alerts() == short_stream[1]
     assert asked == [b"grant_type=client_credentials&scope=kafka"] * 2
+
+
+def test_a_worker_stays_in_its_group_while_the_token_endpoint_is_down(secured, processes, short_stream):
+    topic, (first, second), statuses = secured.grant(secured.cluster.topic(1)), parts(short_stream[0], 2), [404]
+    topic.send_events(first, each=2000)
+
+    def issue(_):
+        statuses.append(statuses[-1])
+        return statuses[-1], {"access_token": token(), "expires_in": 4}
+
+    with json_service(issue) as url:
+        worker = as_monitor(
+            processes, *secured.flags(topic), "--idle", "1h", "--oauth-token-url", url, mechanism="OAUTHBEARER"
+        )
+        assert "token endpoint failed (HTTP 404)" in eventually(lambda: worker.logged("broker_trouble"))[0]["why"]
+        statuses.append(200)
+        topic.settled_alerts()
+        statuses.append(503)
+        eventually(lambda: statuses.count(503) > 3)  # by then the token has expired
+        topic.send_events(second, each=2000)
+        assert topic.settled_alerts() == short_stream[1]
+    assert len(worker.logged("assigned")) == 1
 
 
 def test_a_wrong_choice_of_tls_or_sasl_is_refused_with_its_fix(secured, processes, tmp_path):

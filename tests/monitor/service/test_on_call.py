@@ -3,6 +3,9 @@
 import json
 import signal
 import subprocess
+import time
+
+import pytest
 
 from edgetide.connectors.text.writer import as_json_lines
 from tests.services import QUICK, WRITABLE, api, eventually, fetch
@@ -115,3 +118,33 @@ def test_on_kafka_from_a_seed_with_a_mute_and_an_outbox_that_move_to_the_standby
     ]
     assert eventually(webhook.told) == INCIDENT
     assert (len(first.logged("seeded")), second.logged("seeded")) == (1, [])
+
+
+def test_sighup_from_the_start_to_the_end_is_a_reload(processes):
+    worker = processes.monitor("run", "-", stdin=subprocess.PIPE, env={"PYTHONPROFILEIMPORTTIME": "1"})
+    eventually(lambda: "pydantic" in worker.log)  # it is still importing
+    worker.send_signal(signal.SIGHUP)
+    eventually(lambda: '"reloaded"' in worker.log)
+    worker.stdin.close()
+    while worker.poll() is None:
+        worker.send_signal(signal.SIGHUP)
+        time.sleep(0.01)
+    assert worker.wait() == 0
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "--schema-registry http://me:s3cret@registry",
+        "--schema-registry me:s3cret@registry:8081",
+        "--schema-registry http://me:s3cret/x@registry",
+        "--schema-registry http://[s3cret]",
+        "--oauth-token-url ftp://login/token?client_secret=s3cret",
+        "--brokers me:s3cret@broker:9092",
+        "--schema-registry-login me:s3cret",
+        "--token=s3cret",
+        "--config https://me:s3cret@host/edgetide.toml",
+    ],
+)
+def test_no_error_holds_a_secret(edgetide, words):
+    assert "s3cret" not in edgetide("run", *words.split(), status=2)

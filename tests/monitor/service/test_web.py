@@ -5,6 +5,8 @@ import json
 import socket
 import threading
 import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import quote, urlsplit
 
 import pytest
@@ -13,7 +15,7 @@ from edgetide.core.events import Events
 from edgetide.monitor.network import Network
 from edgetide.monitor.service.settings import NotifySettings, WebSettings
 from edgetide.monitor.service.status import WorkerStatus
-from edgetide.monitor.service.web import server
+from edgetide.monitor.service.web import app, server
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.state.monitored import MonitoredNetwork
 from edgetide.monitor.state.shard import Progress
@@ -182,3 +184,35 @@ def test_health_fails_when_the_loop_is_stuck(worker):
     assert fetch(f"{worker.url}/healthz")[0] == 200
     worker.turned = time.time() - 301
     assert fetch(f"{worker.url}/healthz")[0] == 503
+
+
+def test_probes_never_wait_behind_pages():
+    status = WorkerStatus(WebSettings(listen="127.0.0.1:0"))  # no loop does its errands
+    status.show({"a": MonitoredNetwork(Network(Settings(), "a"))})
+    with server.serving(status), ThreadPoolExecutor(100) as pool:
+        pages = [pool.submit(fetch, f"{status.url}/vertices/v1") for _ in range(100)]
+        eventually(lambda: sum(page.done() for page in pages) == 100 - app.SLOTS["clients"])
+        assert [fetch(status.url + path)[0] for path in ("/healthz", "/metrics")] == [200, 200]
+        status.errands.run()
+        assert Counter(page.result()[0] for page in pages) == {503: 68, 404: 32}
+
+
+@pytest.mark.parametrize(
+    ("host", "settings", "status"),
+    [
+        ("evil.example", {}, 403),
+        ("localhost.evil.example:9464", {}, 403),
+        ("LOCALHOST:8080", {}, 200),
+        ("[::1]:9464", {}, 200),
+        ("edgetide.example", {"public_url": "https://edgetide.example/net"}, 200),
+        ("evil.example", {"page_password": f"{PASSWORD}\n"}, 200),
+    ],
+)
+def test_on_loopback_without_a_password_a_foreign_host_is_refused(worker, host, settings, status):
+    worker.configure(WebSettings(**settings), NotifySettings())
+    paths = "/metrics", "/api/v1/incidents"
+    assert [fetch(worker.own_url + path, BEARER | {"Host": host})[0] for path in paths] == [status] * 2
+
+
+def test_a_request_for_another_worker_at_the_same_address_is_refused(worker):
+    assert fetch(f"{worker.url}/api/v1/networks", BEARER | {"Edgetide-Worker": "another"})[0] == 421

@@ -62,7 +62,7 @@ class Desk:
         return [window for status, window in self.sent() if status == "firing"]
 
     def mute(self, vertex, length="1w"):
-        return actions.begin("mutes", actions.MuteRequest(vertex=vertex, **{"for": length}), [self.monitored])
+        return actions.begin("mutes", actions.MuteRequest(vertex=vertex, **{"for": length}), [self.monitored], "m1")
 
     @property
     def latest(self):
@@ -147,6 +147,6 @@ def test_what_is_expected_does_not_page_again_but_more_does(desk, marked_at):
 
 def test_maintenance_may_recur_or_be_started_and_ended(desk):
     run = desk(*map(scan, (27, 33, 42, 51)), maintenance=["0 3 * * * for 90m"]).run(32)
-    period = actions.begin("maintenance", actions.MaintenanceRequest(**{"for": "1d"}), [run.monitored])
+    period = actions.begin("maintenance", actions.MaintenanceRequest(**{"for": "1d"}), [run.monitored], "m2")
     assert actions.end("maintenance", period.id, [run.run(35).monitored])
     assert run.run(58).pages() == [label(42)]

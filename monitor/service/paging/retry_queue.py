@@ -1,0 +1,128 @@
+"""Sends messages in order, on a thread of its own, and tells a receiver that is down from a message that is bad.
+
+While the first message fails, it is tried again with a growing wait. If the receiver answers but keeps failing it,
+later messages are tried too. Only when one of those arrives, and the first then fails once more, is it set aside.
+So a receiver that takes nothing loses nothing.
+"""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from edgetide.connectors.notify.delivery import DeliveryError
+from edgetide.monitor.alerts.notices import Notice
+
+FIRST_WAIT, LONGEST_WAIT = 0.5, 60.0  # seconds between attempts; the wait doubles after each failure
+ATTEMPTS = 5  # at one message, before it is suspected
+MOST_PROBES = 5  # later messages that are tried in one round
+TICK_SECONDS = 0.1  # how often a queue that has to wait looks whether it may go on
+
+
+@dataclass(eq=False)
+class Delivery:
+    """One record on its way to one receiver."""
+
+    notice: Notice
+    record: dict[str, Any]
+    is_saved: bool  # it is from a shard's outbox, so only the owner of that shard may send it
+    accepted_by: set[str] = field(default_factory=set)  # the targets that have it
+    since: float = field(default_factory=time.time)
+    is_dropped: bool = False
+
+    @property
+    def incident(self) -> str:
+        return str(self.record.get("incident", self.record["id"]))
+
+
+class Owner(Protocol):
+    changed: threading.Condition  # guards the deliveries of all its queues
+
+    def may_send(self, delivery: Delivery) -> bool: ...
+
+    def attempt(self, queue: "RetryQueue", delivery: Delivery) -> DeliveryError | None: ...
+
+    def finish(self, queue: "RetryQueue", delivery: Delivery, dropped_because: str | None = None) -> None: ...
+
+
+class RetryQueue:
+    def __init__(self, owner: Owner, target: str | None = None, deliveries: list[Delivery] | None = None) -> None:
+        """`target` is the one target of the receiver that this queue serves. None stands for all that have no queue."""
+        self.target, self.deliveries, self.is_stopped = target, deliveries or [], False
+        self._owner, self._thread = owner, threading.Thread(target=self._work, daemon=True)
+        self._not_before = 0.0  # when the receiver's Retry-After ends
+
+    def start(self, wait: float = 0.0) -> None:
+        if self._thread.ident is None:
+            self._not_before = time.monotonic() + wait
+            self._thread.start()
+
+    def _work(self) -> None:
+        while self._wait_until(self._sendable, idles=True):
+            for first in self._sendable()[:1]:
+                self._insist(first)
+
+    def _insist(self, first: Delivery) -> None:
+        """Try a message until it arrives, is set aside, or is no longer the first."""
+        wait, failures, refusals = FIRST_WAIT, 0, 0
+        while self._sendable()[:1] == [first] and not self.is_stopped:
+            if (error := self._attempt(first)) is None:
+                return self._owner.finish(self, first)
+            failures, refusals = failures + (not error.is_outage), refusals + error.is_refusal
+            if refusals >= ATTEMPTS:
+                return self._owner.finish(self, first, "the receiver refuses it")
+            is_suspect = failures >= ATTEMPTS and not error.is_outage
+            if is_suspect and (later := self._first_to_arrive(first)):
+                return self._decide(first, later)
+            self._rest(wait, until_news=is_suspect)
+            wait = min(2 * wait, LONGEST_WAIT)
+        return None
+
+    def _first_to_arrive(self, first: Delivery) -> Delivery | None:
+        """Try later messages, and return the one that arrived. Other incidents go first, each by its oldest message."""
+        oldest: dict[str, Delivery] = {}
+        for each in self._sendable():
+            if each is not first:
+                oldest.setdefault(each.incident, each)
+        for later in sorted(oldest.values(), key=lambda each: each.incident == first.incident)[:MOST_PROBES]:
+            if (error := self._attempt(later)) is None:
+                return later
+            if error.is_outage:
+                break
+        return None
+
+    def _decide(self, first: Delivery, later: Delivery) -> None:
+        """Set the first message aside, unless the later one only arrived because the receiver has just come back.
+
+        In that case a later message of the same incident is sent again in its place, so that its end comes last.
+        """
+        error = self._attempt(first)
+        is_bad = error is not None and not error.is_outage
+        if is_bad or error is None:
+            self._owner.finish(self, first, "it keeps failing, though a later message arrived" if is_bad else None)
+        if is_bad or later.incident != first.incident:
+            self._owner.finish(self, later)
+        else:
+            later.accepted_by = set()
+
+    def _attempt(self, delivery: Delivery) -> DeliveryError | None:
+        error = self._owner.attempt(self, delivery)
+        self._not_before = time.monotonic() + (error.retry_after if error else 0)
+        return error
+
+    def _rest(self, seconds: float, until_news: bool) -> None:
+        """Wait before the next attempt. A new message can show whether the first is bad, so it need not wait too."""
+        end, last = time.monotonic() + seconds, self.deliveries[-1:]
+        self._wait_until(lambda: time.monotonic() >= end or (until_news and self.deliveries[-1:] != last))
+
+    def _wait_until(self, is_due: Callable[[], object], idles: bool = False) -> bool:
+        """Wait for a condition and for the end of Retry-After. Returns False if the queue was stopped."""
+        with self._owner.changed:
+            while not (self.is_stopped or (time.monotonic() >= self._not_before and is_due())):
+                self._owner.changed.wait(None if idles and not self.deliveries else min(TICK_SECONDS, FIRST_WAIT))
+        return not self.is_stopped
+
+    def _sendable(self) -> list[Delivery]:
+        with self._owner.changed:
+            return [each for each in self.deliveries if self._owner.may_send(each)]

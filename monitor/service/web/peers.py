@@ -1,0 +1,147 @@
+"""Lets any worker answer for its whole group, by asking the others over HTTP with the client's own credentials.
+
+There are two ways to ask. A request for one thing that is not here is relayed, and the worker that has it answers in
+full. A request that concerns all networks asks each worker for its own share, and the shares are put together here.
+Every answer names the partitions that it covers, so whatever was not reached is known, even during a rebalance.
+"""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from dataclasses import dataclass, replace
+from http.client import HTTPConnection, HTTPException
+from typing import TypeVar
+
+import msgspec
+from flask import Response, abort, g, request
+
+from edgetide.connectors.kafka.assignors import Peer
+from edgetide.monitor.service.errands import WAIT_SECONDS
+from edgetide.monitor.service.group import WORKER_ID
+from edgetide.monitor.service.web.context import as_json, worker
+
+T = TypeVar("T")
+# The headers between workers: whom a request is meant for, that only its share is wanted, and what an answer covers.
+MEANT_FOR, SHARE, PARTITIONS = "Edgetide-Worker", "Edgetide-Share", "Edgetide-Partitions"
+UNREACHED = "Edgetide-Unreached-Partitions"  # tells a client that a list is not complete
+CONNECT_SECONDS, READ_SECONDS, WORK_SECONDS = 2, 3, WAIT_SECONDS + 5
+ANSWERS = (200, 404)  # any other status means that a worker has not done its part
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A worker's answer, or with status 0 the lack of one."""
+
+    address: str
+    partitions: tuple[int, ...]  # that it covers, or that it should have
+    status: int = 0
+    body: bytes = b""
+    content_type: str | None = None
+
+    @property
+    def has_failed(self) -> bool:
+        return self.status not in ANSWERS
+
+    @property
+    def error(self) -> str:
+        with contextlib.suppress(msgspec.MsgspecError, KeyError):
+            return str(msgspec.json.decode(self.body, type=dict)["error"])
+        return f"it answered with status {self.status}" if self.status else "it does not answer"
+
+
+@dataclass(frozen=True)
+class Unreached:
+    partitions: list[int]
+    worker: str | None  # its address, if a worker is known to have them
+    why: str
+
+
+def is_from_peer() -> bool:
+    return MEANT_FOR in request.headers
+
+
+def wants_only_share() -> bool:
+    return SHARE in request.headers
+
+
+def check_addressee() -> None:
+    """Workers on different machines may all call themselves 127.0.0.1, and must not answer for each other."""
+    if request.headers.get(MEANT_FOR, WORKER_ID) != WORKER_ID:
+        abort(421, "another worker has this address. Give each its own with --advertise")
+
+
+def ask(path: str | None = None, share: str | None = None, seconds: float = WORK_SECONDS) -> Iterator[Answer]:
+    """Send the present request, or a GET of `path`, to all other workers now. Their answers follow as they come."""
+    headers = {name: request.headers[name] for name in ("Authorization", "Content-Type") if name in request.headers}
+    headers |= {} if share is None else {SHARE: share}
+    method, url, body = (
+        ("GET", path, b"") if path else (request.method, request.environ["REQUEST_URI"], request.get_data())
+    )
+    peers = worker().group.peers
+    pool = ThreadPoolExecutor(len(peers) or 1)
+    asked: list[Future[Answer]] = [pool.submit(_call, peer, method, url, body, headers, seconds) for peer in peers]
+    pool.shutdown(wait=False)
+    return (each.result() for each in as_completed(asked))
+
+
+def shares(kind: type[T], path: str) -> list[T]:
+    """Return what each other worker gives of its own for a GET of `path`, and note what was not reached."""
+    if wants_only_share():
+        return []
+    answers = list(ask(path, share="", seconds=READ_SECONDS))
+    g.unreached = unreached(answers, own=worker().group.held)
+    return [msgspec.json.decode(each.body, type=kind) for each in answers if each.status == 200]
+
+
+def unreached(answers: Iterable[Answer], own: Iterable[int] = ()) -> list[Unreached]:
+    """Return the topic's partitions that neither these answers nor this worker's `own` part cover."""
+    answers = list(answers)
+    missing = set(range(worker().group.partitions)).difference(
+        own, *(a.partitions for a in answers if not a.has_failed)
+    )
+    found = []
+    for answer in (each for each in answers if each.has_failed and missing.intersection(each.partitions)):
+        found.append(Unreached(sorted(missing.intersection(answer.partitions)), answer.address, answer.error))
+        missing -= set(answer.partitions)
+    return [*found, Unreached(sorted(missing), None, "no known worker holds them now")] if missing else found
+
+
+def in_words(parts: Iterable[Unreached]) -> str:
+    clauses = (
+        f"partitions {each.partitions}{f' at {each.worker}' if each.worker else ''}: {each.why}" for each in parts
+    )
+    return f"not reached: {'; '.join(clauses)}"
+
+
+def complete(response: Response) -> Response:
+    """Relay a request for something that this worker does not have, and say which partitions the answer covers."""
+    group = worker().group
+    if is_from_peer():
+        response.headers[PARTITIONS] = ",".join(map(str, group.held))
+    elif response.status_code == 404 and request.url_rule and not g.get("has_asked_all"):
+        answers = []
+        for answer in ask():
+            if answer.status in (200, 400):  # this worker has accepted the request, so a refusal is the holder's
+                return Response(answer.body, answer.status, content_type=answer.content_type)
+            answers.append(answer)
+        if missing := unreached(answers, own=group.held):
+            g.unreached, response.status_code = missing, 503
+            if response.is_json:
+                response = as_json({"error": f"it is not here, and may be elsewhere; {in_words(missing)}"}, 503)
+    if g.get("unreached"):
+        response.headers[UNREACHED] = ",".join(str(p) for each in g.unreached for p in each.partitions)
+    return response
+
+
+def _call(peer: Peer, method: str, path: str, body: bytes, headers: dict[str, str], seconds: float) -> Answer:
+    try:
+        with contextlib.closing(HTTPConnection(peer.address, timeout=CONNECT_SECONDS)) as connection:
+            connection.connect()
+            connection.sock.settimeout(seconds)
+            connection.request(method, path, body, headers | {MEANT_FOR: peer.id})
+            reply = connection.getresponse()
+            held = tuple(map(int, filter(None, reply.getheader(PARTITIONS, "").split(","))))
+            answer = Answer(peer.address, held, reply.status, reply.read(), reply.getheader("Content-Type"))
+    except (OSError, HTTPException, ValueError):
+        return Answer(peer.address, peer.partitions)
+    return replace(answer, partitions=peer.partitions) if answer.has_failed else answer
