@@ -56,7 +56,7 @@ class Engine:
         known to have lost events, and counts as a dead feed.
         """
         known = self.knowledge
-        snapshot = take_snapshot(window, known.vertices, self._ignored, self.settings)
+        snapshot = take_snapshot(window, known.vertices, self._ignored, self.settings, self._learner.make_room)
         outcome = OutcomeBuilder(
             window=window,
             snapshot=snapshot,
@@ -83,8 +83,8 @@ class Engine:
             ended = self._learner.pass_window(readings, observation.size)
             outcome.alerts += [incident.resolution(outcome.stamp) for incident in ended]
         finished = outcome.finish(self.settings.false_alarms)
-        self._learner.move_on(snapshot.edges, has_events=bool(window.events), is_whole=outcome.is_whole)
-        return finished
+        forgotten = self._learner.move_on(snapshot.edges, has_events=bool(window.events), is_whole=outcome.is_whole)
+        return replace(finished, forgotten=forgotten)
 
     def expect(self, page: Alert, latest: Alert) -> None:
         """Learn the incident of these two alerts as normal."""

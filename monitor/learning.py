@@ -4,12 +4,13 @@ A normal window teaches everything. In an anomalous one the blamed nodes are lef
 unless the change is of the whole network. A change that lasts is learned as the new baseline.
 """
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from edgetide.core.arrays import Mask, padded
+from edgetide.core.arrays import Floats, Ints, Mask, Strings, padded
 from edgetide.core.edges import Edges, at_any_node, degrees, no_edges, nodes_per_vertex, renumbered, touching_any
 from edgetide.monitor.alerts.attribution import Attribution
 from edgetide.monitor.alerts.habits import Habits
@@ -27,6 +28,7 @@ from edgetide.monitor.normal.partition import given_labels
 from edgetide.monitor.normal.traces import Traces
 from edgetide.monitor.records import Alert
 from edgetide.monitor.settings import Settings
+from edgetide.monitor.stream.forgetting import Forgetting, Leaving, Returns
 from edgetide.monitor.stream.rereading import Rereading
 from edgetide.monitor.stream.silence import Silence
 from edgetide.monitor.stream.vertices import Vertices
@@ -39,6 +41,7 @@ class EngineState:
     """All that the engine has learned about one network. This is what is saved."""
 
     vertices: Vertices = field(default_factory=Vertices)
+    returns: Returns = field(default_factory=Returns)
     before: Edges | None = None  # the last snapshot; None when no transition may start from it
     silence: Silence = field(default_factory=Silence)
     baseline: Baseline = field(default_factory=Baseline)
@@ -73,6 +76,8 @@ class Learner:
         self._settings, self._state = settings, state
         self._roles, self._groups = nodes_per_vertex(settings.directed), settings.group_of
         self.long_memory = max(LONG_MEMORY, 4 * settings.season_windows)
+        self._forgetting = Forgetting(settings, self.long_memory)
+        self._forgotten: Counter[str] = Counter()  # vertices in the present window, by reason
 
     def refit_if_due(self) -> None:
         """Fit the embedding and the communities anew, if their time has come."""
@@ -125,23 +130,30 @@ class Learner:
             state.evidence.clear(_mask([*incident.nodes, *incident.bystanders], size))
         return ended
 
-    def move_on(self, edges: Edges, has_events: bool, is_whole: bool) -> None:
-        """Remember a snapshot, and forget the vertices that are long gone or were only ever seen in anomalies."""
-        state, settings = self._state, self._settings
+    def make_room(self, new: Strings, weights: Floats, present: Mask) -> tuple[Mask, Ints]:
+        """Forget vertices so that new ids fit under --max-vertices. Return those kept, and the new ids to admit."""
+        state, now = self._state, self._state.windows_seen + 1
+        leaving, admitted = self._forgetting.make_room(
+            state.vertices, state.returns, now, new=new, weights=weights, present=present, held=self._in_incidents()
+        )
+        return self._forget(leaving, now), admitted
+
+    def move_on(self, edges: Edges, has_events: bool, is_whole: bool) -> dict[str, int]:
+        """Remember a snapshot, and forget the vertices that are due. Return how many went in this window, by reason."""
+        state, directed = self._state, self._settings.directed
         state.before = edges if is_whole else None
-        if not has_events:
-            return
-        state.windows_seen += 1
-        state.rereading.pass_window()
-        count = len(state.vertices)
-        present = at_any_node(degrees(edges, self._roles * count), settings.directed)
-        state.vertices.last_seen = np.where(present, state.windows_seen, state.vertices.last_seen)
-        learned = at_any_node(padded(state.normal.known, self._roles * count), settings.directed)
-        crowded = count > 0.9 * settings.max_vertices
-        patience = np.where(learned, settings.history if crowded else self.long_memory, 0 if crowded else 2)
-        gone = state.windows_seen - state.vertices.last_seen > patience
-        if gone.sum() > (0.01 if crowded else 0.1) * count:  # renumbering rewrites the state, so it is done in bulk
-            self._keep(~gone)
+        if has_events:
+            state.windows_seen += 1
+            state.rereading.pass_window()
+            size, now = self._roles * len(state.vertices), state.windows_seen
+            self._forgetting.note(state.vertices, state.returns, at_any_node(degrees(edges, size), directed), now)
+            learned = at_any_node(padded(state.normal.known, size), directed)
+            leaving = self._forgetting.due(
+                state.vertices, state.returns, now, learned=learned, held=self._in_incidents(), pairs=self._pairs()
+            )
+            self._forget(leaving, now)
+        forgotten, self._forgotten = dict(+self._forgotten), Counter()
+        return forgotten
 
     def ignore(self, vertices: Mask) -> None:
         """Drop vertices that --ignore now leaves out. Their partners and the totals will be lower, and start anew."""
@@ -212,6 +224,27 @@ class Learner:
             state.evidence.restart()
         if incident.broad:
             state.baseline.learned = 0
+
+    def _in_incidents(self) -> Mask:
+        """Return a mask of the vertices that an open incident has named, or holds as bystanders."""
+        nodes = [node for each in self._state.incidents.open for node in (*each.nodes, *each.bystanders)]
+        return _mask([node // self._roles for node in nodes], len(self._state.vertices))
+
+    def _pairs(self) -> Floats:
+        """Return the number of remembered pairs at each vertex."""
+        at_nodes = degrees(self._state.normal.partners.pairs.keys, self._roles * len(self._state.vertices))
+        return at_nodes[::2] + at_nodes[1::2] if self._settings.directed else at_nodes
+
+    def _forget(self, leaving: Leaving, now: int) -> Mask:
+        """Forget and count these vertices, and return a mask of the others."""
+        state, gone = self._state, np.zeros(len(self._state.vertices), bool)
+        for reason, vertices in leaving.items():
+            self._forgotten[reason] += int(vertices.sum())
+            gone |= vertices
+        if gone.any():
+            self._forgetting.leave_fingerprints(state.vertices, state.returns, gone, now)
+            self._keep(~gone)
+        return ~gone
 
     def _keep(self, vertices: Mask) -> None:
         state, nodes = self._state, np.repeat(vertices, self._roles)

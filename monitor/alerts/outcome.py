@@ -24,6 +24,7 @@ class Outcome:
     window: WindowRecord
     alerts: list[Alert]
     explanations: dict[str, Explanation]  # by alert id; the longer account that the page draws from
+    forgotten: dict[str, int] = field(default_factory=dict)  # vertices, by reason: `one_off`, `absent` or `crowded`
 
 
 @dataclass

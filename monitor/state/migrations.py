@@ -9,11 +9,15 @@ from collections.abc import Callable
 from typing import Any
 
 from edgetide.monitor.state.format_1 import to_format_2
+from edgetide.monitor.state.format_2 import to_format_3
 
 Documents = dict[str, Any]  # by name: `progress`, and `KIND/NETWORK` for each kind of document that a network has
 
-FORMAT = 2
-STEPS: dict[int, Callable[[Documents], Documents]] = {1: to_format_2}  # from each older format to the next
+FORMAT = 3
+STEPS: dict[int, Callable[[Documents], Documents]] = {
+    1: to_format_2,
+    2: to_format_3,
+}  # from each older format to the next
 
 
 def migrate(documents: Documents, stored_format: int) -> Documents:

@@ -10,7 +10,7 @@ from edgetide.core.arrays import Floats, Ints, among_largest
 from edgetide.core.edges import Edges, as_nodes, no_edges, nodes_per_vertex, summed
 from edgetide.core.threads import two_at_a_time
 from edgetide.monitor.settings import WindowSettings
-from edgetide.monitor.stream.vertices import NO_ROOM, Ignored, Vertices
+from edgetide.monitor.stream.vertices import NO_ROOM, Ignored, MakeRoom, Vertices
 from edgetide.monitor.stream.windows import Window
 
 
@@ -36,9 +36,11 @@ class _Numbered:
     vertex_count: int
 
 
-def take_snapshot(window: Window, vertices: Vertices, ignored: Ignored, settings: WindowSettings) -> Snapshot:
+def take_snapshot(
+    window: Window, vertices: Vertices, ignored: Ignored, settings: WindowSettings, make_room: MakeRoom | None = None
+) -> Snapshot:
     """Return a window's snapshot, and add the vertices that are new in it to `vertices`."""
-    return _snapshot(_numbered(window, vertices, ignored, settings), settings)
+    return _snapshot(_numbered(window, vertices, ignored, settings, make_room), settings)
 
 
 def take_snapshots(
@@ -53,7 +55,9 @@ def take_snapshots(
     return two_at_a_time(lambda each: (each.window.index, _snapshot(each, settings)), numbered)
 
 
-def _numbered(window: Window, vertices: Vertices, ignored: Ignored, settings: WindowSettings) -> _Numbered:
+def _numbered(
+    window: Window, vertices: Vertices, ignored: Ignored, settings: WindowSettings, make_room: MakeRoom | None = None
+) -> _Numbered:
     """Replace a window's ids by vertex numbers. This step changes `vertices`, so it must run in window order."""
     if not window.rows:
         return _Numbered(
@@ -64,7 +68,8 @@ def _numbered(window: Window, vertices: Vertices, ignored: Ignored, settings: Wi
             vertex_count=len(vertices),
         )
     weights, events = (pa.chunked_array(window.column(name)).to_numpy() for name in ("weight", "events"))
-    numbers = vertices.number([*window.column("src"), *window.column("dst")], weights, ignored, settings.max_vertices)
+    ids = [*window.column("src"), *window.column("dst")]
+    numbers = vertices.number(ids, weights, ignored, settings.max_vertices, make_room)
     return _Numbered(window=window, numbers=numbers, weights=weights, events=events, vertex_count=len(vertices))
 
 

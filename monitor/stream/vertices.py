@@ -1,10 +1,10 @@
-"""Numbers the known vertices from 0. A vertex is added when it first appears, and forgotten after a long absence."""
+"""Numbers the known vertices from 0. A vertex is added when it first appears, and forgetting.py says when it goes."""
 
 import contextlib
 import fnmatch
 import ipaddress
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,6 +16,10 @@ from edgetide.core.arrays import Floats, Ints, Mask, Strings, largest, padded
 from edgetide.core.ids import Ids, recoded
 
 IGNORED, NO_ROOM = -1, -2  # given in place of a number to a vertex that --ignore or --max-vertices leaves out
+
+# Given new ids that do not all fit, their weights, and a mask of the known vertices in the same window, it may forget
+# some known vertices. It returns a mask of those that it kept, and the sorted positions of the new ids to admit.
+MakeRoom = Callable[[Strings, Floats, Mask], tuple[Mask, Ints]]
 
 
 class Ignored:
@@ -46,44 +50,59 @@ class Ignored:
 
 @dataclass
 class Vertices:
-    """The ids of the known vertices, and when each was last seen. A vertex's number is its position in `ids`."""
+    """The ids of the known vertices, and when each was seen. A vertex's number is its position in `ids`."""
 
     ids: pa.StringArray = field(default_factory=lambda: pa.array([], pa.string()))
-    last_seen: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # counted in windows with data
+    last_seen: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # in windows with data; 0 if never
+    first_seen: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    longest_gap: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # from one sighting to the next
 
     def __len__(self) -> int:
         return len(self.ids)
 
-    def number(self, ids: Sequence[Ids], weights: Floats, ignored: Ignored, most: int) -> Ints:
+    def number(
+        self, ids: Sequence[Ids], weights: Floats, ignored: Ignored, most: int, make_room: MakeRoom | None = None
+    ) -> Ints:
         """Return the vertex number of each id in the given columns, or IGNORED or NO_ROOM if it is left out.
 
         New ids are added in sorted order, so that numbers do not depend on the order of events. If they would exceed
-        `most` vertices, those with the greatest total weight are added.
+        `most` vertices, `make_room` decides which are added. Without it, those with the greatest total weight are.
         """
         dictionary, numbers = recoded(ids, self.ids)
-        if numbers.max() < len(self):
+        if numbers.max() < (known := len(self)):
             return numbers
-        unknown = np.flatnonzero(numbers >= len(self))
-        codes = numbers[unknown] - len(self)
+        unknown = np.flatnonzero(numbers >= known)
+        codes = numbers[unknown] - known
         met = np.flatnonzero(np.bincount(codes))
-        met = met[pc.sort_indices(dictionary[len(self) :].take(met)).to_numpy()]
-        new = dictionary[len(self) :].take(met)
-        wanted, room = ~ignored.among(new), max(0, most - len(self))
+        met = met[pc.sort_indices(dictionary[known:].take(met)).to_numpy()]
+        new = dictionary[known:].take(met)
+        wanted, room = ~ignored.among(new), max(0, most - known)
         chosen = np.flatnonzero(wanted)
         if len(chosen) > room:
             weight = np.bincount(codes, weights[unknown % len(weights)]).astype(float)[met[chosen]]
-            chosen = np.sort(chosen[largest(weight, room)]) if room else chosen[:0]
-        given = np.full(len(dictionary) - len(self), IGNORED)
+            if make_room:
+                present = np.bincount(numbers, minlength=known)[:known] > 0
+                kept, admitted = make_room(new.take(chosen), weight, present)
+                chosen = chosen[admitted]
+                if not kept.all():
+                    numbers = (
+                        np.where(kept, np.cumsum(kept) - 1, NO_ROOM).astype(numbers.dtype).take(numbers, mode="clip")
+                    )
+            else:
+                chosen = np.sort(chosen[largest(weight, room)]) if room else chosen[:0]
+        given = np.full(len(dictionary) - known, IGNORED)
         given[met[wanted]] = NO_ROOM
         given[met[chosen]] = len(self) + np.arange(len(chosen))
         numbers[unknown] = given[codes]
         self.ids = pa.concat_arrays([self.ids, new.take(chosen)])
-        self.last_seen = padded(self.last_seen, len(self))
+        self.last_seen, self.first_seen = padded(self.last_seen, len(self)), padded(self.first_seen, len(self))
+        self.longest_gap = padded(self.longest_gap, len(self))
         return numbers
 
     def keep(self, vertices: Mask) -> None:
         """Forget the vertices outside the mask, which renumbers the rest."""
         self.ids, self.last_seen = self.ids.filter(pa.array(vertices)), self.last_seen[vertices]
+        self.first_seen, self.longest_gap = self.first_seen[vertices], self.longest_gap[vertices]
 
 
 @dataclass(frozen=True)

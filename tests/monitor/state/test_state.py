@@ -72,8 +72,8 @@ def test_any_damaged_or_missing_piece_is_noticed():
         ):
             with pytest.raises(StateError, match="damaged"):
                 opened(broken)
-    with pytest.raises(StateError, match="format 3"):
-        opened(store | {"root": store["root"][:9] + b"\3" + store["root"][10:]})
+    with pytest.raises(StateError, match="format 99"):
+        opened(store | {"root": store["root"][:9] + bytes([99]) + store["root"][10:]})
     with pytest.raises(StateError, match="--directed was False and is now True"):
         opened(store, directed=True)
     assert opened(store, false_alarms=0.01, window="60m", ignore=["v1"]).watched

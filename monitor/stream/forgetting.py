@@ -1,0 +1,153 @@
+"""Decides which vertices are forgotten, so that one-off ids never push out what is known of regular ones.
+
+A vertex is regular once its sightings span more than one visit, and is a one-off until then. Silent one-offs wait in
+a room of bounded size, which the oldest leave first. A regular is forgotten only after an absence that is long by its
+own standard, or to admit another regular to a full table. A forgotten id leaves a fingerprint, so if it comes back, it
+is regular from then on.
+
+An id that comes just twice, far apart, counts as regular too. Only --max-vertices bounds the number of those.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edgetide.connectors.durations import WEEK
+from edgetide.core.arrays import Floats, Ints, Mask, Strings
+from edgetide.core.edges import nodes_per_vertex
+from edgetide.core.running import Pooled
+from edgetide.monitor.settings import Settings
+from edgetide.monitor.stream.calendar import MAX_PARTS
+from edgetide.monitor.stream.fingerprints import Fingerprints
+from edgetide.monitor.stream.vertices import Vertices
+
+VISIT = 12  # windows; sightings within so many are one visit, and after a silence this long the visit is over
+ROOM = 2**14  # nodes; what the silent one-offs may cost together, which is about 15 MB of state
+PAIR_COST, SLOT_COST = 0.25, 0.05  # in nodes: a place in the tables of pairs, and a node's figures for a seasonal slot
+BULK = 0.1  # of the vertices; forgetting renumbers the rest and rewrites the state, so it waits until this many can go
+RAREST = 5 * WEEK  # the longest absence that a regular is expected to come back from
+
+Leaving = dict[str, Mask]  # the vertices to forget, by reason: `one_off`, `absent` or `crowded`
+
+
+@dataclass
+class Returns:
+    """What is known of ids that come back."""
+
+    fingerprints: Fingerprints = field(default_factory=Fingerprints)  # of those that were forgotten or refused
+    rate: Pooled = field(default_factory=Pooled)  # how many one-offs in a window come back for a second visit
+
+
+class Forgetting:
+    """The rule, applied to one network's vertices. Times are counted in windows with data, and start at 1."""
+
+    def __init__(self, settings: Settings, long_memory: int) -> None:
+        self._settings, self._long_memory = settings, long_memory
+        self._horizon = max(long_memory, math.ceil(RAREST / settings.length.seconds))
+
+    def note(self, vertices: Vertices, returns: Returns, present: Mask, now: int) -> None:
+        """Record which vertices have an edge in this window."""
+        was_regular, new = _are_regular(vertices), np.flatnonzero(present & (vertices.last_seen == 0))
+        first, last = returns.fingerprints.sightings(vertices.ids.take(new), now)
+        vertices.first_seen[new], vertices.last_seen[new] = first, last
+        gaps = np.where(present, now - vertices.last_seen, 0)
+        vertices.longest_gap = np.maximum(vertices.longest_gap, gaps)
+        vertices.last_seen = np.where(present, now, vertices.last_seen)
+        returns.rate.add(np.count_nonzero(~was_regular & (gaps >= VISIT)), 1, memory=2 * VISIT)
+
+    def due(
+        self, vertices: Vertices, returns: Returns, now: int, *, learned: Mask, held: Mask, pairs: Floats
+    ) -> Leaving:
+        """Return the vertices to forget after a window.
+
+        `learned` marks those that the model has learned from. The others were only ever seen in anomalies, as spoofed
+        addresses are, and are overdue after three silent windows. `held` marks those that must stay, and `pairs`
+        counts each vertex's remembered pairs.
+        """
+        regular, silent = _are_regular(vertices), now - vertices.last_seen
+        overdue = ~held & (silent > self._patience(vertices, least=np.where(learned, self._long_memory, 2)))
+        absent = overdue & regular
+        if absent.sum() <= BULK * regular.sum():  # so the number of one-offs has no say in when a regular goes
+            absent = np.zeros(len(vertices), bool)
+        one_off = overdue & ~regular
+        waiting = _longest_silent_first(vertices, ~regular & ~held & (silent >= VISIT))
+        surplus = self._surplus(silent[waiting], pairs[waiting], returns.rate.value(), int(regular.sum()))
+        one_off[waiting[:surplus]] = True
+        is_worthwhile = surplus or (one_off | absent).sum() > BULK * len(vertices)
+        return {"one_off": one_off, "absent": absent} if is_worthwhile else {}
+
+    def make_room(
+        self,
+        vertices: Vertices,
+        returns: Returns,
+        now: int,
+        *,
+        new: Strings,
+        weights: Floats,
+        present: Mask,
+        held: Mask,
+    ) -> tuple[Leaving, Ints]:
+        """Return the vertices to forget when a window's new ids exceed --max-vertices, and the new ids to admit.
+
+        One-offs that are not in the window give way to anyone. Those that are in it give way only to a regular, and
+        so, last of all, does a regular that is late by its own standard. Regulars are admitted first, and then the
+        ids with the most weight.
+        """
+        first, _ = returns.fingerprints.sightings(new, now)
+        returning, silent = now - first >= VISIT, now - vertices.last_seen
+        regular = _are_regular(vertices) | (present & (vertices.first_seen > 0) & (now - vertices.first_seen >= VISIT))
+        one_off, crowded = np.zeros((2, len(vertices)), bool)
+
+        def lacking(wanted: int) -> int:
+            return max(0, len(vertices) - int((one_off | crowded).sum()) + wanted - self._settings.max_vertices)
+
+        bulk, needed = int(BULK * len(vertices)), int(returning.sum())
+        idle = _longest_silent_first(vertices, ~regular & ~held & ~present)
+        one_off[idle[: max(lacking(len(new)), min(bulk, int((silent[idle] >= VISIT).sum())))]] = True
+        one_off[np.flatnonzero(~regular & ~held & present)[::-1][: lacking(needed)]] = True
+        if lacking(needed):
+            late = regular & ~held & ~present & (silent > self._patience(vertices, least=VISIT))
+            crowded[_longest_silent_first(vertices, late)[: max(lacking(needed), bulk)]] = True
+        admitted, refused = np.split(np.lexsort((-weights, ~returning)), [max(0, len(new) - lacking(len(new)))])
+        unrecorded = refused[first[refused] == now]
+        self._record(returns, new.take(unrecorded), first[unrecorded], now)
+        return {"one_off": one_off, "crowded": crowded}, np.sort(admitted)
+
+    def leave_fingerprints(self, vertices: Vertices, returns: Returns, gone: Mask, now: int) -> None:
+        """Record the vertices that are about to be forgotten."""
+        seen = _longest_silent_first(vertices, gone & (vertices.last_seen > 0))
+        self._record(returns, vertices.ids.take(seen), vertices.last_seen[seen], now)
+
+    def _record(self, returns: Returns, ids: Strings, windows: Ints, now: int) -> None:
+        if len(ids):
+            returns.fingerprints.expire(now, self._horizon)
+            returns.fingerprints.add(ids, windows)
+
+    def _patience(self, vertices: Vertices, least: Ints | int) -> Ints:
+        """Return how long each vertex may be silent. A rare one gets twice the longest gap that it came back from."""
+        patience: Ints = np.maximum(least, 2 * np.minimum(vertices.longest_gap, self._horizon))
+        return patience
+
+    def _surplus(self, silent: Ints, pairs: Floats, return_rate: float, regulars: int) -> int:
+        """Return how many of the waiting one-offs must go, oldest first. A full room is cut by a quarter.
+
+        The room grows with the network, and holds at least as many as will come back within the long memory at the
+        present rate. So a sparse network keeps the regulars that it has seen only once.
+        """
+        settings = self._settings
+        slots = np.minimum(silent / max(settings.season_windows, 1), 1) * min(settings.season_windows, MAX_PARTS)
+        costs = nodes_per_vertex(settings.directed) * (1 + SLOT_COST * slots) + PAIR_COST * pairs
+        affordable = int(np.count_nonzero(np.cumsum(costs[::-1]) <= ROOM))
+        room = max(affordable, int(BULK * regulars), int(return_rate * self._long_memory))
+        return len(silent) - room * 3 // 4 if len(silent) > room else 0
+
+
+def _are_regular(vertices: Vertices) -> Mask:
+    regular: Mask = vertices.last_seen - vertices.first_seen >= VISIT
+    return regular
+
+
+def _longest_silent_first(vertices: Vertices, among: Mask) -> Ints:
+    numbers = np.flatnonzero(among)
+    return numbers[np.argsort(vertices.last_seen[numbers], kind="stable")]
