@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
-INPUTS := pyproject.toml constraints.txt $(wildcard core/compiled/*.[ch])
+INPUTS := pyproject.toml constraints.txt $(wildcard core/graph/compiled/*.[ch])
 
 .PHONY: demo test check kafka bench docs
 

@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from unittest.mock import patch
 
 from benchmarks.tables import table
-from edgetide.monitor.alerts.verdict import Judge
+from edgetide.monitor.alerts.verdict.judge import Judge
 from edgetide.monitor.stream.calendar import Calendar
 from tests.streams import watch
 

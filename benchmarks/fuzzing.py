@@ -25,8 +25,8 @@ from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files import reader
 from edgetide.connectors.files.lookups import read_lookup
 from edgetide.connectors.kafka.messages import MessageDecoder
-from edgetide.core import compiled
 from edgetide.core.errors import UsageError
+from edgetide.core.graph import compiled
 from edgetide.monitor import Settings
 from edgetide.monitor.commands.analyze import closed_windows
 from edgetide.monitor.stream.calendar import Calendar
@@ -101,7 +101,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         flags = ["-g", "-O1", "-shared", "-fPIC", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
         for name in LOOPS:
-            source, built = ROOT / f"core/compiled/_{name}.c", f"{folder}/_{name}.so"
+            source, built = ROOT / f"core/graph/compiled/_{name}.c", f"{folder}/_{name}.so"
             subprocess.run(["gcc", *flags, f"-I{sysconfig.get_path('include')}", source, "-o", built], check=True)
         commands = ([sys.executable, "-m", "benchmarks.fuzzing", folder, str(seed)] for seed in SEEDS)
         workers = [

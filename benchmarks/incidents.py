@@ -13,8 +13,8 @@ from benchmarks import ablation
 from benchmarks.midas import midas_scores
 from benchmarks.slow_faults import FAULTS, LENGTH, plant
 from benchmarks.tables import public_data, table
-from edgetide.core.events import Events
-from edgetide.monitor.alerts.history import seconds as seconds_of
+from edgetide.core.graph.events import Events
+from edgetide.monitor.alerts.incidents.history import seconds as seconds_of
 
 WARM, AFTERMATH, DAY = 50, 4, 86400  # the first two are in windows
 CLEAN_FLAGGED = 0.01  # MIDAS's threshold is set in hindsight, to flag this share of the clean windows

@@ -8,13 +8,13 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import comparators
 from benchmarks.tables import ROOT, table
-from edgetide.core.analysis import Study
-from edgetide.core.communities import cluster, match_labels, unit_rows
-from edgetide.core.community_tests import centres, dispersion, split_pairs
-from edgetide.core.embedding import embed, unfold
-from edgetide.core.pointwise import rank_targets
+from edgetide.core.graph.transition import Transition, layers_by_channel
+from edgetide.core.paper.analysis import Study
+from edgetide.core.paper.communities import cluster, match_labels, unit_rows
+from edgetide.core.paper.community_tests import centres, dispersion, split_pairs
+from edgetide.core.paper.embedding import embed, unfold
+from edgetide.core.paper.pointwise import rank_targets
 from edgetide.core.simulation import latent
-from edgetide.core.transition import Transition, layers_by_channel
 
 REPLICATIONS, LEVEL = 100, 0.05
 METHODS = ("UASE", "MASE", "OMNI", "Scan")

@@ -19,8 +19,8 @@ from benchmarks.traffic import windows
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files.reader import read_files
-from edgetide.core import compiled
-from edgetide.core.events import Events
+from edgetide.core.graph import compiled
+from edgetide.core.graph.events import Events
 from edgetide.monitor import Settings
 from edgetide.monitor.commands.analyze import closed_windows
 from edgetide.monitor.commands.reading import in_order

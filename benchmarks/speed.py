@@ -21,8 +21,8 @@ from scipy.sparse.linalg import svds
 from benchmarks.peers import peer, release_1
 from benchmarks.tables import public_data, table
 from benchmarks.traffic import faulty_file, model
-from edgetide.core.embedding import unfold
-from edgetide.core.transition import Transition
+from edgetide.core.graph.transition import Transition
+from edgetide.core.paper.embedding import unfold
 
 MAIN = Path(sys.executable).with_name("edgetide")
 WARM = 50  # windows before the mean is taken

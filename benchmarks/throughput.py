@@ -14,7 +14,7 @@ from benchmarks.tables import table
 from benchmarks.traffic import windows
 from deploy.broker.broker import Broker
 from edgetide.connectors.text.writer import as_json_lines
-from edgetide.core.events import Events
+from edgetide.core.graph.events import Events
 from tests.services import Cluster, Processes, eventually
 
 WARM, TIMED, NETWORKS = 49, 6, 8

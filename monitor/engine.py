@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from edgetide.connectors.events.origin import Origin
-from edgetide.core.edges import nodes_per_vertex
 from edgetide.core.errors import InputWarning
+from edgetide.core.graph.edges import nodes_per_vertex
+from edgetide.core.graph.transition import Transition
 from edgetide.core.threads import meanwhile
-from edgetide.core.transition import Transition
-from edgetide.monitor.alerts.attribution import Attribution, attribute
-from edgetide.monitor.alerts.explanation import Explainer
-from edgetide.monitor.alerts.incidents import Account, Stamp
-from edgetide.monitor.alerts.outcome import Outcome, OutcomeBuilder
-from edgetide.monitor.alerts.severity import reach
+from edgetide.monitor.alerts.blame.attribution import Attribution, attribute
+from edgetide.monitor.alerts.incidents.lifecycle import Account, Stamp
+from edgetide.monitor.alerts.incidents.outcome import Outcome, OutcomeBuilder
+from edgetide.monitor.alerts.incidents.severity import reach
+from edgetide.monitor.alerts.telling.explanation import Explainer
 from edgetide.monitor.evidence.reading import Reading
 from edgetide.monitor.evidence.totals import usual_totals
 from edgetide.monitor.learning import EngineState, Judged, Learner

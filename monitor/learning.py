@@ -10,14 +10,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints, Mask, Strings, padded
-from edgetide.core.edges import Edges, at_any_node, degrees, no_edges, nodes_per_vertex, renumbered, touching_any
-from edgetide.monitor.alerts.attribution import Attribution
-from edgetide.monitor.alerts.habits import Habits
-from edgetide.monitor.alerts.incidents import Incident, Incidents
-from edgetide.monitor.alerts.score import Swelling
-from edgetide.monitor.alerts.severity import severity_of
-from edgetide.monitor.alerts.verdict import Judge, Verdict
+from edgetide.core.graph.arrays import Floats, Ints, Mask, Strings, padded
+from edgetide.core.graph.edges import Edges, at_any_node, degrees, no_edges, nodes_per_vertex, renumbered, touching_any
+from edgetide.monitor.alerts.blame.attribution import Attribution
+from edgetide.monitor.alerts.incidents.habits import Habits
+from edgetide.monitor.alerts.incidents.lifecycle import Incident, Incidents
+from edgetide.monitor.alerts.incidents.severity import severity_of
+from edgetide.monitor.alerts.verdict.judge import Judge, Verdict
+from edgetide.monitor.alerts.verdict.score import Swelling
 from edgetide.monitor.evidence import Evidence
 from edgetide.monitor.evidence.reading import Examination, Reading
 from edgetide.monitor.normal.baseline import FIRST_REFITS, Baseline, Layer

@@ -11,11 +11,11 @@ import numpy as np
 from edgetide.connectors.durations import DAY
 from edgetide.connectors.events.origin import Origin
 from edgetide.connectors.periods import Once
-from edgetide.core.arrays import Floats
-from edgetide.core.events import Events
+from edgetide.core.graph.arrays import Floats
+from edgetide.core.graph.events import Events
 from edgetide.core.threads import one_blas_thread
-from edgetide.monitor.alerts.controls import Controls
-from edgetide.monitor.alerts.outcome import Outcome
+from edgetide.monitor.alerts.incidents.controls import Controls
+from edgetide.monitor.alerts.incidents.outcome import Outcome
 from edgetide.monitor.engine import Engine
 from edgetide.monitor.learning import EngineState
 from edgetide.monitor.settings import Settings

@@ -4,8 +4,8 @@ from typing import Any, Literal, get_args
 
 import msgspec
 
-from edgetide.core.community_tests import Kind
-from edgetide.core.transition import Channel
+from edgetide.core.graph.transition import Channel
+from edgetide.core.paper.community_tests import Kind
 
 SCHEMA = 1
 State = Literal["warming_up", "normal", "anomalous", "no_data"]

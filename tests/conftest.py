@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from deploy.broker.broker import Broker
-from edgetide.core.compiled import AVAILABLE
+from edgetide.core.graph.compiled import AVAILABLE
 from edgetide.monitor.commands.main import main
 from tests.services import Cluster, Processes, Webhook, json_service, need
 

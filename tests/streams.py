@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.core.events import Events
+from edgetide.core.graph.events import Events
 from edgetide.core.simulation import latent
 from edgetide.core.simulation.traffic import Traffic
 from edgetide.monitor import Settings

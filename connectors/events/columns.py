@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 
 from edgetide.connectors.events.rows import Column, Rows
 from edgetide.connectors.events.time_parts import PARTS, whole_times
-from edgetide.core.arrays import Mask, Strings
-from edgetide.core.ids import Ids, is_coded, rewritten
+from edgetide.core.graph.arrays import Mask, Strings
+from edgetide.core.graph.ids import Ids, is_coded, rewritten
 
 EXACT_FLOATS = 2.0**63  # a whole number below this is written with all its digits
 

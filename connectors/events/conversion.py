@@ -12,9 +12,9 @@ from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import MAX_ID_BYTES, SKIPPED, Column, Problem, Rows
 from edgetide.connectors.events.times import parse_times
 from edgetide.connectors.events.weights import parse_weights
-from edgetide.core.arrays import Floats, Ints, Mask, Strings, ones
-from edgetide.core.events import Events
-from edgetide.core.ids import Ids, rewritten, spelled_out, where
+from edgetide.core.graph.arrays import Floats, Ints, Mask, Strings, ones
+from edgetide.core.graph.events import Events
+from edgetide.core.graph.ids import Ids, rewritten, spelled_out, where
 
 MAX_WEIGHT = 1e30  # far above any real weight, and far enough below overflow that sums and squares are safe
 

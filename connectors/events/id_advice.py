@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgetide.connectors.events.id_options import WITH_PORT, WITH_ZERO_FRACTION
-from edgetide.core.arrays import Strings
+from edgetide.core.graph.arrays import Strings
 
 ADDRESS = r"^(\d{1,3}(\.\d{1,3}){3}|[\da-fA-F]*:[\da-fA-F]*:[\da-fA-F:.]*)(/\d+)?$"
 NUMBER = r"^\d+(\.\d+)?$"

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from edgetide.connectors.events.fields import Fields
 from edgetide.connectors.events.times import PER_SECOND
-from edgetide.core.arrays import Ints
+from edgetide.core.graph.arrays import Ints
 
 MAX_LINE_BYTES = 2**20
 MAX_NESTING = 64

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgetide.connectors.events.times import EXCEL_DAY_OF_1970, MONTHS
-from edgetide.core.arrays import Strings
-from edgetide.core.ids import rewritten
+from edgetide.core.graph.arrays import Strings
+from edgetide.core.graph.ids import rewritten
 
 NAMES = {  # of the column for each part, as words
     "year": "year|yr|yyyy",

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from edgetide.connectors.events.zones import without_zone_name, zone_named
-from edgetide.core.arrays import Floats
+from edgetide.core.graph.arrays import Floats
 
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 COUNTED = {"minutes": "m", "hours": "h", "days": "D", "weeks": "W", "months": "M"}  # from the start of 1970

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.core.arrays import Floats
 from edgetide.core.errors import UsageError
+from edgetide.core.graph.arrays import Floats
 
 Mark = Literal[".", ","]
 MARKS: tuple[Mark, ...] = (".", ",")

@@ -12,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 
 from edgetide.connectors.events.rows import ReadSummary
-from edgetide.core.arrays import Floats
-from edgetide.core.events import Events
-from edgetide.core.ids import spelled_out
+from edgetide.core.graph.arrays import Floats
+from edgetide.core.graph.events import Events
+from edgetide.core.graph.ids import spelled_out
 
 MEMORY_BYTES = 2**29
 BATCH_EVENTS = 2**19

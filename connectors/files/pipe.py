@@ -16,7 +16,7 @@ from edgetide.connectors.text.layout import HEAD_LINES
 from edgetide.connectors.text.lines import BLOCK_BYTES, count_lines
 from edgetide.connectors.text.parser import SAMPLE_LINES, TextParser, text_blocks
 from edgetide.core.errors import InputWarning, UsageError
-from edgetide.core.events import Events
+from edgetide.core.graph.events import Events
 
 LEAST_LINES = 5  # of text that is not JSON; a sender's greeting alone must not decide the format
 

@@ -20,7 +20,7 @@ from edgetide.connectors.text.compression import DAMAGED, unpacked
 from edgetide.connectors.text.lines import BLOCK_BYTES
 from edgetide.connectors.text.parser import TextParser, text_blocks
 from edgetide.core.errors import UsageError
-from edgetide.core.events import Events
+from edgetide.core.graph.events import Events
 from edgetide.core.threads import ahead
 
 GLANCE_BYTES = 2**18  # a block that is enough to settle the spelling of times; the decimal mark may show later

@@ -20,9 +20,9 @@ from edgetide.connectors.text.json_lines import JsonLines
 from edgetide.connectors.text.key_values import KeyValues
 from edgetide.connectors.text.layout import find_layout
 from edgetide.connectors.text.lines import with_line_feeds
-from edgetide.core.arrays import Ints
 from edgetide.core.errors import UsageError
-from edgetide.core.events import Events
+from edgetide.core.graph.arrays import Ints
+from edgetide.core.graph.events import Events
 
 MAX_MESSAGE_BYTES = 2**24
 HEADER_LINES = 10

@@ -10,7 +10,7 @@ from edgetide.connectors.kafka.connection import ConnectionOptions
 from edgetide.connectors.kafka.errors import BrokerError, translated
 from edgetide.connectors.kafka.topics import ensure_topic
 from edgetide.connectors.text.writer import as_json_lines
-from edgetide.core.events import Events
+from edgetide.core.graph.events import Events
 
 EVENTS_PER_MESSAGE = 1000
 

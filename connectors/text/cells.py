@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from edgetide.connectors.events.rows import MAX_LINE_BYTES, Column
-from edgetide.core import coding, compiled
-from edgetide.core.arrays import Ints, scratch
+from edgetide.core.graph import coding, compiled
+from edgetide.core.graph.arrays import Ints, scratch
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from edgetide.connectors.events.rows import Column
 from edgetide.connectors.text.cells import Cells
 from edgetide.connectors.text.layout import Layout
 from edgetide.connectors.text.lines import count_lines
-from edgetide.core.arrays import Strings
+from edgetide.core.graph.arrays import Strings
 
 Columns = dict[str, Column]  # by path
 

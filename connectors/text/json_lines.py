@@ -16,7 +16,7 @@ from edgetide.connectors.events.formats.generic import GENERIC
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import MAX_LINE_BYTES, MAX_NESTING, SKIPPED, Problem, Rows
 from edgetide.connectors.text.records import RecordReader, dig
-from edgetide.core.arrays import Ints
+from edgetide.core.graph.arrays import Ints
 
 STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
 

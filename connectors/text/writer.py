@@ -3,9 +3,9 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.core.arrays import Strings
-from edgetide.core.events import Events
-from edgetide.core.ids import Ids, spelled_out
+from edgetide.core.graph.arrays import Strings
+from edgetide.core.graph.events import Events
+from edgetide.core.graph.ids import Ids, spelled_out
 
 
 def as_csv(events: Events) -> bytes:

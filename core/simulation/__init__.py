@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from edgetide.core.arrays import Ints
-from edgetide.core.edges import Edges
+from edgetide.core.graph.arrays import Ints
+from edgetide.core.graph.edges import Edges
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints
-from edgetide.core.communities import unit_rows
-from edgetide.core.edges import Edges, pack
+from edgetide.core.graph.arrays import Floats, Ints
+from edgetide.core.graph.edges import Edges, pack
+from edgetide.core.paper.communities import unit_rows
 from edgetide.core.simulation import Frame, Truth
 
 BOTH = ("formation", "dissolution")

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints
-from edgetide.core.edges import Edges, distinct, ends, no_edges, pack, without
+from edgetide.core.graph.arrays import Floats, Ints
+from edgetide.core.graph.edges import Edges, distinct, ends, no_edges, pack, without
 from edgetide.core.simulation import Frame, Truth
 
 FAULTS = ("scan", "outage", "silence", "turnover", "rewire", "surge", "merge", "flood", "newcomer", "regroup", "gap")

@@ -36,7 +36,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: edgetide
-          image: edgetide:0.1.0  # build it with deploy/Dockerfile, and push it to your registry
+          image: edgetide:0.3.0  # build it with deploy/Dockerfile, and push it to your registry
           args: [run, --config, /etc/edgetide/edgetide.toml]
           envFrom:
             - secretRef: {name: edgetide, optional: true}  # EDGETIDE_SASL_PASSWORD, EDGETIDE_PAGE_PASSWORD, EDGETIDE_NOTIFY

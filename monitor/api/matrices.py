@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from edgetide.core.edges import Edges, as_nodes, distinct, pack
 from edgetide.core.errors import UsageError
+from edgetide.core.graph.edges import Edges, as_nodes, distinct, pack
 from edgetide.monitor.offline.analysis import Analysis, AnalysisSettings, Snapshots, run_analysis
 
 

@@ -17,11 +17,11 @@ from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import REASONS, Problem
 from edgetide.connectors.files.state_directory import StateDirectory
 from edgetide.connectors.files.tables import as_table, table_rows
-from edgetide.core.arrays import Floats, padded
-from edgetide.core.edges import nodes_per_vertex
 from edgetide.core.errors import InputWarning, UsageError
-from edgetide.core.events import Events
-from edgetide.monitor.alerts.outcome import Outcome
+from edgetide.core.graph.arrays import Floats, padded
+from edgetide.core.graph.edges import nodes_per_vertex
+from edgetide.core.graph.events import Events
+from edgetide.monitor.alerts.incidents.outcome import Outcome
 from edgetide.monitor.network import DEFAULT_NETWORK
 from edgetide.monitor.records import Alert, WindowRecord
 from edgetide.monitor.settings import Settings

@@ -11,9 +11,9 @@ from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.options import Options, flag_of
 from edgetide.connectors.output import say
-from edgetide.core.edges import Edges, at_any_node, degrees, no_edges, nodes_per_vertex, renumbered
 from edgetide.core.errors import UsageError
-from edgetide.core.events import Events
+from edgetide.core.graph.edges import Edges, at_any_node, degrees, no_edges, nodes_per_vertex, renumbered
+from edgetide.core.graph.events import Events
 from edgetide.monitor.commands.reading import JsonSettings, check_outputs, read_ordered, say_layouts, say_warnings
 from edgetide.monitor.commands.replay import ReportSettings
 from edgetide.monitor.offline.analysis import Analysis, AnalysisSettings, Snapshots, TargetResult, run_analysis

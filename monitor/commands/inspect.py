@@ -13,9 +13,9 @@ from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files.reader import read_files
 from edgetide.connectors.options import flag_of
 from edgetide.connectors.output import say
-from edgetide.core import compiled
-from edgetide.core.edges import nodes_per_vertex
 from edgetide.core.errors import UsageError
+from edgetide.core.graph import compiled
+from edgetide.core.graph.edges import nodes_per_vertex
 from edgetide.monitor.commands.reading import JsonSettings, check_outputs, in_order, say_warnings, with_progress
 from edgetide.monitor.offline.advice import WINDOWS, memory_bytes, suggest_season
 from edgetide.monitor.offline.survey import Survey

@@ -13,7 +13,7 @@ from edgetide.connectors.files.reader import read_files
 from edgetide.connectors.options import Options
 from edgetide.connectors.output import say
 from edgetide.core.errors import UsageError
-from edgetide.core.events import Events
+from edgetide.core.graph.events import Events
 from edgetide.core.threads import ahead
 from edgetide.monitor.settings import WindowSettings
 from edgetide.monitor.stream.watermark import sorted_by_time

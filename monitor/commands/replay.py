@@ -18,9 +18,9 @@ from edgetide.connectors.files.state_directory import StateDirectory
 from edgetide.connectors.options import Options, flag_of
 from edgetide.connectors.output import open_output, say
 from edgetide.core.errors import UsageError
-from edgetide.core.events import Events
-from edgetide.monitor.alerts.history import COLUMNS, STATES, Timeline
-from edgetide.monitor.alerts.outcome import Outcome
+from edgetide.core.graph.events import Events
+from edgetide.monitor.alerts.incidents.history import COLUMNS, STATES, Timeline
+from edgetide.monitor.alerts.incidents.outcome import Outcome
 from edgetide.monitor.commands.configuration import FLAG_ONLY
 from edgetide.monitor.commands.reading import check_outputs, read_ordered, say_layouts, say_warnings
 from edgetide.monitor.network import Network

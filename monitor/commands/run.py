@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from edgetide.core.errors import UsageError
 from edgetide.monitor.network import Network
 from edgetide.monitor.service import logs
-from edgetide.monitor.service.kafka_loop import KafkaLoop
+from edgetide.monitor.service.kafka.loop import KafkaLoop
 from edgetide.monitor.service.paging.watchdog import ticking
 from edgetide.monitor.service.pipe_loop import PipeLoop
 from edgetide.monitor.service.reloading import Reloader

@@ -14,7 +14,7 @@ from edgetide.connectors.options import Options
 from edgetide.connectors.output import open_output, say
 from edgetide.connectors.text.writer import as_csv, as_json_lines
 from edgetide.core.errors import UsageError
-from edgetide.core.events import Events
+from edgetide.core.graph.events import Events
 from edgetide.monitor.commands.reading import check_outputs
 from edgetide.monitor.offline.scenario import Scenario, paced
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.arrays import Mask
-from edgetide.core.cusum import Cusum
-from edgetide.core.edges import Edges, distinct, touching_any
-from edgetide.core.series import Series
+from edgetide.core.forecast.series import Series
+from edgetide.core.graph.arrays import Mask
+from edgetide.core.graph.edges import Edges, distinct, touching_any
+from edgetide.core.significance.cusum import Cusum
 from edgetide.core.threads import meanwhile
 from edgetide.monitor.evidence.blocks import Blocks
 from edgetide.monitor.evidence.counts import examine_counts

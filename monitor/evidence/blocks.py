@@ -5,13 +5,13 @@ from functools import cache, partial
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints, Mask
-from edgetide.core.conventions import PRIOR
-from edgetide.core.edges import Edges
-from edgetide.core.positions import Axes
-from edgetide.core.rates import Forecast, RateModel
-from edgetide.core.tails import count_above, count_below
-from edgetide.core.transition import Channel
+from edgetide.core.forecast.positions import Axes
+from edgetide.core.forecast.rates import Forecast, RateModel
+from edgetide.core.graph.arrays import Floats, Ints, Mask
+from edgetide.core.graph.edges import Edges
+from edgetide.core.graph.transition import Channel
+from edgetide.core.significance.conventions import PRIOR
+from edgetide.core.significance.tails import count_above, count_below
 from edgetide.monitor.evidence.reading import LEAST_EDGES, Check, Examination, Reading, Symptom
 from edgetide.monitor.normal.model import Expectation
 from edgetide.monitor.normal.observation import Observation

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints, Mask
-from edgetide.core.crowds import crowd
-from edgetide.core.rates import Forecast
-from edgetide.core.tails import combined, count_above, share_above
+from edgetide.core.forecast.rates import Forecast
+from edgetide.core.graph.arrays import Floats, Ints, Mask
+from edgetide.core.significance.crowds import crowd
+from edgetide.core.significance.tails import combined, count_above, share_above
 from edgetide.monitor.evidence.reading import Check, Reading, Symptom, is_material, shortlist
 from edgetide.monitor.normal.model import Expectation
 from edgetide.monitor.normal.observation import Observation

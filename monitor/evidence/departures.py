@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Mask, kept_rows, padded
+from edgetide.core.graph.arrays import Floats, Mask, kept_rows, padded
 from edgetide.monitor.normal.delay import DELAY
 from edgetide.monitor.normal.model import Expectation
 from edgetide.monitor.normal.observation import Observation

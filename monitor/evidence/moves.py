@@ -8,8 +8,8 @@ from typing import Final
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints
-from edgetide.core.crowds import CROWDS, crowd
+from edgetide.core.graph.arrays import Floats, Ints
+from edgetide.core.significance.crowds import CROWDS, crowd
 from edgetide.monitor.evidence.reading import SHORTLIST, Check, Reading, Symptom, shortlist
 from edgetide.monitor.normal.model import Expectation
 from edgetide.monitor.normal.observation import Observation

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints
-from edgetide.core.conventions import PRIOR
-from edgetide.core.running import Pooled
-from edgetide.core.tails import normal_above, share_above
+from edgetide.core.forecast.running import Pooled
+from edgetide.core.graph.arrays import Floats, Ints
+from edgetide.core.significance.conventions import PRIOR
+from edgetide.core.significance.tails import normal_above, share_above
 from edgetide.monitor.evidence.reading import Check, Examination, Reading, Symptom, is_material, shortlist
 from edgetide.monitor.normal.model import Expectation
 from edgetide.monitor.normal.observation import Observation

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints, Mask, largest
-from edgetide.core.community_tests import Kind
-from edgetide.core.cusum import Rising
-from edgetide.core.edges import Edges, ends, no_edges
-from edgetide.core.transition import Channel
+from edgetide.core.graph.arrays import Floats, Ints, Mask, largest
+from edgetide.core.graph.edges import Edges, ends, no_edges
+from edgetide.core.graph.transition import Channel
+from edgetide.core.paper.community_tests import Kind
+from edgetide.core.significance.cusum import Rising
 from edgetide.monitor.settings import EvidenceKind
 
 LEAST_EDGES = 8  # beyond those expected; fewer can be one message to a team, or one chance gathering

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Mask, filled
-from edgetide.core.conventions import HARMLESS
-from edgetide.core.cusum import Cusum
-from edgetide.core.edges import Edges, locate, loops, touching_any
-from edgetide.core.loads import REGULAR
-from edgetide.core.tails import normal_above
+from edgetide.core.forecast.loads import REGULAR
+from edgetide.core.graph.arrays import Floats, Mask, filled
+from edgetide.core.graph.edges import Edges, locate, loops, touching_any
+from edgetide.core.significance.conventions import HARMLESS
+from edgetide.core.significance.cusum import Cusum
+from edgetide.core.significance.tails import normal_above
 from edgetide.monitor.evidence.departures import Departures
 from edgetide.monitor.evidence.reading import (
     Check,

@@ -9,15 +9,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints, Mask, padded, ratio
-from edgetide.core.conventions import ENOUGH, HARMLESS
-from edgetide.core.edges import ends, loops
-from edgetide.core.levels import COUNT, Level, no_levels
-from edgetide.core.rates import Forecast
-from edgetide.core.running import Pooled
-from edgetide.core.splits import displacements, divergence, fission
-from edgetide.core.tails import student_above
-from edgetide.core.transition import Channel
+from edgetide.core.forecast.levels import COUNT, Level, no_levels
+from edgetide.core.forecast.rates import Forecast
+from edgetide.core.forecast.running import Pooled
+from edgetide.core.forecast.splits import displacements, divergence, fission
+from edgetide.core.graph.arrays import Floats, Ints, Mask, padded, ratio
+from edgetide.core.graph.edges import ends, loops
+from edgetide.core.graph.transition import Channel
+from edgetide.core.significance.conventions import ENOUGH, HARMLESS
+from edgetide.core.significance.tails import student_above
 from edgetide.monitor.evidence.reading import Check, Examination, Reading, Symptom
 from edgetide.monitor.normal.model import Expectation
 from edgetide.monitor.normal.observation import Observation

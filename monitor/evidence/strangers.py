@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints, ratio
-from edgetide.core.conventions import PRIOR
-from edgetide.core.cusum import Cusum
-from edgetide.core.edges import Edges, both_ways, ends, locate, loops, touching_any
+from edgetide.core.graph.arrays import Floats, Ints, ratio
+from edgetide.core.graph.edges import Edges, both_ways, ends, locate, loops, touching_any
+from edgetide.core.significance.conventions import PRIOR
+from edgetide.core.significance.cusum import Cusum
 from edgetide.monitor.evidence.reading import (
     LEAST_EDGES,
     Check,

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from edgetide.core.arrays import Floats
-from edgetide.core.conventions import OUTLIER
-from edgetide.core.edges import Edges
-from edgetide.core.levels import Level
-from edgetide.core.series import Series
-from edgetide.core.tails import combined, student_above
-from edgetide.core.transition import Channel
+from edgetide.core.forecast.levels import Level
+from edgetide.core.forecast.series import Series
+from edgetide.core.graph.arrays import Floats
+from edgetide.core.graph.edges import Edges
+from edgetide.core.graph.transition import Channel
+from edgetide.core.significance.conventions import OUTLIER
+from edgetide.core.significance.tails import combined, student_above
 from edgetide.monitor.evidence.reading import Check, Examination, Reading, Symptom
 from edgetide.monitor.normal.observation import Observation
 

@@ -5,12 +5,12 @@ from typing import Final
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Mask, filled
-from edgetide.core.conventions import HARMLESS, OUTLIER
-from edgetide.core.cusum import Cusum
-from edgetide.core.edges import Edges, ends, loops
-from edgetide.core.levels import COUNT
-from edgetide.core.tails import normal_above
+from edgetide.core.forecast.levels import COUNT
+from edgetide.core.graph.arrays import Floats, Mask, filled
+from edgetide.core.graph.edges import Edges, ends, loops
+from edgetide.core.significance.conventions import HARMLESS, OUTLIER
+from edgetide.core.significance.cusum import Cusum
+from edgetide.core.significance.tails import normal_above
 from edgetide.monitor.evidence.reading import (
     SHORTLIST,
     Check,

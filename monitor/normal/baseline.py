@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Mask, kept_rows
-from edgetide.core.memory import Rates
-from edgetide.core.stationarity import least_adjusted, network_family, vertex_family
-from edgetide.core.transition import Transition
+from edgetide.core.graph.arrays import Floats, Mask, kept_rows
+from edgetide.core.graph.transition import Transition
+from edgetide.core.paper.memory import Rates
+from edgetide.core.paper.stationarity import least_adjusted, network_family, vertex_family
 from edgetide.monitor.normal.embedder import Embedded, Embedder
 
 LEVEL = 0.05  # of the stationarity check

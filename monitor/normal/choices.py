@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgetide.core.affinity import Affinity
-from edgetide.core.arrays import Floats, Mask, filled, ratio
-from edgetide.core.conventions import PRIOR, PSEUDOCOUNT
-from edgetide.core.edges import Edges, both_ways, ends
-from edgetide.core.positions import Axes
+from edgetide.core.forecast.affinity import Affinity
+from edgetide.core.forecast.positions import Axes
+from edgetide.core.graph.arrays import Floats, Mask, filled, ratio
+from edgetide.core.graph.edges import Edges, both_ways, ends
+from edgetide.core.significance.conventions import PRIOR, PSEUDOCOUNT
 
 COARSE = np.array([0.3, 0.6, 1.0])  # candidate weights of the communities beside the finer, but noisier, affinity
 SAMPLE = 2000  # edges in a window on which candidate weights are compared

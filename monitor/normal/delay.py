@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints, Mask, kept_rows, padded
-from edgetide.core.edges import Edges, renumbered, within
-from edgetide.core.running import Slot
+from edgetide.core.forecast.running import Slot
+from edgetide.core.graph.arrays import Floats, Ints, Mask, kept_rows, padded
+from edgetide.core.graph.edges import Edges, renumbered, within
 
 DELAY = 12  # windows; the time within which a lasting incident is meant to be found
 DEGREE, FORMED, NOVEL, TO_NEWCOMERS, VOLUME, MEAN_LOG = range(6)  # the columns of a sample's `nodes`

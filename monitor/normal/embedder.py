@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints, Mask, kept_rows, padded, put_rows
-from edgetide.core.dimension import MAX_DIM, choose_dimension
-from edgetide.core.edges import Edges, with_an_edge, within
-from edgetide.core.embedding import Embedding, enough_layers, refine
-from edgetide.core.pointwise import Outcome, network_tests, vertex_tests
-from edgetide.core.products import Layers
+from edgetide.core.graph.arrays import Floats, Ints, Mask, kept_rows, padded, put_rows
+from edgetide.core.graph.edges import Edges, with_an_edge, within
+from edgetide.core.graph.products import Layers
+from edgetide.core.graph.transition import Transition, layers_by_channel
+from edgetide.core.paper.dimension import MAX_DIM, choose_dimension
+from edgetide.core.paper.embedding import Embedding, enough_layers, refine
+from edgetide.core.paper.pointwise import Outcome, network_tests, vertex_tests
 from edgetide.core.threads import per_channel
-from edgetide.core.transition import Transition, layers_by_channel
 
 FLOOD = 10_000  # nodes; when this many more are new than the baseline has, they are left out of the embedding
 

@@ -7,16 +7,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from edgetide.core.affinity import Affinity
-from edgetide.core.arrays import Floats, Ints, Mask, among_largest, kept_rows, padded, ratio
-from edgetide.core.communities import Graph, directions_clear_of_noise, spectral_communities
-from edgetide.core.conventions import PRIOR, PSEUDOCOUNT
-from edgetide.core.edges import Edges, both_ways, degrees, ends, locate, no_edges, summed, without
-from edgetide.core.embedding import enough_layers
-from edgetide.core.pair_table import MAX_PAIRS
-from edgetide.core.positions import Axes, Positions
-from edgetide.core.rates import Forecast, RateModel
-from edgetide.core.running import MEMORY, OUTDATED_WEIGHT
+from edgetide.core.forecast.affinity import Affinity
+from edgetide.core.forecast.positions import Axes, Positions
+from edgetide.core.forecast.rates import Forecast, RateModel
+from edgetide.core.forecast.running import MEMORY, OUTDATED_WEIGHT
+from edgetide.core.graph.arrays import Floats, Ints, Mask, among_largest, kept_rows, padded, ratio
+from edgetide.core.graph.edges import Edges, both_ways, degrees, ends, locate, no_edges, summed, without
+from edgetide.core.graph.pair_table import MAX_PAIRS
+from edgetide.core.paper.communities import Graph, directions_clear_of_noise, spectral_communities
+from edgetide.core.paper.embedding import enough_layers
+from edgetide.core.significance.conventions import PRIOR, PSEUDOCOUNT
 from edgetide.core.threads import meanwhile
 from edgetide.monitor.normal.choices import Choices
 from edgetide.monitor.normal.delay import DelayLine, Sample

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints, filled, ratio
-from edgetide.core.edges import Edges, degrees
-from edgetide.core.running import Slot
-from edgetide.core.transition import Transition
+from edgetide.core.forecast.running import Slot
+from edgetide.core.graph.arrays import Floats, Ints, filled, ratio
+from edgetide.core.graph.edges import Edges, degrees
+from edgetide.core.graph.transition import Transition
 
 TINY = 1e-37  # a smaller volume would be zero in single precision
 

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.core.arrays import Ints, Mask, Strings, kept_rows, padded
-from edgetide.core.communities import UNPLACED, match_labels
+from edgetide.core.graph.arrays import Ints, Mask, Strings, kept_rows, padded
+from edgetide.core.paper.communities import UNPLACED, match_labels
 
 MOVED_SHARE = 0.1  # when more nodes than this change community, what was learned about the old ones is void
 

@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.affinity import Affinity
-from edgetide.core.arrays import Floats, Mask, filled, kept_rows, padded, put_rows, ratio
-from edgetide.core.conventions import PRIOR
-from edgetide.core.edges import degrees, locate, touching_any, within
-from edgetide.core.pair_table import PairTable
-from edgetide.core.positions import Axes
-from edgetide.core.running import MEMORY, Pooled, Sums
+from edgetide.core.forecast.affinity import Affinity
+from edgetide.core.forecast.positions import Axes
+from edgetide.core.forecast.running import MEMORY, Pooled, Sums
+from edgetide.core.graph.arrays import Floats, Mask, filled, kept_rows, padded, put_rows, ratio
+from edgetide.core.graph.edges import degrees, locate, touching_any, within
+from edgetide.core.graph.pair_table import PairTable
+from edgetide.core.significance.conventions import PRIOR
 from edgetide.monitor.normal import delay
 from edgetide.monitor.normal.choices import COARSE, SAMPLE, Choices, Chooser, Popularity
 from edgetide.monitor.normal.observation import Observation

@@ -6,7 +6,7 @@ directions of their spectral positions, and lean toward the communities that the
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints, largest, padded, ratio
+from edgetide.core.graph.arrays import Floats, Ints, largest, padded, ratio
 from edgetide.monitor.normal.model import NormalModel
 
 RING, WHOLE = 0.68, 0.95  # radii, on a map that reaches from -1 to 1

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints, Mask, filled, kept_rows, padded, put_rows
-from edgetide.core.conventions import OUTLIER
-from edgetide.core.edges import Edges, ends, locate, within
-from edgetide.core.levels import COUNT, MEAN, SHORT_PAST, Level, no_levels
-from edgetide.core.loads import LoadForecast, LoadModel
-from edgetide.core.pair_table import PairTable
-from edgetide.core.running import Pooled
+from edgetide.core.forecast.levels import COUNT, MEAN, SHORT_PAST, Level, no_levels
+from edgetide.core.forecast.loads import LoadForecast, LoadModel
+from edgetide.core.forecast.running import Pooled
+from edgetide.core.graph.arrays import Floats, Ints, Mask, filled, kept_rows, padded, put_rows
+from edgetide.core.graph.edges import Edges, ends, locate, within
+from edgetide.core.graph.pair_table import PairTable
+from edgetide.core.significance.conventions import OUTLIER
 from edgetide.monitor.normal import delay
 from edgetide.monitor.normal.observation import Observation
 

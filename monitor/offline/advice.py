@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from edgetide.connectors.durations import DAY, HOUR, MONTH, WEEK
-from edgetide.core.arrays import Floats
+from edgetide.core.graph.arrays import Floats
 from edgetide.monitor.stream.calendar import MAX_PARTS
 
 SEASONS = {"1h": HOUR, "1d": DAY, "1w": WEEK, "1y": 12 * MONTH}

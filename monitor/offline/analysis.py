@@ -8,15 +8,15 @@ import numpy as np
 import pyarrow as pa
 from pydantic import Field
 
-from edgetide.core.analysis import Study, count_communities
-from edgetide.core.arrays import Ints
-from edgetide.core.communities import UNPLACED, cluster
-from edgetide.core.edges import Edges, nodes_per_vertex
 from edgetide.core.errors import UsageError
-from edgetide.core.memory import Rates
-from edgetide.core.pointwise import baseline_needed
+from edgetide.core.graph.arrays import Ints
+from edgetide.core.graph.edges import Edges, nodes_per_vertex
+from edgetide.core.graph.transition import Transition, layers_by_channel
+from edgetide.core.paper.analysis import Study, count_communities
+from edgetide.core.paper.communities import UNPLACED, cluster
+from edgetide.core.paper.memory import Rates
+from edgetide.core.paper.pointwise import baseline_needed
 from edgetide.core.threads import one_blas_thread
-from edgetide.core.transition import Transition, layers_by_channel
 from edgetide.monitor.normal.partition import Partition, given_labels, merge_groups
 from edgetide.monitor.records import SCHEMA, CommunityFinding, Record
 from edgetide.monitor.settings import StructureSettings

@@ -12,10 +12,10 @@ from pydantic import Field
 
 from edgetide.connectors.durations import parse_moment
 from edgetide.connectors.options import Options
-from edgetide.core.arrays import Ints, Strings
-from edgetide.core.edges import ends
 from edgetide.core.errors import UsageError
-from edgetide.core.events import Events
+from edgetide.core.graph.arrays import Ints, Strings
+from edgetide.core.graph.edges import ends
+from edgetide.core.graph.events import Events
 from edgetide.core.simulation import Frame, Truth, latent
 from edgetide.core.simulation.traffic import FAULTS, Traffic
 from edgetide.monitor.offline.evaluation import Planted

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edgetide.connectors.durations import MONTH, Duration
-from edgetide.core.arrays import Floats, Mask, Strings
-from edgetide.core.edges import Edges, as_nodes, distinct, no_edges, pack
-from edgetide.core.events import Events
+from edgetide.core.graph.arrays import Floats, Mask, Strings
+from edgetide.core.graph.edges import Edges, as_nodes, distinct, no_edges, pack
+from edgetide.core.graph.events import Events
 from edgetide.monitor.offline.advice import WINDOWS
 from edgetide.monitor.settings import WindowSettings
 from edgetide.monitor.stream.vertices import Ignored, Vertices

@@ -6,10 +6,10 @@ headline is taken from the edges: it names a merge only if its communities did m
 
 import numpy as np
 
-from edgetide.core.arrays import Ints
-from edgetide.core.edges import degrees, ends, nodes_per_vertex, touching
-from edgetide.core.transition import Transition
-from edgetide.monitor.alerts.sentences import plain_number
+from edgetide.core.graph.arrays import Ints
+from edgetide.core.graph.edges import degrees, ends, nodes_per_vertex, touching
+from edgetide.core.graph.transition import Transition
+from edgetide.monitor.alerts.telling.sentences import plain_number
 from edgetide.monitor.records import CommunityFinding
 from edgetide.monitor.stream.vertices import Directory
 

@@ -5,11 +5,13 @@ import math
 import numpy as np
 import pyarrow as pa
 
-from edgetide.core.communities import UNPLACED
-from edgetide.core.edges import nodes_per_vertex, touching
-from edgetide.core.positions import Axes
-from edgetide.core.transition import CHANNELS, Channel, Transition
-from edgetide.monitor.alerts.explanation import (
+from edgetide.core.forecast.positions import Axes
+from edgetide.core.graph.edges import nodes_per_vertex, touching
+from edgetide.core.graph.transition import CHANNELS, Channel, Transition
+from edgetide.core.paper.communities import UNPLACED
+from edgetide.monitor.alerts.incidents.history import STATES, IncidentEntry, Timeline
+from edgetide.monitor.alerts.incidents.lifecycle import Stamp
+from edgetide.monitor.alerts.telling.explanation import (
     DRAWN_CULPRITS,
     DRAWN_EDGES,
     EXAMPLES,
@@ -17,9 +19,7 @@ from edgetide.monitor.alerts.explanation import (
     Explanation,
     example_edge,
 )
-from edgetide.monitor.alerts.history import STATES, IncidentEntry, Timeline
-from edgetide.monitor.alerts.incidents import Stamp
-from edgetide.monitor.alerts.pictures import UNGROUPED, GroupEdges, as_group_edges
+from edgetide.monitor.alerts.telling.pictures import UNGROUPED, GroupEdges, as_group_edges
 from edgetide.monitor.offline.analysis import Analysis, Snapshots, TargetResult
 from edgetide.monitor.page.analysis_summary import merge_summary
 from edgetide.monitor.page.view import View

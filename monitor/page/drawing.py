@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from edgetide.monitor.alerts.pictures import Move, Point
+from edgetide.monitor.alerts.telling.pictures import Move, Point
 from edgetide.monitor.records import ExampleEdge
 
 RING, INNER = 150, 62  # radii, in a picture centred on 0

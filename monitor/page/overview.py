@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from edgetide.monitor.alerts.notices import rank
+from edgetide.monitor.alerts.incidents.notices import rank
 from edgetide.monitor.records import Severity
 from edgetide.monitor.state.monitored import MonitoredNetwork
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Ints, Mask, largest
-from edgetide.core.edges import Edges, ends, no_edges, touching, touching_any
-from edgetide.core.pair_table import MAX_PAIRS
+from edgetide.core.graph.arrays import Floats, Ints, Mask, largest
+from edgetide.core.graph.edges import Edges, ends, no_edges, touching, touching_any
+from edgetide.core.graph.pair_table import MAX_PAIRS
 from edgetide.monitor.network import Network
 from edgetide.monitor.normal.partners import PRESENT
 

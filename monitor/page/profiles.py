@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.core.arrays import Floats, largest, padded
-from edgetide.core.communities import UNPLACED
-from edgetide.core.edges import nodes_per_vertex
-from edgetide.core.transition import CHANNELS
-from edgetide.monitor.alerts.history import IncidentEntry, iso
+from edgetide.core.graph.arrays import Floats, largest, padded
+from edgetide.core.graph.edges import nodes_per_vertex
+from edgetide.core.graph.transition import CHANNELS
+from edgetide.core.paper.communities import UNPLACED
+from edgetide.monitor.alerts.incidents.history import IncidentEntry, iso
 from edgetide.monitor.network import Network
 from edgetide.monitor.page.partners import PartnerFinder, Partners
 from edgetide.monitor.state.monitored import MonitoredNetwork

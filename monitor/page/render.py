@@ -18,8 +18,8 @@ import jinja2
 from markupsafe import Markup
 
 from edgetide.connectors.output import say
-from edgetide.monitor.alerts.history import COLUMNS, STATES, Timeline, seconds
-from edgetide.monitor.alerts.sentences import plain_number
+from edgetide.monitor.alerts.incidents.history import COLUMNS, STATES, Timeline, seconds
+from edgetide.monitor.alerts.telling.sentences import plain_number
 from edgetide.monitor.page import drawing
 from edgetide.monitor.page.view import View
 

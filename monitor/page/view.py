@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from urllib.parse import urlencode
 
 from edgetide.connectors.durations import spell
-from edgetide.monitor.alerts.controls import Period
-from edgetide.monitor.alerts.history import IncidentEntry, Timeline
-from edgetide.monitor.alerts.pictures import NetworkMap, network_map
+from edgetide.monitor.alerts.incidents.controls import Period
+from edgetide.monitor.alerts.incidents.history import IncidentEntry, Timeline
+from edgetide.monitor.alerts.telling.pictures import NetworkMap, network_map
 from edgetide.monitor.page.overview import Standing
 from edgetide.monitor.page.profiles import Profile, most_wanted, profiles
 from edgetide.monitor.settings import WindowSettings

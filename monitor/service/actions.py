@@ -12,8 +12,8 @@ from edgetide.connectors.durations import DAY, Duration
 from edgetide.connectors.events.rows import MAX_ID_BYTES
 from edgetide.connectors.options import Options
 from edgetide.core.errors import UsageError
-from edgetide.monitor.alerts.controls import MOST_ENTRIES, Period
-from edgetide.monitor.alerts.history import IncidentEntry, Remark, seconds
+from edgetide.monitor.alerts.incidents.controls import MOST_ENTRIES, Period
+from edgetide.monitor.alerts.incidents.history import IncidentEntry, Remark, seconds
 from edgetide.monitor.state.monitored import MonitoredNetwork
 
 Kind = Literal["mutes", "maintenance"]

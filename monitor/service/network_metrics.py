@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from edgetide.connectors.output import printable
 from edgetide.connectors.prometheus import Sample
-from edgetide.core.transition import CHANNELS
-from edgetide.monitor.alerts.history import STATES, IncidentEntry, seconds
+from edgetide.core.graph.transition import CHANNELS
+from edgetide.monitor.alerts.incidents.history import STATES, IncidentEntry, seconds
 from edgetide.monitor.records import SEVERITIES
 from edgetide.monitor.service.settings import WebSettings, seconds_in
 from edgetide.monitor.state.monitored import MonitoredNetwork

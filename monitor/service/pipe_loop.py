@@ -15,7 +15,7 @@ from edgetide.connectors.files.pipe import Pipe
 from edgetide.connectors.files.state_directory import StateDirectory
 from edgetide.connectors.output import open_output
 from edgetide.core.errors import UsageError
-from edgetide.monitor.alerts.outcome import Outcome
+from edgetide.monitor.alerts.incidents.outcome import Outcome
 from edgetide.monitor.service.idle import IdleTimer
 from edgetide.monitor.service.logs import complain, log
 from edgetide.monitor.service.recovery import restore_or_reset

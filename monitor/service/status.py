@@ -8,11 +8,11 @@ from edgetide.connectors.events.id_advice import id_warnings
 from edgetide.connectors.events.rows import REASONS
 from edgetide.connectors.options import flag_of, read_secret
 from edgetide.connectors.prometheus import PHASES, Buckets, Counters, Metrics, Sample
-from edgetide.monitor.alerts.outcome import Outcome
+from edgetide.monitor.alerts.incidents.outcome import Outcome
 from edgetide.monitor.network import Network
-from edgetide.monitor.service.errands import Errands
 from edgetide.monitor.service.group import Group
 from edgetide.monitor.service.logs import complain, log
+from edgetide.monitor.service.main_loop_calls import Errands
 from edgetide.monitor.service.network_metrics import NetworkMetrics
 from edgetide.monitor.service.paging.notifier import Notifier
 from edgetide.monitor.service.paging.rules import notices_of

@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 
 from edgetide.core.errors import UsageError
-from edgetide.monitor.state import migrations
+from edgetide.monitor.state.upgrades import migrations
 
 T = TypeVar("T")
 ROOT, MAGIC = "root", b"edgetide"

@@ -6,8 +6,15 @@ from dataclasses import dataclass, field, replace
 
 from msgspec.structs import replace as with_fields
 
-from edgetide.monitor.alerts.history import INCIDENTS_KEPT, WINDOWS_KEPT, IncidentEntry, IncidentLog, Timeline, seconds
-from edgetide.monitor.alerts.outcome import Outcome
+from edgetide.monitor.alerts.incidents.history import (
+    INCIDENTS_KEPT,
+    WINDOWS_KEPT,
+    IncidentEntry,
+    IncidentLog,
+    Timeline,
+    seconds,
+)
+from edgetide.monitor.alerts.incidents.outcome import Outcome
 from edgetide.monitor.network import Network
 
 REPORT_WINDOWS, REPORT_INCIDENTS = 200_000, 1000  # the most that a report shows

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from edgetide.monitor.alerts.controls import Controls
-from edgetide.monitor.alerts.history import IncidentLog, Timeline
-from edgetide.monitor.alerts.notices import Missed, Notice
+from edgetide.monitor.alerts.incidents.controls import Controls
+from edgetide.monitor.alerts.incidents.history import IncidentLog, Timeline
+from edgetide.monitor.alerts.incidents.notices import Missed, Notice
 from edgetide.monitor.learning import EngineState
 from edgetide.monitor.network import Network, NetworkState
 from edgetide.monitor.records import Alert

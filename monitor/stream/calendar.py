@@ -4,7 +4,7 @@ import math
 from datetime import datetime, timedelta
 
 from edgetide.connectors.durations import DAY, HOUR, WEEK
-from edgetide.core.running import Slot
+from edgetide.core.forecast.running import Slot
 from edgetide.monitor.settings import WindowSettings
 
 EPOCH = datetime(1970, 1, 1)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.arrays import Floats, Mask
+from edgetide.core.graph.arrays import Floats, Mask
 
 QUORUM = 8  # how many events must agree on a time before the running median moves to it
 PACE_WINDOWS = 5  # recent windows from which the usual number of events, and the usual step, are taken

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.arrays import Ints, Strings
+from edgetide.core.graph.arrays import Ints, Strings
 
 HASH_BYTES = 5  # when the list is full, about 4 in a million new ids are mistaken for old ones
 CLOCK = 2**23  # an entry holds its window modulo this, in the bits below the hash

@@ -14,9 +14,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edgetide.connectors.durations import WEEK
-from edgetide.core.arrays import Floats, Ints, Mask, Strings
-from edgetide.core.edges import nodes_per_vertex
-from edgetide.core.running import Pooled
+from edgetide.core.forecast.running import Pooled
+from edgetide.core.graph.arrays import Floats, Ints, Mask, Strings
+from edgetide.core.graph.edges import nodes_per_vertex
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.calendar import MAX_PARTS
 from edgetide.monitor.stream.fingerprints import Fingerprints

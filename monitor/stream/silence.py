@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from edgetide.connectors.durations import DAY, WEEK
-from edgetide.core.running import Pooled, Slot
+from edgetide.core.forecast.running import Pooled, Slot
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.windows import BINS, Window
 

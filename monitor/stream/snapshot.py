@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from edgetide.core.arrays import Floats, Ints, among_largest
-from edgetide.core.edges import Edges, as_nodes, no_edges, nodes_per_vertex, summed
+from edgetide.core.graph.arrays import Floats, Ints, among_largest
+from edgetide.core.graph.edges import Edges, as_nodes, no_edges, nodes_per_vertex, summed
 from edgetide.core.threads import two_at_a_time
 from edgetide.monitor.settings import WindowSettings
 from edgetide.monitor.stream.vertices import NO_ROOM, Ignored, MakeRoom, Vertices

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edgetide.connectors.durations import DAY, HOUR, MINUTE
-from edgetide.core.arrays import Floats, Ints
-from edgetide.core.events import Events
+from edgetide.core.graph.arrays import Floats, Ints
+from edgetide.core.graph.events import Events
 from edgetide.monitor.stream.watermark import Admitted
 
 BOUNDS = (1, 5, 15, 30, *(MINUTE * k for k in (1, 2, 5, 10, 15, 20, 30, 45)), *(HOUR * k for k in (1, 2, 6)), DAY)

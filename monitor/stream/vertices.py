@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgetide.connectors.events.id_options import Range, address_of
-from edgetide.core.arrays import Floats, Ints, Mask, Strings, largest, padded
-from edgetide.core.ids import Ids, recoded
+from edgetide.core.graph.arrays import Floats, Ints, Mask, Strings, largest, padded
+from edgetide.core.graph.ids import Ids, recoded
 
 IGNORED, NO_ROOM = -1, -2  # given in place of a number to a vertex that --ignore or --max-vertices leaves out
 

@@ -13,8 +13,8 @@ import numpy as np
 from edgetide.connectors.durations import DAY
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files.ordering import OrderedEvents
-from edgetide.core.arrays import Floats, Mask
-from edgetide.core.events import Events
+from edgetide.core.graph.arrays import Floats, Mask
+from edgetide.core.graph.events import Events
 from edgetide.monitor.stream.clock import QUORUM, Clock, Scale
 
 SPAN = 2 * QUORUM - 1  # the number of timestamps in the running median, of which QUORUM is a majority

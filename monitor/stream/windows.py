@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.core.arrays import Floats, Mask, ones
-from edgetide.core.events import Events
-from edgetide.core.ids import equal
+from edgetide.core.graph.arrays import Floats, Mask, ones
+from edgetide.core.graph.events import Events
+from edgetide.core.graph.ids import equal
 from edgetide.monitor.stream.calendar import Calendar
 
 BINS = 64  # a window is cut into this many equal parts, and records which of them had an event

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 from edgetide.connectors.text.writer import as_json_lines
-from edgetide.core.events import Events
+from edgetide.core.graph.events import Events
 from edgetide.monitor import InputWarning, Monitor, Settings, UsageError, detect
 from tests.streams import at, fan_out, read_lines, simulate, watch
 

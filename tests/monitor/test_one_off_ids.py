@@ -5,13 +5,13 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from edgetide.core.edges import ends
-from edgetide.core.events import Events
+from edgetide.core.graph.edges import ends
+from edgetide.core.graph.events import Events
 from edgetide.monitor import Settings
 from edgetide.monitor.network import Network
-from edgetide.monitor.state import migrations
 from edgetide.monitor.state.checkpoint import Checkpoint
 from edgetide.monitor.state.shard import Shard, fingerprint
+from edgetide.monitor.state.upgrades import migrations
 from edgetide.monitor.stream import forgetting
 from tests.streams import at, events_of, fan_out, ids, parts, simulate
 

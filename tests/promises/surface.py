@@ -18,7 +18,7 @@ from edgetide.connectors.prometheus import METRICS, PHASES
 from edgetide.monitor.commands.configuration import fields_of
 from edgetide.monitor.commands.main import COMMANDS, build_parser
 from edgetide.monitor.commands.main import command as module_of
-from tests.monitor.state.shape import fields
+from tests.monitor.state.upgrades.shape import fields
 
 
 def literal_values(annotation):

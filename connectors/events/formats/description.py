@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from edgetide.core.arrays import Mask
+from edgetide.core.graph.arrays import Mask
 
 Clues = Callable[[str], Any]  # returns the column of text that some rows have for one of a format's `clues`
 Record = dict[str, Any]

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgetide.connectors.events.formats.description import Clues, Format
-from edgetide.core.arrays import Mask
+from edgetide.core.graph.arrays import Mask
 
 PREFIXES = ("flow.", "")  # Hubble writes a flow either inside a `flow` object or bare
 SIDES = ("source", "destination")

@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from edgetide.connectors.events.formats.description import Clues, Format
 from edgetide.connectors.events.weights import parse_weights
-from edgetide.core.arrays import Floats, Mask
+from edgetide.core.graph.arrays import Floats, Mask
 
 DEFAULT_COLUMNS = (
     "version account-id interface-id srcaddr dstaddr srcport dstport protocol packets bytes start end action log-status"

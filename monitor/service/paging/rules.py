@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from edgetide.connectors.durations import MINUTE
-from edgetide.monitor.alerts.history import IncidentEntry, seconds
-from edgetide.monitor.alerts.incidents import Stamp
-from edgetide.monitor.alerts.notices import Missed, Notice, rank
-from edgetide.monitor.alerts.outcome import Outcome
+from edgetide.monitor.alerts.incidents.history import IncidentEntry, seconds
+from edgetide.monitor.alerts.incidents.lifecycle import Stamp
+from edgetide.monitor.alerts.incidents.notices import Missed, Notice, rank
+from edgetide.monitor.alerts.incidents.outcome import Outcome
 from edgetide.monitor.network import Network
 from edgetide.monitor.records import Alert
 from edgetide.monitor.state.monitored import MonitoredNetwork

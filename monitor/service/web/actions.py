@@ -9,12 +9,12 @@ import msgspec
 from flask import Blueprint, Response, abort, g, request
 
 from edgetide.core.errors import UsageError
-from edgetide.monitor.alerts.controls import Period
-from edgetide.monitor.alerts.history import iso
+from edgetide.monitor.alerts.incidents.controls import Period
+from edgetide.monitor.alerts.incidents.history import iso
 from edgetide.monitor.service import actions
 from edgetide.monitor.service.actions import Kind, MaintenanceRequest, MuteRequest, Noted
-from edgetide.monitor.service.errands import Unavailable
 from edgetide.monitor.service.logs import log
+from edgetide.monitor.service.main_loop_calls import Unavailable
 from edgetide.monitor.service.web import peers
 from edgetide.monitor.service.web.context import as_json, not_found, worker
 from edgetide.monitor.service.web.networks import from_other_workers, holder_of, searched_networks

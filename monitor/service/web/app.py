@@ -10,8 +10,8 @@ from werkzeug.exceptions import HTTPException
 from werkzeug.routing import BaseConverter
 
 from edgetide.core.errors import UsageError
-from edgetide.monitor.service.errands import Unavailable
 from edgetide.monitor.service.logs import complain
+from edgetide.monitor.service.main_loop_calls import Unavailable
 from edgetide.monitor.service.status import WorkerStatus
 from edgetide.monitor.service.web import access, actions, api, pages, peers
 from edgetide.monitor.service.web.context import as_json, worker

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from flask import Blueprint, Response, g, request
 
-from edgetide.monitor.alerts.pictures import network_map
+from edgetide.monitor.alerts.telling.pictures import network_map
 from edgetide.monitor.page.render import render
 from edgetide.monitor.page.view import Live, View, network_view
-from edgetide.monitor.service.errands import Unavailable
+from edgetide.monitor.service.main_loop_calls import Unavailable
 from edgetide.monitor.service.web.api import matches, profile_of
 from edgetide.monitor.service.web.context import worker
 from edgetide.monitor.service.web.networks import holder_of, standings, wanted_network

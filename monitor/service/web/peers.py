@@ -16,8 +16,8 @@ import msgspec
 from flask import Response, abort, g, request
 
 from edgetide.connectors.kafka.assignors import Peer
-from edgetide.monitor.service.errands import WAIT_SECONDS
 from edgetide.monitor.service.group import WORKER_ID
+from edgetide.monitor.service.main_loop_calls import WAIT_SECONDS
 from edgetide.monitor.service.web.context import as_json, worker
 
 T = TypeVar("T")

@@ -13,7 +13,7 @@ from edgetide.connectors.events.rows import SKIPPED, ReadSummary
 from edgetide.connectors.files.pipe import Pipe
 from edgetide.connectors.files.reader import read_files
 from edgetide.connectors.kafka.messages import MessageDecoder
-from edgetide.core.events import Events
+from edgetide.core.graph.events import Events
 from tests.services import eventually
 from tests.streams import rows_of
 

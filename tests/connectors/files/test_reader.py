@@ -25,8 +25,8 @@ from edgetide.connectors.files.reader import read_files
 from edgetide.connectors.text import lines as text
 from edgetide.core import compiled as loops
 from edgetide.core.errors import UsageError
-from edgetide.core.events import Events
-from edgetide.core.ids import is_coded
+from edgetide.core.graph.events import Events
+from edgetide.core.graph.ids import is_coded
 from tests.streams import rows_of
 
 IDS = ["007", "7", "NA", "Zoë", "null", "1e5"]

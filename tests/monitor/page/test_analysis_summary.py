@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from edgetide.core.edges import no_edges, pack
-from edgetide.core.transition import Transition
+from edgetide.core.graph.edges import no_edges, pack
+from edgetide.core.graph.transition import Transition
 from edgetide.monitor.page.analysis_summary import merge_summary
 from edgetide.monitor.records import CommunityFinding
 from edgetide.monitor.stream.vertices import Directory

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from edgetide.core.events import Events
+from edgetide.core.graph.events import Events
 from edgetide.core.simulation.traffic import Traffic
 from edgetide.monitor import detect
 from tests.services import PASSWORD, WRITABLE, eventually, need

@@ -7,8 +7,8 @@ import pyarrow as pa
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edgetide.core.edges import ends
-from edgetide.core.events import Events
+from edgetide.core.graph.edges import ends
+from edgetide.core.graph.events import Events
 from edgetide.monitor import Settings
 from edgetide.monitor.stream.snapshot import take_snapshots
 from edgetide.monitor.stream.vertices import Vertices

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edgetide.core.events import Events
+from edgetide.core.graph.events import Events
 from edgetide.monitor import Settings
 from edgetide.monitor.network import Network
 from edgetide.monitor.stream.timing import BOUNDS, Lateness

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from edgetide.core.events import Events
+from edgetide.core.graph.events import Events
 from edgetide.monitor.network import Network
 from edgetide.monitor.service import actions
 from edgetide.monitor.service.paging.rules import notices_of

@@ -1,0 +1,1 @@
+"""Events, vertex ids, sets of edges and the transitions between them, all held as arrays."""

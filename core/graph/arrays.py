@@ -1,0 +1,91 @@
+"""Array types, and helpers for arrays that hold one row per node."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import DTypeLike, NDArray
+
+from edgetide.core.graph import compiled
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+Strings: TypeAlias = pa.StringArray
+
+_ONES = np.ones(2**18)
+_ONES.flags.writeable = False
+
+
+def scratch(count: int, kind: DTypeLike) -> NDArray[Any]:
+    """Return an uninitialised array from Arrow's pool, which reuses pages. Fresh pages can cost more than the work."""
+    return np.frombuffer(pa.allocate_buffer(count * np.dtype(kind).itemsize), kind)
+
+
+def ones(count: int) -> Floats:
+    """Return an array of ones that must not be written to. Short ones share their memory."""
+    return _ONES[:count] if count <= len(_ONES) else np.ones(count)
+
+
+def padded(rows: NDArray[Any], size: int, fill: float = 0) -> NDArray[Any]:
+    """Extend `rows` to `size` rows, for nodes that appeared after it was made."""
+    if len(rows) >= size:
+        return rows
+    return np.concatenate([rows, np.full((size - len(rows), *rows.shape[1:]), fill, rows.dtype)])
+
+
+def kept_rows(rows: NDArray[Any], keep: Mask) -> NDArray[Any]:
+    """Drop the rows of forgotten nodes. `rows` may be shorter than `keep`."""
+    return rows[keep[: len(rows)]]
+
+
+def ratio(top: Any, bottom: Any, default: float = 0.0) -> Floats:
+    """Divide, with `default` wherever `bottom` is not positive."""
+    if not isinstance(bottom, np.ndarray):
+        return np.asarray(top / bottom) if bottom > 0 else np.full(np.shape(top), default, np.result_type(top, 1.0))
+    if bottom.size and np.minimum.reduce(bottom, axis=None) > 0:
+        return np.asarray(top / bottom)
+    positive = bottom > 0
+    return np.where(positive, top / np.where(positive, bottom, 1), default)
+
+
+def filled(values: Floats, fill: Floats | float = 0.0) -> Floats:
+    """Replace NaN by `fill`. It takes a fraction of the time of `np.nan_to_num`, and leaves infinities alone."""
+    return np.where(np.isnan(values), fill, values)
+
+
+def put_rows(table: NDArray[Any], places: Ints, rows: NDArray[Any]) -> None:
+    """Like `table[places] = rows`, but several times faster for a contiguous table of narrow rows."""
+    _whole_rows(table).put(places, _whole_rows(np.ascontiguousarray(rows, table.dtype)))
+
+
+def with_rows(table: NDArray[Any], places: Ints, rows: NDArray[Any]) -> NDArray[Any]:
+    """Like `np.insert(table, places, rows, axis=0)` for sorted places, and several times faster."""
+    if not compiled.AVAILABLE or not len(rows):
+        return np.insert(table, places, rows, axis=0)
+    joined = np.empty((len(table) + len(rows), *table.shape[1:]), table.dtype)
+    old, new = (np.ascontiguousarray(each, table.dtype) for each in (table, rows))
+    compiled.rows.insert(old, np.ascontiguousarray(places, np.int64), new, joined)
+    return joined
+
+
+def _whole_rows(table: NDArray[Any]) -> NDArray[Any]:
+    return table.view(f"V{table.shape[1] * table.itemsize}")[:, 0]
+
+
+def among_largest(values: Floats, count: int) -> Ints:
+    """Return the same positions as `largest`, but in rising order of position, which saves sorting the values."""
+    if len(values) <= count:
+        return np.arange(len(values))
+    cut = np.partition(values, -count)[-count]
+    chosen: Mask = values > cut
+    chosen[(values == cut).nonzero()[0][: count - np.count_nonzero(chosen)]] = True
+    return chosen.nonzero()[0]
+
+
+def largest(values: Floats, count: int) -> Ints:
+    """Return the positions of the `count` largest values, largest first. Of equal values, the earlier come first."""
+    if len(values) <= 4 * count:
+        return (-values).argsort(kind="stable")[:count]
+    near = among_largest(values, count)
+    return near[(-values[near]).argsort(kind="stable")]

@@ -1,0 +1,165 @@
+"""Finding communities: the paper's k-means on the joint embedding (section 4.1), and how many there are."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgetide.core.graph.arrays import Floats, Ints, ratio
+from edgetide.core.graph.edges import Edges, degrees, ends, summed
+from edgetide.core.graph.products import Layers, orthonormal
+
+MAX_COMMUNITIES = 16
+UNPLACED = -1  # the label of a node that is in no community
+CLUSTER_SAMPLE = 4000  # rows that k-means is fitted on
+SILHOUETTE_SAMPLE = 600
+ITERATIONS = 12
+
+
+@dataclass(frozen=True)
+class Graph:
+    """A weighted graph in which to find communities."""
+
+    edges: Edges
+    weights: Floats
+    votes: Floats  # how much each edge counts when it is held out to confirm a direction
+    size: int
+    bipartite: bool = False  # edges join senders to receivers, and a community has both
+
+
+def unit_rows(rows: Floats) -> Floats:
+    """Scale rows to length one. A node with no event has a zero row, and keeps it."""
+    lengths = np.sqrt(np.einsum("...i,...i->...", rows, rows))
+    return rows * ratio(1, lengths * (lengths > 1e-9))[..., None].astype(rows.dtype)
+
+
+def joint_embedding(channels: Iterable[Floats]) -> Floats:
+    """Normalise each channel's rows, which removes degree, and set the channels side by side (J in the paper)."""
+    normalised = [unit_rows(right) for right in channels]
+    joint: Floats = np.concatenate(normalised, axis=-1) / len(normalised) ** 0.5
+    return joint
+
+
+def cluster(rows: Floats, count: int, restarts: int = 30) -> Ints:
+    """Seeded k-means. Pass one layer of the joint embedding, or its mean over the baseline for the pooled partition."""
+    from sklearn.cluster import KMeans  # slow to import, and many commands never get here
+    from sklearn.exceptions import ConvergenceWarning
+
+    sample = _spread(rows, CLUSTER_SAMPLE)
+    if min(count, len(sample)) < 2:
+        return np.zeros(len(rows), np.int64)
+    with warnings.catch_warnings(category=ConvergenceWarning, action="ignore"):  # fewer distinct rows than clusters
+        model = KMeans(min(count, len(sample)), n_init=restarts, random_state=0).fit(sample)
+    return np.unique(model.predict(rows), return_inverse=True)[1]
+
+
+def find_communities(layers: Sequence[Edges], size: int, count: int | None = None) -> Ints:
+    """Find communities in the sum of some layers. Each pair in them has one vote on the number of communities."""
+    one, other = (end.astype(np.int32) for end in ends(np.concatenate(layers)))
+    edges, repeats = summed(one, other, np.ones(len(one), np.float32), size)
+    return spectral_communities(Graph(edges, np.sqrt(repeats), votes=np.ones(len(edges)), size=size), count)
+
+
+def spectral_communities(graph: Graph, count: int | None = None, usual: int = 0, clear: int = 1) -> Ints:
+    """Cluster the degree-normalised spectral embedding of a graph. Unless given, the number of clusters is estimated.
+
+    Hubs claim the leading directions of an unnormalised embedding, so this holds up where the paper's does not. The
+    estimate is the best-separated partition, among no more groups than there are directions that replicate, or
+    that are known to be `clear` of the noise. The `usual` number stands unless another is clearly better.
+    """
+    labels, active = np.full(graph.size, UNPLACED), degrees(graph.edges, graph.size) > 0
+    most = count or max(_replicating_directions(graph), clear)
+    most = max(most, usual) if count is None and most > max(1, usual // 2) else most
+    if most < 2 or not active.any():
+        labels[active] = 0
+        return labels
+    directions = _leading_directions(_normalised(graph.edges, graph.weights, graph.size), most, graph.bipartite)[active]
+    candidates = {*range(max(2, most // 2), most + 1), min(max(2, usual), most)}
+    best = count or max(
+        sorted(candidates), key=lambda groups: _separation(directions, groups) + 0.1 * (groups == usual)
+    )
+    labels[active] = cluster(unit_rows(directions[:, :best]), best, restarts=3)
+    return labels
+
+
+def spectral_embedding(graph: Graph, dimension: int) -> tuple[Floats, Floats]:
+    """Return the leading eigenvalues and eigenvectors of a graph's degree-normalised adjacency matrix."""
+    matrix = _normalised(graph.edges, graph.weights, graph.size)
+    directions = _leading_directions(matrix, dimension, graph.bipartite)
+    return np.einsum("ij,ij->j", directions, matrix.times(directions)[0]), directions
+
+
+def directions_clear_of_noise(graph: Graph) -> int:
+    """Count the directions of a dense graph, in which holding pairs out would add more noise than the graph has.
+
+    The spectrum of noise is symmetric, so the most negative eigenvalue shows how far it reaches.
+    """
+    if graph.bipartite or len(graph.edges) < np.count_nonzero(degrees(graph.edges, graph.size)) ** 2 / 4:
+        return 1
+    values, _ = spectral_embedding(graph, MAX_COMMUNITIES)
+    return int(np.count_nonzero(values > -1.3 * values.min())) if values.min(initial=0) < 0 else 1
+
+
+def match_labels(old: Ints, new: Ints) -> dict[int, int]:
+    """Pair new communities with the old ones that they overlap most, as new label to old label."""
+    from scipy.optimize import linear_sum_assignment
+
+    both = (old != UNPLACED) & (new != UNPLACED)
+    overlap = np.zeros((new.max(initial=0) + 1, old.max(initial=0) + 1))
+    np.add.at(overlap, (new[both], old[both]), 1)
+    return {int(a): int(b) for a, b in zip(*linear_sum_assignment(-overlap), strict=True) if overlap[a, b]}
+
+
+def _replicating_directions(graph: Graph) -> int:
+    """Find directions on most of the pairs, and count those that the held-out pairs confirm by five standard errors."""
+    held_out = np.random.default_rng(0).random(len(graph.edges)) < 0.2
+    if held_out.sum() < 8:
+        return 1
+    matrix = _normalised(graph.edges[~held_out], graph.weights[~held_out], graph.size)
+    directions = _leading_directions(matrix, MAX_COMMUNITIES, graph.bipartite)
+    signs = np.sign(np.einsum("ij,ij->j", directions, matrix.times(directions)[0]))
+    tested = _spread(np.flatnonzero(held_out), 100_000)
+    (one, other), votes = ends(graph.edges[tested]), graph.votes[tested] / graph.votes[tested].sum()
+    rows = unit_rows(directions)
+    agreement = rows[one] * rows[other] * signs
+    by_chance = (votes @ (rows[one] + rows[other]) / 2) ** 2 * signs  # if partners were drawn at random
+    error = np.maximum(rows[np.r_[one, other]].var(axis=0), agreement.std(axis=0) / 2) * np.sqrt(votes @ votes)
+    scores = ratio(votes @ agreement - by_chance, error)
+    return int(np.flatnonzero(scores > 5).max(initial=0)) + 1
+
+
+def _normalised(edges: Edges, weights: Floats, size: int) -> Layers:
+    strength = degrees(edges, size, weights)
+    scale = ratio(1, np.sqrt(strength + 0.25 * strength.sum() / max(1, np.count_nonzero(strength))))
+    one, other = ends(edges)
+    return Layers([edges], size, weights=(weights * scale[one] * scale[other]).astype(np.float32))
+
+
+def _leading_directions(matrix: Layers, count: int, bipartite: bool) -> Floats:
+    """Return eigenvectors by falling absolute eigenvalue. Groups that talk across, not within, have negative ones.
+
+    In a bipartite graph each negative eigenvalue only mirrors a positive one, and is left out.
+    """
+    size = matrix.size
+    basis = np.random.default_rng(0).random((size, min(size, count + 4)), np.float32) - 0.5
+    for _ in range(ITERATIONS // 2):
+        basis = basis + matrix.times(basis)[0] if bipartite else basis
+        basis = orthonormal(matrix.squared_times(basis))
+    values, rotation = np.linalg.eigh(basis.T @ matrix.times(basis)[0])
+    directions: Floats = basis @ rotation[:, np.argsort(-values if bipartite else -np.abs(values))[:count]]
+    return directions
+
+
+def _separation(directions: Floats, count: int) -> float:
+    from sklearn.metrics import silhouette_score
+
+    rows = unit_rows(_spread(directions, SILHOUETTE_SAMPLE)[:, :count])
+    labels = cluster(rows, count, restarts=2)
+    everything = unit_rows(_spread(directions, SILHOUETTE_SAMPLE))
+    return float(silhouette_score(everything, labels)) if 0 < labels.max() < len(rows) - 1 else -1.0
+
+
+def _spread(rows: np.ndarray, most: int) -> np.ndarray:
+    """Return a sample of at most `most` rows, which is the same each time."""
+    return rows if len(rows) <= most else rows[np.sort(np.random.default_rng(0).choice(len(rows), most, replace=False))]

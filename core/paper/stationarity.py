@@ -1,0 +1,81 @@
+"""The paper's check of a baseline: leave each transition out, test it against the rest, and adjust (section S.4).
+
+It finds single odd transitions. It is weak against cycles and drift, which widen the reference as well.
+"""
+
+from collections.abc import Mapping
+from functools import reduce
+
+import numpy as np
+
+from edgetide.core.graph.arrays import Floats
+from edgetide.core.paper.displacement import layer_pairs, network_distances, vertex_pair_distances
+from edgetide.core.paper.pointwise import count_at_least, rank_targets
+from edgetide.core.threads import per_channel
+
+
+def benjamini_hochberg(p_values: Floats) -> Floats:
+    """Return the adjusted p-values of one family of tests, given as an array of any shape.
+
+    >>> benjamini_hochberg(np.array([0.01, 0.04, 0.03]))
+    array([0.03, 0.04, 0.04])
+    """
+    below_one = np.flatnonzero(p_values < 1)
+    order = below_one[np.argsort(p_values.ravel()[below_one])]
+    scaled = p_values.ravel()[order] * p_values.size / np.arange(1, len(order) + 1)
+    adjusted = np.ones(p_values.size)
+    adjusted[order] = np.minimum(1, np.minimum.accumulate(scaled[::-1])[::-1])
+    return adjusted.reshape(p_values.shape)
+
+
+def left_out(pairs: Floats, index: int) -> float:
+    """Return the p-value of one baseline layer against the others, from the square matrix of their statistics."""
+    return float(rank_targets(pairs, [other for other in range(len(pairs)) if other != index], [index]).p_value[0])
+
+
+def network_family(baseline: Mapping[str, Floats]) -> Floats:
+    """Return the joint network p-value of each baseline transition."""
+    pairs = reduce(np.maximum, map(network_distances, baseline.values()))
+    return np.array([left_out(pairs, index) for index in range(len(pairs))])
+
+
+def vertex_family(baseline: Mapping[str, Floats], level: float = 1.0) -> Floats:
+    """Return the joint vertex p-values, as transitions x nodes.
+
+    Those too large to be rejected at `level` may be given as 1, which saves sorting most of the reference.
+    """
+    count, nodes, _ = next(iter(baseline.values())).shape
+    distances = reduce(
+        lambda a, b: np.maximum(a, b, out=a), per_channel(vertex_pair_distances, baseline, nodes).values()
+    )
+    first, second = layer_pairs(count)
+    involved = (first == np.arange(count)[:, None]) | (second == np.arange(count)[:, None])
+    statistics = involved.astype(distances.dtype) @ distances / (count - 1)
+    cut = _harmless(distances, statistics, level)
+    tails = [row[row >= cut * (1 - 1e-5)] for row in distances]
+    pooled, p_values = np.sort(np.concatenate(tails)), np.ones(statistics.shape)
+    for index, statistic in enumerate(statistics):
+        own, high = np.sort(np.concatenate([tails[pair] for pair in np.flatnonzero(involved[index])])), statistic >= cut
+        reached = count_at_least(pooled, statistic[high]) - count_at_least(own, statistic[high])
+        p_values[index, high] = (1 + reached) / (1 + distances.size - (count - 1) * len(statistic))
+    return p_values
+
+
+def least_adjusted(family: Floats) -> Floats:
+    """Return each transition's smallest adjusted p-value in a family. Below the level, the transition is rejected."""
+    least: Floats = benjamini_hochberg(family).reshape(len(family), -1).min(axis=1, initial=1.0)
+    return least
+
+
+def _harmless(distances: Floats, statistics: Floats, level: float) -> float:
+    """Return a statistic below which nothing can be rejected.
+
+    It is chosen from a sample so that its p-value is at least four times the largest that could be rejected.
+    """
+    if level >= 1:
+        return 0.0
+    sample, cut = np.sort(distances.ravel()[:: distances.size // 20_000 | 1]), 0.0
+    for _ in range(3):  # with fewer statistics left to reject, each must be more extreme
+        share = 4 * level * np.count_nonzero(statistics >= cut) / statistics.size + 0.003
+        cut = float(sample[int(max(0, 1 - share) * (len(sample) - 1))]) if share < 1 else 0.0
+    return cut

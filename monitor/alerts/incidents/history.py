@@ -1,0 +1,152 @@
+"""The history that the page shows of a network: a row of figures for each window, and an entry for each incident."""
+
+import math
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from typing import Any, get_args
+
+import numpy as np
+
+from edgetide.core.graph.arrays import Floats
+from edgetide.core.graph.transition import CHANNELS
+from edgetide.monitor.alerts.incidents.outcome import Outcome
+from edgetide.monitor.alerts.telling.explanation import Explanation
+from edgetide.monitor.records import Alert, Severity, State, WindowRecord
+
+STATES: tuple[State, ...] = get_args(State)
+TOTALS = ("formed", "dissolved", "weight")  # of the three channels, whose own columns hold their scores
+COLUMNS = (
+    *("start", "end", "state", *CHANNELS, "events", "edges", "baseline_change"),
+    *(*TOTALS, *(f"expected_{total}" for total in TOTALS)),
+)
+CHUNK = 256  # rows in a chunk of the timeline; a full chunk never changes, so it is saved only once
+WINDOWS_KEPT, INCIDENTS_KEPT = 10_240, 200
+MOST_CAUSES = 500  # of one incident; one with more counts as a change of the whole network
+
+
+@dataclass
+class Timeline:
+    """The figures of recent windows, as chunks of rows with the given COLUMNS, and the latest window's full record."""
+
+    chunks: list[Floats] = field(default_factory=list)
+    latest: WindowRecord | None = None
+
+    def add(self, record: WindowRecord, kept: int = WINDOWS_KEPT) -> None:
+        """Append a window's row, and drop the oldest chunks so that at most `kept` rows remain.
+
+        The column `baseline_change` is 2 for a new baseline, 1 if transitions were dropped from it, and otherwise 0.
+        """
+        scores = (record.scores.get(channel, math.nan) for channel in CHANNELS)
+        change = 2 if record.new_baseline else bool(record.baseline_dropped)
+        times = seconds(record.window_start), seconds(record.window_end)
+        totals = record.formed, record.dissolved, record.volume, *map(record.expected.get, CHANNELS)
+        row = np.array(
+            [[*times, STATES.index(record.state), *scores, record.events, record.edges, change, *totals]], float
+        )
+        full = not self.chunks or len(self.chunks[-1]) == CHUNK
+        chunks = [*self.chunks, row] if full else [*self.chunks[:-1], np.vstack([self.chunks[-1], row])]
+        self.chunks, self.latest = chunks[-(kept // CHUNK) :], record
+
+    def rows(self) -> Floats:
+        return np.vstack([np.empty((0, len(COLUMNS))), *self.chunks])
+
+
+@dataclass(frozen=True)
+class Remark:
+    """When someone acted on an incident, in seconds since the epoch, and what they wrote."""
+
+    time: float
+    note: str
+
+
+@dataclass(frozen=True)
+class IncidentEntry:
+    """The course of one incident: its first, latest and resolving alerts, and its number of anomalous windows."""
+
+    page: Alert  # the alert that opened the incident
+    explanation: Explanation | None  # of the window that paged
+    latest: Alert  # the alert of the last anomalous window
+    windows: int = 1
+    resolution: Alert | None = None
+    causes: list[list[str]] = field(default_factory=list)  # of all its windows, as in `Explanation`
+    muted: bool = False
+    historical: bool = False  # all that is known of it was long past when it was judged, so it has not paged
+    notified: Severity | None = None  # the highest severity that it has been sent out with
+    acknowledged: Remark | None = None
+    expected: Remark | None = None
+
+    @property
+    def id(self) -> str:
+        return self.page.incident
+
+    @property
+    def severity(self) -> Severity:
+        return self.latest.severity or "major"  # release 1 gave none
+
+    def as_dict(self) -> dict[str, object]:
+        """Return the incident as the JSON API shows it."""
+        drawn = ("edges", "recent", "between_groups") if self.explanation else ()
+        detail = {name: getattr(self.explanation, name) for name in drawn}
+        remarks = {"acknowledged": self.acknowledged, "expected": self.expected}
+        return {
+            "firing": self.page,
+            "latest": self.latest,
+            "resolved": self.resolution,
+            "windows": self.windows,
+            "muted": self.muted,
+            "historical": self.historical,
+            **{name: each and {"time": iso(each.time), "note": each.note} for name, each in remarks.items()},
+            **detail,
+        }
+
+
+@dataclass
+class IncidentLog:
+    """The recent incidents of a network by id, oldest first.
+
+    The dictionary is replaced and never changed in place, so that the page's thread can read while the monitor writes.
+    """
+
+    by_incident: dict[str, IncidentEntry] = field(default_factory=dict)
+
+    @property
+    def open(self) -> list[IncidentEntry]:
+        return [entry for entry in self.by_incident.values() if entry.resolution is None]
+
+    def add(self, outcome: Outcome, kept: int = INCIDENTS_KEPT) -> None:
+        """Record a window's alerts. Beyond `kept` incidents, the oldest resolved ones are dropped."""
+        if outcome.alerts and (surplus := len(self.by_incident) + 1 - kept) > 0:
+            dropped = set([key for key, each in self.by_incident.items() if each.resolution][:surplus])
+            self.by_incident = {key: each for key, each in self.by_incident.items() if key not in dropped}
+        for alert in outcome.alerts:
+            entry, explanation = self.by_incident.get(alert.incident), outcome.explanations.get(alert.id)
+            if entry is None:
+                entry = IncidentEntry(page=alert, explanation=explanation, latest=alert)
+            elif alert.status == "resolved":
+                entry = replace(entry, resolution=alert)
+            else:
+                entry = replace(entry, latest=alert, windows=entry.windows + 1)
+            causes = [
+                *entry.causes,
+                *(each for each in (explanation.causes if explanation else ()) if each not in entry.causes),
+            ]
+            self.put(replace(entry, causes=causes if len(causes) <= MOST_CAUSES else [[]]))
+
+    def put(self, entry: IncidentEntry) -> None:
+        self.by_incident = self.by_incident | {entry.id: entry}
+
+    def restate(self, alert: Alert) -> None:
+        """Put an alert in the place of the one with the same id."""
+        entry = self.by_incident[alert.incident]
+        own = {"page": entry.page, "latest": entry.latest, "resolution": entry.resolution}
+        changes: dict[str, Any] = {name: alert for name, each in own.items() if each and each.id == alert.id}
+        self.put(replace(entry, **changes))
+
+
+def iso(moment: float) -> str:
+    return datetime.fromtimestamp(round(moment), UTC).isoformat()
+
+
+def seconds(label: str) -> float:
+    """Convert a window's ISO 8601 label to seconds since the epoch."""
+    return datetime.fromisoformat(label).timestamp()

@@ -1,0 +1,1 @@
+"""What happened? The sentence, the figures and the pictures of an alert."""

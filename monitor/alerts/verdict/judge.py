@@ -1,0 +1,111 @@
+"""The decision: calibrate each check on its own past, give it its part of the false-alarm budget, and compare."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from edgetide.core.graph.arrays import Floats
+from edgetide.core.graph.transition import CHANNELS, Channel
+from edgetide.core.significance.calibration import ScoreHistory
+from edgetide.core.significance.conventions import ENOUGH
+from edgetide.monitor.evidence import BUDGET_PARTS
+from edgetide.monitor.evidence.reading import Check, Reading
+from edgetide.monitor.normal.delay import DELAY
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    reading: Reading
+    surprise: Floats  # for each subject, -log of the chance that a healthy window has one as extreme in this check
+
+    @cached_property
+    def weighed(self) -> Floats:
+        """The same, but in any check. This is the scale on which the budget is set."""
+        weighed: Floats = np.logaddexp(0, self.surprise + self._log_share)
+        return weighed
+
+    @cached_property
+    def strength(self) -> float:
+        return float(np.logaddexp(0, self.surprise.max() + self._log_share)) if len(self.surprise) else 0.0
+
+    @property
+    def _log_share(self) -> float:
+        return math.log(self.reading.symptom.check.weight / BUDGET_PARTS)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    results: list[Calibrated]
+    scores: dict[str, float]  # each check's highest score before calibration
+    threshold: float
+    ceiling: float = math.inf  # the most strength that any result is given
+
+    @cached_property
+    def strength(self) -> float:
+        return min(self.ceiling, max((result.strength for result in self.results), default=0.0))
+
+    @property
+    def anomalous(self) -> bool:
+        return self.strength > self.threshold
+
+    @property
+    def p_value(self) -> float:
+        return as_p_value(self.strength)
+
+    def excused(self) -> "Verdict":
+        """Return the verdict on a window whose departures are all habits, and which is therefore normal."""
+        return replace(self, ceiling=0.99 * self.threshold)
+
+    def channel_scores(self) -> dict[Channel, float]:
+        """Return each channel's strength in powers of ten. A symptom of both counts for the one that moved more."""
+        scores: dict[Channel, float] = dict.fromkeys(CHANNELS, 0.0)
+        for result in sorted(self.results, key=lambda result: result.reading.symptom.channel is None):
+            channel = result.reading.symptom.channel or max(CHANNELS[:2], key=scores.__getitem__)
+            scores[channel] = max(scores[channel], min(result.strength, self.ceiling) / math.log(10))
+        return scores
+
+
+@dataclass
+class Judge:
+    histories: dict[str, ScoreHistory] = field(default_factory=dict)  # by the name of the check
+
+    def decide(self, readings: list[Reading], window: int, false_alarms: float) -> Verdict:
+        by_check: dict[Check, list[Reading]] = {}
+        for reading in readings:
+            by_check.setdefault(reading.symptom.check, []).append(reading)
+        results, highest = [], {}
+        for check, own in by_check.items():
+            history = self.histories.setdefault(check.name, ScoreHistory())
+            trials = sum(reading.trials for reading in own)
+            chance = math.log(max(1, trials))  # the surprise that some subject has anyway
+            scores = np.concatenate([reading.surprise for reading in own]) - chance
+            is_young = check.robust and len(history.scores) < ENOUGH + DELAY  # it needs no time to build up
+            surprise = (
+                history.robust_surprise(scores, window if is_young else window - DELAY)
+                if check.lasting or check.robust
+                else history.surprise(scores)
+            )
+            start = 0
+            for reading in own:
+                part, start = surprise[start : start + len(reading.surprise)], start + len(reading.surprise)
+                results.append(Calibrated(reading, part if reading.material is None else part * reading.material))
+            highest[check.name] = float(scores.max(initial=-chance))
+        return Verdict(results=results, scores=highest, threshold=-math.log(false_alarms))
+
+    def update(self, verdict: Verdict, window: int) -> None:
+        """Record the scores of a window that is taken as normal."""
+        for name, score in verdict.scores.items():
+            self.histories[name].add(score, window, paged=False)
+
+    def record_page(self, verdict: Verdict, window: int, since: int) -> None:
+        """Record the score that opened an incident, and drop the scores of the windows in which it built up."""
+        for history in self.histories.values():
+            history.drop_since(since)
+        name = max(verdict.results, key=lambda result: result.strength).reading.symptom.check.name
+        self.histories[name].add(verdict.scores[name], window, paged=True)
+
+
+def as_p_value(surprise: float) -> float:
+    return math.exp(-min(surprise, 690))

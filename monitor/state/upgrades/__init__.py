@@ -1,0 +1,1 @@
+"""All that knows of an earlier version: its formats of state, and the way in which it read some logs."""

@@ -1,0 +1,26 @@
+"""The stored format's number, and the steps that bring older state up to it.
+
+A migration rewrites plain decoded documents: dicts, lists, numbers, text, and numpy or Arrow arrays. It imports none of
+the monitor's classes, so it keeps working however they change. To change what is stored, raise FORMAT, add a step from
+the old number here, and record the new shape as docs/code.md describes.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from edgetide.monitor.state.upgrades.format_1 import to_format_2
+from edgetide.monitor.state.upgrades.format_2 import to_format_3
+
+Documents = dict[str, Any]  # by name: `progress`, and `KIND/NETWORK` for each kind of document that a network has
+
+FORMAT = 3
+STEPS: dict[int, Callable[[Documents], Documents]] = {
+    1: to_format_2,
+    2: to_format_3,
+}  # from each older format to the next
+
+
+def migrate(documents: Documents, stored_format: int) -> Documents:
+    for version in range(stored_format, FORMAT):
+        documents = STEPS[version](documents)
+    return documents

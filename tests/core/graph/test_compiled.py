@@ -1,0 +1,146 @@
+"""The compiled loops, and what stands in for them, against plain Python."""
+
+import math
+from collections import Counter
+from itertools import combinations
+from unittest.mock import patch
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from edgetide.core.forecast.positions import Axes
+from edgetide.core.graph import coding, compiled, edges, ids
+from edgetide.core.graph.arrays import with_rows
+from edgetide.core.graph.products import Layers
+from edgetide.core.paper.displacement import vertex_distances, vertex_pair_distances
+
+pytestmark = pytest.mark.usefixtures("compiled")
+either_way = pytest.mark.parametrize("in_c", [True, False])
+NAMES = st.builds(str.__add__, st.sampled_from(["", "x" * 7, "x" * 15, "x" * 23]), st.text("ab\0é", max_size=3))
+
+
+def check_codes(columns):
+    dictionary, codes = coding.encode([pa.array(["cut off", *column])[1:] for column in columns])
+    expected = list(dict.fromkeys(name for column in columns for name in column))
+    assert dictionary.to_pylist() == expected
+    assert [[expected[code] for code in own] for own in codes] == columns
+
+
+@either_way
+@given(columns=st.lists(st.lists(NAMES, max_size=80), min_size=1, max_size=3))
+def test_strings_are_coded_in_the_order_they_appear(in_c, columns):
+    with patch.object(compiled, "AVAILABLE", in_c):
+        check_codes(columns)
+
+
+def test_codes_last_while_the_table_grows():
+    numbers = np.random.default_rng(0).integers(30_000, size=(2, 40_000))
+    check_codes([[f"{'a long common start ' * (k % 2)}{k}" for k in row] for row in numbers.tolist()])
+
+
+@given(rows=st.lists(NAMES, min_size=1), cut=st.integers(0, 9), first=st.lists(NAMES, unique=True))
+def test_coded_and_plain_columns_are_recoded_alike(rows, cut, first):
+    coded = pa.array(rows).dictionary_encode()
+    dictionary, codes = ids.recoded([coded[:cut], pa.array(rows), coded[cut:]], pa.array(first, pa.string()))
+    names = dictionary.to_pylist()
+    assert names[: len(first)] == first
+    assert len(set(names)) == len(names)
+    assert [names[code] for code in codes] == rows[:cut] + rows + rows[cut:]
+
+
+@either_way
+@given(pairs=st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5), st.integers(0, 9))))
+def test_repeats_are_summed(in_c, pairs):
+    expected = Counter()
+    for one, other, weight in pairs:
+        expected[min(one, other) * 2**32 + max(one, other)] += weight / 4
+    one, other, weights = np.array(pairs, int).reshape(-1, 3).T
+    with patch.object(compiled, "AVAILABLE", in_c):
+        keys, sums = edges.summed(one, other, weights / 4, 6)
+    assert list(zip(keys.tolist(), sums.tolist(), strict=True)) == sorted(expected.items())
+
+
+@pytest.mark.parametrize(("other", "weights"), [([6], [1.0]), ([-1], [1.0]), ([1, 2], [1.0]), ([1], [])])
+def test_the_sum_refuses_what_would_take_it_out_of_bounds(other, weights):
+    with pytest.raises(ValueError, match="each pair needs"):
+        edges.summed(np.array([0]), np.array(other), np.array(weights), 6)
+
+
+@either_way
+@pytest.mark.parametrize("width", [1, 5, 12])
+def test_sums_over_edges_match_dense_matrices(in_c, width):
+    rng, labels = np.random.default_rng(width), np.arange(30) % 3
+    upper = np.triu(rng.random((4, 30, 30)) < 0.2, 1) & (np.arange(30) != 4) & (np.arange(30) != 4)[:, None]
+    layers, dense = [edges.pack(*np.nonzero(each)) for each in upper], (upper | upper.transpose(0, 2, 1)).astype(float)
+    rows, weights = np.delete(np.arange(30), 4), rng.random(len(layers[0]))
+    block, weighted = rng.normal(size=(29, width)), np.zeros((30, 30))
+    weighted[upper[0]] = weights
+    weighted += weighted.T
+    with patch.object(compiled, "AVAILABLE", in_c):
+        axes = Axes.of(labels, 3, roles=1).among(rows)
+        stack, small = Layers(layers, 29, axes.row_of), dense[:, rows][:, :, rows]
+        assert stack.times(block) == pytest.approx(small @ block, abs=1e-4)
+        assert stack.squared_times(block) == pytest.approx((small @ small).sum(axis=0) @ block, abs=1e-3)
+        assert Layers(layers[:1], 30, weights=weights).times(np.eye(30))[0] == pytest.approx(weighted, abs=1e-6)
+        assert edges.degrees(layers[0], 30, weights) == pytest.approx(weighted.sum(axis=1))
+        assert edges.with_an_edge(layers, 30).tolist() == dense.any(axis=(0, 1)).tolist()
+        cells = axes.project(layers[0], weights)
+        assert cells == pytest.approx((weighted @ np.eye(4)[labels])[rows], abs=1e-5)
+        assert axes.by_home(cells) == pytest.approx(np.eye(4)[labels[rows]].T @ cells)
+
+
+@either_way
+@given(known=st.sets(st.integers(0, 400)), keys=st.lists(st.integers(0, 400)), is_sorted=st.booleans())
+def test_keys_are_located_in_any_order(in_c, known, keys, is_sorted):
+    known, keys = sorted(known), sorted(keys) if is_sorted else keys
+    with patch.object(compiled, "AVAILABLE", in_c):
+        places, found = edges.locate(np.array(known, int), np.array(keys, int))
+    assert (found.tolist(), places[found].tolist()) == (
+        [k in known for k in keys],
+        [known.index(k) for k in keys if k in known],
+    )
+
+
+@either_way
+@pytest.mark.parametrize("width", [1, 4, 7, 16])
+def test_distances_between_layers_match_the_plain_formula(in_c, width):
+    right = np.random.default_rng(width).normal(size=(4, 9, width)).astype(np.float32)
+
+    def apart(one, other):
+        return [math.dist(here, there) for here, there in zip(right[one], right[other], strict=True)]
+
+    with patch.object(compiled, "AVAILABLE", in_c):
+        to_target, among = vertex_distances(right, baseline_count=2, target=3), vertex_pair_distances(right)
+    assert to_target == pytest.approx(np.array([apart(0, 3), apart(1, 3)]), abs=1e-5)
+    assert among == pytest.approx(np.array([apart(*pair) for pair in combinations(range(4), 2)]), abs=1e-5)
+
+
+@either_way
+@given(old=st.sets(st.integers(0, 60)), new=st.sets(st.integers(0, 60)))
+def test_rows_are_inserted_in_the_order_of_their_keys(in_c, old, new):
+    old, new = np.array(sorted(old), int), np.array(sorted(new - old), int)
+    with patch.object(compiled, "AVAILABLE", in_c):
+        table = with_rows(np.outer(old, [1.0, -1.0, 2.0]), edges.places_for(old, new), np.outer(new, [1.0, -1.0, 2.0]))
+    assert table.tolist() == [[key, -key, 2 * key] for key in sorted([*old, *new])]
+
+
+@pytest.mark.parametrize("places", [[-1, 0], [2, 1], [0, 4]])
+def test_rows_are_not_inserted_outside_the_table_or_out_of_order(places):
+    with pytest.raises(ValueError, match="out of range"):
+        with_rows(np.zeros((3, 2)), np.array(places), np.ones((2, 2)))
+
+
+def test_a_node_without_a_row_is_refused_and_not_written_past():
+    beyond, block = edges.pack(np.array([0]), np.array([3])), np.ones((3, 2))
+    for attempt in (
+        lambda: edges.degrees(beyond, 3),
+        lambda: edges.with_an_edge([beyond], 3),
+        lambda: Layers([beyond], 3).times(block),
+        lambda: Layers([beyond], 3, np.array([0, 1, 2, -1])).squared_times(block),
+        lambda: Axes.of(np.zeros(4, int), 1, roles=1).among(np.arange(3)).project(beyond),
+    ):
+        with pytest.raises(ValueError, match="out of range"):
+            attempt()

@@ -1,0 +1,218 @@
+"""The routes, who may use them, and the limits on clients."""
+
+import base64
+import json
+import socket
+import threading
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import quote, urlsplit
+
+import pytest
+
+from edgetide.core.graph.events import Events
+from edgetide.monitor.network import Network
+from edgetide.monitor.service.settings import NotifySettings, WebSettings
+from edgetide.monitor.service.status import WorkerStatus
+from edgetide.monitor.service.web import app, server
+from edgetide.monitor.settings import Settings
+from edgetide.monitor.state.monitored import MonitoredNetwork
+from edgetide.monitor.state.shard import Progress
+from tests.services import PASSWORD, api, eventually, fetch
+from tests.streams import at, events_of, fan_out, involving, label, simulate
+
+ODD_ID = "/a//b?c\n<d>"
+BASIC = {"Authorization": "Basic " + base64.b64encode(f"anyone:{PASSWORD}".encode()).decode()}
+BEARER, JSON = {"Authorization": f"Bearer {PASSWORD}"}, {"Content-Type": "application/json"}
+CALM = simulate(30)[0]
+STEADY = events_of([(at(t), "clock", "v1") for t in range(30)] + [(at(t), "clock", "v2") for t in range(27)])
+NETWORKS = {
+    "a calm": [CALM, STEADY, events_of([(at(29), "clock", "v3")])],
+    "b loud": [CALM, fan_out(29, ODD_ID, count=75)],
+}
+
+
+@pytest.fixture(scope="module")
+def running():
+    status, stop = WorkerStatus(WebSettings(listen="127.0.0.1:0")), threading.Event()
+    status.show({name: MonitoredNetwork(Network(Settings(warmup=20), name)) for name in NETWORKS})
+    for name, monitored in status.networks.items():
+        outcomes = monitored.network.replay([Events.join(NETWORKS[name]).in_time_order()])
+        list(status.follow(monitored, outcomes, Progress({})))
+    status.activity = "ready"
+
+    def loop():
+        while not stop.wait(0.01):
+            status.errands.run()
+            status.errands.saved()
+
+    threading.Thread(target=loop, daemon=True).start()
+    with server.serving(status):
+        yield status
+    stop.set()
+
+
+@pytest.fixture
+def worker(running):
+    running.configure(WebSettings(page_password=PASSWORD, hide_ids=True), NotifySettings())
+    running.turn()
+    return running
+
+
+def test_a_password_guards_all_that_names_vertices(worker):
+    incident = api(worker, "incidents?network=b+loud")[1][0]["firing"]["incident"]
+    routes = ("status", "windows", "incidents", "networks", "mutes", "vertices/v1", f"incidents/{incident}")
+    for path in (
+        "/",
+        f"/incidents/{incident}",
+        "/vertices/v1",
+        "/vertices?q=v",
+        *(f"/api/v1/{each}" for each in routes),
+    ):
+        given = [{}, {"Authorization": "Bearer wrong"}, BEARER, BASIC]
+        assert [fetch(worker.url + path, headers)[0] for headers in given] == [401, 401, 200, 200]
+    assert [fetch(worker.url + path, BEARER)[0] for path in ("/incidents/x", "/vertices/x", "/?network=x", "/x")] == [
+        404
+    ] * 4
+    metrics = fetch(f"{worker.url}/metrics")[1]
+    assert 'summary="Unusual formation"' in metrics
+    assert "<d>" not in metrics
+
+
+def test_the_front_page_lists_the_worst_network_first(worker):
+    assert [(each["network"], each["condition"]) for each in api(worker, "networks")[1]] == [
+        ("b loud", "firing"),
+        ("a calm", "normal"),
+    ]
+    front = fetch(worker.url, BEARER)[1]
+    assert "1 of 2 networks" in front
+    assert front.index(">b loud<") < front.index(">a calm<")
+    assert "1 other network needs attention" in fetch(f"{worker.url}/?network=a+calm", BEARER)[1]
+
+
+def test_a_vertex_has_its_counts_and_its_partners(worker):
+    clock = api(worker, "vertices/clock")[1]
+    (side,) = clock["sides"]
+    partners = {kind: [each["id"] for each in side["partners"][kind]] for kind in ("usual", "new", "lost")}
+    assert partners == {"usual": ["v1", "v2"], "new": ["v3"], "lost": ["v2"]}
+    assert side["partners"]["lost"][0]["last_window"] == label(26)
+    assert clock["start"][-4:] == [at(t, 0) for t in range(26, 30)]
+    assert [side["windows"][channel]["seen"][-4:] for channel in ("formation", "dissolution", "volume")] == [
+        [0, 0, 0, 1],
+        [0, 1, 0, 0],
+        [2, 1, 1, 2],
+    ]
+    volume = api(worker, "vertices/v40")[1]["sides"][0]["windows"]["volume"]
+    assert volume["seen"][-1] == (involving(CALM, "v40") & (CALM.time >= at(29, 0))).sum()
+    assert (
+        sum(
+            low <= seen <= high
+            for seen, low, high in zip(*(volume[k][-15:] for k in ("seen", "low", "high")), strict=True)
+        )
+        >= 12
+    )
+
+
+def test_any_id_is_found_and_has_its_incidents(worker):
+    assert api(worker, "vertices?q=%3CD%3E")[1] == [{"network": "b loud", "id": ODD_ID, "name": None}]
+    found = api(worker, f"vertices/{quote(ODD_ID, safe='')}")[1]
+    assert (found["id"], [each["is_open"] for each in found["incidents"]]) == (ODD_ID, [True])
+    assert 'action="../vertices"' in fetch(f"{worker.url}/vertices/{quote(ODD_ID, safe='')}", BEARER)[1]
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({}, 401),
+        (BEARER, 200),
+        (BASIC | JSON | {"Sec-Fetch-Site": "same-origin", "Origin": "https://proxy.example"}, 200),
+        (BASIC | {"Content-Type": "text/plain"}, 403),
+        (BASIC | JSON | {"Sec-Fetch-Site": "same-site"}, 403),
+        (BASIC | JSON | {"Origin": "http://other.example"}, 403),
+        (BEARER | {"Origin": "null"}, 403),
+    ],
+)
+def test_who_may_write(worker, headers, status):
+    before = len(api(worker, "mutes")[1])
+    assert (
+        fetch(f"{worker.url}/api/v1/mutes", headers, b'{"vertex": "x", "for": "1h", "network": "a calm"}')[0] == status
+    )
+    assert len(api(worker, "mutes")[1]) == before + (status == 200)
+
+
+def test_without_a_password_nothing_can_be_written(worker):
+    worker.configure(WebSettings(), NotifySettings())
+    status, answer = api(worker, "mutes", {"vertex": "x", "for": "1h"})
+    assert (status, "--page-password-file" in answer["error"]) == (403, True)
+    assert "<dialog" not in fetch(f"{worker.url}/vertices/v1")[1]
+
+
+@pytest.mark.parametrize(
+    ("path", "body", "status", "word"),
+    [
+        ("mutes", {"for": "1h"}, 400, "vertex"),
+        ("mutes", {"vertex": "x", "for": "9y"}, 400, "up to a year"),
+        ("mutes", {"vertex": "10.0.0.0/99", "for": "1h"}, 400, "vertex"),
+        ("mutes", [], 400, "body"),
+        ("maintenance", {"for": "1h", "network": "x"}, 404, "network"),
+        ("incidents/x/expected", {}, 404, "incident"),
+    ],
+)
+def test_a_bad_request_is_told_why(worker, path, body, status, word):
+    code, answer = api(worker, path, body)
+    assert (code, word in answer["error"]) == (status, True)
+
+
+def test_large_and_slow_requests_are_cut_off(worker, monkeypatch):
+    assert fetch(f"{worker.url}/api/v1/mutes", BEARER, json.dumps({"note": "x" * 20_000}).encode())[0] == 413
+    monkeypatch.setattr(server, "REQUEST_SECONDS", 0.5)
+
+    def is_closed():
+        try:
+            client.sendall(b"x")
+        except OSError:
+            return True
+
+    with socket.create_connection(("127.0.0.1", urlsplit(worker.url).port)) as client:
+        client.sendall(b"GET / HTTP/1.1\r\nSlow: ")
+        assert fetch(f"{worker.url}/healthz")[0] == 200
+        eventually(is_closed, 15)
+
+
+def test_health_fails_when_the_loop_is_stuck(worker):
+    assert fetch(f"{worker.url}/healthz")[0] == 200
+    worker.turned = time.time() - 301
+    assert fetch(f"{worker.url}/healthz")[0] == 503
+
+
+def test_probes_never_wait_behind_pages():
+    status = WorkerStatus(WebSettings(listen="127.0.0.1:0"))  # no loop does its errands
+    status.show({"a": MonitoredNetwork(Network(Settings(), "a"))})
+    with server.serving(status), ThreadPoolExecutor(100) as pool:
+        pages = [pool.submit(fetch, f"{status.url}/vertices/v1") for _ in range(100)]
+        eventually(lambda: sum(page.done() for page in pages) == 100 - app.SLOTS["clients"])
+        assert [fetch(status.url + path)[0] for path in ("/healthz", "/metrics")] == [200, 200]
+        status.errands.run()
+        assert Counter(page.result()[0] for page in pages) == {503: 68, 404: 32}
+
+
+@pytest.mark.parametrize(
+    ("host", "settings", "status"),
+    [
+        ("evil.example", {}, 403),
+        ("localhost.evil.example:9464", {}, 403),
+        ("LOCALHOST:8080", {}, 200),
+        ("[::1]:9464", {}, 200),
+        ("edgetide.example", {"public_url": "https://edgetide.example/net"}, 200),
+        ("evil.example", {"page_password": f"{PASSWORD}\n"}, 200),
+    ],
+)
+def test_on_loopback_without_a_password_a_foreign_host_is_refused(worker, host, settings, status):
+    worker.configure(WebSettings(**settings), NotifySettings())
+    paths = "/metrics", "/api/v1/incidents"
+    assert [fetch(worker.own_url + path, BEARER | {"Host": host})[0] for path in paths] == [status] * 2
+
+
+def test_a_request_for_another_worker_at_the_same_address_is_refused(worker):
+    assert fetch(f"{worker.url}/api/v1/networks", BEARER | {"Edgetide-Worker": "another"})[0] == 421
