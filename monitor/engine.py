@@ -1,13 +1,10 @@
 """The path of a closed window: snapshot, transition, expectation, evidence, verdict, incident. See `Engine.judge`."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from edgetide.connectors.events.origin import Origin
-from edgetide.core.errors import InputWarning
 from edgetide.core.graph.edges import nodes_per_vertex
 from edgetide.core.graph.transition import Transition
 from edgetide.core.threads import meanwhile
@@ -33,21 +30,21 @@ from edgetide.monitor.stream.windows import Window
 class Engine:
     """Judges the windows of one network in order."""
 
-    def __init__(self, settings: Settings, network: str, knowledge: EngineState) -> None:
-        self.settings, self.network, self.knowledge = settings, network, knowledge
+    def __init__(self, settings: Settings, network: str, state: EngineState) -> None:
+        self.settings, self.network, self.state = settings, network, state
         self.calendar = Calendar(settings)
         self._ignored = Ignored(settings.ignore)
         self._names = settings.name_of
-        self._learner = Learner(settings, knowledge)
-        self._learner.ignore(self._ignored.among(knowledge.vertices.ids))
+        self.learner = Learner(settings, state)
+        self.learner.ignore(self._ignored.among(state.vertices.ids))
 
     @property
     def warmup(self) -> float:
-        return min(1.0, self.knowledge.windows_learned / self.settings.warmup)
+        return min(1.0, self.state.windows_learned / self.settings.warmup)
 
     @property
     def directory(self) -> Directory:
-        return Directory(self.knowledge.vertices.ids, self.settings.directed, self._names)
+        return Directory(self.state.vertices.ids, self.settings.directed, self._names)
 
     def judge(self, window: Window, last: bool = False, incomplete: bool = False, maintenance: bool = False) -> Outcome:
         """Judge a closed window, learn from it, and return its records.
@@ -55,54 +52,40 @@ class Engine:
         `last` marks the end of the input, where a partly filled window is not a dead feed. An `incomplete` window is
         known to have lost events, and counts as a dead feed.
         """
-        known = self.knowledge
-        snapshot = take_snapshot(window, known.vertices, self._ignored, self.settings, self._learner.make_room)
+        state = self.state
+        snapshot = take_snapshot(window, state.vertices, self._ignored, self.settings, self.learner.make_room)
         outcome = OutcomeBuilder(
             window=window,
             snapshot=snapshot,
             stamp=Stamp(self.network, self.calendar.label(window.index), self.calendar.label(window.index + 1)),
             warmup=self.warmup,
             directory=self.directory,
-            maintenance=maintenance or known.rereading.covers(window.index),
+            maintenance=maintenance,
         )
         if self._has_transition(outcome, last, incomplete):
             observation = self._observe(window.index, snapshot)
-            self._learner.refit_if_due()
+            self.learner.refit_if_due()
             embedded = self._start_paper_tests(outcome, observation)
-            expected = known.normal.expect(observation)
-            examination = known.evidence.examine(observation, expected)
+            expected = state.normal.expect(observation)
+            examination = state.evidence.examine(observation, expected)
             readings = self._wanted(examination.readings)
-            verdict = known.judge.decide(readings, window.index, self.settings.false_alarms)
+            verdict = state.judge.decide(readings, window.index, self.settings.false_alarms)
             judged = self._attribute(Judged(observation, expected, examination, verdict))
             self._note(outcome, judged)
             if judged.found:
                 self._report(outcome, judged, judged.found)
-            dropped = self._learner.learn(judged, embedded, paged=outcome.has_paged)
+            dropped = self.learner.learn(judged, embedded, paged=outcome.has_paged)
             outcome.embedded = embedded()
             outcome.dropped = list(map(self.calendar.label, dropped))
-            ended = self._learner.pass_window(readings, observation.size)
+            ended = self.learner.pass_window(readings, observation.size)
             outcome.alerts += [incident.resolution(outcome.stamp) for incident in ended]
         finished = outcome.finish(self.settings.false_alarms)
-        forgotten = self._learner.move_on(snapshot.edges, has_events=bool(window.events), is_whole=outcome.is_whole)
+        forgotten = self.learner.move_on(snapshot.edges, has_events=bool(window.events), is_whole=outcome.is_whole)
         return replace(finished, forgotten=forgotten)
 
     def expect(self, page: Alert, latest: Alert) -> None:
         """Learn the incident of these two alerts as normal."""
-        self._learner.expect(page, latest)
-
-    def reread(self, origin: Origin, seam: int) -> None:
-        """Learn again what is outdated because the events are read otherwise than in release 1."""
-        if (outdated := self.knowledge.rereading.outdated_by(origin, self.settings)) is None:
-            return
-        self.knowledge.rereading.seam = seam
-        if outdated == "everything":
-            self._learner.start_over()
-        elif outdated == "volumes":
-            self._learner.forget_volumes()
-        effect = {"everything": "it warms up again", "volumes": "its volumes warm up again"}.get(outdated)
-        what = f"the {' and '.join(sorted(origin.revised))} in the log of the network {self.network!r}"
-        message = f"release 1 misread {what}, so {effect or 'its open windows are not judged'}"
-        warnings.warn(message, InputWarning, stacklevel=1)
+        self.learner.expect(page, latest)
 
     def _has_transition(self, outcome: OutcomeBuilder, last: bool, incomplete: bool) -> bool:
         """Assess the feed, and return whether the window can be compared with the one before it.
@@ -110,53 +93,53 @@ class Engine:
         No transition spans a dead feed or maintenance, and a lull is not judged. Such windows do not count toward
         resolving an open incident.
         """
-        known, window = self.knowledge, outcome.window
+        state, window = self.state, outcome.window
         if outcome.maintenance:
             return False
         slot, edges = self.calendar.slots(window.index, self.settings.season_windows)[0], outcome.snapshot.edges
-        outcome.feed = "dead" if incomplete else known.silence.assess(window, len(edges), slot, self.settings)
+        outcome.feed = "dead" if incomplete else state.silence.assess(window, len(edges), slot, self.settings)
         if not (last and outcome.feed == "dead"):
-            since = self.calendar.label(window.index if known.silence.since is None else known.silence.since)
-            outcome.alerts += known.incidents.feed_is(outcome.feed != "dead", outcome.stamp, since)
-        return outcome.feed == "flowing" and known.before is not None
+            since = self.calendar.label(window.index if state.silence.since is None else state.silence.since)
+            outcome.alerts += state.incidents.feed_is(outcome.feed != "dead", outcome.stamp, since)
+        return outcome.feed == "flowing" and state.before is not None
 
     def _observe(self, index: int, snapshot: Snapshot) -> Observation:
-        known, roles = self.knowledge, nodes_per_vertex(self.settings.directed)
-        assert known.before is not None
+        state, roles = self.state, nodes_per_vertex(self.settings.directed)
+        assert state.before is not None
         slot, part = self.calendar.slots(index, self.settings.season_windows)
         return Observation(
             index=index,
-            size=roles * len(known.vertices),
+            size=roles * len(state.vertices),
             roles=roles,
             edges=snapshot.edges,
             volume=snapshot.volume,
             events=snapshot.events,
-            before=known.before,
-            transition=Transition.between(known.before, snapshot.edges),
+            before=state.before,
+            transition=Transition.between(state.before, snapshot.edges),
             season=self.settings.season_windows,
             slot=slot,
             part=part,
-            long_memory=self._learner.long_memory,
+            long_memory=self.learner.long_memory,
         )
 
     def _wanted(self, readings: list[Reading]) -> list[Reading]:
         """Apply --without and --merge. Evidence that is switched off still learns, to be ready when it is wanted."""
         without = set(self.settings.without)
         wanted = [reading for reading in readings if not without.intersection(reading.symptom.kinds)]
-        if self.knowledge.rereading.unweighed:
+        if self.state.volume_warmup:
             wanted = [each for each in wanted if "volume" not in (each.symptom.channel, *each.symptom.kinds)]
-        groups = merge_groups(self.settings.merge, self.knowledge.normal.partition.names)
+        groups = merge_groups(self.settings.merge, self.state.normal.partition.names)
         return wanted if groups is None else [_only_among(groups, reading) for reading in wanted]
 
     def _attribute(self, judged: Judged) -> Judged:
         """Find the causes of an anomalous window. If they are all habits, the window is normal after all."""
-        known, window, expected = self.knowledge, judged.window, judged.expected
+        state, window, expected = self.state, judged.window, judged.expected
         if not judged.verdict.anomalous:
             return judged
-        grown = known.evidence.excess.grown(window, expected.volume) if self.settings.directed else None
-        found = attribute(judged.verdict, expected.axes.of_node, known.incidents.suspects, grown)
-        news = known.habits.without_habits(
-            known.incidents.without_told(found), self.calendar.position(window.index), self.settings, self.directory
+        slowed_pairs = state.evidence.excess.slowed_pairs(window, expected.volume) if self.settings.directed else None
+        found = attribute(judged.verdict, expected.axes.of_node, state.incidents.suspects, slowed_pairs)
+        news = state.habits.without_habits(
+            state.incidents.without_told(found), self.calendar.position(window.index), self.settings, self.directory
         )
         judged = replace(judged, habitual=tuple(node for node in found.culprits if node not in news.culprits))
         if news is not found and not any(cause.decisive for cause in news.causes):
@@ -165,16 +148,16 @@ class Engine:
 
     def _note(self, outcome: OutcomeBuilder, judged: Judged) -> None:
         """Give the window's record its verdict and what was expected."""
-        known, window = self.knowledge, judged.window
+        state, window = self.state, judged.window
         outcome.observation, outcome.verdict = window, judged.verdict if self.warmup == 1 else None
         outcome.expected = usual_totals(judged.examination.readings, window, judged.expected.volume.pairs)
-        known.traces.add(window, judged.expected)
-        swelling = known.swelling.measure(window, warming_up=self.warmup < 1 or known.rereading.unweighed > 0)
-        outcome.swelling = 0.0 if "volume" in self.settings.without else swelling
+        state.traces.add(window, judged.expected)
+        volume_ratio = state.volume_ratio.measure(window, warming_up=self.warmup < 1 or state.volume_warmup > 0)
+        outcome.volume_ratio = 0.0 if "volume" in self.settings.without else volume_ratio
 
     def _start_paper_tests(self, outcome: OutcomeBuilder, window: Observation) -> Callable[[], Embedded | None]:
         """Embed the window with the rolling baseline. No verdict rests on that, so it runs beside the rest."""
-        baseline, dim = self.knowledge.baseline, self.settings.dim
+        baseline, dim = self.state.baseline, self.settings.dim
         outcome.is_ranked = bool(len(window.before)) and baseline.is_ready
         if not outcome.is_ranked:
             return lambda: None
@@ -185,8 +168,8 @@ class Engine:
         explainer = Explainer(
             window=window,
             expected=expected,
-            baseline=self.knowledge.baseline,
-            normal=self.knowledge.normal,
+            baseline=self.state.baseline,
+            normal=self.state.normal,
             directory=outcome.directory,
         )
 
@@ -201,7 +184,7 @@ class Engine:
                 windows=window.index - first + 1,
             )
 
-        told = self.knowledge.incidents.report(found, account_of, outcome.stamp, window.roles)
+        told = self.state.incidents.report(found, account_of, outcome.stamp, window.roles)
         outcome.alerts = [*(alert for alert, _, _ in told), *outcome.alerts]
         for alert, explanation, part in told:
             is_page = alert.status == "firing"

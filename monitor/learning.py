@@ -17,7 +17,7 @@ from edgetide.monitor.alerts.incidents.habits import Habits
 from edgetide.monitor.alerts.incidents.lifecycle import Incident, Incidents
 from edgetide.monitor.alerts.incidents.severity import severity_of
 from edgetide.monitor.alerts.verdict.judge import Judge, Verdict
-from edgetide.monitor.alerts.verdict.score import Swelling
+from edgetide.monitor.alerts.verdict.score import VolumeRatio
 from edgetide.monitor.evidence import Evidence
 from edgetide.monitor.evidence.reading import Examination, Reading
 from edgetide.monitor.normal.baseline import FIRST_REFITS, Baseline, Layer
@@ -29,7 +29,6 @@ from edgetide.monitor.normal.traces import Traces
 from edgetide.monitor.records import Alert
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.forgetting import Forgetting, Leaving, Returns
-from edgetide.monitor.stream.rereading import Rereading
 from edgetide.monitor.stream.silence import Silence
 from edgetide.monitor.stream.vertices import Vertices
 
@@ -48,13 +47,13 @@ class EngineState:
     normal: NormalModel = field(default_factory=NormalModel)
     evidence: Evidence = field(default_factory=Evidence)
     judge: Judge = field(default_factory=Judge)
-    swelling: Swelling = field(default_factory=Swelling)
+    volume_ratio: VolumeRatio = field(default_factory=VolumeRatio)
     habits: Habits = field(default_factory=Habits)
     incidents: Incidents = field(default_factory=Incidents)
     traces: Traces = field(default_factory=Traces)
-    rereading: Rereading = field(default_factory=Rereading)
     windows_seen: int = 0  # with data
     windows_learned: int = 0
+    volume_warmup: int = 0  # how many more windows the volumes need, after they were forgotten
     is_refit_due: bool = False  # the embedding has to be fitted before the next window is judged
 
 
@@ -98,7 +97,7 @@ class Learner:
     def learn(self, judged: Judged, embedded: Callable[[], Embedded | None], paged: bool) -> list[int]:
         """Learn from a window, and return the earlier windows that the stationarity check dropped from the baseline."""
         state, window, found = self._state, judged.window, judged.found
-        warming_up = state.windows_learned < self._settings.warmup or state.rereading.unweighed > 0
+        warming_up = state.windows_learned < self._settings.warmup or state.volume_warmup > 0
         self._calibrate(judged, paged)
         relearning = any(incident.relearning for incident in state.incidents.open)
         blamed = _mask(
@@ -144,7 +143,7 @@ class Learner:
         state.before = edges if is_whole else None
         if has_events:
             state.windows_seen += 1
-            state.rereading.pass_window()
+            state.volume_warmup = max(0, state.volume_warmup - 1)
             size, now = self._roles * len(state.vertices), state.windows_seen
             self._forgetting.note(state.vertices, state.returns, at_any_node(degrees(edges, size), directed), now)
             learned = at_any_node(padded(state.normal.known, size), directed)
@@ -183,7 +182,7 @@ class Learner:
         state.incidents.keep(np.zeros(self._roles * len(state.vertices), bool))
         for incident in state.incidents.open:
             incident.relearning = self._settings.history + 1
-        kept = EngineState(silence=state.silence, incidents=state.incidents, rereading=state.rereading)
+        kept = EngineState(silence=state.silence, incidents=state.incidents)
         vars(state).update(vars(kept))
 
     def forget_volumes(self) -> None:
@@ -191,7 +190,7 @@ class Learner:
         state = self._state
         state.normal.forget_volumes()
         state.evidence.forget_volumes()
-        state.swelling, state.rereading.unweighed = Swelling(), self._settings.warmup
+        state.volume_ratio, state.volume_warmup = VolumeRatio(), self._settings.warmup
         state.baseline.layers = [replace(layer, volume=0 * layer.volume) for layer in state.baseline.layers]
 
     def _calibrate(self, judged: Judged, paged: bool) -> None:
@@ -250,7 +249,7 @@ class Learner:
         state, nodes = self._state, np.repeat(vertices, self._roles)
         state.vertices.keep(vertices)
         state.before = None if state.before is None else renumbered(state.before, nodes)
-        models = state.baseline, state.normal, state.evidence, state.swelling, state.traces
+        models = state.baseline, state.normal, state.evidence, state.volume_ratio, state.traces
         for part in (*models, state.habits, state.incidents):
             part.keep(nodes)
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from edgetide.connectors.durations import DAY
-from edgetide.connectors.events.origin import Origin
 from edgetide.connectors.periods import Once
 from edgetide.core.graph.arrays import Floats
 from edgetide.core.graph.events import Events
@@ -36,7 +35,7 @@ class NetworkState:
 
     watermark: Watermark = field(default_factory=Watermark)
     open: OpenWindows = field(default_factory=OpenWindows)
-    knowledge: EngineState = field(default_factory=EngineState)
+    learned: EngineState = field(default_factory=EngineState)
     controls: Controls = field(default_factory=Controls)
 
 
@@ -55,16 +54,14 @@ class Network:
 
     def configure(self, settings: Settings) -> None:
         """Go on with these settings, which must give the state the same meaning as the last ones did."""
-        self.settings, self.engine = settings, Engine(settings, self.name, self.state.knowledge)
+        self.settings, self.engine = settings, Engine(settings, self.name, self.state.learned)
         self._scale = Scale(window=settings.length.seconds, grace=settings.grace_seconds)
         self._horizon, self._step = horizon(settings.length.seconds), TRUSTED_STEP * settings.length.seconds
 
-    def note_origin(self, origin: Origin) -> None:
-        """Take note of the formats of the events that are about to be fed."""
-        state = self.state
-        state.watermark.has_flows |= origin.has_flows
-        if origin.revised and (latest := state.watermark.latest()) > -math.inf:
-            self.engine.reread(origin, seam=max([self.engine.calendar.index(latest), *state.open.windows]) + 1)
+    def skip_open_windows(self) -> None:
+        """Leave the open windows and the next one unjudged, because the meaning of the events changes within them."""
+        latest = self.engine.calendar.index(self.state.watermark.latest())
+        self.state.watermark.skipped_until = max([latest, *self.state.open.windows]) + 1
 
     def feed(self, events: Events, lane: int = 0) -> None:
         """Add events from one lane (a partition, or a whole stream), without closing any window.
@@ -201,6 +198,7 @@ class Network:
             start, end = map(self.engine.calendar.start, (window.index, window.index + 1))
             started = (Once(each.start, each.end) for each in self.state.controls.maintenance)
             maintenance = any(each.overlaps(start, end) for each in (*self.settings.maintenance_periods, *started))
+            maintenance |= (skipped := self.state.watermark.skipped_until) is not None and window.index <= skipped
             incomplete = start < self.state.watermark.incomplete_until
             with one_blas_thread():
                 outcome = self.engine.judge(

@@ -1,4 +1,4 @@
-"""One simulated network, written as the flow logs that release 1 read differently."""
+"""One simulated network, written as the flow logs that the version of format 1 read differently."""
 
 import json
 from datetime import UTC, datetime
@@ -44,6 +44,6 @@ def suricata(time, src, dst, rng, is_old, timeout=600):
 
 
 def written(log, events, is_old=False):
-    """The lines of a log. With `is_old`, lines that give today what release 1 made of that log."""
+    """The lines of a log. With `is_old`, lines that give today what that version made of that log."""
     rng = np.random.default_rng(len(events))
     return "".join(json.dumps(each) + "\n" for row in rows_of(events) for each in log(*row, rng, is_old)).encode()

@@ -8,8 +8,7 @@ from datetime import tzinfo
 
 from edgetide.connectors.events.conversion import decode
 from edgetide.connectors.events.input_options import InputOptions
-from edgetide.connectors.events.origin import Origin
-from edgetide.connectors.events.rows import Problem
+from edgetide.connectors.events.rows import Problem, Rows
 from edgetide.connectors.events.spelling import settled
 from edgetide.connectors.text.compression import arriving
 from edgetide.connectors.text.layout import HEAD_LINES
@@ -29,7 +28,7 @@ class Pipe:
         self._head = b""
         self._lines, self._told = 0, set[str]()
         self.ended = self._settled = False
-        self.origin = Origin()  # of the events that `read` last returned
+        self.rows: list[Rows] = []  # that the events which `read` last returned were made from
         source = io.BufferedReader(io.FileIO(descriptor, closefd=False), BLOCK_BYTES)
         threading.Thread(target=self._pump, args=(source,), daemon=True).start()
 
@@ -44,7 +43,7 @@ class Pipe:
             self._options, self._settled = settled(self._options, self._zone, lambda: iter(batches)), True
         if self._parser:
             self._report(self._parser, count_lines(block))
-        self.origin = Origin.of(batches)
+        self.rows = batches
         return decode(batches, self._options, self._zone, problems).events, problems
 
     def _report(self, parser: TextParser, lines: int) -> None:

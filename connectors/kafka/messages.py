@@ -10,7 +10,6 @@ import numpy as np
 
 from edgetide.connectors.events.conversion import decode
 from edgetide.connectors.events.input_options import InputOptions
-from edgetide.connectors.events.origin import Origin
 from edgetide.connectors.events.rows import SKIPPED, Problem, Rows
 from edgetide.connectors.kafka.binary import BinaryReader
 from edgetide.connectors.text.delimited import Delimited
@@ -45,7 +44,7 @@ class Batch:
     messages: Ints  # for each event, the place of its message
     rejected: list[Rejected]
     skipped: int
-    origin: Origin
+    rows: list[Rows]  # that the events were made from
 
 
 class MessageDecoder:
@@ -94,7 +93,7 @@ class MessageDecoder:
             messages=message_of[decoded.lines],
             rejected=rejected,
             skipped=sum(reason == SKIPPED for _, reason in problems),
-            origin=Origin.of(batches),
+            rows=batches,
         )
 
     def _as_text(self, place: int, value: bytes | None, rejected: list[Rejected], converted: set[int]) -> bytes:

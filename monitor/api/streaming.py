@@ -113,7 +113,7 @@ class Monitor:
         """
         if channel not in ("formation", "dissolution"):
             raise UsageError(f"{channel!r} is not embedded. Pass 'formation' or 'dissolution'")
-        known, roles = self._network.state.knowledge, nodes_per_vertex(self.settings.directed)
+        known, roles = self._network.state.learned, nodes_per_vertex(self.settings.directed)
         if (points := known.baseline.embedder.latest.get(channel)) is None:
             raise UsageError("no window has been embedded yet. Feed at least nine windows whose edges change")
         rows = padded(points, roles * len(known.vertices)).reshape(len(known.vertices), -1)

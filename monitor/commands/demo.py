@@ -89,8 +89,8 @@ def _live(flags: Flags) -> int:
 
 
 def _attend_until(moment: float, status: WorkerStatus, stop: threading.Event) -> bool:
-    """Do the page's errands until a moment comes, and return whether the demo has been told to stop."""
+    """Answer the page's calls until a moment comes, and return whether the demo has been told to stop."""
     while not stop.wait(0.05) and time.time() < moment:
-        status.errands.run()
-        status.errands.saved()
+        status.main_loop_calls.run()
+        status.main_loop_calls.saved()
     return stop.is_set()

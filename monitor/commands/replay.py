@@ -93,7 +93,7 @@ def _left_open(network: Network, batches: Iterable[Events]) -> Iterator[Outcome]
 
 def _save(shard: Shard, monitored: MonitoredNetwork, store: StateDirectory) -> None:
     """Save a replay's state. Its incidents are history, and page only if the live stream shows that they go on."""
-    for entry in monitored.stories.by_incident.values():
+    for entry in monitored.incident_history.by_incident.values():
         monitored.update(replace(entry, historical=True))
     if store.load():
         say(f"The old state is in {store.set_aside()}")
@@ -146,7 +146,7 @@ def _print_summary(counts: Counter[str], timeline: Timeline, network: Network, s
         say(f"Baseline:  {counts['dropped']:,} transitions failed the stationarity check and were dropped")
     for limit, count in (+network.left_out).items():
         say(f"warning: {count:,} events or edges were left out; raise {flag_of(limit)}", sys.stderr)
-    say_warnings(id_warnings(network.state.knowledge.vertices.ids))
+    say_warnings(id_warnings(network.state.learned.vertices.ids))
     if not judged:
         needed = settings.warmup_windows
         say(f"Nothing was judged: warm-up takes at least {needed} windows with data. Try a shorter --window.")

@@ -62,7 +62,7 @@ class Excess:
             [*self._pairs(window, expected, rise), *self._nodes(window, expected, rise), *self._sizes(window, forecast)]
         )
 
-    def grown(self, window: Observation, forecast: VolumeForecast) -> Edges:
+    def slowed_pairs(self, window: Observation, forecast: VolumeForecast) -> Edges:
         """Return the pairs whose events are clearly larger than usual, in this window or in those just before it."""
         scores = forecast.sizes.standard_scores(window.log_sizes)
         by_chance = max(OUTLIER, np.sqrt(2 * np.log1p(len(scores))))

@@ -65,7 +65,7 @@ def analysis_view(
         name="analysis",
         settings=settings,
         timeline=Timeline([np.array(rows)]),
-        stories=entries[::-1],
+        incidents=entries[::-1],
         threshold=-math.log10(result.level),
         notes=[f"The paper's pointwise tests at {result.level}. The baseline of {len(usual)} transitions {check}."],
         pointwise=True,

@@ -32,7 +32,7 @@ def worst_first(standings: Iterable[Standing]) -> list[Standing]:
 
 
 def standing_of(monitored: MonitoredNetwork) -> Standing:
-    entries, latest = monitored.stories.open, monitored.timeline.latest
+    entries, latest = monitored.incident_history.open, monitored.timeline.latest
     worst = max(entries, key=lambda each: (not each.muted, not each.acknowledged, rank(each.severity)), default=None)
     condition: Condition = "warming_up" if monitored.network.engine.warmup < 1 else "normal"
     if worst:

@@ -35,7 +35,7 @@ class PartnerFinder:
     """Picks out the edges of some nodes once, so that each of them can then be looked at quickly."""
 
     def __init__(self, network: Network, nodes: Mask) -> None:
-        known, self._engine = network.state.knowledge, network.engine
+        known, self._engine = network.state.learned, network.engine
         table, windows = known.normal.partners.pairs, max(known.normal.volumes.windows, 1)
         own = touching_any(table.keys, nodes)
         self._pairs, self._shares = table.keys[own], np.minimum(table.rows[own, PRESENT] / windows, 1)

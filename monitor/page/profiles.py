@@ -63,7 +63,7 @@ def search(networks: Iterable[MonitoredNetwork], text: str) -> list[Match]:
     """Return the vertices whose id or name holds a text, up to MOST_MATCHES of each network."""
     text, found = text.strip(), []
     for network in (each.network for each in networks):
-        ids, names = network.state.knowledge.vertices.ids, network.settings.name_of
+        ids, names = network.state.learned.vertices.ids, network.settings.name_of
         named = pa.array([key for key, name in names.items() if text.casefold() in name.casefold()], pa.string())
         hits = ids.filter(pc.or_(pc.match_substring(ids, text, ignore_case=True), pc.is_in(ids, named)))
         shortest = hits.take(largest(-pc.binary_length(hits).to_numpy().astype(float), MOST_MATCHES))
@@ -79,10 +79,10 @@ def best_matches(found: list[Match], text: str) -> list[Match]:
 
 def profiles(monitored: MonitoredNetwork, ids: Sequence[str]) -> Iterator[Profile]:
     """Yield the profile of each of these vertices that is known or was named. No window may be judged meanwhile."""
-    network, known = monitored.network, monitored.network.state.knowledge
+    network, known = monitored.network, monitored.network.state.learned
     roles, by_vertex = (
         nodes_per_vertex(network.settings.directed),
-        _involvements(monitored.stories.by_incident.values()),
+        _involvements(monitored.incident_history.by_incident.values()),
     )
     numbers = pc.index_in(pa.array(ids, pa.string()), known.vertices.ids).to_pylist()
     wanted = np.zeros(len(known.vertices), bool)
@@ -107,15 +107,15 @@ def profiles(monitored: MonitoredNetwork, ids: Sequence[str]) -> Iterator[Profil
 
 def most_wanted(monitored: MonitoredNetwork, count: int) -> list[str]:
     """Return the vertices that incidents named, the latest first, and then the busiest others."""
-    known, roles = monitored.network.state.knowledge, nodes_per_vertex(monitored.network.settings.directed)
+    known, roles = monitored.network.state.learned, nodes_per_vertex(monitored.network.settings.directed)
     busy = padded(known.normal.partners.totals, roles * len(known.vertices))[:, 0].reshape(-1, roles).sum(axis=1)
-    entries = list(monitored.stories.by_incident.values())[::-1]
+    entries = list(monitored.incident_history.by_incident.values())[::-1]
     named = (vertex.id for rank in range(20) for entry in entries for vertex in entry.page.vertices[rank : rank + 1])
     return list(dict.fromkeys([*named, *known.vertices.ids.take(largest(busy, count)).to_pylist()]))[:count]
 
 
 def _side(network: Network, node: int, finder: PartnerFinder) -> Side:
-    known = network.state.knowledge
+    known = network.state.learned
     partition, trace = known.normal.partition, known.traces.of(node)
     label = partition.of(node + 1)[node]
     return Side(

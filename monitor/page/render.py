@@ -69,7 +69,7 @@ def brief(value: float) -> str:
 def _chart_data(view: View) -> dict[str, Any]:
     spans = [
         [seconds(entry.page.window_start), seconds(entry.latest.window_end), entry.id, entry.page.channels]
-        for entry in view.stories
+        for entry in view.incidents
     ]
     traced = next((profile.start for profile in view.profiles.values()), [])  # all of a report's vertices share it
     return {**timeline_columns(view.timeline), "incidents": spans, "threshold": view.threshold, "traced": traced}

@@ -37,7 +37,7 @@ class View:
     name: str = ""
     settings: WindowSettings = field(default_factory=WindowSettings)
     timeline: Timeline = field(default_factory=Timeline)
-    stories: list[IncidentEntry] = field(default_factory=list)  # newest first
+    incidents: list[IncidentEntry] = field(default_factory=list)  # newest first
     warmup: float = 1.0
     threshold: float = 3.0
     season_seconds: float = 0.0
@@ -64,7 +64,7 @@ def network_view(monitored: MonitoredNetwork) -> View:
         name=network.name,
         settings=settings,
         timeline=monitored.timeline,
-        stories=list(reversed(monitored.stories.by_incident.values())),
+        incidents=list(reversed(monitored.incident_history.by_incident.values())),
         warmup=network.engine.warmup,
         threshold=-math.log10(settings.false_alarms),
         season_seconds=settings.season_windows * settings.length.seconds,
@@ -72,7 +72,7 @@ def network_view(monitored: MonitoredNetwork) -> View:
         periods={
             kind: [each for each in own if each.end > time.time()] for kind, own in vars(network.state.controls).items()
         },
-        vertex_count=len(network.state.knowledge.vertices),
+        vertex_count=len(network.state.learned.vertices),
     )
 
 
@@ -81,6 +81,6 @@ def report_view(monitored: MonitoredNetwork) -> View:
     network = monitored.network
     return replace(
         network_view(monitored),
-        map=network_map(network.state.knowledge.normal, network.engine.directory),
+        map=network_map(network.state.learned.normal, network.engine.directory),
         profiles={each.id: each for each in profiles(monitored, most_wanted(monitored, REPORT_VERTICES))},
     )

@@ -80,17 +80,19 @@ def end(kind: Kind, key: str, networks: Sequence[MonitoredNetwork]) -> bool:
 
 
 def acknowledge(monitored: MonitoredNetwork, incident: str, request: Noted) -> IncidentEntry:
-    monitored.update(replace(monitored.stories.by_incident[incident], acknowledged=Remark(time.time(), request.note)))
-    return monitored.stories.by_incident[incident]
+    monitored.update(
+        replace(monitored.incident_history.by_incident[incident], acknowledged=Remark(time.time(), request.note))
+    )
+    return monitored.incident_history.by_incident[incident]
 
 
 def expect(monitored: MonitoredNetwork, incident: str, request: Noted) -> IncidentEntry:
     """Mark an incident as expected, which mutes it and has it learned."""
-    entry = monitored.stories.by_incident[incident]
+    entry = monitored.incident_history.by_incident[incident]
     monitored.network.engine.expect(entry.page, entry.latest)
     monitored.update(replace(entry, expected=Remark(time.time(), request.note), muted=True))
-    monitored.changed.add("knowledge")
-    return monitored.stories.by_incident[incident]
+    monitored.changed.add("learned")
+    return monitored.incident_history.by_incident[incident]
 
 
 def _set(monitored: MonitoredNetwork, kind: Kind, periods: list[Period]) -> None:

@@ -10,10 +10,10 @@ WAIT_SECONDS = 20
 
 
 class Unavailable(Exception):
-    """The main loop did not get to an errand, or could not save what it changed."""
+    """The main loop did not get to a call, or could not save what it changed."""
 
 
-class Errands:
+class MainLoopCalls:
     def __init__(self) -> None:
         self._asked: queue.SimpleQueue[tuple[Callable[[], Any], bool, Future[Any]]] = queue.SimpleQueue()
         self._unsaved: list[tuple[Future[Any], Any]] = []
@@ -33,7 +33,7 @@ class Errands:
             raise Unavailable(f"the monitor is busy, and {outcome}. Try again") from None
 
     def run(self) -> None:
-        """Do the errands that wait now. The main loop calls this between windows."""
+        """Do the calls that wait now. The main loop calls this between windows."""
         for _ in range(self._asked.qsize()):
             work, writes, future = self._asked.get()
             if not future.set_running_or_notify_cancel():
@@ -49,7 +49,7 @@ class Errands:
                 future.set_result(result)
 
     def saved(self, failure: str | None = None) -> None:
-        """Answer the errands that wrote, now that the state is saved or, with a `failure`, is not."""
+        """Answer the calls that wrote, now that the state is saved or, with a `failure`, is not."""
         for future, result in self._unsaved:
             if failure:
                 future.set_exception(Unavailable(failure))

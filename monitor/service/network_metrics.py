@@ -45,7 +45,7 @@ class NetworkMetrics:
         """Yield a network's metrics. This runs on an HTTP thread at each scrape."""
         now, recent = time.time(), []
         for entry in sorted(
-            monitored.stories.by_incident.values(), key=lambda each: (not each.historical, not each.resolution)
+            monitored.incident_history.by_incident.values(), key=lambda each: (not each.historical, not each.resolution)
         ):
             shown = self._shown.get(entry.id)
             if shown and shown.ended is None:

@@ -63,7 +63,7 @@ class PipeLoop:
             self._count(len(events), problems)
             if len(events):
                 idle_timer.heard(0)
-                network.note_origin(pipe.origin)
+                self._monitored.note_rows(pipe.rows)
                 self._handle(network.feed_and_advance(events))
                 heard_at = time.monotonic()
             elif not problems and not pipe.ended and (step := idle_timer.passed(TICK_SECONDS, [0])):
@@ -85,9 +85,9 @@ class PipeLoop:
     def _attend(self, is_caught_up: bool) -> None:
         """Do what has been asked of the loop since its last turn, and save what that changed."""
         status, progress = self._status, self._shard.progress
-        status.errands.run()
+        status.main_loop_calls.run()
         changes = [
-            status.errands.needs_saving,
+            status.main_loop_calls.needs_saving,
             status.notifier.settle(progress),
             is_caught_up and status.notifier.summarise([progress]),
             self._reloader.reload_if_asked([self._shard]),
@@ -161,7 +161,9 @@ class PipeLoop:
         """Save the state, let what waited for that go on, and return False if it failed."""
         is_saved = self._write_state()
         self._is_unsaved = not is_saved
-        self._status.errands.saved(None if is_saved else "this holds for now, but could not be saved. Free some space")
+        self._status.main_loop_calls.saved(
+            None if is_saved else "this holds for now, but could not be saved. Free some space"
+        )
         self._status.notifier.post(self._shard.progress.notices)
         return is_saved
 

@@ -12,7 +12,7 @@ from edgetide.monitor.alerts.incidents.outcome import Outcome
 from edgetide.monitor.network import Network
 from edgetide.monitor.service.group import Group
 from edgetide.monitor.service.logs import complain, log
-from edgetide.monitor.service.main_loop_calls import Errands
+from edgetide.monitor.service.main_loop_calls import MainLoopCalls
 from edgetide.monitor.service.network_metrics import NetworkMetrics
 from edgetide.monitor.service.paging.notifier import Notifier
 from edgetide.monitor.service.paging.rules import notices_of
@@ -28,7 +28,7 @@ class WorkerStatus:
 
     def __init__(self, settings: WebSettings, receivers: NotifySettings | None = None) -> None:
         self.own_url = settings.page_url  # the server corrects it once it has its port
-        self.notifier, self.errands = Notifier(NotifySettings(), lambda: self.url), Errands()
+        self.notifier, self.main_loop_calls = Notifier(NotifySettings(), lambda: self.url), MainLoopCalls()
         self.watchdog = Watchdog(self.notifier.announce)
         self.configure(settings, receivers or NotifySettings())
         self.bound = ("127.0.0.1", 0)  # the address and the port that the server listens on
@@ -88,7 +88,7 @@ class WorkerStatus:
                     ["incidents", "no_data"],
                 ):
                     self.counters.add(f"{metric}_total", 0, name, *labels)
-                for entry in monitored.stories.open:
+                for entry in monitored.incident_history.open:
                     self._network_metrics.note(entry, self.settings)
         self.networks = networks
 
@@ -108,7 +108,7 @@ class WorkerStatus:
             self._check_ids(monitored.network, outcome)
             self.turn()
             yield outcome
-            self.errands.run()
+            self.main_loop_calls.run()
             started = time.perf_counter()
         self._note_timing(monitored.network, late=monitored.network.left_out.pop("late", 0))
         self.counters.add("events_skipped_total", monitored.network.left_out.pop("replayed", 0))
@@ -127,7 +127,7 @@ class WorkerStatus:
 
     def _check_ids(self, network: Network, outcome: Outcome) -> None:
         """Log the ids that look wrong, after the first window with data and then at longer and longer intervals."""
-        known = network.state.knowledge
+        known = network.state.learned
         if outcome.window.events and known.windows_seen.bit_count() == 1 and not self.settings.hide_ids:
             for sentence in id_warnings(known.vertices.ids):
                 log("input_warning", logging.WARNING, message=sentence, network=network.name)
@@ -164,7 +164,7 @@ class WorkerStatus:
             self.left_out(limit, count, network=record.network)
         for alert in outcome.alerts:
             self.counters.add("incidents_total", alert.status == "firing", alert.network, alert.kind)
-            self._network_metrics.note(entry := monitored.stories.by_incident[alert.incident], self.settings)
+            self._network_metrics.note(entry := monitored.incident_history.by_incident[alert.incident], self.settings)
             fields = {
                 "incident": alert.incident,
                 "kind": alert.kind,

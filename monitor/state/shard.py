@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from edgetide.monitor.alerts.incidents.controls import Controls
-from edgetide.monitor.alerts.incidents.history import IncidentLog, Timeline
+from edgetide.monitor.alerts.incidents.history import IncidentHistory, Timeline
 from edgetide.monitor.alerts.incidents.notices import Missed, Notice
 from edgetide.monitor.learning import EngineState
 from edgetide.monitor.network import Network, NetworkState
@@ -14,6 +14,7 @@ from edgetide.monitor.records import Alert
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.state.checkpoint import Changes, Checkpoint, StateError
 from edgetide.monitor.state.monitored import MonitoredNetwork
+from edgetide.monitor.state.upgrades.old_readings import Upgrade
 from edgetide.monitor.stream.watermark import Watermark
 from edgetide.monitor.stream.windows import OpenWindows
 
@@ -41,10 +42,11 @@ DOCUMENTS: dict[str, Any] = {
     "progress": Progress,
     "watermark": Watermark,
     "open": OpenWindows,
-    "knowledge": EngineState,
+    "learned": EngineState,
     "controls": Controls,
     "timeline": Timeline,
-    "stories": IncidentLog,
+    "incident_history": IncidentHistory,
+    "upgrade": Upgrade,
 }
 
 
@@ -86,7 +88,7 @@ class Shard:
     def configure(self, settings: Settings) -> None:
         """Go on with reloaded settings. If the groups have changed, they are taken up before the next window."""
         for watched in self.watched.values():
-            watched.network.state.knowledge.is_refit_due |= settings.group_of != self.settings.group_of
+            watched.network.state.learned.is_refit_due |= settings.group_of != self.settings.group_of
             watched.network.configure(settings)
         self.settings, self.progress.settings = settings, _portable(settings)
 
@@ -126,9 +128,14 @@ class Shard:
             return self._checkpoint.get(f"{kind}/{name}", DOCUMENTS[kind])
 
         state = NetworkState(
-            watermark=get("watermark"), open=get("open"), knowledge=get("knowledge"), controls=get("controls")
+            watermark=get("watermark"), open=get("open"), learned=get("learned"), controls=get("controls")
         )
-        return MonitoredNetwork(Network(self.settings, name, state), timeline=get("timeline"), stories=get("stories"))
+        return MonitoredNetwork(
+            Network(self.settings, name, state),
+            timeline=get("timeline"),
+            incident_history=get("incident_history"),
+            upgrade=get("upgrade"),
+        )
 
 
 def stored_progress(pieces: Mapping[str, bytes]) -> Progress:

@@ -66,7 +66,7 @@ class Forgetting:
         counts each vertex's remembered pairs.
         """
         regular, silent = _are_regular(vertices), now - vertices.last_seen
-        overdue = ~held & (silent > self._patience(vertices, least=np.where(learned, self._long_memory, 2)))
+        overdue = ~held & (silent > self._longest_silence(vertices, least=np.where(learned, self._long_memory, 2)))
         absent = overdue & regular
         if absent.sum() <= BULK * regular.sum():  # so the number of one-offs has no say in when a regular goes
             absent = np.zeros(len(vertices), bool)
@@ -107,7 +107,7 @@ class Forgetting:
         one_off[idle[: max(lacking(len(new)), min(bulk, int((silent[idle] >= VISIT).sum())))]] = True
         one_off[np.flatnonzero(~regular & ~held & present)[::-1][: lacking(needed)]] = True
         if lacking(needed):
-            late = regular & ~held & ~present & (silent > self._patience(vertices, least=VISIT))
+            late = regular & ~held & ~present & (silent > self._longest_silence(vertices, least=VISIT))
             crowded[_longest_silent_first(vertices, late)[: max(lacking(needed), bulk)]] = True
         admitted, refused = np.split(np.lexsort((-weights, ~returning)), [max(0, len(new) - lacking(len(new)))])
         unrecorded = refused[first[refused] == now]
@@ -124,10 +124,10 @@ class Forgetting:
             returns.fingerprints.expire(now, self._horizon)
             returns.fingerprints.add(ids, windows)
 
-    def _patience(self, vertices: Vertices, least: Ints | int) -> Ints:
+    def _longest_silence(self, vertices: Vertices, least: Ints | int) -> Ints:
         """Return how long each vertex may be silent. A rare one gets twice the longest gap that it came back from."""
-        patience: Ints = np.maximum(least, 2 * np.minimum(vertices.longest_gap, self._horizon))
-        return patience
+        longest: Ints = np.maximum(least, 2 * np.minimum(vertices.longest_gap, self._horizon))
+        return longest
 
     def _surplus(self, silent: Ints, pairs: Floats, return_rate: float, regulars: int) -> int:
         """Return how many of the waiting one-offs must go, oldest first. A full room is cut by a quarter.

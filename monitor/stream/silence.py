@@ -87,9 +87,9 @@ class Silence:
         if len(self.holes) >= FIRST_JUDGED and self.surprise > -math.log(BUDGET_SHARE * settings.false_alarms):
             self.overdue = window.index if self.overdue is None else self.overdue
             waited = (window.index - self.overdue) * settings.length.seconds
-            self.dead |= surprise > 0 and waited >= self._patience(window.index, settings.length.seconds)
+            self.dead |= surprise > 0 and waited >= self._longest_silence(window.index, settings.length.seconds)
 
-    def _patience(self, index: int, seconds: float) -> float:
+    def _longest_silence(self, index: int, seconds: float) -> float:
         """Return for how many seconds an overdue silence may still be a day off. The first weekend is not yet known."""
         if not self.gentle:
             return 0

@@ -20,7 +20,7 @@ class Snapshot:
 
     edges: Edges
     volume: Floats  # of each edge: its events, or their summed weight
-    events: Floats  # of each edge; NaN where format 1 saved part of the window, as it kept no such count
+    events: Floats  # of each edge; NaN where that count is not known
     self_loops: int
     over_limit: dict[str, int]  # edges left out, by the name of the limit
 

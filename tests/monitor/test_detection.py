@@ -43,7 +43,7 @@ def test_each_fault_pages_once_with_its_channels_and_culprits():
     assert [alert.reason for _, alert in run.alerts if alert.status == "resolved"] == ["recovered"] * len(FAULTS)
     assert all((w.state == "anomalous") == (w.score > w.threshold) for w in run.windows[50:])
     assert all(0 < w.formation.p_value <= 1 and w.joint.statistic > 0 for w in run.windows[10:])
-    assert run.network.state.knowledge.normal.partition.names == ["c1", "c2", "c3", "c4"]
+    assert run.network.state.learned.normal.partition.names == ["c1", "c2", "c3", "c4"]
 
 
 @pytest.mark.parametrize(
@@ -149,7 +149,7 @@ def test_maintenance_ignores_names_and_groups(healthy, tmp_path):
     assert list(run.pages()) == [110]
     assert run.pages()[110].summary.startswith("Mail relay (v82) formed")
     assert [t for t, window in enumerate(run.windows) if window.maintenance] == [59, 60, 61]
-    assert run.network.state.knowledge.normal.partition.names == ["team 0", "team 1", "team 2"]
+    assert run.network.state.learned.normal.partition.names == ["team 0", "team 1", "team 2"]
 
 
 def test_an_anomaly_in_warm_up_is_dropped_from_the_baseline():
@@ -164,7 +164,7 @@ def test_a_spoofed_flood_is_reported_within_the_limits(healthy):
     assert ids(run.pages()[80]) == {"v3"}
     assert list(run.pages()) == [80]
     assert run.windows[80].over_limit == {"max_vertices": 15_090}
-    assert len(run.network.state.knowledge.vertices) == 90
+    assert len(run.network.state.learned.vertices) == 90
 
 
 def test_an_outage_does_not_excuse_the_next_days(healthy):

@@ -49,7 +49,7 @@ def test_a_slow_scan_pages_within_twelve_windows_and_says_since_when(closed):
 def test_young_vertices_are_no_strangers_where_vertices_come_and_go():
     def usual_evidence(churn):
         run = watch(simulate(250, traffic=replace(SMALL, churn=churn))[0])
-        return np.median(run.network.state.knowledge.judge.histories["lasting_strangers"].scores[-100:])
+        return np.median(run.network.state.learned.judge.histories["lasting_strangers"].scores[-100:])
 
     assert usual_evidence(churn=1) < 1.4 * usual_evidence(churn=0)
 
@@ -163,7 +163,7 @@ def test_usual_is_never_more_than_the_network_has_had():
     run = watch(events, fan_out(70, "v80", count=75))
     page, most = run.pages()[70], max(window.formed or 0 for window in run.windows[:70])
     assert page.totals[0].expected <= most
-    layers = run.network.state.knowledge.normal.formations.peaks
+    layers = run.network.state.learned.normal.formations.peaks
     assert page.vertices
     assert all(vertex.expected <= layers.max() for vertex in page.vertices if vertex.test == "formed")
 

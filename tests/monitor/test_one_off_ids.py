@@ -30,7 +30,7 @@ def follow(*streams, **settings):
     """Yield each window's outcome, with the ids that are known after it and the engine's state."""
     network = Network(Settings(**settings))
     for outcome in network.replay([Events.join(streams).in_time_order()]):
-        yield outcome, set(network.state.knowledge.vertices.ids.to_pylist()), network.state.knowledge
+        yield outcome, set(network.state.learned.vertices.ids.to_pylist()), network.state.learned
 
 
 def regular_ids(vertices):
@@ -103,7 +103,7 @@ def test_a_restart_changes_nothing_that_is_forgotten():
                 (each.window, each.forgotten) for each in watched.record(watched.network.feed_and_advance(part))
             ]
             shard = Shard(settings, fingerprint(settings), shard.whole({}).put) if restarts else shard
-        return records, regular_ids(watched.network.state.knowledge.vertices)
+        return records, regular_ids(watched.network.state.learned.vertices)
 
     records, regulars = run(restarts=True)
     assert (records, regulars) == run(restarts=False)
@@ -118,13 +118,17 @@ def test_an_upgrade_tells_regulars_from_one_offs(monkeypatch, directed):
     list(shard.watch("default").network.feed_and_advance(events))
     checkpoint = Checkpoint(shard.changes().put)
     documents = {name: checkpoint.plain(name) for name in checkpoint.open()}
-    knowledge = documents["knowledge/default"]
-    del knowledge["returns"], knowledge["vertices"]["first_seen"], knowledge["vertices"]["longest_gap"]
+    old_state = documents["knowledge/default"] = documents.pop("learned/default") | {"rereading": {}}
+    old_state["swelling"], documents["stories/default"] = (
+        old_state.pop("volume_ratio"),
+        documents.pop("incident_history/default"),
+    )
+    del old_state["returns"], old_state["vertices"]["first_seen"], old_state["vertices"]["longest_gap"]
     with monkeypatch.context() as patch:
         patch.setattr(migrations, "FORMAT", 2)
         old = Checkpoint({})
         for name, document in documents.items():
             old.put(name, document)
         store = old.changes().put
-    vertices = Shard(settings, fingerprint(settings), store).watched["default"].network.state.knowledge.vertices
+    vertices = Shard(settings, fingerprint(settings), store).watched["default"].network.state.learned.vertices
     assert regular_ids(vertices) == {"backup", *(f"v{k}" for k in range(90))}

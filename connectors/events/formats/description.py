@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 from edgetide.core.graph.arrays import Mask
 
 Clues = Callable[[str], Any]  # returns the column of text that some rows have for one of a format's `clues`
 Record = dict[str, Any]
-Aspect = Literal["times", "ids", "directions", "weights"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,7 +37,6 @@ class Format:
     zero_is_unset: bool = False  # a time of 0 makes way for the next alternative
     vertex_of: Mapping[str, Callable[[str], str]] = field(default_factory=dict)  # by path; finds a value's vertex
     unpack: Callable[[Record], list[Record] | None] | None = None  # splits a JSON object that holds many events
-    revised: frozenset[Aspect] = frozenset()  # what release 1 read differently
 
     # The layout of delimited text.
     footer: str | None = None  # from a line that starts with this until the next header, nothing is an edge

@@ -13,5 +13,4 @@ GOFLOW2 = Format(
     clues={"sampling": ("sampling_rate",)},
     sampled=("bytes", "packets"),
     zero_is_unset=True,
-    revised=frozenset({"weights"}),
 )

@@ -54,5 +54,4 @@ HUBBLE = Format(
     clues={"reply": tuple(prefix + name for prefix in PREFIXES for name in ("is_reply", "reply"))},
     is_reply=_is_reply,
     vertex_of={f"{prefix}{side}.pod_name": workload_of for prefix in PREFIXES for side in SIDES},
-    revised=frozenset({"ids", "directions"}),
 )

@@ -11,5 +11,4 @@ SURICATA = Format(
     flows=True,
     marks=("flow_id", "stats", "in_iface"),
     only=("event_type", "flow"),
-    revised=frozenset({"times"}),
 )

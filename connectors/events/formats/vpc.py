@@ -44,7 +44,6 @@ VPC = Format(
     absent=("-", ""),
     clues={"src_port": ("srcport",), "dst_port": ("dstport",), "flags": ("tcp-flags",), "action": ("action",)},
     is_reply=_is_reply,
-    revised=frozenset({"directions"}),
     headerless=tuple(DEFAULT_COLUMNS.split()),
     row=r"(\d+,)?2\s+\S+\s+eni-",
 )

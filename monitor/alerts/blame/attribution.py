@@ -49,20 +49,20 @@ class Attribution:
         return replace(self, channels=[channel for channel in CHANNELS if channel in own])
 
 
-def attribute(verdict: Verdict, labels: Ints, suspects: Collection[int], grown: Edges | None) -> Attribution:
+def attribute(verdict: Verdict, labels: Ints, suspects: Collection[int], slowed_pairs: Edges | None) -> Attribution:
     """Work out the causes of an anomalous window. What the `suspects` of open incidents account for is nothing new.
 
-    `labels` gives each node's community, and `grown` the pairs of a directed network whose events have grown.
+    `labels` gives each node's community, and `slowed_pairs` the pairs of a directed network whose events have grown.
     """
     causes = find_causes(verdict)
-    blame = find_culprits([cause for cause in causes if cause.names_nodes], suspects, grown)
+    blame = find_culprits([cause for cause in causes if cause.names_nodes], suspects, slowed_pairs)
     culprits, blamed = blame.culprits, {*blame.culprits, *suspects}
     communities = community_causes(causes, blamed, labels, verdict)
     if moved := {label for cause in communities if cause.decisive for label in cause.subjects}:
         culprits = {  # when whole communities move, the members whose edges stray most are symptoms and not causes
             node: cause for node, cause in culprits.items() if not (cause.symptom.by_partner and labels[node] in moved)
         }
-    if grown is not None and blamed.intersection(waiting := np.concatenate(ends(grown)).tolist()):
+    if slowed_pairs is not None and blamed.intersection(waiting := np.concatenate(ends(slowed_pairs)).tolist()):
         blamed.update(waiting)  # the calls that wait for a slow vertex swell the totals too
     broad = [*communities, *(cause for cause in causes if not cause.subjects and not is_explained(cause, blamed))]
     if culprits and not any(cause.decisive for cause in (*culprits.values(), *broad)):

@@ -13,9 +13,9 @@ from edgetide.monitor.alerts.blame.causes import Cause
 Call = tuple[int, int]  # a sending and a receiving vertex
 
 
-def at_their_roots(causes: list[Cause], grown: Edges) -> list[Cause]:
-    """Replace the causes that lie along each chain of `grown` pairs by one cause, at the root of that chain."""
-    one, other = ends(grown)
+def at_their_roots(causes: list[Cause], slowed_pairs: Edges) -> list[Cause]:
+    """Replace the causes that lie along each chain of `slowed_pairs` pairs by one cause, at the root of that chain."""
+    one, other = ends(slowed_pairs)
     calls = set(map(_call, zip(one.tolist(), other.tolist(), strict=True)))
     found = [cause for cause in causes if not _lies_on(calls, cause)]
     remaining = [cause for cause in causes if _lies_on(calls, cause)]

@@ -19,13 +19,13 @@ class Blame:
     bystanders: set[int] = field(default_factory=set)  # nodes whose departure the culprits account for
 
 
-def find_culprits(causes: list[Cause], suspects: Collection[int], grown: Edges | None) -> Blame:
+def find_culprits(causes: list[Cause], suspects: Collection[int], slowed_pairs: Edges | None) -> Blame:
     """Blame nodes in order of strength, passing over those that the nodes blamed before them account for.
 
-    `suspects` were blamed in earlier windows. In a directed network, `grown` holds the pairs whose events have grown.
+    `suspects` were blamed in earlier windows. `slowed_pairs`, of a directed network, are those whose events have grown.
     """
     blame = Blame()
-    for cause in _hubs_first(causes if grown is None else at_their_roots(causes, grown)):
+    for cause in _hubs_first(causes if slowed_pairs is None else at_their_roots(causes, slowed_pairs)):
         blamed, own = {*blame.culprits, *suspects}, set(cause.subjects)
         if len(own) == 2:
             known = own & (blamed if cause.observed < cause.expected else set(blame.culprits))

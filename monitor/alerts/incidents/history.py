@@ -81,7 +81,7 @@ class IncidentEntry:
 
     @property
     def severity(self) -> Severity:
-        return self.latest.severity or "major"  # release 1 gave none
+        return self.latest.severity or "major"
 
     def as_dict(self) -> dict[str, object]:
         """Return the incident as the JSON API shows it."""
@@ -101,7 +101,7 @@ class IncidentEntry:
 
 
 @dataclass
-class IncidentLog:
+class IncidentHistory:
     """The recent incidents of a network by id, oldest first.
 
     The dictionary is replaced and never changed in place, so that the page's thread can read while the monitor writes.

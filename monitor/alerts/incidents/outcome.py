@@ -39,7 +39,7 @@ class OutcomeBuilder:
     observation: Observation | None = None
     verdict: Verdict | None = None
     expected: dict[Channel, float] = field(default_factory=dict)  # the totals
-    swelling: float = 0.0
+    volume_ratio: float = 0.0
     is_ranked: bool = False  # the baseline was long enough for the paper's tests
     embedded: Embedded | None = None
     alerts: list[Alert] = field(default_factory=list)
@@ -103,7 +103,7 @@ class OutcomeBuilder:
     def _score(self, threshold: float) -> float | None:
         if self.verdict is None:
             return 0.0 if self.feed == "lull" and self.warmup == 1 else None
-        return rounded(window_score(self.verdict.strength / math.log(10), self.swelling, threshold))
+        return rounded(window_score(self.verdict.strength / math.log(10), self.volume_ratio, threshold))
 
     def _paper_test(self, embedded: Embedded | None, channel: str) -> PaperTest:
         if embedded is None:  # with a baseline, that means that nothing has changed in it or now

@@ -18,7 +18,7 @@ MEMORY = 100  # windows in which a sender was present; its ordinary volume follo
 
 
 @dataclass
-class Swelling:
+class VolumeRatio:
     ordinary: Floats = field(default_factory=lambda: np.zeros((0, 2), np.float32))  # each node's windows, and mean
     edge_logs: Pooled = field(default_factory=Pooled)  # a node with no past is expected to have one typical edge
 
@@ -42,8 +42,8 @@ class Swelling:
         self.ordinary = kept_rows(self.ordinary, nodes)
 
 
-def window_score(evidence: float, swelling: float, threshold: float) -> float:
-    """Return evidence plus swelling, kept on the same side of the threshold as the evidence alone.
+def window_score(evidence: float, volume_ratio: float, threshold: float) -> float:
+    """Return the triage score: -log10 p, raised by the size of the change. Only p can take it over the threshold.
 
     Evidence well below the threshold is mostly chance, and is discounted.
 
@@ -51,6 +51,6 @@ def window_score(evidence: float, swelling: float, threshold: float) -> float:
     (6, 1.59375)
     """
     if evidence > threshold:
-        return evidence + swelling
+        return evidence + volume_ratio
     weak = threshold * (evidence / threshold) ** 4
-    return weak + (threshold - weak) * swelling / (swelling + threshold)
+    return weak + (threshold - weak) * volume_ratio / (volume_ratio + threshold)

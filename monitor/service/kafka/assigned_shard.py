@@ -6,8 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 
-from edgetide.connectors.events.origin import Origin
-from edgetide.connectors.events.rows import MAX_ID_BYTES
+from edgetide.connectors.events.rows import MAX_ID_BYTES, Rows
 from edgetide.connectors.kafka.binary import BinaryReader, looks_like
 from edgetide.connectors.kafka.group import Ends, Message
 from edgetide.connectors.kafka.messages import Batch, MessageDecoder
@@ -80,8 +79,8 @@ class AssignedShard:
         self._status.watchdog.done(self.number)
         return None
 
-    def decode(self, partition: int, messages: list[Message]) -> Iterator[tuple[str, Events, Origin]]:
-        """Yield each network's events in one partition's messages, and what is known of their formats."""
+    def decode(self, partition: int, messages: list[Message]) -> Iterator[tuple[str, Events, list[Rows]]]:
+        """Yield each network's events in one partition's messages, and the rows that they were made from."""
         decoder = self._decoders[partition]
         self._status.watchdog.waits(self.number)
         batch = decoder.decode([message.value for message in messages])
@@ -91,13 +90,13 @@ class AssignedShard:
         for rejected in batch.rejected:
             self._reject(messages[rejected.message], rejected.reason, rejected.line)
         for name, events in self._by_network(batch, messages):
-            yield name, events, batch.origin
+            yield name, events, batch.rows
 
-    def feed(self, name: str, partition: int, events: Events, origin: Origin) -> None:
+    def feed(self, name: str, partition: int, events: Events, rows: list[Rows]) -> None:
         """Feed events to a network, starting it if it is new, and judge the windows that close."""
         monitored = self._watch(name)
         self._idle_timers[name].heard(partition)
-        monitored.network.note_origin(origin)
+        monitored.note_rows(rows)
         monitored.network.feed(events, partition)
         self._handle(monitored, monitored.network.advance(self._idle_timers[name].lanes))
 

@@ -30,7 +30,7 @@ class Assignment:
     def consume(self, partition: int, messages: list[Message]) -> None:
         """Feed one partition's messages to their networks, and judge the windows that close."""
         own = self.shard_of[partition]
-        for name, events, origin in own.decode(partition, messages):
+        for name, events, rows in own.decode(partition, messages):
             holder = next((each for each in chain([own], self.shard_of.values()) if name in each.shard.watched), None)
             if holder is None and self._may_lack_state:
                 why = (
@@ -38,7 +38,7 @@ class Assignment:
                 )
                 log("network_warms_up", logging.ERROR, network=name, partition=partition, why=why)
             self._is_entangled |= holder not in (None, own)
-            (holder or own).feed(name, partition, events, origin)
+            (holder or own).feed(name, partition, events, rows)
         own.advance_offset(partition, messages[-1].offset + 1)
 
     def pass_time(self, seconds: float, caught_up: Collection[int]) -> None:
@@ -57,13 +57,13 @@ class Assignment:
             for assigned in (each for each in self.shards if name in each.shard.watched):
                 assigned.remove(name)
 
-    def commit(self, shards: list[AssignedShard], member: Any, patience: Callable[[], Callable[[], bool]]) -> None:
+    def commit(self, shards: list[AssignedShard], member: Any, timeouts: Callable[[], Callable[[], bool]]) -> None:
         """Write each shard's alerts, dead letters, state and offsets in one transaction.
 
         Pass no `member` if the input topic is gone, since the broker then takes no offsets for it.
         """
         for together in [self.shards] if shards and self._is_entangled else [[each] for each in shards]:
-            _commit_as_one(together, member, patience())
+            _commit_as_one(together, member, timeouts())
             self._is_entangled = False
 
     def close(self) -> None:

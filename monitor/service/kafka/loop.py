@@ -27,7 +27,7 @@ from edgetide.monitor.service.kafka.assigned_shard import AssignedShard
 from edgetide.monitor.service.kafka.assignment import Assignment
 from edgetide.monitor.service.kafka.seed import Seed
 from edgetide.monitor.service.kafka.shard_loading import open_shard
-from edgetide.monitor.service.kafka.timeouts import STOP_SECONDS, Patience
+from edgetide.monitor.service.kafka.timeouts import STOP_SECONDS, Timeouts
 from edgetide.monitor.service.kafka.topic_setup import prepare_topics
 from edgetide.monitor.service.logs import complain, log
 from edgetide.monitor.service.reloading import Reloader
@@ -63,7 +63,7 @@ class KafkaLoop:
     def __init__(self, reloader: Reloader, status: WorkerStatus, stop: threading.Event) -> None:
         self._reloader, self._status, self._stop, settings = reloader, status, stop, reloader.settings
         self._seed = Seed(settings)
-        self._config, self._patience = settings.client_config(), Patience(status, stop, settings.commit_seconds)
+        self._config, self._timeouts = settings.client_config(), Timeouts(status, stop, settings.commit_seconds)
         self._binary = BinaryReader(goflow2=settings.format == "goflow2", avro=settings.avro_reader(settings))
         self._assignment = Assignment()
         self._ends: dict[int, Ends] = {}
@@ -79,13 +79,13 @@ class KafkaLoop:
         self._release()
         while not self._stop.is_set():
             try:
-                joined = bounded(self._join, self._patience(), discard=Membership.close)
+                joined = bounded(self._join, self._timeouts(), discard=Membership.close)
                 try:
                     self._serve(joined)
                 finally:
                     self._release()
                     with contextlib.suppress(BrokerError):
-                        bounded(joined.close, self._patience(STOP_SECONDS))
+                        bounded(joined.close, self._timeouts(STOP_SECONDS))
             except BrokerError as error:
                 self._note_outage(str(error))
                 self._attend()
@@ -148,9 +148,9 @@ class KafkaLoop:
         if is_probe_due:
             self._probe(member)
         self._attend()
-        if self._status.errands.needs_saving:
+        if self._status.main_loop_calls.needs_saving:
             self._commit(lambda assigned: assigned.has_changes, identity)
-            self._status.errands.saved()
+            self._status.main_loop_calls.saved()
         self._commit(AssignedShard.is_commit_due, identity)
         for assigned in self._assignment.shards:
             waiting = [each for each in assigned.partitions if time.monotonic() < self._retry_at.get(each, 0)]
@@ -177,7 +177,7 @@ class KafkaLoop:
         """Do what has been asked of the loop since its last turn, and see to the outboxes."""
         shards, notifier = self._assignment.shards, self._status.notifier
         self._status.turn()
-        self._status.errands.run()
+        self._status.main_loop_calls.run()
         self._assignment.remove(self._status.to_remove)
         changed = [each for each in shards if notifier.settle(each.shard.progress)]
         is_caught_up = time.monotonic() - self._current_at < 2 * PROBE_SECONDS
@@ -187,7 +187,7 @@ class KafkaLoop:
             assigned.commit_soon()
 
     def _commit(self, is_due: Callable[[AssignedShard], bool], identity: Any) -> None:
-        self._assignment.commit(list(filter(is_due, self._assignment.shards)), identity, self._patience)
+        self._assignment.commit(list(filter(is_due, self._assignment.shards)), identity, self._timeouts)
 
     def _poll(self, member: Member) -> dict[int, list[Message]] | None:
         """Return new messages by partition, or None if an offset is no longer in the topic."""
@@ -198,7 +198,7 @@ class KafkaLoop:
 
     def _has_topic_changed(self, joined: Membership, identity: Any) -> bool:
         """Return whether the input topic has grown or is gone, and if so commit what has been read of it."""
-        old, new = joined.source, bounded(joined.watch.look, self._patience())
+        old, new = joined.source, bounded(joined.watch.look, self._timeouts())
         is_same = new is not None and new.id == old.id
         if new and is_same and new.partitions <= old.partitions:
             return False
@@ -226,7 +226,7 @@ class KafkaLoop:
                 source=source,
                 destination=destination,
                 member=joined.member,
-                patience=self._patience,
+                timeouts=self._timeouts,
             )
             assigned = AssignedShard(
                 settings=settings,
@@ -307,6 +307,8 @@ class KafkaLoop:
         self._status.group = replace(self._status.group, held=())
         self._status.to_remove.clear()
         self._assignment.close()
-        self._status.errands.saved(failure="this worker lost its partitions before it could save that. Try again")
+        self._status.main_loop_calls.saved(
+            failure="this worker lost its partitions before it could save that. Try again"
+        )
         self._status.lag = self._status.uncommitted = 0
         self._status.show({})

@@ -7,7 +7,7 @@ from edgetide.connectors.kafka.clients import bounded
 from edgetide.connectors.kafka.group import Member
 from edgetide.connectors.kafka.state_topic import OFFSET_NOTE, Destination, StateTopic
 from edgetide.connectors.kafka.topics import Topic
-from edgetide.monitor.service.kafka.timeouts import Patience
+from edgetide.monitor.service.kafka.timeouts import Timeouts
 from edgetide.monitor.service.logs import log
 from edgetide.monitor.service.recovery import restore_or_reset
 from edgetide.monitor.service.settings import RunSettings
@@ -23,12 +23,12 @@ def open_shard(
     source: Topic,
     destination: Destination,
     member: Member,
-    patience: Patience,
+    timeouts: Timeouts,
 ) -> tuple[Shard, StateTopic]:
     """Load a shard. Its saved offsets take precedence over the group's, unless they belong to an earlier topic."""
-    state_topic = bounded(lambda: StateTopic(destination, number), patience(), discard=StateTopic.close)
+    state_topic = bounded(lambda: StateTopic(destination, number), timeouts(), discard=StateTopic.close)
     try:
-        pieces = bounded(state_topic.load, patience(seconds=math.inf, slow=math.inf))
+        pieces = bounded(state_topic.load, timeouts(seconds=math.inf, slow=math.inf))
         committed = {p: found for p in partitions if (found := member.committed(p))}
         shard = _restore(settings, pieces, was_saved=any(note == OFFSET_NOTE for _, note in committed.values()))
     except Exception:

@@ -10,7 +10,7 @@ SLOW_SECONDS = 3.0  # a call to the brokers that takes longer puts the worker in
 STOP_SECONDS = 5.0  # how long such a call may still take once the worker has been told to stop
 
 
-class Patience:
+class Timeouts:
     def __init__(self, status: WorkerStatus, stop: threading.Event, seconds: float) -> None:
         self._status, self._stop, self._seconds = status, stop, seconds
         self._stopping_since: float | None = None

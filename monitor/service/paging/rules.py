@@ -29,8 +29,8 @@ def notices_of(
     network, told = monitored.network, {alert.incident: alert for alert in outcome.alerts}
     recent = is_recent(network, seconds(outcome.window.window_end) + network.settings.grace_seconds, now)
     notices = []
-    for key in dict.fromkeys([*told, *(entry.id for entry in monitored.stories.open)]):
-        entry = stored = monitored.stories.by_incident[key]
+    for key in dict.fromkeys([*told, *(entry.id for entry in monitored.incident_history.open)]):
+        entry = stored = monitored.incident_history.by_incident[key]
         alert = told.get(key)
         if alert and alert.status == "firing":
             entry = replace(entry, historical=not recent)
@@ -49,7 +49,7 @@ def notices_of(
 
 def last_words(monitored: MonitoredNetwork) -> Iterator[tuple[Alert, Notice | None]]:
     """Yield a resolution for each open incident of a network that is removed, and a notice if anyone was told of it."""
-    for entry in monitored.stories.open:
+    for entry in monitored.incident_history.open:
         page, last = entry.page, monitored.timeline.latest or entry.latest
         resolution = Stamp(page.network, last.window_start, last.window_end).alert(
             entry.id,
@@ -71,7 +71,7 @@ def _goes_on(entry: IncidentEntry, alert: Alert | None, network: Network, recent
         return False
     if entry.page.kind == "no_data":  # events in an open window mean that the feed is back
         return (recent or is_idle) and not network.state.open.windows
-    is_off = any(each.page.incident == entry.id and not each.calm for each in network.state.knowledge.incidents.open)
+    is_off = any(each.page.incident == entry.id and not each.calm for each in network.state.learned.incidents.open)
     return recent and (alert is not None or is_off)
 
 

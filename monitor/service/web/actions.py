@@ -77,7 +77,9 @@ def mark_incident(key: str, mark: str) -> Response:
     act = actions.acknowledge if mark == "acknowledged" else actions.expect
     if not holder_of(key, status):
         not_found("incident")
-    entry = status.errands.ask(lambda: act(holder_of(key, status) or not_found("incident"), key, asked), writes=True)
+    entry = status.main_loop_calls.ask(
+        lambda: act(holder_of(key, status) or not_found("incident"), key, asked), writes=True
+    )
     log(f"incident_{mark}", incident=key)
     return as_json(entry.as_dict())
 
@@ -115,7 +117,7 @@ def _own_share(name: str | None, work: Work) -> dict[str, Any] | None:
     def held() -> list[MonitoredNetwork]:
         return [each for key, each in status.networks.items() if not name or key == name]
 
-    done = status.errands.ask(lambda: work(held()) if held() else None, writes=True) if held() else None
+    done = status.main_loop_calls.ask(lambda: work(held()) if held() else None, writes=True) if held() else None
     return done if done and done["networks"] else None
 
 

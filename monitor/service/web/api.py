@@ -39,13 +39,13 @@ def windows() -> Response:
 
 @routes.get("/incidents")
 def incidents() -> Response:
-    entries = (wanted_network() or not_found("network")).stories.by_incident.values()
+    entries = (wanted_network() or not_found("network")).incident_history.by_incident.values()
     return as_json([entry.as_dict() for entry in reversed(entries)])
 
 
 @routes.get("/incidents/<key>")
 def incident(key: str) -> Response:
-    return as_json((holder_of(key, worker()) or not_found("incident")).stories.by_incident[key].as_dict())
+    return as_json((holder_of(key, worker()) or not_found("incident")).incident_history.by_incident[key].as_dict())
 
 
 @routes.get("/vertices")
@@ -67,4 +67,6 @@ def profile_of(key: str) -> Profile | None:
     """Return a vertex's profile in the first of the networks asked about that knows it."""
     if not (networks := searched_networks()):
         return None
-    return worker().errands.ask(lambda: next((found for each in networks for found in profiles(each, [key])), None))
+    return worker().main_loop_calls.ask(
+        lambda: next((found for each in networks for found in profiles(each, [key])), None)
+    )

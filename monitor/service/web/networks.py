@@ -43,4 +43,4 @@ def from_other_workers(kind: type[T], path: str) -> list[T]:
 
 
 def holder_of(incident: str, status: WorkerStatus) -> MonitoredNetwork | None:
-    return next((each for each in status.networks.values() if incident in each.stories.by_incident), None)
+    return next((each for each in status.networks.values() if incident in each.incident_history.by_incident), None)

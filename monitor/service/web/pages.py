@@ -59,8 +59,8 @@ def _with_map(monitored: MonitoredNetwork | None) -> View:
         return View()
     view, network = network_view(monitored), monitored.network
     with contextlib.suppress(Unavailable):
-        drawn = worker().errands.ask(
-            lambda: network_map(network.state.knowledge.normal, network.engine.directory), seconds=MAP_SECONDS
+        drawn = worker().main_loop_calls.ask(
+            lambda: network_map(network.state.learned.normal, network.engine.directory), seconds=MAP_SECONDS
         )
         return replace(view, map=drawn)
     return view

@@ -1,4 +1,4 @@
-"""Migrates release 1's state, whose checks each kept a model of their own, to the one model of format 2.
+"""Migrates state of format 1, whose checks each kept a model of their own, to the one model of format 2.
 
 What both formats learn is carried over, with the calibration of the checks that judge as they did. What is new is
 estimated from the remembered pairs and the baseline's layers, or starts empty and is learned as the monitor goes on.
@@ -19,7 +19,7 @@ KEPT_CHECKS = {
     "total_formed": "totals",
 }
 TRUSTED_WINDOWS = 20  # the most weight of a rate that had to be converted, so that new windows soon correct it
-WATCHED_WINDOWS = 100  # in which rows that release 1 read differently may first appear
+WATCHED_WINDOWS = 100  # in which rows that were then read differently may first appear
 
 
 def to_format_2(documents: Plain) -> Plain:

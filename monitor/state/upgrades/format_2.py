@@ -12,9 +12,16 @@ SATURATED = 0.999  # of its limit; a fading count beyond this no longer tells ho
 def to_format_3(documents: Plain) -> Plain:
     fingerprint = documents["progress"]["fingerprint"]
     season = int((fingerprint["season"] or "0").split()[0])
-    for name, document in documents.items():
-        if name.startswith("knowledge/"):
-            add_sightings(document, roles=2 if fingerprint["directed"] else 1, season=season)
+    for network in documents["progress"]["networks"]:
+        learned = documents[f"learned/{network}"] = documents.pop(f"knowledge/{network}")
+        documents[f"incident_history/{network}"] = documents.pop(f"stories/{network}")
+        add_sightings(learned, roles=2 if fingerprint["directed"] else 1, season=season)
+        learned["volume_ratio"] = learned.pop("swelling")
+        rereading = {"watched": 0, "met": [], "seam": None, "unweighed": 0} | learned.pop("rereading")
+        watched_until = rereading["watched"] and learned["windows_seen"] + rereading["watched"]
+        documents[f"upgrade/{network}"] = {"watched_until": watched_until, "met": rereading["met"]}
+        documents[f"watermark/{network}"]["skipped_until"] = rereading["seam"]
+        learned["volume_warmup"] = rereading["unweighed"]
     return documents
 
 

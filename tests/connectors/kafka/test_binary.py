@@ -41,7 +41,7 @@ def test_goflow2_flows_of_every_length_are_read_though_some_begin_as_text_does()
     messages = [with_length(flow(*ROW, size=70, padding=padding)) for padding in range(300)]
     assert set(b"{[") < {message[0] for message in messages}
     batch = decoded([*messages, messages[0] + messages[1], flow(*ROW)], BinaryReader(goflow2=True), weight="bytes")
-    assert (rows_of(batch.events), batch.rejected, batch.origin.has_flows) == ([ROW] * 303, [], True)
+    assert (rows_of(batch.events), batch.rejected, batch.rows[0].fields.format.flows) == ([ROW] * 303, [], True)
     assert batch.events.weight.tolist() == [70] * 302 + [0]
 
 

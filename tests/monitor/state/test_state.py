@@ -84,14 +84,14 @@ def test_the_sample_of_format_1_opens_whole_and_goes_on():
     with zipfile.ZipFile(SAMPLE) as archive:
         shard = opened({name: archive.read(name) for name in archive.namelist()}, season="1d")
     watched = shard.watched["default"]
-    knowledge = watched.network.state.knowledge
-    (story,) = watched.stories.by_incident.values()
-    assert (len(watched.timeline.rows()), len(knowledge.vertices), len(knowledge.baseline.layers)) == (61, 90, 30)
+    learned = watched.network.state.learned
+    (story,) = watched.incident_history.by_incident.values()
+    assert (len(watched.timeline.rows()), len(learned.vertices), len(learned.baseline.layers)) == (61, 90, 30)
     assert (story.page.vertices[0].id, story.resolution) == ("v80", None)
     steady = events_of([(at(t, k / 90), f"v{k}", f"v{(k + 3) % 90}") for t in (62, 63) for k in range(90)])
     echo = feed(shard, steady)[0]  # the window that was open, in which the scan's edges dissolve
     assert (echo.window.edges > 300, shard.progress.offsets) == (True, {0: 1234})
-    assert knowledge.incidents.open[0].page.incident == story.page.incident
+    assert learned.incidents.open[0].page.incident == story.page.incident
     assert all(alert.status == "updated" for alert in echo.alerts)
 
 

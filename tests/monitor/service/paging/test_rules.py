@@ -66,7 +66,7 @@ class Desk:
 
     @property
     def latest(self):
-        return list(self.monitored.stories.by_incident)[-1]
+        return list(self.monitored.incident_history.by_incident)[-1]
 
 
 @pytest.fixture

@@ -44,8 +44,8 @@ def running():
 
     def loop():
         while not stop.wait(0.01):
-            status.errands.run()
-            status.errands.saved()
+            status.main_loop_calls.run()
+            status.main_loop_calls.saved()
 
     threading.Thread(target=loop, daemon=True).start()
     with server.serving(status):
@@ -187,13 +187,13 @@ def test_health_fails_when_the_loop_is_stuck(worker):
 
 
 def test_probes_never_wait_behind_pages():
-    status = WorkerStatus(WebSettings(listen="127.0.0.1:0"))  # no loop does its errands
+    status = WorkerStatus(WebSettings(listen="127.0.0.1:0"))  # no main loop answers its calls
     status.show({"a": MonitoredNetwork(Network(Settings(), "a"))})
     with server.serving(status), ThreadPoolExecutor(100) as pool:
         pages = [pool.submit(fetch, f"{status.url}/vertices/v1") for _ in range(100)]
         eventually(lambda: sum(page.done() for page in pages) == 100 - app.SLOTS["clients"])
         assert [fetch(status.url + path)[0] for path in ("/healthz", "/metrics")] == [200, 200]
-        status.errands.run()
+        status.main_loop_calls.run()
         assert Counter(page.result()[0] for page in pages) == {503: 68, 404: 32}
 
 

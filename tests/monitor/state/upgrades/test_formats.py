@@ -97,7 +97,7 @@ def test_a_released_state_topic_goes_on(sample, cluster, processes):
 
 def test_a_migration_works_on_plain_documents_and_is_saved_whole(monkeypatch):
     def rename_network(documents):
-        assert documents["knowledge/old"]["vertices"]["last_seen"].shape == (90,)
+        assert documents["learned/old"]["vertices"]["last_seen"].shape == (90,)
         documents["progress"]["networks"] = ["new"]
         return {name.replace("/old", "/new"): document for name, document in documents.items()}
 
@@ -111,4 +111,4 @@ def test_a_migration_works_on_plain_documents_and_is_saved_whole(monkeypatch):
     monkeypatch.setattr(migrations, "FORMAT", migrations.FORMAT + 1)
     changes = opened(store).changes()
     store = {name: data for name, data in (store | changes.put).items() if name not in changes.delete}
-    assert len(opened(store).watched["new"].network.state.knowledge.vertices) == 90
+    assert len(opened(store).watched["new"].network.state.learned.vertices) == 90

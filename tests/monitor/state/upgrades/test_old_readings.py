@@ -10,6 +10,7 @@ from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.kafka.messages import MessageDecoder
 from edgetide.monitor import Settings
 from edgetide.monitor.network import Network
+from edgetide.monitor.state.monitored import MonitoredNetwork
 from tests import flow_logs
 from tests.streams import at, label, simulate
 
@@ -19,12 +20,13 @@ EVENTS = simulate(SCAN + 4, {SCAN: "scan"})[0]
 
 def upgraded(log, watched, weight=None, **settings):
     network, outcomes = Network(Settings(warmup=20, late="count", **settings)), []
+    monitored = MonitoredNetwork(network)
     for is_old in (True, False):
         text = flow_logs.written(log, EVENTS[(EVENTS.time < at(UPGRADE)) == is_old], is_old)
         batch = MessageDecoder(InputOptions(weight=weight), UTC).decode(text.splitlines())
-        network.state.knowledge.rereading.watched = watched
+        monitored.upgrade.watched_until = watched
         with warnings.catch_warnings(record=True, action="always") as told:
-            network.note_origin(batch.origin)
+            monitored.note_rows(batch.rows)
         outcomes += network.feed_and_advance(batch.events)
     pages = [alert.window_start for each in outcomes for alert in each.alerts if alert.status == "firing"]
     return pages, {each.window.state for each in outcomes[UPGRADE + 3 :]}, "".join(str(each.message) for each in told)
