@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from email.utils import parsedate_to_datetime
 from typing import Any, Protocol
 
-OUTAGES = (429, 503)  # the statuses by which a service says that it would take no message now
+OUTAGES = (408, 429, 502, 503, 504)  # the statuses by which a service or its proxy says that it takes no message now
 LONGEST_RETRY_AFTER = 3600.0  # seconds; a wrong clock or a typing error there must not silence a pager for days
 
 
@@ -51,6 +51,10 @@ class Targets:
         self.tried[target] += is_wanted
         self.skipped += not is_wanted
         return is_wanted
+
+    @property
+    def seen(self) -> set[str]:
+        return set(self.tried)
 
     @property
     def failed(self) -> set[str]:

@@ -48,8 +48,10 @@ class Pager:
         if self.key is None:
             return self.url
         ours = {"action": "map", self.key: record.get("incident", record["id"]), "click": record["url"]}
-        if self.plugin in ALERT_APIS:  # `map` would make a note of a message that is no incident, on no alert
-            ours |= {"action": "new", "priority": PRIORITIES[record.get("severity") or "major"]}
+        if self.plugin in ALERT_APIS:
+            # `map` would add a test message as a note to no alert. Without `batch`, each responder would get a request
+            # of its own, and all but the first would count as repeats of one alert.
+            ours |= {"action": "new", "batch": "yes", "priority": PRIORITIES[record.get("severity") or "major"]}
         base, _, query = self.url.partition("?")
         added = {name: value for name, value in ours.items() if name not in self._given}
         added |= {"action": ours["action"]} if self.can_close else {}

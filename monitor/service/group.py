@@ -15,7 +15,7 @@ WORKER_ID = secrets.token_hex(8)  # of this process
 class Group:
     """It is replaced as a whole, since the HTTP threads read it. A monitor on standard input has the empty one."""
 
-    partitions: int = 0  # of the input topic
+    partitions: int = 0  # of the input topic; until a worker has seen the topic, the one that it must have
     held: tuple[int, ...] = ()  # the partitions whose networks this worker has open
     peers: tuple[Peer, ...] = ()  # the other workers that were given partitions
     is_keyed: bool = False

@@ -58,11 +58,7 @@ class AssignedShard:
         for name in list(shard.watched) if settings.keyed else [settings.network]:
             self._watch(name)
 
-    @property
-    def number(self) -> int:
-        return self.partitions[0]
-
-    def start(self, ends: Mapping[int, Ends]) -> bool:
+    def start_clock(self, ends: Mapping[int, Ends]) -> bool:
         """Start the watchdog's clock if events wait, and return whether that must be committed before they are read.
 
         The time is saved with the state, so that it runs on if this worker crashes on them or loses the partitions.
@@ -73,16 +69,22 @@ class AssignedShard:
         return (saved is None) != (progress.waiting_since is None)
 
     def note_ends(self, ends: Mapping[int, Ends], since: float | None = None) -> float | None:
-        """Tell the watchdog whether any partition goes on beyond what is committed, and if so return since when."""
-        if any(ends[each].written > self._committed_offsets[each] for each in self.partitions):
-            return self._status.watchdog.waits(self.number, since)
-        self._status.watchdog.done(self.number)
-        return None
+        """Tell the watchdog which partitions go on beyond what is committed, and return since when the first has.
+
+        One that is paused for being ahead of the others does not wait in that sense.
+        """
+        watchdog, ahead, times = self._status.watchdog, self.partitions_ahead(), []
+        for partition in self.partitions:
+            if ends[partition].written > self._committed_offsets[partition] and partition not in ahead:
+                times.append(watchdog.waits(partition, since))
+            else:
+                watchdog.done(partition)
+        return min(times, default=None)
 
     def decode(self, partition: int, messages: list[Message]) -> Iterator[tuple[str, Events, list[Rows]]]:
         """Yield each network's events in one partition's messages, and the rows that they were made from."""
         decoder = self._decoders[partition]
-        self._status.watchdog.waits(self.number)
+        self._status.watchdog.waits(partition)
         batch = decoder.decode([message.value for message in messages])
         self.shard.progress.headers[partition] = decoder.header
         self._status.counters.add("events_total", len(batch.events))
@@ -193,10 +195,12 @@ class AssignedShard:
 
     def committed(self, changes: Changes) -> None:
         self.shard.saved(changes)
-        if self.shard.progress.offsets != self._committed_offsets:
-            self._committed_offsets = dict(self.shard.progress.offsets)
-            self._status.watchdog.done(self.number)
-            self._status.counters.add("commits_total", 1)
+        offsets = self.shard.progress.offsets
+        moved = [partition for partition in self.partitions if offsets[partition] != self._committed_offsets[partition]]
+        for partition in moved:
+            self._status.watchdog.done(partition)
+        self._committed_offsets = dict(offsets)
+        self._status.counters.add("commits_total", bool(moved))
         self._status.notifier.post(self.shard.progress.notices)
         self._pending, self._is_urgent, self._progressed, self._committed_at = [], False, False, time.monotonic()
 

@@ -35,6 +35,7 @@ from edgetide.monitor.service.settings import RunSettings, seconds_in
 from edgetide.monitor.service.status import WorkerStatus
 
 POLL_SECONDS = 0.1
+ASSIGNMENT = "assignment"  # the work that the watchdog waits for while this worker has none
 SLICE = 5000  # messages that are decoded at once; a request to stop is heard between slices
 PROBE_SECONDS = 0.5  # how often the brokers are asked for the end offsets of the partitions
 LONGEST_STEP = 2.0  # the most seconds of idleness that one answer from the brokers can confirm
@@ -62,7 +63,7 @@ class KafkaLoop:
 
     def __init__(self, reloader: Reloader, status: WorkerStatus, stop: threading.Event) -> None:
         self._reloader, self._status, self._stop, settings = reloader, status, stop, reloader.settings
-        self._seed = Seed(settings)
+        self._seed, status.group = Seed(settings), Group(partitions=1, is_keyed=settings.keyed)
         self._config, self._timeouts = settings.client_config(), Timeouts(status, stop, settings.commit_seconds)
         self._binary = BinaryReader(goflow2=settings.format == "goflow2", avro=settings.avro_reader(settings))
         self._assignment = Assignment()
@@ -216,6 +217,9 @@ class KafkaLoop:
         if is_partial and not settings.keyed:
             raise BrokerError("the group's leader has not yet seen all partitions")
         log("assigned", partitions=partitions)
+        peers = tuple(peer for peer in joined.member.peers if peer.partitions)
+        self._status.group = replace(self._status.group, partitions=source.partitions, peers=peers)
+        self._status.watchdog.keep_only([*partitions, ASSIGNMENT])
         self._assignment = Assignment(may_lack_state=is_partial and destination.state_partitions < source.partitions)
         shards = {p: [p] for p in partitions} if settings.keyed else {0: partitions} if partitions else {}
         for number, own in shards.items():
@@ -240,12 +244,10 @@ class KafkaLoop:
             )
             self._assignment.shard_of |= dict.fromkeys(own, assigned)
         ends = self._seek(joined.member)
-        self._commit(lambda assigned: assigned.start(ends), identity)
-        self._status.watchdog.keep_only([assigned.number for assigned in self._assignment.shards])
-        peers = tuple(peer for peer in joined.member.peers if peer.partitions)
-        self._status.group = Group(
-            partitions=source.partitions, held=tuple(partitions), peers=peers, is_keyed=settings.keyed
-        )
+        starting = [assigned for assigned in self._assignment.shards if assigned.start_clock(ends)]
+        self._assignment.commit(starting, identity, self._timeouts)
+        self._status.watchdog.done(ASSIGNMENT)
+        self._status.group = replace(self._status.group, held=tuple(partitions))
         self._ends, self._probed_at, self._current_at = {}, 0.0, 0.0
 
     def _seek(self, member: Member) -> dict[int, Ends]:
@@ -303,7 +305,7 @@ class KafkaLoop:
     def _release(self) -> None:
         """Drop the shards. Until this worker has opened its next assignment, it notifies nobody of their incidents."""
         self._status.notifier.suspend()
-        self._status.watchdog.waits("assignment")
+        self._status.watchdog.waits(ASSIGNMENT)
         self._status.group = replace(self._status.group, held=())
         self._status.to_remove.clear()
         self._assignment.close()

@@ -29,6 +29,7 @@ class Courier:
         self._queues = [RetryQueue(self)]
         self._waiting: dict[str, list[Delivery]] = {}  # by the id of their notice, oldest first
         self._finished: dict[str, None] = {}
+        self._all_targets: set[str] = set()  # known once a message has arrived, if the receiver has separate targets
 
     @property
     def backlog(self) -> tuple[int, float]:
@@ -60,6 +61,7 @@ class Courier:
             self._waiting[notice.id] = [Delivery(notice, record, is_saved, set(accepted)) for record in records]
             for queue in self._queues:
                 queue.deliveries += self._waiting[notice.id]
+            for queue in self._queues:
                 while len(queue.deliveries) > MOST_WAITING:
                     self.finish(queue, min(queue.deliveries, key=lambda each: each.notice.is_news), "too many wait")
             self._close_if_done(notice)
@@ -91,10 +93,15 @@ class Courier:
         """Send a record to the targets of a queue that lack it. Returns the error, or None if they all have it now."""
         while True:
             targets = self._targets(queue, delivery)
+            if self._all_targets and not any(map(targets.is_wanted, self._all_targets)):
+                return None
             error = self._send(delivery.record, targets)
             with self.changed:
                 delivery.accepted_by |= targets.accepted
-                if error is None or queue.target or not (targets.failed and delivery.accepted_by):
+                if error is None:
+                    self._all_targets |= targets.seen
+                    return None
+                if queue.target or not targets.failed or not delivery.accepted_by:  # no target is shown to work
                     return error
                 self._split(queue, targets.failed, wait=max(FIRST_WAIT, error.retry_after))
 

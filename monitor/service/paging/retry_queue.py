@@ -1,7 +1,7 @@
 """Sends messages in order, on a thread of its own, and tells a receiver that is down from a message that is bad.
 
 While the first message fails, it is tried again with a growing wait. If the receiver answers but keeps failing it,
-later messages are tried too. Only when one of those arrives, and the first then fails once more, is it set aside.
+later messages are tried too. Only when one of those arrives, and the first still keeps failing, is it set aside.
 So a receiver that takes nothing loses nothing.
 """
 
@@ -29,6 +29,7 @@ class Delivery:
     is_saved: bool  # it is from a shard's outbox, so only the owner of that shard may send it
     accepted_by: set[str] = field(default_factory=set)  # the targets that have it
     since: float = field(default_factory=time.time)
+    probed_at: float = 0.0  # when it was last tried ahead of its turn
     is_dropped: bool = False
 
     @property
@@ -80,12 +81,14 @@ class RetryQueue:
         return None
 
     def _first_to_arrive(self, first: Delivery) -> Delivery | None:
-        """Try later messages, and return the one that arrived. Other incidents go first, each by its oldest message."""
+        """Try the oldest later message of some incidents, and return the one that arrived. The incidents take turns."""
         oldest: dict[str, Delivery] = {}
         for each in self._sendable():
             if each is not first:
                 oldest.setdefault(each.incident, each)
-        for later in sorted(oldest.values(), key=lambda each: each.incident == first.incident)[:MOST_PROBES]:
+        in_turn = sorted(oldest.values(), key=lambda each: (each.probed_at, each.incident == first.incident))
+        for later in in_turn[:MOST_PROBES]:
+            later.probed_at = time.monotonic()
             if (error := self._attempt(later)) is None:
                 return later
             if error.is_outage:
@@ -93,18 +96,25 @@ class RetryQueue:
         return None
 
     def _decide(self, first: Delivery, later: Delivery) -> None:
-        """Set the first message aside, unless the later one only arrived because the receiver has just come back.
+        """Now that a later message has arrived, set the first aside if it goes on failing.
 
-        In that case a later message of the same incident is sent again in its place, so that its end comes last.
+        If it arrives after all, the receiver has just come back. A later message of the same incident is then sent
+        again in its turn, so that an incident's end comes last.
         """
-        error = self._attempt(first)
-        is_bad = error is not None and not error.is_outage
-        if is_bad or error is None:
-            self._owner.finish(self, first, "it keeps failing, though a later message arrived" if is_bad else None)
-        if is_bad or later.incident != first.incident:
+        is_same_incident = later.incident == first.incident
+        if not is_same_incident:
             self._owner.finish(self, later)
-        else:
-            later.accepted_by = set()
+        for attempt in range(ATTEMPTS):
+            self._rest(FIRST_WAIT * attempt, until_news=False)
+            if self.is_stopped or not self._owner.may_send(first):
+                return
+            if (error := self._attempt(first)) is None:
+                self._owner.finish(self, first)
+            if error is None or error.is_outage:
+                later.accepted_by = set() if is_same_incident else later.accepted_by
+                return
+        self._owner.finish(self, first, "it keeps failing, though a later message arrived")
+        self._owner.finish(self, later)
 
     def _attempt(self, delivery: Delivery) -> DeliveryError | None:
         error = self._owner.attempt(self, delivery)

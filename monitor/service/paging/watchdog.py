@@ -21,14 +21,14 @@ SUMMARIES = {
     ("broker_lost", "firing"): "The monitor cannot reach its brokers, and judges nothing",
     ("broker_lost", "resolved"): "The brokers are back",
     ("stalled", "firing"): "The monitor has committed nothing for {span}, so alerts may be held up",
-    ("stalled", "resolved"): "The monitor is making progress again",
+    ("stalled", "resolved"): "This worker has no work left waiting",
 }
 
 
 class Watchdog:
     def __init__(self, announce: Callable[[Notice], None], clock: Callable[[], float] = time.time) -> None:
         self._announce, self._clock = announce, clock
-        self._waiting: dict[Hashable, float] = {}  # since when, by shard or by the name of the work
+        self._waiting: dict[Hashable, float] = {}  # since when, by partition or by the name of other work
         self._trouble: tuple[float, str] | None = None  # the last that was seen, with its time
         self._lost_since: float | None = None
         self._page: Notice | None = None
@@ -78,7 +78,7 @@ class Watchdog:
         log("stalled", logging.ERROR, since=iso(since), summary=summary)
         incident = f"{'brokers' if kind == 'broker_lost' else kind}-{since:.0f}"
         return Notice.about(
-            kind, "firing", summary, "critical", incident=incident, since=iso(since), window_start=iso(since)
+            kind, "firing", summary, "critical", incident=incident, since=iso(since), window_start=iso(self._clock())
         )
 
 

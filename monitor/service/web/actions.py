@@ -92,18 +92,19 @@ def _on_networks(name: str | None, work: Work, key: str, what: str) -> Response:
     name = name or request.args.get("network")
     if name or peers.wants_only_share():
         return as_json(_own_share(name, work) or not_found(what))
-    g.has_asked_all, asked, group = True, peers.ask(share=key), worker().group
+    g.has_asked_all = True  # so a 404 is final, and is not relayed
+    group, answers = worker().group, peers.ask(share=key)
     try:
-        own = peers.Answer("this worker", group.held, 200, msgspec.json.encode(_own_share(None, work)))
+        own, failures = _own_share(None, work), []
     except (Unavailable, UsageError) as error:
         if not group.peers:
             raise
-        own = peers.Answer("this worker", group.held, 503, msgspec.json.encode({"error": str(error)}))
-    answers = [own, *asked]
-    done = list(filter(None, (msgspec.json.decode(each.body) for each in answers if each.status == 200)))
-    unreached = peers.unreached(answers)
+        own, failures = None, [peers.Unreached(list(group.held), None, str(error))]
+    others = list(answers)
+    done = [*([own] if own else []), *(msgspec.json.decode(each.body) for each in others if each.status == 200)]
+    unreached = [*failures, *peers.unreached(others, own=group.held)]
     if not done and (unreached or not (worker().networks or group.peers)):
-        abort(503, f"nothing was changed; {peers.in_words(unreached) if unreached else 'no network is held yet'}")
+        abort(503, peers.in_words(unreached) if unreached else "the monitor holds no network yet. Try again")
     if not done:
         not_found(what)
     changed = sorted(network for each in done for network in each["networks"])

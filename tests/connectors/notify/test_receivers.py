@@ -197,3 +197,8 @@ def test_the_test_message_and_its_failure(edgetide, webhook):
         ["demo", "--notify", "a://s3cret"],
     ):
         assert "s3cret" not in edgetide(*words, status=2)
+
+
+def test_every_responder_is_in_the_one_request_that_opens_the_alert(service):
+    (payload,) = service.gets("opsgenie://key/@ann/@bob", SCAN)
+    assert [each["username"] for each in payload["responders"]] == ["ann", "bob"]

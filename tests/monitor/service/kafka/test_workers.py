@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from deploy.broker.broker import free_port
 from tests.services import PASSWORD, QUICK, WRITABLE, api, eventually, fetch
 from tests.streams import Present
 
@@ -78,3 +79,9 @@ def test_any_worker_answers_for_all_and_a_retired_network_frees_its_place(cluste
     assert (status, mute["networks"], mute["unreached"]) == (207, ["paris"], missed)
     assert (api(paris, "windows?network=nice")[0], "were not reached" in fetch(paris.url, BEARER)[1]) == (503, True)
     eventually(lambda: [each["network"] for each in api(paris, "networks")[1]] == ["paris", "nice"])
+
+
+def test_a_worker_that_has_not_joined_does_not_say_that_there_is_nothing(processes):
+    worker = processes.monitor("run", "--brokers", f"127.0.0.1:{free_port()}", "--keyed", env=WRITABLE)
+    eventually(lambda: api(worker, "networks")[0] == 200)
+    assert [api(worker, "incidents/x")[0], api(worker, "networks/x", method="DELETE")[0]] == [503, 503]

@@ -64,9 +64,25 @@ def test_messages_that_keep_failing_are_set_aside_once_a_later_one_arrives(sende
         eventually(lambda: only.failures > 20)
         assert only.dropped == 0
         notifier.post([notice("good")])
-        eventually(lambda: only.sent)
+        eventually(lambda: only.sent and only.dropped)
     assert (len(arrived), only.dropped, only.backlog[0]) == (1, 1, 7)
     assert [each.fields["id"] for each in caplog.records if each.msg == "notification_dropped"] == ["bad0"]
+
+
+def test_a_good_message_passes_any_number_of_bad_incidents(sender):
+    with json_service(lambda request: (400 if b"bad" in request.body else 200, {})) as url:
+        notifier = sender(url.replace("http", "json"))
+        notifier.post([*(notice(f"bad{k}") for k in range(12)), notice("good")])
+        eventually(lambda: notifier.couriers[0].sent == 1, 20)
+
+
+@pytest.mark.parametrize("status", [500, 502])
+def test_a_receiver_that_comes_back_by_fits_loses_nothing(sender, status):
+    statuses = iter([*[status] * 5, 200, status, status])
+    with json_service(lambda _: (next(statuses, 200), {})) as url:
+        (notifier := sender(url)).post([notice(name, incident="one") for name in ("start", "end")])
+        notifier.flush(20)
+    assert (notifier.couriers[0].sent, notifier.couriers[0].dropped) == (2, 0)
 
 
 @pytest.mark.parametrize("status", [404, 500, 503])

@@ -47,3 +47,12 @@ def test_a_loop_that_does_not_turn_pages_and_an_idle_one_does_not():
     run.at(10_000)
     run.at(10_400, turned=10_000)
     assert run.pages() == [(10_400, "stalled", "firing")]
+
+
+def test_a_stall_that_comes_back_with_its_partition_is_told_again():
+    run = Watched()
+    for now in (400, 500):
+        run.at(now).waits(0, since=10)
+        run.at(now + 1).keep_only([])
+    assert [record["status"] for _, record in run.told] == ["firing", "resolved", "firing"]
+    assert len({record["id"] for _, record in run.told}) == 3
