@@ -45,6 +45,10 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "incidents_total": (("network", "kind"), "Incidents opened."),
     "windows_total": (("network",), "Windows closed."),
     "baseline_dropped_total": (("network",), "Transitions that the stationarity check dropped from the baseline."),
+    "vertices_forgotten_total": (
+        ("network", "reason"),
+        "Vertices forgotten: `one_off` ids, regular ones that were long `absent`, or those `crowded` out by a limit.",
+    ),
     "events_total": ((), "Valid events read."),
     "events_late_total": ((), "Events left out for coming after their window's grace period."),
     "events_counted_late_total": ((), "Late events that were counted in the window in which they arrived."),

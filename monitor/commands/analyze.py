@@ -27,6 +27,20 @@ from edgetide.monitor.stream.windows import OpenWindows, Window
 
 INPUTS = "+"
 EXAMPLE = "edgetide analyze events.csv --window 1d --baseline 2024-01-01..2024-03-01 --target 2024-03-01..2024-03-08"
+COMMON = (
+    "time",
+    "src",
+    "dst",
+    "window",
+    "directed",
+    "baseline",
+    "target",
+    "dim",
+    "communities",
+    "groups",
+    "json",
+    "report",
+)
 
 
 class RangeSettings(Options):

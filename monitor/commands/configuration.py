@@ -1,4 +1,4 @@
-"""Builds the flags of a command, and loads its settings from flags, `EDGETIDE_*` variables and a TOML file.
+"""Loads the settings of a command from flags, `EDGETIDE_*` variables and a TOML file.
 
 Those sources take precedence in that order. Last come `EDGETIDE_DEFAULT_*`, by which an image can change a default.
 Each setting is declared once, as a field of a pydantic model.
@@ -9,7 +9,6 @@ import difflib
 import inspect
 import os
 import re
-import textwrap
 import tomllib
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
@@ -77,34 +76,6 @@ def describe(field: FieldInfo, quote: str = "") -> str:
     if get_origin(field.annotation) is list:
         sentences.append("May be repeated.")
     return " ".join(sentences)
-
-
-class HelpFormatter(argparse.RawDescriptionHelpFormatter):
-    """Keeps a command's example on one line, and never breaks a value or a flag at a hyphen, so both can be copied."""
-
-    def _split_lines(self, text: str, width: int) -> list[str]:
-        return textwrap.wrap(text, width, break_on_hyphens=False)
-
-
-def add_flags(parser: argparse.ArgumentParser, model: type[Options]) -> None:
-    """Add a flag for each of the model's settings.
-
-    Secrets get no flag, since other users of a machine can read a command line.
-    """
-    parser.add_argument("--config", type=Path, metavar="FILE", help="TOML file with any of these settings.")
-    for title, fields in sections(model):
-        group = parser.add_argument_group(title)
-        for name, field in fields.items():
-            how: dict[str, Any] = {"metavar": name.rpartition("_")[2].upper()}
-            text = describe(field)
-            if field.annotation is bool:
-                how = {"action": argparse.BooleanOptionalAction}
-            elif get_origin(field.annotation) is list:
-                how["action"] = "append"
-            elif field.default is not None and not field.is_required():
-                text = f"{text} Default: {field.default}."
-            if not is_secret(field):
-                group.add_argument(flag_of(name), default=argparse.SUPPRESS, help=text.replace("%", "%%"), **how)
 
 
 def load(model: type[Model], flags: argparse.Namespace, all_names: Callable[[], Collection[str]]) -> Model:

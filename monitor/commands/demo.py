@@ -25,6 +25,7 @@ from edgetide.monitor.state.shard import Progress
 
 INPUTS = None
 EXAMPLE = "edgetide demo --report demo.html"
+COMMON = ("live", "report", "listen")
 FAULTS = ("scan", "outage", "flood", "merge", "rewire", "gap")
 FIRST_FAULT, SPACING = 90, 20  # the window of the first fault, and the windows from one fault to the next
 LIVE_WINDOWS = 10**7  # the length of the live demo, which is endless in practice

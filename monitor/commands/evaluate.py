@@ -17,6 +17,20 @@ from edgetide.monitor.settings import Settings
 
 INPUTS = "+"
 EXAMPLE = "edgetide evaluate events.csv --window 10m --incidents known.csv"
+COMMON = (
+    "time",
+    "src",
+    "dst",
+    "weight",
+    "window",
+    "directed",
+    "season",
+    "timezone",
+    "false_alarms",
+    "incidents",
+    "json",
+)
+UNUSED = ("grace", "late", "max_open_windows")
 
 
 class KnownSettings(Options):

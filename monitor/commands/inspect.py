@@ -24,6 +24,8 @@ from edgetide.monitor.settings import Settings, WindowSettings
 
 INPUTS = "+"
 EXAMPLE = "edgetide inspect events.csv --timezone Europe/Paris"
+COMMON = ("time", "src", "dst", "weight", "window", "directed", "timezone", "json")
+UNUSED = ("min_weight", "max_vertices", "max_edges")
 
 
 class Flags(JsonSettings, WindowSettings, InputOptions):

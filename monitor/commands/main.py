@@ -17,9 +17,9 @@ from edgetide.core.errors import InputWarning, UsageError
 from edgetide.monitor.commands.hangup import hangups
 
 # Each command is a module here that defines `Flags` (its settings model), `INPUTS` (argparse's `nargs` for its files),
-# `EXAMPLE` (the command line that ends its help) and `main(inputs, flags)`. `run` also gets a function that
-# loads its settings again, and one that says when to. Only the command that runs is imported, so that --help answers at
-# once.
+# `COMMON` (the settings that -h shows), `EXAMPLE` (the command line that ends its help) and `main(inputs, flags)`.
+# `run` also gets a function that loads its settings again, and one that says when to. Only the command that runs is
+# imported, so that --help answers at once.
 COMMANDS = {
     "demo": "Watch a simulated network with planted incidents.",
     "inspect": "Show what was understood of a file, and suggest settings for it.",
@@ -66,20 +66,12 @@ def build_parser(with_flags: Collection[str] = tuple(COMMANDS)) -> argparse.Argu
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
-        own = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        own = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False, add_help=False)
         if name in with_flags:
-            _add_arguments(own, command(name))
+            from edgetide.monitor.commands.help import add_flags
+
+            add_flags(own, command(name))
     return parser
-
-
-def _add_arguments(parser: argparse.ArgumentParser, module: Any) -> None:
-    from edgetide.monitor.commands.configuration import HelpFormatter, add_flags
-
-    parser.epilog, parser.formatter_class = f"Example:\n  {module.EXAMPLE}", HelpFormatter
-    if module.INPUTS:
-        shown = "FILE" if module.INPUTS == "+" else "-"
-        parser.add_argument("inputs", nargs=module.INPUTS, metavar=shown, help="- reads standard input.")
-    add_flags(parser, module.Flags)
 
 
 def _run(words: Sequence[str], has_hung_up: Callable[[], bool] | None) -> int:

@@ -13,6 +13,8 @@ from edgetide.monitor.service.settings import NotifySettings, WebSettings
 
 INPUTS = None
 EXAMPLE = "edgetide notify --config edgetide.toml"
+COMMON = ("notify", "notify_file", "public_url")
+UNUSED = ("notify_severity", "page_password", "page_password_file", "hide_ids", "hold", "stuck_after")
 
 
 class Flags(NotifySettings, WebSettings):

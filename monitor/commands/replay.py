@@ -35,6 +35,21 @@ from edgetide.monitor.state.shard import Shard, fingerprint
 
 INPUTS = "+"
 EXAMPLE = "edgetide replay events.csv --window 10m --season 1d --report report.html"
+COMMON = (
+    "time",
+    "src",
+    "dst",
+    "weight",
+    "window",
+    "directed",
+    "season",
+    "timezone",
+    "false_alarms",
+    "alerts",
+    "report",
+    "state",
+)
+UNUSED = ("grace", "late", "max_open_windows")
 
 
 class ReportSettings(Options):

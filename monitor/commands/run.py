@@ -19,6 +19,20 @@ from edgetide.monitor.service.web import server
 
 INPUTS = "*"
 EXAMPLE = "edgetide run --brokers localhost:9092 --topic events --window 10m"
+COMMON = (
+    "brokers",
+    "topic",
+    "alerts_topic",
+    "weight",
+    "window",
+    "directed",
+    "season",
+    "timezone",
+    "false_alarms",
+    "notify",
+    "listen",
+    "state",
+)
 Flags = RunSettings
 
 

@@ -20,6 +20,7 @@ from edgetide.monitor.offline.scenario import Scenario, paced
 
 INPUTS = None
 EXAMPLE = "edgetide simulate --duration 120 --anomaly scan@90 --out events.csv"
+COMMON = ("anomaly", "duration", "window", "seed", "vertices", "out", "pace", "brokers", "topic")
 
 
 class DestinationSettings(Options):

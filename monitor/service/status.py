@@ -86,6 +86,7 @@ class WorkerStatus:
                     ["baseline_dropped"],
                     ["incidents", "anomaly"],
                     ["incidents", "no_data"],
+                    *(["vertices_forgotten", reason] for reason in ("one_off", "absent", "crowded")),
                 ):
                     self.counters.add(f"{metric}_total", 0, name, *labels)
                 for entry in monitored.incident_history.open:
@@ -160,6 +161,10 @@ class WorkerStatus:
         self.counters.add("baseline_dropped_total", len(record.baseline_dropped), record.network)
         if record.baseline_dropped:
             log("baseline_dropped", network=record.network, windows=record.baseline_dropped, why="failed stationarity")
+        for reason, count in outcome.forgotten.items():
+            self.counters.add("vertices_forgotten_total", count, record.network, reason)
+        if crowded := outcome.forgotten.get("crowded"):
+            complain("regular_vertices_forgotten", count=crowded, fix="raise --max-vertices", network=record.network)
         for limit, count in record.over_limit.items():
             self.left_out(limit, count, network=record.network)
         for alert in outcome.alerts:

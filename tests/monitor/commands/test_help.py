@@ -1,5 +1,6 @@
 """Each command's --help shows the allowed values of its settings, and ends with an example that parses."""
 
+import re
 import shlex
 import subprocess
 import sys
@@ -14,19 +15,20 @@ from edgetide.monitor.offline.scenario import ANOMALIES
 
 @pytest.fixture
 def help_of(capsys):
-    def printed(command):
+    def printed(command, flag="--help"):
         with pytest.raises(SystemExit):
-            build_parser().parse_args([command, "--help"])
+            build_parser().parse_args([command, flag])
         return capsys.readouterr().out
 
     return printed
 
 
+@pytest.mark.parametrize("flag", ["-h", "--help"])
 @pytest.mark.parametrize("command", COMMANDS)
-def test_help_ends_with_an_example_that_parses(help_of, command, tmp_path, monkeypatch):
+def test_help_ends_with_an_example_that_parses(help_of, command, flag, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "edgetide.toml").write_text('notify = ["http://127.0.0.1:9/hook"]')
-    *_, title, example = help_of(command).splitlines()
+    *_, title, example = help_of(command, flag).splitlines()
     program, *words = shlex.split(example)
     assert (title, program, words[0]) == ("Example:", "edgetide", command)
     model = module_of(command).Flags
@@ -36,8 +38,8 @@ def test_help_ends_with_an_example_that_parses(help_of, command, tmp_path, monke
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_lists_every_fixed_set_of_values(help_of, command):
     text = " ".join(help_of(command).replace('"', "").split())
-    for field in fields_of(module_of(command).Flags).values():
-        if values := allowed_values(field.annotation):
+    for name, field in fields_of(module_of(command).Flags).items():
+        if name not in getattr(module_of(command), "UNUSED", ()) and (values := allowed_values(field.annotation)):
             assert f"One of: {', '.join(values)}." in text
 
 
@@ -60,3 +62,17 @@ def test_help_and_version_load_no_numerical_library(flag):
     script = "import atexit, sys; atexit.register(lambda: print(*sys.modules)); import edgetide.monitor.__main__"
     printed = subprocess.check_output([sys.executable, "-c", script, flag], text=True).split()
     assert ("edgetide" in printed, {"numpy", "pydantic", "pyarrow"} & set(printed)) == (True, set())
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_short_help_has_a_dozen_flags_at_most_and_those_of_its_example(help_of, command):
+    flags, _, example = help_of(command, "-h").partition("--help lists all flags")
+    shown = set(re.findall(r"^  (--[\w-]+)", flags, re.MULTILINE))
+    assert len(shown - {"--config"}) == len(module_of(command).COMMON) <= 12
+    assert set(re.findall(r"--[\w-]+", example)) <= shown
+
+
+def test_a_flag_that_a_command_ignores_is_accepted_but_not_listed(help_of):
+    assert "--hold DURATION" in help_of("run")
+    assert "--hold" not in help_of("notify")
+    assert build_parser().parse_args(["notify", "--hold", "1m"]).hold == "1m"

@@ -216,3 +216,13 @@ def test_on_loopback_without_a_password_a_foreign_host_is_refused(worker, host, 
 
 def test_a_request_for_another_worker_at_the_same_address_is_refused(worker):
     assert fetch(f"{worker.url}/api/v1/networks", BEARER | {"Edgetide-Worker": "another"})[0] == 421
+
+
+def test_forgotten_vertices_are_counted():
+    status, monitored = WorkerStatus(WebSettings()), MonitoredNetwork(Network(Settings(max_vertices=20), "a"))
+    events = events_of([(at(t), f"once{t}-{k}", "server") for t in range(10) for k in range(10)])
+    list(status.follow(monitored, monitored.network.replay([events]), Progress({})))
+    counted = status.metrics.registry.get_sample_value(
+        "edgetide_vertices_forgotten_total", {"network": "a", "reason": "one_off"}
+    )
+    assert counted == 101 - len(monitored.network.state.learned.vertices) > 0
