@@ -13,7 +13,7 @@ from edgetide.core.paper.analysis import Study
 from edgetide.core.paper.communities import cluster, match_labels, unit_rows
 from edgetide.core.paper.community_tests import centres, dispersion, split_pairs
 from edgetide.core.paper.embedding import embed, unfold
-from edgetide.core.paper.pointwise import rank_targets
+from edgetide.core.paper.p_values import rank_targets
 from edgetide.core.simulation import latent
 
 REPLICATIONS, LEVEL = 100, 0.05

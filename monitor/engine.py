@@ -62,7 +62,7 @@ class Engine:
             directory=self.directory,
             maintenance=maintenance,
         )
-        if self._has_transition(outcome, last, incomplete):
+        if self._assess_feed(outcome, last, incomplete):
             observation = self._observe(window.index, snapshot)
             self.learner.refit_if_due()
             embedded = self._start_paper_tests(outcome, observation)
@@ -77,17 +77,19 @@ class Engine:
             dropped = self.learner.learn(judged, embedded, paged=outcome.has_paged)
             outcome.embedded = embedded()
             outcome.dropped = list(map(self.calendar.label, dropped))
-            ended = self.learner.pass_window(readings, observation.size)
+            ended = self.learner.age_incidents(readings, observation.size)
             outcome.alerts += [incident.resolution(outcome.stamp) for incident in ended]
         finished = outcome.finish(self.settings.false_alarms)
-        forgotten = self.learner.move_on(snapshot.edges, has_events=bool(window.events), is_whole=outcome.is_whole)
+        forgotten = self.learner.keep_snapshot_and_forget(
+            snapshot.edges, has_events=bool(window.events), is_whole=outcome.is_whole
+        )
         return replace(finished, forgotten=forgotten)
 
-    def expect(self, page: Alert, latest: Alert) -> None:
+    def accept_as_normal(self, page: Alert, latest: Alert) -> None:
         """Learn the incident of these two alerts as normal."""
-        self.learner.expect(page, latest)
+        self.learner.accept_as_normal(page, latest)
 
-    def _has_transition(self, outcome: OutcomeBuilder, last: bool, incomplete: bool) -> bool:
+    def _assess_feed(self, outcome: OutcomeBuilder, last: bool, incomplete: bool) -> bool:
         """Assess the feed, and return whether the window can be compared with the one before it.
 
         No transition spans a dead feed or maintenance, and a lull is not judged. Such windows do not count toward
@@ -187,8 +189,10 @@ class Engine:
         told = self.state.incidents.report(found, account_of, outcome.stamp, window.roles)
         outcome.alerts = [*(alert for alert, _, _ in told), *outcome.alerts]
         for alert, explanation, part in told:
-            is_page = alert.status == "firing"
-            outcome.explanations[alert.id] = explainer.with_pictures(explanation, part) if is_page else explanation
+            opens_incident = alert.status == "firing"
+            outcome.explanations[alert.id] = (
+                explainer.with_pictures(explanation, part) if opens_incident else explanation
+            )
 
 
 def _only_among(groups: list[list[int]], reading: Reading) -> Reading:

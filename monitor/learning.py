@@ -43,8 +43,8 @@ class EngineState:
     returns: Returns = field(default_factory=Returns)
     before: Edges | None = None  # the last snapshot; None when no transition may start from it
     silence: Silence = field(default_factory=Silence)
-    baseline: Baseline = field(default_factory=Baseline)
-    normal: NormalModel = field(default_factory=NormalModel)
+    baseline: Baseline = field(default_factory=Baseline)  # recent normal transitions, for the paper's tests
+    normal: NormalModel = field(default_factory=NormalModel)  # makes the forecasts
     evidence: Evidence = field(default_factory=Evidence)
     judge: Judge = field(default_factory=Judge)
     volume_ratio: VolumeRatio = field(default_factory=VolumeRatio)
@@ -117,7 +117,7 @@ class Learner:
         state.windows_learned += 1
         return self._extend_baseline(window, embedded()) if len(window.before) else []
 
-    def pass_window(self, readings: list[Reading], size: int) -> list[Incident]:
+    def age_incidents(self, readings: list[Reading], size: int) -> list[Incident]:
         """Start to learn the incidents that have lasted, and return those that have ended."""
         state = self._state
         for incident in state.incidents.open:
@@ -137,7 +137,7 @@ class Learner:
         )
         return self._forget(leaving, now), admitted
 
-    def move_on(self, edges: Edges, has_events: bool, is_whole: bool) -> dict[str, int]:
+    def keep_snapshot_and_forget(self, edges: Edges, has_events: bool, is_whole: bool) -> dict[str, int]:
         """Remember a snapshot, and forget the vertices that are due. Return how many went in this window, by reason."""
         state, directed = self._state, self._settings.directed
         state.before = edges if is_whole else None
@@ -167,7 +167,7 @@ class Learner:
         state.evidence.restart()
         self._keep(~vertices)
 
-    def expect(self, page: Alert, latest: Alert) -> None:
+    def accept_as_normal(self, page: Alert, latest: Alert) -> None:
         """Learn an incident as normal: at once if it is open, and for its vertices also whenever it comes again."""
         state = self._state
         state.habits.allow([*page.vertices, *latest.vertices])

@@ -12,7 +12,7 @@ from edgetide.core.paper.communities import UNPLACED, cluster, find_communities,
 from edgetide.core.paper.community_tests import CommunityStatistic, centres, community_statistics, nearest_centre
 from edgetide.core.paper.dimension import MAX_DIM, choose_dimension
 from edgetide.core.paper.embedding import embed, unfold
-from edgetide.core.paper.pointwise import Outcome, network_tests, rank_targets, vertex_tests
+from edgetide.core.paper.p_values import Ranked, network_tests, rank_targets, vertex_tests
 from edgetide.core.paper.stationarity import least_adjusted, left_out, network_family, vertex_family
 
 Merges = Sequence[Sequence[int]] | None
@@ -39,11 +39,11 @@ class Study:
         )
 
     @cached_property
-    def network(self) -> dict[str, Outcome]:
+    def network(self) -> dict[str, Ranked]:
         return network_tests(self.right, self.baseline_count)
 
     @cached_property
-    def vertices(self) -> dict[str, Outcome]:
+    def vertices(self) -> dict[str, Ranked]:
         return vertex_tests(self.right, self.baseline_count)
 
     @cached_property
@@ -55,7 +55,7 @@ class Study:
         layers = np.delete(self.joint[: self.baseline_count], [] if without is None else without, axis=0)
         return cluster(layers.mean(axis=0), count)
 
-    def community_tests(self, labels: Ints, merges: Merges) -> list[tuple[CommunityStatistic, Outcome]]:
+    def community_tests(self, labels: Ints, merges: Merges) -> list[tuple[CommunityStatistic, Ranked]]:
         baseline, targets = range(self.baseline_count), range(self.baseline_count, len(self.joint))
         return [
             (each, rank_targets(each.pairs, baseline, targets))

@@ -1,4 +1,7 @@
-"""Finding communities: the paper's k-means on the joint embedding (section 4.1), and how many there are."""
+"""Finding communities. The paper's method (section 4.1) is `joint_embedding` and then `cluster`.
+
+`find_communities` and the spectral functions are additions, which normalise by degree and estimate how many there are.
+"""
 
 import warnings
 from collections.abc import Iterable, Sequence

@@ -10,7 +10,7 @@ import numpy as np
 
 from edgetide.core.graph.arrays import Floats
 from edgetide.core.paper.displacement import layer_pairs, network_distances, vertex_pair_distances
-from edgetide.core.paper.pointwise import count_at_least, rank_targets
+from edgetide.core.paper.p_values import count_at_least, rank_targets
 from edgetide.core.threads import per_channel
 
 

@@ -84,7 +84,7 @@ def _live(flags: Flags) -> int:
             if count >= head_start and _attend_until(math.floor(time.time()) + 1, status, stop):
                 break
             status.counters.add("events_total", len(events))
-            for _outcome in status.follow(monitored, monitored.network.feed_ordered(events), progress):
+            for _outcome in status.record_and_queue(monitored, monitored.network.feed_ordered(events), progress):
                 pass
     return 0
 

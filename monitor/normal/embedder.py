@@ -11,7 +11,7 @@ from edgetide.core.graph.products import Layers
 from edgetide.core.graph.transition import Transition, layers_by_channel
 from edgetide.core.paper.dimension import MAX_DIM, choose_dimension
 from edgetide.core.paper.embedding import Embedding, enough_layers, refine
-from edgetide.core.paper.pointwise import Outcome, network_tests, vertex_tests
+from edgetide.core.paper.p_values import Ranked, network_tests, vertex_tests
 from edgetide.core.threads import per_channel
 
 FLOOD = 10_000  # nodes; when this many more are new than the baseline has, they are left out of the embedding
@@ -21,8 +21,8 @@ FLOOD = 10_000  # nodes; when this many more are new than the baseline has, they
 class Embedded:
     nodes: Ints  # the nodes that have rows: those with an event in some layer
     right: dict[str, Floats]  # by channel; the last layer is the new transition
-    network: dict[str, Outcome]
-    vertices: dict[str, Outcome]
+    network: dict[str, Ranked]
+    vertices: dict[str, Ranked]
 
 
 @dataclass

@@ -15,7 +15,7 @@ from edgetide.core.graph.transition import Transition, layers_by_channel
 from edgetide.core.paper.analysis import Study, count_communities
 from edgetide.core.paper.communities import UNPLACED, cluster
 from edgetide.core.paper.memory import Rates
-from edgetide.core.paper.pointwise import baseline_needed
+from edgetide.core.paper.p_values import baseline_needed
 from edgetide.core.threads import one_blas_thread
 from edgetide.monitor.normal.partition import Partition, given_labels, merge_groups
 from edgetide.monitor.records import SCHEMA, CommunityFinding, Record

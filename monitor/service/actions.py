@@ -89,7 +89,7 @@ def acknowledge(monitored: MonitoredNetwork, incident: str, request: Noted) -> I
 def expect(monitored: MonitoredNetwork, incident: str, request: Noted) -> IncidentEntry:
     """Mark an incident as expected, which mutes it and has it learned."""
     entry = monitored.incident_history.by_incident[incident]
-    monitored.network.engine.expect(entry.page, entry.latest)
+    monitored.network.engine.accept_as_normal(entry.page, entry.latest)
     monitored.update(replace(entry, expected=Remark(time.time(), request.note), muted=True))
     monitored.changed.add("learned")
     return monitored.incident_history.by_incident[incident]

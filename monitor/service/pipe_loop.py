@@ -137,7 +137,7 @@ class PipeLoop:
         """
         progress = self._shard.progress
         unsent, notices = progress.unsent, len(progress.notices)
-        for outcome in self._status.follow(self._monitored, outcomes, progress, is_idle):
+        for outcome in self._status.record_and_queue(self._monitored, outcomes, progress, is_idle):
             unsent += outcome.alerts
             if self._windows:
                 self._windows.write(outcome.window.to_json() + b"\n")

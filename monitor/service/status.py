@@ -1,4 +1,7 @@
-"""The status of a worker. The main loop writes it, and the metrics, the health checks and the page read it."""
+"""The status of a worker. The main loop writes it, and the metrics, the health checks and the page read it.
+
+Every closed window passes through here, to be added to the history and to have its notices put in the outbox.
+"""
 
 import logging
 import time
@@ -93,7 +96,7 @@ class WorkerStatus:
                     self._network_metrics.note(entry, self.settings)
         self.networks = networks
 
-    def follow(
+    def record_and_queue(
         self, monitored: MonitoredNetwork, outcomes: Iterable[Outcome], progress: Progress, is_idle: bool = False
     ) -> Iterator[Outcome]:
         """Yield each outcome after timing, counting and logging it, and adding it to the history and the outbox.

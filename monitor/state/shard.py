@@ -23,7 +23,7 @@ Fingerprint = dict[str, str | float | bool | None]
 
 @dataclass
 class Progress:
-    """The part of a shard that belongs to no single network."""
+    """The part of a shard that belongs to no single network: its input offsets, and what is saved but not yet sent."""
 
     fingerprint: Fingerprint
     settings: dict[str, Any] = field(default_factory=dict)  # as they last were, for `Monitor.load`
@@ -32,7 +32,7 @@ class Progress:
     offsets: dict[int, int] = field(default_factory=dict)  # by partition, the next to read
     headers: dict[int, bytes] = field(default_factory=dict)  # by partition, the header of its delimited messages
     waiting_since: float | None = None  # when a worker found events waiting, if none has committed any of them since
-    unsent: list[Alert] = field(default_factory=list)  # the outbox, where alerts and state share no transaction
+    unsent: list[Alert] = field(default_factory=list)  # alerts not yet written; on Kafka the transaction does this
     notices: list[Notice] = field(default_factory=list)  # the outbox of --notify
     missed: Missed = field(default_factory=Missed)
 

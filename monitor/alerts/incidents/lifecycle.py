@@ -58,7 +58,7 @@ class Account:
 
 @dataclass
 class Incident:
-    page: Alert
+    page: Alert  # the `firing` alert
     nodes: list[int] = field(default_factory=list)
     bystanders: list[int] = field(default_factory=list)
     checks: list[str] = field(default_factory=list)  # that named its subjects
@@ -118,7 +118,7 @@ class Incident:
         self.strongest = max([self.strongest, *(cause.surprise for cause in found.culprits.values())])
         settling = max(account.explanation.memory.burn_in_windows, account.windows, self.anomalous)
         self.calm_needed = max(self.calm_needed, min(MOST_CALM, settling))
-        self.anomalous, self.calm = self.anomalous + 1, -1
+        self.anomalous, self.calm = self.anomalous + 1, -1  # `pass_window` adds one for this same window
 
 
 @dataclass
@@ -210,7 +210,10 @@ class Incidents:
         }
 
     def _share(self, found: Attribution, roles: int) -> list[tuple[Incident | None, Attribution]]:
-        """Give each culprit to the incident that named it or its partner, and the rest to a new or a wide one."""
+        """Give each culprit to the incident that named it or its partner, and the rest to a new or a wide one.
+
+        An owner of None stands for a new incident.
+        """
         if not self.open:
             return [(None, found)]
         by_vertex = {node // roles: incident for incident in self.open for node in incident.nodes}

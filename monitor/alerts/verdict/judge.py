@@ -22,7 +22,7 @@ class Calibrated:
 
     @cached_property
     def weighed(self) -> Floats:
-        """The same, but in any check. This is the scale on which the budget is set."""
+        """The surprise after allowing for all checks, by this one's share of the budget."""
         weighed: Floats = np.logaddexp(0, self.surprise + self._log_share)
         return weighed
 

@@ -100,7 +100,7 @@ class AssignedShard:
         self._idle_timers[name].heard(partition)
         monitored.note_rows(rows)
         monitored.network.feed(events, partition)
-        self._handle(monitored, monitored.network.advance(self._idle_timers[name].lanes))
+        self._judge_and_buffer(monitored, monitored.network.advance(self._idle_timers[name].lanes))
 
     def advance_offset(self, partition: int, offset: int) -> None:
         """Record that everything before `offset` has been consumed.
@@ -119,7 +119,7 @@ class AssignedShard:
         for name, idle_timer in self._idle_timers.items():
             monitored, step = self.shard.watched[name], idle_timer.passed(seconds, caught_up)
             if len(idle_timer.awaited) < len(idle_timer.lanes):
-                self._handle(
+                self._judge_and_buffer(
                     monitored, monitored.network.advance(idle_timer.awaited, step), is_idle=not idle_timer.awaited
                 )
                 if self._settings.keyed:
@@ -194,6 +194,7 @@ class AssignedShard:
         return [*self._pending, *self.state_topic.records(changes.put, changes.delete)]
 
     def committed(self, changes: Changes) -> None:
+        """After a successful transaction, hand the saved notices to the notifier. Nobody is paged before this."""
         self.shard.saved(changes)
         offsets = self.shard.progress.offsets
         moved = [partition for partition in self.partitions if offsets[partition] != self._committed_offsets[partition]]
@@ -215,11 +216,13 @@ class AssignedShard:
             self._status.show(self._status.networks | {name: self.shard.watch(name)})
         return self.shard.watched[name]
 
-    def _handle(self, monitored: MonitoredNetwork, outcomes: Iterable[Outcome], is_idle: bool = False) -> None:
-        """Buffer the records of closed windows for the next transaction, and mark the state as changed."""
+    def _judge_and_buffer(
+        self, monitored: MonitoredNetwork, outcomes: Iterable[Outcome], is_idle: bool = False
+    ) -> None:
+        """Buffer records for the next transaction. Windows are closed and judged as this reads the lazy `outcomes`."""
         settings, key = self._settings, monitored.network.name.encode()
         notices = len(self.shard.progress.notices)
-        for outcome in self._status.follow(monitored, outcomes, self.shard.progress, is_idle):
+        for outcome in self._status.record_and_queue(monitored, outcomes, self.shard.progress, is_idle):
             self._pending += [
                 Outgoing(settings.alerts_topic, key=key, value=alert.to_json()) for alert in outcome.alerts
             ]

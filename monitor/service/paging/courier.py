@@ -50,7 +50,10 @@ class Courier:
             ]
 
     def take(self, notice: Notice, is_saved: bool = True) -> None:
-        """Queue a notice unless it is known. A full queue gives up an update before an opening or a resolution."""
+        """Queue a notice unless it is known. The queue's thread then calls `attempt`, which sends it.
+
+        A full queue gives up an update before an opening or a resolution.
+        """
         with self.changed:
             if self.key in notice.done_with or notice.id in self._finished or notice.id in self._waiting:
                 return

@@ -8,7 +8,7 @@ from edgetide.core.paper.communities import joint_embedding
 from edgetide.core.paper.community_tests import community_statistics, split_statistic
 from edgetide.core.paper.embedding import embed, unfold
 from edgetide.core.paper.memory import Rates
-from edgetide.core.paper.pointwise import network_tests, rank_among, rank_targets, vertex_tests
+from edgetide.core.paper.p_values import network_tests, rank_among, rank_targets, vertex_tests
 from edgetide.core.paper.stationarity import benjamini_hochberg, network_family, vertex_family
 from tests import plain
 

@@ -9,7 +9,7 @@ from edgetide.core.graph.products import Layers
 from edgetide.core.graph.transition import Transition
 from edgetide.core.paper.communities import find_communities
 from edgetide.core.paper.embedding import embed, refine, unfold
-from edgetide.core.paper.pointwise import network_tests, vertex_tests
+from edgetide.core.paper.p_values import network_tests, vertex_tests
 from edgetide.core.paper.stationarity import least_adjusted, vertex_family
 from edgetide.core.simulation.traffic import Traffic
 

@@ -39,7 +39,7 @@ def running():
     status.show({name: MonitoredNetwork(Network(Settings(warmup=20), name)) for name in NETWORKS})
     for name, monitored in status.networks.items():
         outcomes = monitored.network.replay([Events.join(NETWORKS[name]).in_time_order()])
-        list(status.follow(monitored, outcomes, Progress({})))
+        list(status.record_and_queue(monitored, outcomes, Progress({})))
     status.activity = "ready"
 
     def loop():
@@ -221,7 +221,7 @@ def test_a_request_for_another_worker_at_the_same_address_is_refused(worker):
 def test_forgotten_vertices_are_counted():
     status, monitored = WorkerStatus(WebSettings()), MonitoredNetwork(Network(Settings(max_vertices=20), "a"))
     events = events_of([(at(t), f"once{t}-{k}", "server") for t in range(10) for k in range(10)])
-    list(status.follow(monitored, monitored.network.replay([events]), Progress({})))
+    list(status.record_and_queue(monitored, monitored.network.replay([events]), Progress({})))
     counted = status.metrics.registry.get_sample_value(
         "edgetide_vertices_forgotten_total", {"network": "a", "reason": "one_off"}
     )

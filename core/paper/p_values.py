@@ -16,7 +16,7 @@ from edgetide.core.threads import per_channel
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Ranked:
     """Statistics, with one row for each target, and the sorted reference values that they are ranked among."""
 
     statistic: Floats
@@ -42,16 +42,16 @@ def count_at_least(reference: Floats, values: Floats) -> Floats:
     return (len(reference) - reference.searchsorted(lowered)).astype(float)
 
 
-def rank_among(reference: Floats, statistic: Floats) -> Outcome:
+def rank_among(reference: Floats, statistic: Floats) -> Ranked:
     """Return each statistic with its empirical p-value among the reference values.
 
     >>> rank_among(np.array([1.0, 2.0, 3.0]), np.array([2.5, 9.0])).p_value
     array([0.5 , 0.25])
     """
-    return Outcome(statistic, np.sort(reference))
+    return Ranked(statistic, np.sort(reference))
 
 
-def rank_targets(pairs: Floats, baseline: Sequence[int], targets: Sequence[int]) -> Outcome:
+def rank_targets(pairs: Floats, baseline: Sequence[int], targets: Sequence[int]) -> Ranked:
     """Test targets from a square matrix in which `pairs[a, b]` is a statistic from layer a to layer b."""
     rows = pairs.take(baseline, axis=0)
     reference = rows.take(baseline, axis=1)[layer_pairs(len(baseline))]
@@ -65,7 +65,7 @@ def with_joint(by_channel: dict[str, Floats]) -> dict[str, Floats]:
     return {"joint": np.maximum(by_channel["formation"], by_channel["dissolution"]), **by_channel}
 
 
-def network_tests(right: Mapping[str, Floats], baseline_count: int) -> dict[str, Outcome]:
+def network_tests(right: Mapping[str, Floats], baseline_count: int) -> dict[str, Ranked]:
     """Run the network test in each channel. The layers after the first `baseline_count` are the targets."""
     distances = with_joint(per_channel(network_distances, right, _shape(right)[1]))
     return {
@@ -74,7 +74,7 @@ def network_tests(right: Mapping[str, Floats], baseline_count: int) -> dict[str,
     }
 
 
-def vertex_tests(right: Mapping[str, Floats], baseline_count: int, exact: bool = True) -> dict[str, Outcome]:
+def vertex_tests(right: Mapping[str, Floats], baseline_count: int, exact: bool = True) -> dict[str, Ranked]:
     """Run the vertex test in each channel, as targets x nodes, against a reference pooled over all nodes."""
     layers, nodes, _ = _shape(right)
     references = with_joint(per_channel(lambda blocks: vertex_reference(blocks[:baseline_count], exact), right, nodes))
