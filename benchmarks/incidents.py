@@ -4,6 +4,9 @@ Every run has the default budget. It needs EDGETIDE_DATA.
 """
 
 from collections import Counter
+from datetime import UTC
+from itertools import groupby
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -15,8 +18,10 @@ from benchmarks.slow_faults import FAULTS, LENGTH, plant
 from benchmarks.tables import public_data, table
 from edgetide.core.graph.events import Events
 from edgetide.monitor.alerts.incidents.history import seconds as seconds_of
+from edgetide.monitor.offline.evaluation import Seen, evaluate, read_known
 
-WARM, AFTERMATH, DAY = 50, 4, 86400  # the first two are in windows
+DAY = 86400
+AFTERMATH = 4  # windows; one is clean if it is neither in a known incident nor among so many after one
 CLEAN_FLAGGED = 0.01  # MIDAS's threshold is set in hindsight, to flag this share of the clean windows
 
 
@@ -38,32 +43,59 @@ def naming(alerts, start, end, vertices, first):
     return [t for t, alert in alerts if start <= t < end and vertices & {each.id for each in alert.vertices[:first]}]
 
 
+def as_alerts(windows, flagged):
+    """A peer's flagged windows, with the fields of an alert that `evaluate` reads. Each run of them pages once."""
+    alerts = []
+    for is_flagged, run in groupby(windows, lambda window: window.is_judged and seconds_of(window.start) in flagged):
+        spans = list(run) if is_flagged else []
+        alerts += [
+            SimpleNamespace(
+                incident=spans[0].start,
+                status="updated" if place else "firing",
+                window_start=span.start,
+                window_end=span.end,
+                summary="",
+            )
+            for place, span in enumerate(spans)
+        ]
+    return alerts
+
+
+def best_midas(events, known, windows, seconds):
+    """The name and the evaluation of the variant that finds the most, each with its threshold set in hindsight."""
+    judged = [seconds_of(window.start) for window in windows if window.is_judged]
+    clean = [t for t in judged if not any(k.start - seconds < t < k.end + AFTERMATH * seconds for k in known)]
+    scores = midas_scores(events, seconds)
+    above = scores > scores[scores.index.isin(clean)].quantile(1 - CLEAN_FLAGGED)
+    results = {
+        name: evaluate(as_alerts(windows, set(above.index[above[name]])), known, windows, seconds) for name in above
+    }
+    return max(results.items(), key=lambda item: (item[1].found, -item[1].false_pages))
+
+
 def labelled_row(folder, title, seconds, weight_is_count):
-    events, known = read(folder / "events.csv.gz"), read(folder / "incidents.csv")
+    """The monitor and MIDAS are both counted by the function behind `edgetide evaluate`."""
+    events, known = read(folder / "events.csv.gz"), read_known(folder / "incidents.csv", UTC, None)
     run, alerts, fired = watch(events, seconds, directed=True)
-    starts, ends = (np.array([pd.Timestamp(text).timestamp() for text in known[end]]) for end in ("start", "end"))
-    starts, begun = starts // seconds * seconds, events.ts.min() + (WARM - 1) * seconds
-
-    def is_clean(time):
-        return time > begun and not ((starts <= time) & (time < ends + AFTERMATH * seconds)).any()
-
-    scored = [span for span in zip(starts, ends, known.vertices, strict=True) if span[0] > begun]
-    told = [[(t, alert) for t, alert in alerts if start <= t < end] for start, end, _ in scored]
-    for (start, end, _), own in zip(scored, told, strict=True):
-        ablation.credit(title, fired, start, end if own else start)
-    named = sum(bool(naming(own[:2], *span[:2], {span[2]}, 1)) for span, own in zip(scored, told, strict=True))
-    flagged = [window.state == "anomalous" for window in run.windows if is_clean(seconds_of(window.window_start))]
-    scores = midas_scores(events.assign(count=events.weight if weight_is_count else 1), seconds)
-    above = scores > scores[list(map(is_clean, scores.index))].quantile(1 - CLEAN_FLAGGED)
-    midas = sum(above.loc[start : end - 1e-3].any() for start, end, _ in scored)
+    windows = [Seen.of(window) for window in run.windows]
+    result = evaluate([alert for _, alert in run.alerts], known, windows, seconds)
+    culprits, named = read(folder / "incidents.csv").vertices, 0
+    for each, match, culprit in zip(known, result.incidents, culprits, strict=True):
+        if match.found:
+            start = each.start // seconds * seconds
+            ablation.credit(title, fired, start, each.end)
+            own = [(t, alert) for t, alert in alerts if start <= t < each.end]
+            named += bool(naming(own[:2], start, each.end, {culprit}, 1))
+    variant, midas = best_midas(events.assign(count=events.weight if weight_is_count else 1), known, windows, seconds)
     return [
         title,
-        f"{sum(map(bool, told))} of {len(scored)}",
-        named if known.vertices.notna().any() else "",
-        f"{np.median([(own[0][0] - span[0]) / seconds + 1 for span, own in zip(scored, told, strict=True) if own]):g}",
-        sum(alert.status == "firing" and is_clean(t) for t, alert in alerts),
-        f"{np.mean(flagged):.1%}",
-        f"{midas.max()} ({midas.idxmax()})",
+        result.found,
+        result.missed,
+        result.false_pages,
+        result.judged_windows,
+        f"{np.median([match.delay_windows for match in result.incidents if match.found]):g}",
+        named if culprits.notna().any() else "",
+        f"{midas.found} found, {midas.false_pages} false pages ({variant})",
     ]
 
 
@@ -113,7 +145,7 @@ def main():
         return
     table(
         "Recorded incidents",
-        ["Data", "Found", "Named first", "Median windows", "Other pages", "Clean windows flagged", "MIDAS"],
+        ["Data", "Found", "Missed", "False pages", "Judged windows", "Median windows late", "Named first", "MIDAS"],
         [
             labelled_row(data / "smarthome", "Smart home", 60, True),
             labelled_row(data / "services", "Services", 10, False),
