@@ -28,6 +28,8 @@ take = lambda: sum(map(len, consumer.poll(1000).values()))
     "confluent-kafka": """
 import sys, time, confluent_kafka
 options = {"bootstrap.servers": sys.argv[1], "group.id": "bare", "auto.offset.reset": "earliest"}
+# At its defaults, librdkafka stops fetching for a second whenever its queue is full.
+options |= {"fetch.queue.backoff.ms": 1, "queued.min.messages": 500_000}
 consumer = confluent_kafka.Consumer(options)
 consumer.subscribe([sys.argv[2]])
 take = lambda: len(consumer.consume(20000, 1))
