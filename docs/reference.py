@@ -13,19 +13,14 @@ from edgetide.monitor.commands.main import COMMANDS, command
 
 SETTINGS = """# Settings
 
-You can give a setting as a flag, as an environment variable, or as a key in a TOML file. For example, the flag
-`--false-alarms` is also the variable `EDGETIDE_FALSE_ALARMS` and the key `false-alarms` (or `false_alarms`). Name the
-file with `--config` or `EDGETIDE_CONFIG`. A flag overrides a variable, and a variable overrides the file.
-`EDGETIDE_DEFAULT_FALSE_ALARMS` would count only where none of those is given.
+A setting is taken from the first of these that gives it: a flag (`--false-alarms`), a variable
+(`EDGETIDE_FALSE_ALARMS`), a key (`false-alarms` or `false_alarms`) in the TOML file that `--config` or
+`EDGETIDE_CONFIG` names, and a default variable (`EDGETIDE_DEFAULT_FALSE_ALARMS`).
 
-- To give several values for a setting that may be repeated, repeat the flag, write a list in TOML, or separate the
-  values with `;` in the variable.
-- Relative paths are resolved from the working directory. One in the TOML file that is not there is tried from that
-  file's own folder.
-- Passwords cannot be given as flags or TOML keys. Use the environment variable, or put the password in a file and name
-  it with the matching `-file` setting.
-- All commands can share one TOML file, because each ignores the keys that belong to the others. A key that belongs to
-  no command is an error.
+- For several values, repeat the flag, write a TOML list, or separate them with `;` in the variable.
+- A relative path starts from the working directory. One in the TOML file is also tried from that file's folder.
+- Give a password in its variable or its `-file` setting. It cannot be a flag or a key.
+- All commands can share one TOML file. A key that belongs to no command is an error.
 
 A command exits with status 0 when it ran to the end, whether or not it raised alerts. It exits with 2 when the
 settings, the input or the stored state cannot be used, and with 1 on any other failure.
@@ -34,8 +29,7 @@ METRICS_PAGE = """# Metrics and routes
 
 ## Routes
 
-`edgetide run` serves these routes over plain HTTP, at the address given by `--listen`. For TLS, put a reverse proxy in
-front of it. The last column says whether a route asks for the page password, if you have set one.
+`edgetide run` serves these routes at `--listen`, over plain HTTP. For TLS, put a reverse proxy in front of it.
 
 | Route | Gives | Password |
 |---|---|---|
