@@ -19,6 +19,7 @@ from tests.streams import read_lines
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+MOST_WORDS = 12_000  # written by hand, as `wc -w` counts them; a longer manual goes unread
 
 
 def blocks(kind, pages=PAGES):
@@ -32,7 +33,7 @@ def settings_of(words):
 
 def test_commands_run_and_write_records_that_fit_the_schemas(tmp_path):
     pages = sorted(PAGES[1:], key=lambda page: page.name != "first-run.md")
-    script = "\n".join([*blocks("sh", pages), "edgetide replay edges.csv --windows windows.jsonl"])
+    script = "".join(blocks("sh", pages))
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     subprocess.run(["bash", "-eo", "pipefail", "-c", script], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
     for name, file in {"alert": "alerts.jsonl", "window": "windows.jsonl", "analysis": "result.json"}.items():
@@ -69,3 +70,22 @@ def test_links_lead_somewhere():
     links = [(page, target) for page in PAGES for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())]
     assert links
     assert [link for link in links if not (link[0].parent / link[1]).exists()] == []
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_links_to_sections_lead_to_a_heading():
+    pattern = r"\]\((?!http)([^)#]*)#([^)]+)"
+    found = [(page, *link) for page in PAGES for link in re.findall(pattern, page.read_text())]
+    links = [(page.parent / (file or page.name), at) for page, file, at in found]
+    assert links
+    assert [(page.name, at) for page, at in links if at not in anchors(page)] == []
+
+
+def test_the_manual_stays_short_enough_to_read():
+    generated = reference.pages()
+    words = {page.name: len(page.read_text().split()) for page in PAGES if page.name not in generated}
+    assert sum(words.values()) < MOST_WORDS, f"cut before you add, or put it beside the code: {words}"
