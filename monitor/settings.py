@@ -1,6 +1,7 @@
 """The settings that decide how events become windows, and how windows are judged."""
 
 import ipaddress
+import re
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -17,6 +18,8 @@ from edgetide.core.errors import UsageError
 
 EvidenceKind = Literal["activity", "newcomers", "destinations", "totals", "volume", "embedding"]
 MAX_GROUPS = 64
+MAX_UNIT = 20  # characters
+TIME_UNIT = re.compile(r"(n|u|µ|μ|m|nano|micro|milli)?(s|secs?|seconds?)|(nano|micro|milli)s|min(ute)?s?|h|hrs?|hours?")
 MAX_SLOTS = 100_000  # the most windows in one season
 
 
@@ -112,6 +115,10 @@ class StructureSettings(TextOptions):
 class Settings(StructureSettings, WindowSettings):
     """Detection"""
 
+    unit: str | None = Field(
+        default=None,
+        description="What the weight measures, such as bytes, packets or ms. A unit of time makes it a duration.",
+    )
     grace: Span | None = Field(
         default=None,
         description="How long a window waits for late events. Unset: 1m, or one window if that is shorter.",
@@ -151,6 +158,13 @@ class Settings(StructureSettings, WindowSettings):
     without: list[EvidenceKind] = Field(default=[], description="Switch off the checks of one kind of evidence.")
     max_open_windows: int = Field(default=50_000, ge=2, description="Most windows that may be open at once.")
 
+    @field_validator("unit")
+    @classmethod
+    def _short_and_printable(cls, unit: str | None) -> str | None:
+        if unit is not None and not (unit.isprintable() and 0 < len(unit.strip()) <= MAX_UNIT):
+            raise ValueError(f"use 1 to {MAX_UNIT} printable characters, such as bytes, packets or ms")
+        return unit and unit.strip()
+
     @field_validator("season")
     @classmethod
     def _whole_windows(cls, text: str | None, info: ValidationInfo) -> str | None:
@@ -172,6 +186,11 @@ class Settings(StructureSettings, WindowSettings):
         for period in periods:
             parse_maintenance(period, ZoneInfo("UTC"))
         return periods
+
+    @property
+    def is_duration(self) -> bool:
+        """Whether the weight is a length of time, so that a large one means that something is slow."""
+        return bool(self.unit and TIME_UNIT.fullmatch(self.unit.lower()))
 
     @cached_property
     def grace_seconds(self) -> float:

@@ -1,4 +1,4 @@
-"""Converts rows to events: reads their times, ends and weights, and leaves out rows that are not valid edges."""
+"""Converts rows to events: reads their times, ends and amounts, and leaves out rows that are not valid edges."""
 
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgetide.connectors.events.columns import as_text, id_column, is_null, role_column, time_column
+from edgetide.connectors.events.fields import plain
 from edgetide.connectors.events.input_options import InputOptions
-from edgetide.connectors.events.rows import MAX_ID_BYTES, SKIPPED, Column, Problem, Rows
+from edgetide.connectors.events.rows import MAX_COUNT, MAX_ID_BYTES, SKIPPED, Column, Problem, Rows
 from edgetide.connectors.events.times import parse_times
 from edgetide.connectors.events.weights import parse_weights
 from edgetide.core.graph.arrays import Floats, Ints, Mask, Strings, ones
@@ -41,7 +42,8 @@ def _decode(rows: Rows, options: InputOptions, zone: tzinfo, problems: list[Prob
     known, stamps = rows.fields.format, time_column(rows, options.time_format)
     src, dst = _ends(rows)
     time = parse_times(stamps, options.time_format, UTC if known.utc else zone)
-    weight = _weights(rows, options) if options.weight else ones(len(time))
+    count = _amounts(rows, "count", options) if options.count else None
+    weight = _amounts(rows, "weight", options) if options.weight else ones(len(time)) if count is None else count
     no_edge = _among(src, known.absent) | _among(dst, known.absent)
     if known.only:
         no_edge |= ~_among(as_text(role_column(rows, "kind")), known.only[1:])
@@ -52,15 +54,18 @@ def _decode(rows: Rows, options: InputOptions, zone: tzinfo, problems: list[Prob
         "bad_time": np.isnan(time),
         "bad_weight": ~((weight >= 0) & (weight <= MAX_WEIGHT)) if options.weight else np.zeros(len(time), bool),
     }
+    if count is not None:
+        faults["bad_count"] = ~((count >= 0) & (count <= MAX_COUNT) & (count == np.floor(count)))
+        faults[SKIPPED] |= count == 0
     if options.rewrite_id:
         src, dst = (rewritten(ids, options.rewrite_id) for ids in (src, dst))
     if not any(at_fault.any() for at_fault in faults.values()):
-        return Decoded(Events(time, src, dst, weight), rows.lines)
+        return Decoded(Events(time, src, dst, weight, count), rows.lines)
     valid = np.ones(len(time), bool)
     for reason, at_fault in faults.items():
         problems.extend((line, reason) for line in rows.lines[valid & at_fault].tolist())
         valid &= ~at_fault
-    return Decoded(Events(time, src, dst, weight)[valid], rows.lines[valid])
+    return Decoded(Events(time, src, dst, weight, count)[valid], rows.lines[valid])
 
 
 def _ends(rows: Rows) -> tuple[Ids, Ids]:
@@ -77,14 +82,15 @@ def replies(rows: Rows) -> Mask:
     return rows.fields.format.is_reply(lambda clue: as_text(role_column(rows, clue)))
 
 
-def _weights(rows: Rows, options: InputOptions) -> Floats:
-    column = role_column(rows, "weight")
-    weights = parse_weights(column, options.decimal)
-    if options.weight in rows.fields.format.omitted:
-        weights = np.where(is_null(column), 0, weights)
-    if "sampling" in rows.fields.roles:
-        return np.clip(weights, -1, 2 * MAX_WEIGHT) * sampling_rates(rows)
-    return weights
+def _amounts(rows: Rows, role: str, options: InputOptions) -> Floats:
+    """Return each row's weight or count. What an exporter has sampled is scaled up by its sampling rate."""
+    column, name, known = role_column(rows, role), options.amounts[role], rows.fields.format
+    amounts = parse_weights(column, options.decimal)
+    if name in known.omitted:
+        amounts = np.where(is_null(column), 0, amounts)
+    if "sampling" in rows.fields.roles and plain(name) in known.sampled:
+        return np.clip(amounts, -1, 2 * MAX_WEIGHT) * sampling_rates(rows)
+    return amounts
 
 
 def sampling_rates(rows: Rows) -> Floats:

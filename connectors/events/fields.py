@@ -8,11 +8,11 @@ from functools import cached_property
 from edgetide.connectors.events.formats import FORMATS
 from edgetide.connectors.events.formats.description import Format
 from edgetide.connectors.events.formats.generic import GENERIC
-from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.input_options import AMOUNTS, InputOptions
 from edgetide.connectors.events.time_parts import PARTS, find_parts, parts_in_order
 from edgetide.core.errors import UsageError
 
-ROLES = ("time", "src", "dst", "weight")
+ROLES = ("time", "src", "dst", *AMOUNTS)
 MOST_LISTED = 40  # columns in an error message
 
 
@@ -20,7 +20,7 @@ MOST_LISTED = 40  # columns in an error message
 class Fields:
     """The format of some rows, and which of their columns play each role.
 
-    The roles are the four of an event, the parts of its time, and the clues of its format.
+    The roles are those of an event, the parts of its time, and the clues of its format.
     """
 
     format: Format
@@ -87,8 +87,9 @@ def find_fields(header: Header, options: InputOptions, known: Format | None = No
         choices = {role: _choices(role, each, header, options) for role in ROLES}
         if each.only:
             choices["kind"] = header.present(each.only[:1])
-        weighed = options.weight is not None and not ((header.is_record or known) and options.weight in each.omitted)
-        complete = all(found for role, found in choices.items() if role != "weight" or weighed)
+        may_lack = each.omitted if header.is_record or known else ()
+        optional = [role for role in AMOUNTS if getattr(options, role) in (None, *may_lack)]
+        complete = all(found for role, found in choices.items() if role not in optional)
         marked = bool(named or (not chosen and header.present(each.marks)))
         own_ends = bool(header.present(each.src)) or not chosen or each is GENERIC
         is_other_record = header.is_record and bool((each.only or each.absent) and choices.get("kind", choices["time"]))
@@ -107,10 +108,12 @@ def missing_columns(
 ) -> UsageError:
     """Return the error that lists the columns found, and the flags that would choose among them.
 
-    If only the weight is missing, it lists the `numeric` columns. Nested records give their paths as `listed`.
+    If only the weight or the count is missing, it lists the `numeric` columns. Nested records give paths as `listed`.
     """
-    if options.weight and find_fields(header, without_weight(options), known):
-        return unknown_weight(options.weight, numeric)
+    if find_fields(header, bare := options.without_amounts(), known):
+        for role, column in options.amounts.items():
+            if not find_fields(header, bare.model_copy(update={role: column}), known):
+                return unknown_amount(role, column, numeric)
     known = next((known for known in FORMATS if known.name == options.format), GENERIC)
     lacking = [role for role in ROLES[:3] if not _choices(role, known, header, options)] or list(ROLES[:3])
     asked = ", ".join(f"{role} ({getattr(options, role)!r})" if getattr(options, role) else role for role in lacking)
@@ -119,17 +122,13 @@ def missing_columns(
     return UsageError(f"no column for {asked}. Found: {_listed(listed or header.names)}. Pass {flags}, {how}")
 
 
-def unknown_weight(weight: str, numeric: Sequence[str]) -> UsageError:
-    """Return the error for a --weight that the rows lack. The fields whose names resemble it are listed first."""
-    fix = "No field holds numbers, so leave out --weight"
+def unknown_amount(role: str, column: str, numeric: Sequence[str]) -> UsageError:
+    """Return the error for a --weight or --count that the rows lack. Fields with similar names are listed first."""
+    fix = f"No field holds numbers, so leave out --{role}"
     if numeric:
-        alike = sorted(numeric, key=lambda name: plain(weight.rpartition(".")[2]) not in plain(name))
-        fix = f"Pass --weight with one of the numeric fields: {_listed(alike)}"
-    return UsageError(f"no column for weight ({weight!r}). {fix}")
-
-
-def without_weight(options: InputOptions) -> InputOptions:
-    return options.model_copy(update={"weight": None})
+        alike = sorted(numeric, key=lambda name: plain(column.rpartition(".")[2]) not in plain(name))
+        fix = f"Pass --{role} with one of the numeric fields: {_listed(alike)}"
+    return UsageError(f"no column for {role} ({column!r}). {fix}")
 
 
 def plain(name: str) -> str:
@@ -166,5 +165,5 @@ def _time_parts(time: tuple[str, ...], header: Header, options: InputOptions) ->
 
 
 def _clues(known: Format, header: Header, options: InputOptions) -> dict[str, tuple[str, ...]]:
-    is_sampled = plain(options.weight or "") in known.sampled
+    is_sampled = any(plain(column) in known.sampled for column in options.amounts.values())
     return {name: header.present(paths) for name, paths in known.clues.items() if is_sampled or name != "sampling"}

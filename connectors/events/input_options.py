@@ -10,6 +10,8 @@ from edgetide.connectors.events.id_options import IdOptions
 from edgetide.connectors.events.times import NAMED_FORMATS, check_pattern
 from edgetide.connectors.options import Options
 
+AMOUNTS = ("weight", "count")  # the roles whose columns hold numbers, and are read only if a flag names them
+
 
 class TextOptions(Options):
     """Text"""
@@ -39,6 +41,11 @@ class InputOptions(TextOptions, IdOptions):
     weight: str | None = Field(
         default=None, description="Weight column, such as bytes. Without it, each event weighs 1."
     )
+    count: str | None = Field(
+        default=None,
+        description="Column of how many events a row stands for. A row's weight is then their sum, or without "
+        "--weight their number.",
+    )
     format: str | None = Field(
         default=None, description=f"One of {', '.join(FORMAT_NAMES)}. Unset, the content decides."
     )
@@ -48,6 +55,14 @@ class InputOptions(TextOptions, IdOptions):
     decimal: Literal[".", ","] | None = Field(
         default=None, description="Decimal mark of weights. Unset, it is detected."
     )
+
+    @property
+    def amounts(self) -> dict[str, str]:
+        """The columns of numbers that were asked for, by their role."""
+        return {role: column for role in AMOUNTS if (column := getattr(self, role))}
+
+    def without_amounts(self) -> "InputOptions":
+        return self.model_copy(update=dict.fromkeys(AMOUNTS))
 
     @field_validator("dst")
     @classmethod

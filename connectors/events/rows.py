@@ -16,6 +16,7 @@ from edgetide.core.graph.arrays import Ints
 MAX_LINE_BYTES = 2**20
 MAX_NESTING = 64
 MAX_ID_BYTES = 512
+MAX_COUNT = 10**12  # events that one row may stand for
 SKIPPED = "no_edge"  # not an error: a summary, a repeated header, another kind of event
 REASONS = {
     "bad_json": "not a JSON object",
@@ -24,6 +25,7 @@ REASONS = {
     "missing_field": "lacks a time, source or destination; see --time, --src and --dst",
     "bad_time": "has no valid time; see --time-format",
     "bad_weight": "has a weight that is not a finite number of 0 or more",
+    "bad_count": f"has a count that is not a whole number from 0 to {MAX_COUNT:,}",
     "bad_id": f"has an id that is not text or a number, or is over {MAX_ID_BYTES} bytes",
     "too_long": f"longer than {MAX_LINE_BYTES} bytes",
     "too_deep": f"nested more than {MAX_NESTING} deep",

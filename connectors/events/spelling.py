@@ -35,8 +35,9 @@ def settled(options: InputOptions, zone: tzinfo, batches: Callable[[], Iterator[
         _check_zone_names(time_column(first, None), zone)
         name = "".join(first.fields.roles.get("time", ()))
         time_format = _time_format((time_column(rows, None) for rows in chain([first], rest)), name)
-    if decimal is None and options.weight:
-        decimal = settle_decimal(role_column(rows, "weight") for rows in batches())
+    if decimal is None and options.amounts:
+        marks = (settle_decimal(role_column(rows, role) for rows in batches()) for role in options.amounts)
+        decimal = "," if "," in marks else "."
     return options.model_copy(update={"time_format": time_format, "decimal": decimal})
 
 

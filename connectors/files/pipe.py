@@ -47,11 +47,11 @@ class Pipe:
         return decode(batches, self._options, self._zone, problems).events, problems
 
     def _report(self, parser: TextParser, lines: int) -> None:
-        """Warn once of each guess, and refuse records that have all lacked the weight that was asked for."""
+        """Warn once of each guess, and refuse records that have all lacked the weight or count that was asked for."""
         for note in set(parser.notes) - self._told:
             warnings.warn(f"standard input: {note}", InputWarning, stacklevel=1)
         self._told, self._lines = set(parser.notes), self._lines + lines
-        if self.ended or (self._options.weight and self._lines >= SAMPLE_LINES):
+        if self.ended or (self._options.amounts and self._lines >= SAMPLE_LINES):
             parser.check()
 
     def _pump(self, source: io.BufferedReader) -> None:

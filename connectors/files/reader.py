@@ -106,7 +106,7 @@ def _parsed(name: str, path: Path, options: InputOptions, summary: ReadSummary, 
 def _parsed_members(file: IO[bytes], options: InputOptions, summary: ReadSummary, is_settled: bool) -> Iterator[Parsed]:
     """Parse each text in a file. In an archive, one that is no table of events is passed over if another is one."""
     passed_over, has_any = [], False
-    for member, chunks in unpacked(file, BLOCK_BYTES if is_settled or options.weight else GLANCE_BYTES):
+    for member, chunks in unpacked(file, BLOCK_BYTES if is_settled or options.amounts else GLANCE_BYTES):
         if PROSE.search(member):
             continue
         lines = text_blocks(chunks, options.encoding)

@@ -26,9 +26,8 @@ def typed_columns(block: bytes, layout: Layout, options: InputOptions) -> Column
         return None
     columns = dict(zip((src, dst), cells.ids(positions[src], positions[dst]), strict=True))
     texts = [columns[src].dictionary]
-    numeric = roles["time"] * ("%" not in (options.time_format or "")) + roles.get("weight", ()) * (
-        options.decimal != ","
-    )
+    amounts = tuple(path for role in options.amounts for path in roles.get(role, ()))
+    numeric = roles["time"] * ("%" not in (options.time_format or "")) + amounts * (options.decimal != ",")
     for path in positions.keys() - {src, dst}:
         columns[path] = cells.numbers(positions[path]) if path in numeric and uses.count(path) == 1 else None
         if columns[path] is None:

@@ -77,7 +77,7 @@ class TextParser:
                 yield from self.parse_all([block])
 
     def check(self) -> None:
-        """Raise UsageError if no record so far has had the fields of an event, or none has had the weight."""
+        """Raise UsageError if no record so far has had the fields of an event, or none has had an amount."""
         if not isinstance(self._parser, Delimited) and (error := self._parser.records.failure()):
             raise error
 

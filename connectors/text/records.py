@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from edgetide.connectors.events.columns import as_text
-from edgetide.connectors.events.fields import Fields, Header, find_fields, missing_columns, unknown_weight
+from edgetide.connectors.events.fields import Fields, Header, find_fields, missing_columns, unknown_amount
 from edgetide.connectors.events.formats.description import Record
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import MAX_ID_BYTES, Column, Problem, Rows
@@ -29,8 +29,8 @@ class RecordReader:
         self._options = options
         self._recognise = lru_cache(256)(lambda keys, nested: find_fields(Header(keys, True, nested), options))
         self._unknown: list[Record] = []
-        self._unweighed: list[Record] = []  # edges that lacked the weight
-        self._has_rows = self._has_weight = False
+        self._lacking: dict[str, list[Record]] = {role: [] for role in options.amounts}  # until a record has the role
+        self._has_rows = False
 
     def fields_of(self, record: Record) -> Fields | None:
         return self._recognise(tuple(record)[:MOST_KEYS], _nested_keys(record))
@@ -47,14 +47,15 @@ class RecordReader:
         return [self._rows(fields, *zip(*group, strict=True)) for fields, group in groups.items()]
 
     def failure(self) -> UsageError | None:
-        """Return the error to raise if no record so far had an event's fields, or none had the weight."""
+        """Return the error to raise if no record so far had an event's fields, or none had the weight or the count."""
         if self._unknown and not self._has_rows:
             record = max(self._unknown, key=len)
             header = Header(tuple(record), True, _nested_keys(record))
             leaves = [path for path, _ in _leaves(record)]
             return missing_columns(header, self._options, _numeric_paths(self._unknown), listed=leaves)
-        if self._options.weight and self._unweighed and not self._has_weight:
-            return unknown_weight(self._options.weight, _numeric_paths(self._unweighed))
+        for role, edges in self._lacking.items():
+            if edges:
+                return unknown_amount(role, self._options.amounts[role], _numeric_paths(edges))
         return None
 
     def _rows(self, fields: Fields, numbers: tuple[int, ...], records: tuple[Record, ...]) -> Rows:
@@ -64,11 +65,13 @@ class RecordReader:
             values = [dig(record, path) for record in records]
             columns[path] = column_of([str(v) if type(v) is bool else v for v in values] if path in clues else values)
         self._has_rows = True
-        if self._options.weight and not self._has_weight:
-            has_any = any(columns[path].null_count < len(records) for path in fields.roles.get("weight", ()))
-            self._has_weight = has_any or self._options.weight in fields.format.omitted
-            key, value = fields.format.only or ("", None)
-            self._unweighed += [each for each in records if each.get(key) == value][: EXAMPLES - len(self._unweighed)]
+        for role, edges in list(self._lacking.items()):
+            has_any = any(columns[path].null_count < len(records) for path in fields.roles.get(role, ()))
+            if has_any or self._options.amounts[role] in fields.format.omitted:
+                del self._lacking[role]
+            else:
+                key, value = fields.format.only or ("", None)
+                edges += [each for each in records if each.get(key) == value][: EXAMPLES - len(edges)]
         return Rows(fields, columns, np.array(numbers))
 
 

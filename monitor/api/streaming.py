@@ -83,13 +83,22 @@ class Monitor:
         """The number of events left out, by reason: `late`, `stray_time`, or the name of the limit they exceeded."""
         return dict(+self._network.left_out)
 
-    def feed(self, time: ArrayLike, src: ArrayLike, dst: ArrayLike, weight: ArrayLike | None = None) -> Records:
+    def feed(
+        self,
+        time: ArrayLike,
+        src: ArrayLike,
+        dst: ArrayLike,
+        weight: ArrayLike | None = None,
+        count: ArrayLike | None = None,
+    ) -> Records:
         """Add events, and return the records of the windows that they close.
 
+        With `count`, each row stands for that many events, and its weight is their sum.
         A bad row raises UsageError, and then none of the events is added. Late events give an InputWarning.
         """
-        table = as_table({"time": time, "src": src, "dst": dst} | ({} if weight is None else {"weight": weight}))
-        options = self._options if weight is None else self._weighted_options
+        amounts = {role: values for role, values in (("weight", weight), ("count", count)) if values is not None}
+        table = as_table({"time": time, "src": src, "dst": dst} | amounts)
+        options = self._options.model_copy(update={role: role for role in amounts}) if amounts else self._options
         problems: list[Problem] = []
         batches = list(table_rows(table, options))
         events = decode(batches, options, self.settings.zone, problems).events if batches else Events.join([])
@@ -129,7 +138,7 @@ class Monitor:
         self._shard, self._monitored = shard, shard.watch(network)
         self._network, self._late_told = self._monitored.network, 0
         of_ids = shard.settings.model_dump(include=set(IdOptions.model_fields))
-        self._options, self._weighted_options = InputOptions(**of_ids), InputOptions(**of_ids, weight="weight")
+        self._options = InputOptions(**of_ids)
 
     def _records(self, outcomes: Iterable[Outcome]) -> Records:
         """Collect the records of some windows. Late events are warned of at first, and whenever they have doubled."""

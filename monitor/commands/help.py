@@ -15,7 +15,7 @@ from edgetide.monitor.commands.configuration import allowed_values, describe, is
 PLACEHOLDERS = {
     "ANOMALY": "anomaly",
     "CIDR": "own",
-    "COLUMN": "time src dst weight",
+    "COLUMN": "time src dst weight count",
     "DIR": "state",
     "DURATION": "window grace season hold stuck_after idle save_every session_timeout",
     "FROM..TO": "baseline target",
@@ -28,6 +28,7 @@ PLACEHOLDERS = {
     "RATE": "false_alarms",
     "TIME": "start",
     "TOPIC": "topic alerts_topic windows_topic dead_letter_topic state_topic",
+    "UNIT": "unit",
     "URL": "notify public_url oauth_token_url schema_registry",
     "ZONE": "timezone",
 }

@@ -78,7 +78,8 @@ class Flags(HandOverSettings, ReportSettings, OutputSettings, Settings, InputOpt
 def main(inputs: Sequence[str], flags: Flags) -> int:
     """Read the files, run the monitor over their events in time order, and print its alerts and a summary."""
     check_outputs([*inputs, flags.names, flags.groups], flags.alerts, flags.windows, flags.report)
-    shard, summary = Shard(flags, fingerprint(flags, weight=flags.weight, network=flags.network), {}), ReadSummary()
+    expected = fingerprint(flags, weight=flags.weight, count=flags.count, network=flags.network)
+    shard, summary = Shard(flags, expected, {}), ReadSummary()
     monitored = shard.watch(flags.network)
     monitored.is_report = True
     with contextlib.ExitStack() as stack:

@@ -104,7 +104,7 @@ class PipeLoop:
     def _open_state(self) -> Shard:
         """Return the shard saved in the state directory, or an empty one if there is no directory."""
         settings = self._settings
-        expected = fingerprint(settings, weight=settings.weight, network=settings.network)
+        expected = fingerprint(settings, weight=settings.weight, count=settings.count, network=settings.network)
         if (store := self._store) is None:
             return Shard(settings, expected, {})
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.core.graph.arrays import Floats, Mask, ones
+from edgetide.core.graph.arrays import Floats, Mask
 from edgetide.core.graph.events import Events
 from edgetide.core.graph.ids import equal
 from edgetide.monitor.stream.calendar import Calendar
@@ -17,6 +17,7 @@ COLLAPSE_ROWS = 2**21  # repeats are collapsed once a window holds this many mor
 COLLAPSE_GROWTH = 4  # or this many times as many, if that is more, since collapsing then gained little
 ROWS_PER_EDGE = 4  # the most rows of one edge after collapsing: two directions, in tables not yet merged
 MAX_EMPTY_RUN = 50_000  # the most empty windows in a row that are reported; the rest of a gap is skipped
+MOST_EVENTS = 2**62  # a window's count stops here, so that it fits the integers of records and of stored state
 SCHEMA = pa.schema({"src": pa.string(), "dst": pa.string(), "weight": pa.float64(), "events": pa.float64()})
 
 
@@ -50,13 +51,13 @@ class Window:
         """
         occupied = np.diff(np.searchsorted(events.time, start + (end - start) / BINS * np.arange(BINS + 1))) > 0
         self.covered |= int(np.packbits(occupied).view(np.int64)[0])
-        self.events += len(events)
+        self.events = min(self.events + events.total, MOST_EVENTS)
         loops = equal(events.src, events.dst)
-        self.self_loops += loops.true_count
+        if loops.true_count:
+            looped = loops.true_count if events.count is None else int(events.count[np.asarray(loops)].sum())
+            self.self_loops = min(self.self_loops + looped, MOST_EVENTS)
         if keep and loops.false_count:
-            table = pa.table(
-                [events.src, events.dst, pa.array(events.weight), pa.array(ones(len(events)))], SCHEMA.names
-            )
+            table = pa.table([events.src, events.dst, pa.array(events.weight), pa.array(events.counts)], SCHEMA.names)
             self.fresh.append(table.filter(pc.invert(loops)) if loops.true_count else table)
         most_fresh = max(COLLAPSE_ROWS, COLLAPSE_GROWTH * sum(map(len, self.collapsed)))
         if len(self.fresh) > 500 or sum(map(len, self.fresh)) > most_fresh:

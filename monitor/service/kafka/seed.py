@@ -28,7 +28,7 @@ class Seed:
         named = {} if settings.keyed else {"network": settings.network}
         try:
             stored_progress(pieces := read_pieces(settings.state))
-            return Shard(settings, fingerprint(settings, weight=settings.weight, **named), pieces)
+            return Shard(settings, fingerprint(settings, weight=settings.weight, count=settings.count, **named), pieces)
         except StateError as error:
             raise UsageError(
                 f"the state in {settings.state} cannot be used: {error}. Make it with replay --state"

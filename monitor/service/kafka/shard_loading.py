@@ -49,7 +49,12 @@ def _restore(settings: RunSettings, pieces: dict[str, bytes], was_saved: bool) -
     """Build a shard from its pieces. If the group's offsets say that it `was_saved`, a lack of them is a loss."""
     network = None if settings.keyed else settings.network
     expected = fingerprint(
-        settings, weight=settings.weight, topic=settings.topic, keyed=settings.keyed, network=network
+        settings,
+        weight=settings.weight,
+        count=settings.count,
+        topic=settings.topic,
+        keyed=settings.keyed,
+        network=network,
     )
 
     def restore() -> Shard:

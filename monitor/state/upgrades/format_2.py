@@ -11,6 +11,8 @@ SATURATED = 0.999  # of its limit; a fading count beyond this no longer tells ho
 
 def to_format_3(documents: Plain) -> Plain:
     fingerprint = documents["progress"]["fingerprint"]
+    if "weight" in fingerprint:  # a state that Python saved names no columns
+        fingerprint["count"] = None
     season = int((fingerprint["season"] or "0").split()[0])
     for network in documents["progress"]["networks"]:
         learned = documents[f"learned/{network}"] = documents.pop(f"knowledge/{network}")
