@@ -23,8 +23,8 @@ from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files import ordering, reader
 from edgetide.connectors.files.reader import read_files
 from edgetide.connectors.text import lines as text
-from edgetide.core import compiled as loops
 from edgetide.core.errors import UsageError
+from edgetide.core.graph import compiled as loops
 from edgetide.core.graph.events import Events
 from edgetide.core.graph.ids import is_coded
 from tests.streams import rows_of
