@@ -4,10 +4,10 @@ import ipaddress
 import re
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator
+from pydantic import AfterValidator, Field, ModelWrapValidatorHandler, ValidationInfo, field_validator, model_validator
 
 from edgetide.connectors.durations import DAY, MINUTE, Duration, parse_rate
 from edgetide.connectors.events.id_options import IdOptions
@@ -179,6 +179,19 @@ class Settings(StructureSettings, WindowSettings):
     @classmethod
     def _per_window(cls, rate: Any, info: ValidationInfo) -> Any:
         return parse_rate(rate, Duration.parse(info.data.get("window", "1s"))) if isinstance(rate, str) else rate
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _keep_written_rate(cls, values: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        settings = validate(values)
+        if isinstance(values, dict) and isinstance(rate := values.get("false_alarms"), str):
+            vars(settings)["written_rate"] = rate
+        return settings
+
+    @cached_property
+    def written_rate(self) -> str | None:
+        """The false-alarm rate if it was given as text, such as 1/week, which another window converts differently."""
+        return None
 
     @field_validator("maintenance")
     @classmethod

@@ -1,7 +1,6 @@
 """The rows that parsers produce, and the summary of what was read and left out."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -74,9 +73,13 @@ class ReadSummary:
     examples: dict[str, list[str]] = field(default_factory=dict)  # the first few places for each reason
     notes: dict[str, None] = field(default_factory=dict)  # guesses that the user should know of, each once
     layouts: dict[str, None] = field(default_factory=dict)  # each format met, with its fields
-    columns: Sequence[str] = ()  # of the first file
+    fields: Fields | None = None  # of the first file
     is_traffic: bool = False  # some rows have a format of network traffic
     has_local_times: bool = False  # some times have no UTC offset
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.fields.columns if self.fields else ()
 
     def add(self, problems: list[Problem], source: str) -> None:
         for line, reason in sorted(problems):

@@ -5,8 +5,9 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import tzinfo
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -41,13 +42,25 @@ def read_files(paths: Sequence[str], options: InputOptions, zone: tzinfo, summar
 
     Raises UsageError for a file that is unreadable or mostly bad, and when no file has an event.
     """
+    with opened_files(paths) as read:
+        yield from read(options, zone, summary)
+
+
+@contextlib.contextmanager
+def opened_files(paths: Sequence[str]) -> Iterator[Callable[[InputOptions, tzinfo, ReadSummary], Iterator[Events]]]:
+    """Give a function that does what `read_files` does, and may be called repeatedly even if a file is a pipe."""
     with contextlib.ExitStack() as stack:
-        sources = [(path, _rereadable(path, stack)) for path in dict.fromkeys(paths)]
-        for name, path in sources:
-            own = _settled([(name, path), *sources], options, zone)
-            parsed = ahead(_parsed(name, path, own, summary, is_settled=True))
-            yield from _decoded(parsed, name, own, zone, summary, many=len(paths) > 1)
-    _check_events(", ".join(paths), summary)
+        yield partial(_read_sources, [(path, _rereadable(path, stack)) for path in dict.fromkeys(paths)])
+
+
+def _read_sources(
+    sources: list[tuple[str, Path]], options: InputOptions, zone: tzinfo, summary: ReadSummary
+) -> Iterator[Events]:
+    for name, path in sources:
+        own = _settled([(name, path), *sources], options, zone)
+        parsed = ahead(_parsed(name, path, own, summary, is_settled=True))
+        yield from _decoded(parsed, name, own, zone, summary, many=len(sources) > 1)
+    _check_events(", ".join(name for name, _ in sources), summary)
 
 
 def read_frame(frame: Any, options: InputOptions, zone: tzinfo, summary: ReadSummary) -> Iterator[Events]:
@@ -82,7 +95,7 @@ def _decoded(
         read_as = f" Read as {next(iter(own.layouts))}, starting with {_first_row(first)}." if first else ""
         raise UsageError(f"{name}: most rows are bad.{read_as} {'; '.join(own.describe_rejected())}")
     if first:
-        summary.columns = summary.columns or first.fields.columns
+        summary.fields = summary.fields or first.fields
         summary.has_local_times |= are_local(first, options)
 
 

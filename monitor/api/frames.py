@@ -14,9 +14,11 @@ from edgetide.connectors.events.id_options import IdOptions
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files.reader import read_frame
+from edgetide.connectors.files.tables import as_table
 from edgetide.core.errors import InputWarning, UsageError
 from edgetide.monitor.api.tables import record_table, vertex_table
 from edgetide.monitor.network import Network
+from edgetide.monitor.offline.advice import advise
 from edgetide.monitor.page.render import render
 from edgetide.monitor.page.view import report_view
 from edgetide.monitor.records import Alert, WindowRecord
@@ -32,6 +34,7 @@ class Detection:
     windows: list[WindowRecord]
     alerts: list[Alert]
     _monitored: MonitoredNetwork = field(compare=False)
+    advised: dict[str, str | bool] = field(default_factory=dict)  # the settings that `auto=True` chose, by name
 
     def table(self, name: str) -> pa.Table:
         """Return the `windows`, the `alerts`, or the `vertices` that each alert names, as an Arrow table."""
@@ -65,22 +68,29 @@ def detect(events: Any, settings: Settings | None = None, **input_settings: Any)
     """Run the monitor over a pandas, polars or Arrow frame whose rows may be in any order.
 
     Its columns are found as those of a file are. `input_settings` are `time`, `src`, `dst`, `weight` and the like.
+    With `auto=True`, each setting that is not given is chosen from the data, and an InputWarning says which.
 
     >>> detect({"time": [70, 0, 30], "from": ["a", "a", "b"], "to": ["c", "b", "c"]}, Settings(window="1m"))
     <Detection: 2 windows, 0 incidents>
     """
-    settings, summary = settings or Settings(), ReadSummary()
+    settings, summary, is_auto = settings or Settings(), ReadSummary(), input_settings.pop("auto", False)
     options = InputOptions(**settings.model_dump(include=set(IdOptions.model_fields)) | input_settings)
-    batches = sorted_by_time(read_frame(events, options, settings.zone, summary), settings.length.seconds, summary)
+    table, zone, advised, notes = as_table(events), settings.zone, {}, list[str]()
+    if is_auto:
+        advice = advise(lambda tried, found: read_frame(table, tried, zone, found), options, settings)
+        settings, options, advised = advice.applied_to(settings), advice.applied_to(options), advice.taken
+        took = ", ".join(f"{name}={value!r}" for name, value in advised.items())
+        notes += filter(None, [f"auto=True took {took or 'nothing, as all was given'}", advice.zone_warning])
+    batches = sorted_by_time(read_frame(table, options, settings.zone, summary), settings.length.seconds, summary)
     monitored = MonitoredNetwork(Network(settings), is_report=True)
     windows, alerts = [], []
     for outcome in monitored.record(monitored.network.replay(batches)):
         windows.append(outcome.window)
         alerts += outcome.alerts
-    notes = [*summary.warnings(), *id_warnings(monitored.network.state.learned.vertices.ids)]
+    notes += [*summary.warnings(), *id_warnings(monitored.network.state.learned.vertices.ids)]
     if not any(window.score is not None for window in windows):
         notes.append(f"nothing was judged, as warm-up takes {settings.warmup_windows} windows. Try a shorter `window`")
     notes += [f"edges were left out; raise `{limit}`" for limit in {key for w in windows for key in w.over_limit}]
     for note in notes:
         warnings.warn(note, InputWarning, stacklevel=2)
-    return Detection(windows, alerts, monitored)
+    return Detection(windows, alerts, monitored, advised)

@@ -6,18 +6,18 @@ from pathlib import Path
 from pydantic import Field
 
 from edgetide.connectors.events.id_advice import id_warnings
-from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.options import Options
 from edgetide.connectors.output import say
-from edgetide.monitor.commands.reading import JsonSettings, check_outputs, read_ordered, say_layouts, say_warnings
+from edgetide.monitor.commands.auto import ReplayFlags, read_advised
+from edgetide.monitor.commands.reading import JsonSettings, check_outputs, say_warnings
 from edgetide.monitor.network import Network
 from edgetide.monitor.offline.evaluation import Match, Seen, evaluate, read_known
-from edgetide.monitor.settings import Settings
 
 INPUTS = "+"
-EXAMPLE = "edgetide evaluate events.csv --window 10m --incidents known.csv"
+EXAMPLE = "edgetide evaluate events.csv --auto --incidents known.csv"
 COMMON = (
+    "auto",
     "time",
     "src",
     "dst",
@@ -39,7 +39,7 @@ class KnownSettings(Options):
     incidents: Path = Field(description="File of `start,end,label` lines, or the ground truth of `simulate`.")
 
 
-class Flags(JsonSettings, KnownSettings, Settings, InputOptions):
+class Flags(JsonSettings, KnownSettings, ReplayFlags):
     """All settings of `edgetide evaluate`"""
 
 
@@ -47,9 +47,9 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     """Replay the files, and print which known incidents were found or missed, and which pages were false."""
     check_outputs([*inputs, flags.incidents], flags.json_file)
     known, alerts, windows = read_known(flags.incidents, flags.zone, flags.encoding), [], []
-    network, summary = Network(flags), ReadSummary()
-    batches = read_ordered(inputs, flags, flags, summary)
-    say_layouts(summary)
+    Network(flags)  # refuses a bad file of names or groups before the events are read
+    batches, flags, _ = read_advised(inputs, flags, ReadSummary())
+    network = Network(flags)
     for outcome in network.replay(batches):
         alerts += outcome.alerts
         windows.append(Seen.of(outcome.window))

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from pydantic import Field
 from tqdm import tqdm
 
 from edgetide.connectors.events.id_advice import id_warnings
-from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files.state_directory import StateDirectory
 from edgetide.connectors.options import Options, flag_of
@@ -21,21 +21,23 @@ from edgetide.core.errors import UsageError
 from edgetide.core.graph.events import Events
 from edgetide.monitor.alerts.incidents.history import COLUMNS, STATES, Timeline
 from edgetide.monitor.alerts.incidents.outcome import Outcome
+from edgetide.monitor.commands.auto import ReplayFlags, read_advised
 from edgetide.monitor.commands.configuration import FLAG_ONLY
-from edgetide.monitor.commands.reading import check_outputs, read_ordered, say_layouts, say_warnings
+from edgetide.monitor.commands.reading import check_outputs, say_warnings
 from edgetide.monitor.network import Network
-from edgetide.monitor.offline.advice import suggest_season
+from edgetide.monitor.offline.advice.season import choose_season
+from edgetide.monitor.offline.tally import Tally
 from edgetide.monitor.page.render import write_report
 from edgetide.monitor.page.view import report_view
 from edgetide.monitor.records import Alert
 from edgetide.monitor.service.output_settings import OutputSettings
-from edgetide.monitor.settings import Settings
 from edgetide.monitor.state.monitored import MonitoredNetwork
 from edgetide.monitor.state.shard import Shard, fingerprint
 
 INPUTS = "+"
-EXAMPLE = "edgetide replay events.csv --window 10m --season 1d --report report.html"
+EXAMPLE = "edgetide replay events.csv --auto --report report.html"
 COMMON = (
+    "auto",
     "time",
     "src",
     "dst",
@@ -44,7 +46,6 @@ COMMON = (
     "directed",
     "season",
     "timezone",
-    "false_alarms",
     "alerts",
     "report",
     "state",
@@ -71,25 +72,24 @@ class HandOverSettings(Options):
     )
 
 
-class Flags(HandOverSettings, ReportSettings, OutputSettings, Settings, InputOptions):
+class Flags(HandOverSettings, ReportSettings, OutputSettings, ReplayFlags):
     """All settings of `edgetide replay`"""
 
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
     """Read the files, run the monitor over their events in time order, and print its alerts and a summary."""
     check_outputs([*inputs, flags.names, flags.groups], flags.alerts, flags.windows, flags.report)
-    expected = fingerprint(flags, weight=flags.weight, count=flags.count, network=flags.network)
-    shard, summary = Shard(flags, expected, {}), ReadSummary()
-    monitored = shard.watch(flags.network)
-    monitored.is_report = True
+    Network(flags)  # refuses a bad file of names or groups before the events are read
     with contextlib.ExitStack() as stack:
         store = stack.enter_context(contextlib.closing(StateDirectory(flags.state))) if flags.state else None
         if store and store.load() and not flags.reset_state:
             raise UsageError(
                 f"{flags.state} holds a state already. Pass another --state, or --reset-state to set it aside"
             )
-        batches = read_ordered(inputs, flags, flags, summary)
-        say_layouts(summary)
+        batches, flags, advised = read_advised(inputs, flags, summary := ReadSummary())
+        shard = Shard(flags, fingerprint(flags, weight=flags.weight, count=flags.count, network=flags.network), {})
+        monitored = shard.watch(flags.network)
+        monitored.is_report = True
         present(
             _left_open(monitored.network, batches) if store else monitored.network.replay(batches),
             monitored,
@@ -98,6 +98,8 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         )
         if store:
             _save(shard, monitored, store)
+            if advised:
+                say(f"In place of --auto, run needs {advised}")
     return 0
 
 
@@ -167,5 +169,6 @@ def _print_summary(counts: Counter[str], timeline: Timeline, network: Network, s
         needed = settings.warmup_windows
         say(f"Nothing was judged: warm-up takes at least {needed} windows with data. Try a shorter --window.")
     events = timeline.rows()[:, COLUMNS.index("events")]
-    if not settings.season and (season := suggest_season(events, settings.length.seconds)):
+    tally = Tally(np.arange(len(events)) * int(settings.length.seconds), events.astype(float))
+    if len(events) and not settings.season and (season := choose_season([tally], settings.length.seconds).value):
         say(f"The traffic has a cycle. Add --season {season}, with your --timezone, to compare like with like.")

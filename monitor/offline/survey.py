@@ -1,31 +1,32 @@
-"""Counts what an input holds, and suggests a window for it."""
+"""Counts what an input holds, for the advice on its settings."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
 
 import numpy as np
 
-from edgetide.connectors.durations import MONTH, Duration
-from edgetide.core.graph.arrays import Floats, Mask, Strings
+from edgetide.core.graph.arrays import Floats, Mask, Strings, ones
 from edgetide.core.graph.edges import Edges, as_nodes, distinct, no_edges, pack
 from edgetide.core.graph.events import Events
-from edgetide.monitor.offline.advice import WINDOWS
+from edgetide.monitor.offline.pair_sample import Meetings, PairSample
+from edgetide.monitor.offline.tally import Tally
 from edgetide.monitor.settings import WindowSettings
 from edgetide.monitor.stream.vertices import Ignored, Vertices
 
-ENOUGH_EVENTS = 200  # wanted in a typical window; a smaller network needs only one event for every two vertices
-ENOUGH_WINDOWS = 100  # windows with data that are wanted, so that half of the file is judged after warm-up
-MOST_WINDOWS = 20_000  # a suggested window cuts the file into at most about this many
+NEARLY_ALL = 0.9  # of the gaps between timestamps; a few may be off the grid, as on the days when the clocks change
 
 
 @dataclass
 class Survey:
-    """Statistics of the input from which settings are suggested: event counts over time, vertex ids and disorder."""
+    """Statistics of the input from which settings are suggested: rows over time, pairs, vertex ids and disorder.
+
+    Its cached properties may be read only after the last batch has been added.
+    """
 
     settings: WindowSettings
-    seconds: Counter[int] = field(default_factory=Counter)  # event counts in bins of `resolution` seconds
-    resolution: int = 1
+    rows: Tally = field(default_factory=Tally)
     vertices: Vertices = field(default_factory=Vertices)
     events: int = 0  # all but those that --ignore leaves out
     weight: float = 0.0
@@ -35,6 +36,7 @@ class Survey:
     behind: list[Floats] = field(default_factory=list)  # a sample of how far rows lag the rows before them
     out_of_order: int = 0
     _pairs: list[Edges] = field(default_factory=lambda: [no_edges()])
+    _sample: PairSample = field(default_factory=PairSample)
 
     @property
     def ids(self) -> Strings:
@@ -50,7 +52,34 @@ class Survey:
         """The seconds by which 99% of the rows that are out of order lag behind an earlier one, at most."""
         return float(np.quantile(np.concatenate(self.behind), 0.99)) if self.out_of_order else 0.0
 
-    def note_order(self, batches: Iterator[Events]) -> Iterator[Events]:
+    @cached_property
+    def meetings(self) -> Meetings:
+        return self._sample.meetings()
+
+    @cached_property
+    def resolution(self) -> int:
+        """The seconds between one possible timestamp and the next, such as 60 if times are given to the minute."""
+        if not len(gaps := np.diff(self.rows.ticks)):
+            return 1
+        lengths, counts = np.unique(gaps, return_counts=True)
+        commonest = int(lengths[np.argmax(counts)])
+        return commonest if np.mean(gaps % commonest == 0) >= NEARLY_ALL else int(np.gcd.reduce(lengths))
+
+    @property
+    def is_summed(self) -> bool:
+        """Whether the rows look like sums: many share each timestamp, and yet no pair has two at the same one."""
+        return self.resolution > 1 and not self.meetings.repeats and self.rows.sums.mean() >= 2
+
+    @cached_property
+    def utc_offset(self) -> int:
+        """The time zone's lead on UTC in summer, with which no local midnight falls into the day before."""
+        offsets = (
+            datetime.fromtimestamp(time, self.settings.zone).utcoffset()
+            for time in np.linspace(self.first, self.last, 9)
+        )
+        return max(int(offset.total_seconds()) if offset else 0 for offset in offsets)
+
+    def note_order(self, batches: Iterable[Events]) -> Iterator[Events]:
         """Pass on batches in file order, measuring how far each row lags behind the latest time before it."""
         for batch in filter(len, batches):
             front = np.maximum.accumulate(np.maximum(batch.time, self.latest))
@@ -60,37 +89,16 @@ class Survey:
             yield batch
 
     def add(self, batch: Events) -> None:
-        """Add a batch that is in time order. The time bins are widened when there are too many, to bound memory."""
+        """Add a batch that is in time order."""
         if not len(batch := batch[self._add_edges(batch)]):
             return
-        self.events, self.weight = self.events + len(batch), self.weight + float(batch.weight.sum())
+        self.events, self.weight = self.events + batch.total, self.weight + float(batch.weight.sum())
         self.first, self.last = min(self.first, batch.time[0]), max(self.last, batch.time[-1])
-        ticks, counts = np.unique(
-            (batch.time // self.resolution).astype(np.int64) * self.resolution, return_counts=True
-        )
-        self.seconds.update(dict(zip(ticks.tolist(), counts.tolist(), strict=True)))
-        if len(self.seconds) > 10**6:
-            fine, self.seconds, self.resolution = self.seconds, Counter(), self.resolution * 60
-            for tick, count in fine.items():
-                self.seconds[tick // self.resolution * self.resolution] += count
+        self.rows.add(batch.time, ones(len(batch)))
 
-    def by_window(self, window: str) -> Floats:
-        """Return the number of events in each consecutive window of the given length."""
-        length, ticks = Duration.parse(window).seconds, np.array(list(self.seconds))
-        numbers = (
-            np.round((ticks - ticks.min()) / length) if length >= MONTH else ticks // length - ticks.min() // length
-        )
-        return np.bincount(numbers.astype(int), list(self.seconds.values())).astype(float)
-
-    def suggest_window(self) -> str:
-        """Return the shortest window that usually has enough events, unless that leaves too few windows to judge."""
-        ticks = np.sort(list(self.seconds))
-        step = max(np.median(np.diff(ticks)) if len(ticks) > 1 else 1, (ticks[-1] - ticks[0]) / MOST_WINDOWS)
-        fitting = [window for window in WINDOWS if Duration.parse(window).seconds >= 0.9 * step] or [WINDOWS[-1]]
-        filled = {window: counts[counts > 0] for window in fitting for counts in [self.by_window(window)]}
-        long_enough = [window for window in fitting if len(filled[window]) >= ENOUGH_WINDOWS] or fitting[:1]
-        wanted = min(ENOUGH_EVENTS, len(self.ids) / 2)
-        return next((window for window in long_enough if np.median(filled[window]) >= wanted), long_enough[-1])
+    def by_window(self, seconds: float) -> Floats:
+        """Return the number of rows in each consecutive window of the given length."""
+        return self.rows.by_window(seconds, self.utc_offset)
 
     def _add_edges(self, batch: Events) -> Mask:
         """Add the vertices and the pairs of a batch, and return which of its events are not ignored."""
@@ -98,6 +106,7 @@ class Survey:
         src, dst = ends.reshape(2, -1)
         kept: Mask = (src >= 0) & (dst >= 0)
         is_edge = kept & (src != dst)
+        self._sample.add(batch.time[is_edge], src[is_edge], dst[is_edge])
         self._pairs.append(distinct(pack(*as_nodes(src[is_edge], dst[is_edge], self.settings.directed))))
         if sum(map(len, self._pairs)) > 2 * len(self._pairs[0]):
             self._pairs = [distinct(np.concatenate(self._pairs))]

@@ -34,6 +34,7 @@ AZURE = Format(
     time=("tuple_time",),
     src=("tuple_src",),
     dst=("tuple_dst",),
+    weights=("bytes_sent",),
     omitted=COUNTS,
     flows=True,
     unpack=_flows,

@@ -26,6 +26,7 @@ class Format:
     only: tuple[str, str] | None = None  # rows are edges only where this column has this value
     absent: tuple[str, ...] = ()  # an end with one of these values makes the row no edge, which is not an error
     omitted: tuple[str, ...] = ()  # weights that a row leaves out when they are unset, and that then count as 0
+    weights: tuple[str, ...] = ()  # the columns that hold a row's bytes, best first, of which one is suggested
     utc: bool = False  # its times have no offset, and are in UTC whatever --timezone says
     traffic: bool = True  # the source called the destination, so the direction matters
     flows: bool = False  # a row is written when its flow ends, and so comes long after the time that it gives

@@ -13,5 +13,6 @@ ECS = Format(
     time=_paths("@timestamp"),
     src=_paths("source.ip", "source.address", "client.ip"),
     dst=_paths("destination.ip", "destination.address", "server.ip"),
+    weights=_paths("network.bytes", "source.bytes"),
     omitted=("network.bytes", "network.packets", "source.bytes", "destination.bytes"),
 )

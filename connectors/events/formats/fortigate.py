@@ -8,6 +8,7 @@ FORTIGATE = Format(
     time=("eventtime",),
     src=("srcip",),
     dst=("dstip",),
+    weights=("sentbyte",),
     marks=("devname", "devid", "logid", "sentbyte"),
     absent=("",),
     omitted=("sentbyte", "rcvdbyte", "sentpkt", "rcvdpkt", "duration"),

@@ -8,6 +8,7 @@ GOFLOW2 = Format(
     time=("time_flow_start_ns", "time_received_ns", "TimeFlowStart", "TimeReceived"),
     src=("src_addr", "SrcAddr"),
     dst=("dst_addr", "DstAddr"),
+    weights=("bytes",),
     flows=True,
     absent=("",),
     clues={"sampling": ("sampling_rate",)},

@@ -8,5 +8,6 @@ IPTABLES = Format(
     time=("time",),
     src=("SRC",),
     dst=("DST",),
+    weights=("LEN",),
     marks=("SPT", "PREC", "HOPLIMIT"),
 )

@@ -8,6 +8,7 @@ NFDUMP = Format(
     time=("ts", "firstSeen"),
     src=("sa", "srcAddr"),
     dst=("da", "dstAddr"),
+    weights=("ibyt", "bytes"),
     flows=True,
     footer="Summary",
     headerless=("ts", "te", "td", "sa", "da", "sp", "dp", "pr", "flg", "fwd", "stos", "ipkt", "ibyt", "opkt", "obyt"),

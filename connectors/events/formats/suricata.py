@@ -8,6 +8,7 @@ SURICATA = Format(
     time=("flow.start", "timestamp"),
     src=("src_ip",),
     dst=("dest_ip",),
+    weights=("flow.bytes_toserver",),
     flows=True,
     marks=("flow_id", "stats", "in_iface"),
     only=("event_type", "flow"),

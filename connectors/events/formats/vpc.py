@@ -40,6 +40,7 @@ VPC = Format(
     time=("start",),
     src=("srcaddr",),
     dst=("dstaddr",),
+    weights=("bytes",),
     flows=True,
     absent=("-", ""),
     clues={"src_port": ("srcport",), "dst_port": ("dstport",), "flags": ("tcp-flags",), "action": ("action",)},

@@ -12,6 +12,7 @@ ZEEK = Format(
     time=("ts",),
     src=("id.orig_h",),
     dst=("id.resp_h",),
+    weights=("orig_ip_bytes", "orig_bytes"),
     flows=True,
     absent=("-",),
     omitted=("orig_bytes", "resp_bytes", "duration"),

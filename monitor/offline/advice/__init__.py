@@ -1,0 +1,119 @@
+"""Suggests settings from the data, each with its reason. `inspect` prints this advice, and --auto takes it."""
+
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from edgetide.connectors.durations import DAY, MINUTE, MONTH, Duration, spell
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.rows import ReadSummary
+from edgetide.connectors.options import Options, flag_of
+from edgetide.core.errors import UsageError
+from edgetide.monitor.offline.advice.amounts import Amounts, Read
+from edgetide.monitor.offline.advice.choice import Choice, Value, given
+from edgetide.monitor.offline.advice.direction import choose_direction
+from edgetide.monitor.offline.advice.season import choose_season
+from edgetide.monitor.offline.advice.timezone import zone_warning
+from edgetide.monitor.offline.advice.window import STEPS, choose_window
+from edgetide.monitor.offline.survey import Survey
+from edgetide.monitor.settings import Settings, WindowSettings
+from edgetide.monitor.stream.watermark import sorted_by_time
+
+Model = TypeVar("Model", bound=Options)
+
+
+@dataclass(frozen=True)
+class Advice:
+    choices: dict[str, Choice]  # by the name of the setting
+    given: frozenset[str]  # the settings that the user chose, and that the advice on the others builds on
+    zone_warning: str | None
+    survey: Survey
+    summary: ReadSummary  # of reading the input with the given settings
+
+    @property
+    def suggested(self) -> dict[str, Value]:
+        return {name: choice.value for name, choice in self.choices.items() if choice.value}
+
+    @property
+    def taken(self) -> dict[str, Value]:
+        """The suggested settings that the user has not given."""
+        return {name: value for name, value in self.suggested.items() if name not in self.given}
+
+    def applied_to(self, model: Model) -> Model:
+        """Return settings with the advice filled in. A rate such as 1/week is converted for the new window."""
+        fields = type(model).model_fields
+        values = {fields[name].alias or name: getattr(model, name) for name in model.model_fields_set}
+        if isinstance(model, Settings) and model.written_rate:
+            values["false_alarms"] = model.written_rate
+        try:
+            return type(model)(**values | {name: value for name, value in self.taken.items() if name in fields})
+        except ValueError:
+            flags = as_flags(self.taken)
+            raise UsageError(f"the given settings do not fit the advice ({flags}). Pass --window as well") from None
+
+
+def advise(read: Read, options: InputOptions, settings: WindowSettings) -> Advice:
+    """Read an input a few times, and choose each setting that is not given."""
+    survey, summary = _survey(read, options, settings)
+    known = {name: getattr(settings, name) for name in settings.model_fields_set} | options.amounts
+
+    def kept(name: str) -> Choice | None:
+        return given(known[name]) if name in known else None
+
+    amounts = Amounts(read, options, survey, summary)
+    columns = amounts.choose()
+    columns["unit"] = kept("unit") or columns["unit"]
+    has_amounts = bool(columns["count"].value or columns["weight"].value)
+    directed = kept("directed") or choose_direction(survey, summary.is_traffic, str(columns["unit"].value), has_amounts)
+    warmup = (settings if isinstance(settings, Settings) else Settings()).warmup_windows
+    window = kept("window") or choose_window(survey, warmup, known.get("season"))
+    seconds = Duration.parse(str(window.value)).seconds
+    season = kept("season") or choose_season([survey.rows, *amounts.tallies], seconds, survey.utc_offset)
+    cycle = Duration.parse(str(season.value or "0s")).seconds
+    warning = None if "timezone" in known else zone_warning(survey.rows, summary.has_local_times, seconds, cycle)
+    choices = {"window": window, "grace": kept("grace") or _grace(survey, seconds), "season": season}
+    choices |= {"directed": directed, **columns, "timezone": _zone(settings, warning)}
+    return Advice(choices, frozenset(known), warning, survey, summary)
+
+
+def as_flags(settings: Mapping[str, Any]) -> str:
+    """
+    >>> as_flags({"directed": True, "season": None, "weight": "bytes sent", "ignore": ["-", "a"]})
+    "--directed --weight 'bytes sent' --ignore=- --ignore a"
+    """
+    words = []
+    for name, value in settings.items():
+        flag = flag_of(name)
+        for each in filter(None, value if isinstance(value, list) else [value]):
+            words += [flag] if each is True else [f"{flag}={each}"] if str(each)[0] == "-" else [flag, str(each)]
+    return shlex.join(words)
+
+
+def _survey(read: Read, options: InputOptions, settings: WindowSettings) -> tuple[Survey, ReadSummary]:
+    survey, summary = Survey(settings), ReadSummary()
+    for batch in sorted_by_time(survey.note_order(read(options, summary)), settings.length.seconds, summary):
+        survey.add(batch)
+    if not survey.events:
+        raise UsageError("--ignore leaves out every event. Pass a narrower pattern")
+    return survey, summary
+
+
+def _grace(survey: Survey, window_seconds: float) -> Choice:
+    usual = min(MINUTE, window_seconds)
+    if survey.lag > max(10 * window_seconds, DAY):
+        wait, why = usual, "The rows are shuffled, so their order says nothing of that."
+    elif survey.out_of_order:
+        wait, why = max(usual, min(survey.lag, MONTH)), f"Late rows lag by up to {spell(survey.lag)}."
+    else:
+        wait, why = usual, "No row is late."
+    grace = next(each for each in STEPS if Duration.parse(each).seconds >= wait)
+    return Choice(grace, f"A live stream waits this long for late events. {why}")
+
+
+def _zone(settings: WindowSettings, warning: str | None) -> Choice:
+    if warning:
+        return Choice(None, f"{warning[0].upper()}{warning[1:]}.")
+    if "timezone" in settings.model_fields_set:
+        return Choice(None, f"Windows and seasons follow the clock in {settings.timezone}, as was given.")
+    return Choice(None, "It would only change how times are shown, so UTC will do.")

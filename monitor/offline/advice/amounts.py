@@ -1,0 +1,100 @@
+"""Chooses the count, the weight and its unit. A name makes a column a candidate, and its values must bear that out."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+from edgetide.connectors.events.fields import Fields
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.rows import ReadSummary
+from edgetide.core.errors import UsageError
+from edgetide.core.graph.events import Events
+from edgetide.monitor.offline.advice.choice import Choice, given
+from edgetide.monitor.offline.advice.column_names import (
+    AVERAGED,
+    Candidate,
+    count_columns,
+    is_duration,
+    unit_of,
+    weight_columns,
+    words,
+)
+from edgetide.monitor.offline.survey import Survey
+from edgetide.monitor.offline.tally import Tally
+
+Read = Callable[[InputOptions, ReadSummary], Iterable[Events]]  # reads the whole input, each time that it is called
+MOST_LOST = 0.01  # of the rows, which a column may cost by having no valid value in them
+MOST_TRIED = 4  # columns for one role, since each takes a pass over the input
+TIMESTAMP = 1e8  # numbers that are all above this, and within a factor of two, are times and not amounts
+
+
+@dataclass
+class Amounts:
+    """Tries the columns of an input in turn. `summary` is that of the survey, which was read with `options`."""
+
+    read: Read
+    options: InputOptions
+    survey: Survey
+    summary: ReadSummary
+    tallies: list[Tally] = field(default_factory=list)  # of the columns in use, over time
+
+    def choose(self) -> dict[str, Choice]:
+        """Return the advice on `count`, `weight` and `unit`."""
+        fields = self.summary.fields
+        assert fields
+        counts, weights = count_columns(fields), weight_columns(fields, self.survey.is_summed)
+        _, count = self._first("count", counts, "No column counts events, so each row is one.")
+        if count.value:  # the weight must then be a sum as well
+            weights = [
+                each for each in weights if each.column != count.value and not AVERAGED.search(words(each.column))
+            ]
+        else:  # a count that has fractions can still be a weight
+            weights += counts
+        column, weight = self._first("weight", weights, "No column is named as a duration or a size.")
+        return {"count": count, "weight": weight, "unit": _unit(column or _given_weight(fields))}
+
+    def _first(self, role: str, candidates: list[Candidate], if_none: str) -> tuple[Candidate | None, Choice]:
+        if column := self.options.amounts.get(role):
+            self._fault(role, column)
+            return None, given(column)
+        faults = []
+        for each in candidates[:MOST_TRIED]:
+            if not (fault := self._fault(role, each.column)):
+                return each, Choice(each.column, f"The column {each.column!r} {each.why}.")
+            faults.append(f"The column {each.column!r} {fault}.")
+        return None, Choice(None, " ".join(faults) or if_none)
+
+    def _fault(self, role: str, column: str) -> str | None:
+        """Read a column, and return why it cannot play a role. If it can, its sums are added to `tallies`."""
+        summary, tally, low, high = ReadSummary(), Tally(), math.inf, -math.inf
+        unfit = f"is not {'a whole' if role == 'count' else 'a'} number of 0 or more in every row"
+        try:
+            for batch in self.read(self.options.model_copy(update={role: column}), summary):
+                batch = batch[(batch.time >= self.survey.first) & (batch.time <= self.survey.last)]
+                values = batch.counts if role == "count" else batch.weight
+                low, high = values.min(initial=low), values.max(initial=high)
+                tally.add(batch.time, values)
+        except UsageError:
+            return unfit
+        if summary.rejected.total() - self.summary.rejected.total() > MOST_LOST * self.summary.events:
+            return unfit
+        if low >= high and (role == "weight" or high <= 1):
+            return "has the same value in every row"
+        if low > TIMESTAMP and high < 2 * low:
+            return "holds times or serial numbers"
+        self.tallies.append(tally)
+        return None
+
+
+def _given_weight(fields: Fields) -> Candidate | None:
+    column = next(iter(fields.roles.get("weight", ())), None)
+    return Candidate(column, "bytes" if column in fields.format.weights else unit_of(column), "") if column else None
+
+
+def _unit(weight: Candidate | None) -> Choice:
+    if weight is None:
+        return Choice(None, "There is no weight.")
+    if weight.unit:
+        return Choice(weight.unit, f"That is what {weight.column!r} measures.")
+    such_as = "ms or s, so that alerts can say what is slow" if is_duration(weight.column) else "bytes or ms"
+    return Choice(None, f"The name {weight.column!r} gives none. If it has one, pass --unit, such as {such_as}.")
