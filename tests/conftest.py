@@ -1,6 +1,10 @@
 import os
 from pathlib import Path
 
+# Threads that spin while they wait take the cores from other tests. The libraries read these when they are imported.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+
 import pytest
 from hypothesis import HealthCheck, settings
 
