@@ -40,12 +40,14 @@ def need(*tools):
 
 
 def eventually(check, seconds=120):
-    deadline = time.monotonic() + seconds
+    """The first true result of `check`, which is asked less often the longer it takes."""
+    deadline, pause = time.monotonic() + seconds, 0.05
     while not (result := check()):
         assert time.monotonic() < deadline, f"still false after {seconds} s"
         for worker in UNATTENDED:
             assert worker.poll() not in (1, 2), worker.log
-        time.sleep(0.1)
+        time.sleep(pause)
+        pause = min(1.3 * pause, 0.3)
     return result
 
 
@@ -82,9 +84,8 @@ class Worker(subprocess.Popen):
     def metric(self, name, **labels):
         """The sum of the matching series."""
         assert self.poll() is None, self.log
-        samples = [
-            s for family in text_string_to_metric_families(fetch(f"{self.url}/metrics")[1]) for s in family.samples
-        ]
+        lines = [line for line in fetch(f"{self.url}/metrics")[1].split("\n") if line.startswith(f"edgetide_{name}")]
+        samples = [s for family in text_string_to_metric_families("\n".join(lines)) for s in family.samples]
         return sum(s.value for s in samples if s.name == f"edgetide_{name}" and labels.items() <= s.labels.items())
 
     def wait(self, timeout=None):
@@ -247,7 +248,7 @@ class Cluster:
 
     def send(self, name, messages):
         """Each is a partition, a key and a value."""
-        with KafkaProducer(**self.config, linger_ms=20, batch_size=2**19) as producer:
+        with KafkaProducer(**self.config, linger_ms=20, batch_size=2**19, metrics_enabled=False) as producer:
             for partition, key, value in messages:
                 producer.send(name, value, key, partition=partition)
 
@@ -291,20 +292,27 @@ class Topic:
         self.cluster.send(self.name, messages)
 
     def send_events(self, events, each=50, partitions=None, key=None):
-        partitions, starts = partitions or range(self.partitions), range(0, len(events), each)
-        self.send(
-            (partitions[k % len(partitions)], key, as_json_lines(events[s : s + each])) for k, s in enumerate(starts)
-        )
+        partitions, lines = partitions or range(self.partitions), as_json_lines(events).splitlines(keepends=True)
+        values = (b"".join(lines[start : start + each]) for start in range(0, len(lines), each))
+        self.send((partitions[k % len(partitions)], key, value) for k, value in enumerate(values))
 
     def alerts(self):
         return [json.loads(message.value) for message in self.cluster.read(f"{self.name}-alerts")]
 
     def unread(self):
         """Offsets that the group has not yet committed."""
-        with KafkaConsumer(**self.cluster.config, group_id=self.name, enable_auto_commit=False) as consumer:
-            ends = consumer.end_offsets([TopicPartition(self.name, number) for number in range(self.partitions)])
-            return sum(end - (consumer.committed(each) or 0) for each, end in ends.items())
+        with self._onlooker() as consumer:
+            return self._unread(consumer)
 
     def settled_alerts(self):
-        eventually(lambda: self.unread() == 0, 240)
+        with self._onlooker() as consumer:
+            eventually(lambda: self._unread(consumer) == 0, 240)
         return self.alerts()
+
+    def _onlooker(self):
+        """A consumer that reads the group's offsets without joining it."""
+        return KafkaConsumer(**self.cluster.config, group_id=self.name, enable_auto_commit=False)
+
+    def _unread(self, consumer):
+        ends = consumer.end_offsets([TopicPartition(self.name, number) for number in range(self.partitions)])
+        return sum(end - (consumer.committed(each) or 0) for each, end in ends.items())
