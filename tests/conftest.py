@@ -11,12 +11,17 @@ from hypothesis import HealthCheck, settings
 from deploy.broker.broker import Broker
 from edgetide.core.graph.compiled import AVAILABLE
 from edgetide.monitor.commands.main import main
+from tests import forking
 from tests.services import Cluster, Processes, Webhook, json_service, need
 
 settings.register_profile(
     "seeded", derandomize=True, max_examples=150, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--fresh", action="store_true", help="start every monitor in a new interpreter, which is slower")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -53,8 +58,8 @@ def compiled():
 
 
 @pytest.fixture
-def processes(tmp_path):
-    with Processes(tmp_path) as started:
+def processes(tmp_path, pytestconfig):
+    with Processes(tmp_path, may_fork=forking.IS_SAFE and not pytestconfig.getoption("fresh")) as started:
         yield started
 
 

@@ -24,6 +24,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from deploy.broker.broker import free_port
 from edgetide.connectors.text.writer import as_json_lines
+from tests.forking import Forked
 
 EDGETIDE = [sys.executable, "-m", "edgetide.monitor"]
 QUICK = ["--save-every", "0.3s", "--idle", "3s"]
@@ -70,8 +71,14 @@ def api(worker, path, body=None, method=None):
     return status, text and json.loads(text)
 
 
-class Worker(subprocess.Popen):
-    url = log_path = None
+class Worker:
+    """A process with its log. It has the methods of the `Popen` or `Forked` that it is given."""
+
+    def __init__(self, process, log_path):
+        self._process, self.log_path, self.url = process, log_path, None
+
+    def __getattr__(self, name):
+        return getattr(self._process, name)
 
     @property
     def log(self):
@@ -90,7 +97,11 @@ class Worker(subprocess.Popen):
 
     def wait(self, timeout=None):
         UNATTENDED.discard(self)
-        return super().wait(timeout)
+        return self._process.wait(timeout)
+
+    def communicate(self, *data, timeout=None):
+        UNATTENDED.discard(self)
+        return self._process.communicate(*data, timeout=timeout)
 
     def feed(self, events):
         """Write events to its standard input, and wait until it has read them."""
@@ -105,23 +116,26 @@ class Worker(subprocess.Popen):
 
 
 class Processes:
-    """Starts programs, and kills those that are left at the end."""
+    """Starts programs, and kills those that are left at the end. With `may_fork`, monitors start the quick way."""
 
-    def __init__(self, folder):
-        self.folder, self._started = folder, []
+    def __init__(self, folder, may_fork=False):
+        self.folder, self._may_fork, self._started = folder, may_fork, []
 
-    def start(self, *words, env=None, **options):
+    def start(self, *words, env=None, launch=subprocess.Popen, **options):
         path = self.folder / f"process-{len(self._started)}.log"
         with path.open("w") as log:
             options = {"stdout": log, "stderr": log, "stdin": subprocess.DEVNULL, **options}
-            process = Worker(list(map(str, words)), env=os.environ | (env or {}), **options)
-        process.log_path = path
+            process = Worker(launch(list(map(str, words)), env=os.environ | (env or {}), **options), path)
         self._started.append(process)
         return process
 
-    def monitor(self, *words, **options):
+    def monitor(self, *words, fresh=False, **options):
+        """A `fresh` monitor has an interpreter of its own from start to end, and takes every option of `Popen`."""
         address = f"127.0.0.1:{free_port()}"
-        worker = self.start(*EDGETIDE, *words, "--listen", address, **options)
+        if self._may_fork and not fresh:
+            worker = self.start(*words, "--listen", address, launch=Forked, **options)
+        else:
+            worker = self.start(*EDGETIDE, *words, "--listen", address, **options)
         worker.url = f"http://{address}"
         UNATTENDED.add(worker)
         return worker

@@ -93,7 +93,7 @@ def test_a_one_window_scan_pages_once_and_resolves(cluster, processes, webhook, 
     flags = f"--config.file={tmp_path}/alertmanager.yml", f"--storage.path={tmp_path}/am", "--cluster.listen-address="
     processes.start("prometheus-alertmanager", *flags, f"--web.listen-address={alertmanager}")
     topic = cluster.topic()
-    worker = processes.monitor(*topic.flags(), "--hold", "10s", "--window", "5s")
+    worker = processes.monitor(*topic.flags(), "--hold", "10s", "--window", "5s", fresh=True)
     (tmp_path / "assets").mkdir()
     shutil.copy(DEPLOY.parent / "docs/runbook.md", tmp_path / "assets/runbook.txt")
     alerting = {"alertmanagers": [{"static_configs": [{"targets": [alertmanager]}]}]}

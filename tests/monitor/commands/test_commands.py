@@ -31,7 +31,7 @@ def test_replay_run_and_the_engine_agree(edgetide, processes, tmp_path):
     (tmp_path / "events").write_bytes(as_json_lines(events))
     printed = edgetide("replay", tmp_path / "events", "--alerts", tmp_path / "a", "--windows", tmp_path / "w")
     with (tmp_path / "events").open() as source, (tmp_path / "b").open("w") as out:
-        assert processes.monitor("run", "-", stdin=source, stdout=out).wait(120) == 0
+        assert processes.monitor("run", "-", stdin=source, stdout=out, fresh=True).wait(120) == 0
     assert read_lines(tmp_path / "a") == read_lines(tmp_path / "b") == watch(events).records()
     assert len(read_lines(tmp_path / "w")) == 80
     assert "Incidents: 1 anomaly, 1 no data" in printed

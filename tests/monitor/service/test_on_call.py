@@ -121,7 +121,7 @@ def test_on_kafka_from_a_seed_with_a_mute_and_an_outbox_that_move_to_the_standby
 
 
 def test_sighup_from_the_start_to_the_end_is_a_reload(processes):
-    worker = processes.monitor("run", "-", stdin=subprocess.PIPE, env={"PYTHONPROFILEIMPORTTIME": "1"})
+    worker = processes.monitor("run", "-", stdin=subprocess.PIPE, env={"PYTHONPROFILEIMPORTTIME": "1"}, fresh=True)
     eventually(lambda: "pydantic" in worker.log)  # it is still importing
     worker.send_signal(signal.SIGHUP)
     eventually(lambda: '"reloaded"' in worker.log)

@@ -125,7 +125,8 @@ def test_standard_input_goes_on_where_it_stopped(processes, halves, tmp_path):
 
 
 def test_lock_health_and_sigterm(processes, halves, tmp_path):
-    worker = processes.monitor("run", "-", "--state", tmp_path / "state", stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    worker = processes.monitor("run", "-", "--state", tmp_path / "state", fresh=True, **pipes)
     eventually(lambda: '"warming_up"' in fetch(f"{worker.url}/readyz")[1])
     second = pipe(processes, halves[0], "--state", tmp_path / "state")
     assert (second.returncode, "locked" in second.log) == (2, True)
@@ -147,7 +148,8 @@ def test_a_disk_that_takes_no_more_keeps_the_old_state_and_the_alerts(processes,
     pipe(processes, first, "--state", state, "--alerts", tmp_path / "alerts")
     before = {file.name: file.read_bytes() for file in state.iterdir()}
     assert len(before) > 5
-    full = pipe(processes, second, "--state", state, "--alerts", tmp_path / "alerts", preexec_fn=no_large_files)
+    limited = {"preexec_fn": no_large_files, "env": {"PYTHONDONTWRITEBYTECODE": "1"}}  # the limit would cut it short
+    full = pipe(processes, second, "--state", state, "--alerts", tmp_path / "alerts", fresh=True, **limited)
     assert (full.returncode, bool(full.logged("state_not_saved"))) == (1, True)
     assert read_lines(tmp_path / "alerts") == expected
     assert {file.name: file.read_bytes() for file in state.iterdir()} == before

@@ -61,7 +61,8 @@ def test_a_registry_outage_pages_keeps_the_group_and_its_clock_outlasts_a_crash(
         first = processes.monitor(*flags)
         eventually(lambda: first.logged("registry_trouble"))
         first.kill()
-        crashed_at, second = iso(time.time() + 1), processes.monitor(*flags)
+        crashed_at = iso(time.time() + 1)
+        second = processes.monitor(*flags, fresh=True)  # so that it starts well after that time
         eventually(lambda: second.logged("registry_trouble") and second.metric("stalled") and webhook.received)
         answers.append((200, {"schema": json.dumps(AVRO_SCHEMA)}))
         eventually(lambda: webhook.told()[-1] == ("stalled", "resolved") and topic.unread() == 0)

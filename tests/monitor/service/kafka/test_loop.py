@@ -36,7 +36,7 @@ def test_school_contacts_on_four_partitions_give_the_alerts_of_replay(cluster, p
     assert {alert["kind"] for alert in expected} == {"anomaly", "no_data"}
     events = Events.join(list(read_files([str(source)], InputOptions(), UTC, ReadSummary())))
     topic.send_events(events, each=1)
-    worker = processes.monitor(*topic.flags(), *detection, *QUICK)
+    worker = processes.monitor(*topic.flags(), *detection, *QUICK, fresh=True)
     prometheus = processes.prometheus(worker)
     assert topic.settled_alerts() == expected
     eventually(lambda: prometheus.values("edgetide_events_total") == [125_773])
@@ -179,7 +179,7 @@ def test_state_that_does_not_fit_or_is_damaged_is_refused_until_reset(cluster, p
     worker = processes.monitor(*topic.flags(), *QUICK)
     topic.settled_alerts()
     worker.stop()
-    other = processes.monitor(*topic.flags(), "--window", "10m")
+    other = processes.monitor(*topic.flags(), "--window", "10m", fresh=True)
     assert other.wait(60) == 2
     assert "--window was 3600s and is now 600s" in other.log
     cluster.send(f"{topic.name}-{topic.name}-state", [(0, b"0/root/0", b"scribble")])
