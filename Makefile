@@ -10,7 +10,7 @@ demo: .venv/.installed
 	$(BIN)/edgetide demo --report build/demo.html
 
 test: .venv/.installed-test
-	$(BIN)/pytest --numprocesses 3 --dist loadgroup
+	$(BIN)/pytest --numprocesses 4 --dist loadgroup
 
 # mypy and import-linter need the three folders under their installed name.
 check: .venv/.installed-check

@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 # Threads that spin while they wait take the cores from other tests. The libraries read these when they are imported.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -13,6 +14,7 @@ from edgetide.core.graph.compiled import AVAILABLE
 from edgetide.monitor.commands.main import main
 from tests import forking
 from tests.services import Cluster, Processes, Webhook, json_service, need
+from tests.sharing import Shared
 
 settings.register_profile(
     "seeded", derandomize=True, max_examples=150, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -24,11 +26,10 @@ def pytest_addoption(parser):
     parser.addoption("--fresh", action="store_true", help="start every monitor in a new interpreter, which is slower")
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if "cluster" in item.fixturenames and not item.get_closest_marker("xdist_group"):  # so that one broker serves
-            item.add_marker(pytest.mark.xdist_group("kafka"))
+def pytest_collection_modifyitems(config, items):
+    """In a parallel run the tests that start programs go first. They are the longest, and would leave a core idle."""
+    if hasattr(config, "workerinput"):
+        items.sort(key=lambda item: "processes" not in item.fixturenames and item.path.name != "test_docs.py")
 
 
 @pytest.fixture(autouse=True)
@@ -45,10 +46,17 @@ def data():
 
 
 @pytest.fixture(scope="session")
-def cluster(tmp_path_factory):
+def shared(pytestconfig, tmp_path_factory):
+    own = tmp_path_factory.getbasetemp()
+    return Shared(own.parent if hasattr(pytestconfig, "workerinput") else own)
+
+
+@pytest.fixture(scope="session")
+def cluster(shared, tmp_path_factory):
+    """The broker of the whole run. Other tests are using it, so one that stops a broker must have its own."""
     need("java", "mvn")
-    with Broker(tmp_path_factory.mktemp("kafka")) as broker:
-        yield Cluster(broker)
+    with shared.server("kafka", lambda: Broker(tmp_path_factory.mktemp("kafka"))) as address:
+        yield Cluster(SimpleNamespace(address=address))
 
 
 @pytest.fixture(scope="session")

@@ -96,13 +96,13 @@ def test_the_sample_of_format_1_opens_whole_and_goes_on():
 
 
 @pytest.fixture
-def halves(tmp_path):
+def halves(shared, tmp_path):
     """Two files that split a stream in the middle of a window, and the alerts of the whole."""
     events = simulate(95, {55: "scan", 80: "outage"})[0]
     cut = int(np.searchsorted(events.time, at(57)))
     for name, part in (("first", events[:cut]), ("second", events[cut:])):
         (tmp_path / name).write_bytes(as_json_lines(part))
-    return tmp_path / "first", tmp_path / "second", watch(events).records()
+    return tmp_path / "first", tmp_path / "second", shared.value("halves", lambda: watch(events).records())
 
 
 def pipe(processes, source, *flags, **options):

@@ -15,14 +15,12 @@ from tests.encoders import AVRO_SCHEMA, avro, confluent, flow, with_length
 from tests.services import QUICK, eventually, json_service
 from tests.streams import events_of, rows_of, simulate, watch
 
-pytestmark = pytest.mark.xdist_group("topics")
-
 
 @pytest.fixture(scope="module")
-def flows(short_stream):
+def flows(shared, short_stream):
     """The short stream between addresses, in whole seconds, and its alerts."""
     rows = [(float(int(time)), f"10.0.0.{a[1:]}", f"10.0.0.{b[1:]}") for time, a, b in rows_of(short_stream[0])]
-    return rows, watch(events_of(rows)).records()
+    return rows, shared.value("flows", lambda: watch(events_of(rows)).records())
 
 
 def test_goflow2_and_unknown_binary_messages(cluster, processes, flows):

@@ -10,23 +10,31 @@ import numpy as np
 import pytest
 from kafka import TopicPartition
 
+from deploy.broker.broker import Broker
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files.reader import read_files
 from edgetide.core.graph.events import Events
-from tests.services import QUICK, eventually, fetch
+from tests.services import QUICK, Cluster, eventually, fetch, need
 from tests.streams import at, parts, read_lines, simulate, watch
 
 PLAN = {60: "scan", 75: "outage", 90: "flood", 100: "gap", 101: "gap", 115: "merge", 130: "scan"}
 
 
 @pytest.fixture(scope="module")
-def stream():
+def stream(shared):
     """Events, and the alerts of an undisturbed run."""
     events, _ = simulate(145, PLAN)
-    expected = watch(events).records()
+    expected = shared.value("stream", lambda: watch(events).records())
     assert sum(alert["status"] == "firing" for alert in expected) >= 5
     return events, expected
+
+
+@pytest.fixture
+def own_cluster(tmp_path):
+    need("java", "mvn")
+    with Broker(tmp_path) as broker:
+        yield Cluster(broker)
 
 
 def test_school_contacts_on_four_partitions_give_the_alerts_of_replay(cluster, processes, data, edgetide, tmp_path):
@@ -62,19 +70,17 @@ def test_kill_at_random_moments(cluster, processes, stream):
     assert worker.metric("windows_total") < 30  # it did not start over
 
 
-def test_broker_restart_is_not_silence(cluster, processes):
+def test_broker_restart_is_not_silence(own_cluster, processes):
     events, _ = simulate(145, PLAN, window="5s")
-    topic, (first, second) = cluster.topic(), parts(events, 2)
+    topic, (first, second) = own_cluster.topic(), parts(events, 2)
     worker = processes.monitor(*topic.flags(), "--window", "5s", "--save-every", "0.3s", "--idle", "8s")
     topic.send_events(first)
     eventually(lambda: worker.metric("windows_total") > 60)
-    cluster.broker.stop()
-    try:
-        eventually(lambda: worker.metric("phase", phase="broker_lost"))
-        assert (fetch(f"{worker.url}/readyz")[0], fetch(f"{worker.url}/healthz")[0]) == (503, 200)
-        time.sleep(12)  # longer than --idle and a window
-    finally:
-        cluster.broker.start()
+    own_cluster.broker.stop()
+    eventually(lambda: worker.metric("phase", phase="broker_lost"))
+    assert (fetch(f"{worker.url}/readyz")[0], fetch(f"{worker.url}/healthz")[0]) == (503, 200)
+    time.sleep(12)  # longer than --idle and a window
+    own_cluster.broker.start()
     topic.send_events(second)
     expected = watch(events, window="5s").records()
     assert topic.settled_alerts()[: len(expected)] == expected

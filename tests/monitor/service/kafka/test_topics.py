@@ -11,8 +11,6 @@ from edgetide.core.simulation.traffic import Traffic
 from tests.services import QUICK, eventually
 from tests.streams import HOUR, parts, simulate, watch, with_fast_exporter
 
-pytestmark = pytest.mark.xdist_group("topics")
-
 
 def test_every_codec_is_read_and_the_state_survives_in_small_compressed_messages(cluster, processes, short_stream):
     (events, expected), topic = short_stream, cluster.topic(1)

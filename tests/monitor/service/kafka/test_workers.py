@@ -3,13 +3,10 @@
 import signal
 import time
 
-import pytest
-
 from deploy.broker.broker import free_port
 from tests.services import PASSWORD, QUICK, WRITABLE, api, eventually, fetch
 from tests.streams import Present
 
-pytestmark = pytest.mark.xdist_group("topics")
 BEARER = {"Authorization": f"Bearer {PASSWORD}"}
 
 
