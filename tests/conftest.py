@@ -32,6 +32,10 @@ def pytest_collection_modifyitems(config, items):
         items.sort(key=lambda item: "processes" not in item.fixturenames and item.path.name != "test_docs.py")
 
 
+def pytest_sessionfinish():
+    forking.stop()
+
+
 @pytest.fixture(autouse=True)
 def _no_settings_from_outside(monkeypatch):
     for name in [name for name in os.environ if name.startswith("EDGETIDE_") and name != "EDGETIDE_DATA"]:

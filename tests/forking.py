@@ -11,7 +11,7 @@ import runpy
 import signal
 import subprocess
 import sys
-from multiprocessing import reduction
+from multiprocessing import forkserver, reduction
 
 IS_SAFE = sys.platform == "linux"  # the system libraries of macOS do not survive a fork
 LIBRARIES = [
@@ -75,6 +75,11 @@ class Forked:
 
     def kill(self):
         self._process.kill()
+
+
+def stop():
+    """End the process that forks, and wait for it, so that `time` counts the work of the commands too."""
+    forkserver._forkserver._stop()
 
 
 class _Passed:
