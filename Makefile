@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 INPUTS := pyproject.toml constraints.txt $(wildcard core/graph/compiled/*.[ch])
 
-.PHONY: demo test check kafka bench docs
+.PHONY: demo test check tools kafka bench docs
 
 demo: .venv/.installed
 	@mkdir -p build
@@ -20,6 +20,11 @@ check: .venv/.installed-check
 	@for part in core connectors monitor; do ln -sfn ../../../$$part build/view/edgetide/$$part; done
 	MYPYPATH=build/view $(BIN)/mypy --strict -p edgetide
 	PYTHONPATH=build/view $(BIN)/lint-imports --no-cache
+
+# What `make test` and `make check` need, in one install and not two.
+tools: | $(BIN)/pip
+	$(INSTALL) '.[test,check]'
+	@touch .venv/.installed-test .venv/.installed-check
 
 kafka:
 	@exec $(PYTHON) deploy/broker/broker.py
