@@ -5,7 +5,7 @@ import sys
 
 from benchmarks.tables import ROOT
 
-RELEASE_1 = "06142f2"
+FORMAT_1 = "06142f2"
 
 
 def peer(package):
@@ -18,13 +18,13 @@ def peer(package):
     return folder / "bin/python"
 
 
-def release_1():
-    """The `edgetide` command of release 1, installed from git history with the versions that it pinned."""
-    folder = ROOT / "build/peers/release-1"
+def format_1_command():
+    """The `edgetide` command that wrote format 1, installed from git history with the versions that it pinned."""
+    folder = ROOT / "build/peers/format-1"
     if not (folder / "ready").exists():
         source = folder / "source"
         source.mkdir(parents=True, exist_ok=True)
-        archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE_1])
+        archive = subprocess.check_output(["git", "-C", ROOT, "archive", FORMAT_1])
         subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
         subprocess.run([folder / "bin/pip", "install", "--quiet", "-c", source / "constraints.txt", source], check=True)

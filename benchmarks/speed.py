@@ -1,4 +1,4 @@
-"""Time and memory of the installed command, beside release 1 and beside cold decompositions.
+"""Time and memory of the installed command, beside the version of format 1 and beside cold decompositions.
 
 Both releases read the same file through `edgetide run -`, in turn. A window's time is the time between two records.
 """
@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import svds
 
-from benchmarks.peers import peer, release_1
+from benchmarks.peers import format_1_command, peer
 from benchmarks.tables import public_data, table
 from benchmarks.traffic import faulty_file, model
 from edgetide.core.graph.transition import Transition
@@ -92,14 +92,14 @@ def cold_seconds(size):
 def window_rows():
     for size, (count, runs) in SIZES.items():
         path, culprits = faulty_file(size, count)
-        turns = [(watch(MAIN, path), watch(release_1(), path)) for _ in range(runs)]
+        turns = [(watch(MAIN, path), watch(format_1_command(), path)) for _ in range(runs)]
         new, old = (min(each, key=lambda run: run.mean) for each in zip(*turns, strict=True))
         yield [f"{size:,}", "main", *new.row(culprits), f"{old.mean / new.mean:.2f}", *cold_seconds(size)]
-        yield ["", "release 1", *old.row(culprits), "", "", ""]
+        yield ["", "format 1", *old.row(culprits), "", "", ""]
 
 
 def million_rows():
-    """The run includes a refit of the communities after warm-up. Release 1 needs over 16 GiB, and is left out."""
+    """The run includes a refit of the communities after warm-up. Format 1 needs over 16 GiB, and is left out."""
     path, culprits = faulty_file(10**6, 70)
     yield ["1,000,000", "main", *watch(MAIN, path).row(culprits)]
 
@@ -125,7 +125,7 @@ def timed(*words):
 def start_rows():
     commands = {f"edgetide {flag}": (MAIN, flag) for flag in ("--version", "--help")}
     commands |= {
-        "release 1 --version": (release_1(), "--version"),
+        "format 1 --version": (format_1_command(), "--version"),
         "import numpy": (sys.executable, "-c", "import numpy"),
     }
     return [[name, *min(timed(*words) for _ in range(5))] for name, words in commands.items()]
@@ -133,7 +133,7 @@ def start_rows():
 
 def darpa_rows(data):
     words = ["replay", data / "darpa/darpa_original.csv.gz", "--time", "3", "--src", "1", "--dst", "2", "--directed"]
-    new, old = (timed(command, *words)[0] for command in (MAIN, release_1()))
+    new, old = (timed(command, *words)[0] for command in (MAIN, format_1_command()))
     return [[new, old, f"{old / new:.2f}"]]
 
 
@@ -142,6 +142,6 @@ def main():
     table("Starting", ["Command", "wall s", "CPU s"], start_rows())
     table("One whole window", [*columns, "speed-up", "two cold svds s", "pyemb s"], window_rows())
     if data := public_data():
-        table("The DARPA 1998 replay", ["main s", "release 1 s", "speed-up"], darpa_rows(data))
+        table("The DARPA 1998 replay", ["main s", "format 1 s", "speed-up"], darpa_rows(data))
     table("Memory", ["Vertices", "Mean degree", "inspect GiB", "run GiB", "ratio"], memory_rows())
     table("A million vertices", columns, million_rows())

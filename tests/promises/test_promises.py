@@ -9,7 +9,7 @@ from tests.promises.surface import surface
 from tests.services import eventually, fetch
 from tests.streams import read_lines, simulate
 
-RELEASES = {path.name: path.read_bytes() for path in Path(__file__).parent.glob("release-*.txt")}
+RELEASES = {path.name: path.read_bytes() for path in Path(__file__).parent.glob("format-*.txt")}
 PROMISED = {line for text in RELEASES.values() for line in text.decode().splitlines()}
 
 
@@ -21,7 +21,7 @@ def promised(kind):
 
 def test_the_list_of_promises_only_grows():
     checksums = {name: hashlib.sha256(text).hexdigest()[:16] for name, text in RELEASES.items()}
-    assert checksums == {"release-1.txt": "ec41cf1b0df76a7a", "release-2.txt": "c6ebb642d0175989"}
+    assert checksums == {"format-1.txt": "ec41cf1b0df76a7a", "format-2.txt": "c6ebb642d0175989"}
 
 
 def test_every_promised_flag_metric_field_and_name_exists():

@@ -46,7 +46,7 @@ def to_format_2(documents: Plain) -> Plain:
 
 
 def _settings(fingerprint: Plain, season: int) -> Plain:
-    """Release 1 stored only the settings that give a state its meaning, and never rewrote an id."""
+    """Format 1 stored only the settings that give a state its meaning, and never rewrote an id."""
     window = fingerprint["window"]
     count, unit = window.rstrip("smo"), window.lstrip("0123456789")
     settings = {name.replace("-", "_"): fingerprint[name] for name in ("window", "timezone", "directed", "min-weight")}
@@ -113,7 +113,7 @@ class _History:
         rows = np.stack([self.present, self._spells, self._spells], axis=1, dtype=np.float32)
         remembered = np.stack([self.by_node(self.keys, self.present), self.by_node(self.keys, self._spells)], axis=1)
         counts = np.maximum(remembered, self.presence[:, 1:])
-        ages = self.windows * (counts[:, 0] > 0)  # release 1 kept none, so all count as equally old
+        ages = self.windows * (counts[:, 0] > 0)  # format 1 kept none, so all count as equally old
         totals = np.column_stack([counts, ages]).astype(np.float32)
         return {"pairs": {"keys": self.keys, "rows": rows}, "totals": totals}
 
@@ -139,7 +139,7 @@ def _rate_model(old: Plain, counts: Any) -> Plain:
 
 
 def _formations(old: Plain, history: _History) -> Plain:
-    """Release 1 held a rate as a share of the other nodes' edges. It becomes a rate for each free place."""
+    """Format 1 held a rate as a share of the other nodes' edges. It becomes a rate for each free place."""
     windows, events, _ = _padded(old["rates"]["rows"], history.size).T
     rows = np.stack([windows, events, windows * history.free_share()], axis=1)
     rows *= np.minimum(1, TRUSTED_WINDOWS / np.maximum(windows, 1))[:, None]
@@ -192,7 +192,7 @@ def _totals(old: Plain, history: _History) -> Plain:
 
 
 def _calibration(histories: Plain) -> Plain:
-    """Release 1 stored each score s as 20 asinh(s / 20), and not the window that it came from."""
+    """Format 1 stored each score s as 20 asinh(s / 20), and not the window that it came from."""
     return {
         KEPT_CHECKS[name]: {
             "scores": (20 * np.sinh(history["scores"] / 20)).astype(np.float32),
