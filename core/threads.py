@@ -1,6 +1,7 @@
 """Spreads work over two cores. Threads suffice, because numpy, scipy and Arrow release the GIL while they compute."""
 
 import contextlib
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -33,7 +34,8 @@ def meanwhile(work: Callable[[], R], nodes: int) -> Callable[[], R]:
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Keep the numerical libraries to one thread, so that results do not depend on the number of cores."""
-    raised = [(library, count) for library in _libraries() if (count := library.get_num_threads()) != 1]
+    libraries = _libraries(has_openmp="sklearn.cluster" in sys.modules)
+    raised = [(library, count) for library in libraries if (count := library.get_num_threads()) != 1]
     for library, _ in raised:
         library.set_num_threads(1)
     try:
@@ -44,7 +46,8 @@ def one_blas_thread() -> Iterator[None]:
 
 
 @cache
-def _libraries() -> list[Any]:
+def _libraries(has_openmp: bool) -> list[Any]:
+    """Looking is slow, so it is done again only after scikit-learn has loaded its own library."""
     return list(ThreadpoolController().lib_controllers)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from edgetide.core.graph.arrays import Floats, Ints, ratio
 from edgetide.core.graph.edges import Edges, degrees, ends, summed
 from edgetide.core.graph.products import Layers, orthonormal
+from edgetide.core.threads import one_blas_thread
 
 MAX_COMMUNITIES = 16
 UNPLACED = -1  # the label of a node that is in no community
@@ -52,9 +53,9 @@ def cluster(rows: Floats, count: int, restarts: int = 30) -> Ints:
     sample = _spread(rows, CLUSTER_SAMPLE)
     if min(count, len(sample)) < 2:
         return np.zeros(len(rows), np.int64)
-    with warnings.catch_warnings(category=ConvergenceWarning, action="ignore"):  # fewer distinct rows than clusters
+    with one_blas_thread(), warnings.catch_warnings(category=ConvergenceWarning, action="ignore"):  # repeated rows
         model = KMeans(min(count, len(sample)), n_init=restarts, random_state=0).fit(sample)
-    return np.unique(model.predict(rows), return_inverse=True)[1]
+        return np.unique(model.predict(rows), return_inverse=True)[1]
 
 
 def find_communities(layers: Sequence[Edges], size: int, count: int | None = None) -> Ints:
