@@ -1,0 +1,54 @@
+"""Judges a spell of low windows by how often a spell of that length has gone on in this stream.
+
+Where regular hosts often pause or leave for good, one more window of absence says little. Where none ever has, each
+window says a great deal. The evidence of a window is -log of the chance that the spell goes on, from a life table.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edgetide.core.graph.arrays import Floats, Ints, Mask
+from edgetide.core.graph.edges import Edges, locate, no_edges, renumbered, touching_any, within
+from edgetide.core.significance.conventions import PRIOR
+
+GOES_ON = 0.25  # the chance that a spell lasts another window, until the stream has shown its own
+LONGEST = 8  # windows; a longer spell is taken to go on as one of this length does
+REMEMBERED = 50  # spells of each length
+RECENT, ROUTINE = 150, 3  # windows, and long spells in about that many; incidents are rarer than this
+
+
+@dataclass
+class Spells:
+    keys: Edges = field(default_factory=no_edges)  # the subjects that were low in the last window
+    lengths: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    reached: Floats = field(default_factory=lambda: np.zeros(LONGEST))  # past spells that got to each length
+    went_on: Floats = field(default_factory=lambda: np.zeros(LONGEST))  # those of them that got further
+    recent: float = 0.0  # the windows in which a spell outlasted the table, fading
+
+    def add(self, low: Edges, blamed: Mask) -> Floats:
+        """Note the sorted subjects that are low now, and return the evidence against each.
+
+        A spell is learned when it ends or outlasts the table. One at a `blamed` node was an incident, and is left out
+        unless such spells have become routine.
+        """
+        places, goes_on = locate(low, self.keys)
+        is_over = np.where(goes_on, self.lengths == LONGEST, self.lengths <= LONGEST)
+        self.recent = self.recent * (1 - 1 / RECENT) + bool(np.any(is_over & goes_on))
+        is_harmless = ~touching_any(self.keys, blamed) | (self.recent > ROUTINE)
+        self._learn((self.lengths + goes_on)[is_over & is_harmless])
+        lengths = np.ones(len(low), np.int64)
+        lengths[places[goes_on]] += self.lengths[goes_on]
+        self.keys, self.lengths = low, lengths
+        chances = (self.went_on + PRIOR * GOES_ON) / (self.reached + PRIOR)
+        evidence: Floats = -np.log(chances[np.minimum(lengths, LONGEST) - 1])
+        return evidence
+
+    def keep(self, nodes: Mask) -> None:
+        self.keys, self.lengths = renumbered(self.keys, nodes), self.lengths[within(self.keys, nodes)]
+
+    def _learn(self, lengths: Ints) -> None:
+        at_least = np.bincount(lengths, minlength=LONGEST + 2)[:0:-1].cumsum()[::-1]
+        fading = (1 - 1 / REMEMBERED) ** at_least[:-1]
+        self.reached = fading * self.reached + at_least[:-1]
+        self.went_on = fading * self.went_on + at_least[1:]
