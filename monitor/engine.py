@@ -13,6 +13,8 @@ from edgetide.monitor.alerts.incidents.lifecycle import Account, Stamp
 from edgetide.monitor.alerts.incidents.outcome import Outcome, OutcomeBuilder
 from edgetide.monitor.alerts.incidents.severity import reach
 from edgetide.monitor.alerts.telling.explanation import Explainer
+from edgetide.monitor.alerts.telling.sentences import Units
+from edgetide.monitor.alerts.verdict.score import volume_ratio
 from edgetide.monitor.evidence.reading import Reading
 from edgetide.monitor.evidence.totals import usual_totals
 from edgetide.monitor.learning import EngineState, Judged, Learner
@@ -138,8 +140,9 @@ class Engine:
         state, window, expected = self.state, judged.window, judged.expected
         if not judged.verdict.anomalous:
             return judged
-        slowed_pairs = state.evidence.excess.slowed_pairs(window, expected.volume) if self.settings.directed else None
-        found = attribute(judged.verdict, expected.axes.of_node, state.incidents.suspects, slowed_pairs)
+        has_calls = self.settings.directed and (self.settings.is_duration or not self.settings.unit)
+        timing = state.evidence.amounts.call_times(window, expected) if has_calls else None
+        found = attribute(judged.verdict, expected.axes.of_node, state.incidents.suspects, timing, window.roles)
         news = state.habits.without_habits(
             state.incidents.without_told(found), self.calendar.position(window.index), self.settings, self.directory
         )
@@ -154,8 +157,8 @@ class Engine:
         outcome.observation, outcome.verdict = window, judged.verdict if self.warmup == 1 else None
         outcome.expected = usual_totals(judged.examination.readings, window, judged.expected.volume.pairs)
         state.traces.add(window, judged.expected)
-        volume_ratio = state.volume_ratio.measure(window, warming_up=self.warmup < 1 or state.volume_warmup > 0)
-        outcome.volume_ratio = 0.0 if "volume" in self.settings.without else volume_ratio
+        is_weighed = "volume" not in self.settings.without and not state.volume_warmup
+        outcome.volume_ratio = volume_ratio(window, judged.expected) if is_weighed else 0.0
 
     def _start_paper_tests(self, outcome: OutcomeBuilder, window: Observation) -> Callable[[], Embedded | None]:
         """Embed the window with the rolling baseline. No verdict rests on that, so it runs beside the rest."""
@@ -173,6 +176,7 @@ class Engine:
             baseline=self.state.baseline,
             normal=self.state.normal,
             directory=outcome.directory,
+            units=Units.of(self.settings, window),
         )
 
         def account_of(part: Attribution) -> Account:

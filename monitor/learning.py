@@ -17,7 +17,6 @@ from edgetide.monitor.alerts.incidents.habits import Habits
 from edgetide.monitor.alerts.incidents.lifecycle import Incident, Incidents
 from edgetide.monitor.alerts.incidents.severity import severity_of
 from edgetide.monitor.alerts.verdict.judge import Judge, Verdict
-from edgetide.monitor.alerts.verdict.score import VolumeRatio
 from edgetide.monitor.evidence import Evidence
 from edgetide.monitor.evidence.reading import Examination, Reading
 from edgetide.monitor.normal.baseline import FIRST_REFITS, Baseline, Layer
@@ -47,7 +46,6 @@ class EngineState:
     normal: NormalModel = field(default_factory=NormalModel)  # makes the forecasts
     evidence: Evidence = field(default_factory=Evidence)
     judge: Judge = field(default_factory=Judge)
-    volume_ratio: VolumeRatio = field(default_factory=VolumeRatio)
     habits: Habits = field(default_factory=Habits)
     incidents: Incidents = field(default_factory=Incidents)
     traces: Traces = field(default_factory=Traces)
@@ -97,7 +95,6 @@ class Learner:
     def learn(self, judged: Judged, embedded: Callable[[], Embedded | None], paged: bool) -> list[int]:
         """Learn from a window, and return the earlier windows that the stationarity check dropped from the baseline."""
         state, window, found = self._state, judged.window, judged.found
-        warming_up = state.windows_learned < self._settings.warmup or state.volume_warmup > 0
         self._calibrate(judged, paged)
         relearning = any(incident.relearning for incident in state.incidents.open)
         blamed = _mask(
@@ -107,9 +104,7 @@ class Learner:
             state.normal.delay.blame(blamed, until=window.index)
         if found and found.is_broad and not relearning:
             return []
-        state.normal.update(
-            window, judged.expected, nodes=~blamed & ~_mask(list(judged.habitual), window.size), warming_up=warming_up
-        )
+        state.normal.update(window, judged.expected, nodes=~blamed & ~_mask(list(judged.habitual), window.size))
         if found and not relearning:
             return []
         for update in judged.examination.updates:
@@ -190,7 +185,7 @@ class Learner:
         state = self._state
         state.normal.forget_volumes()
         state.evidence.forget_volumes()
-        state.volume_ratio, state.volume_warmup = VolumeRatio(), self._settings.warmup
+        state.volume_warmup = self._settings.warmup
         state.baseline.layers = [replace(layer, volume=0 * layer.volume) for layer in state.baseline.layers]
 
     def _calibrate(self, judged: Judged, paged: bool) -> None:
@@ -214,7 +209,7 @@ class Learner:
         """Discount what the incident has made out of date, and no more, so that the rest stays as sharp as it was."""
         state, culprits = self._state, _mask(incident.nodes, size) | incident.broad
         touched = culprits | _mask(incident.bystanders, size)
-        pairs = state.normal.volumes.pairs.keys if incident.broad else state.evidence.suspect_pairs(culprits)
+        pairs = state.normal.volumes.pairs.keys if incident.broad else state.evidence.amounts.suspect_pairs(culprits)
         state.normal.relearn_amounts(touched, pairs)
         if incident.broad or "formation" in incident.channels:
             state.normal.relearn_partners(culprits)
@@ -249,7 +244,7 @@ class Learner:
         state, nodes = self._state, np.repeat(vertices, self._roles)
         state.vertices.keep(vertices)
         state.before = None if state.before is None else renumbered(state.before, nodes)
-        models = state.baseline, state.normal, state.evidence, state.volume_ratio, state.traces
+        models = state.baseline, state.normal, state.evidence, state.traces
         for part in (*models, state.habits, state.incidents):
             part.keep(nodes)
 

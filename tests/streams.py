@@ -52,6 +52,24 @@ def fan_out(window, source, count=40, first=0):
     return events_of([(at(window, k / count), source, f"v{first + k}") for k in range(count)])
 
 
+def heartbeats(count, hosts=12, down=lambda t, host: False):
+    """Each host reports to the same two servers in every window, among some passing traffic."""
+    rng = np.random.default_rng(0)
+    rows = [
+        (at(t, rng.random()), f"host{k}", server, float(rng.poisson(20) + 1))
+        for t in range(count)
+        for k in range(hosts)
+        for server in ("dns", "log")
+        if not down(t, (f"host{k}", server))
+    ]
+    passing = [(t, *rng.integers(30, size=2)) for t in range(count) for _ in range(20)]
+    return events_of(rows + [(at(t, rng.random()), f"a{a}", f"b{b}", 20.0) for t, a, b in passing])
+
+
+def flood(first, last, src, dst, volume):
+    return events_of([(at(t), src, dst, float(volume)) for t in range(first, last)])
+
+
 @dataclass
 class Run:
     windows: list

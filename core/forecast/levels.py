@@ -1,18 +1,21 @@
-"""The usual level, spread and peak of a continuous quantity, such as log volume, for each of many subjects.
+"""The usual level, spread and peak of the logarithm of an amount, for each of many subjects.
 
-A table of levels has one row for each subject, and the columns COUNT, MEAN, VARIANCE and PEAK.
+A table of levels has one row for each subject, and the columns COUNT, MEAN, VARIANCE and PEAK. A subject with a short
+past is judged like the others of its `Population`, so what counts as large is relative to the stream.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from edgetide.core.forecast.running import MEMORY
+from edgetide.core.forecast.running import MEMORY, Pooled
 from edgetide.core.graph.arrays import Floats
-from edgetide.core.significance.conventions import OUTLIER, PRIOR
+from edgetide.core.significance.conventions import ENOUGH, OUTLIER, PRIOR
 
 COUNT, MEAN, VARIANCE, PEAK = range(4)
 SHORT_PAST = 30  # observations; with fewer, a subject has probably not shown how high it can go
+LEAST_SPREAD = 0.45  # what has never varied may still reach a few times its usual value
 
 
 def no_levels(size: int = 0) -> Floats:
@@ -27,6 +30,8 @@ class Level:
     mean: Floats
     spread: Floats  # of the next value
     doubt: Floats  # the standard error of the mean, which is part of the spread
+    peak: Floats  # the highest that it has lately been, or with a short past the highest first value of any subject
+    typical_spread: float = LEAST_SPREAD
 
     @classmethod
     def of(
@@ -39,38 +44,26 @@ class Level:
         count = table[:, COUNT]
         variance = (count * table[:, VARIANCE] + PRIOR * within) / (count + PRIOR)
         doubt = between / (1 + count * between / (variance + 1e-9))  # the posterior variance of the subject's mean
-        own = np.where(count > 0, table[:, MEAN], mean)
-        return cls(table, mean=own, spread=np.maximum(np.sqrt(variance + doubt), least), doubt=np.sqrt(doubt))
+        own, peak = np.where(count > 0, table[:, MEAN], mean), np.where(count > 0, table[:, PEAK], -np.inf)
+        return cls(table, own, spread=np.maximum(np.sqrt(variance + doubt), least), doubt=np.sqrt(doubt), peak=peak)
 
     def standard_scores(self, values: Floats) -> Floats:
         scores: Floats = (values - self.mean) / self.spread
         return scores
 
-    def lasting_scores(self, values: Floats, least: float) -> Floats:
+    def lasting_scores(self, values: Floats) -> Floats:
         """Return standard scores that may be added up. An error in the mean would recur, so it is taken off first."""
-        scores: Floats = (values - self.mean - np.minimum(self.doubt, np.log(2))) / np.sqrt(
-            np.maximum(self.spread**2 - self.doubt**2, least**2)
-        )
+        spread = np.sqrt(np.maximum(self.spread**2 - self.doubt**2, self.typical_spread**2))
+        scores: Floats = (values - self.mean - np.minimum(self.doubt, math.log(2))) / spread
         return scores
 
-    def scores_beyond_peak(self, values: Floats, otherwise: Floats | float = -np.inf) -> Floats:
-        """Return standard scores in which a level that the subject has had before scores at most OUTLIER.
-
-        `otherwise` is a peak that also holds for a subject with a short past.
-        """
-        count = self.table[:, COUNT]
-        peak = np.maximum(
-            np.where(count > 0, self.table[:, PEAK], -np.inf), np.where(count < SHORT_PAST, otherwise, -np.inf)
-        )
-        beyond = (values - peak) / self.spread + OUTLIER
-        scores: Floats = np.minimum(self.standard_scores(values), beyond)
+    def scores_beyond_peak(self, values: Floats) -> Floats:
+        """Return standard scores in which a level that has been seen before scores at most OUTLIER."""
+        scores: Floats = np.minimum(self.standard_scores(values), (values - self.peak) / self.spread + OUTLIER)
         return scores
 
-    def updated(self, values: Floats, trusted: bool = False) -> Floats:
-        """Return the table with one more value for each subject.
-
-        An outlier raises the peak only half way, unless it is `trusted` to be normal.
-        """
+    def updated(self, values: Floats) -> Floats:
+        """Return the table with one more value for each subject. An outlier raises the peak only half way."""
         count, _, variance, peak = self.table.T
         first, gain = count == 0, np.maximum(1 / (count + 1), 1 / MEMORY)
         error = values - self.mean
@@ -78,5 +71,45 @@ class Level:
         mean = self.mean + gain * clipped
         variance = (1 - gain) * (variance + gain * clipped**2)
         peak = np.where(first, values, peak + (mean - peak) / (4 * MEMORY))
-        peak = np.maximum(peak, np.where((clipped == error) | trusted, values, (values + peak) / 2))
+        peak = np.maximum(peak, np.where(clipped == error, values, (values + peak) / 2))
         return np.stack([count + 1, mean, variance, peak], axis=1, dtype=np.float32)
+
+
+@dataclass
+class Population:
+    """What the subjects of one table have in common, and what new subjects have been like."""
+
+    within: Pooled = field(default_factory=Pooled)  # the variance of one subject over time
+    first_mean: Pooled = field(default_factory=Pooled)  # of new subjects' first values
+    first: Pooled = field(default_factory=Pooled)  # the variance of those
+    first_peak: float = -math.inf  # the highest of those, since the stream's own first windows
+    arrivals: Pooled = field(default_factory=Pooled)  # the share of windows that had a new subject
+
+    @property
+    def novelty(self) -> float:
+        """The surprise of a window's having any new subject. It is near zero where strangers come all day."""
+        return -math.log((self.arrivals.top + 1) / (self.arrivals.bottom + 1))
+
+    @property
+    def typical_spread(self) -> float:
+        return max(LEAST_SPREAD, math.sqrt(self.within.value(1.0)))
+
+    def level(self, table: Floats) -> Level:
+        within = self.within.value(1.0)
+        between = max(self.first.value(4.0) - within, within)
+        level = Level.of(table, mean=self.first_mean.value(), within=within, between=between, least=LEAST_SPREAD)
+        peak = np.where(table[:, COUNT] < SHORT_PAST, np.maximum(level.peak, self.first_peak), level.peak)
+        return replace(level, peak=peak, typical_spread=self.typical_spread)
+
+    def learn(self, table: Floats, values: Floats) -> Floats:
+        """Learn from one window's value of each subject in a table, and return their new table."""
+        new = table[:, COUNT] == 0
+        self.first_mean.add(values @ new, np.count_nonzero(new))
+        level = self.level(table)
+        squares = np.minimum((values - level.mean) ** 2, (OUTLIER * level.spread) ** 2)
+        self.within.add(squares @ ~new, np.count_nonzero(~new))
+        self.first.add(squares @ new, np.count_nonzero(new))
+        self.arrivals.add(new.any(), 1)
+        if self.arrivals.bottom > ENOUGH:
+            self.first_peak = max(self.first_peak - 1 / MEMORY, float(values[new].max(initial=-np.inf)))
+        return level.updated(values)

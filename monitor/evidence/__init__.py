@@ -2,27 +2,22 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from edgetide.core.forecast.series import Series
 from edgetide.core.graph.arrays import Mask
-from edgetide.core.graph.edges import Edges, distinct, touching_any
-from edgetide.core.significance.cusum import Cusum
 from edgetide.core.threads import meanwhile
+from edgetide.monitor.evidence.amounts import Amounts
 from edgetide.monitor.evidence.blocks import Blocks
 from edgetide.monitor.evidence.counts import examine_counts
 from edgetide.monitor.evidence.moves import examine_moves
 from edgetide.monitor.evidence.newcomers import Newcomers
 from edgetide.monitor.evidence.reading import Examination
-from edgetide.monitor.evidence.silence import Shortfall
 from edgetide.monitor.evidence.spread import Spread
 from edgetide.monitor.evidence.strangers import Strangers
 from edgetide.monitor.evidence.totals import VOLUME, Totals
-from edgetide.monitor.evidence.volume import Excess
 from edgetide.monitor.normal.model import Expectation
 from edgetide.monitor.normal.observation import Observation
 
-BUDGET_PARTS = 43  # the summed weight of all checks
+BUDGET_PARTS = 44  # the summed weight of all checks
 
 
 @dataclass
@@ -33,13 +28,12 @@ class Evidence:
     strangers: Strangers = field(default_factory=Strangers)
     blocks: Blocks = field(default_factory=Blocks)
     spread: Spread = field(default_factory=Spread)
-    excess: Excess = field(default_factory=Excess)
-    shortfall: Shortfall = field(default_factory=Shortfall)
+    amounts: Amounts = field(default_factory=Amounts)
     totals: Totals = field(default_factory=Totals)
 
     def examine(self, window: Observation, expected: Expectation) -> Examination:
         """Run every check on a window. Evidence that adds up is added now, but nothing is learned as normal yet."""
-        others = (self.spread, self.excess, self.shortfall)
+        others = (self.spread, self.amounts)
         rest = meanwhile(lambda: [part.examine(window, expected) for part in others], len(window.active))
         whole = self.totals.examine(window)
         whole.readings.extend([*examine_counts(window, expected), *examine_moves(window, expected)])
@@ -49,15 +43,10 @@ class Evidence:
             whole.updates.extend(examination.updates)
         return whole
 
-    def suspect_pairs(self, nodes: Mask) -> Edges:
-        """Return the pairs at these nodes against whose volume some evidence has added up."""
-        pairs = distinct(np.concatenate([self.excess.pairs.keys, self.excess.sizes.keys, self.shortfall.pairs.keys]))
-        return pairs[touching_any(pairs, nodes)]
-
     def clear(self, nodes: Mask) -> None:
         """Drop the evidence that has added up against these nodes."""
-        for sums in self._sums():
-            sums.clear(nodes)
+        self.strangers.sums.clear(nodes)
+        self.amounts.clear(nodes)
 
     def restart(self) -> None:
         """Learn the network-wide statistics anew, because the network has changed for good."""
@@ -65,14 +54,9 @@ class Evidence:
             part.restart()
 
     def forget_volumes(self) -> None:
-        self.excess, self.shortfall, self.totals.volume = Excess(), Shortfall(), Series()
+        self.amounts, self.totals.volume = Amounts(), Series()
         self.totals.ranges.pop(VOLUME.test, None)
 
     def keep(self, nodes: Mask) -> None:
-        for sums in self._sums():
-            sums.keep(nodes)
-        self.shortfall.departures.keep(nodes)
-
-    def _sums(self) -> list[Cusum]:
-        excess, shortfall = self.excess, self.shortfall
-        return [self.strangers.sums, excess.pairs, excess.nodes, excess.sizes, shortfall.nodes, shortfall.pairs]
+        self.strangers.sums.keep(nodes)
+        self.amounts.keep(nodes)

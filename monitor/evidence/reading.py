@@ -51,6 +51,7 @@ class Reading:
     expected: Floats
     subjects: Ints = field(default_factory=lambda: np.empty((1, 0), np.int64))  # a row of nodes or communities each
     material: Mask | None = None  # the subjects whose departure is large enough to report; the others only calibrate
+    obvious: Mask | None = None  # the subjects that are so far out that they page whatever the calibration says
     since: Ints | None = None  # the window in which the evidence began to add up
     relative: Floats | None = None  # the forecast given the window's total, which may be more than was ever seen
     targets: Ints | None = None  # the community that each node moved to

@@ -19,7 +19,8 @@ from edgetide.monitor.normal.observation import Observation
 _TOTALS = Check("totals", weight=10)  # it has four readings: each total, and the three together
 FORMED = Symptom(_TOTALS, "total_formed", "formation", "{who} formed {observed} new edges; {usual}", ("totals",))
 LOST = Symptom(_TOTALS, "total_lost", "dissolution", "{who} lost {observed} edges; {usual}", ("totals",))
-VOLUME = Symptom(_TOTALS, "total_volume", "volume", "{who} carried a volume of {observed}; {usual}", ("totals",))
+VOLUME = Symptom(_TOTALS, "total_volume", "volume", "{figure}", ("totals",))
+MATERIAL = 0.1  # of the usual total; a smaller change is no incident, however steady the total has been
 SHIFT = 4.0  # added before taking the log, which then treats small counts about as a square root would
 
 
@@ -55,12 +56,14 @@ class Totals:
             )
             if prediction.freedom:
                 usual = scale.back(prediction.mean)
+                usual = min(max(usual, least), most) if least <= most else usual
                 reading = Reading(
                     symptom=symptom,
                     trials=2,  # up, and down
                     surprise=student_above(np.abs([value - prediction.mean]) / prediction.spread, prediction.freedom),
                     observed=np.array([observed]),
-                    expected=np.array([min(max(usual, least), most) if least <= most else usual]),
+                    expected=np.array([usual]),
+                    material=np.array([abs(observed - usual) >= MATERIAL * usual]),
                     counted=lambda: (edges, weights),
                 )
                 found.readings.append(reading)
@@ -95,7 +98,7 @@ def usual_totals(readings: list[Reading], window: Observation, pairs: Level) -> 
 
 def _together(readings: list[Reading]) -> Reading:
     """A holiday moves all totals a little. They are judged as one too, and told as the one that moved most."""
-    lead = max(readings, key=lambda reading: reading.surprise[0])
+    lead = max(readings, key=lambda reading: (np.any(reading.material), reading.surprise[0]))
     two_sided = np.maximum([reading.surprise - math.log(2) for reading in readings], 0)
     surprise = combined(two_sided.sum(axis=0), len(readings))
     return replace(lead, symptom=replace(lead.symptom, test="totals"), trials=1, surprise=surprise)

@@ -13,7 +13,7 @@ from edgetide.core.graph.arrays import Floats, Ints, Mask, kept_rows, padded
 from edgetide.core.graph.edges import Edges, renumbered, within
 
 DELAY = 12  # windows; the time within which a lasting incident is meant to be found
-DEGREE, FORMED, NOVEL, TO_NEWCOMERS, VOLUME, MEAN_LOG = range(6)  # the columns of a sample's `nodes`
+DEGREE, FORMED, NOVEL, TO_NEWCOMERS, VOLUME = range(5)  # the columns of a sample's `nodes`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +60,6 @@ class DelayLine:
             due = self.waiting.pop(0)
             innocent = padded(self.blamed_until, size, -np.inf) < due.index
             self.released += 1
-            due = due if innocent.all() else due.only(within(due.edges, innocent))
             ripe.append((replace(due, nodes=padded(due.nodes, size)), innocent))
         return ripe
 

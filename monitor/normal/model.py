@@ -1,6 +1,8 @@
-"""The model of what is normal on a network, and what it expects of one window. docs/method.md gives the formulas.
+"""The model of what is normal on a network, and what it expects of one window.
 
-It has three parts: how many edges each node forms and loses, with whom, and how much volume they carry.
+It has three parts: how many edges each node forms and loses, with whom, and how much volume they carry. Given the
+previous snapshot X, the residuals are Y - (1 - X) * alpha and Z - X * beta. Conditioning on X removes echoes.
+No matrix of pairs is built, so every step is linear in the edges, or in the nodes times the communities.
 """
 
 from dataclasses import dataclass, field, replace
@@ -42,6 +44,7 @@ class Expectation:
     """What the model expects of one window, given the previous snapshot."""
 
     known: Mask
+    blamed: Mask  # in an incident that was open after the last window
     residents: Mask  # known nodes with an edge in this window or the last; the counts say nothing of absences
     axes: Axes
     partition: Partition
@@ -90,6 +93,7 @@ class NormalModel:
 
         return Expectation(
             known=known,
+            blamed=padded(self.delay.blamed_until, window.size, -np.inf) >= window.index - 1,
             residents=residents,
             axes=axes,
             partition=self.partition,
@@ -103,7 +107,7 @@ class NormalModel:
             volumes=self.volumes,
         )
 
-    def update(self, window: Observation, expected: Expectation, nodes: Mask, warming_up: bool) -> None:
+    def update(self, window: Observation, expected: Expectation, nodes: Mask) -> None:
         """Learn a window for the given nodes. Counts take it in at once, and pairs and volumes after a delay.
 
         Positions learn from every node. One window hardly moves them, and a node that keeps turning elsewhere has
@@ -112,9 +116,8 @@ class NormalModel:
         ripe = self.delay.push(self._sample(window, expected.pairs.formed))
 
         def learn_volumes() -> None:
-            self.volumes.raise_peaks(window)
             for sample, innocent in ripe:
-                self.volumes.learn(sample, innocent, window.long_memory, trusted=warming_up)
+                self.volumes.learn(sample, innocent, window.long_memory)
 
         await_volumes = meanwhile(learn_volumes, len(window.active))
         expected.formed.update(nodes)
@@ -198,7 +201,7 @@ class NormalModel:
         """Return what a window leaves to be learned. Of a very large one, the remembered and heaviest edges stay."""
         chooser, pairs = both_ways(window.transition.formation)[0], self.partners.pairs.keys
         novel, to_newcomers = (np.bincount(chooser, each, window.size) for each in (choices.novel, choices.to_newcomer))
-        columns = [window.degree, window.formed, novel, to_newcomers, window.node_volume, window.node_logs]
+        columns = [window.degree, window.formed, novel, to_newcomers, window.node_volume]
         sample = Sample(
             index=window.index,
             part=window.part,

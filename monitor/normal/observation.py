@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from edgetide.core.forecast.running import Slot
-from edgetide.core.graph.arrays import Floats, Ints, filled, ratio
+from edgetide.core.graph.arrays import Floats, Ints, ratio
 from edgetide.core.graph.edges import Edges, degrees
 from edgetide.core.graph.transition import Transition
 
@@ -56,8 +56,7 @@ class Observation:
     @cached_property
     def log_volume(self) -> Floats:
         """The log of each edge's volume; NaN for an edge whose events all weigh nothing."""
-        logs: Floats = np.log(np.where(self.volume > 0, np.maximum(self.volume, TINY), np.nan), dtype=np.float32)
-        return logs
+        return log_per(self.volume, 1)
 
     @cached_property
     def log_sizes(self) -> Floats:
@@ -68,12 +67,12 @@ class Observation:
         return sizes
 
     @cached_property
-    def node_logs(self) -> Floats:
-        """The mean log volume of each node's edges."""
-        carrying = self.degree if self.volume.all() else degrees(self.edges, self.size, np.sign(self.volume))
-        return ratio(degrees(self.edges, self.size, filled(self.log_volume)), carrying)
-
-    @cached_property
     def changed(self) -> Edges:
         """The edges that formed, followed by those that dissolved."""
         return np.concatenate([self.transition.formation, self.transition.dissolution])
+
+
+def log_per(volume: Floats, count: Floats | int) -> Floats:
+    """Return the logarithm of each volume over its count, in single precision. It is NaN where there is no volume."""
+    logs: Floats = np.log(np.where(volume > 0, np.maximum(ratio(volume, count), TINY), np.nan), dtype=np.float32)
+    return logs

@@ -13,7 +13,7 @@ from edgetide.core.forecast.affinity import Affinity
 from edgetide.core.forecast.positions import Axes
 from edgetide.core.forecast.running import MEMORY, Pooled, Sums
 from edgetide.core.graph.arrays import Floats, Mask, filled, kept_rows, padded, put_rows, ratio
-from edgetide.core.graph.edges import degrees, locate, touching_any, within
+from edgetide.core.graph.edges import degrees, locate
 from edgetide.core.graph.pair_table import PairTable
 from edgetide.core.significance.conventions import PRIOR
 from edgetide.monitor.normal import delay
@@ -83,7 +83,7 @@ class Partners:
     def learn(self, sample: delay.Sample, innocent: Mask, memory: float) -> None:
         fading = np.float32(1 - 1 / memory)
         self.pairs.fade([PRESENT, FORMED, LOST], float(fading))
-        places, found = locate(self.pairs.keys, sample.dissolved[within(sample.dissolved, innocent)])
+        places, found = locate(self.pairs.keys, sample.dissolved)
         self.pairs.rows[places[found], LOST] += 1
         with self.pairs.editing(sample.edges, priority=filled(sample.logs)) as rows:
             rows[:, FORMED] += sample.began | (rows[:, PRESENT] == 0)
@@ -103,7 +103,8 @@ class Partners:
 
     def discount(self, nodes: Mask, factor: float) -> None:
         """Scale down the history of these nodes and of all their pairs."""
-        self.pairs.fade([PRESENT, FORMED, LOST], np.where(touching_any(self.pairs.keys, nodes), factor, 1))
+        if nodes.all():
+            self.pairs.fade([PRESENT, FORMED, LOST], factor)
         self.totals = padded(self.totals, len(nodes)) * np.where(nodes, factor, 1).astype(np.float32)[:, None]
         self.affinity.means = padded(self.affinity.means, len(nodes)) * ~nodes
         self.habits.discount(nodes)

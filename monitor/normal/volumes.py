@@ -1,79 +1,51 @@
-"""The usual volume of each pair and each node, and the usual size of a pair's single events."""
+"""The usual volume of each pair and each node, and the usual size of a pair's single events.
+
+What a pair has shown in only one short visit is provisional. If it then stays away or falls far below that level, it
+starts anew. So an attack that was learned, in warm-up or because it lasted, does not hide the next one.
+"""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.forecast.levels import COUNT, MEAN, SHORT_PAST, Level, no_levels
+from edgetide.core.forecast.levels import COUNT, MEAN, Level, Population, no_levels
 from edgetide.core.forecast.loads import LoadForecast, LoadModel
-from edgetide.core.forecast.running import Pooled
-from edgetide.core.graph.arrays import Floats, Ints, Mask, filled, kept_rows, padded, put_rows
-from edgetide.core.graph.edges import Edges, ends, locate, within
+from edgetide.core.forecast.running import MEMORY
+from edgetide.core.graph.arrays import Floats, Ints, Mask, kept_rows, padded, put_rows
+from edgetide.core.graph.edges import Edges, locate, within
 from edgetide.core.graph.pair_table import PairTable
 from edgetide.core.significance.conventions import OUTLIER
 from edgetide.monitor.normal import delay
-from edgetide.monitor.normal.observation import Observation
+from edgetide.monitor.normal.observation import Observation, log_per
 
-LEAST_SPREAD = 0.45  # of a logarithm; what has never varied may still reach a few times its usual value
-VOLUME, SIZE = slice(0, 4), slice(4, 8)  # the two tables of levels in a pair's row
-
-
-@dataclass
-class Variances:
-    """The variance of a quantity over time within one subject, and of a new subject's first value."""
-
-    within: Pooled = field(default_factory=Pooled)
-    first: Pooled = field(default_factory=Pooled)
-
-    def level(self, table: Floats, mean: Floats | float) -> Level:
-        within = self.within.value(1.0)
-        between = max(self.first.value(4.0) - within, within)
-        return Level.of(table, mean=mean, within=within, between=between, least=LEAST_SPREAD)
-
-    @property
-    def spread(self) -> float:
-        """The standard deviation of a typical subject."""
-        return max(LEAST_SPREAD, float(self.within.value(1.0) ** 0.5))
-
-    def updated(self, table: Floats, mean: Floats | float, values: Floats, trusted: bool) -> Floats:
-        """Learn from one value of each subject, and return their new table of levels."""
-        level, new = self.level(table, mean), table[:, COUNT] == 0
-        squares = np.minimum((values - level.mean) ** 2, (OUTLIER * level.spread) ** 2)
-        self.within.add(squares @ ~new, np.count_nonzero(~new))
-        self.first.add(squares @ new, np.count_nonzero(new))
-        return level.updated(values, trusted)
+# A pair's row: two tables of levels, the windows since it was last at its level, and how often it has come back.
+VOLUME, SIZE, AWAY, RETURNS = slice(0, 4), slice(4, 8), 8, 9
 
 
 @dataclass(frozen=True, kw_only=True)
 class VolumeForecast:
     pairs: Level  # the log volume of each edge of the window
-    heaviest: Floats  # for each of those, the highest log volume that both its ends have had on some edge
-    sizes: Level
-    nodes: Level  # the mean log volume of each active node's edges
+    sizes: Level  # the log volume of one event on each of those
+    nodes: Level  # the log volume of an average edge of each active node
     loads: LoadForecast
 
 
 @dataclass
 class Volumes:
-    pairs: PairTable = field(default_factory=lambda: PairTable.of(8))
+    pairs: PairTable = field(default_factory=lambda: PairTable.of(RETURNS + 1))
     nodes: Floats = field(default_factory=no_levels)
-    heaviest: Floats = field(default_factory=lambda: np.zeros(0, np.float32))  # each node's peak log volume on an edge
     loads: LoadModel = field(default_factory=LoadModel)
-    typical: Pooled = field(default_factory=Pooled)  # the log volume of a node's edges
-    pair_variances: Variances = field(default_factory=Variances)
-    size_variances: Variances = field(default_factory=Variances)
-    node_variances: Variances = field(default_factory=Variances)
+    all_pairs: Population = field(default_factory=Population)
+    all_sizes: Population = field(default_factory=Population)
+    all_nodes: Population = field(default_factory=Population)
     windows: float = 0.0  # learned; it fades as the pairs' counts do
 
     def forecast(self, window: Observation) -> VolumeForecast:
-        nodes = padded(self.nodes, window.size)
-        rows, (one, other) = self.pairs.look_up(window.edges), ends(window.edges)
-        heaviest = padded(self.heaviest, window.size, np.nan)
+        rows = _without_lapsed(self.pairs.look_up(window.edges))
         return VolumeForecast(
-            pairs=self.pair_variances.level(rows[:, VOLUME], mean=self._like_its_ends(window.edges, nodes)),
-            heaviest=filled(np.fmin(heaviest[one], heaviest[other]), -np.inf),
-            sizes=self.size_variances.level(rows[:, SIZE], mean=window.log_sizes),
-            nodes=self.node_variances.level(nodes.take(window.active, axis=0), mean=self.typical.value()),
+            pairs=self.all_pairs.level(rows[:, VOLUME]),
+            sizes=self.all_sizes.level(rows[:, SIZE]),
+            nodes=self.all_nodes.level(padded(self.nodes, window.size).take(window.active, axis=0)),
             loads=self.loads.forecast(window.node_volume, window.part),
         )
 
@@ -83,27 +55,21 @@ class Volumes:
 
     def pair_level(self, places: Ints) -> Level:
         """Return the expected log volume of some remembered pairs, given by their places in the table."""
-        return self.pair_variances.level(self.pairs.rows[places, VOLUME], mean=0.0)
+        return self.all_pairs.level(self.pairs.rows[places, VOLUME])
 
     def usual_volumes(self) -> tuple[Edges, Floats]:
         """Return the remembered pairs, and about how much volume each carries in a window."""
         return self.pairs.keys, self.presence() * np.exp(self.pairs.rows[:, MEAN], dtype=float)
 
-    def raise_peaks(self, window: Observation) -> None:
-        """Note each node's heaviest edge at once, even if the node was blamed, since strangers may probe it all day."""
-        self.heaviest = padded(self.heaviest, window.size, np.nan) - np.float32(1 / window.long_memory)
-        for end in ends(window.edges):
-            np.fmax.at(self.heaviest, end, window.log_volume)
-
-    def learn(self, sample: delay.Sample, innocent: Mask, memory: float, trusted: bool) -> None:
-        volume, logs = sample.nodes[:, delay.VOLUME], sample.nodes[:, delay.MEAN_LOG]
-        present, table = (innocent & (volume > 0)).nonzero()[0], padded(self.nodes, len(innocent))
-        self.typical.add(logs[present].sum(), len(present))
-        self._learn_pairs(sample.only(~np.isnan(sample.logs)), table, innocent, memory, trusted)
-        rows = self.node_variances.updated(table.take(present, axis=0), self.typical.value(), logs[present], trusted)
-        put_rows(table, present, rows)
-        self.nodes = table
-        self.loads.update(volume.astype(float), sample.nodes[:, delay.DEGREE], sample.part, innocent)
+    def learn(self, sample: delay.Sample, innocent: Mask, memory: float) -> None:
+        volume, degree = sample.nodes[:, delay.VOLUME], sample.nodes[:, delay.DEGREE]
+        self._learn_pairs(
+            sample.only(~np.isnan(sample.logs) & (innocent.all() or within(sample.edges, innocent))), innocent, memory
+        )
+        present, self.nodes = (innocent & (volume > 0)).nonzero()[0], padded(self.nodes, len(innocent))
+        logs = log_per(volume[present], degree[present])
+        put_rows(self.nodes, present, self.all_nodes.learn(self.nodes.take(present, axis=0), logs))
+        self.loads.update(volume.astype(float), degree, sample.part, innocent)
 
     def forget(self, nodes: Mask, pairs: Edges) -> None:
         """Drop the usual volumes of these nodes, and of these sorted pairs."""
@@ -112,26 +78,32 @@ class Volumes:
         self.loads.forget(nodes)
 
     def keep(self, nodes: Mask) -> None:
-        self.nodes, self.heaviest = kept_rows(self.nodes, nodes), kept_rows(self.heaviest, nodes)
+        self.nodes = kept_rows(self.nodes, nodes)
         self.pairs.keep(nodes)
         self.loads.keep(nodes)
 
-    def _learn_pairs(self, sample: delay.Sample, nodes: Floats, innocent: Mask, memory: float, trusted: bool) -> None:
+    def _learn_pairs(self, sample: delay.Sample, innocent: Mask, memory: float) -> None:
+        """A pair at a blamed node is left out. It keeps its share of all windows, and does not count as away."""
         fading: Floats | float = 1 - 1 / memory
         windows, self.windows = self.windows, self.windows * (1 - 1 / memory) + 1
-        if windows and not innocent.all():  # a pair that is left out keeps its share of all windows
-            fading = np.where(within(self.pairs.keys, innocent), fading, self.windows / windows)
+        watched: Mask | bool = True
+        if windows and not innocent.all():
+            watched = within(self.pairs.keys, innocent)
+            fading = np.where(watched, fading, self.windows / windows)
+        self.pairs.rows[:, AWAY] += watched
         self.pairs.fade([COUNT], fading)
-        prior = self._like_its_ends(sample.edges, nodes)
         with self.pairs.editing(sample.edges, priority=sample.logs) as rows:
-            rows[:, VOLUME] = self.pair_variances.updated(rows[:, VOLUME], prior, sample.logs, trusted)
+            has_returned = rows[:, AWAY] > delay.DELAY
+            rows[:] = _without_lapsed(rows)
+            is_far_below = sample.logs < rows[:, MEAN] - OUTLIER * self.all_pairs.typical_spread
+            rows[:, RETURNS] += has_returned
+            rows[:, AWAY] *= is_far_below & ~has_returned & (rows[:, COUNT] > 0)
+            rows[:, VOLUME] = self.all_pairs.learn(rows[:, VOLUME], sample.logs)
             if (sized := ~np.isnan(sample.sizes)).any():
-                sizes = sample.sizes[sized]
-                rows[sized, SIZE] = self.size_variances.updated(rows[sized, SIZE], sizes, sizes, trusted)
+                rows[sized, SIZE] = self.all_sizes.learn(rows[sized, SIZE], sample.sizes[sized])
 
-    def _like_its_ends(self, edges: Edges, nodes: Floats) -> Floats:
-        """A pair with no past is expected to be like its ends' other pairs, as far as those ends have a past."""
-        count, (one, other) = nodes[:, COUNT], ends(edges)
-        means = (count * nodes[:, MEAN] + SHORT_PAST * self.typical.value()) / (count + SHORT_PAST)
-        mean: Floats = (means[one] + means[other]) / 2
-        return mean
+
+def _without_lapsed(rows: Floats) -> Floats:
+    """Clear the levels of the pairs whose only visit, which was short, is over."""
+    rows[(rows[:, AWAY] > delay.DELAY) & (rows[:, RETURNS] == 0) & (rows[:, COUNT] < MEMORY), :AWAY] = 0
+    return rows

@@ -65,7 +65,7 @@ class Silence:
             if self.overdue is None or visits < 2 or self._spans_at(window.index - settings.season_windows, 0):
                 visits = min(visits + 1, slot.memory // 3)
                 self.slots[slot.index] = visits, mean + (math.log1p(window.events) - mean) / visits
-        return "dead" if self.dead else "flowing" if self.since is None else "lull"
+        return "dead" if self.dead and not window.events else "flowing" if self.since is None else "lull"
 
     def _flow(self, window: Window) -> None:
         if self.since is not None:
@@ -98,13 +98,17 @@ class Silence:
         return DAY * any((span.last - span.first + 1) * seconds >= DAY and not span.outage for span in self.past)
 
     def _is_cut(self, window: Window, slot: Slot | None) -> bool:
-        """Return whether the feed stopped or came back part of the way through, in a stream that fills its windows."""
+        """Return whether the feed stopped or came back part of the way through, in a stream that fills its windows.
+
+        While it flowed, it must have done so at about its usual rate. Such a window is a lull, and never a dead feed.
+        """
         hole = window.longest_hole
         if len(self.holes) < FIRST_JUDGED or self.cuts >= MAX_CUTS or (self.since is not None and not self.dead):
             return False
         usual = sorted(self.holes)[-2 - len(self.holes) // 50]  # not the longest, as a stream's first window is partial
-        thinner = window.events < self._expected(slot) * (1 - hole / BINS / 2)
-        return thinner and hole > 2 * usual + 1 and self._expected(slot) * hole / BINS > 30
+        expected, share = self._expected(slot), hole / BINS
+        is_only_shorter = (1 - share) / 2 * expected < window.events < (1 - share / 2) * expected
+        return is_only_shorter and hole > 2 * usual + 1 and expected * share > 30
 
     def _expected(self, slot: Slot | None) -> float:
         if slot and slot.index in self.slots:

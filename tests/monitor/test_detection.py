@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from edgetide.core import threads
 from edgetide.core.simulation.traffic import Traffic
 from edgetide.monitor import evidence
+from edgetide.monitor.evidence.measures import MEASURES
 from edgetide.monitor.evidence.reading import Check, Symptom
 from tests.streams import HOUR, SMALL, START, at, events_of, fan_out, ids, label, rows_of, simulate, watch
 
@@ -74,6 +75,7 @@ def test_degenerate_networks_are_normal_and_finite(rows):
 def test_the_weights_of_the_checks_add_up_to_the_budget():
     modules = [module for name, module in sys.modules.items() if name.startswith(evidence.__name__)]
     held = [each for module in modules for each in vars(module).values()]
+    held += [each for measure in MEASURES for each in vars(measure).values()]
     checks = {getattr(each, "check", each) for each in held if isinstance(each, Check | Symptom)}
     assert sum(check.weight for check in checks) == evidence.BUDGET_PARTS
     assert len({check.name for check in checks}) == len(checks)
@@ -118,7 +120,8 @@ def test_a_flood_on_a_vertex_names_it_and_not_its_partners(healthy):
 def test_a_dead_feed_is_one_no_data_incident(healthy, inset):
     run = watch(outside(outside(healthy, 0, 0.7), 80 + inset, 86 + inset))
     assert [(alert.kind, alert.status) for _, alert in run.alerts] == [("no_data", "firing"), ("no_data", "resolved")]
-    assert {window.state for window in run.windows[80:86]} == {"no_data"}
+    assert {window.state for window in run.windows[80 + (inset > 0) : 86]} == {"no_data"}
+    assert run.windows[80].state == ("normal" if inset else "no_data")
     assert run.windows[86 + (inset > 0)].formed is None
 
 

@@ -9,7 +9,20 @@ from edgetide.core.graph.events import Events
 from edgetide.core.simulation.traffic import Traffic
 from edgetide.monitor import Settings
 from edgetide.monitor.network import Network
-from tests.streams import SMALL, at, during, events_of, fan_out, ids, involving, label, simulate, watch
+from tests.streams import (
+    SMALL,
+    at,
+    during,
+    events_of,
+    fan_out,
+    flood,
+    heartbeats,
+    ids,
+    involving,
+    label,
+    simulate,
+    watch,
+)
 
 CLOSED = Traffic(vertices=90, groups=6, degree=6, mixing=0.005)  # a vertex's group is its number modulo 6
 
@@ -17,24 +30,6 @@ CLOSED = Traffic(vertices=90, groups=6, degree=6, mixing=0.005)  # a vertex's gr
 @pytest.fixture(scope="module")
 def closed():
     return simulate(112, traffic=CLOSED)[0]
-
-
-def heartbeats(count, hosts=12, down=lambda t, host: False):
-    """Each host reports to the same two servers in every window, among some passing traffic."""
-    rng = np.random.default_rng(0)
-    rows = [
-        (at(t, rng.random()), f"host{k}", server, float(rng.poisson(20) + 1))
-        for t in range(count)
-        for k in range(hosts)
-        for server in ("dns", "log")
-        if not down(t, (f"host{k}", server))
-    ]
-    passing = [(t, *rng.integers(30, size=2)) for t in range(count) for _ in range(20)]
-    return events_of(rows + [(at(t, rng.random()), f"a{a}", f"b{b}", 20.0) for t, a, b in passing])
-
-
-def flood(first, last, src, dst, volume):
-    return events_of([(at(t), src, dst, float(volume)) for t in range(first, last)])
 
 
 def test_a_slow_scan_pages_within_twelve_windows_and_says_since_when(closed):
@@ -66,7 +61,7 @@ def test_a_modest_flood_pages_if_it_lasts_and_not_if_it_is_short():
     run = watch(heartbeats(112), flood(70, 74, "host1", "log", 75), flood(95, 107, "host2", "log", 75), directed=True)
     ((t, page),) = run.pages().items()
     assert (t < 107, page.since, page.channels, ids(page)) == (True, label(95), ["volume"], {"host2", "log"})
-    assert page.summary.startswith("host2 sent log a volume of 9")
+    assert page.summary.startswith("host2 sent a volume of 9")
 
 
 def test_one_attack_after_another_pages_each_time():
@@ -109,7 +104,7 @@ def test_a_link_of_a_network_that_never_changes_is_missed():
 def test_a_pair_that_falls_silent_is_named_and_recovers_only_when_it_is_back():
     run = watch(heartbeats(165, down=lambda t, pair: 130 <= t < 150 and pair == ("host3", "dns")), directed=True)
     (page,) = run.pages().values()
-    assert page.summary.startswith("host3 sent dns a volume of 0 a window; about 2")
+    assert page.summary.startswith("host3 sent a volume of 0 a window to dns; about 2")
     assert [(t > 150, alert.reason) for t, alert in run.alerts if alert.reason] == [(True, "recovered")]
 
 

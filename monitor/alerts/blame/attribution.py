@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from edgetide.core.graph.arrays import Ints
-from edgetide.core.graph.edges import Edges, ends
+from edgetide.core.graph.edges import ends
 from edgetide.core.graph.transition import CHANNELS, Channel
 from edgetide.monitor.alerts.blame.causes import Cause, find_causes
 from edgetide.monitor.alerts.blame.community_events import community_causes
 from edgetide.monitor.alerts.blame.culprits import find_culprits, is_explained
 from edgetide.monitor.alerts.verdict.judge import Verdict
+from edgetide.monitor.evidence.amounts import CallTimes
 
 SECOND_CHANNEL = -math.log(0.001)  # a channel has changed too if the culprits' summed counts in it are this surprising
 
@@ -34,10 +35,12 @@ class Attribution:
 
     @property
     def lead(self) -> Cause:
-        """The cause that the alert's sentence tells of: a community event if there is one, or else the strongest."""
+        """The cause that the alert's sentence tells of: a community event if there is one, or else the strongest
+        among the changes of the network and the first culprit's cause.
+        """
         if self.broad and self.broad[0].symptom.community and self.broad[0].decisive:
             return self.broad[0]
-        return max(self.causes, key=lambda cause: cause.strength)
+        return max([*self.broad, *list(self.culprits.values())[:1]], key=lambda cause: cause.strength)
 
     def since(self, window: int) -> int:
         """Return the first window that the leading evidence comes from, given the index of the present one."""
@@ -49,20 +52,22 @@ class Attribution:
         return replace(self, channels=[channel for channel in CHANNELS if channel in own])
 
 
-def attribute(verdict: Verdict, labels: Ints, suspects: Collection[int], slowed_pairs: Edges | None) -> Attribution:
+def attribute(
+    verdict: Verdict, labels: Ints, suspects: Collection[int], timing: CallTimes | None, roles: int
+) -> Attribution:
     """Work out the causes of an anomalous window. What the `suspects` of open incidents account for is nothing new.
 
-    `labels` gives each node's community, and `slowed_pairs` the pairs of a directed network whose events have grown.
+    `labels` gives each node's community, and `timing` is given where weights may be the durations of calls.
     """
     causes = find_causes(verdict)
-    blame = find_culprits([cause for cause in causes if cause.names_nodes], suspects, slowed_pairs)
+    blame = find_culprits([cause for cause in causes if cause.names_nodes], suspects, timing, roles)
     culprits, blamed = blame.culprits, {*blame.culprits, *suspects}
     communities = community_causes(causes, blamed, labels, verdict)
     if moved := {label for cause in communities if cause.decisive for label in cause.subjects}:
         culprits = {  # when whole communities move, the members whose edges stray most are symptoms and not causes
             node: cause for node, cause in culprits.items() if not (cause.symptom.by_partner and labels[node] in moved)
         }
-    if slowed_pairs is not None and blamed.intersection(waiting := np.concatenate(ends(slowed_pairs)).tolist()):
+    if timing is not None and blamed.intersection(waiting := np.concatenate(ends(timing.slowed)).tolist()):
         blamed.update(waiting)  # the calls that wait for a slow vertex swell the totals too
     broad = [*communities, *(cause for cause in causes if not cause.subjects and not is_explained(cause, blamed))]
     if culprits and not any(cause.decisive for cause in (*culprits.values(), *broad)):

@@ -19,9 +19,19 @@ class Cause:
 
     reading: Reading
     row: int
-    subjects: tuple[int, ...]  # nodes or communities; none for the whole network
+    subjects: tuple[int, ...]  # nodes or communities, the most to blame first; none for the whole network
     strength: float  # on the scale of the budget
     decisive: bool  # it is enough to page for by itself
+    is_root: bool = False  # it stands for a whole chain of slow calls, and its first subject is the root of that
+
+    @property
+    def measured(self) -> tuple[int, ...]:
+        """The subject that the figures are of. It may be a pair even where only one end, or neither, is blamed."""
+        return tuple(self.reading.subjects[self.row].tolist())
+
+    @property
+    def is_excess(self) -> bool:
+        return self.symptom.channel == "volume" and self.observed > self.expected
 
     @property
     def symptom(self) -> Symptom:

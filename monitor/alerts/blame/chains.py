@@ -1,7 +1,8 @@
 """Follows a chain of grown events to its root, in a directed network.
 
-When a service turns slow, so does every call that waits for it. The slow calls are followed downstream to a vertex that
-makes none. If several such vertices have the same caller, it is the caller that has turned slow.
+When a service turns slow, so does every call that waits for it. The slow calls are followed downstream, past any vertex
+that still answers most of its callers in time. A vertex most of whose own calls are slow has turned slow itself. The
+root is a best guess.
 """
 
 from collections import Counter
@@ -9,26 +10,31 @@ from dataclasses import replace
 
 from edgetide.core.graph.edges import Edges, ends
 from edgetide.monitor.alerts.blame.causes import Cause
+from edgetide.monitor.evidence.amounts import CallTimes
 
 Call = tuple[int, int]  # a sending and a receiving vertex
 
 
-def at_their_roots(causes: list[Cause], slowed_pairs: Edges) -> list[Cause]:
-    """Replace the causes that lie along each chain of `slowed_pairs` pairs by one cause, at the root of that chain."""
-    one, other = ends(slowed_pairs)
-    calls = set(map(_call, zip(one.tolist(), other.tolist(), strict=True)))
+def at_their_roots(causes: list[Cause], timing: CallTimes) -> list[Cause]:
+    """Replace the causes that lie along each chain of slowed pairs by one cause, at the root of that chain."""
+    calls, timely = _calls(timing.slowed), _calls(timing.timely)
     found = [cause for cause in causes if not _lies_on(calls, cause)]
     remaining = [cause for cause in causes if _lies_on(calls, cause)]
     while remaining:
         chain = _connected(calls, {node // 2 for node in remaining[0].subjects})
         own = [cause for cause in remaining if _lies_on(chain, cause)]
         remaining = [cause for cause in remaining if not _lies_on(chain, cause)]
-        root = _root(chain, own)
-        told = next((cause for cause in own if 2 * root + 1 in cause.subjects), own[0])
+        root = _root(chain, timely, own)
+        told = min(own, key=lambda cause: (2 * root + 1 not in cause.subjects, cause.symptom.test != "event_size"))
         only_caller = [2 * sender for sender, _ in chain] if len(chain) == 1 else []
         subjects = (2 * root + 1, *only_caller)
-        found.append(replace(told, subjects=subjects, strength=own[0].strength, decisive=own[0].decisive))
+        found.append(replace(told, subjects=subjects, strength=own[0].strength, decisive=own[0].decisive, is_root=True))
     return sorted(found, key=lambda cause: -cause.strength)
+
+
+def _calls(pairs: Edges) -> set[Call]:
+    one, other = ends(pairs)
+    return set(map(_call, zip(one.tolist(), other.tolist(), strict=True)))
 
 
 def _call(nodes: tuple[int, ...]) -> Call:
@@ -37,7 +43,7 @@ def _call(nodes: tuple[int, ...]) -> Call:
 
 
 def _lies_on(calls: set[Call], cause: Cause) -> bool:
-    if cause.symptom.channel != "volume" or cause.observed <= cause.expected:
+    if not cause.is_excess or not cause.subjects:
         return False
     if len(cause.subjects) == 2:
         return _call(cause.subjects) in calls
@@ -52,13 +58,15 @@ def _connected(calls: set[Call], vertices: set[int]) -> set[Call]:
     return found
 
 
-def _root(chain: set[Call], causes: list[Cause]) -> int:
-    """Of several ends of a chain with no caller in common, the root is the one with the most evidence against it."""
-    receivers = {receiver for _, receiver in chain}
-    last = receivers - {sender for sender, _ in chain} or receivers
-    ((caller, count),) = Counter(sender for sender, receiver in sorted(chain) if receiver in last).most_common(1)
-    if count > 1:
-        return caller
-    evidence = Counter(receiver for _, receiver in chain)
-    evidence.update(_call(cause.subjects)[1] for cause in causes if len(cause.subjects) == 2)
-    return max(sorted(last), key=lambda vertex: evidence[vertex])
+def _root(chain: set[Call], timely: set[Call], causes: list[Cause]) -> int:
+    """Of several ends of a chain, the root is the one with the most evidence against it."""
+    made, taken = (Counter(call[end] for call in sorted(chain)) for end in (0, 1))
+    made_in_time, taken_in_time = (Counter(call[end] for call in timely) for end in (0, 1))
+    suspects = {vertex for vertex in taken if taken[vertex] >= taken_in_time[vertex]} or set(taken)
+    last = suspects - {sender for sender, receiver in chain if receiver in suspects} or suspects
+    ends_called = Counter(sender for sender, receiver in sorted(chain) if receiver in last or receiver not in suspects)
+    for caller, count in ends_called.most_common():
+        if count > 1 and made[caller] > made_in_time[caller]:
+            return caller
+    taken.update(_call(cause.subjects)[1] for cause in causes if len(cause.subjects) == 2)
+    return max(sorted(last), key=lambda vertex: taken[vertex])

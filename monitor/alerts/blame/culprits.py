@@ -1,14 +1,15 @@
 """Tells the nodes that caused an anomaly from those that only felt it: their partners, and the callers upstream."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from edgetide.core.graph.edges import Edges, ends, touching
+from edgetide.core.graph.edges import ends, touching
 from edgetide.monitor.alerts.blame.causes import Cause
 from edgetide.monitor.alerts.blame.chains import at_their_roots
+from edgetide.monitor.evidence.amounts import CallTimes
 
 MAX_CULPRITS = 20  # as many as a person will read
 
@@ -19,25 +20,32 @@ class Blame:
     bystanders: set[int] = field(default_factory=set)  # nodes whose departure the culprits account for
 
 
-def find_culprits(causes: list[Cause], suspects: Collection[int], slowed_pairs: Edges | None) -> Blame:
+def find_culprits(causes: list[Cause], suspects: Collection[int], timing: CallTimes | None, roles: int) -> Blame:
     """Blame nodes in order of strength, passing over those that the nodes blamed before them account for.
 
-    `suspects` were blamed in earlier windows. `slowed_pairs`, of a directed network, are those whose events have grown.
+    Whoever acted comes first: the sender of a pair, or the root of a chain of slowed calls. `suspects` were blamed in
+    earlier windows.
     """
     blame = Blame()
-    for cause in _hubs_first(causes if slowed_pairs is None else at_their_roots(causes, slowed_pairs)):
+    causes = [replace(cause, subjects=tuple(sorted(cause.subjects, key=lambda node: node % roles))) for cause in causes]
+    for cause in _hubs_first(causes if timing is None else at_their_roots(causes, timing), roles):
         blamed, own = {*blame.culprits, *suspects}, set(cause.subjects)
         if len(own) == 2:
-            known = own & (blamed if cause.observed < cause.expected else set(blame.culprits))
-            named = known or own
+            acting = {cause.subjects[0]} if roles > 1 else own  # a second sender at one target is named too
+            named = (acting & set(blame.culprits) if cause.is_excess else own & blamed) or own
         else:
             named = set() if own - set(suspects) and is_explained(cause, blamed - own) else own
         blame.bystanders |= own - named
         if len(blame.culprits) < MAX_CULPRITS:
             blame.culprits |= {node: cause for node in cause.subjects if node in named and node not in blame.culprits}
     plainest = {node: _plainest(node, cause, causes) for node, cause in blame.culprits.items()}
-    blame.culprits = dict(sorted(plainest.items(), key=lambda item: -item[1].strength))
+    blame.culprits = dict(sorted(plainest.items(), key=lambda item: _rank(item[0], item[1], roles)))
     return blame
+
+
+def _rank(node: int, cause: Cause, roles: int) -> tuple[bool, float]:
+    is_other_end = roles > 1 and node != cause.subjects[0]
+    return is_other_end, -cause.strength
 
 
 def is_explained(cause: Cause, blamed: Collection[int]) -> bool:
@@ -55,24 +63,28 @@ def is_explained(cause: Cause, blamed: Collection[int]) -> bool:
     return bool(share > 0 and share >= abs(cause.observed - cause.expected) / 2)
 
 
-def _hubs_first(causes: list[Cause]) -> list[Cause]:
-    """Order causes for blame. Flooded pairs that share a node are that node's doing, and silent pairs come last."""
-    flooded = (cause for cause in reversed(causes) if len(cause.subjects) == 2 and cause.observed > cause.expected)
-    pairs, hubs = list({cause.subjects: cause for cause in flooded}.values()), []
-    alone = {cause.subjects[0]: cause for cause in reversed(causes) if len(cause.subjects) == 1}
-    while shared := Counter(node for cause in pairs for node in cause.subjects).most_common(1):
+def _hubs_first(causes: list[Cause], roles: int) -> list[Cause]:
+    """Order causes for blame: flooded pairs, then nodes, then silent pairs. Pairs that share a node are its doing."""
+    nodes = [cause for cause in causes if len(cause.subjects) == 1]
+    flooded, silent = ([c for c in causes if len(c.subjects) == 2 and c.is_excess == is_up] for is_up in (True, False))
+    senders = _hubs([cause for cause in flooded if not cause.is_root], nodes, only_senders=roles > 1)
+    return [*senders, *flooded, *nodes, *_hubs(silent, nodes, only_senders=False), *silent]
+
+
+def _hubs(pairs: list[Cause], nodes: list[Cause], only_senders: bool) -> Iterator[Cause]:
+    """Yield a cause for each node that several of the pairs share, the most shared first."""
+    pairs = list({cause.subjects: cause for cause in reversed(pairs)}.values())
+    while shared := Counter(node for cause in pairs for node in cause.subjects[: 2 - only_senders]).most_common(1):
         hub, count = shared[0]
         if count < 2:
-            break
-        strongest = max((cause for cause in pairs if hub in cause.subjects), key=lambda cause: cause.strength)
-        own = alone.get(hub)
-        hubs.append(own if own and own.strength >= strongest.strength else replace(strongest, subjects=(hub,)))
+            return
+        own = [cause for cause in (*nodes, *pairs) if hub in cause.subjects]
+        yield replace(max(own, key=lambda cause: cause.strength), subjects=(hub,))
         pairs = [cause for cause in pairs if hub not in cause.subjects]
-    return [*hubs, *sorted(causes, key=lambda cause: len(cause.subjects) == 2 and cause.observed < cause.expected)]
 
 
 def _plainest(node: int, cause: Cause, causes: list[Cause]) -> Cause:
     """Tell of a node's plain count where that is decisive too, as `formed 41 edges` says more than where they went."""
     plain = (c for c in causes if c.subjects == (node,) and c.decisive and c.symptom.test in ("formed", "lost"))
-    better = None if cause.symptom.channel == "volume" and cause.observed > cause.expected else next(plain, None)
+    better = None if cause.is_excess else next(plain, None)
     return replace(better, strength=max(cause.strength, better.strength)) if better else cause

@@ -107,7 +107,7 @@ class Incident:
         )
 
     def absorb(self, found: Attribution, account: Account) -> None:
-        if not self.is_wide and any(c.decisive and node not in self.nodes for node, c in found.culprits.items()):
+        if not self.is_wide and any(c.decisive and c.subjects[0] not in self.nodes for c in found.culprits.values()):
             self.anomalous = 0  # one attack after another is not one change that lasts
         self.nodes = list(dict.fromkeys([*self.nodes, *found.culprits]))[:MAX_REMEMBERED]
         self.bystanders = sorted({*self.bystanders, *found.bystanders})[:MAX_REMEMBERED]

@@ -6,7 +6,6 @@ from edgetide.core.graph.arrays import Mask
 from edgetide.core.graph.edges import Edges, touching_any
 from edgetide.monitor.alerts.blame.attribution import Attribution
 from edgetide.monitor.alerts.blame.causes import Cause
-from edgetide.monitor.evidence.volume import GROWN
 from edgetide.monitor.normal.model import Expectation
 from edgetide.monitor.normal.observation import Observation
 from edgetide.monitor.records import Severity
@@ -17,11 +16,11 @@ MAJOR, CRITICAL = 0.05, 0.5  # of the network in one window; a smaller share get
 def reach(found: Attribution, window: Observation, expected: Expectation) -> float:
     """Return the share of the network that a window's causes touch, from 0 to 1.
 
-    A community that moved counts by its edges. A vertex or a pair counts by the size of its departure, so that a small
-    change is minor even at a hub.
+    A community that moved counts by its edges. The network, a vertex or a pair counts by the size of its departure, so
+    that a small change is minor even at a hub.
     """
-    if any(cause.decisive and not cause.subjects for cause in found.broad):
-        return 1.0
+    if totals := [cause for cause in found.broad if cause.decisive and not cause.subjects]:
+        return max(abs(each.observed - each.expected) / (max(each.observed, each.expected) or 1) for each in totals)
     moved = [label for cause in found.broad if cause.decisive and cause.symptom.community for label in cause.subjects]
     share = _share_of_edges(np.isin(expected.axes.of_node, moved), window)
     once = {(id(cause.reading), cause.row): cause for cause in found.culprits.values()}  # both ends have a pair's cause
@@ -30,7 +29,7 @@ def reach(found: Attribution, window: Observation, expected: Expectation) -> flo
 
 def _departure(cause: Cause, window: Observation) -> float:
     """Return a departure as a share of all edges, or of all volume. Grown events count by the edges at their vertex."""
-    if cause.symptom is GROWN:
+    if cause.symptom.test == "event_size":
         return _share_of_edges(np.arange(window.size) == cause.subjects[0], window)
     size, lacking = abs(cause.observed - cause.expected), max(cause.expected - cause.observed, 0)
     total = window.volume.sum() + lacking if cause.symptom.channel == "volume" else len(_edges(window))

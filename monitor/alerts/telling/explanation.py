@@ -12,7 +12,7 @@ from edgetide.core.graph.transition import Channel
 from edgetide.monitor.alerts.blame.attribution import Attribution
 from edgetide.monitor.alerts.blame.causes import Cause
 from edgetide.monitor.alerts.telling.pictures import GroupEdges, NetworkMap, group_edges, incident_map
-from edgetide.monitor.alerts.telling.sentences import sentence
+from edgetide.monitor.alerts.telling.sentences import Units, sentence
 from edgetide.monitor.alerts.verdict.judge import as_p_value
 from edgetide.monitor.normal.baseline import Baseline
 from edgetide.monitor.normal.model import Expectation, NormalModel
@@ -56,6 +56,7 @@ class Explainer:
     baseline: Baseline
     normal: NormalModel
     directory: Directory
+    units: Units
 
     def explain(self, found: Attribution) -> Explanation:
         directory = self.directory
@@ -66,7 +67,7 @@ class Explainer:
         communities = self._communities(found)[:MAX_COMMUNITY_FINDINGS]
         drawn = list(culprits.items())[:DRAWN_CULPRITS]
         return Explanation(
-            summary=sentence(found.lead, list(culprits), self.expected, directory),
+            summary=sentence(found.lead, culprits, self.expected, directory, self.units),
             channels=found.channels,
             p_value=rounded(as_p_value(max(cause.strength for cause in found.causes))),
             vertices=[self._vertex(node, cause) for node, cause in culprits.items()],

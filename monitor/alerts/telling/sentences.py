@@ -1,8 +1,29 @@
-"""Puts a cause into one sentence that an operator can picture."""
+"""Puts a cause into one sentence, which starts with the culprit, has units, and gives a figure that is out of line."""
 
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgetide.core.forecast.levels import COUNT
+from edgetide.core.graph.edges import pack
 from edgetide.monitor.alerts.blame.causes import Cause
 from edgetide.monitor.normal.model import Expectation
+from edgetide.monitor.normal.observation import Observation
+from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.vertices import Directory
+
+
+@dataclass(frozen=True)
+class Units:
+    """What a network's volume measures."""
+
+    name: str | None  # None for a weight whose unit was not given
+    is_duration: bool
+
+    @classmethod
+    def of(cls, settings: Settings, window: Observation) -> "Units":
+        counted = "events" if np.array_equal(window.volume, window.events) else None
+        return cls(settings.unit or counted, settings.is_duration)
 
 
 def plain_number(value: float) -> str:
@@ -14,43 +35,96 @@ def plain_number(value: float) -> str:
     return f"{value:,.0f}" if value >= 9.95 else f"{value:.2g}" if value >= 0.001 else "0"
 
 
-def sentence(cause: Cause, culprits: list[int], expected: Expectation, directory: Directory) -> str:
+def sentence(
+    cause: Cause, culprits: dict[int, Cause], expected: Expectation, directory: Directory, units: Units
+) -> str:
     """Return the sentence for an alert's leading cause, with the number of other vertices that the alert names."""
-    names, template = expected.partition.names, cause.symptom.sentence
-    measured = tuple(cause.reading.subjects[cause.row].tolist())  # a pair, even where only one of its ends is blamed
-    who, exchanged = _who(cause, measured, names, directory)
-    if cause.observed == 1 and "{observed} new edges" in template:
-        template = template.replace("new edges", "new edge")
-    if who.endswith("as receiver,"):
-        template = template.replace("formed", "gained").replace("forming", "gaining").replace("edges to", "edges from")
-    moved = cause.reading.targets is not None
-    text = template.format(
-        who=who,
-        exchanged=exchanged,
-        observed="only " * (0 < cause.observed < cause.expected) + plain_number(cause.observed),
-        usual=f"about {plain_number(cause.expected)} is usual" if cause.expected >= 0.001 else "none is usual",
-        where="within it" if len(set(measured)) == 1 else "between them",
-        home=names[expected.axes.of_node[measured[0]]] if moved else "",
-        target=names[cause.reading.targets[cause.row]] if cause.reading.targets is not None else "",
-    )
-    if cause.names_nodes and not {directory.id(cause.subjects[0])} & set(map(directory.id, measured)):
-        text += f"; this traces back to {directory.shown(cause.subjects[0])}"
-    told = {directory.id(node) for node in (*measured, *cause.subjects)} if cause.names_nodes else set()
-    others, more = len(set(map(directory.id, culprits)) - told), "more " * cause.names_nodes
+    told = {*cause.measured, *cause.subjects} if cause.names_nodes else set()
+    if cause.symptom.channel != "volume":
+        text = _of_edges(cause, expected, directory)
+    elif len(senders := _senders_at_one_target(cause, culprits, directory)) > 1:
+        target, told = directory.shown(cause.subjects[1]), {*told, *senders}
+        text = f"{len(senders)} senders flooded {target}: {_of_volume(cause, expected, directory, units)}"
+    else:
+        text = _culprit_first(cause, _of_volume(cause, expected, directory, units), directory, units)
+    others = len(set(map(directory.id, culprits)) - set(map(directory.id, told)))
+    more = "more " * cause.names_nodes
     return f"{text} ({others} {more}{'vertex' if others == 1 else 'vertices'} named)" if others else text
 
 
-def _who(cause: Cause, measured: tuple[int, ...], names: list[str], directory: Directory) -> tuple[str, str]:
-    """Return the subject of the sentence and, for a pair, its verb. With direction, the verb names the receiver."""
+def _of_edges(cause: Cause, expected: Expectation, directory: Directory) -> str:
+    names, template, measured = expected.partition.names, cause.symptom.sentence, cause.measured
     if cause.symptom.community:
         groups = [names[label] for label in dict.fromkeys(measured)]
-        return f"Group{'s' * (len(groups) > 1)} {' and '.join(groups)}", ""
-    if not measured:
-        return "The network", ""
-    if len(measured) == 1:
+        who = f"Group{'s' * (len(groups) > 1)} {' and '.join(groups)}"
+    elif measured:
         role = directory.role(measured[0])
-        return directory.shown(measured[0]) + (f", as {role}," if role else ""), ""
-    if not directory.directed:
-        return " and ".join(map(directory.shown, measured)), "exchanged"
-    sender, receiver = sorted(measured, key=lambda node: node % 2)
-    return directory.shown(sender), f"sent {directory.shown(receiver)}"
+        who = directory.shown(measured[0]) + (f", as {role}," if role else "")
+        if role == "receiver":
+            template = template.replace("formed", "gained").replace("forming", "gaining")
+            template = template.replace("edges to", "edges from")
+    else:
+        who = "The network"
+    if cause.observed == 1:
+        template = template.replace("{observed} new edges", "{observed} new edge")
+    targets = cause.reading.targets
+    return template.format(
+        who=who,
+        observed=_observed(cause),
+        usual=_usual(cause, unit=None),
+        where="within it" if len(set(measured)) == 1 else "between them",
+        home="" if targets is None else names[expected.axes.of_node[measured[0]]],
+        target="" if targets is None else names[targets[cause.row]],
+    )
+
+
+def _of_volume(cause: Cause, expected: Expectation, directory: Directory, units: Units) -> str:
+    """A symptom's sentence says how the figure was taken, such as "{figure} a window"."""
+    ends = sorted(cause.measured, key=lambda node: directory.directed and node % 2)
+    names, number, is_size = list(map(directory.shown, ends)), _observed(cause), cause.symptom.test == "event_size"
+    usual = _usual(cause, units.name)
+    if len(ends) == 2 and not expected.volumes.pairs.look_up(pack(*np.array([cause.measured]).T))[0, COUNT]:
+        usual += " for a new pair"
+    if units.is_duration and names:
+        figure = cause.symptom.sentence.format(figure=f"{number} {units.name}{'' if is_size else ' in all'}")
+        return f"{_calls(ends, names, directory)} take {figure}; {usual}"
+    figure = f"{number} {units.name}" if units.name else f"{'weight' if is_size else 'a volume of'} {number}"
+    figure = cause.symptom.sentence.format(figure=f"events of {figure}" if is_size else figure)
+    if len(names) == 2:
+        did = f"sent {figure} to {names[1]}" if directory.directed else f"and {names[1]} exchanged {figure}"
+    else:
+        verb = {"sender": "sent", "receiver": "received"}.get(directory.role(ends[0]) or "") if ends else None
+        did = f"{'went quiet, and ' * cause.symptom.check.told_once}{verb or 'carried'} {figure}"
+    return f"{names[0] if names else 'The network'} {did}; {usual}"
+
+
+def _calls(ends: list[int], names: list[str], directory: Directory) -> str:
+    if len(names) == 2:
+        return f"calls {'from {} to {}' if directory.directed else 'between {} and {}'}".format(*names)
+    return f"calls { {'sender': 'from', 'receiver': 'to'}.get(directory.role(ends[0]) or '', 'of') } {names[0]}"
+
+
+def _culprit_first(cause: Cause, text: str, directory: Directory, units: Units) -> str:
+    """Put the culprit in front, where the figure is that of a pair or of another vertex that only felt the fault."""
+    culprit = directory.shown(cause.subjects[0]) if cause.subjects else None
+    if culprit is None or (text.startswith(f"{culprit} ") and not units.is_duration):
+        return text
+    is_slow = cause.is_root or cause.symptom.test == "event_size"
+    if units.is_duration:
+        return f"{culprit} {'is slow' if is_slow else 'is busy' if cause.is_excess else 'went quiet'}: {text}"
+    return f"{culprit} is the likely cause: {text}"
+
+
+def _senders_at_one_target(cause: Cause, culprits: dict[int, Cause], directory: Directory) -> list[int]:
+    if not (directory.directed and cause.is_excess and len(cause.subjects) == 2 and not cause.is_root):
+        return []
+    return [node for node, own in culprits.items() if own.is_excess and own.subjects == (node, cause.subjects[1])]
+
+
+def _observed(cause: Cause) -> str:
+    return "only " * (0 < cause.observed < cause.expected) + plain_number(cause.observed)
+
+
+def _usual(cause: Cause, unit: str | None) -> str:
+    amount = plain_number(cause.expected) + (f" {unit}" if unit not in (None, "events") else "")
+    return f"about {amount} is usual" if cause.expected >= 0.001 else "none is usual"

@@ -14,6 +14,8 @@ from edgetide.monitor.evidence import BUDGET_PARTS
 from edgetide.monitor.evidence.reading import Check, Reading
 from edgetide.monitor.normal.delay import DELAY
 
+OBVIOUS = -math.log(1e-12)  # the least surprise of a departure that needs no calibration
+
 
 @dataclass(frozen=True)
 class Calibrated:
@@ -90,6 +92,7 @@ class Judge:
             start = 0
             for reading in own:
                 part, start = surprise[start : start + len(reading.surprise)], start + len(reading.surprise)
+                part = part if reading.obvious is None else np.maximum(part, OBVIOUS * reading.obvious)
                 results.append(Calibrated(reading, part if reading.material is None else part * reading.material))
             highest[check.name] = float(scores.max(initial=-chance))
         return Verdict(results=results, scores=highest, threshold=-math.log(false_alarms))
