@@ -4,6 +4,7 @@ import sys
 STUDIES = (
     "paper",
     "detection",
+    "recordings",
     "incidents",
     "public_data",
     "reading",
@@ -13,6 +14,7 @@ STUDIES = (
     "crashes",
     "cluster",
     "soak",
+    "one_off_ids",
 )
 
 if unknown := set(sys.argv[1:]) - set(STUDIES):

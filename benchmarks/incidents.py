@@ -1,28 +1,21 @@
-"""The monitor on recorded incidents, beside MIDAS, and on slow faults planted in recorded streams.
+"""The monitor on airport closures, and on slow faults planted in recorded streams.
 
 Every run has the default budget. It needs EDGETIDE_DATA.
 """
 
 from collections import Counter
-from datetime import UTC
-from itertools import groupby
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from benchmarks import ablation
-from benchmarks.midas import midas_scores
 from benchmarks.slow_faults import FAULTS, LENGTH, plant
 from benchmarks.tables import public_data, table
 from edgetide.core.graph.events import Events
 from edgetide.monitor.alerts.incidents.history import seconds as seconds_of
-from edgetide.monitor.offline.evaluation import Seen, evaluate, read_known
 
 DAY = 86400
-AFTERMATH = 4  # windows; one is clean if it is neither in a known incident nor among so many after one
-CLEAN_FLAGGED = 0.01  # MIDAS's threshold is set in hindsight, to flag this share of the clean windows
 
 
 def read(path, **options):
@@ -41,62 +34,6 @@ def watch(frame, seconds, **settings):
 def naming(alerts, start, end, vertices, first):
     """The times of the alerts in a span that have one of the vertices among their `first`."""
     return [t for t, alert in alerts if start <= t < end and vertices & {each.id for each in alert.vertices[:first]}]
-
-
-def as_alerts(windows, flagged):
-    """A peer's flagged windows, with the fields of an alert that `evaluate` reads. Each run of them pages once."""
-    alerts = []
-    for is_flagged, run in groupby(windows, lambda window: window.is_judged and seconds_of(window.start) in flagged):
-        spans = list(run) if is_flagged else []
-        alerts += [
-            SimpleNamespace(
-                incident=spans[0].start,
-                status="updated" if place else "firing",
-                window_start=span.start,
-                window_end=span.end,
-                summary="",
-            )
-            for place, span in enumerate(spans)
-        ]
-    return alerts
-
-
-def best_midas(events, known, windows, seconds):
-    """The name and the evaluation of the variant that finds the most, each with its threshold set in hindsight."""
-    judged = [seconds_of(window.start) for window in windows if window.is_judged]
-    clean = [t for t in judged if not any(k.start - seconds < t < k.end + AFTERMATH * seconds for k in known)]
-    scores = midas_scores(events, seconds)
-    above = scores > scores[scores.index.isin(clean)].quantile(1 - CLEAN_FLAGGED)
-    results = {
-        name: evaluate(as_alerts(windows, set(above.index[above[name]])), known, windows, seconds) for name in above
-    }
-    return max(results.items(), key=lambda item: (item[1].found, -item[1].false_pages))
-
-
-def labelled_row(folder, title, seconds, weight_is_count):
-    """The monitor and MIDAS are both counted by the function behind `edgetide evaluate`."""
-    events, known = read(folder / "events.csv.gz"), read_known(folder / "incidents.csv", UTC, None)
-    run, alerts, fired = watch(events, seconds, directed=True)
-    windows = [Seen.of(window) for window in run.windows]
-    result = evaluate([alert for _, alert in run.alerts], known, windows, seconds)
-    culprits, named = read(folder / "incidents.csv").vertices, 0
-    for each, match, culprit in zip(known, result.incidents, culprits, strict=True):
-        if match.found:
-            start = each.start // seconds * seconds
-            ablation.credit(title, fired, start, each.end)
-            own = [(t, alert) for t, alert in alerts if start <= t < each.end]
-            named += bool(naming(own[:2], start, each.end, {culprit}, 1))
-    variant, midas = best_midas(events.assign(count=events.weight if weight_is_count else 1), known, windows, seconds)
-    return [
-        title,
-        result.found,
-        result.missed,
-        result.false_pages,
-        result.judged_windows,
-        f"{np.median([match.delay_windows for match in result.incidents if match.found]):g}",
-        named if culprits.notna().any() else "",
-        f"{midas.found} found, {midas.false_pages} false pages ({variant})",
-    ]
 
 
 def airport_row(data):
@@ -143,17 +80,7 @@ def slow_rows(data, runs=4):
 def main():
     if not (data := public_data()):
         return
-    table(
-        "Recorded incidents",
-        ["Data", "Found", "Missed", "False pages", "Judged windows", "Median windows late", "Named first", "MIDAS"],
-        [
-            labelled_row(data / "smarthome", "Smart home", 60, True),
-            labelled_row(data / "services", "Services", 10, False),
-        ],
-    )
     table("Airports", ["Closures named that day", "Pages", "Pages on ordinary days"], [airport_row(data)])
-    pages = watch(read(data / "internet/events.csv.gz")[["ts", "src", "dst"]], 300, directed=True)[0].pages().values()
-    table("Two hosts on the internet", ["Severity", "Pages"], Counter(page.severity for page in pages).items())
     kinds = [fault.__name__.replace("_", " ") for fault in FAULTS]
     header = ["Stream and window", *kinds, "Pages with no fault", "`no_data` pages", "Windows judged"]
     table(f"Slow faults named within {LENGTH} windows", header, slow_rows(data))
