@@ -83,12 +83,14 @@ class Learner:
             return
         labels, names = given_labels(state.vertices.ids, self._groups) if self._groups else (None, [])
         usual = None if state.baseline.is_recount_due else len(state.normal.partition.names)
+        passing = self._forgetting.passing(state.vertices, state.returns, state.windows_seen)
         state.normal.refit(
             [transition.formation for transition in state.baseline.recent()],
             size=self._roles * len(state.vertices),
             roles=self._roles,
             count=self._settings.communities or usual or None,
             given=None if labels is None else (np.repeat(labels, self._roles), names),
+            passing=np.repeat(passing, self._roles),
         )
         state.is_refit_due = False
 

@@ -14,7 +14,7 @@ from edgetide.core.forecast.positions import Axes, Positions
 from edgetide.core.forecast.rates import Forecast, RateModel
 from edgetide.core.forecast.running import MEMORY, OUTDATED_WEIGHT
 from edgetide.core.graph.arrays import Floats, Ints, Mask, among_largest, kept_rows, padded, ratio
-from edgetide.core.graph.edges import Edges, both_ways, degrees, ends, locate, no_edges, summed, without
+from edgetide.core.graph.edges import Edges, both_ways, degrees, ends, locate, no_edges, summed, touching_any, without
 from edgetide.core.graph.pair_table import MAX_PAIRS
 from edgetide.core.paper.communities import Graph, directions_clear_of_noise, spectral_communities
 from edgetide.core.paper.embedding import enough_layers
@@ -130,12 +130,21 @@ class NormalModel:
         await_volumes()
 
     def refit(
-        self, recent: list[Edges], size: int, roles: int, count: int | None, given: tuple[Ints, list[str]] | None
+        self,
+        recent: list[Edges],
+        size: int,
+        roles: int,
+        count: int | None,
+        given: tuple[Ints, list[str]] | None,
+        passing: Mask,
     ) -> None:
         """Embed the remembered pairs anew, and place every node on the axes of the communities found.
 
         `recent` holds the baseline's formation layers, which supply the pairs that a large network has no room to
         remember. `count` fixes the number of communities, and `given` is a partition to use in place of any found.
+
+        The `passing` nodes are not embedded. They stay on the axis of the unplaced, where those that follow them will
+        arrive, so that their pairs show how the edges of such nodes behave.
         """
         pairs, used = self.partners.pairs, enough_layers(recent, size)
         others = np.concatenate([no_edges(), *(without(layer, pairs.keys) for layer in recent[-used:])])
@@ -143,9 +152,10 @@ class NormalModel:
         edges, formed = summed(*ends(np.concatenate([pairs.keys, others])), weights, size)
         if given:
             self.partition.adopt(*given)
-        if len(edges):
-            votes = np.minimum(formed, np.quantile(formed, 0.9)).astype(float)  # a few pairs must not cast them all
-            graph = Graph(edges, np.sqrt(formed), votes=votes, size=size, bipartite=roles > 1)
+        if (staying := ~touching_any(edges, passing)).any():
+            counts = formed[staying]
+            votes = np.minimum(counts, np.quantile(counts, 0.9)).astype(float)  # a few pairs must not cast them all
+            graph = Graph(edges[staying], np.sqrt(counts), votes=votes, size=size, bipartite=roles > 1)
             affinity = meanwhile(lambda: Affinity.fit(graph), size)
             if not given:
                 clear = count or directions_clear_of_noise(graph)

@@ -37,6 +37,7 @@ class Returns:
 
     fingerprints: Fingerprints = field(default_factory=Fingerprints)  # of those that were forgotten or refused
     rate: Pooled = field(default_factory=Pooled)  # how many one-offs in a window come back for a second visit
+    short_of_room: int | None = None  # the last window in which one-offs were forgotten to make room
 
 
 class Forgetting:
@@ -74,6 +75,8 @@ class Forgetting:
         waiting = _longest_silent_first(vertices, ~regular & ~held & (silent >= VISIT))
         surplus = self._surplus(silent[waiting], pairs[waiting], returns.rate.value(), int(regular.sum()))
         one_off[waiting[:surplus]] = True
+        if surplus:
+            returns.short_of_room = now
         is_worthwhile = surplus or (one_off | absent).sum() > BULK * len(vertices)
         return {"one_off": one_off, "absent": absent} if is_worthwhile else {}
 
@@ -106,6 +109,8 @@ class Forgetting:
         idle = _longest_silent_first(vertices, ~regular & ~held & ~present)
         one_off[idle[: max(lacking(len(new)), min(bulk, int((silent[idle] >= VISIT).sum())))]] = True
         one_off[np.flatnonzero(~regular & ~held & present)[::-1][: lacking(needed)]] = True
+        if one_off.any():
+            returns.short_of_room = now
         if lacking(needed):
             late = regular & ~held & ~present & (silent > self._longest_silence(vertices, least=VISIT))
             crowded[_longest_silent_first(vertices, late)[: max(lacking(needed), bulk)]] = True
@@ -113,6 +118,11 @@ class Forgetting:
         unrecorded = refused[first[refused] == now]
         self._record(returns, new.take(unrecorded), first[unrecorded], now)
         return {"one_off": one_off, "crowded": crowded}, np.sort(admitted)
+
+    def passing(self, vertices: Vertices, returns: Returns, now: int) -> Mask:
+        """Return the one-offs if room for them is short, since they will then soon be gone, and otherwise nobody."""
+        is_short = returns.short_of_room is not None and now - returns.short_of_room <= self._long_memory
+        return ~_are_regular(vertices) & is_short
 
     def leave_fingerprints(self, vertices: Vertices, returns: Returns, gone: Mask, now: int) -> None:
         """Record the vertices that are about to be forgotten."""

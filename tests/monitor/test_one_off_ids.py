@@ -7,13 +7,14 @@ import pytest
 
 from edgetide.core.graph.edges import ends
 from edgetide.core.graph.events import Events
+from edgetide.core.paper.communities import UNPLACED
 from edgetide.monitor import Settings
 from edgetide.monitor.network import Network
 from edgetide.monitor.state.checkpoint import Checkpoint
 from edgetide.monitor.state.shard import Shard, fingerprint
 from edgetide.monitor.state.upgrades import migrations
 from edgetide.monitor.stream import forgetting
-from tests.streams import at, events_of, fan_out, ids, parts, simulate
+from tests.streams import at, events_of, fan_out, ids, parts, simulate, watch
 
 
 def one_offs(windows, count, stay=1):
@@ -132,3 +133,12 @@ def test_an_upgrade_tells_regulars_from_one_offs(monkeypatch, directed):
         store = old.changes().put
     vertices = Shard(settings, fingerprint(settings), store).watched["default"].network.state.learned.vertices
     assert regular_ids(vertices) == {"backup", *(f"v{k}" for k in range(90))}
+
+
+def test_one_offs_that_will_soon_be_gone_form_no_community(monkeypatch):
+    monkeypatch.setattr(forgetting, "ROOM", 300)
+    run = watch(simulate(130)[0], one_offs(130, 100))
+    state = run.network.state.learned
+    placed = state.vertices.ids.filter(state.normal.partition.of(len(state.vertices)) != UNPLACED)
+    assert set(placed.to_pylist()) == {f"v{k}" for k in range(90)}
+    assert not run.pages()

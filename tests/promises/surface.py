@@ -2,7 +2,7 @@
 
 At a release, record it in a file of its own, and put that file's checksum in test_promises.py:
 
-    python -m tests.promises.surface > tests/promises/release-N.txt
+    python -m tests.promises.surface > tests/promises/format-N.txt
 """
 
 import dataclasses
