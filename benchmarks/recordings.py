@@ -24,7 +24,7 @@ LABELLED = ("smarthome", "services", "shop", "modbus", "firewall", "workstations
 HEALTHY = ("internet", "highschool")
 LONG = ("smarthome", "services", "shop")  # these have enough incidents to show what the window changes
 FLAGS = {"newyork": ["--timezone", "America/New_York"]}  # which no file can tell
-COUNTS = {"smarthome": "weight", "firewall": "count", "workstations": "count"}  # columns of events, for MIDAS
+AMOUNTS = ("weight", "count", "bytes", "duration_ms")  # MIDAS is tried on rows, and on such a column if there is one
 AFTERMATH = 4  # windows; one is clean if it is neither in a known incident nor among so many after one
 CLEAN_FLAGGED = 0.01  # MIDAS's threshold is set in hindsight, to flag this share of the clean windows
 
@@ -74,9 +74,11 @@ def as_alerts(windows, flagged):
 def best_midas(folder, known, windows, length):
     """The name and the evaluation of the variant that finds the most, each with its threshold set in hindsight."""
     events, origin = pd.read_csv(next(folder.glob("events.*"))), seconds(windows[0].start)
-    events = events.assign(count=events.get(COUNTS.get(folder.name), 1))
     starts = pd.Index([seconds(window.start) for window in windows])
-    scores = midas_scores(events.assign(ts=starts.searchsorted(events.ts.clip(origin), "right") - 1), 1)
+    events = events.assign(ts=starts.searchsorted(events.ts.clip(origin), "right") - 1, rows=1)
+    columns = [name for name in ("rows", *AMOUNTS) if name in events]
+    each = [midas_scores(events.assign(count=events[name]), 1).add_suffix(f", of {name}") for name in columns]
+    scores = pd.concat(each, axis=1)
     scores.index = starts[scores.index]
     judged = [seconds(window.start) for window in windows if window.is_judged]
     clean = [t for t in judged if not any(k.start - length < t < k.end + AFTERMATH * length for k in known)]

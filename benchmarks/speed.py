@@ -138,7 +138,7 @@ def darpa_rows(data):
 
 
 def main():
-    columns = ["Vertices", "Release", "mean s", "worst s", "worst in warm-up s", "peak GiB", "named", "other pages"]
+    columns = ["Vertices", "Version", "mean s", "worst s", "worst in warm-up s", "peak GiB", "named", "other pages"]
     table("Starting", ["Command", "wall s", "CPU s"], start_rows())
     table("One whole window", [*columns, "speed-up", "two cold svds s", "pyemb s"], window_rows())
     if data := public_data():

@@ -4,6 +4,8 @@ The expected count is exposure x the subject's own rate x its seasonal factor x 
 how busy all other subjects are in the same window, compared with their forecasts. That removes cycles and network-wide
 noise, and leaving the subject out keeps a culprit from excusing itself. A change that moves all subjects alike is
 therefore invisible here, and is left to the network's totals.
+
+A count is negative binomial, or beta-binomial where it is a share of a known number of trials.
 """
 
 from collections.abc import Callable

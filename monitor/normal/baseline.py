@@ -1,4 +1,8 @@
-"""The rolling baseline: the latest normal transitions, against which the paper's tests rank each new one."""
+"""The rolling baseline: the latest normal transitions, against which the paper's tests rank each new one.
+
+Those tests decide no page. Their p-values cannot fall below 1/436, each holds for one window and not for a stream,
+and the network's statistic averages one vertex away.
+"""
 
 from dataclasses import dataclass, field
 

@@ -1,4 +1,7 @@
-"""The decision: calibrate each check on its own past, give it its part of the false-alarm budget, and compare."""
+"""The decision: calibrate each check on its own past, give it its part of the false-alarm budget, and compare.
+
+A window is anomalous when some check's p-value is below that check's share. The shares add up to the budget.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
