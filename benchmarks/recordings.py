@@ -118,6 +118,8 @@ def main():
         length, usual = advised[folder.name]
         if times == 1:
             return usual
+        if length * times < 1:
+            return "under the least window"
         alerts, windows, length = replay(folder, "--window", f"{length * times:g}s")
         return cell(folder, evaluate(alerts, known_in(folder), windows, length))
 

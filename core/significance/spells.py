@@ -15,7 +15,9 @@ from edgetide.core.significance.conventions import PRIOR
 GOES_ON = 0.25  # the chance that a spell lasts another window, until the stream has shown its own
 LONGEST = 8  # windows; a longer spell is taken to go on as one of this length does
 REMEMBERED = 50  # spells of each length
-RECENT, ROUTINE = 150, 3  # windows, and long spells in about that many; incidents are rarer than this
+ROUTINE = 20  # windows; if a long spell comes this often they are no incidents, as one would then always be open
+BY_CHANCE = 3  # long spells; so many more than that are needed, since a few incidents may come close together
+RECENT = 150  # windows over which that is counted
 
 
 @dataclass
@@ -24,19 +26,22 @@ class Spells:
     lengths: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     reached: Floats = field(default_factory=lambda: np.zeros(LONGEST))  # past spells that got to each length
     went_on: Floats = field(default_factory=lambda: np.zeros(LONGEST))  # those of them that got further
-    recent: float = 0.0  # the windows in which a spell outlasted the table, fading
+    windows: float = 0.0  # recent ones, and those of them in which a spell outlasted the table; both fade
+    with_long_spell: float = 0.0
 
     def add(self, low: Edges, blamed: Mask) -> Floats:
         """Note the sorted subjects that are low now, and return the evidence against each.
 
-        A spell is learned when it ends or outlasts the table. One at a `blamed` node was an incident, and is left out
-        unless such spells have become routine.
+        A spell is learned when it ends or outlasts the table, and subjects that were low together count once. A long
+        spell, or one at a `blamed` node, is taken for an incident and left out, unless long spells are routine.
         """
         places, goes_on = locate(low, self.keys)
         is_over = np.where(goes_on, self.lengths == LONGEST, self.lengths <= LONGEST)
-        self.recent = self.recent * (1 - 1 / RECENT) + bool(np.any(is_over & goes_on))
-        is_harmless = ~touching_any(self.keys, blamed) | (self.recent > ROUTINE)
-        self._learn((self.lengths + goes_on)[is_over & is_harmless])
+        self.windows = self.windows * (1 - 1 / RECENT) + 1
+        self.with_long_spell = self.with_long_spell * (1 - 1 / RECENT) + bool(np.any(is_over & goes_on))
+        is_routine = self.with_long_spell > BY_CHANCE + self.windows / ROUTINE
+        is_harmless = is_routine | ~(goes_on | touching_any(self.keys, blamed))
+        self._learn(np.unique((self.lengths + goes_on)[is_over & is_harmless]))
         lengths = np.ones(len(low), np.int64)
         lengths[places[goes_on]] += self.lengths[goes_on]
         self.keys, self.lengths = low, lengths

@@ -51,12 +51,13 @@ def after_spells(lengths, blamed, gap=1):
 
 
 def test_the_evidence_of_a_spell_comes_from_a_life_table():
-    lengths = np.array([1, 3, 1, 2, 20, 3])
+    lengths = np.array([1, 3, 1, 2, 7, 3])
     reached, went_on = (np.array([(lengths >= k + more).sum() for k in range(1, LONGEST + 1)]) for more in (0, 1))
     plain = -np.log((went_on + PRIOR * GOES_ON) / (reached + PRIOR))
     assert after_spells(lengths, blamed=False) == pytest.approx(plain, rel=0.02)
 
 
 def test_incidents_dull_the_evidence_of_a_spell_only_once_they_are_routine():
-    assert after_spells([12] * 20, blamed=True, gap=100) == pytest.approx(-np.log(GOES_ON))
-    assert (after_spells([12] * 20, blamed=True, gap=5) < 0.3).all()
+    assert after_spells([3] * 20, blamed=True) == pytest.approx(-np.log(GOES_ON))
+    assert after_spells([12] * 20, blamed=False, gap=30) == pytest.approx(-np.log(GOES_ON))
+    assert (after_spells([10] * 30, blamed=True) < 0.3).all()
