@@ -24,13 +24,16 @@ RECENT = 150  # windows over which that is counted
 class Spells:
     keys: Edges = field(default_factory=no_edges)  # the subjects that were low in the last window
     lengths: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    given: Floats = field(default_factory=lambda: np.zeros(0))  # the evidence so far against each
     reached: Floats = field(default_factory=lambda: np.zeros(LONGEST))  # past spells that got to each length
     went_on: Floats = field(default_factory=lambda: np.zeros(LONGEST))  # those of them that got further
     windows: float = 0.0  # recent ones, and those of them in which a spell outlasted the table; both fade
     with_long_spell: float = 0.0
 
     def add(self, low: Edges, blamed: Mask) -> Floats:
-        """Note the sorted subjects that are low now, and return the evidence against each.
+        """Note the sorted subjects that are low now, and return the further evidence against each.
+
+        That is negative where the table has since learned that a spell's earlier windows said less than was thought.
 
         A spell is learned when it ends or outlasts the table, and subjects that were low together count once. A long
         spell, or one at a `blamed` node, is taken for an incident and left out, unless long spells are routine.
@@ -44,13 +47,16 @@ class Spells:
         self._learn(np.unique((self.lengths + goes_on)[is_over & is_harmless]))
         lengths = np.ones(len(low), np.int64)
         lengths[places[goes_on]] += self.lengths[goes_on]
-        self.keys, self.lengths = low, lengths
-        chances = (self.went_on + PRIOR * GOES_ON) / (self.reached + PRIOR)
-        evidence: Floats = -np.log(chances[np.minimum(lengths, LONGEST) - 1])
-        return evidence
+        steps = -np.log((self.went_on + PRIOR * GOES_ON) / (self.reached + PRIOR))
+        whole = steps.cumsum()[np.minimum(lengths, LONGEST) - 1] + steps[-1] * np.maximum(lengths - LONGEST, 0)
+        further: Floats = whole.copy()
+        further[places[goes_on]] -= self.given[goes_on]
+        self.keys, self.lengths, self.given = low, lengths, whole
+        return further
 
     def keep(self, nodes: Mask) -> None:
-        self.keys, self.lengths = renumbered(self.keys, nodes), self.lengths[within(self.keys, nodes)]
+        kept = within(self.keys, nodes)
+        self.keys, self.lengths, self.given = renumbered(self.keys, nodes), self.lengths[kept], self.given[kept]
 
     def _learn(self, lengths: Ints) -> None:
         at_least = np.bincount(lengths, minlength=LONGEST + 2)[:0:-1].cumsum()[::-1]
