@@ -124,9 +124,18 @@ class Positions:
         self.lost = self.lost[: axes.roles * axes.count] * (1 - 1 / MEMORY) + axes.by_home(lost)
         self.held = self.held[: axes.roles * axes.count] * (1 - 1 / MEMORY) + axes.by_home(held)
 
-    def fit(self, axes: Axes, formed: Floats, lost: Floats, held: Floats) -> None:
-        """Start again on new axes, from all the edges that are remembered."""
+    def fit(self, axes: Axes, formed: Floats, lost: Floats, held: Floats, keep_unplaced: bool = False) -> None:
+        """Start again on new axes, from all the edges that are remembered.
+
+        The edges of unplaced nodes may be too short-lived to be remembered. With `keep_unplaced`, their chance of
+        dissolving carries over, with the weight of one window.
+        """
+        carried = [sums[:, -1].sum() / MEMORY / (axes.roles * axes.count) for sums in (self.lost, self.held)]
         self.formed, self.lost, self.held = formed, axes.by_home(lost), axes.by_home(held)
+        if keep_unplaced:
+            for sums, amount in zip((self.lost, self.held), carried, strict=True):
+                sums[:, -1] += amount
+                sums[-axes.roles :, :-1] += amount
         self.fit_profiles(axes)
 
     def fit_profiles(self, axes: Axes) -> None:

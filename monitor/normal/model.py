@@ -144,7 +144,7 @@ class NormalModel:
         remember. `count` fixes the number of communities, and `given` is a partition to use in place of any found.
 
         The `passing` nodes are not embedded. They stay on the axis of the unplaced, where those that follow them will
-        arrive, so that their pairs show how the edges of such nodes behave.
+        arrive, and what is known of that axis is kept.
         """
         pairs, used = self.partners.pairs, enough_layers(recent, size)
         others = np.concatenate([no_edges(), *(without(layer, pairs.keys) for layer in recent[-used:])])
@@ -170,6 +170,7 @@ class NormalModel:
             ),
             lost=axes.project(pairs.keys, pairs.rows[:, LOST] * reliance),
             held=axes.project(pairs.keys, trials * reliance),
+            keep_unplaced=bool(passing.any()),
         )
 
     def relearn_amounts(self, nodes: Mask, pairs: Edges) -> None:
