@@ -12,7 +12,7 @@ from edgetide.monitor import Settings
 from edgetide.monitor.network import Network
 from edgetide.monitor.state.checkpoint import Checkpoint
 from edgetide.monitor.state.shard import Shard, fingerprint
-from edgetide.monitor.state.upgrades import migrations
+from edgetide.monitor.state.upgrades.format_2 import add_sightings
 from edgetide.monitor.stream import forgetting
 from tests.streams import at, events_of, fan_out, ids, parts, simulate, watch
 
@@ -112,26 +112,17 @@ def test_a_restart_changes_nothing_that_is_forgotten():
 
 
 @pytest.mark.parametrize("directed", [False, True])
-def test_an_upgrade_tells_regulars_from_one_offs(monkeypatch, directed):
+def test_an_upgrade_tells_regulars_from_one_offs(directed):
     settings = Settings(directed=directed)
     shard = Shard(settings, fingerprint(settings), {})
     events = Events.join([simulate(70)[0], one_offs(70, 5, stay=3), visits("backup", [20, 44])]).in_time_order()
     list(shard.watch("default").network.feed_and_advance(events))
     checkpoint = Checkpoint(shard.changes().put)
-    documents = {name: checkpoint.plain(name) for name in checkpoint.open()}
-    old_state = documents["knowledge/default"] = documents.pop("learned/default") | {"rereading": {}}
-    old_state["swelling"], documents["stories/default"] = (
-        old_state.pop("volume_ratio"),
-        documents.pop("incident_history/default"),
-    )
-    del old_state["returns"], old_state["vertices"]["first_seen"], old_state["vertices"]["longest_gap"]
-    with monkeypatch.context() as patch:
-        patch.setattr(migrations, "FORMAT", 2)
-        old = Checkpoint({})
-        for name, document in documents.items():
-            old.put(name, document)
-        store = old.changes().put
-    vertices = Shard(settings, fingerprint(settings), store).watched["default"].network.state.learned.vertices
+    checkpoint.open()
+    stored, vertices = checkpoint.plain("learned/default"), shard.watched["default"].network.state.learned.vertices
+    del stored["vertices"]["first_seen"], stored["vertices"]["longest_gap"]
+    add_sightings(stored, roles=1 + directed, season=0)
+    vertices.first_seen = stored["vertices"]["first_seen"]
     assert regular_ids(vertices) == {"backup", *(f"v{k}" for k in range(90))}
 
 
