@@ -4,6 +4,7 @@ import sys
 STUDIES = (
     "paper",
     "detection",
+    "embeddings",
     "recordings",
     "incidents",
     "public_data",

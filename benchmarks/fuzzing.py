@@ -28,7 +28,7 @@ from edgetide.connectors.kafka.messages import MessageDecoder
 from edgetide.core.errors import UsageError
 from edgetide.core.graph import compiled
 from edgetide.monitor import Settings
-from edgetide.monitor.commands.analyze import closed_windows
+from edgetide.monitor.offline.ranges import closed_windows
 from edgetide.monitor.stream.calendar import Calendar
 from edgetide.monitor.stream.snapshot import take_snapshot
 from edgetide.monitor.stream.vertices import Ignored, Vertices

@@ -77,11 +77,15 @@ def slow_rows(data, runs=4):
         yield [title, *recalls, len(run.pages()), len(run.pages("no_data")), judged]
 
 
+def slow_table(data, runs=4):
+    kinds = [fault.__name__.replace("_", " ") for fault in FAULTS]
+    header = ["Stream and window", *kinds, "Pages with no fault", "`no_data` pages", "Windows judged"]
+    table(f"Slow faults named within {LENGTH} windows", header, slow_rows(data, runs))
+
+
 def main():
     if not (data := public_data()):
         return
     table("Airports", ["Closures named that day", "Pages", "Pages on ordinary days"], [airport_row(data)])
-    kinds = [fault.__name__.replace("_", " ") for fault in FAULTS]
-    header = ["Stream and window", *kinds, "Pages with no fault", "`no_data` pages", "Windows judged"]
-    table(f"Slow faults named within {LENGTH} windows", header, slow_rows(data))
+    slow_table(data)
     ablation.report()

@@ -22,8 +22,8 @@ from edgetide.connectors.files.reader import read_files
 from edgetide.core.graph import compiled
 from edgetide.core.graph.events import Events
 from edgetide.monitor import Settings
-from edgetide.monitor.commands.analyze import closed_windows
 from edgetide.monitor.commands.reading import in_order
+from edgetide.monitor.offline.ranges import closed_windows
 from edgetide.monitor.stream.calendar import Calendar
 from edgetide.monitor.stream.snapshot import take_snapshots
 from edgetide.monitor.stream.vertices import Vertices

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from edgetide.core.errors import InputWarning, UsageError
+    from edgetide.monitor.api.analysis import AnalysisResult, analyze
     from edgetide.monitor.api.frames import Detection, detect
-    from edgetide.monitor.api.matrices import analyze
     from edgetide.monitor.api.streaming import Monitor, Records
     from edgetide.monitor.offline.analysis import Analysis, AnalysisSettings
     from edgetide.monitor.records import Alert, WindowRecord
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Alert",
     "Analysis",
+    "AnalysisResult",
     "AnalysisSettings",
     "Detection",
     "InputWarning",
@@ -32,7 +33,7 @@ __all__ = [
 _HOMES = {
     "core.errors": ("InputWarning", "UsageError"),
     "monitor.api.frames": ("Detection", "detect"),
-    "monitor.api.matrices": ("analyze",),
+    "monitor.api.analysis": ("AnalysisResult", "analyze"),
     "monitor.api.streaming": ("Monitor", "Records"),
     "monitor.offline.analysis": ("Analysis", "AnalysisSettings"),
     "monitor.records": ("Alert", "WindowRecord"),

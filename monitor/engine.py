@@ -1,6 +1,5 @@
-"""The path of a closed window: snapshot, transition, expectation, evidence, verdict, incident. See `Engine.judge`."""
+"""The path of a closed window: snapshot, transition, embedding, evidence, verdict, incident. See `Engine.judge`."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,15 +8,18 @@ from edgetide.core.graph.edges import nodes_per_vertex
 from edgetide.core.graph.transition import Transition
 from edgetide.core.threads import meanwhile
 from edgetide.monitor.alerts.blame.attribution import Attribution, attribute
+from edgetide.monitor.alerts.blame.paper import PaperMethod
 from edgetide.monitor.alerts.incidents.lifecycle import Account, Stamp
 from edgetide.monitor.alerts.incidents.outcome import Outcome, OutcomeBuilder
 from edgetide.monitor.alerts.incidents.severity import reach
 from edgetide.monitor.alerts.telling.explanation import Explainer
 from edgetide.monitor.alerts.telling.sentences import Units
 from edgetide.monitor.alerts.verdict.score import volume_ratio
+from edgetide.monitor.evidence.paper import PaperTests
 from edgetide.monitor.evidence.reading import Reading
 from edgetide.monitor.evidence.totals import usual_totals
 from edgetide.monitor.learning import EngineState, Judged, Learner
+from edgetide.monitor.normal.displacements import Displacements
 from edgetide.monitor.normal.embedder import Embedded
 from edgetide.monitor.normal.observation import Observation
 from edgetide.monitor.normal.partition import merge_groups
@@ -42,7 +44,7 @@ class Engine:
 
     @property
     def warmup(self) -> float:
-        return min(1.0, self.state.windows_learned / self.settings.warmup)
+        return min(1.0, self.state.windows_learned / self.settings.warmup_transitions)
 
     @property
     def directory(self) -> Directory:
@@ -65,23 +67,15 @@ class Engine:
             maintenance=maintenance,
         )
         if self._assess_feed(outcome, last, incomplete):
-            observation = self._observe(window.index, snapshot)
-            self.learner.refit_if_due()
-            embedded = self._start_paper_tests(outcome, observation)
-            expected = state.normal.expect(observation)
-            examination = state.evidence.examine(observation, expected)
-            readings = self._wanted(examination.readings)
-            verdict = state.judge.decide(readings, window.index, self.settings.false_alarms)
-            judged = self._attribute(Judged(observation, expected, examination, verdict))
+            judged, readings = self._examine(outcome, self._observe(window.index, snapshot))
+            judged = self._judge_by_paper(judged) if self.settings.is_paper else self._attribute(judged)
             self._note(outcome, judged)
             if judged.found:
                 self._report(outcome, judged, judged.found)
-            dropped = self.learner.learn(judged, embedded, paged=outcome.has_paged)
-            outcome.embedded = embedded()
-            outcome.dropped = list(map(self.calendar.label, dropped))
-            ended = self.learner.age_incidents(readings, observation.size)
+            outcome.dropped = list(map(self.calendar.label, self.learner.learn(judged, paged=outcome.has_paged)))
+            ended = self.learner.age_incidents(readings, judged.window.size)
             outcome.alerts += [incident.resolution(outcome.stamp) for incident in ended]
-        finished = outcome.finish(self.settings.false_alarms)
+        finished = outcome.finish(self.settings)
         forgotten = self.learner.keep_snapshot_and_forget(
             snapshot.edges, has_events=bool(window.events), is_whole=outcome.is_whole
         )
@@ -126,6 +120,55 @@ class Engine:
             long_memory=self.learner.long_memory,
         )
 
+    def _examine(self, outcome: OutcomeBuilder, window: Observation) -> tuple[Judged, list[Reading]]:
+        """Embed and forecast the window side by side, run the checks, and calibrate those that are wanted."""
+        state = self.state
+        self.learner.refit_if_due()
+        outcome.is_ranked = bool(len(window.before)) and state.baseline.is_ready
+        embedding = meanwhile(lambda: self._embed(window) if outcome.is_ranked else None, len(window.active))
+        expected = state.normal.expect(window)
+
+        def displacements() -> Displacements | None:
+            embedded, baseline = embedding(), [each.formation for each in state.baseline.recent()]
+            return Displacements.of(embedded, baseline, window, expected) if embedded else None
+
+        examination = state.evidence.examine(window, expected, displacements)
+        readings, embedded = self._wanted(examination.readings), embedding()
+        verdict = state.judge.decide(readings, window.index, self.settings.false_alarms)
+        tests = self._paper_tests(embedded, window.size) if embedded else None
+        judged = Judged(window, expected, examination, verdict, embedded=embedded, tests=tests)
+        return judged, [] if self.settings.is_paper else readings
+
+    def _embed(self, window: Observation) -> Embedded | None:
+        """Embed Y and Z of this window together with the rolling baseline."""
+        baseline, dim = self.state.baseline, self.settings.dim
+        if self.settings.is_paper:
+            return baseline.embedder.embed_exactly(baseline.transitions, window, dim)
+        least = window.roles * len(self.state.normal.partition.names)
+        return baseline.embedder.embed(baseline.transitions, window, dim, least)
+
+    def _paper_tests(self, embedded: Embedded, size: int) -> PaperTests:
+        partition, directory = self.state.normal.partition, self.directory
+        return PaperTests(
+            study=embedded.study,
+            labels=partition.of(size)[embedded.tested],
+            names=partition.names,
+            merges=merge_groups(self.settings.merge, partition.names),
+            level=self.settings.level,
+            id_of=lambda row: directory.id(embedded.tested[row]),
+        )
+
+    def _judge_by_paper(self, judged: Judged) -> Judged:
+        """Put the verdict of the paper's tests in place of the calibrated one. Without them a window is normal."""
+        if judged.tests is None or judged.embedded is None:
+            return replace(judged, verdict=replace(judged.verdict, results=[]))
+        layers = [*self.state.baseline.transitions, judged.window.transition]
+        method = PaperMethod(judged.tests, judged.embedded, layers, judged.expected.axes.of_node)
+        verdict = method.verdict(judged.verdict.scores)
+        return replace(
+            judged, verdict=verdict, found=method.attribution() if verdict.anomalous and self.warmup == 1 else None
+        )
+
     def _wanted(self, readings: list[Reading]) -> list[Reading]:
         """Apply --without and --merge. Evidence that is switched off still learns, to be ready when it is wanted."""
         without = set(self.settings.without)
@@ -155,18 +198,11 @@ class Engine:
         """Give the window's record its verdict and what was expected."""
         state, window = self.state, judged.window
         outcome.observation, outcome.verdict = window, judged.verdict if self.warmup == 1 else None
+        outcome.tests = judged.tests
         outcome.expected = usual_totals(judged.examination.readings, window, judged.expected.volume.pairs)
         state.traces.add(window, judged.expected)
-        is_weighed = "volume" not in self.settings.without and not state.volume_warmup
+        is_weighed = not ("volume" in self.settings.without or state.volume_warmup or self.settings.is_paper)
         outcome.volume_ratio = volume_ratio(window, judged.expected) if is_weighed else 0.0
-
-    def _start_paper_tests(self, outcome: OutcomeBuilder, window: Observation) -> Callable[[], Embedded | None]:
-        """Embed the window with the rolling baseline. No verdict rests on that, so it runs beside the rest."""
-        baseline, dim = self.state.baseline, self.settings.dim
-        outcome.is_ranked = bool(len(window.before)) and baseline.is_ready
-        if not outcome.is_ranked:
-            return lambda: None
-        return meanwhile(lambda: baseline.embed(window.transition, window.size, dim), len(window.active))
 
     def _report(self, outcome: OutcomeBuilder, judged: Judged, found: Attribution) -> None:
         window, expected = judged.window, judged.expected
@@ -177,6 +213,7 @@ class Engine:
             normal=self.state.normal,
             directory=outcome.directory,
             units=Units.of(self.settings, window),
+            embedded=judged.embedded,
         )
 
         def account_of(part: Attribution) -> Account:

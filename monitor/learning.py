@@ -5,19 +5,21 @@ unless the change is of the whole network. A change that lasts is learned as the
 """
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from edgetide.core.graph.arrays import Floats, Ints, Mask, Strings, padded
 from edgetide.core.graph.edges import Edges, at_any_node, degrees, no_edges, nodes_per_vertex, renumbered, touching_any
+from edgetide.core.graph.transition import layers_by_channel
+from edgetide.core.paper.analysis import baseline_partition
 from edgetide.monitor.alerts.blame.attribution import Attribution
 from edgetide.monitor.alerts.incidents.habits import Habits
 from edgetide.monitor.alerts.incidents.lifecycle import Incident, Incidents
 from edgetide.monitor.alerts.incidents.severity import severity_of
 from edgetide.monitor.alerts.verdict.judge import Judge, Verdict
 from edgetide.monitor.evidence import Evidence
+from edgetide.monitor.evidence.paper import PaperTests
 from edgetide.monitor.evidence.reading import Examination, Reading
 from edgetide.monitor.normal.baseline import FIRST_REFITS, Baseline, Layer
 from edgetide.monitor.normal.embedder import Embedded
@@ -66,6 +68,8 @@ class Judged:
     found: Attribution | None = None  # the causes to report; None for a normal window, and during warm-up
     habitual: tuple[int, ...] = ()  # nodes that did as they do at this time; it must not become normal at other times
     is_habit: bool = False  # there was nothing else
+    embedded: Embedded | None = None
+    tests: PaperTests | None = None  # the paper's, on that embedding
 
 
 class Learner:
@@ -81,7 +85,6 @@ class Learner:
         state = self._state
         if not state.is_refit_due:
             return
-        labels, names = given_labels(state.vertices.ids, self._groups) if self._groups else (None, [])
         usual = None if state.baseline.is_recount_due else len(state.normal.partition.names)
         passing = self._forgetting.passing(state.vertices, state.returns, state.windows_seen)
         state.normal.refit(
@@ -89,12 +92,12 @@ class Learner:
             size=self._roles * len(state.vertices),
             roles=self._roles,
             count=self._settings.communities or usual or None,
-            given=None if labels is None else (np.repeat(labels, self._roles), names),
+            given=self._given_partition(),
             passing=np.repeat(passing, self._roles),
         )
         state.is_refit_due = False
 
-    def learn(self, judged: Judged, embedded: Callable[[], Embedded | None], paged: bool) -> list[int]:
+    def learn(self, judged: Judged, paged: bool) -> list[int]:
         """Learn from a window, and return the earlier windows that the stationarity check dropped from the baseline."""
         state, window, found = self._state, judged.window, judged.found
         self._calibrate(judged, paged)
@@ -104,6 +107,9 @@ class Learner:
         )
         if blamed.any():
             state.normal.delay.blame(blamed, until=window.index)
+        if found and not relearning:
+            rates = state.baseline.rates(len(state.vertices), self._settings.directed)
+            state.baseline.burn_in(window.index, found.burn_in(rates))
         if found and found.is_broad and not relearning:
             return []
         state.normal.update(window, judged.expected, nodes=~blamed & ~_mask(list(judged.habitual), window.size))
@@ -112,7 +118,7 @@ class Learner:
         for update in judged.examination.updates:
             update()
         state.windows_learned += 1
-        return self._extend_baseline(window, embedded()) if len(window.before) else []
+        return self._extend_baseline(judged) if len(window.before) and not state.baseline.is_echo(window.index) else []
 
     def age_incidents(self, readings: list[Reading], size: int) -> list[Incident]:
         """Start to learn the incidents that have lasted, and return those that have ended."""
@@ -197,13 +203,28 @@ class Learner:
             return
         if judged.found is None:
             state.judge.update(verdict, index)
-        elif paged:
+        elif paged and not self._settings.is_paper:
             state.judge.record_page(verdict, index, since=judged.found.since(index))
 
-    def _extend_baseline(self, window: Observation, embedded: Embedded | None) -> list[int]:
+    def _given_partition(self) -> tuple[Ints, list[str] | None] | None:
+        """Return the user's groups with their names, or under --method paper the paper's own communities."""
         state, settings = self._state, self._settings
+        if self._groups:
+            labels, names = given_labels(state.vertices.ids, self._groups)
+            return labels.repeat(self._roles), names
+        if settings.is_paper:
+            layers, size = layers_by_channel(state.baseline.recent()), len(state.vertices)
+            return baseline_partition(layers, size, settings.dim, settings.communities, self._roles).repeat(
+                self._roles
+            ), None
+        return None
+
+    def _extend_baseline(self, judged: Judged) -> list[int]:
+        state, settings, window = self._state, self._settings, judged.window
         layer = Layer(window.index, window.transition, window.node_volume.astype(np.float32))
-        dropped = state.baseline.add(layer, embedded, settings.history)
+        dropped = state.baseline.add(
+            layer, judged.tests.stationarity if judged.tests else None, settings.level, settings.history
+        )
         state.is_refit_due = state.baseline.is_refit_due
         return dropped
 
@@ -216,6 +237,7 @@ class Learner:
         if incident.broad or "formation" in incident.channels:
             state.normal.relearn_partners(culprits)
         state.evidence.clear(touched)
+        state.baseline.echoes_until = None
         if incident.broad or severity_of(incident.extent / incident.anomalous) != "minor":
             state.evidence.restart()
         if incident.broad:

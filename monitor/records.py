@@ -24,6 +24,11 @@ class Record(msgspec.Struct, frozen=True, kw_only=True):
         return found
 
 
+class PaperStatistic(Record, frozen=True, kw_only=True):
+    statistic: float
+    p_value: float
+
+
 class VertexFinding(Record, frozen=True, kw_only=True):
     id: str
     name: str | None
@@ -33,6 +38,7 @@ class VertexFinding(Record, frozen=True, kw_only=True):
     observed: float
     expected: float
     p_value: float
+    paper: PaperStatistic | None = None
 
 
 class CommunityFinding(Record, frozen=True, kw_only=True):
@@ -40,6 +46,31 @@ class CommunityFinding(Record, frozen=True, kw_only=True):
     communities: list[str]
     p_value: float
     vertex: str | None = None
+
+
+class CommunityTest(CommunityFinding, frozen=True, kw_only=True):
+    """One of the paper's community tests, or a reassignment, whose figures are those of its vertex's test."""
+
+    adjusted_p_value: float | None = None
+    statistic: float
+    strength: float
+
+
+class FlaggedVertex(Record, frozen=True, kw_only=True):
+    """A vertex whose test was significant in one channel of a target."""
+
+    id: str
+    channel: str
+    statistic: float
+    p_value: float
+
+
+class Flagged(Record, frozen=True, kw_only=True):
+    """What the paper's pointwise tests flag in one window, the strongest first, and how much did not fit."""
+
+    vertices: list[FlaggedVertex]
+    communities: list[CommunityTest]
+    left_out: int
 
 
 class TotalFinding(Record, frozen=True, kw_only=True):
@@ -85,6 +116,7 @@ class Alert(Record, frozen=True, kw_only=True):
     totals: list[TotalFinding] = []
     edges: list[ExampleEdge] = []
     memory: Memory | None = None
+    paper: dict[Channel, PaperStatistic] = {}
 
 
 class PaperTest(Record, frozen=True, kw_only=True):
@@ -123,6 +155,7 @@ class WindowRecord(Record, frozen=True, kw_only=True):
     joint: PaperTest
     formation: PaperTest
     dissolution: PaperTest
+    flagged: Flagged | None = None
     maintenance: bool
     new_baseline: bool
     baseline_dropped: list[str]

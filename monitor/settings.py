@@ -89,10 +89,24 @@ class StructureSettings(TextOptions):
     communities: int | None = Field(
         default=None, ge=1, le=64, description="Number of communities. Unset: estimated from the data."
     )
-    groups: Path | None = Field(default=None, description="File of `vertex,group` lines: your own communities.")
+    groups: Path | dict[str, str] | None = Field(
+        default=None, description="File of `vertex,group` lines: your own communities."
+    )
     merge: list[str] = Field(
         default=[], description="Test these communities for a merge (a,b,c), in place of every pair."
     )
+    level: float = Field(
+        default=0.05,
+        ge=1e-6,
+        le=0.5,
+        description="Significance level of the paper's pointwise tests and of its stationarity check.",
+    )
+
+    @field_validator("groups", mode="before")
+    @classmethod
+    def _as_text(cls, groups: Any) -> Any:
+        """Python may pass a dictionary or a pandas series, whose ids are often numbers."""
+        return {str(key): str(group) for key, group in groups.items()} if hasattr(groups, "items") else groups
 
     @field_validator("merge")
     @classmethod
@@ -101,13 +115,18 @@ class StructureSettings(TextOptions):
             raise ValueError("name two or more communities, with commas between them")
         return groups
 
+    @property
+    def groups_file(self) -> Path | None:
+        return self.groups if isinstance(self.groups, Path) else None
+
     @cached_property
     def group_of(self) -> dict[str, str]:
         """The user's group of each vertex. The file is read once, so a later fault in it cannot stop a monitor."""
-        groups = read_lookup(self.groups, self.encoding)
+        groups = self.groups if isinstance(self.groups, dict) else read_lookup(self.groups, self.encoding)
         if (count := len(set(groups.values()))) > MAX_GROUPS:
             raise UsageError(
-                f"{self.groups}: there are {count} groups; join some so that there are at most {MAX_GROUPS}"
+                f"{self.groups_file or 'groups'}: there are {count} groups; "
+                f"join some so that there are at most {MAX_GROUPS}"
             )
         return groups
 
@@ -115,6 +134,11 @@ class StructureSettings(TextOptions):
 class Settings(StructureSettings, WindowSettings):
     """Detection"""
 
+    method: Literal["calibrated", "paper"] = Field(
+        default="calibrated",
+        description="What decides: checks that are calibrated to --false-alarms, or the paper's tests alone, at "
+        "--level. The paper's tests begin when the baseline is full, whatever --warmup is.",
+    )
     unit: str | None = Field(
         default=None,
         description="What the weight measures, such as bytes, packets or ms. A unit of time makes it a duration.",
@@ -145,7 +169,9 @@ class Settings(StructureSettings, WindowSettings):
         description="Transitions between windows with data to learn from before any window is judged. The first window "
         "only starts a transition, so warm-up lasts at least one window more than this.",
     )
-    history: int = Field(default=30, ge=8, le=200, description="Transitions in the rolling baseline.")
+    history: int = Field(
+        default=30, ge=8, le=200, validate_default=True, description="Transitions in the rolling baseline."
+    )
     relearn_after: int = Field(
         default=24, ge=2, description="Anomalous windows after which a change becomes the new baseline."
     )
@@ -156,6 +182,13 @@ class Settings(StructureSettings, WindowSettings):
     )
     names: Path | None = Field(default=None, description="File of `vertex,name` lines: display names.")
     without: list[EvidenceKind] = Field(default=[], description="Switch off the checks of one kind of evidence.")
+    record_flagged: int | None = Field(
+        default=None,
+        ge=0,
+        le=100_000,
+        description="Most vertices, and most community tests, that a window's record lists as flagged by the paper's "
+        "tests. Unset: 100 with --method paper, and otherwise none.",
+    )
     max_open_windows: int = Field(default=50_000, ge=2, description="Most windows that may be open at once.")
 
     @field_validator("unit")
@@ -174,6 +207,15 @@ class Settings(StructureSettings, WindowSettings):
             if count % 1 or not 2 <= count <= MAX_SLOTS or bool(season.months) != bool(window.months):
                 raise ValueError(f"use a whole number of windows ({info.data['window']}), from 2 to {MAX_SLOTS}")
         return text
+
+    @field_validator("history")
+    @classmethod
+    def _long_enough_to_reject(cls, history: int, info: ValidationInfo) -> int:
+        """A network p-value cannot fall below 1 / (1 + the number of pairs in the baseline)."""
+        level = info.data.get("level", 1)
+        if info.data.get("method") == "paper" and (1 + history * (history - 1) / 2) * level <= 1:
+            raise ValueError(f"no p-value can fall below {level} with so short a baseline; raise --history or --level")
+        return history
 
     @field_validator("false_alarms", mode="before")
     @classmethod
@@ -210,9 +252,26 @@ class Settings(StructureSettings, WindowSettings):
         return min(MINUTE, self.length.seconds) if self.grace is None else Duration.parse(self.grace).seconds
 
     @property
+    def is_paper(self) -> bool:
+        return self.method == "paper"
+
+    @property
+    def threshold(self) -> float:
+        """The p-value below which a window is anomalous."""
+        return self.level if self.is_paper else self.false_alarms
+
+    @property
+    def most_flagged(self) -> int:
+        return 100 * self.is_paper if self.record_flagged is None else self.record_flagged
+
+    @property
+    def warmup_transitions(self) -> int:
+        return self.history if self.is_paper else self.warmup
+
+    @property
     def warmup_windows(self) -> int:
-        """The fewest windows with data that warm-up takes: `warmup` transitions, and the window before the first."""
-        return self.warmup + 1
+        """The fewest windows with data that warm-up takes: its transitions, and the window before the first."""
+        return self.warmup_transitions + 1
 
     @cached_property
     def season_windows(self) -> int:

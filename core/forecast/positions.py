@@ -75,12 +75,13 @@ class Axes:
         return blocks.take(self.homes.take(one) * self.count + self.of_node.take(other))
 
     def by_home(self, cells: Floats) -> Floats:
-        """Sum the rows of the nodes that share a home, as homes x axes."""
-        cells, sums = np.ascontiguousarray(cells, np.float32), np.zeros((self.roles * self.count, self.count))
+        """Sum the rows of the nodes that share a home, as homes x columns."""
+        cells, width = np.ascontiguousarray(cells, np.float32), cells.shape[1]
+        sums = np.zeros((self.roles * self.count, width))
         if compiled.AVAILABLE:
-            compiled.rows.by_group(cells, self.row_homes, self.count, sums)
+            compiled.rows.by_group(cells, self.row_homes, width, sums)
         else:
-            places = (self.row_homes * self.count)[:, None] + np.arange(self.count)
+            places = (self.row_homes * width)[:, None] + np.arange(width)
             sums += np.bincount(places.ravel(), cells.ravel(), sums.size).reshape(sums.shape)
         return sums
 

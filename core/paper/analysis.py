@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from edgetide.core.graph.arrays import Floats, Ints
-from edgetide.core.graph.edges import Edges
+from edgetide.core.graph.edges import Edges, renumbered, with_an_edge
 from edgetide.core.paper.communities import UNPLACED, cluster, find_communities, joint_embedding, match_labels
 from edgetide.core.paper.community_tests import CommunityStatistic, centres, community_statistics, nearest_centre
 from edgetide.core.paper.dimension import MAX_DIM, choose_dimension
@@ -25,18 +25,17 @@ class Study:
     right: dict[str, Floats]  # by channel, as layers x vertices x dimension
     baseline_count: int
     dim: int
+    is_sampled: bool = False  # a large reference of the vertex test is sampled
 
     @classmethod
     def fit(
         cls, layers: Mapping[str, Sequence[Edges]], vertices: int, baseline_count: int, dim: int | None, ends: int = 1
     ) -> "Study":
         """Embed each channel. With direction (`ends=2`), a vertex's row joins its sender's and its receiver's rows."""
-        unfoldings = {channel: unfold(found, ends * vertices) for channel, found in layers.items()}
-        dim = dim or max(choose_dimension(embed(each, MAX_DIM).singular_values) for each in unfoldings.values())
-        right = {channel: embed(unfolding, dim).right for channel, unfolding in unfoldings.items()}
-        return cls(
-            {name: blocks.reshape(len(blocks), vertices, -1) for name, blocks in right.items()}, baseline_count, dim
-        )
+        both = {channel: embed(unfold(found, ends * vertices), dim or MAX_DIM) for channel, found in layers.items()}
+        dim = dim or max(choose_dimension(each.singular_values) for each in both.values())
+        right = {name: each.right[..., :dim].reshape(len(each.right), vertices, -1) for name, each in both.items()}
+        return cls(right, baseline_count, dim)
 
     @cached_property
     def network(self) -> dict[str, Ranked]:
@@ -44,7 +43,7 @@ class Study:
 
     @cached_property
     def vertices(self) -> dict[str, Ranked]:
-        return vertex_tests(self.right, self.baseline_count)
+        return vertex_tests(self.right, self.baseline_count, exact=not self.is_sampled)
 
     @cached_property
     def joint(self) -> Floats:
@@ -102,3 +101,16 @@ def count_communities(baseline: Sequence[Edges], vertices: int, ends: int = 1) -
     """Estimate the number of communities in the baseline. In a directed network, those of the senders count."""
     labels = find_communities(baseline, ends * vertices)[::ends]
     return max(1, len(np.unique(labels[labels != UNPLACED])))
+
+
+def baseline_partition(
+    baseline: Mapping[str, Sequence[Edges]], vertices: int, dim: int | None, count: int | None, ends: int = 1
+) -> Ints:
+    """Embed a baseline by itself, and return its pooled partition. A vertex that had no event in it is unplaced."""
+    layers, labels = [layer for found in baseline.values() for layer in found], np.full(vertices, UNPLACED)
+    active = with_an_edge(layers, ends * vertices).reshape(vertices, ends).any(axis=1)
+    if active.any():
+        own = {name: [renumbered(layer, active.repeat(ends)) for layer in found] for name, found in baseline.items()}
+        study = Study.fit(own, int(active.sum()), len(layers) // len(baseline), dim, ends)
+        labels[active] = study.pooled_partition(count or count_communities(layers, vertices, ends))
+    return labels

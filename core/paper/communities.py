@@ -58,6 +58,26 @@ def cluster(rows: Floats, count: int, restarts: int = 30) -> Ints:
         return np.unique(model.predict(rows), return_inverse=True)[1]
 
 
+def memberships(rows: Floats, labels: Ints, count: int, weights: Floats) -> Floats:
+    """Return how far each node's row belongs to each of `count` communities, and to none, as shares that add up to 1.
+
+    The shares are the weighted least-squares fit of the labels from the rows, without negative parts. A node with the
+    label `count` is in no community, and one with no weight has no row to go by. Both keep their label.
+
+    >>> memberships(np.array([[1.0], [0.0], [0.5]]), np.array([0, 1, 1]), 2, np.array([1e6, 1e6, 1.0])).round(2)[2]
+    array([0.5, 0.5, 0. ], dtype=float32)
+    """
+    shares, placed = np.eye(count + 1, dtype=np.float32)[labels], (labels < count) & (weights > 0)
+    if count > 1 and placed.any():
+        known = np.hstack([rows[placed], np.ones((np.count_nonzero(placed), 1))], dtype=np.float32)
+        weighted = known.T * weights[placed].astype(np.float32)
+        products = (weighted @ known).astype(float)
+        products += 1e-5 * products[-1, -1] * np.eye(len(products))  # rows may lie in fewer dimensions than they have
+        fitted = np.maximum(known @ np.linalg.solve(products, weighted @ shares[placed]).astype(np.float32), 0)
+        shares[placed] = ratio(fitted, fitted.sum(axis=1, keepdims=True))
+    return shares
+
+
 def find_communities(layers: Sequence[Edges], size: int, count: int | None = None) -> Ints:
     """Find communities in the sum of some layers. Each pair in them has one vote on the number of communities."""
     one, other = (end.astype(np.int32) for end in ends(np.concatenate(layers)))

@@ -25,6 +25,8 @@ DENSE_UP_TO = 1500  # nodes; `embed` decomposes the dense Gram matrix
 EXACT_UP_TO = 64  # nodes; `refine` gains nothing by iterating
 SPARE = 4  # directions followed beyond the dimension, so that one can overtake another
 TOLERANCE = 0.03  # largest relative residual |A A' u - s^2 u| / s^2, as a root mean square over the directions
+STRONG = 4.5  # times the energy of an average direction of noise; by the semicircle law, a layer's strongest has 4
+PROBES = 4  # steps of the power method in search of that direction
 MAX_STEPS = 30
 ENOUGH_EDGES, ENOUGH_DEGREE = 2**22, 24  # in all, and at a node; more would show no more of a network's structure
 
@@ -74,10 +76,11 @@ def refine(layers: Layers, dim: int, start: Floats) -> Embedding:
     """Compute the embedding by block iteration in float32, starting from the `basis` of an overlapping sequence.
 
     It stops on a small residual, which bounds the energy missed. Where singular values nearly tie at the cut, it may
-    keep other directions than `embed` does, which are equally good. `start` has not seen the last layer.
+    keep other directions than `embed` does, which are equally good unless one of them is an anomaly's. So the residual
+    must be ten times smaller if the last layer, which `start` has not seen, has a strong direction of its own.
     """
     count, is_small = dim + SPARE, layers.size <= max(EXACT_UP_TO, 2 * (dim + SPARE))
-    pushed = np.eye(layers.size, dtype=np.float32) if is_small else _starting_block(start, count, layers)
+    pushed, own_energy = (np.eye(layers.size, dtype=np.float32), 0.0) if is_small else _start(start, dim, layers)
     for _ in range(MAX_STEPS):
         basis = pushed if is_small else orthonormal(pushed)
         pushed = layers.squared_times(basis)
@@ -85,7 +88,8 @@ def refine(layers: Layers, dim: int, start: Floats) -> Embedding:
         energy, rotation = energy[: -count - 1 : -1], rotation[:, : -count - 1 : -1].astype(np.float32)
         pushed, directions = pushed @ rotation, basis @ np.ascontiguousarray(rotation[:, :dim])
         singular_values, scale = _scales(energy[:dim], np.float32)
-        if is_small or _relative_residual(pushed[:, :dim], singular_values) <= TOLERANCE:
+        is_strong = own_energy > STRONG * energy[-1] / len(layers.edges)
+        if is_small or _relative_residual(pushed[:, :dim], singular_values) <= TOLERANCE / (10 if is_strong else 1):
             break
     return Embedding(layers.times(directions * scale), singular_values, pushed)
 
@@ -106,23 +110,28 @@ def _relative_residual(pushed: Floats, singular_values: Floats) -> float:
     return float(np.sqrt(ratio(squares, singular_values**4).mean()))
 
 
-def _starting_block(start: Floats, count: int, layers: Layers) -> Floats:
-    """Return the old directions moved towards the newest layer, followed by that layer's strongest direction.
+def _start(start: Floats, dim: int, layers: Layers) -> tuple[Floats, float]:
+    """Return a block to iterate from, and the newest layer's energy in the direction that it adds.
 
-    Without that last direction, iteration would never reach a burst among nodes that the old ones do not touch.
+    The block holds the old directions, moved towards the newest layer, and then that layer's strongest direction among
+    those that the old embedding lacks. Iteration alone would take many steps to find it, or never reach it at all.
     """
-    newest, known = replace(layers, edges=layers.edges[-1:]), min(start.shape[1], count - 1)
-    block = np.empty((layers.size, count), np.float32)
-    block[:, :known], block[:, known:] = start[:, :known], _noise(layers.size, count - known)
+    newest, known = replace(layers, edges=layers.edges[-1:]), min(start.shape[1], dim + SPARE - 1)
+    block = np.empty((layers.size, dim + SPARE), np.float32)
+    block[:, :known], block[:, known:] = start[:, :known], _noise(layers.size, dim + SPARE - known)
     noise, lengths = block[:, known:].copy(), np.sqrt((block.T @ block).diagonal())
+    old = block[:, : min(known, dim)] * ratio(1, lengths[: min(known, dim)])  # nearly orthonormal
     block += newest.squared_times(block) * ratio(1, lengths)
-    probe = noise[:, -1]
-    for _ in range(3):
-        probe = newest.squared_times(probe)
-        probe = ratio(probe, np.abs(probe).max())
+    probe: Floats = block[:, 0] - old @ (block[:, 0] @ old)  # how the newest layer bends the leading direction
+    probe, energy = ratio(probe, np.sqrt(probe @ probe)) + noise[:, -1] / layers.size**0.5, 0.0
+    for _ in range(PROBES):
+        probe = newest.squared_times(probe - old @ (probe @ old))
+        probe -= old @ (probe @ old)
+        energy = float(np.sqrt(probe @ probe))
+        probe /= energy or 1
     block[:, known:] = noise
-    block[:, -1] = probe + 1e-4 * noise[:, -1]
-    return block
+    block[:, -1] = probe + 1e-4 * noise[:, -1] / np.sqrt(layers.size)
+    return block, energy
 
 
 @lru_cache(2)

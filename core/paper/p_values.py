@@ -10,7 +10,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from edgetide.core.graph.arrays import Floats
+from edgetide.core.graph.arrays import Floats, ratio
 from edgetide.core.paper.displacement import layer_pairs, network_distances, vertex_distances, vertex_reference
 from edgetide.core.threads import per_channel
 
@@ -25,6 +25,11 @@ class Ranked:
     @cached_property
     def p_value(self) -> Floats:
         return self.p_value_of(self.statistic)
+
+    @cached_property
+    def strength(self) -> Floats:
+        """Each statistic in standard deviations of the reference. It orders those that tie at the least p-value."""
+        return ratio(self.statistic - self.reference.mean(), self.reference.std())
 
     def p_value_of(self, values: Floats) -> Floats:
         return (1 + count_at_least(self.reference, values)) / (1 + len(self.reference))
@@ -56,6 +61,20 @@ def rank_targets(pairs: Floats, baseline: Sequence[int], targets: Sequence[int])
     rows = pairs.take(baseline, axis=0)
     reference = rows.take(baseline, axis=1)[layer_pairs(len(baseline))]
     return rank_among(reference, rows.take(targets, axis=1).mean(axis=0))
+
+
+def adjusted_by_maximum(family: Sequence[Floats], baseline_count: int) -> Floats:
+    """Return the p-values of a family of tests, adjusted by the maximum statistic of Westfall and Young (1993).
+
+    Each test is a square matrix as in `rank_targets`, and the result is tests x targets. A target's standardised
+    statistic is ranked among the largest that any test has for each pair of the baseline. This controls the chance of
+    any false rejection. It is not in the paper, whose p-values are too coarse for Bonferroni's adjustment.
+    """
+    pairs = np.array(family)[:, :baseline_count]
+    reference = pairs[:, *layer_pairs(baseline_count)]
+    mean, spread = reference.mean(axis=1, keepdims=True), reference.std(axis=1, keepdims=True)
+    targets = pairs[:, :, baseline_count:].mean(axis=1)
+    return rank_among(ratio(reference - mean, spread).max(axis=0), ratio(targets - mean, spread)).p_value
 
 
 def with_joint(by_channel: dict[str, Floats]) -> dict[str, Floats]:

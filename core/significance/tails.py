@@ -49,7 +49,7 @@ def student_above(t: Floats, freedom: Floats | float) -> Floats:
     return _surprise(special.stdtr(freedom, -t), -freedom / 2 * np.log1p(t * t / freedom))
 
 
-def combined(total: Floats, count: int) -> Floats:
+def combined(total: Floats, count: float) -> Floats:
     """Fisher's method: the surprise of a sum of `count` independent surprises."""
     return _surprise(special.gammaincc(count, total), special.xlogy(count - 1, total) - total - special.gammaln(count))
 

@@ -1,6 +1,5 @@
 """Runs the monitor over a whole data frame, and gives its results as tables and as a report."""
 
-import html
 import os
 import warnings
 from dataclasses import dataclass, field
@@ -19,7 +18,7 @@ from edgetide.core.errors import InputWarning, UsageError
 from edgetide.monitor.api.tables import record_table, vertex_table
 from edgetide.monitor.network import Network
 from edgetide.monitor.offline.advice import advise
-from edgetide.monitor.page.render import render
+from edgetide.monitor.page.render import in_frame, render
 from edgetide.monitor.page.view import report_view
 from edgetide.monitor.records import Alert, WindowRecord
 from edgetide.monitor.settings import Settings
@@ -55,10 +54,7 @@ class Detection:
         return f"<Detection: {len(self.windows):,} windows, {pages:,} incidents>"
 
     def _repr_html_(self) -> str:
-        """The report has a frame of its own, so that it and the notebook cannot touch each other."""
-        style = "width:100%;height:720px;border:0"
-        document = html.escape(self._report())
-        return f'<iframe title="Edgetide report" sandbox="allow-scripts" style="{style}" srcdoc="{document}"></iframe>'
+        return in_frame(self._report())
 
     def _report(self) -> str:
         return render(report_view(self._monitored))

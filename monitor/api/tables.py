@@ -8,7 +8,9 @@ import msgspec
 import pyarrow as pa
 from msgspec import inspect
 
-from edgetide.monitor.records import Alert, Record, VertexFinding
+from edgetide.core.errors import UsageError
+from edgetide.monitor.offline.analysis import Analysis
+from edgetide.monitor.records import Alert, CommunityTest, FlaggedVertex, Record, VertexFinding
 
 SCALARS = {inspect.BoolType: pa.bool_(), inspect.IntType: pa.int64(), inspect.FloatType: pa.float64()}
 OF_THE_ALERT = ("incident", "status", "window_start")  # the fields that each of an alert's vertices repeats
@@ -30,7 +32,30 @@ def vertex_table(alerts: Sequence[Alert], zone: str) -> pa.Table:
     return _table(rows, [*_arrow_type(inspect.type_info(VertexFinding)), pa.field("rank", pa.int64()), *shared], zone)
 
 
-def _table(rows: list[dict[str, Any]], fields: list[pa.Field], zone: str) -> pa.Table:
+def analysis_table(result: Analysis, name: str, zone: str | None) -> pa.Table:
+    """Return a row for each target and channel, each flagged vertex and channel, or each community test."""
+    start, number = pa.field("window_start", pa.string()), pa.float64()
+    if name == "targets":
+        rows = [
+            {"window_start": each.window_start, "burn_in_windows": each.burn_in_windows, "channel": channel}
+            | {"statistic": each.statistic[channel], "p_value": p_value}
+            for each in result.targets
+            for channel, p_value in each.p_value.items()
+        ]
+        types = {"channel": pa.string(), "statistic": number, "p_value": number, "burn_in_windows": pa.int64()}
+        return _table(rows, [start, *pa.schema(types)], zone)
+    if (kind := {"vertices": FlaggedVertex, "communities": CommunityTest}.get(name)) is None:
+        raise UsageError(f"there is no table {name!r}. Pass 'targets', 'vertices' or 'communities'")
+    rows = [
+        {"window_start": each.window_start, **row.to_dict()} for each in result.targets for row in getattr(each, name)
+    ]
+    return _table(rows, [start, *_arrow_type(inspect.type_info(kind))], zone)
+
+
+def _table(rows: list[dict[str, Any]], fields: list[pa.Field], zone: str | None) -> pa.Table:
+    """Without a zone the windows are matrices, which have no time."""
+    if zone is None:
+        return pa.Table.from_pylist(rows, pa.schema(fields))
     starts = pa.array([datetime.fromisoformat(row["window_start"]) for row in rows], pa.timestamp("us", zone))
     return pa.Table.from_pylist(rows, pa.schema(fields)).add_column(0, "time", starts)
 

@@ -63,7 +63,7 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     say()
     say(
         f"{result.found} found, {result.missed} missed, {result.false_pages} false pages in {judged:,} judged windows "
-        f"(the budget allows about {flags.false_alarms * judged:.2g})"
+        f"(the budget allows about {flags.threshold * judged:.2g})"
     )
     if result.outside:
         say(f"{result.outside} more lie outside the data, which run from {result.data_start} to {result.data_end}")

@@ -78,7 +78,7 @@ class Flags(HandOverSettings, ReportSettings, OutputSettings, ReplayFlags):
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
     """Read the files, run the monitor over their events in time order, and print its alerts and a summary."""
-    check_outputs([*inputs, flags.names, flags.groups], flags.alerts, flags.windows, flags.report)
+    check_outputs([*inputs, flags.names, flags.groups_file], flags.alerts, flags.windows, flags.report)
     Network(flags)  # refuses a bad file of names or groups before the events are read
     with contextlib.ExitStack() as stack:
         store = stack.enter_context(contextlib.closing(StateDirectory(flags.state))) if flags.state else None
@@ -159,7 +159,7 @@ def _print_summary(counts: Counter[str], timeline: Timeline, network: Network, s
     say()
     say(f"Events:    {summary.describe()}, {counts['loops']:,} self-loops dropped")
     say(f"Windows:   {sum(counts[state] for state in STATES):,} of {settings.window}: {by_state}")
-    say(f"Incidents: {pages}; chance alone would give about {settings.false_alarms * judged:.2g}")
+    say(f"Incidents: {pages}; chance alone would give about {settings.threshold * judged:.2g}")
     if counts["dropped"]:
         say(f"Baseline:  {counts['dropped']:,} transitions failed the stationarity check and were dropped")
     for limit, count in (+network.left_out).items():

@@ -1,5 +1,6 @@
 """How a window departs from what the model expected. Each file sums the residuals in one way."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from edgetide.core.forecast.series import Series
@@ -14,10 +15,11 @@ from edgetide.monitor.evidence.reading import Examination
 from edgetide.monitor.evidence.spread import Spread
 from edgetide.monitor.evidence.strangers import Strangers
 from edgetide.monitor.evidence.totals import VOLUME, Totals
+from edgetide.monitor.normal.displacements import Displacements
 from edgetide.monitor.normal.model import Expectation
 from edgetide.monitor.normal.observation import Observation
 
-BUDGET_PARTS = 44  # the summed weight of all checks
+BUDGET_PARTS = 45  # the summed weight of all checks
 
 
 @dataclass
@@ -31,14 +33,21 @@ class Evidence:
     amounts: Amounts = field(default_factory=Amounts)
     totals: Totals = field(default_factory=Totals)
 
-    def examine(self, window: Observation, expected: Expectation) -> Examination:
-        """Run every check on a window. Evidence that adds up is added now, but nothing is learned as normal yet."""
-        others = (self.spread, self.amounts)
-        rest = meanwhile(lambda: [part.examine(window, expected) for part in others], len(window.active))
+    def examine(
+        self, window: Observation, expected: Expectation, displacements: Callable[[], Displacements | None]
+    ) -> Examination:
+        """Run every check on a window. Evidence that adds up is added now, but nothing is learned as normal yet.
+
+        The checks on structure come last, as they wait for the `displacements` in this window's embedding.
+        """
         whole = self.totals.examine(window)
-        whole.readings.extend([*examine_counts(window, expected), *examine_moves(window, expected)])
-        some = [part.examine(window, expected) for part in (self.newcomers, self.strangers, self.blocks)]
-        for examination in (*some, *rest()):
+        whole.readings.extend(examine_counts(window, expected))
+        parts = [part.examine(window, expected) for part in (self.newcomers, self.strangers, self.amounts)]
+        if moved := displacements():
+            spread = meanwhile(lambda: self.spread.examine(window, expected, moved), len(window.active))
+            whole.readings.extend(examine_moves(window, expected, moved))
+            parts += [self.blocks.examine(window, expected, moved), spread()]
+        for examination in parts:
             whole.readings.extend(examination.readings)
             whole.updates.extend(examination.updates)
         return whole

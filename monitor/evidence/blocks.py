@@ -1,19 +1,22 @@
-"""The edges between each two communities and within each, which show the paper's merge and shift."""
+"""The paper's merge and shift: how far each community's centre moved along each community's axis of the embedding.
 
-from dataclasses import dataclass, field
+A coordinate on such an axis reads as a number of edges, and is judged as one. An alert gives the edges themselves.
+"""
+
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
 import numpy as np
 
-from edgetide.core.forecast.positions import Axes
 from edgetide.core.forecast.rates import Forecast, RateModel
-from edgetide.core.graph.arrays import Floats, Ints, Mask
+from edgetide.core.graph.arrays import Floats, Ints, Mask, ratio
 from edgetide.core.graph.edges import Edges
 from edgetide.core.graph.transition import Channel
 from edgetide.core.significance.conventions import PRIOR
 from edgetide.core.significance.tails import count_above, count_below
 from edgetide.monitor.evidence.reading import LEAST_EDGES, Check, Examination, Reading, Symptom
-from edgetide.monitor.normal.model import Expectation
+from edgetide.monitor.normal.displacements import Displacements
+from edgetide.monitor.normal.model import Expectation, Projection
 from edgetide.monitor.normal.observation import Observation
 
 MIXING = Symptom(
@@ -43,7 +46,7 @@ class Blocks:
     dissolution: RateModel = field(default_factory=RateModel)
     version: int = 0  # of the partition that they were learned on
 
-    def examine(self, window: Observation, expected: Expectation) -> Examination:
+    def examine(self, window: Observation, expected: Expectation, moved: Displacements) -> Examination:
         found, axes = Examination(), expected.axes
         if axes.count < 3:
             return found
@@ -52,9 +55,7 @@ class Blocks:
             self.version = expected.partition.version
         pairs = _blocks_of(axes.count - 1)
         for channel, symptom in SHIFTS.items():
-            projection, edges = expected.projections[channel], getattr(window.transition, channel)
-            counts = _block_sums(projection.observed * expected.known[axes.nodes, None], axes, pairs)
-            exposure = _block_sums(projection.expected, axes, pairs)
+            counts, exposure = _block_sums(moved.on_axes[channel], expected, pairs)
             model: RateModel = getattr(self, channel)
             forecast = model.forecast(counts, exposure, window.part, prior=PRIOR, ends=1)
             found.updates.append(partial(forecast.update, np.ones(len(pairs), bool)))
@@ -62,10 +63,13 @@ class Blocks:
                 continue  # groups keep different hours, so a time of the season is judged from its second visit
             more, fewer = (tail(counts, forecast.mean, forecast.variance) for tail in (count_above, count_below))
             mixing = (pairs[:, 0] != pairs[:, 1]) & (channel == "formation")
+            edges, plain = _block_sums(expected.projections[channel], expected, pairs)
+            scale = ratio(plain, exposure)
+            in_edges = replace(forecast, mean=forecast.mean * scale, usual=forecast.usual * scale)
+            told = edges, in_edges, pairs, getattr(window.transition, channel)
             if mixing.any():
-                found.readings.append(_reading(MIXING, more, mixing & (exposure > 0), counts, forecast, pairs, edges))
-            either = np.maximum(more * ~mixing, fewer) - np.log(2)
-            found.readings.append(_reading(symptom, either, exposure > 0, counts, forecast, pairs, edges))
+                found.readings.append(_reading(MIXING, more, mixing & (exposure > 0), *told))
+            found.readings.append(_reading(symptom, np.maximum(more * ~mixing, fewer) - np.log(2), exposure > 0, *told))
         return found
 
     def restart(self) -> None:
@@ -79,10 +83,11 @@ def _blocks_of(communities: int) -> Ints:
     return np.stack(np.triu_indices(communities), axis=1)
 
 
-def _block_sums(cells: Floats, axes: Axes, pairs: Ints) -> Floats:
-    """Sum nodes x axes into the given blocks."""
-    blocks: Floats = np.round(axes.between_groups(cells)[pairs[:, 0], pairs[:, 1]], 6)
-    return blocks
+def _block_sums(projection: Projection, expected: Expectation, pairs: Ints) -> list[Floats]:
+    """Sum what was observed of the known nodes, and what was expected, into the given blocks."""
+    axes = expected.axes
+    tables = projection.observed * expected.known[axes.nodes, None], projection.expected
+    return [np.round(axes.between_groups(cells)[pairs[:, 0], pairs[:, 1]], 6) for cells in tables]
 
 
 def _reading(

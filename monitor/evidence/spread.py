@@ -1,4 +1,4 @@
-"""How widely the nodes' displacements are spread: over the whole network, and within each community.
+"""How widely the displacements in this window's embedding are spread: over the network, and within each community.
 
 Many nodes may each move a little, in different directions, so that no one of them and no total stands out. Over the
 network that is the paper's network statistic, with each node scaled by its own noise. Within a community it is a split.
@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edgetide.core.forecast.levels import COUNT, Level, no_levels
-from edgetide.core.forecast.rates import Forecast
 from edgetide.core.forecast.running import Pooled
 from edgetide.core.forecast.splits import displacements, divergence, fission
 from edgetide.core.graph.arrays import Floats, Ints, Mask, padded, ratio
@@ -19,6 +18,7 @@ from edgetide.core.graph.transition import Channel
 from edgetide.core.significance.conventions import ENOUGH, HARMLESS
 from edgetide.core.significance.tails import student_above
 from edgetide.monitor.evidence.reading import Check, Examination, Reading, Symptom
+from edgetide.monitor.normal.displacements import Displacements
 from edgetide.monitor.normal.model import Expectation
 from edgetide.monitor.normal.observation import Observation
 
@@ -29,7 +29,7 @@ SCATTERED: dict[Channel, Symptom] = {
         _NETWORK,
         "displacement",
         channel,
-        f"Across the network, {{observed}} vertices {verb} far more or far fewer edges than expected; {{usual}}",
+        f"Across the network, {{observed}} vertices {verb} edges unusual in number or in partners; {{usual}}",
         ("embedding",),
     )
     for channel, verb in _VERBS.items()
@@ -59,15 +59,15 @@ class Spread:
     far_share: Pooled = field(default_factory=Pooled)  # of nodes
     version: int = 0  # of the partition that the splits' pasts belong to
 
-    def examine(self, window: Observation, expected: Expectation) -> Examination:
+    def examine(self, window: Observation, expected: Expectation, moved: Displacements) -> Examination:
         found = Examination()
         if self.version != expected.partition.version:
             self.pasts = {name: table for name, table in self.pasts.items() if name in SCATTERED}
             self.version = expected.partition.version
-        self._network("formation", window.formed, expected.formed, expected.residents, found)
-        self._network("dissolution", window.lost, expected.lost, expected.residents, found)
+        for channel in SCATTERED:
+            self._network(channel, window, expected, moved, found)
         if expected.axes.count > 2:
-            self._divergence(expected, found)
+            self._divergence(expected, moved, found)
         if expected.axes.count > 1:
             self._fission(window, expected, found)
         return found
@@ -75,12 +75,17 @@ class Spread:
     def restart(self) -> None:
         self.pasts = {}
 
-    def _network(self, channel: Channel, counts: Floats, forecast: Forecast, among: Mask, found: Examination) -> None:
-        nodes = np.flatnonzero(among & (forecast.mean > 0))
-        scores = forecast.standard_scores(counts, nodes)
-        statistic = ratio(np.minimum(scores**2, (2 * HARMLESS) ** 2).sum(keepdims=True), len(nodes))
+    def _network(
+        self, channel: Channel, window: Observation, expected: Expectation, moved: Displacements, found: Examination
+    ) -> None:
+        """A row moves in its length, which is the number of edges, and in its direction. Each is 1 by chance."""
+        counts, forecast = (window.formed, expected.formed) if channel == "formation" else (window.lost, expected.lost)
+        nodes = np.flatnonzero(expected.residents & (forecast.mean > 0))
+        length, turn = forecast.standard_scores(counts, nodes) ** 2, moved.turns[channel][expected.axes.row_of[nodes]]
+        statistic = ratio(np.minimum(length + turn, (2 * HARMLESS) ** 2).sum(keepdims=True), len(nodes))
         tested, surprise = self._against_past(channel, statistic, np.array([len(nodes)]), found)
-        far = nodes[(np.abs(scores) > HARMLESS) & (np.abs(counts[nodes] - forecast.mean[nodes]) > HARMLESS)]
+        is_far = (length > HARMLESS**2) & (np.abs(counts[nodes] - forecast.mean[nodes]) > HARMLESS)
+        far = nodes[is_far | ((turn > HARMLESS**2) & (counts[nodes] > HARMLESS))]
         found.updates.append(lambda: self.far_share.add(len(far), len(nodes)))
         if len(tested):
             reading = Reading(
@@ -94,9 +99,9 @@ class Spread:
             )
             found.readings.append(reading)
 
-    def _divergence(self, expected: Expectation, found: Examination) -> None:
+    def _divergence(self, expected: Expectation, moved: Displacements, found: Examination) -> None:
         axes = expected.axes
-        moves = np.hstack([displacements(each.observed, each.expected, axes) for each in expected.projections.values()])
+        moves = np.hstack([displacements(each.observed, each.expected, axes) for each in moved.on_axes.values()])
         split, directions = divergence(moves, axes, expected.residents)
         tested, surprise = self._against_past("divergence", split.statistic[:-1], split.members[:-1], found)
         turned = np.bincount(axes.of_node[np.abs(split.side) > HARMLESS], minlength=axes.count)[tested].astype(float)

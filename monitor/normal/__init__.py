@@ -1,1 +1,1 @@
-"""What is usual on a network. model.py is what decides; baseline.py and embedder.py give the paper's own p-values."""
+"""What is usual on a network: the forecasts of model.py, and the rolling baseline that each window is embedded with."""

@@ -1,9 +1,6 @@
-"""The rolling baseline: the latest normal transitions, against which the paper's tests rank each new one.
+"""The rolling baseline: the latest normal transitions, together with which each new one is embedded."""
 
-Those tests decide no page. Their p-values cannot fall below 1/436, each holds for one window and not for a stream,
-and the network's statistic averages one vertex away.
-"""
-
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,12 +8,10 @@ import numpy as np
 from edgetide.core.graph.arrays import Floats, Mask, kept_rows
 from edgetide.core.graph.transition import Transition
 from edgetide.core.paper.memory import Rates
-from edgetide.core.paper.stationarity import least_adjusted, network_family, vertex_family
-from edgetide.monitor.normal.embedder import Embedded, Embedder
+from edgetide.monitor.normal.embedder import Embedder
 
-LEVEL = 0.05  # of the stationarity check
-CHECKED_NODES = 2**12  # about as many of a large network take part in the vertex family of that check
-MIN_LAYERS = 7  # with fewer, no network p-value could fall below LEVEL
+MIN_LAYERS = 7  # with fewer, no network p-value could fall below 0.05
+LONGEST_BURN_IN = 8  # windows; where echoes last longer, each window has little of them
 FIRST_REFITS = (10, 20, 40)  # transitions learned; the communities are fitted after each, and then every REFIT_EVERY
 REFIT_EVERY = 60
 RECOUNT_EVERY = 240  # the dimension and the number of communities are estimated less often, as that costs more
@@ -34,6 +29,7 @@ class Baseline:
     layers: list[Layer] = field(default_factory=list)
     learned: int = 0  # transitions since the start, or since the whole network last changed for good
     embedder: Embedder = field(default_factory=Embedder)
+    echoes_until: int | None = None  # the last window of the burn-in after an anomaly; none before it is added
 
     @property
     def transitions(self) -> list[Transition]:
@@ -51,16 +47,23 @@ class Baseline:
     def is_recount_due(self) -> bool:
         return self.learned < RECOUNT_EVERY or self.learned % RECOUNT_EVERY == 0
 
-    def embed(self, target: Transition, size: int, dim: int | None) -> Embedded | None:
-        return self.embedder.embed(self.transitions, target, size, dim) if self.is_ready else None
+    def burn_in(self, window: int, length: int) -> None:
+        """Keep the echoes of an anomaly in this window out of the baseline, which they would widen."""
+        self.echoes_until = max(window + min(length, LONGEST_BURN_IN), self.echoes_until or window)
 
-    def add(self, layer: Layer, embedded: Embedded | None, length: int) -> list[int]:
-        """Add a transition, and return the windows that the stationarity check dropped. It runs twice per turnover."""
+    def is_echo(self, window: int) -> bool:
+        return self.echoes_until is not None and window <= self.echoes_until
+
+    def add(self, layer: Layer, check: Callable[[], Floats] | None, level: float, length: int) -> list[int]:
+        """Add a transition, and return the windows that the stationarity check dropped. It runs twice per turnover.
+
+        `check` gives the smallest adjusted p-value of each transition, the new one included.
+        """
         self.layers.append(layer)
         self.learned += 1
         dropped = []
-        if embedded and self.learned % (length // 2) == 0:
-            dropped = self._offenders(embedded)
+        if check and self.learned % (length // 2) == 0:
+            dropped = self._offenders(check(), level)
             self.layers = [kept for kept in self.layers if kept.index not in dropped]
         self.layers = self.layers[-length:]
         if self.learned == length or self.learned % RECOUNT_EVERY == 0:
@@ -80,11 +83,7 @@ class Baseline:
         ]
         self.embedder.keep(nodes)
 
-    def _offenders(self, embedded: Embedded) -> list[int]:
+    def _offenders(self, adjusted: Floats, level: float) -> list[int]:
         """Return the worst transitions that fail the check. They are at most a quarter, so that a baseline remains."""
-        step = len(embedded.nodes) // CHECKED_NODES | 1  # odd, to take senders and receivers alike
-        sample = {channel: np.ascontiguousarray(right[:, ::step]) for channel, right in embedded.right.items()}
-        families = network_family(embedded.right), vertex_family(sample, LEVEL)
-        adjusted = np.minimum(*map(least_adjusted, families))
         worst = np.argsort(adjusted, kind="stable")[: min(len(self.layers) // 4, len(self.layers) - MIN_LAYERS)]
-        return sorted(self.layers[position].index for position in worst if adjusted[position] < LEVEL)
+        return sorted(self.layers[position].index for position in worst if adjusted[position] < level)

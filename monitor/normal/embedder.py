@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 
 from edgetide.core.graph.arrays import Floats, Ints, Mask, kept_rows, padded, put_rows
-from edgetide.core.graph.edges import Edges, with_an_edge, within
+from edgetide.core.graph.edges import Edges, renumbered, with_an_edge, within
 from edgetide.core.graph.products import Layers
 from edgetide.core.graph.transition import Transition, layers_by_channel
+from edgetide.core.paper.analysis import Study
 from edgetide.core.paper.dimension import MAX_DIM, choose_dimension
 from edgetide.core.paper.embedding import Embedding, enough_layers, refine
-from edgetide.core.paper.p_values import Ranked, network_tests, vertex_tests
 from edgetide.core.threads import per_channel
+from edgetide.monitor.normal.observation import Observation
 
 FLOOD = 10_000  # nodes; when this many more are new than the baseline has, they are left out of the embedding
 
@@ -21,8 +22,17 @@ FLOOD = 10_000  # nodes; when this many more are new than the baseline has, they
 class Embedded:
     nodes: Ints  # the nodes that have rows: those with an event in some layer
     right: dict[str, Floats]  # by channel; the last layer is the new transition
-    network: dict[str, Ranked]
-    vertices: dict[str, Ranked]
+    study: Study  # the paper's tests of that layer
+    joined: int = 1  # the nodes in one row of the study: 2 if a vertex's sender and receiver are tested as one
+
+    @property
+    def tested(self) -> Ints:
+        """The first node of each row of the study."""
+        return self.nodes[:: self.joined]
+
+    def row_of(self, node: int) -> int | None:
+        place = int(self.nodes.searchsorted(node))
+        return place // self.joined if node in self.nodes[place : place + 1] else None
 
 
 @dataclass
@@ -31,26 +41,23 @@ class Embedder:
     bases: dict[str, Floats] = field(default_factory=dict)  # where each channel's iteration starts
     latest: dict[str, Floats] = field(default_factory=dict)  # by channel, each node's point in the last window
 
-    def embed(self, baseline: list[Transition], target: Transition, size: int, dim: int | None) -> Embedded | None:
-        """None when nothing has ever changed. With no `dim`, the last one stands, or one is chosen from the data."""
-        layers, active = _with_target(baseline, target, size)
+    def embed(self, baseline: list[Transition], window: Observation, dim: int | None, least: int) -> Embedded | None:
+        """Update the last window's embedding. The result is None when nothing has ever changed.
+
+        With no `dim`, the last one stands, or one is chosen from the data. It is then raised to the `least` that can
+        tell the communities apart.
+        """
+        layers, active = _with_target(baseline, window)
         nodes = np.flatnonzero(active)
         if not len(nodes):
             return None
-        row_of = None if len(nodes) == size else (np.cumsum(active) - 1).astype(np.int32)
-
-        def for_all_nodes(rows: Floats) -> Floats:
-            if row_of is None:
-                return rows.copy()
-            table = np.zeros((size, rows.shape[1]), np.float32)
-            put_rows(table, nodes, rows)
-            return table
+        row_of = None if active.all() else (np.cumsum(active) - 1).astype(np.int32)
 
         def embed_channel(channel: str, dim: int, count: int = len(baseline) + 1) -> Embedding:
-            start = padded(self.bases.get(channel, np.zeros((0, 0), np.float32)), size)
+            start = padded(self.bases.get(channel, np.zeros((0, 0), np.float32)), window.size)
             start = start if row_of is None else start.take(nodes, axis=0)
             embedding = refine(Layers(layers[channel][-count:], len(nodes), row_of), dim, start)
-            self.bases[channel], self.latest[channel] = map(for_all_nodes, (embedding.basis, embedding.right[-1]))
+            self.bases[channel] = _for_all_nodes(embedding.basis, nodes, window.size)
             return embedding
 
         def dimension_of(channel: str) -> int:
@@ -59,20 +66,52 @@ class Embedder:
 
         channels = {name: name for name in layers}
         self.dim = dim or self.dim or max(per_channel(dimension_of, channels, len(nodes)).values())
-        both = per_channel(partial(embed_channel, dim=self.dim), channels, len(nodes))
+        dim = dim or max(self.dim, min(least, MAX_DIM))
+        both = per_channel(partial(embed_channel, dim=dim), channels, len(nodes))
         right = {channel: embedding.right for channel, embedding in both.items()}
-        self.bases, self.latest = ({channel: own[channel] for channel in layers} for own in (self.bases, self.latest))
-        return Embedded(nodes, right, network_tests(right, len(baseline)), vertex_tests(right, len(baseline), False))
+        self.bases = {channel: self.bases[channel] for channel in layers}  # in a fixed order, whichever thread won
+        study = Study(right, len(baseline), right["formation"].shape[2], is_sampled=True)
+        _ = study.network, study.vertices  # every record needs them, and here they cost the other checks no time
+        return self._remembered(Embedded(nodes, right, study), window)
+
+    def embed_exactly(self, baseline: list[Transition], window: Observation, dim: int | None) -> Embedded | None:
+        """Embed as `analyze` does: from scratch, with every vertex that has an edge, and with one row for a vertex."""
+        layers, active = _with_target(baseline, window)
+        if not active.any():
+            return None
+        active = (active | (window.degree_before > 0)).reshape(-1, window.roles).any(axis=1).repeat(window.roles)
+        nodes = np.flatnonzero(active)
+        layers = {channel: [renumbered(layer, active) for layer in own] for channel, own in layers.items()}
+        study = Study.fit(layers, len(nodes) // window.roles, len(baseline), dim, ends=window.roles)
+        right = {
+            channel: blocks.reshape(len(blocks), len(nodes), -1).astype(np.float32)
+            for channel, blocks in study.right.items()
+        }
+        return self._remembered(Embedded(nodes, right, study, joined=window.roles), window)
 
     def keep(self, nodes: Mask) -> None:
         self.bases = {channel: kept_rows(basis, nodes) for channel, basis in self.bases.items()}
         self.latest = {channel: kept_rows(points, nodes) for channel, points in self.latest.items()}
 
+    def _remembered(self, embedded: Embedded, window: Observation) -> Embedded:
+        self.latest = {
+            name: _for_all_nodes(own[-1], embedded.nodes, window.size) for name, own in embedded.right.items()
+        }
+        return embedded
 
-def _with_target(baseline: list[Transition], target: Transition, size: int) -> tuple[dict[str, list[Edges]], Mask]:
-    layers = layers_by_channel([*baseline, target])
-    usual = np.logical_or(*(with_an_edge(found[:-1], size) for found in layers.values()))
-    active = usual | with_an_edge([found[-1] for found in layers.values()], size)
+
+def _for_all_nodes(rows: Floats, nodes: Ints, size: int) -> Floats:
+    if len(nodes) == size:
+        return rows.copy()
+    table = np.zeros((size, rows.shape[1]), np.float32)
+    put_rows(table, nodes, rows)
+    return table
+
+
+def _with_target(baseline: list[Transition], window: Observation) -> tuple[dict[str, list[Edges]], Mask]:
+    layers = layers_by_channel([*baseline, window.transition])
+    usual = np.logical_or(*(with_an_edge(found[:-1], window.size) for found in layers.values()))
+    active = usual | with_an_edge([found[-1] for found in layers.values()], window.size)
     if active.sum() <= 2 * usual.sum() + FLOOD:
         return layers, active
     return {channel: [*found[:-1], found[-1][within(found[-1], usual)]] for channel, found in layers.items()}, usual

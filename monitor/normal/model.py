@@ -135,7 +135,7 @@ class NormalModel:
         size: int,
         roles: int,
         count: int | None,
-        given: tuple[Ints, list[str]] | None,
+        given: tuple[Ints, list[str] | None] | None,
         passing: Mask,
     ) -> None:
         """Embed the remembered pairs anew, and place every node on the axes of the communities found.

@@ -17,20 +17,16 @@ from edgetide.core.paper.communities import UNPLACED, cluster
 from edgetide.core.paper.memory import Rates
 from edgetide.core.paper.p_values import baseline_needed
 from edgetide.core.threads import one_blas_thread
+from edgetide.monitor.evidence.paper import PaperTests
 from edgetide.monitor.normal.partition import Partition, given_labels, merge_groups
-from edgetide.monitor.records import SCHEMA, CommunityFinding, Record
+from edgetide.monitor.records import SCHEMA, CommunityTest, FlaggedVertex, Record
 from edgetide.monitor.settings import StructureSettings
+from edgetide.monitor.stream.calendar import Calendar
 
 
 class AnalysisSettings(StructureSettings):
     """The paper's tests"""
 
-    level: float = Field(
-        default=0.05,
-        ge=1e-6,
-        le=0.5,
-        description="Significance level of the pointwise tests and the stationarity check.",
-    )
     sequence: Literal["transitions", "adjacency"] = Field(
         default="transitions",
         description="What to embed: the edges that formed and dissolved (the paper's Y and Z), or the snapshots (X).",
@@ -56,15 +52,6 @@ class BaselineResult(Record, frozen=True, kw_only=True):
     dissolution_rate: float
 
 
-class FlaggedVertex(Record, frozen=True, kw_only=True):
-    """A vertex whose test was significant in one channel of a target."""
-
-    id: str
-    channel: str
-    statistic: float
-    p_value: float
-
-
 class TargetResult(Record, frozen=True, kw_only=True):
     """The results of all tests on one target transition."""
 
@@ -72,7 +59,7 @@ class TargetResult(Record, frozen=True, kw_only=True):
     statistic: dict[str, float]
     p_value: dict[str, float]
     vertices: list[FlaggedVertex]
-    communities: list[CommunityFinding]
+    communities: list[CommunityTest]
     burn_in_windows: int
     partition: list[list[str]] | None
 
@@ -90,12 +77,15 @@ class Analysis(Record, frozen=True, kw_only=True):
 
 @dataclass(frozen=True)
 class Snapshots:
-    """The input of an analysis: the edges and the label of each window, and the ids of the vertices."""
+    """The input of an analysis: the edges of each window, and the ids of the vertices."""
 
     edges: Mapping[int, Edges]  # by window; one that is missing or has no edge is empty
-    labels: Mapping[int, str]
     ids: Sequence[str]
     directed: bool
+    calendar: Calendar | None = None  # matrices have none, and are named by their numbers
+
+    def label(self, window: int) -> str:
+        return self.calendar.label(window) if self.calendar else str(window)
 
     def transitions(self, windows: Sequence[int]) -> dict[int, Transition]:
         """Return the transitions into the given windows, except those that start or end in an empty window."""
@@ -103,10 +93,21 @@ class Snapshots:
         return {t: Transition.between(self.edges[t - 1], self.edges[t]) for t in whole}
 
 
+@dataclass(frozen=True, kw_only=True)
+class AnalysisRun:
+    """The record of an analysis, with what its report and its embedding are taken from."""
+
+    record: Analysis
+    tests: PaperTests
+    snapshots: Snapshots
+    baseline: dict[int, Transition]  # by window, in the order of the embedding's layers
+    targets: dict[int, Transition]
+
+
 @one_blas_thread()
 def run_analysis(
     snapshots: Snapshots, baseline_windows: Sequence[int], target_windows: Sequence[int], settings: AnalysisSettings
-) -> Analysis:
+) -> AnalysisRun:
     """Test each target transition against the baseline, for the whole network, its vertices and its communities.
 
     The baseline is checked for stationarity too, because the p-values assume it.
@@ -122,7 +123,8 @@ def run_analysis(
         labels, names = given_labels(pa.array(snapshots.ids, pa.string()), settings.group_of)
         if labels.max() == UNPLACED:
             raise UsageError(
-                f"{settings.groups}: its first column has no vertex of the data, such as {snapshots.ids[0]!r}"
+                f"{settings.groups_file or 'groups'}: its first column has no vertex of the data, "
+                f"such as {snapshots.ids[0]!r}"
             )
     else:
         count = settings.communities or count_communities(
@@ -135,34 +137,28 @@ def run_analysis(
         raise UsageError(f"merge: name only communities that exist, which are {', '.join(names)}")
     rates = Rates.of(list(baseline.values()), size * (size - 1) * ends // 2)
     faults = [
-        Fault(window_start=snapshots.labels[window], family=family, adjusted_p_value=float(p_value))
+        Fault(window_start=snapshots.label(window), family=family, adjusted_p_value=float(p_value))
         for family, adjusted in study.stationarity(labels, merges, not settings.groups, settings.level).items()
         for window, p_value in zip(baseline, adjusted, strict=True)
         if p_value < settings.level
     ]
-    tests = study.community_tests(labels, merges)
+    tests = PaperTests(
+        study=study, labels=labels, names=names, merges=merges, level=settings.level, id_of=snapshots.ids.__getitem__
+    )
 
     def target_result(row: int, window: int) -> TargetResult:
-        findings = [
-            CommunityFinding(
-                kind=each.kind, communities=[names[k] for k in each.communities], p_value=float(found.p_value[row])
-            )
-            for each, found in tests
-        ]
-        moves = next(iter(study.vertices.values())).statistic[row]
         own = cluster(study.joint[len(baseline) + row], len(names)) if settings.partitions else None
         return TargetResult(
-            window_start=snapshots.labels[window],
+            window_start=snapshots.label(window),
             statistic={channel: float(found.statistic[row]) for channel, found in study.network.items()},
             p_value={channel: float(found.p_value[row]) for channel, found in study.network.items()},
-            vertices=_flagged(study, row, snapshots.ids, settings.level),
-            communities=findings
-            + _reassignments(study, row=row, labels=labels, names=names, ids=snapshots.ids, level=settings.level),
-            burn_in_windows=rates.burn_in(moves.max() / np.median(moves[moves > 0]) if moves.any() else 0),
+            vertices=tests.vertices(row),
+            communities=tests.communities(row) + tests.reassignments(row),
+            burn_in_windows=rates.burn_in(tests.displacement(row)),
             partition=None if own is None else [_members(own, k, snapshots.ids) for k in range(own.max() + 1)],
         )
 
-    return Analysis(
+    record = Analysis(
         dim=study.dim,
         level=settings.level,
         baseline=BaselineResult(
@@ -175,6 +171,7 @@ def run_analysis(
         communities={name: _members(labels, label, snapshots.ids) for label, name in enumerate(names)},
         targets=[target_result(row, window) for row, window in enumerate(targets)],
     )
+    return AnalysisRun(record=record, tests=tests, snapshots=snapshots, baseline=baseline, targets=targets)
 
 
 def _check(
@@ -182,7 +179,7 @@ def _check(
 ) -> None:
     """Refuse a baseline that is too short for the significance level, an empty target, or an overlap of the two."""
     filled = sorted(window for window, edges in snapshots.edges.items() if len(edges))
-    span = f" The data run from {snapshots.labels[filled[0]]} to {snapshots.labels[filled[-1]]}." if filled else ""
+    span = f" The data run from {snapshots.label(filled[0])} to {snapshots.label(filled[-1])}." if filled else ""
     if len(baseline) < baseline_needed(level):
         raise UsageError(
             f"the baseline has {len(baseline)} transitions, and no p-value can fall below {level} with fewer than "
@@ -191,40 +188,7 @@ def _check(
     if not targets:
         raise UsageError(f"the target holds no transition between two windows with edges. Widen it.{span}")
     if shared := sorted(set(baseline) & set(targets)):
-        raise UsageError(f"{snapshots.labels[shared[0]]} is in both the baseline and the target. Keep them apart")
-
-
-def _flagged(study: Study, row: int, ids: Sequence[str], level: float) -> list[FlaggedVertex]:
-    """Return the vertices with a p-value below `level` in the target numbered `row`, most significant first."""
-    flagged = [
-        FlaggedVertex(
-            id=ids[k], channel=channel, statistic=float(found.statistic[row, k]), p_value=float(found.p_value[row, k])
-        )
-        for channel, found in study.vertices.items()
-        if channel != "joint"
-        for k in np.flatnonzero(found.p_value[row] < level).tolist()
-    ]
-    return sorted(flagged, key=lambda vertex: (vertex.p_value, -vertex.statistic))
-
-
-def _reassignments(
-    study: Study, row: int, labels: Ints, names: list[str], ids: Sequence[str], level: float
-) -> list[CommunityFinding]:
-    """Return a finding for each vertex that moved significantly and is now assigned to another community."""
-    if len(names) < 2 or labels.max() == UNPLACED:
-        return []
-    now, p_values = study.assignments(labels, row), next(iter(study.vertices.values())).p_value[row]
-    return [
-        CommunityFinding(
-            kind="reassignment",
-            communities=[names[labels[k]], names[now[k]]],
-            p_value=float(p_values[k]),
-            vertex=ids[k],
-        )
-        for k in np.flatnonzero(
-            (p_values < level) & (now != labels) & (now != UNPLACED) & (labels != UNPLACED)
-        ).tolist()
-    ]
+        raise UsageError(f"{snapshots.label(shared[0])} is in both the baseline and the target. Keep them apart")
 
 
 def _members(labels: Ints, label: int, ids: Sequence[str]) -> list[str]:

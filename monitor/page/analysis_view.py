@@ -1,6 +1,9 @@
 """Shows the result of `analyze` on the page, where each target with a significant test is listed like an incident."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -8,147 +11,197 @@ import pyarrow as pa
 from edgetide.core.forecast.positions import Axes
 from edgetide.core.graph.edges import nodes_per_vertex, touching
 from edgetide.core.graph.transition import CHANNELS, Channel, Transition
-from edgetide.core.paper.communities import UNPLACED
-from edgetide.monitor.alerts.incidents.history import STATES, IncidentEntry, Timeline
+from edgetide.monitor.alerts.incidents.history import COLUMNS, STATES, IncidentEntry, Timeline
 from edgetide.monitor.alerts.incidents.lifecycle import Stamp
-from edgetide.monitor.alerts.telling.explanation import (
-    DRAWN_CULPRITS,
-    DRAWN_EDGES,
-    EXAMPLES,
-    MAX_COMMUNITY_FINDINGS,
-    Explanation,
-    example_edge,
-)
+from edgetide.monitor.alerts.telling.explanation import DRAWN_CULPRITS, EXAMPLES, MAX_COMMUNITY_FINDINGS, Explanation
 from edgetide.monitor.alerts.telling.pictures import UNGROUPED, GroupEdges, as_group_edges
-from edgetide.monitor.offline.analysis import Analysis, Snapshots, TargetResult
+from edgetide.monitor.offline.analysis import AnalysisRun, TargetResult
 from edgetide.monitor.page.analysis_summary import merge_summary
+from edgetide.monitor.page.embedding_plot import EmbeddingPlot, embedding_plot
 from edgetide.monitor.page.view import View
-from edgetide.monitor.records import CommunityFinding, Memory, VertexFinding
+from edgetide.monitor.records import CommunityTest, FlaggedVertex, Memory, VertexFinding
 from edgetide.monitor.settings import WindowSettings
-from edgetide.monitor.stream.calendar import Calendar
 from edgetide.monitor.stream.vertices import Directory
 
 
-def analysis_view(
-    result: Analysis, snapshots: Snapshots, baseline: list[int], calendar: Calendar, settings: WindowSettings
-) -> View:
-    """Build the page's view of an analysis: a timeline of the targets' scores, and an entry for each flagged one."""
-    targets, rows, entries = {target.window_start: target for target in result.targets}, [], []
-    usual = list(snapshots.transitions(baseline).values())
+def analysis_view(run: AnalysisRun, settings: WindowSettings) -> View:
+    """Build the page's view of an analysis. It opens on the target whose significant tests are strongest in sum."""
+    result, label = run.record, run.snapshots.label
+    targets = {window: _Target(run, row, window) for row, window in enumerate(run.targets)}
     # The windows beside those with data get a row too, so that the chart falls to zero in a gap.
-    for window in sorted({t + step for t in snapshots.edges for step in (-1, 0, 1)})[1:-1]:
-        target, edges = targets.get(calendar.label(window)), snapshots.edges.get(window, ())
-        p_values = {_channel(name): p for name, p in target.p_value.items() if name != "joint"} if target else {}
-        scores = [-math.log10(p_values.get(channel, math.nan)) for channel in CHANNELS]
-        state = STATES.index("normal" if target else "warming_up")
-        rows.append(
-            [
-                calendar.start(window),
-                calendar.start(window + 1),
-                state,
-                *scores,
-                math.nan,
-                len(edges),
-                0,
-                *[math.nan] * 6,
-            ]
-        )
-        if target and (
-            explanation := _explain(target, result, snapshots, [*usual, snapshots.transitions([window])[window]])
-        ):
-            stamp = Stamp(network="analysis", start=target.window_start, end=calendar.label(window + 1))
+    windows = sorted({t + step for t in run.snapshots.edges for step in (-1, 0, 1)})[1:-1]
+    entries, plots, strengths = [], {}, {}
+    for window, target in targets.items():
+        if target.changed or target.merges:
+            stamp, explanation = Stamp("analysis", label(window), label(window + 1)), target.explanation()
             alert = stamp.alert(stamp.digest(), "firing", **explanation.as_alert_fields())
             entries.append(IncidentEntry(page=alert, explanation=explanation, latest=alert))
+            plots[alert.incident], strengths[alert.incident] = target.plot(), target.strength
     faults = ", ".join(dict.fromkeys(fault.window_start for fault in result.baseline.faults))
     check = f"FAILED the stationarity check at {faults}" if faults else "passed the stationarity check"
     return View(
         name="analysis",
+        selected=max(strengths, key=strengths.__getitem__, default=None),
         settings=settings,
-        timeline=Timeline([np.array(rows)]),
-        incidents=entries[::-1],
+        timeline=Timeline([np.array([_row(run, window, targets.get(window)) for window in windows])]),
+        incidents=entries,
         threshold=-math.log10(result.level),
-        notes=[f"The paper's pointwise tests at {result.level}. The baseline of {len(usual)} transitions {check}."],
+        notes=[
+            f"The paper's pointwise tests at {result.level}. The baseline of {len(run.baseline)} transitions {check}."
+        ],
         pointwise=True,
+        has_times=run.snapshots.calendar is not None,
+        plots=plots,
+        statistics=_statistics(run, [targets.get(window) for window in windows]),
+    )
+
+
+@dataclass(frozen=True)
+class _Target:
+    """One target, explained as the monitor explains an alert."""
+
+    run: AnalysisRun
+    row: int
+    window: int
+
+    @property
+    def result(self) -> TargetResult:
+        return self.run.record.targets[self.row]
+
+    @cached_property
+    def changed(self) -> dict[str, float]:
+        """The significant network tests. The joint one stands for the channels only if neither is significant."""
+        found = {name: p for name, p in self.result.p_value.items() if p < self.run.record.level}
+        return {name: p for name, p in found.items() if name != "joint"} or found
+
+    @cached_property
+    def significant(self) -> list[CommunityTest]:
+        """The significant community tests, with the merges first and the strongest first."""
+        found = (each for each in self.result.communities if each.p_value < self.run.record.level)
+        return sorted(found, key=lambda each: (each.kind != "merge", each.vertex is not None, -each.strength))
+
+    @property
+    def merges(self) -> list[CommunityTest]:
+        return [each for each in self.significant if each.kind == "merge"]
+
+    @property
+    def strength(self) -> float:
+        network = sum(float(self.run.tests.study.network[name].strength[self.row]) for name in self.changed)
+        return network + sum(each.strength for each in self.merges)
+
+    def explanation(self) -> Explanation:
+        baseline, members = self.run.record.baseline, self.run.record.communities
+        channels, listed = list(map(_channel, self.changed)), self.significant[:MAX_COMMUNITY_FINDINGS]
+        recent = {each.id: self._counts(each) for each in self._vertices}
+        return Explanation(
+            summary=self._summary(),
+            channels=[] if "joint" in self.changed else channels,
+            p_value=min([*self.changed.values(), *(each.p_value for each in self.merges)]),
+            vertices=[_finding(each, recent[each.id]) for each in self._vertices],
+            communities=list(listed),
+            totals=[],
+            edges=[],
+            memory=Memory(
+                formation_rate=baseline.formation_rate,
+                dissolution_rate=baseline.dissolution_rate,
+                burn_in_windows=self.result.burn_in_windows,
+            ),
+            recent=recent,
+            members={name: members[name][:EXAMPLES] for each in listed for name in each.communities},
+            between_groups=self._between_groups(channels[0] if channels else "formation"),
+        )
+
+    def plot(self) -> EmbeddingPlot:
+        rows = [self.run.snapshots.ids.index(each.id) for each in self._vertices[:3]]
+        return embedding_plot(self.run.tests, self.row, involved=self._involved, flagged=rows)
+
+    @cached_property
+    def _vertices(self) -> list[FlaggedVertex]:
+        """The strongest vertices, each in its stronger channel."""
+        strongest = {each.id: each for each in reversed(self.result.vertices)}
+        return [each for each in self.result.vertices if strongest[each.id] is each][:DRAWN_CULPRITS]
+
+    @property
+    def _involved(self) -> list[int]:
+        return [self.run.tests.names.index(name) for each in self.significant[:3] for name in each.communities]
+
+    @property
+    def _layers(self) -> list[Transition]:
+        return [*self.run.baseline.values(), self.run.targets[self.window]]
+
+    @property
+    def _roles(self) -> int:
+        return nodes_per_vertex(self.run.snapshots.directed)
+
+    def _summary(self) -> str:
+        if not self.merges:
+            return f"The network's {' and '.join(self.changed).replace('joint', 'formation or dissolution')} changed"
+        snapshots, tests = self.run.snapshots, self.run.tests
+        directory = Directory(ids=pa.array(snapshots.ids), directed=snapshots.directed, names={})
+        merges = [tuple(map(tests.names.index, each.communities)) for each in self.merges]
+        return merge_summary(merges, tests.labels.repeat(self._roles), tests.names, self._layers, directory)
+
+    def _counts(self, vertex: FlaggedVertex) -> list[float]:
+        first = self.run.snapshots.ids.index(vertex.id) * self._roles
+        found = (getattr(layer, _channel(vertex.channel)) for layer in self._layers)
+        return [float(sum(touching(edges, first + role).sum() for role in range(self._roles))) for edges in found]
+
+    def _between_groups(self, channel: Channel) -> GroupEdges:
+        """Return the target's edges between communities, against their mean over the baseline."""
+        tests = self.run.tests
+        axes = Axes.of(tests.labels.repeat(self._roles), len(tests.names), self._roles)
+        *usual, seen = (axes.between_groups(axes.project(getattr(layer, channel))) for layer in self._layers)
+        return as_group_edges(channel, [*tests.names, UNGROUPED], seen, np.mean(usual, axis=0), self._involved)
+
+
+def _row(run: AnalysisRun, window: int, target: _Target | None) -> list[float]:
+    """Return a window's row of the timeline, in which a target counts as judged."""
+    calendar, p_values = run.snapshots.calendar, target.result.p_value if target else {}
+    figures = {
+        "start": calendar.start(window) if calendar else window,
+        "end": calendar.start(window + 1) if calendar else window + 1,
+        "state": STATES.index("normal" if target else "warming_up"),
+        "edges": len(run.snapshots.edges.get(window, ())),
+        "baseline_change": 0,
+    }
+    figures |= {_channel(name): -math.log10(p) for name, p in p_values.items() if name != "joint"}
+    return [figures.get(column, math.nan) for column in COLUMNS]
+
+
+def _statistics(run: AnalysisRun, targets: list[_Target | None]) -> list[dict[str, Any]]:
+    """Return a chart for each kind of statistic, with a value for each row of the timeline."""
+
+    def line(name: str, values: Any) -> dict[str, Any]:
+        stroke = name if name in CHANNELS else "ink"
+        return {
+            "name": name,
+            "stroke": stroke,
+            "values": [each and round(float(values[each.row]), 4) for each in targets],
+        }
+
+    study, results = run.tests.study, run.record.targets
+    charts = [
+        ("Network statistic", "", [line(name, study.network[name].statistic) for name in study.right]),
+        (
+            "Vertex statistic",
+            "the largest",
+            [line(name, study.vertices[name].statistic.max(axis=1)) for name in study.right],
+        ),
+    ]
+    for kind in ("merge", "split", "shift"):
+        if any(each.kind == kind for each in results[0].communities):
+            highest = [max(0, *(each.statistic for each in own.communities if each.kind == kind)) for own in results]
+            charts.append((f"{kind.capitalize()} statistic", "the largest", [line(kind, highest)]))
+    return [{"title": title, "meaning": meaning, "lines": lines} for title, meaning, lines in charts]
+
+
+def _finding(vertex: FlaggedVertex, counts: list[float]) -> VertexFinding:
+    figures = {"observed": counts[-1], "expected": float(np.mean(counts[:-1])), "p_value": vertex.p_value}
+    return VertexFinding(
+        id=vertex.id, name=None, role=None, channel=_channel(vertex.channel), test="paper", paper=None, **figures
     )
 
 
 def _channel(name: str) -> Channel:
     """Return the channel in which a test is drawn. The adjacency test has none of its own, and uses formation."""
     return "dissolution" if name == "dissolution" else "formation"
-
-
-def _explain(
-    target: TargetResult, result: Analysis, snapshots: Snapshots, layers: list[Transition]
-) -> Explanation | None:
-    """Explain a target as the monitor explains an alert. Returns None unless a network or merge test is significant.
-
-    `layers` holds the baseline's transitions, followed by the target's.
-    """
-    moved = {name: p for name, p in target.p_value.items() if p < result.level and name != "joint"}
-    groups = sorted((each for each in target.communities if each.p_value < result.level), key=lambda each: each.p_value)
-    merges = [each for each in groups if each.kind == "merge"]
-    if not moved and not merges:
-        return None
-    directory, ends = (
-        Directory(ids=pa.array(snapshots.ids), directed=snapshots.directed, names={}),
-        nodes_per_vertex(snapshots.directed),
-    )
-    vertices, recent, edges = [], {}, []
-    for each in list({each.id: each for each in reversed(target.vertices)}.values())[::-1][:DRAWN_CULPRITS]:
-        channel, first = _channel(each.channel), snapshots.ids.index(each.id) * ends
-        found = [getattr(layer, channel) for layer in layers]
-        own = [np.concatenate([keys[touching(keys, node)] for node in range(first, first + ends)]) for keys in found]
-        recent[each.id] = counts = [float(len(keys)) for keys in own]
-        vertices.append(
-            VertexFinding(
-                id=each.id,
-                name=None,
-                role=None,
-                channel=channel,
-                test="paper",
-                observed=counts[-1],
-                expected=float(np.mean(counts[:-1])),
-                p_value=each.p_value,
-            )
-        )
-        edges += [example_edge(key, channel, directory) for key in own[-1][: DRAWN_EDGES // DRAWN_CULPRITS].tolist()]
-    summary = (
-        f"The network's {' and '.join(moved)} changed"
-        if moved
-        else merge_summary(merges, result.communities, layers, directory)
-    )
-    memory = Memory(
-        formation_rate=result.baseline.formation_rate,
-        dissolution_rate=result.baseline.dissolution_rate,
-        burn_in_windows=target.burn_in_windows,
-    )
-    p_value = min(moved.values(), default=None)
-    channels = [_channel(name) for name in moved]
-    groups = [*merges, *(each for each in groups if each.kind != "merge")][:MAX_COMMUNITY_FINDINGS]
-    members = {name: result.communities[name][:EXAMPLES] for each in groups for name in each.communities}
-    p_value = p_value or merges[0].p_value
-    return Explanation(
-        summary=summary,
-        channels=channels,
-        p_value=p_value,
-        vertices=vertices,
-        communities=groups,
-        totals=[],
-        edges=edges,
-        memory=memory,
-        recent=recent,
-        members=members,
-        between_groups=_between_groups(channels[0] if channels else "formation", result, snapshots, layers, groups),
-    )
-
-
-def _between_groups(
-    channel: Channel, result: Analysis, snapshots: Snapshots, layers: list[Transition], found: list[CommunityFinding]
-) -> GroupEdges:
-    """Return the target's edges between communities, against their mean over the baseline."""
-    names, roles = list(result.communities), nodes_per_vertex(snapshots.directed)
-    label_of = {vertex: label for label, members in enumerate(result.communities.values()) for vertex in members}
-    axes = Axes.of(np.repeat([label_of.get(each, UNPLACED) for each in snapshots.ids], roles), len(names), roles)
-    *usual, seen = (axes.between_groups(axes.project(getattr(layer, channel))) for layer in layers)
-    involved = [names.index(name) for each in found for name in each.communities]
-    return as_group_edges(channel, [*names, UNGROUPED], seen, np.mean(usual, axis=0), involved)

@@ -6,6 +6,7 @@ bundled scripts.
 
 import base64
 import hashlib
+import html
 import math
 import re
 from datetime import datetime
@@ -31,6 +32,12 @@ def render(view: View, template: str = "network.html", **more: object) -> str:
     """Return a page as one HTML document, with its scripts, styles and data inline."""
     timeline = _chart_data(view) if template == "network.html" else None
     return _environment().get_template(template).render(view=view, timeline=timeline, **more)
+
+
+def in_frame(document: str) -> str:
+    """Give a report a frame of its own, so that it and a notebook cannot touch each other."""
+    style, escaped = "width:100%;height:720px;border:0", html.escape(document)
+    return f'<iframe title="Edgetide report" sandbox="allow-scripts" style="{style}" srcdoc="{escaped}"></iframe>'
 
 
 def write_report(path: Path, view: View) -> None:
@@ -72,7 +79,8 @@ def _chart_data(view: View) -> dict[str, Any]:
         for entry in view.incidents
     ]
     traced = next((profile.start for profile in view.profiles.values()), [])  # all of a report's vertices share it
-    return {**timeline_columns(view.timeline), "incidents": spans, "threshold": view.threshold, "traced": traced}
+    marks = {"incidents": spans, "threshold": view.threshold, "traced": traced, "statistics": view.statistics}
+    return timeline_columns(view.timeline) | marks
 
 
 def _at(moment: float | str, view: View) -> str:
@@ -86,7 +94,9 @@ def _percent(share: float) -> str:
 
 
 def _when(label: str) -> str:
-    """Format an ISO 8601 time for people to read, with seconds only if they are not zero."""
+    """Format an ISO 8601 time for people to read, with seconds only if they are not zero. Matrices have numbers."""
+    if label.isdigit():
+        return f"Transition {label}"
     moment = datetime.fromisoformat(label)
     return f"{moment:%a} {moment.day} {moment:%b %Y, %H:%M}" + (f":{moment:%S}" if moment.second else "")
 

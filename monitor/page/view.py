@@ -3,12 +3,14 @@
 import math
 import time
 from dataclasses import dataclass, field, replace
+from typing import Any
 from urllib.parse import urlencode
 
 from edgetide.connectors.durations import spell
 from edgetide.monitor.alerts.incidents.controls import Period
 from edgetide.monitor.alerts.incidents.history import IncidentEntry, Timeline
 from edgetide.monitor.alerts.telling.pictures import NetworkMap, network_map
+from edgetide.monitor.page.embedding_plot import EmbeddingPlot
 from edgetide.monitor.page.overview import Standing
 from edgetide.monitor.page.profiles import Profile, most_wanted, profiles
 from edgetide.monitor.settings import WindowSettings
@@ -43,6 +45,9 @@ class View:
     season_seconds: float = 0.0
     notes: list[str] = field(default_factory=list)
     pointwise: bool = False  # the paper's p-values, not the monitor's calibrated ones
+    has_times: bool = True  # an analysis of matrices has only their numbers
+    plots: dict[str, EmbeddingPlot] = field(default_factory=dict)  # of an analysis, by the id of the flagged target
+    statistics: list[dict[str, Any]] = field(default_factory=list)  # of an analysis: charts for charts.js
     map: NetworkMap | None = None
     periods: dict[str, list[Period]] = field(default_factory=dict)  # the `mutes` and the `maintenance` in force
     profiles: dict[str, Profile] = field(default_factory=dict)  # of a report, by id
@@ -60,13 +65,14 @@ def network_view(monitored: MonitoredNetwork) -> View:
     network, settings = monitored.network, monitored.network.settings
     season = f"season {settings.season}" if settings.season else "no season"
     budget = f"about one false page in {spell(settings.length.seconds / settings.false_alarms)}"
+    budget = f"the paper's tests at level {settings.level}" if settings.is_paper else budget
     return View(
         name=network.name,
         settings=settings,
         timeline=monitored.timeline,
         incidents=list(reversed(monitored.incident_history.by_incident.values())),
         warmup=network.engine.warmup,
-        threshold=-math.log10(settings.false_alarms),
+        threshold=-math.log10(settings.threshold),
         season_seconds=settings.season_windows * settings.length.seconds,
         notes=[f"Windows of {spell(settings.length.seconds)}, {season}, set for {budget}."],
         periods={

@@ -5,8 +5,10 @@ import re
 import numpy as np
 import pytest
 
+from edgetide.core.paper.communities import unit_rows
 from edgetide.core.simulation import latent
-from tests.streams import ids, paper_events, watch
+from edgetide.monitor.normal.displacements import turn
+from tests.streams import HOUR, START, fan_out, ids, paper_events, simulate, watch
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +21,9 @@ def test_a_change_of_the_whole_embedding_pages_in_its_own_channels(setting_2):
     events, truth = setting_2
     pages = watch(events).pages()
     assert {t: page.channels for t, page in pages.items()} == {t: planted.channels for t, planted in truth.items()}
-    assert re.match(r"Across the network, \d\d vertices formed far more or far fewer edges", pages[80].summary)
+    assert re.match(
+        r"Across the network, \d\d vertices formed edges unusual in number or in partners", pages[80].summary
+    )
     assert {page.severity for page in pages.values()} == {"critical"}
 
 
@@ -41,3 +45,39 @@ def test_each_community_event_is_called_what_it_is():
     assert re.match(r"Groups c\d and c\d mixed: \d+ new edges between them; about \d+ is usual", pages[90].summary)
     assert re.match(r"Group c\d split", pages[105].summary)
     assert not pages[90].vertices
+
+
+def test_an_alert_on_structure_carries_the_papers_tests(setting_2):
+    run = watch(setting_2[0])
+    page, record = run.pages()[80], run.windows[80].formation
+    assert (page.paper["formation"].statistic, page.paper["formation"].p_value) == (record.statistic, record.p_value)
+    run = watch(simulate(62)[0], fan_out(60, "v7"))
+    (vertex,), record = run.pages()[60].vertices[:1], run.windows[60].formation
+    assert (vertex.id, vertex.paper.statistic) == (record.top_vertex, record.top_vertex_statistic)
+
+
+def test_the_windows_embedding_decides():
+    """One dimension cannot tell communities apart, so their merge is lost with it."""
+    events = paper_events(latent.Blocks(200, 4, np.random.default_rng(0)), 72, {70: "merge"})[0]
+    kinds = [
+        {each.kind for page in watch(events, dim=dim).pages().values() for each in page.communities} for dim in (4, 1)
+    ]
+    assert ["merge" in each for each in kinds] == [True, False]
+
+
+def test_echoes_stay_out_of_the_baseline():
+    run = watch(simulate(72)[0], fan_out(60, "v7"))
+    burn_in, first = run.pages()[60].memory.burn_in_windows, START // HOUR
+    kept = {layer.index - first for layer in run.network.state.learned.baseline.layers}
+    assert burn_in > 1
+    assert not kept & set(range(60, 61 + burn_in))
+    assert {59, 71} <= kept
+
+
+def test_a_turn_is_the_distance_from_the_usual_direction_over_its_expectation():
+    rng = np.random.default_rng(0)
+    partners = unit_rows(rng.normal(size=(50, 4)) + 1)
+    rows, usual = partners[rng.integers(50, size=(4000, 6))].sum(axis=1), partners.mean(axis=0)
+    turns = turn(rows, np.tile(usual, (4000, 1)), np.full(4000, 6.0))
+    assert turns == pytest.approx(((rows - 6 * usual) ** 2).sum(axis=1) / (6 * partners.var(axis=0).sum()))
+    assert turns.mean() == pytest.approx(1, abs=0.05)

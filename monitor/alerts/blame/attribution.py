@@ -9,6 +9,7 @@ import numpy as np
 from edgetide.core.graph.arrays import Ints
 from edgetide.core.graph.edges import ends
 from edgetide.core.graph.transition import CHANNELS, Channel
+from edgetide.core.paper.memory import Rates
 from edgetide.monitor.alerts.blame.causes import Cause, find_causes
 from edgetide.monitor.alerts.blame.community_events import community_causes
 from edgetide.monitor.alerts.blame.culprits import find_culprits, is_explained
@@ -41,6 +42,15 @@ class Attribution:
         if self.broad and self.broad[0].symptom.community and self.broad[0].decisive:
             return self.broad[0]
         return max([*self.broad, *list(self.culprits.values())[:1]], key=lambda cause: cause.strength)
+
+    @property
+    def displacement(self) -> float:
+        """The size of the largest departure, in units of the noise."""
+        return max(math.sqrt(2 * max(cause.surprise, 0)) for cause in self.causes)
+
+    def burn_in(self, rates: Rates) -> int:
+        """Return the number of windows for which the edges will echo it."""
+        return 0 if self.channels == ["volume"] else rates.burn_in(self.displacement)
 
     def since(self, window: int) -> int:
         """Return the first window that the leading evidence comes from, given the index of the present one."""

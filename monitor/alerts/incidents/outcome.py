@@ -9,10 +9,10 @@ from edgetide.monitor.alerts.incidents.lifecycle import Stamp
 from edgetide.monitor.alerts.telling.explanation import Explanation
 from edgetide.monitor.alerts.verdict.judge import Verdict
 from edgetide.monitor.alerts.verdict.score import window_score
-from edgetide.monitor.normal.baseline import LEVEL
-from edgetide.monitor.normal.embedder import Embedded
+from edgetide.monitor.evidence.paper import PaperTests
 from edgetide.monitor.normal.observation import Observation
 from edgetide.monitor.records import Alert, PaperTest, State, WindowRecord, rounded
+from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.silence import Feed
 from edgetide.monitor.stream.snapshot import Snapshot
 from edgetide.monitor.stream.vertices import Directory
@@ -41,7 +41,7 @@ class OutcomeBuilder:
     expected: dict[Channel, float] = field(default_factory=dict)  # the totals
     volume_ratio: float = 0.0
     is_ranked: bool = False  # the baseline was long enough for the paper's tests
-    embedded: Embedded | None = None
+    tests: PaperTests | None = None
     alerts: list[Alert] = field(default_factory=list)
     explanations: dict[str, Explanation] = field(default_factory=dict)
     dropped: list[str] = field(default_factory=list)
@@ -63,10 +63,9 @@ class OutcomeBuilder:
         """Whether the snapshot holds all that happened, so that the next transition may start from it."""
         return not self.maintenance and (self.feed == "flowing" or (self.feed == "lull" and not self.window.events))
 
-    def finish(self, false_alarms: float) -> Outcome:
-        edges, observation, threshold = self.snapshot.edges, self.observation, -math.log10(false_alarms)
+    def finish(self, settings: Settings) -> Outcome:
+        edges, observation, threshold = self.snapshot.edges, self.observation, -math.log10(settings.threshold)
         scores = {key: rounded(score) for key, score in self.verdict.channel_scores().items()} if self.verdict else {}
-        embedded = self.embedded
         ends = nodes_per_vertex(self.directory.directed)
         degree = (
             observation.degree if observation else degrees(edges, ends * len(self.directory.ids) * bool(len(edges)))
@@ -89,10 +88,11 @@ class OutcomeBuilder:
             dissolved=len(observation.transition.dissolution) if observation else None,
             volume=float(self.snapshot.volume.sum()),
             expected={channel: rounded(total) for channel, total in self.expected.items()},
-            dim=embedded.right["formation"].shape[2] if embedded else None,
-            joint=self._paper_test(embedded, "joint"),
-            formation=self._paper_test(embedded, "formation"),
-            dissolution=self._paper_test(embedded, "dissolution"),
+            dim=self.tests.study.dim if self.tests else None,
+            joint=self._paper_test("joint"),
+            formation=self._paper_test("formation"),
+            dissolution=self._paper_test("dissolution"),
+            flagged=self.tests.flagged(settings.most_flagged) if self.tests and settings.most_flagged else None,
             maintenance=self.maintenance,
             new_baseline=any(alert.reason == "new_baseline" for alert in self.alerts),
             baseline_dropped=self.dropped,
@@ -105,16 +105,16 @@ class OutcomeBuilder:
             return 0.0 if self.feed == "lull" and self.warmup == 1 else None
         return rounded(window_score(self.verdict.strength / math.log(10), self.volume_ratio, threshold))
 
-    def _paper_test(self, embedded: Embedded | None, channel: str) -> PaperTest:
-        if embedded is None:  # with a baseline, that means that nothing has changed in it or now
+    def _paper_test(self, channel: str) -> PaperTest:
+        if self.tests is None:  # with a baseline, that means that nothing has changed in it or now
             return PaperTest(statistic=0.0, p_value=1.0, vertices_flagged=0) if self.is_ranked else PaperTest()
-        network, vertices = embedded.network[channel], embedded.vertices[channel]
+        network, vertices = self.tests.study.network[channel], self.tests.study.vertices[channel]
         top = int(vertices.statistic[0].argmax())
         return PaperTest(
             statistic=rounded(network.statistic[0]),
             p_value=rounded(network.p_value[0]),
-            vertices_flagged=vertices.count_below(LEVEL),
-            top_vertex=self.directory.id(embedded.nodes[top]),
+            vertices_flagged=vertices.count_below(self.tests.level),
+            top_vertex=self.tests.id_of(top),
             top_vertex_statistic=rounded(vertices.statistic[0, top]),
             top_vertex_p_value=rounded(vertices.p_value_of(vertices.statistic[:, top])[0]),
         )

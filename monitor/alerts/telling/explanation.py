@@ -1,6 +1,5 @@
 """Turns an attribution into the findings, figures and example edges that a person can act on."""
 
-import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,9 +14,19 @@ from edgetide.monitor.alerts.telling.pictures import GroupEdges, NetworkMap, gro
 from edgetide.monitor.alerts.telling.sentences import Units, sentence
 from edgetide.monitor.alerts.verdict.judge import as_p_value
 from edgetide.monitor.normal.baseline import Baseline
+from edgetide.monitor.normal.embedder import Embedded
 from edgetide.monitor.normal.model import Expectation, NormalModel
 from edgetide.monitor.normal.observation import Observation
-from edgetide.monitor.records import Alert, CommunityFinding, ExampleEdge, Memory, TotalFinding, VertexFinding, rounded
+from edgetide.monitor.records import (
+    Alert,
+    CommunityFinding,
+    ExampleEdge,
+    Memory,
+    PaperStatistic,
+    TotalFinding,
+    VertexFinding,
+    rounded,
+)
 from edgetide.monitor.stream.vertices import Directory
 
 EXAMPLES = 5  # edges in an alert; the page draws more
@@ -41,6 +50,7 @@ class Explanation:
     causes: list[list[str]] = field(default_factory=list)  # the vertices of each decisive one, for mutes to cover
     map: NetworkMap | None = None
     between_groups: GroupEdges | None = None
+    paper: dict[Channel, PaperStatistic] = field(default_factory=dict)  # the network's test in each changed channel
 
     def as_alert_fields(self) -> dict[str, Any]:
         fields = {name: value for name, value in vars(self).items() if name in Alert.__struct_fields__}
@@ -57,19 +67,19 @@ class Explainer:
     normal: NormalModel
     directory: Directory
     units: Units
+    embedded: Embedded | None
 
     def explain(self, found: Attribution) -> Explanation:
         directory = self.directory
         first_nodes = {directory.id(node): node for node in reversed(found.culprits)}
         culprits = {node: cause for node, cause in found.culprits.items() if node in first_nodes.values()}
         rates = self.baseline.rates(len(directory.ids), directory.directed)
-        displacement = max(math.sqrt(2 * max(cause.surprise, 0)) for cause in found.causes)
         communities = self._communities(found)[:MAX_COMMUNITY_FINDINGS]
         drawn = list(culprits.items())[:DRAWN_CULPRITS]
         return Explanation(
             summary=sentence(found.lead, culprits, self.expected, directory, self.units),
             channels=found.channels,
-            p_value=rounded(as_p_value(max(cause.strength for cause in found.causes))),
+            p_value=rounded(as_p_value(max(found.causes, key=lambda cause: (cause.decisive, cause.strength)).strength)),
             vertices=[self._vertex(node, cause) for node, cause in culprits.items()],
             communities=communities,
             totals=[TotalFinding(**_figures(cause)) for cause in found.broad if not cause.subjects],
@@ -77,11 +87,12 @@ class Explainer:
             memory=Memory(
                 formation_rate=rounded(rates.formation),
                 dissolution_rate=rounded(rates.dissolution),
-                burn_in_windows=0 if found.channels == ["volume"] else rates.burn_in(displacement),
+                burn_in_windows=found.burn_in(rates),
             ),
             recent={directory.id(node): self._recent(node, cause.channels[0]) for node, cause in drawn},
             members={name: self._busiest(name) for finding in communities for name in finding.communities},
             causes=self._decisive_vertices(found),
+            paper={channel: test for channel in found.channels if (test := self._paper(channel))},
         )
 
     def with_pictures(self, explanation: Explanation, found: Attribution) -> Explanation:
@@ -102,7 +113,23 @@ class Explainer:
     def _vertex(self, node: int, cause: Cause) -> VertexFinding:
         vertex = self.directory.id(node)
         name, role = self.directory.names.get(vertex), self.directory.role(node)
-        return VertexFinding(id=vertex, name=name, role=role, **_figures(cause))
+        return VertexFinding(
+            id=vertex, name=name, role=role, paper=self._paper(cause.channels[0], node), **_figures(cause)
+        )
+
+    def _paper(self, channel: Channel, node: int | None = None) -> PaperStatistic | None:
+        """Return the paper's test of the network or of a node. It has none of volumes, or of a node without a row."""
+        if self.embedded is None or channel == "volume":
+            return None
+        if node is None:
+            ranked = self.embedded.study.network[channel]
+            statistic = ranked.statistic[:1]
+        elif (row := self.embedded.row_of(node)) is None:
+            return None
+        else:
+            ranked = self.embedded.study.vertices[channel]
+            statistic = ranked.statistic[:, row]
+        return PaperStatistic(statistic=rounded(statistic[0]), p_value=rounded(ranked.p_value_of(statistic)[0]))
 
     def _recent(self, node: int, channel: Channel) -> list[float]:
         if channel == "volume":

@@ -12,7 +12,8 @@ const charts = (() => {
   ];
   const { zone, season, window: length } = document.body.dataset;
   const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
-  const clock = new Intl.DateTimeFormat("en-GB", { timeZone: zone, dateStyle: "medium", timeStyle: "medium" });
+  const clock = zone && new Intl.DateTimeFormat("en-GB", { timeZone: zone, dateStyle: "medium", timeStyle: "medium" });
+  const named = (start) => (zone ? clock.format(start * 1000) : `Transition ${start}`); // matrices have no times
   const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
   const hasValues = (values) => values.some((value) => value !== null);
   let plots = [];
@@ -43,9 +44,9 @@ const charts = (() => {
       tzDate: (time) => uPlot.tzDate(new Date(time * 1000), zone),
       legend: { show: false },
       cursor: { y: false, points: { show: false }, sync: { key: "time" }, drag: { setScale: !onZoom } },
-      scales: { y: { range: (_, low, high) => [0, Math.max(high || 1, top || 0)] } },
+      scales: { x: { time: Boolean(zone) }, y: { range: (_, low, high) => [0, Math.max(high || 1, top || 0)] } },
       axes: [
-        { ...axis, space: 70, size: isLast ? 44 : 0, values: isLast ? TIME_TICKS : (_, ticks) => ticks.map(() => "") },
+        { ...axis, space: 70, size: isLast ? 44 : 0, values: isLast && zone ? TIME_TICKS : (_, ticks) => ticks.map((tick) => (isLast ? tick : "")) },
         { ...axis, size: 52, space: 24, values: (_, ticks) => ticks.map((tick) => compact.format(tick)) },
       ],
       series: [{}, ...all.map(({ stroke, dash, width = 1.25 }) => ({
@@ -55,7 +56,7 @@ const charts = (() => {
       hooks: {
         draw: marks ? [marks] : [],
         setCursor: [({ cursor: { idx } }) => {
-          readout.textContent = idx == null ? "" : `${clock.format(start[idx] * 1000)}: ${tell(idx) || "not judged"}`;
+          readout.textContent = idx == null ? "" : `${named(start[idx])}: ${tell(idx) || "not judged"}`;
         }],
         setSelect: !onZoom ? [] : [(plot) => {
           const { left, width } = plot.select;
@@ -127,6 +128,7 @@ const charts = (() => {
     return [
       ["score", { title: "How unusual", meaning, lines: scores, top: 1.3 * data.threshold }],
       ...totals,
+      ...data.statistics.map((chart) => ["statistic", chart]),
       ["edges", { title: "Edges", lines: [{ name: "seen", values: data.edges, stroke: "edges" }], isLast: true }],
     ].map(([channel, chart]) => draw(parent, { ...chart, start: data.start, onZoom, marks: (plot) => drawMarks(plot, data, channel, chosen()) }));
   }

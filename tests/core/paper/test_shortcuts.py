@@ -1,5 +1,7 @@
 """The fast ways to the paper's results, against the exact ones."""
 
+from itertools import combinations, pairwise
+
 import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
@@ -9,8 +11,9 @@ from edgetide.core.graph.products import Layers
 from edgetide.core.graph.transition import Transition
 from edgetide.core.paper.communities import find_communities
 from edgetide.core.paper.embedding import embed, refine, unfold
-from edgetide.core.paper.p_values import network_tests, vertex_tests
+from edgetide.core.paper.p_values import adjusted_by_maximum, network_tests, vertex_tests
 from edgetide.core.paper.stationarity import least_adjusted, vertex_family
+from edgetide.core.simulation import latent
 from edgetide.core.simulation.traffic import Traffic
 
 
@@ -42,6 +45,42 @@ def test_the_fast_embedding_finds_a_burst_that_its_start_does_not_touch():
     layers.append(pack(np.full(1999, 200), np.arange(201, 2200)))
     fast = refine(Layers(layers, 2200), 5, start)
     assert fast.singular_values[0] == pytest.approx(1999**0.5, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("vertices", "kind"), [(100, "formation"), (100, "dissolution"), (3000, "merge"), (3000, "surge")]
+)
+def test_the_fast_embedding_agrees_with_the_exact_one_in_an_anomalous_window(vertices, kind):
+    rng, plan, dim = np.random.default_rng(0), {36: kind}, 7
+    if vertices == 100:
+        frames = latent.frames(latent.DotProduct(100, rng, sparsity=0.6), 37, plan, rng)
+    else:
+        frames = Traffic(vertices=vertices, groups=4, strength=3).frames(37, plan, rng)
+    transitions = [Transition.between(*pair) for pair in pairwise(frame.edges for frame in frames)]
+    layers = [getattr(each, "dissolution" if kind == "dissolution" else "formation") for each in transitions]
+    basis = np.zeros((vertices, 0), np.float32)
+    for last in range(31, 37):
+        basis = (fast := refine(Layers(layers[last - 31 : last], vertices), dim, basis)).basis
+    both = fast, embed(unfold(layers[-31:], vertices), dim)
+    ours, theirs = (network_tests({"y": each.right}, 30)["y"] for each in both)
+    assert ours.strength == pytest.approx(theirs.strength, rel=0.1)
+    assert ours.p_value == theirs.p_value < 0.05
+    ours, theirs = (vertex_tests({"y": each.right}, 30, False)["y"].statistic[0] for each in both)
+    assert np.corrcoef(ours, theirs)[0, 1] > 0.9
+
+
+def test_the_adjustment_by_the_maximum_follows_its_definition():
+    family = np.random.default_rng(0).normal(size=(4, 12, 12))
+    family[2, :, 11] += 4
+    pairs = list(combinations(range(10), 2))
+    scales = [(np.mean(own := [test[a, b] for a, b in pairs]), np.std(own)) for test in family]
+    highest = [max((test[a, b] - m) / s for test, (m, s) in zip(family, scales, strict=True)) for a, b in pairs]
+    plain = [
+        [(1 + sum(each >= (test[:10, t].mean() - m) / s for each in highest)) / 46 for t in (10, 11)]
+        for test, (m, s) in zip(family, scales, strict=True)
+    ]
+    assert adjusted_by_maximum(list(family), 10) == pytest.approx(np.array(plain))
+    assert np.argwhere(np.array(plain) < 0.05).tolist() == [[2, 1]]
 
 
 def test_skipping_harmless_p_values_rejects_the_same_transitions():

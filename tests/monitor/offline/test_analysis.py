@@ -2,15 +2,20 @@
 
 import json
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
 
+from edgetide.connectors.text.writer import as_json_lines
 from edgetide.monitor import AnalysisSettings, UsageError, analyze
 from tests import plain
-from tests.streams import START, events_of, read_lines, watch
+from tests.streams import START, events_of, read_lines, simulate, watch
+
+DOCS = Path(__file__).parents[3] / "docs"
 
 
 @pytest.fixture
@@ -95,23 +100,13 @@ def test_a_failed_baseline_names_the_transition_at_fault(edgetide, analysis, tmp
     assert "at fault: 2024-01-01T10:00:00+00:00" in analysis.printed
 
 
-def test_the_school_study(data, analysis):
+def test_the_school_study(data, analysis, monkeypatch, tmp_path):
     classes = dict(
         line.split()[:2] for line in (data / "primaryschool/primaryschool_metadata.txt").read_text().splitlines()
     )
-    teachers = [f"--ignore={vertex}" for vertex, name in classes.items() if name == "Teachers"]
-    ranges = "--baseline", "86400..129600", "--baseline", "137400..172800", "--target", "0..86400"
-    result = analysis(
-        data / "primaryschool/primaryschool.csv.gz",
-        *teachers,
-        *ranges,
-        "--window",
-        "10m",
-        "--dim",
-        10,
-        "--communities",
-        10,
-    )
+    (documented,) = [line for line in (DOCS / "paper.md").read_text().splitlines() if "analyze primaryschool" in line]
+    monkeypatch.chdir(tmp_path)
+    result = analysis(data / "primaryschool/primaryschool.csv.gz", *documented.split()[3:])
     assert (result["baseline"]["transitions"], result["baseline"]["stationary"], len(result["targets"])) == (
         38,
         True,
@@ -141,3 +136,52 @@ def test_flights_flag_april_2020_in_dissolution_and_nothing_else(data, analysis)
         (t["window_start"][:7], channel) for t in result["targets"] for channel, p in t["p_value"].items() if p < 0.05
     ]
     assert (result["baseline"]["transitions"], flagged) == (35, [("2020-04", "dissolution")])
+
+
+@pytest.fixture(scope="module")
+def scanned():
+    events = simulate(24, {22: "scan"})[0]
+    return events, pd.DataFrame({"ts": events.time, "src": events.src, "dst": events.dst}).sample(
+        frac=1, random_state=0
+    )
+
+
+def test_a_frame_gives_the_record_of_the_command(scanned, analysis, tmp_path):
+    events, frame = scanned
+    (tmp_path / "e.jsonl").write_bytes(as_json_lines(events))
+    (tmp_path / "groups.csv").write_text("".join(f"v{k},g{k % 3}\n" for k in range(90)))
+    ranges = "--baseline", hours(0, 10), "--baseline", hours(10, 20), "--target", hours(21, 23)
+    record = analysis(tmp_path / "e.jsonl", *ranges, "--dim", 3, "--groups", tmp_path / "groups.csv")
+    settings = AnalysisSettings(dim=3, groups={f"v{k}": f"g{k % 3}" for k in range(90)})
+    result = analyze(
+        frame, baseline=[hours(0, 10), hours(10, 20)], targets=hours(21, 23), window="1h", settings=settings
+    )
+    assert result.to_dict().keys() == record.keys()
+    assert result.communities == record["communities"]
+    assert [each.p_value for each in result.targets] == [pytest.approx(each["p_value"]) for each in record["targets"]]
+
+
+def test_the_result_has_the_embedding_behind_its_tables(scanned):
+    result = analyze(scanned[1], hours(0, 20), hours(21, 23), dim=3)
+    ids, points = result.embedding("formation")
+    assert points.shape == (len(result.transitions), 90, 3) == (21, len(ids), 3)
+    top = result.table("vertices").to_pandas().query("channel == 'formation'").sort_values("statistic").iloc[-1]
+    own = points[:, ids.index(top.id)]
+    assert top.statistic == pytest.approx(np.linalg.norm(own[:19] - own[20], axis=1).mean())
+    assert result.table("targets")["channel"].to_pylist() == ["joint", "formation", "dissolution"] * 2
+    assert {"shift", "split", "merge"} <= set(result.table("communities")["kind"].to_pylist())
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda frame: analyze(frame, range(1, 20), [21]), "takes ranges of time"),
+        (lambda frame: analyze(frame, "yesterday", hours(21, 23)), "baseline: "),
+        (lambda frame: analyze(frame, hours(0, 20), hours(21, 23), windows="1h"), "no setting 'windows'"),
+        (lambda frame: analyze(frame, hours(0, 20), hours(21, 23)).embedding("volume"), "Pass 'formation' or"),
+        (lambda frame: analyze(frame, hours(0, 20), hours(21, 23)).table("alerts"), "Pass 'targets'"),
+    ],
+)
+def test_a_wrong_call_says_what_to_pass(scanned, call, message):
+    with pytest.raises(UsageError, match=message):
+        call(scanned[1])

@@ -4,12 +4,13 @@ import json
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from edgetide.core.graph.events import Events
 from edgetide.core.simulation.traffic import Traffic
-from edgetide.monitor import detect
+from edgetide.monitor import analyze, detect
 from tests.services import PASSWORD, WRITABLE, eventually, need
 from tests.streams import START, Present, fan_out, read_lines, rows_of, simulate
 
@@ -68,8 +69,20 @@ def test_the_report_of_analyze(page, edgetide, tmp_path):
     ranges = "--baseline", f"..{START + 23 * 3600}", "--target", f"{START + 23 * 3600}..{START + 24 * 3600}"
     edgetide("analyze", tmp_path / "e.csv", *ranges, "--report", tmp_path / "report.html")
     page.goto((tmp_path / "report.html").as_uri())
-    expect(page.locator("#detail")).to_contain_text("Mixed more than usual")
+    expect(page.locator("#detail")).to_contain_text("Drew together, strongest first")
     expect(page.locator("#status")).to_contain_text("passed the stationarity check")
+    expect(page.locator("#detail .embedding .centre")).to_have_count(5)
+    expect(page.locator("#charts")).to_contain_text("Merge statistic")
+
+
+def test_an_analysis_in_a_notebook_opens_on_its_strongest_transition(page):
+    rng = np.random.default_rng(0)
+    snapshots = [np.triu(rng.random((60, 60)) < {21: 0.5, 24: 0.2}.get(t, 0.1), 1) for t in range(26)]
+    page.set_content(analyze(snapshots, baseline=range(1, 21), targets=[21, 24], dim=2)._repr_html_())
+    report = page.frame_locator("iframe")
+    expect(report.locator("#incidents li")).to_have_count(2)
+    expect(report.locator("#detail time")).to_have_text("Transition 21")
+    expect(report.locator("#charts")).to_contain_text("Network statistic")
 
 
 def test_a_report_in_a_notebook_shows_the_edges_between_groups(page):

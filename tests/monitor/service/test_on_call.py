@@ -90,7 +90,7 @@ def test_a_shared_config_file_does_not_make_replay_write_a_state(edgetide, tmp_p
 def test_on_kafka_from_a_seed_with_a_mute_and_an_outbox_that_move_to_the_standby(
     cluster, edgetide, processes, webhook, tmp_path
 ):
-    stream, topic, webhook.status = Present(64, scans=[22, 36, 52]), cluster.topic(partitions=2), 500
+    stream, topic, webhook.status = Present(68, scans=[22, 36, 52]), cluster.topic(partitions=2), 500
     (tmp_path / "old").write_bytes(as_json_lines(stream[:32]))
     edgetide("replay", tmp_path / "old", *Present.FLAGS, "--state", tmp_path / "seed")
     flags = (
