@@ -9,15 +9,18 @@ from edgetide.core.graph.transition import Transition
 from edgetide.core.threads import meanwhile
 from edgetide.monitor.alerts.blame.attribution import Attribution, attribute
 from edgetide.monitor.alerts.blame.paper import PaperMethod
-from edgetide.monitor.alerts.incidents.lifecycle import Account, Stamp
+from edgetide.monitor.alerts.blame.parts import PartFinder
+from edgetide.monitor.alerts.incidents.incident import Account
 from edgetide.monitor.alerts.incidents.outcome import Outcome, OutcomeBuilder
 from edgetide.monitor.alerts.incidents.severity import reach
+from edgetide.monitor.alerts.incidents.stamp import Stamp
 from edgetide.monitor.alerts.telling.explanation import Explainer
 from edgetide.monitor.alerts.telling.sentences import Units
 from edgetide.monitor.alerts.verdict.score import volume_ratio
 from edgetide.monitor.evidence.paper import PaperTests
 from edgetide.monitor.evidence.reading import Reading
 from edgetide.monitor.evidence.totals import usual_totals
+from edgetide.monitor.handover import Handover, hand_over
 from edgetide.monitor.learning import EngineState, Judged, Learner
 from edgetide.monitor.normal.displacements import Displacements
 from edgetide.monitor.normal.embedder import Embedded
@@ -26,7 +29,9 @@ from edgetide.monitor.normal.partition import merge_groups
 from edgetide.monitor.records import Alert
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.calendar import Calendar
+from edgetide.monitor.stream.silence import Silence
 from edgetide.monitor.stream.snapshot import Snapshot, take_snapshot
+from edgetide.monitor.stream.stragglers import is_real_start
 from edgetide.monitor.stream.vertices import Directory, Ignored
 from edgetide.monitor.stream.windows import Window
 
@@ -57,7 +62,7 @@ class Engine:
         known to have lost events, and counts as a dead feed.
         """
         state = self.state
-        snapshot = take_snapshot(window, state.vertices, self._ignored, self.settings, self.learner.make_room)
+        snapshot = self._snapshot(window)
         outcome = OutcomeBuilder(
             window=window,
             snapshot=snapshot,
@@ -67,23 +72,35 @@ class Engine:
             maintenance=maintenance,
         )
         if self._assess_feed(outcome, last, incomplete):
-            judged, readings = self._examine(outcome, self._observe(window.index, snapshot))
-            judged = self._judge_by_paper(judged) if self.settings.is_paper else self._attribute(judged)
+            handover = hand_over(state, snapshot, window.index, self.settings)
+            outcome.snapshot, outcome.successions, outcome.directory = handover.snapshot, handover.done, self.directory
+            judged, readings = self._examine(outcome, self._observe(window.index, outcome.snapshot))
+            judged = self._judge_by_paper(judged) if self.settings.is_paper else self._attribute(judged, handover)
             self._note(outcome, judged)
             if judged.found:
                 self._report(outcome, judged, judged.found)
             outcome.dropped = list(map(self.calendar.label, self.learner.learn(judged, paged=outcome.has_paged)))
-            ended = self.learner.age_incidents(readings, judged.window.size)
-            outcome.alerts += [incident.resolution(outcome.stamp) for incident in ended]
+            ended = self.learner.age_incidents(readings, judged.window)
+            outcome.alerts += state.incidents.resolve(ended, outcome.stamp, self.settings.length.seconds)
         finished = outcome.finish(self.settings)
         forgotten = self.learner.keep_snapshot_and_forget(
-            snapshot.edges, has_events=bool(window.events), is_whole=outcome.is_whole
+            outcome.snapshot.edges, has_events=bool(window.events), is_whole=outcome.is_whole
         )
         return replace(finished, forgotten=forgotten)
 
     def accept_as_normal(self, page: Alert, latest: Alert) -> None:
         """Learn the incident of these two alerts as normal."""
         self.learner.accept_as_normal(page, latest)
+
+    def _snapshot(self, window: Window) -> Snapshot:
+        """Take a window's snapshot. If the stream turns out to begin only now, what came before it is forgotten."""
+        state = self.state
+        snapshot = take_snapshot(window, state.vertices, self._ignored, self.settings, self.learner.make_room)
+        if is_real_start(snapshot.edges, state.silence.usual_edges, state.windows_seen):
+            self.learner.start_over()
+            state.silence = Silence()
+            return self._snapshot(window)
+        return snapshot
 
     def _assess_feed(self, outcome: OutcomeBuilder, last: bool, incomplete: bool) -> bool:
         """Assess the feed, and return whether the window can be compared with the one before it.
@@ -98,7 +115,8 @@ class Engine:
         outcome.feed = "dead" if incomplete else state.silence.assess(window, len(edges), slot, self.settings)
         if not (last and outcome.feed == "dead"):
             since = self.calendar.label(window.index if state.silence.since is None else state.silence.since)
-            outcome.alerts += state.incidents.feed_is(outcome.feed != "dead", outcome.stamp, since)
+            is_alive, seconds = outcome.feed != "dead", self.settings.length.seconds
+            outcome.alerts += state.incidents.outage.feed_is(is_alive, outcome.stamp, since, seconds)
         return outcome.feed == "flowing" and state.before is not None
 
     def _observe(self, index: int, snapshot: Snapshot) -> Observation:
@@ -178,28 +196,29 @@ class Engine:
         groups = merge_groups(self.settings.merge, self.state.normal.partition.names)
         return wanted if groups is None else [_only_among(groups, reading) for reading in wanted]
 
-    def _attribute(self, judged: Judged) -> Judged:
-        """Find the causes of an anomalous window. If they are all habits, the window is normal after all."""
+    def _attribute(self, judged: Judged, handover: Handover) -> Judged:
+        """Find the causes of an anomalous window. If all are habits or handovers, the window is normal after all."""
         state, window, expected = self.state, judged.window, judged.expected
         if not judged.verdict.anomalous:
             return judged
         has_calls = self.settings.directed and (self.settings.is_duration or not self.settings.unit)
         timing = state.evidence.amounts.call_times(window, expected) if has_calls else None
         found = attribute(judged.verdict, expected.axes.of_node, state.incidents.suspects, timing, window.roles)
-        news = state.habits.without_habits(
-            state.incidents.without_told(found), self.calendar.position(window.index), self.settings, self.directory
-        )
-        judged = replace(judged, habitual=tuple(node for node in found.culprits if node not in news.culprits))
+        unusual = state.incidents.without_told(found.without(handover.excuses))
+        news = state.habits.without_habits(unusual, self.calendar.position(window.index), self.settings, self.directory)
+        judged = replace(judged, habitual=tuple(node for node in unusual.culprits if node not in news.culprits))
         if news is not found and not any(cause.decisive for cause in news.causes):
             return replace(judged, verdict=judged.verdict.excused(), is_habit=True)
-        return replace(judged, found=news if self.warmup == 1 else None)
+        if self.warmup < 1:
+            return replace(judged, unreported=tuple(node for node, cause in news.culprits.items() if cause.decisive))
+        return replace(judged, found=news)
 
     def _note(self, outcome: OutcomeBuilder, judged: Judged) -> None:
         """Give the window's record its verdict and what was expected."""
         state, window = self.state, judged.window
         outcome.observation, outcome.verdict = window, judged.verdict if self.warmup == 1 else None
         outcome.tests = judged.tests
-        outcome.expected = usual_totals(judged.examination.readings, window, judged.expected.volume.pairs)
+        outcome.expected = usual_totals(judged.examination.readings)
         state.traces.add(window, judged.expected)
         is_weighed = not ("volume" in self.settings.without or state.volume_warmup or self.settings.is_paper)
         outcome.volume_ratio = volume_ratio(window, judged.expected) if is_weighed else 0.0
@@ -216,23 +235,29 @@ class Engine:
             embedded=judged.embedded,
         )
 
-        def account_of(part: Attribution) -> Account:
-            explanation, first = explainer.explain(part), part.since(window.index)
+        def with_part(own: Attribution) -> Attribution:
+            finder = PartFinder(own.lead, window, self.state.baseline.recent_layers())
+            part = None if self.settings.is_paper else finder.find(outcome.directory, expected.partition)
+            return own.of_part(part, finder.members(part)) if part else own
+
+        def account_of(own: Attribution) -> Account:
+            explanation, first = explainer.explain(own), own.since(window.index)
             if first < window.index:
                 explanation = replace(explanation, summary=f"{explanation.summary}, since {self.calendar.short(first)}")
             return Account(
                 explanation=explanation,
-                reach=reach(part, window, expected),
+                reach=reach(own, window, expected),
                 since=self.calendar.label(first),
                 windows=window.index - first + 1,
+                found=own,
             )
 
-        told = self.state.incidents.report(found, account_of, outcome.stamp, window.roles)
-        outcome.alerts = [*(alert for alert, _, _ in told), *outcome.alerts]
-        for alert, explanation, part in told:
-            opens_incident = alert.status == "firing"
+        told = self.state.incidents.report(found, with_part, account_of, outcome.stamp, window.roles)
+        outcome.alerts = [*(alert for alert, _ in told), *outcome.alerts]
+        for alert, account in told:
+            explanation, is_page = account.explanation, alert.status == "firing"
             outcome.explanations[alert.id] = (
-                explainer.with_pictures(explanation, part) if opens_incident else explanation
+                explainer.with_pictures(explanation, account.found) if is_page else explanation
             )
 
 

@@ -15,7 +15,8 @@ from edgetide.core.graph.transition import layers_by_channel
 from edgetide.core.paper.analysis import baseline_partition
 from edgetide.monitor.alerts.blame.attribution import Attribution
 from edgetide.monitor.alerts.incidents.habits import Habits
-from edgetide.monitor.alerts.incidents.lifecycle import Incident, Incidents
+from edgetide.monitor.alerts.incidents.incident import LEAST_CALM, Incident
+from edgetide.monitor.alerts.incidents.lifecycle import Incidents
 from edgetide.monitor.alerts.incidents.severity import severity_of
 from edgetide.monitor.alerts.verdict.judge import Judge, Verdict
 from edgetide.monitor.evidence import Evidence
@@ -51,6 +52,7 @@ class EngineState:
     habits: Habits = field(default_factory=Habits)
     incidents: Incidents = field(default_factory=Incidents)
     traces: Traces = field(default_factory=Traces)
+    successions: float = 0.0  # a fading count
     windows_seen: int = 0  # with data
     windows_learned: int = 0
     volume_warmup: int = 0  # how many more windows the volumes need, after they were forgotten
@@ -67,6 +69,7 @@ class Judged:
     verdict: Verdict
     found: Attribution | None = None  # the causes to report; None for a normal window, and during warm-up
     habitual: tuple[int, ...] = ()  # nodes that did as they do at this time; it must not become normal at other times
+    unreported: tuple[int, ...] = ()  # culprits during warm-up, when nothing pages; their fault must not become normal
     is_habit: bool = False  # there was nothing else
     embedded: Embedded | None = None
     tests: PaperTests | None = None  # the paper's, on that embedding
@@ -103,33 +106,36 @@ class Learner:
         self._calibrate(judged, paged)
         relearning = any(incident.relearning for incident in state.incidents.open)
         blamed = _mask(
-            [node for each in state.incidents.open if not each.relearning for node in each.nodes], window.size
+            [node for each in state.incidents.open if not each.relearning for node in each.blamed], window.size
         )
         if blamed.any():
             state.normal.delay.blame(blamed, until=window.index)
+        if judged.unreported:  # with no incident to follow it, a fault is taken to go on for a little
+            state.normal.delay.blame(_mask(list(judged.unreported), window.size), until=window.index + LEAST_CALM)
         if found and not relearning:
             rates = state.baseline.rates(len(state.vertices), self._settings.directed)
             state.baseline.burn_in(window.index, found.burn_in(rates))
-        if found and found.is_broad and not relearning:
+        if found and found.is_broad and not relearning and any(incident.broad for incident in state.incidents.open):
             return []
-        state.normal.update(window, judged.expected, nodes=~blamed & ~_mask(list(judged.habitual), window.size))
+        left_out = blamed | _mask([*judged.habitual, *judged.unreported], window.size)
+        state.normal.update(window, judged.expected, nodes=~_with_their_leaves(left_out, window))
         if found and not relearning:
             return []
-        for update in judged.examination.updates:
+        for update in () if judged.habitual else judged.examination.updates:
             update()
         state.windows_learned += 1
         return self._extend_baseline(judged) if len(window.before) and not state.baseline.is_echo(window.index) else []
 
-    def age_incidents(self, readings: list[Reading], size: int) -> list[Incident]:
+    def age_incidents(self, readings: list[Reading], window: Observation) -> list[Incident]:
         """Start to learn the incidents that have lasted, and return those that have ended."""
-        state = self._state
+        state, size = self._state, window.size
         for incident in state.incidents.open:
             if incident.anomalous >= self._settings.relearn_after and not incident.relearning:
                 incident.relearning = 1
                 self._relearn(incident, size)
-        ended = state.incidents.pass_window(readings, most_relearning=self._settings.history)
+        ended = state.incidents.pass_window(readings, window, most_relearning=self._settings.history)
         for incident in ended:
-            state.evidence.clear(_mask([*incident.nodes, *incident.bystanders], size))
+            state.evidence.clear(_mask([*incident.blamed, *incident.bystanders], size))
         return ended
 
     def make_room(self, new: Strings, weights: Floats, present: Mask) -> tuple[Mask, Ints]:
@@ -162,9 +168,7 @@ class Learner:
         if not vertices.any():
             return
         state, nodes = self._state, np.repeat(vertices, self._roles)
-        pairs = state.normal.partners.pairs.keys
-        pairs = pairs if state.before is None else np.concatenate([pairs, state.before])
-        partners = degrees(pairs[touching_any(pairs, nodes)], len(nodes)) > 0
+        partners = self._partners_of(nodes)
         state.normal.relearn_amounts(partners, pairs=no_edges())
         state.evidence.clear(partners)
         state.evidence.restart()
@@ -230,22 +234,30 @@ class Learner:
 
     def _relearn(self, incident: Incident, size: int) -> None:
         """Discount what the incident has made out of date, and no more, so that the rest stays as sharp as it was."""
-        state, culprits = self._state, _mask(incident.nodes, size) | incident.broad
-        touched = culprits | _mask(incident.bystanders, size)
+        state, culprits = self._state, _mask(incident.blamed, size) | incident.broad
+        touched = (
+            culprits | _mask(incident.bystanders, size) | (self._partners_of(culprits) if incident.part else False)
+        )
         pairs = state.normal.volumes.pairs.keys if incident.broad else state.evidence.amounts.suspect_pairs(culprits)
         state.normal.relearn_amounts(touched, pairs)
         if incident.broad or "formation" in incident.channels:
             state.normal.relearn_partners(culprits)
         state.evidence.clear(touched)
         state.baseline.echoes_until = None
-        if incident.broad or severity_of(incident.extent / incident.anomalous) != "minor":
+        if incident.broad or incident.part or severity_of(incident.extent / incident.anomalous) != "minor":
             state.evidence.restart()
-        if incident.broad:
+        if incident.broad or incident.part:
             state.baseline.learned = 0
+
+    def _partners_of(self, nodes: Mask) -> Mask:
+        """Return a mask of the nodes at either end of the remembered and the latest edges of these nodes."""
+        pairs, before = self._state.normal.partners.pairs.keys, self._state.before
+        pairs = pairs if before is None else np.concatenate([pairs, before])
+        return degrees(pairs[touching_any(pairs, nodes)], len(nodes)) > 0
 
     def _in_incidents(self) -> Mask:
         """Return a mask of the vertices that an open incident has named, or holds as bystanders."""
-        nodes = [node for each in self._state.incidents.open for node in (*each.nodes, *each.bystanders)]
+        nodes = [node for each in self._state.incidents.open for node in (*each.blamed, *each.bystanders)]
         return _mask([node // self._roles for node in nodes], len(self._state.vertices))
 
     def _pairs(self) -> Floats:
@@ -271,6 +283,15 @@ class Learner:
         models = state.baseline, state.normal, state.evidence, state.traces
         for part in (*models, state.habits, state.incidents):
             part.keep(nodes)
+
+
+def _with_their_leaves(nodes: Mask, window: Observation) -> Mask:
+    """Add the nodes that have edges to these alone, as the targets of a scan do, and so show nothing of their own."""
+    if not nodes.any():
+        return nodes
+    theirs = degrees(window.edges[touching_any(window.edges, nodes)], window.size)
+    leaves: Mask = (theirs > 0) & (theirs == window.degree)
+    return nodes | leaves
 
 
 def _mask(nodes: list[int], size: int) -> Mask:

@@ -81,6 +81,22 @@ class TotalFinding(Record, frozen=True, kw_only=True):
     p_value: float
 
 
+class PartFinding(Record, frozen=True, kw_only=True):
+    """A part of the network that changed as one, with its volume."""
+
+    name: str
+    vertices: int
+    observed: float
+    expected: float
+
+
+class Succession(Record, frozen=True, kw_only=True):
+    """A new id that took over the partners of one that left."""
+
+    old: str
+    new: str
+
+
 class ExampleEdge(Record, frozen=True, kw_only=True):
     src: str
     dst: str
@@ -106,6 +122,7 @@ class Alert(Record, frozen=True, kw_only=True):
     severity: Severity | None = None
     since: str | None = None
     muted: bool = False
+    flaps: int = 0
     window_start: str
     window_end: str
     summary: str
@@ -114,6 +131,7 @@ class Alert(Record, frozen=True, kw_only=True):
     vertices: list[VertexFinding] = []
     communities: list[CommunityFinding] = []
     totals: list[TotalFinding] = []
+    part: PartFinding | None = None
     edges: list[ExampleEdge] = []
     memory: Memory | None = None
     paper: dict[Channel, PaperStatistic] = {}
@@ -160,6 +178,7 @@ class WindowRecord(Record, frozen=True, kw_only=True):
     new_baseline: bool
     baseline_dropped: list[str]
     over_limit: dict[str, int]
+    successions: list[Succession] = []
 
 
 def rounded(value: float) -> float:

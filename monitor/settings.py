@@ -175,6 +175,10 @@ class Settings(StructureSettings, WindowSettings):
     relearn_after: int = Field(
         default=24, ge=2, description="Anomalous windows after which a change becomes the new baseline."
     )
+    fixed_ids: bool = Field(
+        default=False,
+        description="Never take a new id for the successor of one that left, so that a replaced host pages.",
+    )
     maintenance: list[str] = Field(
         default=[],
         description="A period in which nothing pages and nothing is learned: FROM..TO, or a cron expression and a "

@@ -142,3 +142,11 @@ def renumbered(edges: Edges, keep: Mask) -> Edges:
     number = np.cumsum(keep) - 1
     one, other = ends(edges[within(edges, keep)])
     return pack(number[one], number[other])
+
+
+def permuted(edges: Edges, numbers: Ints) -> tuple[Edges, Ints]:
+    """Return the sorted edges after each node is given a new number, and the position that each had before."""
+    one, other = ends(edges)
+    keys = pack(numbers[one], numbers[other])
+    order = keys.argsort(kind="stable")
+    return keys[order], order

@@ -40,7 +40,7 @@ class Evidence:
 
         The checks on structure come last, as they wait for the `displacements` in this window's embedding.
         """
-        whole = self.totals.examine(window)
+        whole = self.totals.examine(window, expected)
         whole.readings.extend(examine_counts(window, expected))
         parts = [part.examine(window, expected) for part in (self.newcomers, self.strangers, self.amounts)]
         if moved := displacements():

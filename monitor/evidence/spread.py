@@ -13,7 +13,7 @@ from edgetide.core.forecast.levels import COUNT, Level, no_levels
 from edgetide.core.forecast.running import Pooled
 from edgetide.core.forecast.splits import displacements, divergence, fission
 from edgetide.core.graph.arrays import Floats, Ints, Mask, padded, ratio
-from edgetide.core.graph.edges import ends, loops
+from edgetide.core.graph.edges import Edges, ends
 from edgetide.core.graph.transition import Channel
 from edgetide.core.significance.conventions import ENOUGH, HARMLESS
 from edgetide.core.significance.tails import student_above
@@ -95,7 +95,7 @@ class Spread:
                 material=np.array([len(far) >= max(ENOUGH / 2, len(nodes) / 12)]),
                 observed=np.array([float(len(far))]),
                 expected=np.array([len(nodes) * self.far_share.value()]),
-                counted=lambda: (loops(far), None),
+                counted=lambda: _shares_of(far, getattr(window.transition, channel), counts),
             )
             found.readings.append(reading)
 
@@ -163,3 +163,11 @@ class Spread:
         settled = level.table[:, COUNT] >= ENOUGH
         scores = level.standard_scores(logs)[settled]
         return np.flatnonzero(measured)[settled], student_above(scores, level.table[settled, COUNT].astype(float))
+
+
+def _shares_of(nodes: Ints, edges: Edges, counts: Floats) -> tuple[Edges, Floats]:
+    """Weigh the edges so that those of each given node add up to 1. One scanner may then account for many nodes."""
+    share = np.zeros(len(counts))
+    share[nodes] = ratio(1, counts[nodes])
+    one, other = ends(edges)
+    return edges, share[one] + share[other]

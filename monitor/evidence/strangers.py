@@ -52,7 +52,9 @@ class Strangers:
     def examine(self, window: Observation, expected: Expectation) -> Examination:
         formed, nodes = expected.pairs.formed, np.flatnonzero(expected.residents)
         mingling = max(1.0, (formed.novel.sum() + PRIOR) / (formed.novelty.sum() + PRIOR))  # as at lunch
-        node, strangeness = both_ways(window.transition.formation)[0], formed.strangeness / mingling
+        node, partner = both_ways(window.transition.formation)
+        is_told = expected.blamed & ~expected.pairs.established  # newcomers that an open incident is about
+        strangeness = np.where(is_told[partner], 1, formed.strangeness / mingling)
         strange = strangeness > 1
         observed = np.bincount(node, strange, window.size).astype(float)
         usual = expected.formed.usual * ratio(observed[nodes].sum(), window.formed[nodes].sum())
@@ -64,6 +66,9 @@ class Strangers:
 
         def counted() -> tuple[Edges, None]:
             return window.transition.formation[strange.reshape(2, -1).any(axis=0)], None
+
+        def counted_over_time() -> tuple[Edges, None]:
+            return np.union1d(counted()[0], window.edges[touching_any(window.edges, ~expected.pairs.established)]), None
 
         at_once = evidence(LEAST_EDGES, node, strangeness) - LEAST_EDGES
         top = shortlist(at_once, expected.residents)
@@ -82,7 +87,7 @@ class Strangers:
         slow = np.minimum(slow - (1 + familiar) / 2, CAP)
         nodes = nodes[expected.pairs.established[nodes]]  # to a newcomer, everyone is a stranger for a while
         rising = self.sums.add(window.index, loops(nodes), slow[nodes], observed=observed[nodes], expected=usual[nodes])
-        return Examination([scan, lasting_reading(SLOW_SCAN, rising, of_pairs=False, counted=counted)])
+        return Examination([scan, lasting_reading(SLOW_SCAN, rising, of_pairs=False, counted=counted_over_time)])
 
     def _staying(self, window: Observation, expected: Expectation) -> tuple[Ints, Floats, Floats]:
         """Return the nodes under suspicion that kept an edge, with its strangeness and its weight as evidence."""

@@ -6,14 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from edgetide.core.forecast.levels import Level
 from edgetide.core.forecast.series import Series
 from edgetide.core.graph.arrays import Floats
 from edgetide.core.graph.edges import Edges
 from edgetide.core.graph.transition import Channel
-from edgetide.core.significance.conventions import OUTLIER
 from edgetide.core.significance.tails import combined, student_above
 from edgetide.monitor.evidence.reading import Check, Examination, Reading, Symptom
+from edgetide.monitor.normal.model import Expectation
 from edgetide.monitor.normal.observation import Observation
 
 _TOTALS = Check("totals", weight=10)  # it has four readings: each total, and the three together
@@ -40,7 +39,7 @@ class Totals:
     volume: Series = field(default_factory=Series)
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # the least and most seen of each total
 
-    def examine(self, window: Observation) -> Examination:
+    def examine(self, window: Observation, expected: Expectation) -> Examination:
         """After an empty window every edge is new, which says nothing, so only the volume is judged then."""
         formation, dissolution = window.transition.formation, window.transition.dissolution
         found = Examination()
@@ -72,7 +71,7 @@ class Totals:
             judge(self.formed, _COUNT, FORMED, formation, None)
             judge(self.lost, _share_of(len(window.before)), LOST, dissolution, None)
         if window.volume.any():
-            judge(self.volume, _geometric(window.volume[window.volume > 0]), VOLUME, window.edges, window.volume)
+            judge(self.volume, _geometric(expected.volume.calm[window.volume > 0]), VOLUME, window.edges, window.volume)
         if len(found.readings) > 1:
             found.readings.append(_together(found.readings))
         return found
@@ -83,17 +82,10 @@ class Totals:
             series.restart = True
 
 
-def usual_totals(readings: list[Reading], window: Observation, pairs: Level) -> dict[Channel, float]:
-    """Return what was expected of the edges formed, the edges lost and the volume, as far as they were judged.
-
-    The forecast of the volume is relative to the window's own, so what floods on single pairs add is taken out of it.
-    """
+def usual_totals(readings: list[Reading]) -> dict[Channel, float]:
+    """Return what was expected of the edges formed, the edges lost and the volume, as far as they were judged."""
     totals = (reading for reading in readings if reading.symptom.test in (FORMED.test, LOST.test, VOLUME.test))
-    usual = {reading.symptom.channel: float(reading.expected[0]) for reading in totals if reading.symptom.channel}
-    if "volume" in usual:
-        highest = np.exp(pairs.mean + OUTLIER * pairs.spread, dtype=float)
-        usual["volume"] *= float(np.fmin(window.volume, highest).sum() / window.volume.sum())
-    return usual
+    return {reading.symptom.channel: float(reading.expected[0]) for reading in totals if reading.symptom.channel}
 
 
 def _together(readings: list[Reading]) -> Reading:
@@ -120,11 +112,11 @@ def _share_of(held: int) -> _Scale:
     )
 
 
-def _geometric(volume: Floats) -> _Scale:
-    """The mean log volume of an edge, which a flood on a few pairs hardly moves."""
-    mean, total = float(np.log(volume).mean()), float(volume.sum())
+def _geometric(logs: Floats) -> _Scale:
+    """The mean log volume of an edge. Floods are left out of it, and so of the volume that is called usual."""
+    mean, total = float(logs.mean(dtype=float)), float(np.exp(logs, dtype=float).sum())
     return _Scale(
         forward=lambda _: mean,
         back=lambda value: total * math.exp(value - mean),
-        noise=lambda _: 0.25 / len(volume),
+        noise=lambda _: 0.25 / len(logs),
     )

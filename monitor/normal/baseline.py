@@ -72,7 +72,10 @@ class Baseline:
 
     def recent(self) -> list[Transition]:
         """Return the transitions since the whole network last changed for good."""
-        return self.transitions[-self.learned :] if self.learned else []
+        return [layer.transition for layer in self.recent_layers()]
+
+    def recent_layers(self) -> list[Layer]:
+        return self.layers[-self.learned :] if self.learned else []
 
     def rates(self, vertices: int, directed: bool) -> Rates:
         return Rates.of(self.transitions, vertices * (vertices - 1) // (1 if directed else 2))

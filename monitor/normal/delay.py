@@ -10,7 +10,7 @@ import numpy as np
 
 from edgetide.core.forecast.running import Slot
 from edgetide.core.graph.arrays import Floats, Ints, Mask, kept_rows, padded
-from edgetide.core.graph.edges import Edges, renumbered, within
+from edgetide.core.graph.edges import Edges, ends, loops, no_edges, permuted, renumbered, within
 
 DELAY = 12  # windows; the time within which a lasting incident is meant to be found
 DEGREE, FORMED, NOVEL, TO_NEWCOMERS, VOLUME = range(5)  # the columns of a sample's `nodes`
@@ -28,10 +28,21 @@ class Sample:
     sizes: Floats  # the log of each edge's volume per event; NaN where that is unknown or says nothing
     dissolved: Edges
     nodes: Floats
+    left_out: Ints = field(default_factory=no_edges)  # nodes that are not to be learned from in this window
 
     def only(self, places: Ints | Mask) -> "Sample":
         return replace(
             self, edges=self.edges[places], began=self.began[places], logs=self.logs[places], sizes=self.sizes[places]
+        )
+
+    def permuted(self, numbers: Ints) -> "Sample":
+        """Give each node a new number, where nodes have only been swapped in pairs."""
+        edges, order = permuted(self.edges, numbers)
+        return replace(
+            self.only(order),
+            edges=edges,
+            dissolved=permuted(self.dissolved, numbers)[0],
+            nodes=padded(self.nodes, len(numbers))[numbers],
         )
 
     def among(self, nodes: Mask) -> "Sample":
@@ -40,6 +51,7 @@ class Sample:
             edges=renumbered(self.edges, nodes),
             dissolved=renumbered(self.dissolved, nodes),
             nodes=kept_rows(self.nodes, nodes),
+            left_out=ends(renumbered(loops(self.left_out), nodes))[0],
         )
 
 
@@ -59,6 +71,7 @@ class DelayLine:
         while len(self.waiting) > min(DELAY, self.released // 2):
             due = self.waiting.pop(0)
             innocent = padded(self.blamed_until, size, -np.inf) < due.index
+            innocent[due.left_out] = False
             self.released += 1
             ripe.append((replace(due, nodes=padded(due.nodes, size)), innocent))
         return ripe

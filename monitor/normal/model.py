@@ -113,7 +113,7 @@ class NormalModel:
         Positions learn from every node. One window hardly moves them, and a node that keeps turning elsewhere has
         moved.
         """
-        ripe = self.delay.push(self._sample(window, expected.pairs.formed))
+        ripe = self.delay.push(replace(self._sample(window, expected.pairs.formed), left_out=np.flatnonzero(~nodes)))
 
         def learn_volumes() -> None:
             for sample, innocent in ripe:
@@ -179,6 +179,11 @@ class NormalModel:
         self.dissolutions.rates.discount(nodes)
         self.volumes.forget(nodes, pairs)
         self.delay.blame(nodes, until=-np.inf)
+
+    def start_anew(self, nodes: Mask, window: int) -> None:
+        """Take these nodes for newcomers that came in this window."""
+        self.known = padded(self.known, len(nodes)) & ~nodes
+        self.delay.blame(nodes, until=window - 2)
 
     def forget_volumes(self) -> None:
         self.volumes, self.delay = Volumes(), DelayLine()

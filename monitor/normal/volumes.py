@@ -12,10 +12,11 @@ from edgetide.core.forecast.levels import COUNT, MEAN, Level, Population, no_lev
 from edgetide.core.forecast.loads import LoadForecast, LoadModel
 from edgetide.core.forecast.running import MEMORY
 from edgetide.core.graph.arrays import Floats, Ints, Mask, kept_rows, padded, put_rows
-from edgetide.core.graph.edges import Edges, locate, within
+from edgetide.core.graph.edges import Edges, degrees, locate, within
 from edgetide.core.graph.pair_table import PairTable
 from edgetide.core.significance.conventions import OUTLIER
 from edgetide.monitor.normal import delay
+from edgetide.monitor.normal.choices import SAMPLE
 from edgetide.monitor.normal.observation import Observation, log_per
 
 # A pair's row: two tables of levels, the windows since it was last at its level, and how often it has come back.
@@ -28,6 +29,7 @@ class VolumeForecast:
     sizes: Level  # the log volume of one event on each of those
     nodes: Level  # the log volume of an average edge of each active node
     loads: LoadForecast
+    calm: Floats  # the log volume of each edge of the window, with a flood put back to its pair's usual level
 
 
 @dataclass
@@ -42,11 +44,14 @@ class Volumes:
 
     def forecast(self, window: Observation) -> VolumeForecast:
         rows = _without_lapsed(self.pairs.look_up(window.edges))
+        pairs = self.all_pairs.level(rows[:, VOLUME], has_lapsed=rows[:, AWAY] > delay.DELAY)
+        calm = self._calm(window.log_volume, pairs)
         return VolumeForecast(
-            pairs=self.all_pairs.level(rows[:, VOLUME]),
+            pairs=pairs,
             sizes=self.all_sizes.level(rows[:, SIZE]),
             nodes=self.all_nodes.level(padded(self.nodes, window.size).take(window.active, axis=0)),
-            loads=self.loads.forecast(window.node_volume, window.part),
+            loads=self.loads.forecast(_loads(window.node_volume, window.edges, window.log_volume, calm), window.part),
+            calm=calm,
         )
 
     def presence(self) -> Floats:
@@ -63,13 +68,15 @@ class Volumes:
 
     def learn(self, sample: delay.Sample, innocent: Mask, memory: float) -> None:
         volume, degree = sample.nodes[:, delay.VOLUME], sample.nodes[:, delay.DEGREE]
+        pairs = self.all_pairs.level(_without_lapsed(self.pairs.look_up(sample.edges))[:, VOLUME])
+        loads = _loads(volume.astype(float), sample.edges, sample.logs, self._calm(sample.logs, pairs))
         self._learn_pairs(
             sample.only(~np.isnan(sample.logs) & (innocent.all() or within(sample.edges, innocent))), innocent, memory
         )
         present, self.nodes = (innocent & (volume > 0)).nonzero()[0], padded(self.nodes, len(innocent))
         logs = log_per(volume[present], degree[present])
         put_rows(self.nodes, present, self.all_nodes.learn(self.nodes.take(present, axis=0), logs))
-        self.loads.update(volume.astype(float), degree, sample.part, innocent)
+        self.loads.update(loads, degree, sample.part, innocent)
 
     def forget(self, nodes: Mask, pairs: Edges) -> None:
         """Drop the usual volumes of these nodes, and of these sorted pairs."""
@@ -81,6 +88,20 @@ class Volumes:
         self.nodes = kept_rows(self.nodes, nodes)
         self.pairs.keep(nodes)
         self.loads.keep(nodes)
+
+    def _calm(self, logs: Floats, level: Level) -> Floats:
+        """Take out the floods, which are the pairs that are far further above their levels than most pairs are.
+
+        They are for the checks on pairs to judge. In the totals or the loads, one night's backup would set what is
+        expected at that hour of every night.
+        """
+        errors = logs - level.mean
+        some = errors[:: len(errors) // SAMPLE + 1]
+        some = some[~np.isnan(some)]
+        if not (self.windows and len(some)):
+            return logs
+        common = max(0.0, float(np.median(some)))
+        return np.where(errors - common > OUTLIER * level.spread, level.mean + common, logs)
 
     def _learn_pairs(self, sample: delay.Sample, innocent: Mask, memory: float) -> None:
         """A pair at a blamed node is left out. It keeps its share of all windows, and does not count as away."""
@@ -101,6 +122,16 @@ class Volumes:
             rows[:, VOLUME] = self.all_pairs.learn(rows[:, VOLUME], sample.logs)
             if (sized := ~np.isnan(sample.sizes)).any():
                 rows[sized, SIZE] = self.all_sizes.learn(rows[sized, SIZE], sample.sizes[sized])
+
+
+def _loads(volume: Floats, edges: Edges, logs: Floats, calm: Floats) -> Floats:
+    """Return each node's volume without the floods on its edges. Rounding never makes a present node look absent."""
+    flooded = np.flatnonzero(logs > calm)
+    if not len(flooded):
+        return volume
+    excess = np.exp(logs[flooded], dtype=float) - np.exp(calm[flooded], dtype=float)
+    loads: Floats = np.maximum(volume - degrees(edges[flooded], len(volume), excess), 1e-6 * volume)
+    return loads
 
 
 def _without_lapsed(rows: Floats) -> Floats:

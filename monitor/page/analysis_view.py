@@ -12,7 +12,7 @@ from edgetide.core.forecast.positions import Axes
 from edgetide.core.graph.edges import nodes_per_vertex, touching
 from edgetide.core.graph.transition import CHANNELS, Channel, Transition
 from edgetide.monitor.alerts.incidents.history import COLUMNS, STATES, IncidentEntry, Timeline
-from edgetide.monitor.alerts.incidents.lifecycle import Stamp
+from edgetide.monitor.alerts.incidents.stamp import Stamp
 from edgetide.monitor.alerts.telling.explanation import DRAWN_CULPRITS, EXAMPLES, MAX_COMMUNITY_FINDINGS, Explanation
 from edgetide.monitor.alerts.telling.pictures import UNGROUPED, GroupEdges, as_group_edges
 from edgetide.monitor.offline.analysis import AnalysisRun, TargetResult

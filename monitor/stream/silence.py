@@ -21,6 +21,7 @@ FADED = 0.4  # of the usual events; traffic that had fallen below this was endin
 FIRST_JUDGED = 5  # windows with data
 LEVEL_MEMORY = 2  # windows; a network that has dwindled to a trickle is soon expected to have empty ones
 MAX_CUTS = 6  # partly filled windows in one silence; after that, it is how the feed now is
+BACKLOG = 1.5  # times the usual events; a feed that is back and sends more is still catching up
 WEEKEND = 3 * DAY  # from Friday's early evening to Monday's late morning
 
 
@@ -52,9 +53,14 @@ class Silence:
     cuts: int = 0
     dead: bool = False
 
+    @property
+    def usual_edges(self) -> float:
+        """About how many edges a window with data has had of late."""
+        return self.events.value() * self.edge_share.value()
+
     def assess(self, window: Window, edges: int, slot: Slot | None, settings: Settings) -> Feed:
         self.first = window.index if self.first is None else self.first
-        if window.events and not self._is_cut(window, slot):
+        if window.events and not (self._is_cut(window, slot) or self._is_backlog(window, slot)):
             self._flow(window)
             self.level.add(window.events / max(self._expected(slot), 1), 1, memory=LEVEL_MEMORY)
             self.edge_share.add(edges / window.events, 1)
@@ -109,6 +115,11 @@ class Silence:
         expected, share = self._expected(slot), hole / BINS
         is_only_shorter = (1 - share) / 2 * expected < window.events < (1 - share / 2) * expected
         return is_only_shorter and hole > 2 * usual + 1 and expected * share > 30
+
+    def _is_backlog(self, window: Window, slot: Slot | None) -> bool:
+        """Return whether a feed that broke is catching up, with what it held back dated now. That is a lull too."""
+        has_broken = self.overdue is not None and not self.gentle
+        return has_broken and self.cuts < MAX_CUTS and window.events > BACKLOG * self._expected(slot)
 
     def _expected(self, slot: Slot | None) -> float:
         if slot and slot.index in self.slots:

@@ -1,7 +1,7 @@
 """From an anomalous verdict to what happened: the nodes that did it, the communities that moved, and the channels."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,7 +12,8 @@ from edgetide.core.graph.transition import CHANNELS, Channel
 from edgetide.core.paper.memory import Rates
 from edgetide.monitor.alerts.blame.causes import Cause, find_causes
 from edgetide.monitor.alerts.blame.community_events import community_causes
-from edgetide.monitor.alerts.blame.culprits import find_culprits, is_explained
+from edgetide.monitor.alerts.blame.culprits import MAX_CULPRITS, find_culprits, is_explained
+from edgetide.monitor.alerts.blame.parts import Part
 from edgetide.monitor.alerts.verdict.judge import Verdict
 from edgetide.monitor.evidence.amounts import CallTimes
 
@@ -25,6 +26,7 @@ class Attribution:
     broad: list[Cause]  # changes of communities, and then of the whole network, that the culprits do not account for
     channels: list[Channel]
     bystanders: set[int] = field(default_factory=set)
+    part: Part | None = None  # of the network, if it changed as one
 
     @property
     def causes(self) -> list[Cause]:
@@ -55,6 +57,21 @@ class Attribution:
     def since(self, window: int) -> int:
         """Return the first window that the leading evidence comes from, given the index of the present one."""
         return window if self.lead.since is None else self.lead.since
+
+    def of_part(self, part: Part, members: dict[int, Cause]) -> "Attribution":
+        """Put the culprits that lie in a part first, then more of its members, and then the other culprits."""
+        inside = {node: cause for node, cause in self.culprits.items() if node in part.nodes}
+        order = list({**inside, **members})[:MAX_CULPRITS]
+        culprits = {node: self.culprits.get(node) or members[node] for node in order} | self.culprits
+        return replace(self, culprits=culprits, part=part)
+
+    def without(self, is_excused: Callable[[int | None, Cause], bool]) -> "Attribution":
+        """Leave out some causes. Each is given with its culprit, or with None if it is broad."""
+        culprits = {node: cause for node, cause in self.culprits.items() if not is_excused(node, cause)}
+        broad = [cause for cause in self.broad if not is_excused(None, cause)]
+        if len(culprits) + len(broad) == len(self.causes):
+            return self
+        return replace(self, culprits=culprits, broad=broad).on_its_own()
 
     def on_its_own(self) -> "Attribution":
         """Return a part of a window's attribution with only the channels of its own causes."""

@@ -34,6 +34,11 @@ class Cause:
         return self.symptom.channel == "volume" and self.observed > self.expected
 
     @property
+    def is_loss(self) -> bool:
+        """Whether there is less of something, be it edges that dissolved or a figure below its usual one."""
+        return (self.observed < self.expected) != (self.symptom.channel == "dissolution")
+
+    @property
     def symptom(self) -> Symptom:
         return self.reading.symptom
 

@@ -1,9 +1,12 @@
-"""What a subject does again and again at the same time of the hour, day or week is its habit, and stops paging.
+"""What a subject does again and again at the same time of the hour, day, week or month is its habit, and stops paging.
 
 Habit belongs to one subject and one time. One attack after another, at other times or on other hosts, is no habit.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,20 +16,22 @@ from edgetide.core.graph.arrays import Mask
 from edgetide.core.graph.transition import Channel
 from edgetide.monitor.alerts.blame.attribution import Attribution
 from edgetide.monitor.alerts.blame.causes import Cause
-from edgetide.monitor.records import VertexFinding
+from edgetide.monitor.alerts.incidents.months import DAYS_OF_A_MONTH, in_earlier_months
+from edgetide.monitor.records import Succession, VertexFinding
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.vertices import Directory
 
 NETWORK = -1  # stands for a node, where a change is of communities or the whole network
 LOOK_BACK = 4  # cycles, so that a job on working days is still known after a weekend
-SLACK = 24  # a start may differ by the cycle over this, and by an hour at most
-MARGIN = 2.0  # a habit may be this many times as long, and as surprising, as it has been before
+SLACK, MOST_SLACK = 12, 2 * HOUR  # a start may differ by the cycle over the first, and by the second at most
+MARGIN = 2.0  # a habit may be this many times as long, and as many deviations off, as it has been before
+LONGEST_MONTH = 31 * DAY
 MAX_EPISODES = 5000  # bounds the state; the oldest give way
 
 
 class Cycle(NamedTuple):
-    windows: int
-    needed: int  # repeats among the last LOOK_BACK that make a habit
+    earlier: Callable[[int], list[int]]  # gives the same time in each of the last LOOK_BACK cycles
+    needed: int  # repeats among those that make a habit
     slack: int
 
 
@@ -64,10 +69,14 @@ class Habits:
         allowed = (Allowance(each.id, each.channel, each.observed - each.expected) for each in findings)
         self.allowances = list(dict.fromkeys([*self.allowances, *allowed]))[-MAX_EPISODES:]
 
+    def hand_over(self, successions: list[Succession]) -> None:
+        heirs = {each.old: each.new for each in successions}
+        self.allowances = [replace(each, vertex=heirs.get(each.vertex, each.vertex)) for each in self.allowances]
+
     def without_habits(self, found: Attribution, clock: int, settings: Settings, directory: Directory) -> Attribution:
         """Record a window's causes, and return those that are no habit."""
         cycles = _cycles(settings)
-        oldest = clock - (LOOK_BACK + 1) * max((cycle.windows for cycle in cycles), default=0)
+        oldest = clock - (LOOK_BACK + 1) * max(settings.season_windows, LONGEST_MONTH / settings.length.seconds)
         self.episodes = [episode for episode in self.episodes[-MAX_EPISODES:] if episode.last >= oldest]
         surprises = {node: cause.surprise for node, cause in found.culprits.items()}
         if found.is_broad:
@@ -83,10 +92,9 @@ class Habits:
             habitual |= {node} if any(each.covers(vertex, cause) for each in self.allowances) else set()
         if not habitual:
             return found
-        culprits = {node: cause for node, cause in found.culprits.items() if node not in habitual}
-        if NETWORK in habitual:  # in a changed network many nodes look odd, and different ones each time
-            culprits = {node: cause for node, cause in culprits.items() if cause.surprise > surprises[NETWORK]}
-        return replace(found, culprits=culprits, broad=[] if NETWORK in habitual else found.broad).on_its_own()
+        # In a changed network many nodes look odd, and different ones each time.
+        bar = surprises[NETWORK] if NETWORK in habitual else -math.inf
+        return found.without(lambda node, cause: cause.surprise <= bar or bool(habitual & {node, *cause.subjects[:1]}))
 
     def keep(self, nodes: Mask) -> None:
         number = np.cumsum(nodes) - 1
@@ -103,15 +111,14 @@ class Habits:
             now.last, now.surprise = seen.last, max(now.surprise, seen.surprise)
         else:
             self.episodes.append(now := seen)
-        for cycle, needed, slack in cycles:
-            starts = [now.first - back * cycle for back in range(1, LOOK_BACK + 1)]
+        for earlier, needed, slack in cycles if past else ():
             alike = [
                 episode.first
                 for episode in past
                 if now.last - now.first <= MARGIN * (episode.last - episode.first + 1) + slack
-                and seen.surprise <= MARGIN * episode.surprise + 10
+                and seen.surprise <= MARGIN**2 * episode.surprise + 10
             ]
-            if sum(any(abs(first - start) <= slack for first in alike) for start in starts) >= needed:
+            if sum(any(abs(first - start) <= slack for first in alike) for start in earlier(now.first)) >= needed:
                 return True
         return False
 
@@ -119,12 +126,20 @@ class Habits:
 def _cycles(settings: Settings) -> list[Cycle]:
     """Return the cycles that habits follow.
 
-    Twice is enough for a day. Holidays may fall on the same weekday twice, and attacks on the same minute of the hour.
+    Twice is enough for a day or a month. Holidays may fall on the same weekday twice, and attacks on the same minute of
+    the hour.
     """
-    seconds = settings.length.seconds
-    cycles = {settings.season_windows: 3, round(HOUR / seconds): 3, round(WEEK / seconds): 3, round(DAY / seconds): 2}
-    return [
-        Cycle(windows, needed, slack=min(windows // SLACK, int(HOUR // seconds)))
-        for windows, needed in cycles.items()
+    seconds = int(settings.length.seconds)
+    most = int(MOST_SLACK // seconds)
+    lengths = {settings.season_windows: 3, round(HOUR / seconds): 3, round(WEEK / seconds): 3, round(DAY / seconds): 2}
+    cycles = [
+        Cycle(partial(_in_earlier_cycles, windows), needed, slack=min(windows // SLACK, most))
+        for windows, needed in lengths.items()
         if windows >= 4
     ]
+    monthly = [Cycle(partial(in_earlier_months, LOOK_BACK, day, seconds), 2, most) for day in DAYS_OF_A_MONTH]
+    return cycles + monthly if DAY % seconds == 0 else cycles
+
+
+def _in_earlier_cycles(windows: int, position: int) -> list[int]:
+    return [position - back * windows for back in range(1, LOOK_BACK + 1)]

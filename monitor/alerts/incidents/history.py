@@ -126,6 +126,8 @@ class IncidentHistory:
                 entry = replace(entry, resolution=alert)
             else:
                 entry = replace(entry, latest=alert, windows=entry.windows + 1)
+                if alert.status == "firing":  # it is flapping, and those who were told of its end are told again
+                    entry = replace(entry, resolution=None, notified=None, acknowledged=None)
             causes = [
                 *entry.causes,
                 *(each for each in (explanation.causes if explanation else ()) if each not in entry.causes),

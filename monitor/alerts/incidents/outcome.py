@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 from edgetide.core.graph.edges import at_any_node, degrees, nodes_per_vertex
 from edgetide.core.graph.transition import Channel
-from edgetide.monitor.alerts.incidents.lifecycle import Stamp
+from edgetide.monitor.alerts.incidents.stamp import Stamp
 from edgetide.monitor.alerts.telling.explanation import Explanation
 from edgetide.monitor.alerts.verdict.judge import Verdict
 from edgetide.monitor.alerts.verdict.score import window_score
 from edgetide.monitor.evidence.paper import PaperTests
 from edgetide.monitor.normal.observation import Observation
-from edgetide.monitor.records import Alert, PaperTest, State, WindowRecord, rounded
+from edgetide.monitor.records import Alert, PaperTest, State, Succession, WindowRecord, rounded
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.silence import Feed
 from edgetide.monitor.stream.snapshot import Snapshot
@@ -45,6 +45,7 @@ class OutcomeBuilder:
     alerts: list[Alert] = field(default_factory=list)
     explanations: dict[str, Explanation] = field(default_factory=dict)
     dropped: list[str] = field(default_factory=list)
+    successions: list[Succession] = field(default_factory=list)
 
     @property
     def state(self) -> State:
@@ -97,6 +98,7 @@ class OutcomeBuilder:
             new_baseline=any(alert.reason == "new_baseline" for alert in self.alerts),
             baseline_dropped=self.dropped,
             over_limit=self.snapshot.over_limit,
+            successions=self.successions,
         )
         return Outcome(record, self.alerts, self.explanations)
 

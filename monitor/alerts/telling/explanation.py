@@ -10,8 +10,9 @@ from edgetide.core.graph.edges import Edges, ends, touching
 from edgetide.core.graph.transition import Channel
 from edgetide.monitor.alerts.blame.attribution import Attribution
 from edgetide.monitor.alerts.blame.causes import Cause
+from edgetide.monitor.alerts.blame.parts import Part
 from edgetide.monitor.alerts.telling.pictures import GroupEdges, NetworkMap, group_edges, incident_map
-from edgetide.monitor.alerts.telling.sentences import Units, sentence
+from edgetide.monitor.alerts.telling.sentences import Units, part_sentence, sentence
 from edgetide.monitor.alerts.verdict.judge import as_p_value
 from edgetide.monitor.normal.baseline import Baseline
 from edgetide.monitor.normal.embedder import Embedded
@@ -23,6 +24,7 @@ from edgetide.monitor.records import (
     ExampleEdge,
     Memory,
     PaperStatistic,
+    PartFinding,
     TotalFinding,
     VertexFinding,
     rounded,
@@ -51,6 +53,7 @@ class Explanation:
     map: NetworkMap | None = None
     between_groups: GroupEdges | None = None
     paper: dict[Channel, PaperStatistic] = field(default_factory=dict)  # the network's test in each changed channel
+    part: PartFinding | None = None
 
     def as_alert_fields(self) -> dict[str, Any]:
         fields = {name: value for name, value in vars(self).items() if name in Alert.__struct_fields__}
@@ -76,8 +79,10 @@ class Explainer:
         rates = self.baseline.rates(len(directory.ids), directory.directed)
         communities = self._communities(found)[:MAX_COMMUNITY_FINDINGS]
         drawn = list(culprits.items())[:DRAWN_CULPRITS]
+        summary = sentence(found.lead, culprits, self.expected, directory, self.units)
         return Explanation(
-            summary=sentence(found.lead, culprits, self.expected, directory, self.units),
+            summary=f"{part_sentence(found.part)}. {summary}" if found.part else summary,
+            part=_part_finding(found.part) if found.part else None,
             channels=found.channels,
             p_value=rounded(as_p_value(max(found.causes, key=lambda cause: (cause.decisive, cause.strength)).strength)),
             vertices=[self._vertex(node, cause) for node, cause in culprits.items()],
@@ -105,7 +110,9 @@ class Explainer:
         )
 
     def _decisive_vertices(self, found: Attribution) -> list[list[str]]:
-        """A pair has both its ends. A change of communities or of the network has none."""
+        """A pair has both its ends. A change of communities or of the network has none, and a part has its name."""
+        if found.part:
+            return [[found.part.name]]
         decisive = {node: cause for node, cause in found.culprits.items() if cause.decisive}
         own = [list(map(self.directory.id, {node, *cause.subjects})) for node, cause in decisive.items()]
         return [*map(sorted, own), *([[]] if found.is_broad else [])]
@@ -204,6 +211,11 @@ def _figures(cause: Cause) -> dict[str, Any]:
         "expected": rounded(cause.expected),
         "p_value": rounded(as_p_value(cause.strength)),
     }
+
+
+def _part_finding(part: Part) -> PartFinding:
+    observed, expected = rounded(part.observed), rounded(part.expected)
+    return PartFinding(name=part.name, vertices=part.vertices, observed=observed, expected=expected)
 
 
 def example_edge(key: int, channel: Channel, directory: Directory) -> ExampleEdge:

@@ -7,6 +7,7 @@ import numpy as np
 from edgetide.core.forecast.levels import COUNT
 from edgetide.core.graph.edges import pack
 from edgetide.monitor.alerts.blame.causes import Cause
+from edgetide.monitor.alerts.blame.parts import Part
 from edgetide.monitor.normal.model import Expectation
 from edgetide.monitor.normal.observation import Observation
 from edgetide.monitor.settings import Settings
@@ -50,6 +51,14 @@ def sentence(
     others = len(set(map(directory.id, culprits)) - set(map(directory.id, told)))
     more = "more " * cause.names_nodes
     return f"{text} ({others} {more}{'vertex' if others == 1 else 'vertices'} named)" if others else text
+
+
+def part_sentence(part: Part) -> str:
+    if not part.observed or not part.expected:
+        change = "fell silent" if part.has_fallen else "appeared"
+    else:
+        change = f"{'fell' if part.has_fallen else 'rose'} to {part.observed / part.expected:,.0%} of its usual volume"
+    return f"{part.name} {change}, in {part.vertices:,} vertices at once"
 
 
 def _of_edges(cause: Cause, expected: Expectation, directory: Directory) -> str:

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from edgetide.connectors.durations import MINUTE
 from edgetide.monitor.alerts.incidents.history import IncidentEntry, seconds
-from edgetide.monitor.alerts.incidents.lifecycle import Stamp
 from edgetide.monitor.alerts.incidents.notices import Missed, Notice, rank
 from edgetide.monitor.alerts.incidents.outcome import Outcome
+from edgetide.monitor.alerts.incidents.stamp import Stamp
 from edgetide.monitor.network import Network
 from edgetide.monitor.records import Alert
 from edgetide.monitor.state.monitored import MonitoredNetwork

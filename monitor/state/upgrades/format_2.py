@@ -21,6 +21,8 @@ def to_format_3(documents: Plain) -> Plain:
         add_sightings(learned, roles=2 if fingerprint["directed"] else 1, season=season)
         unite_amounts(learned)
         learned["evidence"].get("spread", {}).pop("pasts", None)  # of statistics that had other coordinates
+        incidents = learned.setdefault("incidents", {})
+        incidents["outage"] = {"page": incidents.pop("no_data", None)}
         rereading = {"watched": 0, "met": [], "seam": None, "unweighed": 0} | learned.pop("rereading")
         watched_until = rereading["watched"] and learned["windows_seen"] + rereading["watched"]
         documents[f"upgrade/{network}"] = {"watched_until": watched_until, "met": rereading["met"]}
