@@ -45,6 +45,7 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "incidents_total": (("network", "kind"), "Incidents opened."),
     "windows_total": (("network",), "Windows closed."),
     "baseline_dropped_total": (("network",), "Transitions that the stationarity check dropped from the baseline."),
+    "successions_total": (("network",), "New ids that took the place of a vertex that left."),
     "vertices_forgotten_total": (
         ("network", "reason"),
         "Vertices forgotten: `one_off` ids, regular ones that were long `absent`, or those `crowded` out by a limit.",

@@ -8,6 +8,7 @@ from edgetide.core.graph.edges import nodes_per_vertex
 from edgetide.core.graph.transition import Transition
 from edgetide.core.threads import meanwhile
 from edgetide.monitor.alerts.blame.attribution import Attribution, attribute
+from edgetide.monitor.alerts.blame.causes import Cause
 from edgetide.monitor.alerts.blame.paper import PaperMethod
 from edgetide.monitor.alerts.blame.parts import PartFinder
 from edgetide.monitor.alerts.incidents.incident import Account
@@ -206,11 +207,14 @@ class Engine:
         found = attribute(judged.verdict, expected.axes.of_node, state.incidents.suspects, timing, window.roles)
         unusual = state.incidents.without_told(found.without(handover.excuses))
         news = state.habits.without_habits(unusual, self.calendar.position(window.index), self.settings, self.directory)
-        judged = replace(judged, habitual=tuple(node for node in unusual.culprits if node not in news.culprits))
+        usual = {node: cause for node, cause in unusual.culprits.items() if node not in news.culprits}
+        judged = replace(judged, habitual=_nodes_of(usual))
         if news is not found and not any(cause.decisive for cause in news.causes):
             return replace(judged, verdict=judged.verdict.excused(), is_habit=True)
         if self.warmup < 1:
-            return replace(judged, unreported=tuple(node for node, cause in news.culprits.items() if cause.decisive))
+            return replace(
+                judged, unreported=_nodes_of({node: each for node, each in news.culprits.items() if each.decisive})
+            )
         return replace(judged, found=news)
 
     def _note(self, outcome: OutcomeBuilder, judged: Judged) -> None:
@@ -259,6 +263,11 @@ class Engine:
             outcome.explanations[alert.id] = (
                 explainer.with_pictures(explanation, account.found) if is_page else explanation
             )
+
+
+def _nodes_of(culprits: dict[int, Cause]) -> tuple[int, ...]:
+    """Return the culprits, and the nodes whose figures they were blamed for."""
+    return tuple({end for node, cause in culprits.items() for end in (node, *cause.measured)})
 
 
 def _only_among(groups: list[list[int]], reading: Reading) -> Reading:

@@ -177,7 +177,9 @@ class Learner:
     def accept_as_normal(self, page: Alert, latest: Alert) -> None:
         """Learn an incident as normal: at once if it is open, and for its vertices also whenever it comes again."""
         state = self._state
-        state.habits.allow([*page.vertices, *latest.vertices])
+        state.habits.allow(page.incident, [*page.vertices, *latest.vertices])
+        for resting in state.incidents.resting:
+            resting.rest *= resting.page.incident != page.incident
         for incident in state.incidents.open:
             if incident.page.incident == page.incident and not incident.relearning:
                 incident.relearning = 1

@@ -25,6 +25,7 @@ BEND = 10.0  # scores beyond this count by their logarithm, which makes a power-
 WIDE = 1.5  # a scale; one that is fitted under a right model is seldom this large
 DOUBT = 0.15  # the prior probability that the tail is wider than the model says
 CUSUM_SCALE = 1.1  # it would be 1 if successive windows were independent, which on real streams they are not quite
+MOST_TEMPERED = math.log(100)  # so that a clear incident that was called false does not hide the next one
 SLACK = 2.5  # how far below the model's own the start of the tail may be; discrete counts make the model that cautious
 
 
@@ -71,15 +72,37 @@ class ScoreHistory:
     scores: Floats = field(default_factory=lambda: np.empty(0, np.float32))
     windows: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     paged: Mask = field(default_factory=lambda: np.empty(0, bool))
+    false_alarms: list[int] = field(default_factory=list)  # windows that paged, and that someone has called healthy
 
     def add(self, score: float, window: int, paged: bool) -> None:
         self.scores = np.concatenate((self.scores[1 - HISTORY :], (min(score, 3e38),)), dtype=np.float32)
         self.windows = np.concatenate((self.windows[1 - HISTORY :], (window,)))
         self.paged = np.concatenate((self.paged[1 - HISTORY :], (paged,)))
 
+    def set_false_alarm(self, window: int, is_false: bool) -> None:
+        """Count a window in which this check paged as healthy, or take that back."""
+        own = self.windows == window
+        if window in self.false_alarms or self.paged[own].any():
+            self.paged = np.where(own, not is_false, self.paged)
+            others = [each for each in self.false_alarms if each != window and each >= self.windows.min(initial=window)]
+            self.false_alarms = others + [window] * is_false
+
+    def tempered(self, surprise: Floats, scores: Floats) -> Floats:
+        """Allow no score to be rarer than the false alarms that reached it have been, within MOST_TEMPERED.
+
+        The fitted tails discount the highest scores as missed incidents, which these are known not to be.
+        """
+        if not self.false_alarms:
+            return surprise
+        known = self.scores[np.isin(self.windows, self.false_alarms)]
+        reached = (known >= scores.astype(np.float32)[:, None]).sum(axis=1)
+        counted = np.where(reached > 0, np.log((len(self.scores) + 1) / np.maximum(reached, 1)), np.inf)
+        tempered: Floats = np.clip(counted, surprise - MOST_TEMPERED, surprise)
+        return tempered
+
     def drop_since(self, window: int) -> None:
         """Drop the scores from a window on, because an incident turns out to have begun then."""
-        kept = (self.windows < window) | self.paged
+        kept = (self.windows < window) | self.paged | np.isin(self.windows, self.false_alarms)
         self.scores, self.windows, self.paged = self.scores[kept], self.windows[kept], self.paged[kept]
 
     def surprise(self, scores: Floats) -> Floats:

@@ -59,13 +59,22 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     if advice.choices["directed"].reason == TRAFFIC:
         warnings.append("this looks like network traffic, where it matters who called whom. Pass --directed")
     warnings += filter(None, [advice.zone_warning])
+    if survey.stragglers:
+        start, lead = (
+            datetime.fromtimestamp(survey.first, flags.zone).isoformat(),
+            spell(survey.first - survey.earliest),
+        )
+        warnings.append(
+            f"{survey.stragglers:,} stragglers, such as long flows, are dated up to {lead} before the stream really "
+            f"began at {start}. The advice leaves them out, and warm-up starts anew after them"
+        )
     say_warnings(warnings)
     result = Inspection(
         events=survey.events,
         vertices=len(survey.ids),
         pairs=survey.pairs,
         weight=survey.weight,
-        first=datetime.fromtimestamp(survey.first, flags.zone).isoformat(),
+        first=datetime.fromtimestamp(survey.earliest, flags.zone).isoformat(),
         last=datetime.fromtimestamp(survey.last, flags.zone).isoformat(),
         rejected=summary.rejected.total(),
         skipped=summary.skipped,
@@ -88,7 +97,7 @@ def _print(result: Inspection, advice: Advice) -> None:
     settings = Settings.model_validate({k: v for k, v in result.suggested.items() if k in Settings.model_fields})
     length, warmup = settings.length.seconds, settings.warmup_windows
     counts = survey.by_window(length)
-    typical, ignored = float(np.median(counts[counts > 0])), summary.events - int(counts.sum())
+    typical, ignored = float(np.median(counts[counts > 0])), summary.events - survey.stragglers - int(counts.sum())
     memory = memory_bytes(
         nodes=result.vertices * nodes_per_vertex(settings.directed),
         edges=min(typical, result.pairs),
@@ -101,7 +110,7 @@ def _print(result: Inspection, advice: Advice) -> None:
         "Format": "; ".join(result.formats),
         "Columns": ", ".join(summary.columns),
         "Events": summary.describe() + f", {ignored:,} ignored" * bool(ignored),
-        "Time span": f"{result.first} to {result.last} ({spell(survey.last - survey.first)})",
+        "Time span": f"{result.first} to {result.last} ({spell(survey.last - survey.earliest)})",
         "Vertices": f"{result.vertices:,}",
         "Edges": f"{result.pairs:,} distinct",
         "Disorder": f"{disorder}; replay sorts them" if survey.out_of_order else "none: the rows are in time order",

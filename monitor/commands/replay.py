@@ -128,6 +128,7 @@ def present(outcomes: Iterable[Outcome], monitored: MonitoredNetwork, flags: Fla
         for outcome in monitored.record(outcomes):
             record = outcome.window
             counts.update({record.state: 1, "loops": record.self_loops, "dropped": len(record.baseline_dropped)})
+            counts["successions"] += len(record.successions)
             network.left_out.update(record.over_limit)
             if windows:
                 windows.write(record.to_json() + b"\n")
@@ -162,6 +163,8 @@ def _print_summary(counts: Counter[str], timeline: Timeline, network: Network, s
     say(f"Incidents: {pages}; chance alone would give about {settings.threshold * judged:.2g}")
     if counts["dropped"]:
         say(f"Baseline:  {counts['dropped']:,} transitions failed the stationarity check and were dropped")
+    if counts["successions"]:
+        say(f"New ids:   {counts['successions']:,} took the place of a vertex that left; --windows lists them")
     for limit, count in (+network.left_out).items():
         say(f"warning: {count:,} events or edges were left out; raise {flag_of(limit)}", sys.stderr)
     say_warnings(id_warnings(network.state.learned.vertices.ids))

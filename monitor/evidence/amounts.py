@@ -76,6 +76,8 @@ class Amounts:
         scores = np.where(level.table[:, COUNT] > 0, level.standard_scores(window.log_sizes), np.nan)
         now = window.edges[shortlist(scores, scores > max(OUTLIER, math.sqrt(2 * math.log1p(len(scores)))))]
         slowed = np.union1d(now, self.tallies.get("event_size", Tally()).sums.highest(SHORTLIST, SIZE_GAIN))
+        more_calls = (window.log_volume - expected.volume.pairs.mean) - (window.log_sizes - level.mean)
+        slowed = without(slowed, window.edges[more_calls > FAR])  # that is the caller's doing
         near = touching_any(window.edges, degrees(slowed, window.size) > 0)
         return CallTimes(slowed, timely=without(window.edges[near & (scores < HARMLESS)], slowed))
 

@@ -13,6 +13,7 @@ from edgetide.core.graph.events import Events
 from edgetide.monitor.offline.pair_sample import Meetings, PairSample
 from edgetide.monitor.offline.tally import Tally
 from edgetide.monitor.settings import WindowSettings
+from edgetide.monitor.stream.stragglers import real_start
 from edgetide.monitor.stream.vertices import Ignored, Vertices
 
 NEARLY_ALL = 0.9  # of the gaps between timestamps; a few may be off the grid, as on the days when the clocks change
@@ -35,6 +36,8 @@ class Survey:
     latest: float = -np.inf
     behind: list[Floats] = field(default_factory=list)  # a sample of how far rows lag the rows before them
     out_of_order: int = 0
+    stragglers: int = 0  # rows before `first`, which is when the stream really began
+    earliest: float = np.inf  # with those
     _pairs: list[Edges] = field(default_factory=lambda: [no_edges()])
     _sample: PairSample = field(default_factory=PairSample)
 
@@ -95,6 +98,12 @@ class Survey:
         self.events, self.weight = self.events + batch.total, self.weight + float(batch.weight.sum())
         self.first, self.last = min(self.first, batch.time[0]), max(self.last, batch.time[-1])
         self.rows.add(batch.time, ones(len(batch)))
+
+    def leave_out_stragglers(self) -> None:
+        """After the last batch, stop counting the rows from before the stream really began."""
+        self.earliest, rows = self.first, self.rows.since(real_start(self.rows.ticks, self.rows.sums))
+        if stragglers := round(self.rows.sums.sum() - rows.sums.sum()):
+            self.stragglers, self.first, self.rows = stragglers, float(rows.ticks[0]), rows
 
     def by_window(self, seconds: float) -> Floats:
         """Return the number of rows in each consecutive window of the given length."""

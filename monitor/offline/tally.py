@@ -28,6 +28,10 @@ class Tally:
         numbers = np.round((local - local[0]) / seconds) if seconds >= MONTH else local // seconds - local[0] // seconds
         return np.bincount(numbers.astype(int), self.sums).astype(float)
 
+    def since(self, start: float) -> "Tally":
+        kept = self.ticks >= start
+        return Tally(self.ticks[kept], self.sums[kept], self.resolution)
+
     def _merge(self, times: Ints, amounts: Floats) -> None:
         order = np.argsort(times, kind="stable")
         ticks = times[order] // self.resolution * self.resolution

@@ -3,12 +3,14 @@
 import math
 import time
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urlencode
+
+import numpy as np
 
 from edgetide.connectors.durations import spell
 from edgetide.monitor.alerts.incidents.controls import Period
-from edgetide.monitor.alerts.incidents.history import IncidentEntry, Timeline
+from edgetide.monitor.alerts.incidents.history import COLUMNS, STATES, IncidentEntry, Timeline, seconds
 from edgetide.monitor.alerts.telling.pictures import NetworkMap, network_map
 from edgetide.monitor.page.embedding_plot import EmbeddingPlot
 from edgetide.monitor.page.overview import Standing
@@ -32,6 +34,13 @@ class Live:
     missing: bool  # what the link asked for is not here
 
 
+class FalsePages(NamedTuple):
+    """In the windows that the page remembers."""
+
+    called: int
+    budget: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class View:
     live: Live | None = None
@@ -52,6 +61,7 @@ class View:
     periods: dict[str, list[Period]] = field(default_factory=dict)  # the `mutes` and the `maintenance` in force
     profiles: dict[str, Profile] = field(default_factory=dict)  # of a report, by id
     vertex_count: int = 0
+    false_pages: FalsePages | None = None  # not in a report, where nobody can have called one false
 
     def link_to(self, vertex: str) -> str | None:
         """Return the link to a vertex's page, if it has one."""
@@ -79,7 +89,16 @@ def network_view(monitored: MonitoredNetwork) -> View:
             kind: [each for each in own if each.end > time.time()] for kind, own in vars(network.state.controls).items()
         },
         vertex_count=len(network.state.learned.vertices),
+        false_pages=None if monitored.is_report else _false_pages(monitored),
     )
+
+
+def _false_pages(monitored: MonitoredNetwork) -> FalsePages:
+    rows, entries = monitored.timeline.rows(), monitored.incident_history.by_incident.values()
+    judged = np.isin(rows[:, COLUMNS.index("state")], [STATES.index("normal"), STATES.index("anomalous")])
+    first = rows[:, COLUMNS.index("start")].min(initial=math.inf)
+    called = sum(bool(entry.false_alarm) and seconds(entry.page.window_start) >= first for entry in entries)
+    return FalsePages(called, budget=monitored.network.settings.threshold * int(judged.sum()))
 
 
 def report_view(monitored: MonitoredNetwork) -> View:

@@ -4,7 +4,7 @@ import ipaddress
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, StringConstraints, field_validator
 
@@ -12,11 +12,13 @@ from edgetide.connectors.durations import DAY, Duration
 from edgetide.connectors.events.rows import MAX_ID_BYTES
 from edgetide.connectors.options import Options
 from edgetide.core.errors import UsageError
-from edgetide.monitor.alerts.incidents.controls import MOST_ENTRIES, Period
+from edgetide.monitor.alerts.incidents.controls import EVERYTHING, MOST_ENTRIES, Period
 from edgetide.monitor.alerts.incidents.history import IncidentEntry, Remark, seconds
 from edgetide.monitor.state.monitored import MonitoredNetwork
+from edgetide.monitor.stream.vertices import Ignored
 
 Kind = Literal["mutes", "maintenance"]
+Mark = Literal["acknowledged", "expected", "false_alarm"]
 LONGEST = 366 * DAY
 
 
@@ -62,9 +64,10 @@ def begin(kind: Kind, request: MaintenanceRequest, networks: Sequence[MonitoredN
         controls.drop_past(max(now - DAY, min(now, seconds(latest.window_start))) if latest else now)
         if len(getattr(controls, kind)) >= MOST_ENTRIES:
             raise UsageError(f"a network may have {MOST_ENTRIES} of these at most. End some, or use a pattern")
-    for monitored in networks:
-        _set(monitored, kind, [*getattr(monitored.network.state.controls, kind), period])
-    return period
+    own = [replace(period, is_unmatched=_is_unmatched(period.vertex, monitored)) for monitored in networks]
+    for monitored, each in zip(networks, own, strict=True):
+        _set(monitored, kind, [*getattr(monitored.network.state.controls, kind), each])
+    return replace(period, is_unmatched=all(each.is_unmatched for each in own))
 
 
 def end(kind: Kind, key: str, networks: Sequence[MonitoredNetwork]) -> bool:
@@ -79,20 +82,32 @@ def end(kind: Kind, key: str, networks: Sequence[MonitoredNetwork]) -> bool:
     return found
 
 
-def acknowledge(monitored: MonitoredNetwork, incident: str, request: Noted) -> IncidentEntry:
-    monitored.update(
-        replace(monitored.incident_history.by_incident[incident], acknowledged=Remark(time.time(), request.note))
-    )
-    return monitored.incident_history.by_incident[incident]
+def mark(monitored: MonitoredNetwork, incident: str, name: Mark, request: Noted | None) -> IncidentEntry:
+    """Put a mark on an incident, or with no request take it off. An expected incident and a false alarm are muted.
 
-
-def expect(monitored: MonitoredNetwork, incident: str, request: Noted) -> IncidentEntry:
-    """Mark an incident as expected, which mutes it and has it learned."""
-    entry = monitored.incident_history.by_incident[incident]
-    monitored.network.engine.accept_as_normal(entry.page, entry.latest)
-    monitored.update(replace(entry, expected=Remark(time.time(), request.note), muted=True))
+    What was learned while an incident was marked as expected stays learned, but its vertices are no longer excused.
+    """
+    entry, engine = monitored.incident_history.by_incident[incident], monitored.network.engine
+    if name == "expected" and request:
+        engine.accept_as_normal(entry.page, entry.latest)
+    elif name == "expected":
+        engine.state.habits.disallow(incident, [*entry.page.vertices, *entry.latest.vertices])
+    elif name == "false_alarm" and entry.page.kind == "anomaly":
+        engine.state.judge.set_false_alarm(engine.calendar.index(seconds(entry.page.window_start)), request is not None)
+    changes: dict[str, Any] = {name: request and Remark(time.time(), request.note)}
+    monitored.update(replace(entry, **changes))
     monitored.changed.add("learned")
+    monitored.apply_mutes()
     return monitored.incident_history.by_incident[incident]
+
+
+def _is_unmatched(pattern: str | None, monitored: MonitoredNetwork) -> bool:
+    ids = monitored.network.state.learned.vertices.ids
+    return (
+        pattern not in (None, EVERYTHING)
+        and ids.index(pattern).as_py() < 0
+        and not Ignored([str(pattern)]).among(ids).any()
+    )
 
 
 def _set(monitored: MonitoredNetwork, kind: Kind, periods: list[Period]) -> None:

@@ -87,6 +87,7 @@ class WorkerStatus:
                 for metric, *labels in (
                     ["windows"],
                     ["baseline_dropped"],
+                    ["successions"],
                     ["incidents", "anomaly"],
                     ["incidents", "no_data"],
                     *(["vertices_forgotten", reason] for reason in ("one_off", "absent", "crowded")),
@@ -164,6 +165,7 @@ class WorkerStatus:
         self.counters.add("baseline_dropped_total", len(record.baseline_dropped), record.network)
         if record.baseline_dropped:
             log("baseline_dropped", network=record.network, windows=record.baseline_dropped, why="failed stationarity")
+        self.counters.add("successions_total", len(record.successions), record.network)
         for reason, count in outcome.forgotten.items():
             self.counters.add("vertices_forgotten_total", count, record.network, reason)
         if crowded := outcome.forgotten.get("crowded"):

@@ -61,7 +61,9 @@ class MonitoredNetwork:
         controls, latest = self.network.state.controls, self.timeline.latest
         for entry in self.incident_history.open:
             event_time = seconds(latest.window_start) if latest else 0.0
-            is_muted = entry.expected is not None or controls.are_muted(entry.causes, time.time(), event_time)
+            is_muted = bool(entry.expected or entry.false_alarm) or controls.are_muted(
+                entry.causes, time.time(), event_time
+            )
             if is_muted != entry.muted:
                 self.update(replace(entry, muted=is_muted))
 

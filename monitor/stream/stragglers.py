@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from edgetide.core.graph.arrays import Floats, Ints
 from edgetide.core.graph.edges import Edges, ends
 
 THIN = 20  # stragglers come at less than the stream's rate over this
 FEW = 5  # windows of the stream; all the stragglers together have fewer edges than so many
+MOST_ROWS = 0.02  # of a recording; stragglers are fewer, and span a larger share of its time
 LATEST_START = 500  # windows with data; a trickle that has gone on for longer is the stream, and a surge is an incident
 
 
@@ -18,3 +20,24 @@ def is_real_start(edges: Edges, usual: float, windows: int) -> bool:
     if not 0 < least < len(edges) or windows > LATEST_START:
         return False
     return bool(len(edges) - np.bincount(np.concatenate(ends(edges))).max() > least)
+
+
+def real_start(ticks: Ints, rows: Floats) -> int:
+    """Return the time at which a whole recording really began, given its rows at each of some sorted times.
+
+    That is the end of the first stretch, if it is far thinner than the rest, and thinner than any ordinary night of it.
+
+    >>> real_start(np.r_[0, 500, 1000:2000], np.ones(1002)), real_start(np.arange(1000), np.ones(1000))
+    (1000, 0)
+    """
+    before, span = np.cumsum(rows) - rows, max(int(ticks[-1] - ticks[0]), 1)
+    shares = before / rows.sum()
+    gain = np.where(shares <= MOST_ROWS, (ticks - ticks[0]) / span - THIN * shares, 0)
+    first = int(gain.argmax())
+    length = min(ticks[first] - ticks[0], (ticks[-1] - ticks[first]) // 2)
+    edges = np.linspace(ticks[first], ticks[-1] - length, 100)
+    stretches = np.interp(edges + length, ticks, before) - np.interp(edges, ticks, before)
+    is_thin = gain[first] > MOST_ROWS and before[first] * length < np.quantile(stretches, 0.1) / 2 * (
+        ticks[first] - ticks[0]
+    )
+    return int(ticks[first if is_thin else 0])

@@ -20,6 +20,7 @@ class Period:
     end: float
     note: str
     vertex: str | None = None  # of a mute: an id, a pattern or a CIDR range
+    is_unmatched: bool = False  # the mute matched no vertex that the network knew when it began
 
     def covers(self, vertices: Sequence[str]) -> bool:
         """Return whether this mute covers a cause that has these vertices: one, a pair, or none for the network."""

@@ -53,6 +53,7 @@ class Allowance:
     vertex: str
     channel: Channel
     excess: float  # what was seen less what was expected
+    incident: str = ""  # that was marked; empty in a state of format 2
 
     def covers(self, vertex: str, cause: Cause) -> bool:
         excess = cause.observed - cause.expected
@@ -65,9 +66,17 @@ class Habits:
     episodes: list[Episode] = field(default_factory=list)
     allowances: list[Allowance] = field(default_factory=list)
 
-    def allow(self, findings: list[VertexFinding]) -> None:
-        allowed = (Allowance(each.id, each.channel, each.observed - each.expected) for each in findings)
+    def allow(self, incident: str, findings: list[VertexFinding]) -> None:
+        allowed = (Allowance(each.id, each.channel, each.observed - each.expected, incident) for each in findings)
         self.allowances = list(dict.fromkeys([*self.allowances, *allowed]))[-MAX_EPISODES:]
+
+    def disallow(self, incident: str, findings: list[VertexFinding]) -> None:
+        named = {each.id for each in findings}
+        self.allowances = [
+            each
+            for each in self.allowances
+            if (each.incident != incident if each.incident else each.vertex not in named)
+        ]
 
     def hand_over(self, successions: list[Succession]) -> None:
         heirs = {each.old: each.new for each in successions}

@@ -74,6 +74,7 @@ class IncidentEntry:
     notified: Severity | None = None  # the highest severity that it has been sent out with
     acknowledged: Remark | None = None
     expected: Remark | None = None
+    false_alarm: Remark | None = None
 
     @property
     def id(self) -> str:
@@ -87,7 +88,7 @@ class IncidentEntry:
         """Return the incident as the JSON API shows it."""
         drawn = ("edges", "recent", "between_groups") if self.explanation else ()
         detail = {name: getattr(self.explanation, name) for name in drawn}
-        remarks = {"acknowledged": self.acknowledged, "expected": self.expected}
+        remarks = {"acknowledged": self.acknowledged, "expected": self.expected, "false_alarm": self.false_alarm}
         return {
             "firing": self.page,
             "latest": self.latest,

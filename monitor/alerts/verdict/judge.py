@@ -92,7 +92,7 @@ class Judge:
                 if check.lasting or check.robust
                 else history.surprise(scores)
             )
-            start = 0
+            surprise, start = history.tempered(surprise, scores), 0
             for reading in own:
                 part, start = surprise[start : start + len(reading.surprise)], start + len(reading.surprise)
                 part = part if reading.obvious is None else np.maximum(part, OBVIOUS * reading.obvious)
@@ -111,6 +111,10 @@ class Judge:
             history.drop_since(since)
         name = max(verdict.results, key=lambda result: result.strength).reading.symptom.check.name
         self.histories[name].add(verdict.scores[name], window, paged=True)
+
+    def set_false_alarm(self, window: int, is_false: bool) -> None:
+        for history in self.histories.values():
+            history.set_false_alarm(window, is_false)
 
 
 def as_p_value(surprise: float) -> float:

@@ -96,6 +96,7 @@ def _survey(read: Read, options: InputOptions, settings: WindowSettings) -> tupl
         survey.add(batch)
     if not survey.events:
         raise UsageError("--ignore leaves out every event. Pass a narrower pattern")
+    survey.leave_out_stragglers()
     return survey, summary
 
 

@@ -1,4 +1,4 @@
-// Runs the dialog that mutes, acknowledges, marks as expected and starts maintenance. Each button says what it asks for.
+// Runs the dialog that mutes, marks an incident and starts maintenance. Each button says what it asks for.
 (() => {
   "use strict";
   const dialog = document.getElementById("act");
@@ -16,6 +16,8 @@
       input.disabled = input.parentElement.hidden = !action.asks.split(" ").includes(input.name);
     }
     problem.hidden = true;
+    form.querySelector("[type=submit]").hidden = false;
+    form.querySelector("[data-close]").textContent = "Cancel";
     dialog.showModal();
   }
 
@@ -24,9 +26,9 @@
     const body = JSON.stringify(Object.fromEntries(new FormData(form)));
     try {
       const reply = await fetch(url, { method: action.method, headers: { "Content-Type": "application/json" }, body });
-      return reply.ok ? null : (await reply.json()).error;
+      return await reply.json();
     } catch {
-      return "The monitor is not answering.";
+      return { error: "The monitor is not answering." };
     }
   }
 
@@ -37,12 +39,13 @@
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
     event.submitter.disabled = true;
-    const error = await send();
+    const { error, warning } = await send();
     event.submitter.disabled = false;
-    [problem.textContent, problem.hidden] = [error, !error];
-    if (!error) {
-      dialog.close();
-      dispatchEvent(new Event("acted"));
-    }
+    [problem.textContent, problem.hidden] = [error || warning, !(error || warning)];
+    if (error) return;
+    dispatchEvent(new Event("acted"));
+    if (!warning) return dialog.close();
+    event.submitter.hidden = true;
+    form.querySelector("[data-close]").textContent = "Close";
   });
 })();

@@ -1,4 +1,4 @@
-"""The routes of the JSON API that mute, acknowledge, mark as expected, start maintenance and remove a network."""
+"""The routes of the JSON API that mute, mark an incident, start maintenance and remove a network."""
 
 import secrets
 import time
@@ -12,7 +12,7 @@ from edgetide.core.errors import UsageError
 from edgetide.monitor.alerts.incidents.controls import Period
 from edgetide.monitor.alerts.incidents.history import iso
 from edgetide.monitor.service import actions
-from edgetide.monitor.service.actions import Kind, MaintenanceRequest, MuteRequest, Noted
+from edgetide.monitor.service.actions import Kind, MaintenanceRequest, Mark, MuteRequest, Noted
 from edgetide.monitor.service.logs import log
 from edgetide.monitor.service.main_loop_calls import Unavailable
 from edgetide.monitor.service.web import peers
@@ -21,6 +21,7 @@ from edgetide.monitor.service.web.networks import from_other_workers, holder_of,
 from edgetide.monitor.state.monitored import MonitoredNetwork
 
 KINDS = "/<any(mutes, maintenance):kind>"
+UNMATCHED = "The mute is in force, but it matches no known vertex. Check the id, or end it under Mutes and maintenance."
 # Changes some networks on the main loop, and returns the answer, whose `networks` lists those that it changed.
 Work = Callable[[list[MonitoredNetwork]], dict[str, Any]]
 routes = Blueprint("actions", __name__, url_prefix="/api/v1")
@@ -71,16 +72,16 @@ def remove_network(name: str) -> Response:
     return _on_networks(name, work, "", what="network")
 
 
-@routes.post("/incidents/<key>/<any(acknowledged, expected):mark>")
-def mark_incident(key: str, mark: str) -> Response:
-    asked, status = Noted.model_validate_json(request.get_data() or b"{}"), worker()
-    act = actions.acknowledge if mark == "acknowledged" else actions.expect
+@routes.route("/incidents/<key>/<any(acknowledged, expected, false_alarm):mark>", methods=["POST", "DELETE"])
+def mark_incident(key: str, mark: Mark) -> Response:
+    asked = Noted.model_validate_json(request.get_data() or b"{}") if request.method == "POST" else None
+    status = worker()
     if not holder_of(key, status):
         not_found("incident")
     entry = status.main_loop_calls.ask(
-        lambda: act(holder_of(key, status) or not_found("incident"), key, asked), writes=True
+        lambda: actions.mark(holder_of(key, status) or not_found("incident"), key, mark, asked), writes=True
     )
-    log(f"incident_{mark}", incident=key)
+    log(f"incident_{mark}" if asked else f"incident_{mark}_undone", incident=key)
     return as_json(entry.as_dict())
 
 
@@ -108,7 +109,8 @@ def _on_networks(name: str | None, work: Work, key: str, what: str) -> Response:
     if not done:
         not_found(what)
     changed = sorted(network for each in done for network in each["networks"])
-    return as_json(done[0] | {"networks": changed, "unreached": unreached}, 207 if unreached else 200)
+    answer = min(done, key=lambda each: "warning" in each)  # a mute is in order if any worker knows its vertex
+    return as_json(answer | {"networks": changed, "unreached": unreached}, 207 if unreached else 200)
 
 
 def _own_share(name: str | None, work: Work) -> dict[str, Any] | None:
@@ -124,4 +126,8 @@ def _own_share(name: str | None, work: Work) -> dict[str, Any] | None:
 
 def _shown(period: Period) -> dict[str, str]:
     vertex = {"vertex": period.vertex} if period.vertex else {}
-    return {"id": period.id, **vertex, "start": iso(period.start), "until": iso(period.end), "note": period.note}
+    times, warning = (
+        {"start": iso(period.start), "until": iso(period.end)},
+        {"warning": UNMATCHED} if period.is_unmatched else {},
+    )
+    return {"id": period.id, **vertex, **times, "note": period.note, **warning}
