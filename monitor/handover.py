@@ -51,6 +51,7 @@ def hand_over(state: EngineState, snapshot: Snapshot, index: int, settings: Sett
             normal=state.normal,
             index=index,
             edges=handover.snapshot.edges,
+            volume=handover.snapshot.volume,
             roles=roles,
             away=state.windows_seen - state.vertices.last_seen,
             longest_away=max(JUST_LEFT, settings.season_windows),

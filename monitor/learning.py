@@ -117,11 +117,12 @@ class Learner:
             state.baseline.burn_in(window.index, found.burn_in(rates))
         if found and found.is_broad and not relearning and any(incident.broad for incident in state.incidents.open):
             return []
-        left_out = blamed | _mask([*judged.habitual, *judged.unreported], window.size)
+        unusual = [*judged.habitual, *judged.unreported]
+        left_out = blamed | _mask(unusual, window.size)
         state.normal.update(window, judged.expected, nodes=~_with_their_leaves(left_out, window))
         if found and not relearning:
             return []
-        for update in () if judged.habitual else judged.examination.updates:
+        for update in () if unusual else judged.examination.updates:
             update()
         state.windows_learned += 1
         return self._extend_baseline(judged) if len(window.before) and not state.baseline.is_echo(window.index) else []
@@ -132,7 +133,7 @@ class Learner:
         for incident in state.incidents.open:
             if incident.anomalous >= self._settings.relearn_after and not incident.relearning:
                 incident.relearning = 1
-                self._relearn(incident, size)
+                self._relearn(incident, window.degree > 0)
         ended = state.incidents.pass_window(readings, window, most_relearning=self._settings.history)
         for incident in ended:
             state.evidence.clear(_mask([*incident.blamed, *incident.bystanders], size))
@@ -183,7 +184,7 @@ class Learner:
         for incident in state.incidents.open:
             if incident.page.incident == page.incident and not incident.relearning:
                 incident.relearning = 1
-                self._relearn(incident, self._roles * len(state.vertices))
+                self._relearn(incident, np.ones(self._roles * len(state.vertices), bool))
 
     def start_over(self) -> None:
         """Warm up again. What is known of the feed stays, and open incidents end as the new baseline."""
@@ -234,12 +235,13 @@ class Learner:
         state.is_refit_due = state.baseline.is_refit_due
         return dropped
 
-    def _relearn(self, incident: Incident, size: int) -> None:
+    def _relearn(self, incident: Incident, present: Mask) -> None:
         """Discount what the incident has made out of date, and no more, so that the rest stays as sharp as it was."""
-        state, culprits = self._state, _mask(incident.blamed, size) | incident.broad
-        touched = (
-            culprits | _mask(incident.bystanders, size) | (self._partners_of(culprits) if incident.part else False)
-        )
+        state, size = self._state, len(present)
+        culprits = _mask(incident.blamed, size) | incident.broad
+        touched = culprits | _mask(incident.bystanders, size)
+        if incident.part:  # a partner that is wholly silent may have a fault of its own
+            touched |= self._partners_of(culprits) & present
         pairs = state.normal.volumes.pairs.keys if incident.broad else state.evidence.amounts.suspect_pairs(culprits)
         state.normal.relearn_amounts(touched, pairs)
         if incident.broad or "formation" in incident.channels:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from edgetide.core.forecast.running import MEMORY, Pooled
-from edgetide.core.graph.arrays import Floats, Mask
+from edgetide.core.graph.arrays import Floats
 from edgetide.core.significance.conventions import ENOUGH, OUTLIER, PRIOR
 
 COUNT, MEAN, VARIANCE, PEAK = range(4)
@@ -30,7 +30,7 @@ class Level:
     mean: Floats
     spread: Floats  # of the next value
     doubt: Floats  # the standard error of the mean, which is part of the spread
-    peak: Floats  # the highest that it has lately been, or with a short past the highest first value of any subject
+    peak: Floats  # the highest that it has lately been, or with a short past as high as such subjects go
     typical_spread: float = LEAST_SPREAD
 
     @classmethod
@@ -94,13 +94,12 @@ class Population:
     def typical_spread(self) -> float:
         return max(LEAST_SPREAD, math.sqrt(self.within.value(1.0)))
 
-    def level(self, table: Floats, has_lapsed: Mask | bool = False) -> Level:
-        """A subject that has been seen, even if its level has lapsed since, is allowed the peak that others reach."""
+    def level(self, table: Floats) -> Level:
         within = self.within.value(1.0)
         between = max(self.first.value(4.0) - within, within)
         level = Level.of(table, mean=self.first_mean.value(), within=within, between=between, least=LEAST_SPREAD)
-        reached = np.where((table[:, COUNT] > 0) | has_lapsed, level.mean + OUTLIER * self.typical_spread, -np.inf)
-        peak = np.where(table[:, COUNT] < SHORT_PAST, np.maximum(level.peak, reached.clip(self.first_peak)), level.peak)
+        likely = np.maximum(level.mean + OUTLIER * self.typical_spread, self.first_peak)
+        peak = np.where(table[:, COUNT] < SHORT_PAST, np.maximum(level.peak, likely), level.peak)
         return replace(level, peak=peak, typical_spread=self.typical_spread)
 
     def learn(self, table: Floats, values: Floats) -> Floats:

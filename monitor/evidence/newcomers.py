@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edgetide.core.forecast.running import Pooled
-from edgetide.core.graph.arrays import Floats, Ints
+from edgetide.core.graph.arrays import Floats, Ints, ratio
 from edgetide.core.significance.conventions import PRIOR
 from edgetide.core.significance.tails import normal_above, share_above
 from edgetide.monitor.evidence.reading import Check, Examination, Reading, Symptom, is_material, shortlist
@@ -29,15 +29,15 @@ class Newcomers:
 
     def examine(self, window: Observation, expected: Expectation) -> Examination:
         new = ~expected.known & (window.formed > 0)
-        resident_logs = np.log(window.degree[expected.known & (window.degree > 0)]) if new.any() else np.empty(0)
-        if not len(resident_logs):
+        residents = np.flatnonzero(expected.known & (window.degree > 0) & new.any())
+        if not len(residents):
             none = np.empty(0)
             return Examination([Reading(symptom=NEWCOMER, trials=0, surprise=none, observed=none, expected=none)])
-        weight = self.logs.bottom + PRIOR
-        mean = (self.logs.top + PRIOR * resident_logs.mean()) / weight
-        variance = (self.squares.top + PRIOR * np.mean(resident_logs**2)) / weight - mean**2
-        nodes = shortlist(window.formed, new)
-        size = normal_above((np.log(window.formed[nodes]) - mean) / np.sqrt(max(variance, LEAST_SPREAD**2)))
+        nodes, weight = shortlist(window.formed, new), self.logs.bottom + PRIOR
+        usual, usual_square = (_mean_by_role(power, residents, window)[nodes % window.roles] for power in (1, 2))
+        mean = (self.logs.top + PRIOR * usual) / weight
+        variance = (self.squares.top + PRIOR * usual_square) / weight - mean**2
+        size = normal_above((np.log(window.formed[nodes]) - mean) / np.sqrt(np.maximum(variance, LEAST_SPREAD**2)))
 
         def update() -> None:
             logs = np.log(window.formed[new])
@@ -49,12 +49,18 @@ class Newcomers:
             trials=int(new.sum()),
             surprise=size + np.minimum(_scatter(expected, nodes), 4 * np.maximum(size - 1, 0)),  # never scatter alone
             observed=window.formed[nodes],
-            expected=np.full(len(nodes), np.exp(mean)),
+            expected=np.exp(mean),
             subjects=nodes[:, None],
             material=is_material(window.formed[nodes], np.exp(mean), window.size),
             counted=lambda: (window.transition.formation, None),
         )
         return Examination([reading], [update])
+
+
+def _mean_by_role(power: int, residents: Ints, window: Observation) -> Floats:
+    """Return the mean power of the residents' log degrees in each role. A new sender is not judged by the servers."""
+    values, roles = np.log(window.degree[residents]) ** power, residents % window.roles
+    return ratio(np.bincount(roles, values, window.roles), np.bincount(roles, minlength=window.roles), values.mean())
 
 
 def _scatter(expected: Expectation, nodes: Ints) -> Floats:

@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from edgetide.core.forecast.levels import COUNT, MEAN
 from edgetide.core.graph.arrays import Floats, Ints, Mask, largest, padded, ratio
 from edgetide.core.graph.edges import Edges, degrees, locate, with_an_edge
 from edgetide.core.significance.conventions import OUTLIER, PSEUDOCOUNT
-from edgetide.monitor.normal.delay import DEGREE
+from edgetide.monitor.normal.delay import DEGREE, VOLUME
 from edgetide.monitor.normal.likeness import Profiles, cosines, overlaps, own_overlaps, profiles
 from edgetide.monitor.normal.model import NormalModel
 from edgetide.monitor.normal.partners import AGE, PRESENT
@@ -27,6 +28,7 @@ STEADY = 0.15  # the mean chance of a vertex's edges; partners that vary more th
 LEFT = 0.6  # of what the newcomer has met of them; an id that has met fewer is now someone else's
 WATCHED, SHOWN = 4, 16  # windows, or edges, that show what a newcomer is
 PASSERS_BY = 3  # where so many like it have lately come and gone, a newcomer is one more of them
+TIE = 0.05  # between places that fit equally to within this share, as the leaves of a hub do, the volumes decide
 MOST = 256  # newcomers, and places, that are compared in one window
 
 
@@ -43,6 +45,7 @@ class Matcher:
     normal: NormalModel
     index: int
     edges: Edges
+    volume: Floats  # of each edge
     roles: int
     away: Ints  # for each vertex, the windows with data since the last before this one that it was in
     longest_away: int  # a place that has been empty for longer is not taken
@@ -78,6 +81,7 @@ class Matcher:
         windows = np.minimum(len(degree) - (degree[:, arrivals] > 0).argmax(axis=0), WATCHED)
         alike, kept = cosines(theirs, usual), self._kept(arrivals, places, usual, windows)
         worth = np.where(alike >= ALIKE, alike * (1 - np.where(is_empty, 0, np.minimum(kept, 1)) / 2), 0)
+        worth *= 1 - TIE * np.tanh(self._volume_gaps(arrivals, places, span))
         is_watched = windows[:, None] >= WATCHED
         is_shown = is_watched | (theirs.sum(axis=1)[:, None] >= SHOWN)
         is_given_away = is_watched & (kept < LEFT) & self._is_present[places]
@@ -147,6 +151,16 @@ class Matcher:
             theirs = overlaps(self._profiles(newcomers[rows], layers), usual)
             kept[rows] = ratio(own_overlaps(self._profiles(places, layers), usual), theirs, default=1.0)
         return kept
+
+    def _volume_gaps(self, arrivals: Ints, places: Ints, span: int) -> Floats:
+        """Return how far the log volume of each id's average edge is from what was usual at each place."""
+        past = [padded(sample.nodes[:, VOLUME], self._size) for sample in self.normal.delay.waiting]
+        volume = self._of_vertices(np.sum([*past, degrees(self.edges, self._size, self.volume)][-span:], axis=0))
+        theirs = np.log1p(ratio(volume, self._recent_degrees[-span:].sum(axis=0))[arrivals])
+        levels = padded(self.normal.volumes.nodes, self._size)
+        total, count = (self._of_vertices(levels[:, COUNT] * each)[places] for each in (np.exp(levels[:, MEAN]), 1))
+        gaps: Floats = np.abs(theirs[:, None] - np.log1p(ratio(total, count)))
+        return gaps
 
     def _rarity_of_absence(self, vertices: Ints) -> Floats:
         """Return -log of the share of windows that each vertex is absent from, by its most regular node."""

@@ -44,7 +44,7 @@ class Volumes:
 
     def forecast(self, window: Observation) -> VolumeForecast:
         rows = _without_lapsed(self.pairs.look_up(window.edges))
-        pairs = self.all_pairs.level(rows[:, VOLUME], has_lapsed=rows[:, AWAY] > delay.DELAY)
+        pairs = self.all_pairs.level(rows[:, VOLUME])
         calm = self._calm(window.log_volume, pairs)
         return VolumeForecast(
             pairs=pairs,

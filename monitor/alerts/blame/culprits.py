@@ -12,6 +12,7 @@ from edgetide.monitor.alerts.blame.chains import at_their_roots
 from edgetide.monitor.evidence.amounts import CallTimes
 
 MAX_CULPRITS = 20  # as many as a person will read
+NEARLY_ALL = 0.75
 
 
 @dataclass
@@ -36,7 +37,8 @@ def find_culprits(causes: list[Cause], suspects: Collection[int], timing: CallTi
         else:
             named = set() if own - set(suspects) and is_explained(cause, blamed - own) else own
         blame.bystanders |= own - named
-        if len(blame.culprits) < MAX_CULPRITS:
+        taken = blame.culprits.keys() - (() if named.issubset(suspects) else suspects)  # they leave room for news
+        if len(taken) < MAX_CULPRITS:
             blame.culprits |= {node: cause for node in cause.subjects if node in named and node not in blame.culprits}
     plainest = {node: _plainest(node, cause, causes) for node, cause in blame.culprits.items()}
     blame.culprits = dict(sorted(plainest.items(), key=lambda item: _rank(item[0], item[1], roles)))
@@ -49,7 +51,10 @@ def _rank(node: int, cause: Cause, roles: int) -> tuple[bool, float]:
 
 
 def is_explained(cause: Cause, blamed: Collection[int]) -> bool:
-    """Return whether edges at the blamed nodes make up half of a node's or the network's departure."""
+    """Return whether edges at the blamed nodes make up half of a node's or the network's departure.
+
+    A node that is wholly silent is explained only if nearly all that it lacks is theirs.
+    """
     if not blamed:
         return False
     edges, weights = cause.reading.counted()
@@ -57,10 +62,10 @@ def is_explained(cause: Cause, blamed: Collection[int]) -> bool:
         return False
     one, other = ends(edges)
     theirs = np.isin(one, list(blamed)) | np.isin(other, list(blamed))
-    if cause.subjects:
-        theirs &= touching(edges, cause.subjects[0])
-    share = theirs.sum() if weights is None else weights[theirs].sum()
-    return bool(share > 0 and share >= abs(cause.observed - cause.expected) / 2)
+    own = touching(edges, cause.subjects[0]) if cause.subjects else np.ones(len(edges), bool)
+    share, whole = (each.sum() if weights is None else weights[each].sum() for each in (theirs & own, own))
+    needed = NEARLY_ALL * whole if cause.subjects and not cause.observed else abs(cause.observed - cause.expected) / 2
+    return bool(share > 0 and share >= needed)
 
 
 def _hubs_first(causes: list[Cause], roles: int) -> list[Cause]:
