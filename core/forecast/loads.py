@@ -37,17 +37,17 @@ class LoadModel:
     level: Pooled = field(default_factory=Pooled)  # its mean, which leaving out bursts holds below 1
     peaks: Floats = field(default_factory=lambda: np.zeros(0, np.float32))
 
-    def forecast(self, volume: Floats, slot: Slot | None) -> LoadForecast:
+    def forecast(self, volume: Floats, slot: Slot | None, nodes: Mask | bool = True) -> LoadForecast:
         """Forecast a window's volumes, and say how surprising it is that they are no higher.
 
         However steady a node has been, it is allowed the Poisson noise of its number of edges.
 
         An absence is as surprising as absences have been rare for that node, at this time of the season if it is known.
-        It counts for less in a window in which the whole network is quiet.
+        It counts for less in a window in which the whole network is quiet, which is judged by the given `nodes`.
         """
         size, root = len(volume), np.sqrt(volume)
         means = self.means.read(size)
-        _, expected, level = self._expected(means, root, slot)
+        _, expected, level = self._expected(means, root, slot, nodes)
         windows, squares, absences = self.errors.read(size)
         spread = np.maximum(np.sqrt(ratio(squares, windows)), np.sqrt(ratio(*means[3:])) / 2)
         visits = windows
@@ -74,7 +74,7 @@ class LoadModel:
     def update(self, volume: Floats, degree: Floats, slot: Slot | None, nodes: Mask) -> None:
         """Add a window for the given nodes. A node's history starts when it is first present."""
         size, root = len(volume), np.sqrt(volume)
-        plain, expected, level = self._expected(self.means.read(size), root, slot)
+        plain, expected, level = self._expected(self.means.read(size), root, slot, nodes)
         self.level.add(level * self.level.value(1.0), 1)
         known = nodes & (plain > 0)
         self.means.add(known | (nodes & (volume > 0)), root, level, volume, degree)
@@ -93,13 +93,14 @@ class LoadModel:
         for sums in (self.means, self.errors, *self.slots.values()):
             sums.keep(nodes)
 
-    def _expected(self, means: Floats, root: Floats, slot: Slot | None) -> tuple[Floats, Floats, float]:
+    def _expected(self, means: Floats, root: Floats, slot: Slot | None, nodes: Mask | bool) -> tuple[Floats, Floats, float]:
         """Return the expected roots without and with the seasonal factor, and the level of the window."""
         _, roots, levels, _, _ = means
         seasonal = mean = ratio(roots, levels)
         if slot and slot.index in self.slots:
             _, seen, expected, _ = self.slots[slot.index].read(len(root))
             seasonal = mean * ratio(seen + mean / 2, expected + mean / 2)  # with half a window's weight on no season
-        level = max(float(ratio(np.minimum(root, BURST * seasonal).sum(), seasonal.sum(), default=1.0)), 1e-3)
+        total, usual = np.minimum(root, BURST * seasonal).sum(where=nodes), seasonal.sum(where=nodes)
+        level = max(float(ratio(total, usual, default=1.0)), 1e-3)
         level /= self.level.value(1.0)
         return mean * level, seasonal * level, level

@@ -70,7 +70,8 @@ class NormalModel:
     known: Mask = field(default_factory=lambda: np.zeros(0, bool))  # the nodes that have been learned from
 
     def expect(self, window: Observation) -> Expectation:
-        volume = meanwhile(lambda: self.volumes.forecast(window), len(window.active))
+        blamed = padded(self.delay.blamed_until, window.size, -np.inf) >= window.index - 1
+        volume = meanwhile(lambda: self.volumes.forecast(window, ~blamed), len(window.active))
         known, axes = padded(self.known, window.size), self.axes(window.size, window.roles).among(window.active)
         residents = known & (axes.row_of >= 0)
         coordinates = self.positions.coordinates(axes)
@@ -93,7 +94,7 @@ class NormalModel:
 
         return Expectation(
             known=known,
-            blamed=padded(self.delay.blamed_until, window.size, -np.inf) >= window.index - 1,
+            blamed=blamed,
             residents=residents,
             axes=axes,
             partition=self.partition,

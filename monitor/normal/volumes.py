@@ -42,15 +42,16 @@ class Volumes:
     all_nodes: Population = field(default_factory=Population)
     windows: float = 0.0  # learned; it fades as the pairs' counts do
 
-    def forecast(self, window: Observation) -> VolumeForecast:
+    def forecast(self, window: Observation, innocent: Mask) -> VolumeForecast:
         rows = _without_lapsed(self.pairs.look_up(window.edges))
         pairs = self.all_pairs.level(rows[:, VOLUME])
         calm = self._calm(window.log_volume, pairs)
+        loads = _loads(window.node_volume, window.edges, window.log_volume, calm)
         return VolumeForecast(
             pairs=pairs,
             sizes=self.all_sizes.level(rows[:, SIZE]),
             nodes=self.all_nodes.level(padded(self.nodes, window.size).take(window.active, axis=0)),
-            loads=self.loads.forecast(_loads(window.node_volume, window.edges, window.log_volume, calm), window.part),
+            loads=self.loads.forecast(loads, window.part, innocent),
             calm=calm,
         )
 

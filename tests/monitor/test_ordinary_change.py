@@ -140,7 +140,7 @@ def test_the_same_day_of_earlier_months_is_found(dates):
 
 def test_a_sensor_that_stops_is_named_by_its_subnet_and_faults_elsewhere_page(rows):
     run = monitor(silent(silent(rows, "10.3.", 70, 150), "10.0.0.3", 85, 150) + scan(76, "10.1.0.5"))
-    assert named_first(run) == {70: "10.3.0.0/24", 76: "10.1.0.5", 87: "10.0.0.3"}
+    assert named_first(run) == {70: "10.3.0.0/24", 76: "10.1.0.5", 86: "10.0.0.3"}
     assert run.pages()[70].summary.startswith("10.3.0.0/24 fell silent, in 24 vertices at once. ")
 
 

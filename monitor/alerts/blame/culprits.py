@@ -29,7 +29,7 @@ def find_culprits(causes: list[Cause], suspects: Collection[int], timing: CallTi
     """
     blame = Blame()
     causes = [replace(cause, subjects=tuple(sorted(cause.subjects, key=lambda node: node % roles))) for cause in causes]
-    for cause in _hubs_first(causes if timing is None else at_their_roots(causes, timing), roles):
+    for cause in _hubs_first(causes if timing is None else at_their_roots(causes, timing), suspects, roles):
         blamed, own = {*blame.culprits, *suspects}, set(cause.subjects)
         if len(own) == 2:
             acting = {cause.subjects[0]} if roles > 1 else own  # a second sender at one target is named too
@@ -68,12 +68,13 @@ def is_explained(cause: Cause, blamed: Collection[int]) -> bool:
     return bool(share > 0 and share >= needed)
 
 
-def _hubs_first(causes: list[Cause], roles: int) -> list[Cause]:
+def _hubs_first(causes: list[Cause], suspects: Collection[int], roles: int) -> list[Cause]:
     """Order causes for blame: flooded pairs, then nodes, then silent pairs. Pairs that share a node are its doing."""
     nodes = [cause for cause in causes if len(cause.subjects) == 1]
     flooded, silent = ([c for c in causes if len(c.subjects) == 2 and c.is_excess == is_up] for is_up in (True, False))
     senders = _hubs([cause for cause in flooded if not cause.is_root], nodes, only_senders=roles > 1)
-    return [*senders, *flooded, *nodes, *_hubs(silent, nodes, only_senders=False), *silent]
+    unexplained = [cause for cause in silent if not any(node in suspects for node in cause.subjects)]
+    return [*senders, *flooded, *nodes, *_hubs(unexplained, nodes, only_senders=False), *silent]
 
 
 def _hubs(pairs: list[Cause], nodes: list[Cause], only_senders: bool) -> Iterator[Cause]:

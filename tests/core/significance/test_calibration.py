@@ -37,3 +37,21 @@ def test_a_few_missed_incidents_do_not_widen_the_tail():
     for t in range(500):
         history.add(rng.gumbel() + 200 * (t % 100 == 0), t, paged=False)
     assert history.surprise(np.array([25.0]))[0] > 10
+
+
+def test_a_false_alarm_makes_others_as_faint_less_surprising_until_it_is_undone():
+    rng, history, scores = np.random.default_rng(0), ScoreHistory(), np.array([11.0, 60.0])
+    for window in range(200):
+        history.add(12.0 if window == 150 else rng.gumbel(), window, paged=window == 150)
+
+    def surprise():
+        return history.tempered(history.surprise(scores), scores)
+
+    before = surprise()
+    history.set_false_alarm(150, is_false=True)
+    faint, clear = surprise()
+    assert faint == pytest.approx(np.log(201))
+    assert faint < before[0] - 2
+    assert clear > 12
+    history.set_false_alarm(150, is_false=False)
+    assert surprise().tolist() == before.tolist()

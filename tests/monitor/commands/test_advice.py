@@ -103,3 +103,12 @@ def test_the_time_zone_is_asked_for_only_where_it_matters(inspect):
     assert asks("2024-01-09 08:00Z", "--window", "1d")
     assert not asks("2024-01-09 08:00Z")
     assert not asks("2024-01-09 08:00", "--timezone", "UTC")
+
+
+@pytest.mark.parametrize("stragglers", [0, 20])
+def test_stragglers_are_pointed_out_and_leave_the_advice_alone(inspect, stragglers):
+    stream = csv(*(f"a{k % 7},b{k % 11}" for k in range(20_000)))
+    found = inspect(stream + "".join(f"{T - 3000 * (k + 1)},a1,b1\n" for k in range(stragglers)))
+    told = [sentence.split(",")[0] for sentence in found["warnings"] if "stragglers" in sentence]
+    assert told == ["20 stragglers"] * bool(stragglers)
+    assert found["suggested"]["window"] == inspect(stream)["suggested"]["window"]

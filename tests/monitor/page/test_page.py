@@ -129,6 +129,23 @@ def test_from_a_notification_to_a_mute_that_keeps_the_same_fault_quiet(page, pro
     expect(page.locator("#silences")).to_contain_text("None")
 
 
+def test_a_false_alarm_is_counted_against_the_budget_and_a_mistyped_mute_is_pointed_out(page, processes, webhook):
+    flags = *Present.FLAGS, "--idle", "1h", "--notify", webhook.url
+    worker = processes.monitor("run", "-", *flags, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, env=WRITABLE)
+    worker.feed(Present(39, scans=[28]).events)
+    page.goto(eventually(lambda: webhook.received)[0]["url"])
+    for button, count in (("This was a false alarm", "1"), ("Not a false alarm after all", "0")):
+        page.get_by_role("button", name=button).click()
+        page.get_by_role("button", name="Confirm").click()
+        expect(page.locator("#budget b")).to_have_text(count)
+        page.screenshot(path=f"/tmp/lab/false{count}.png", full_page=True)
+    page.locator("#detail").get_by_role("button", name="Mute").click()
+    page.get_by_label("Vertex").fill("nobody")
+    page.get_by_role("button", name="Confirm").click()
+    expect(page.locator("dialog .notice")).to_contain_text("matches no known vertex")
+    expect(page.locator("#silences")).to_contain_text("It matched no known vertex")
+
+
 def test_the_live_demo_refreshes_and_says_when_it_is_gone(page, processes):
     worker = processes.monitor("demo", "--live")
     eventually(lambda: worker.metric("incidents_total"))

@@ -40,6 +40,23 @@ def test_an_alert_outlasts_a_failing_receiver_and_a_crash(processes, webhook, tm
     assert webhook.requests[-1].headers["Authorization"] == "Basic dXNlcjpzM2NyZXQ="
 
 
+def test_marks_outlast_a_crash_and_can_be_undone(processes, tmp_path):
+    flags, marks = ("run", "-", *Present.FLAGS, "--state", tmp_path / "state"), ("expected", "false_alarm")
+    first = processes.monitor(*flags, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, env=WRITABLE)
+    first.feed(Present(32, scans=[28]).events)
+    path = "incidents/" + eventually(lambda: api(first, "incidents")[1])[0]["firing"]["incident"]
+    assert [api(first, f"{path}/{mark}", {"note": mark})[0] for mark in marks] == [200, 200]
+    first.kill()
+    first.wait()
+
+    second = processes.monitor(*flags, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, env=WRITABLE)
+    saved = eventually(lambda: (answer := api(second, path))[0] == 200 and answer[1])
+    assert [saved[mark]["note"] for mark in marks] == list(marks)
+    undone = [api(second, f"{path}/{mark}", method="DELETE")[1] for mark in marks]
+    assert [(each["expected"], each["muted"]) for each in undone] == [(None, True), (None, False)]
+    assert undone[-1]["false_alarm"] is None
+
+
 def test_history_pages_by_neither_route_and_a_reload_changes_the_receiver(processes, webhook, tmp_path):
     config, names = tmp_path / "c.toml", tmp_path / "names"
     config.write_text(f'notify = "{webhook.url}/old"\nnames = "names"\n')

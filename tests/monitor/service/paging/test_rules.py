@@ -130,19 +130,34 @@ def test_an_incident_pages_when_its_mute_runs_out_and_is_resolved_though_muted_a
 
 def test_after_an_acknowledgement_people_hear_only_the_end(desk):
     run = desk(*map(scan, range(30, 42))).run(32)
-    actions.acknowledge(run.monitored, run.latest, actions.Noted(note="on it"))
+    actions.mark(run.monitored, run.latest, "acknowledged", actions.Noted(note="on it"))
     assert [status for status, _ in run.run(55).sent(is_program=False)] == ["firing", "resolved"]
 
 
 @pytest.mark.parametrize("marked_at", [31, 38], ids=["while open", "afterwards"])
 def test_what_is_expected_does_not_page_again_but_more_does(desk, marked_at):
     run = desk(scan(30), scan(44), scan(44, "v8"), scan(52), flood(52)).run(marked_at)
-    actions.expect(run.monitored, run.latest, actions.Noted())
+    actions.mark(run.monitored, run.latest, "expected", actions.Noted())
     assert [{vertex.id for vertex in a.vertices} for a in run.run(56).alerts if a.status == "firing"] == [
         {"v7"},
         {"v8"},
         {"v1", "v2"},
     ]
+
+
+def test_what_is_no_longer_expected_pages_again(desk):
+    run = desk(scan(30), scan(50)).run(40)
+    for request in (actions.Noted(), None):
+        entry = actions.mark(run.monitored, run.latest, "expected", request)
+        assert entry.muted == bool(entry.expected) == bool(request)
+    assert run.run(56).pages() == [label(30), label(50)]
+
+
+def test_a_false_alarm_is_muted_and_hides_no_clear_fault(desk):
+    run = desk(scan(30), scan(50)).run(31)
+    actions.mark(run.monitored, run.latest, "false_alarm", actions.Noted())
+    statuses = [status for status, _ in run.run(60).sent()]
+    assert statuses == ["firing", "resolved", "firing", "updated", "resolved"]
 
 
 def test_maintenance_may_recur_or_be_started_and_ended(desk):

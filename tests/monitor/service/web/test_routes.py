@@ -141,6 +141,13 @@ def test_who_may_write(worker, headers, status):
     assert len(api(worker, "mutes")[1]) == before + (status == 200)
 
 
+@pytest.mark.parametrize(("vertex", "is_known"), [("clock", True), ("v*", True), ("*", True), ("clokc", False)])
+def test_a_mute_that_matches_no_vertex_says_so(worker, vertex, is_known):
+    status, mute = api(worker, "mutes", {"vertex": vertex, "for": "1h"})
+    assert (status, "matches no known vertex" in mute.get("warning", "")) == (200, not is_known)
+    api(worker, f"mutes/{mute['id']}", method="DELETE")
+
+
 def test_without_a_password_nothing_can_be_written(worker):
     worker.configure(WebSettings(), NotifySettings())
     status, answer = api(worker, "mutes", {"vertex": "x", "for": "1h"})
