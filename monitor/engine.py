@@ -211,10 +211,9 @@ class Engine:
         judged = replace(judged, habitual=_nodes_of(usual))
         if news is not found and not any(cause.decisive for cause in news.causes):
             return replace(judged, verdict=judged.verdict.excused(), is_habit=True)
-        if self.warmup < 1:
-            return replace(
-                judged, unreported=_nodes_of({node: each for node, each in news.culprits.items() if each.decisive})
-            )
+        if self.warmup < 1:  # evidence that adds up is not calibrated yet, and would feed on its own blame
+            plain = {node: c for node, c in news.culprits.items() if c.decisive and not c.symptom.check.lasting}
+            return replace(judged, unreported=_nodes_of(plain))
         return replace(judged, found=news)
 
     def _note(self, outcome: OutcomeBuilder, judged: Judged) -> None:

@@ -130,13 +130,17 @@ def with_fast_exporter(events, bunch, share, lead, seed=0):
 
 
 class Present:
-    """A small stream that ends at about the wall clock, with a scan by v7 in each of the given windows."""
+    """A small stream that ends at about the wall clock, with a scan in each of the given windows."""
 
     FLAGS = ("--window", "5s", "--warmup", 20)
 
-    def __init__(self, count, scans, ago=0):
+    def __init__(self, count, scans, ago=0, scanners=("v7", "v8", "v9")):
         self.start = (time.time() - ago) // 5 * 5 - 5 * count
-        scanned = [(self.start + 5 * t + 1, "v7", f"v{k}") for t in scans for k in range(10, 80)]
+        scanned = [
+            (self.start + 5 * t + 1, who, f"v{k}")
+            for t, who in zip(scans, scanners, strict=False)
+            for k in range(10, 80)
+        ]
         traffic = simulate(count, window="5s", start=self.start)[0]
         self.events = Events.join([traffic, *([events_of(scanned)] if scans else [])]).in_time_order()
 

@@ -93,7 +93,9 @@ class LoadModel:
         for sums in (self.means, self.errors, *self.slots.values()):
             sums.keep(nodes)
 
-    def _expected(self, means: Floats, root: Floats, slot: Slot | None, nodes: Mask | bool) -> tuple[Floats, Floats, float]:
+    def _expected(
+        self, means: Floats, root: Floats, slot: Slot | None, nodes: Mask | bool
+    ) -> tuple[Floats, Floats, float]:
         """Return the expected roots without and with the seasonal factor, and the level of the window."""
         _, roots, levels, _, _ = means
         seasonal = mean = ratio(roots, levels)

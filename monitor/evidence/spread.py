@@ -166,11 +166,8 @@ class Spread:
 
 
 def _shares_of(nodes: Ints, edges: Edges, counts: Floats) -> tuple[Edges, Floats]:
-    """Weigh the edges so that those of each given node add up to 1. One scanner may then account for many nodes.
-
-    All edges also share that weight equally, since whoever has most of them bends the embedding for everyone.
-    """
+    """Weigh the edges so that those of each given node add up to 1. One scanner may then account for many nodes."""
     share = np.zeros(len(counts))
     share[nodes] = ratio(1, counts[nodes])
     one, other = ends(edges)
-    return edges, share[one] + share[other] + len(nodes) / max(len(edges), 1)
+    return edges, share[one] + share[other]

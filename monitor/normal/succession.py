@@ -28,6 +28,7 @@ STEADY = 0.15  # the mean chance of a vertex's edges; partners that vary more th
 LEFT = 0.6  # of what the newcomer has met of them; an id that has met fewer is now someone else's
 WATCHED, SHOWN = 4, 16  # windows, or edges, that show what a newcomer is
 PASSERS_BY = 3  # where so many like it have lately come and gone, a newcomer is one more of them
+LARGER = 3.0  # times the edges that are usual at a place; a newcomer with more is a scan, however well it covers them
 TIE = 0.05  # between places that fit equally to within this share, as the leaves of a hub do, the volumes decide
 MOST = 256  # newcomers, and places, that are compared in one window
 
@@ -81,6 +82,7 @@ class Matcher:
         windows = np.minimum(len(degree) - (degree[:, arrivals] > 0).argmax(axis=0), WATCHED)
         alike, kept = cosines(theirs, usual), self._kept(arrivals, places, usual, windows)
         worth = np.where(alike >= ALIKE, alike * (1 - np.where(is_empty, 0, np.minimum(kept, 1)) / 2), 0)
+        worth *= degree[:, arrivals].max(axis=0)[:, None] <= LARGER * (self._usual_degrees(places) + 1)
         worth *= 1 - TIE * np.tanh(self._volume_gaps(arrivals, places, span))
         is_watched = windows[:, None] >= WATCHED
         is_shown = is_watched | (theirs.sum(axis=1)[:, None] >= SHOWN)
@@ -161,6 +163,10 @@ class Matcher:
         total, count = (self._of_vertices(levels[:, COUNT] * each)[places] for each in (np.exp(levels[:, MEAN]), 1))
         gaps: Floats = np.abs(theirs[:, None] - np.log1p(ratio(total, count)))
         return gaps
+
+    def _usual_degrees(self, vertices: Ints) -> Floats:
+        totals = padded(self.normal.partners.totals, self._size)
+        return self._of_vertices(ratio(totals[:, PRESENT], totals[:, AGE]))[vertices]
 
     def _rarity_of_absence(self, vertices: Ints) -> Floats:
         """Return -log of the share of windows that each vertex is absent from, by its most regular node."""

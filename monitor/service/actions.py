@@ -95,7 +95,8 @@ def mark(monitored: MonitoredNetwork, incident: str, name: Mark, request: Noted 
     elif name == "false_alarm" and entry.page.kind == "anomaly":
         engine.state.judge.set_false_alarm(engine.calendar.index(seconds(entry.page.window_start)), request is not None)
     changes: dict[str, Any] = {name: request and Remark(time.time(), request.note)}
-    monitored.update(replace(entry, **changes))
+    entry = replace(entry, **changes)
+    monitored.update(replace(entry, muted=bool(entry.expected or entry.false_alarm) or entry.latest.muted))
     monitored.changed.add("learned")
     monitored.apply_mutes()
     return monitored.incident_history.by_incident[incident]

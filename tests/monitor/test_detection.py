@@ -164,7 +164,7 @@ def test_an_anomaly_in_warm_up_is_dropped_from_the_baseline():
 def test_a_spoofed_flood_is_reported_within_the_limits(healthy):
     spoofed = events_of([(at(80, k / 30_000), f"s{k}", "v3") for k in range(30_000)])
     run = watch(healthy, spoofed, max_vertices=15_000)
-    assert ids(run.pages()[80]) == {"v3"}
+    assert (ids(run.pages()[80]), run.pages()[80].communities) == ({"v3"}, [])
     assert list(run.pages()) == [80]
     assert run.windows[80].over_limit == {"max_vertices": 15_090}
     assert len(run.network.state.learned.vertices) == 90
@@ -193,7 +193,7 @@ def test_wild_streams_give_finite_records_and_orderly_incidents(seed):
     for _, alert in run.alerts:
         lives[alert.incident] = lives.get(alert.incident, "") + alert.status[0]
     assert lives
-    assert all(re.fullmatch("fu*r?", life) for life in lives.values())
+    assert all(re.fullmatch("(fu*r){0,2}|(fu*r)?fu*", life) for life in lives.values())
     assert {t for t, w in enumerate(run.windows) if w.state == "anomalous"} == {t for t, a in run.alerts if a.p_value}
 
 

@@ -93,9 +93,9 @@ def test_passers_by_do_not_take_the_place_of_a_vertex_that_died(rows):
 def test_a_flapping_server_is_one_incident_that_pages_twice_and_hides_no_other_fault(rows):
     for first in range(70, 120, 14):
         rows = silent(rows, "10.0.0.3", first, first + 2)
-    run = monitor(rows + scan(109, "10.0.0.3"))
+    run = monitor(rows + scan(124, "10.0.0.3"))
     first, second, other = run.pages().values()
-    assert (list(run.pages()), second.incident, other.vertices[0].test) == ([70, 84, 109], first.incident, "newcomer")
+    assert (list(run.pages()), second.incident, other.vertices[0].test) == ([70, 84, 124], first.incident, "newcomer")
     own = [alert for _, alert in run.alerts if alert.incident == first.incident]
     assert [each.status for each in own if each.status != "updated"] == ["firing", "resolved"] * 2
     assert (own[-1].flaps, own[-2].summary.endswith("It is flapping: it has happened 4 times")) == (3, True)

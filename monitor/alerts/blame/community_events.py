@@ -8,6 +8,7 @@ import numpy as np
 from edgetide.core.graph.arrays import Ints
 from edgetide.core.graph.edges import ends
 from edgetide.monitor.alerts.blame.causes import Cause
+from edgetide.monitor.alerts.blame.culprits import is_explained
 from edgetide.monitor.alerts.verdict.judge import Verdict
 from edgetide.monitor.evidence.blocks import SHIFTS
 
@@ -21,6 +22,8 @@ def community_causes(causes: list[Cause], blamed: Collection[int], labels: Ints,
     A split moves its parts towards other communities, and a merge moves both centres. So a split comes before a merge,
     and a merge before a shift, unless the merging communities also became much busier within themselves.
     """
+    if len(blamed) <= FEW and any(_is_swamped(cause, blamed) for cause in causes):
+        return []
     own = [cause for cause in causes if cause.symptom.community and not _is_work_of_few(cause, blamed, labels)]
     if not any(cause.decisive for cause in own):
         return own
@@ -30,6 +33,12 @@ def community_causes(causes: list[Cause], blamed: Collection[int], labels: Ints,
         own = [*busier, *(cause for cause in own if cause.symptom.community == "split")]
     order = {"split": 0, "merge": 1, "shift": 2}
     return sorted(own, key=lambda cause: (not cause.decisive, order[cause.symptom.community or "shift"]))
+
+
+def _is_swamped(cause: Cause, blamed: Collection[int]) -> bool:
+    """Return whether the blamed nodes have doubled the network's changes, which bends the embedding for everyone."""
+    is_total = not cause.subjects and cause.symptom.channel in ("formation", "dissolution")
+    return is_total and cause.observed > 2 * cause.expected and is_explained(cause, blamed)
 
 
 def _is_work_of_few(cause: Cause, blamed: Collection[int], labels: Ints) -> bool:

@@ -90,7 +90,8 @@ def _hubs(pairs: list[Cause], nodes: list[Cause], only_senders: bool) -> Iterato
 
 
 def _plainest(node: int, cause: Cause, causes: list[Cause]) -> Cause:
-    """Tell of a node's plain count where that is decisive too, as `formed 41 edges` says more than where they went."""
-    plain = (c for c in causes if c.subjects == (node,) and c.decisive and c.symptom.test in ("formed", "lost"))
+    """Tell of a node's decisive cause that says most: `formed 41 edges`, or else the community that it moved to."""
+    own = [each for each in causes if each.subjects == (node,) and each.decisive]
+    plain = (each for tests in (("formed", "lost"), ("reassigned",)) for each in own if each.symptom.test in tests)
     better = None if cause.is_excess else next(plain, None)
     return replace(better, strength=max(cause.strength, better.strength)) if better else cause

@@ -83,6 +83,8 @@ class Incident:
         """
         if not self.is_wide:
             return False
+        if node in self.nodes and cause.symptom.test == "lost" and "formation" in self.channels:
+            return True  # the echo of the edges that it formed
         if self.part and node not in self.part.nodes and node not in self.nodes:
             meets_strangers = cause.symptom.by_partner and cause.symptom.check.lasting
             return meets_strangers and not self.part.has_fallen  # a part that has appeared is a stranger to everyone

@@ -97,7 +97,7 @@ def test_a_report_in_a_notebook_shows_the_edges_between_groups(page):
 
 def test_from_a_notification_to_a_mute_that_keeps_the_same_fault_quiet(page, processes, webhook, tmp_path):
     stream, flags = (
-        Present(54, scans=[28, 42]),
+        Present(54, scans=[28, 42], scanners=["v7", "v7"]),
         ("--idle", "1h", "--notify", webhook.url, "--alerts", tmp_path / "alerts"),
     )
     worker = processes.monitor("run", "-", *Present.FLAGS, *flags, stdin=subprocess.PIPE, env=WRITABLE)
@@ -118,10 +118,10 @@ def test_from_a_notification_to_a_mute_that_keeps_the_same_fault_quiet(page, pro
     expect(page.locator("#vertex")).to_contain_text("muted until")
 
     worker.feed(stream[39:])
-    eventually(lambda: len(read_lines(tmp_path / "alerts")) == 6)
-    assert [alert["muted"] for alert in read_lines(tmp_path / "alerts")] == [False] * 3 + [True] * 3
+    eventually(lambda: len(read_lines(tmp_path / "alerts")) == 5)  # it is flapping, so it is not resolved yet
+    assert [alert["muted"] for alert in read_lines(tmp_path / "alerts")] == [False] * 3 + [True] * 2
     page.get_by_role("link", name="Edgetide").click()
-    expect(page.locator("#incidents .tag.warn")).to_have_text("muted")
+    expect(page.locator("#incidents .tag.warn")).to_have_text(["flapping", "muted"])
     expect(page.locator("#silences")).to_contain_text(note)
     assert (len(webhook.received), worker.metric("incident_open")) == (3, 1)  # the first incident is still held
     page.get_by_role("button", name="End now").click()
