@@ -134,7 +134,7 @@ class Present:
 
     FLAGS = ("--window", "5s", "--warmup", 20)
 
-    def __init__(self, count, scans, ago=0, scanners=("v7", "v8", "v9")):
+    def __init__(self, count, scans, ago=0, scanners=("v7", "v9", "v5")):
         self.start = (time.time() - ago) // 5 * 5 - 5 * count
         scanned = [
             (self.start + 5 * t + 1, who, f"v{k}")

@@ -22,7 +22,7 @@ def test_an_alert_outlasts_a_failing_receiver_and_a_crash(processes, webhook, tm
     first.feed(stream[:40])
     eventually(lambda: first.metric("notify_waiting") == 3 and first.metric("notify_failures_total") >= 2)
     assert first.metric("windows_total") >= 38
-    assert api(first, "mutes", {"vertex": "v8", "for": "1d", "note": "backup"})[0] == 200
+    assert api(first, "mutes", {"vertex": "v9", "for": "1d", "note": "backup"})[0] == 200
     assert first.logged("notify_failed")
     assert "s3cret" not in first.log + fetch(f"{first.url}/metrics")[1]
     first.kill()
