@@ -76,7 +76,7 @@ def _trade(state: EngineState, handover: Handover, matches: list[Match], index: 
     def swap(window: int) -> Ints:
         """Return each node's new number in a window."""
         numbers = np.arange(len(vertices))
-        for newcomer, place, since in matches:
+        for newcomer, place, _, since in matches:
             if since is not None and since <= window:
                 numbers[[newcomer, place]] = place, newcomer
         return (roles * numbers[:, None] + np.arange(roles)).ravel()
@@ -91,9 +91,10 @@ def _trade(state: EngineState, handover: Handover, matches: list[Match], index: 
         state.before = permuted(state.before, swap(index - 1))[0]
     edges, order = permuted(snapshot.edges, numbers)
     handover.snapshot = replace(snapshot, edges=edges, volume=snapshot.volume[order], events=snapshot.events[order])
-    for newcomer, _, since in matches:
+    for newcomer, _, _, since in matches:
         normal.start_anew(np.arange(size) // roles == newcomer, since or index)
     traded = numbers != np.arange(size)
     state.evidence.clear(traded)
     pairs = normal.partners.pairs.keys
-    state.evidence.strangers.sums.clear(degrees(pairs[touching_any(pairs, traded)], size) > 0)
+    partners = degrees(pairs[touching_any(pairs, traded)], size) > 0  # they took the newcomers for strangers
+    state.evidence.strangers.sums.clear(partners, since=min(match.arrived for match in matches))

@@ -66,9 +66,9 @@ class Cusum:
         keys: Edges = self.keys[top[self.rows[top, SUM] > least]]
         return keys
 
-    def clear(self, nodes: Mask) -> None:
-        """Start again from zero for every subject that includes one of these nodes."""
-        kept = ~touching_any(self.keys, nodes)
+    def clear(self, nodes: Mask, since: float = -np.inf) -> None:
+        """Start again from zero for every subject at these nodes, unless its sum began before the window `since`."""
+        kept = ~touching_any(self.keys, nodes) | (self.rows[:, SINCE] < since)
         self.keys, self.rows = self.keys[kept], self.rows[kept]
 
     def keep(self, nodes: Mask) -> None:

@@ -36,6 +36,7 @@ MOST = 256  # newcomers, and places, that are compared in one window
 class Match(NamedTuple):
     newcomer: int
     place: int  # the vertex that had it
+    arrived: int  # the first window in which the newcomer was seen
     since: int | None  # the first window in which it was the newcomer's; None while the handover is not certain
 
 
@@ -93,7 +94,8 @@ class Matcher:
             arrival, place = int(arrivals[row]), int(places[column])
             ago = _windows_held(degree[:, arrival], degree[:, place], is_given_away[row, column])
             if worth[row, column]:
-                found.append(Match(arrival, place, self._indices[-ago] if is_certain[row, column] else None))
+                arrived = self._indices[int((degree[:, arrival] > 0).argmax()) - len(degree)]
+                found.append(Match(arrival, place, arrived, self._indices[-ago] if is_certain[row, column] else None))
         return found
 
     @cached_property

@@ -141,5 +141,7 @@ class PartFinder:
 
     def _accounts_for_lead(self, part: Part) -> bool:
         lead = self._lead
+        if not lead.is_loss and lead.observed < lead.expected:
+            return False  # no part makes fewer edges dissolve
         is_its_own = not lead.subjects or np.isin(lead.subjects, part.nodes).any()
         return lead.is_loss == part.has_fallen and bool(is_its_own or is_explained(lead, part.nodes.tolist()))

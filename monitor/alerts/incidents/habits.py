@@ -120,7 +120,8 @@ class Habits:
             now.last, now.surprise = seen.last, max(now.surprise, seen.surprise)
         else:
             self.episodes.append(now := seen)
-        for earlier, needed, slack in cycles if past else ():
+        for earlier, needed, most_slack in cycles if past else ():
+            slack = most_slack // 2 if seen.node == NETWORK else most_slack  # it has no culprit to be known by
             alike = [
                 episode.first
                 for episode in past

@@ -56,6 +56,8 @@ def sentence(
 def part_sentence(part: Part) -> str:
     if not part.observed or not part.expected:
         change = "fell silent" if part.has_fallen else "appeared"
+    elif part.observed >= 3 * part.expected:
+        change = f"rose to {part.observed / part.expected:,.0f} times its usual volume"
     else:
         change = f"{'fell' if part.has_fallen else 'rose'} to {part.observed / part.expected:,.0%} of its usual volume"
     return f"{part.name} {change}, in {part.vertices:,} vertices at once"
