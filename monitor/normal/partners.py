@@ -99,6 +99,8 @@ class Partners:
         own[:, :AGE] += counts[:, delay.DEGREE : delay.NOVEL]
         put_rows(totals, present, own)
         totals[:, AGE] += innocent & (totals[:, PRESENT] > 0)
+        blamed = ~innocent & (totals[:, PRESENT] > 0)  # their pairs go on being counted, and `free` compares the two
+        totals[blamed, PRESENT] += sample.nodes[blamed, delay.DEGREE]
         self.totals = totals
 
     def discount(self, nodes: Mask, factor: float) -> None:

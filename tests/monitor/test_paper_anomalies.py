@@ -38,6 +38,12 @@ def test_vertices_that_change_partners_twice_as_fast_are_named():
     assert 2 * len(ids(page) & set(truth[90].vertices)) / (len(page.vertices) + 10) >= 0.8  # the F1 score
 
 
+def test_being_blamed_does_not_lower_what_is_expected_of_a_vertex():
+    plan = dict.fromkeys([60, 66, 72, 78, 84], "vertex")
+    run = watch(paper_events(latent.DotProduct(200, np.random.default_rng(0)), 96, plan)[0], relearn_after=100)
+    assert {(t, alert.reason) for t, alert in run.alerts if t > 86} == {(92, "recovered")}
+
+
 def test_each_community_event_is_called_what_it_is():
     plan = {90: "merge", 105: "split", 120: "shift"}
     pages = watch(paper_events(latent.Blocks(200, 4, np.random.default_rng(0)), 122, plan)[0]).pages()
