@@ -206,9 +206,11 @@ class Learner:
     def _calibrate(self, judged: Judged, paged: bool) -> None:
         """Scores of the first windows say more about the models than about the stream, and are not recorded."""
         state, verdict, index = self._state, judged.verdict, judged.window.index
-        if state.windows_learned < FIRST_REFITS[0] or judged.is_habit:
+        if state.windows_learned < FIRST_REFITS[0]:
             return
-        if judged.found is None:
+        if judged.is_habit:
+            state.judge.update_young(verdict, index)
+        elif judged.found is None:
             state.judge.update(verdict, index)
         elif paged and not self._settings.is_paper:
             state.judge.record_page(verdict, index, since=judged.found.since(index))

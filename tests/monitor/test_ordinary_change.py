@@ -170,3 +170,10 @@ def test_a_flood_during_warm_up_does_not_hide_the_next(rows):
     _, client, server = rows[0]
     floods = [(at(t), client, server) for t in (30, 31, 32, 100) for _ in range(500)]
     assert named_first(monitor(rows + floods)) == {100: client}
+
+
+def test_an_early_silence_does_not_keep_the_other_checks_from_being_calibrated(rows):
+    beats = [(at(t), "probe", SERVERS[0]) for t in range(36)]
+    run = monitor(silent(rows[: len(rows) // 2] + beats, "10.0.0.3", 68, 150))
+    assert len(run.network.state.learned.judge.histories["shortfall"].scores) >= 15
+    assert named_first(run)[68] == "10.0.0.3"

@@ -17,6 +17,7 @@ from edgetide.monitor.evidence import BUDGET_PARTS
 from edgetide.monitor.evidence.reading import Check, Reading
 from edgetide.monitor.normal.delay import DELAY
 
+YOUNG = ENOUGH + DELAY  # scores in a check's history
 OBVIOUS = -math.log(1e-12)  # the least surprise of a departure that needs no calibration
 
 
@@ -86,7 +87,7 @@ class Judge:
             trials = sum(reading.trials for reading in own)
             chance = math.log(max(1, trials))  # the surprise that some subject has anyway
             scores = np.concatenate([reading.surprise for reading in own]) - chance
-            is_young = check.robust and len(history.scores) < ENOUGH + DELAY  # it needs no time to build up
+            is_young = check.robust and len(history.scores) < YOUNG  # it needs no time to build up
             surprise = (
                 history.robust_surprise(scores, window if is_young else window - DELAY)
                 if check.lasting or check.robust
@@ -104,6 +105,16 @@ class Judge:
         """Record the scores of a window that is taken as normal."""
         for name, score in verdict.scores.items():
             self.histories[name].add(score, window, paged=False)
+
+    def update_young(self, verdict: Verdict, window: int) -> None:
+        """Record an excused window for the young checks that it did not set off.
+
+        Otherwise one silence that began early would keep them from ever being calibrated.
+        """
+        set_off = {each.reading.symptom.check.name for each in verdict.results if each.strength > verdict.threshold}
+        for name, score in verdict.scores.items():
+            if name not in set_off and len(self.histories[name].scores) < YOUNG:
+                self.histories[name].add(score, window, paged=False)
 
     def record_page(self, verdict: Verdict, window: int, since: int) -> None:
         """Record the score that opened an incident, and drop the scores of the windows in which it built up."""
