@@ -11,7 +11,7 @@ from edgetide.core.graph.edges import ends
 from edgetide.core.graph.transition import CHANNELS, Channel
 from edgetide.core.paper.memory import Rates
 from edgetide.monitor.alerts.blame.causes import Cause, find_causes
-from edgetide.monitor.alerts.blame.community_events import community_causes
+from edgetide.monitor.alerts.blame.community_events import community_causes, is_swamped
 from edgetide.monitor.alerts.blame.culprits import MAX_CULPRITS, find_culprits, is_explained
 from edgetide.monitor.alerts.blame.parts import Part
 from edgetide.monitor.alerts.verdict.judge import Verdict
@@ -89,6 +89,8 @@ def attribute(
     causes = find_causes(verdict)
     blame = find_culprits([cause for cause in causes if cause.names_nodes], suspects, timing, roles)
     culprits, blamed = blame.culprits, {*blame.culprits, *suspects}
+    if is_swamped(causes, blamed):
+        causes = [cause for cause in causes if not (cause.symptom.community or cause.symptom.test == "displacement")]
     communities = community_causes(causes, blamed, labels, verdict)
     if moved := {label for cause in communities if cause.decisive for label in cause.subjects}:
         culprits = {  # when whole communities move, the members whose edges stray most are symptoms and not causes

@@ -22,8 +22,6 @@ def community_causes(causes: list[Cause], blamed: Collection[int], labels: Ints,
     A split moves its parts towards other communities, and a merge moves both centres. So a split comes before a merge,
     and a merge before a shift, unless the merging communities also became much busier within themselves.
     """
-    if len(blamed) <= FEW and any(_is_swamped(cause, blamed) for cause in causes):
-        return []
     own = [cause for cause in causes if cause.symptom.community and not _is_work_of_few(cause, blamed, labels)]
     if not any(cause.decisive for cause in own):
         return own
@@ -35,10 +33,12 @@ def community_causes(causes: list[Cause], blamed: Collection[int], labels: Ints,
     return sorted(own, key=lambda cause: (not cause.decisive, order[cause.symptom.community or "shift"]))
 
 
-def _is_swamped(cause: Cause, blamed: Collection[int]) -> bool:
-    """Return whether the blamed nodes have doubled the network's changes, which bends the embedding for everyone."""
-    is_total = not cause.subjects and cause.symptom.channel in ("formation", "dissolution")
-    return is_total and cause.observed > 2 * cause.expected and is_explained(cause, blamed)
+def is_swamped(causes: list[Cause], blamed: Collection[int]) -> bool:
+    """Return whether a few blamed nodes have doubled the network's changes, which bends the embedding for everyone."""
+    totals = (cause for cause in causes if cause.symptom.test in ("total_formed", "total_lost"))
+    return len(blamed) <= FEW and any(
+        each.observed > 2 * each.expected and is_explained(each, blamed) for each in totals
+    )
 
 
 def _is_work_of_few(cause: Cause, blamed: Collection[int], labels: Ints) -> bool:

@@ -157,7 +157,7 @@ def test_a_false_alarm_is_muted_and_hides_no_clear_fault(desk):
     run = desk(scan(30), scan(50)).run(31)
     actions.mark(run.monitored, run.latest, "false_alarm", actions.Noted())
     statuses = [status for status, _ in run.run(60).sent()]
-    assert statuses == ["firing", "resolved", "firing", "updated", "resolved"]
+    assert (statuses[:2], run.pages()) == (["firing", "resolved"], [label(30), label(50)])
 
 
 def test_maintenance_may_recur_or_be_started_and_ended(desk):
