@@ -239,8 +239,10 @@ class Engine:
         )
 
         def with_part(own: Attribution) -> Attribution:
+            if self.settings.is_paper:
+                return own
             finder = PartFinder(own.lead, window, self.state.baseline.recent_layers())
-            part = None if self.settings.is_paper else finder.find(outcome.directory, expected.partition)
+            part = finder.find(outcome.directory, expected.partition)
             return own.of_part(part, finder.members(part)) if part else own
 
         def account_of(own: Attribution) -> Account:

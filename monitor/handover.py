@@ -10,7 +10,7 @@ import numpy as np
 
 from edgetide.core.forecast.running import MEMORY
 from edgetide.core.graph.arrays import Ints
-from edgetide.core.graph.edges import degrees, nodes_per_vertex, permuted, touching_any
+from edgetide.core.graph.edges import nodes_per_vertex, permuted, with_partners
 from edgetide.monitor.alerts.blame.causes import Cause
 from edgetide.monitor.alerts.blame.culprits import is_explained
 from edgetide.monitor.learning import EngineState
@@ -95,6 +95,5 @@ def _trade(state: EngineState, handover: Handover, matches: list[Match], index: 
         normal.start_anew(np.arange(size) // roles == newcomer, since or index)
     traded = numbers != np.arange(size)
     state.evidence.clear(traded)
-    pairs = normal.partners.pairs.keys
-    partners = degrees(pairs[touching_any(pairs, traded)], size) > 0  # they took the newcomers for strangers
+    partners = with_partners(normal.partners.pairs.keys, traded)  # they took the newcomers for strangers
     state.evidence.strangers.sums.clear(partners, since=min(match.arrived for match in matches))

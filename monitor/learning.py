@@ -10,7 +10,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from edgetide.core.graph.arrays import Floats, Ints, Mask, Strings, padded
-from edgetide.core.graph.edges import Edges, at_any_node, degrees, no_edges, nodes_per_vertex, renumbered, touching_any
+from edgetide.core.graph.edges import (
+    Edges,
+    at_any_node,
+    degrees,
+    no_edges,
+    nodes_per_vertex,
+    renumbered,
+    touching_any,
+    with_partners,
+)
 from edgetide.core.graph.transition import layers_by_channel
 from edgetide.core.paper.analysis import baseline_partition
 from edgetide.monitor.alerts.blame.attribution import Attribution
@@ -258,8 +267,7 @@ class Learner:
     def _partners_of(self, nodes: Mask) -> Mask:
         """Return a mask of the nodes at either end of the remembered and the latest edges of these nodes."""
         pairs, before = self._state.normal.partners.pairs.keys, self._state.before
-        pairs = pairs if before is None else np.concatenate([pairs, before])
-        return degrees(pairs[touching_any(pairs, nodes)], len(nodes)) > 0
+        return with_partners(pairs if before is None else np.concatenate([pairs, before]), nodes)
 
     def _in_incidents(self) -> Mask:
         """Return a mask of the vertices that an open incident has named, or holds as bystanders."""

@@ -144,6 +144,16 @@ def renumbered(edges: Edges, keep: Mask) -> Edges:
     return pack(number[one], number[other])
 
 
+def renumbered_nodes(nodes: Ints, keep: Mask) -> Ints:
+    """Return the new numbers of those of some nodes that are kept."""
+    return (np.cumsum(keep) - 1)[nodes[keep[nodes]]]
+
+
+def with_partners(edges: Edges, nodes: Mask) -> Mask:
+    """Return a mask of the nodes at either end of these nodes' edges."""
+    return degrees(edges[touching_any(edges, nodes)], len(nodes)) > 0
+
+
 def permuted(edges: Edges, numbers: Ints) -> tuple[Edges, Ints]:
     """Return the sorted edges after each node is given a new number, and the position that each had before."""
     one, other = ends(edges)

@@ -10,7 +10,7 @@ import numpy as np
 
 from edgetide.core.forecast.running import Slot
 from edgetide.core.graph.arrays import Floats, Ints, Mask, kept_rows, padded
-from edgetide.core.graph.edges import Edges, ends, loops, no_edges, permuted, renumbered, within
+from edgetide.core.graph.edges import Edges, no_edges, permuted, renumbered, renumbered_nodes, within
 
 DELAY = 12  # windows; the time within which a lasting incident is meant to be found
 DEGREE, FORMED, NOVEL, TO_NEWCOMERS, VOLUME = range(5)  # the columns of a sample's `nodes`
@@ -51,7 +51,7 @@ class Sample:
             edges=renumbered(self.edges, nodes),
             dissolved=renumbered(self.dissolved, nodes),
             nodes=kept_rows(self.nodes, nodes),
-            left_out=ends(renumbered(loops(self.left_out), nodes))[0],
+            left_out=renumbered_nodes(self.left_out, nodes),
         )
 
 

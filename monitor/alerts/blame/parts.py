@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgetide.core.graph.arrays import Ints, Mask, largest, padded, ratio
-from edgetide.core.graph.edges import degrees, ends, loops, renumbered, touching_any
+from edgetide.core.graph.edges import degrees, renumbered_nodes, touching_any
 from edgetide.monitor.alerts.blame.causes import Cause
 from edgetide.monitor.alerts.blame.culprits import MAX_CULPRITS, is_explained
 from edgetide.monitor.alerts.blame.groupings import as_range, groupings
@@ -50,7 +50,7 @@ class Part:
         return abs(share - self.share) < abs(share - self.usual_share)
 
     def among(self, nodes: Mask) -> "Part":
-        return replace(self, nodes=ends(renumbered(loops(self.nodes), nodes))[0])
+        return replace(self, nodes=renumbered_nodes(self.nodes, nodes))
 
 
 class _Candidate(NamedTuple):
