@@ -13,7 +13,7 @@ from benchmarks import ablation
 from benchmarks.slow_faults import FAULTS, LENGTH, plant
 from benchmarks.tables import public_data, table
 from edgetide.core.graph.events import Events
-from edgetide.monitor.alerts.incidents.history import seconds as seconds_of
+from edgetide.monitor.history.timeline import seconds as seconds_of
 
 DAY = 86400
 

@@ -14,7 +14,7 @@ from benchmarks.detection import count_rule, onsets, paper_rule
 from benchmarks.midas import midas_scores
 from benchmarks.tables import ROOT, public_data, table
 from edgetide.monitor import Alert, WindowRecord
-from edgetide.monitor.alerts.incidents.history import seconds
+from edgetide.monitor.history.timeline import seconds
 from tests.services import EDGETIDE
 
 BIKES = "--time", "start_date", "--src", "start_terminal", "--dst", "end_terminal", "--timezone", "America/Los_Angeles"

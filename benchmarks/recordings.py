@@ -17,7 +17,7 @@ import pandas as pd
 from benchmarks.midas import midas_scores
 from benchmarks.tables import public_data, table
 from edgetide.monitor import Alert, WindowRecord
-from edgetide.monitor.alerts.incidents.history import seconds
+from edgetide.monitor.history.timeline import seconds
 from edgetide.monitor.offline.evaluation import Seen, evaluate, read_known
 
 LABELLED = ("smarthome", "services", "shop", "modbus", "firewall", "workstations", "newyork")

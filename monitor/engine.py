@@ -1,61 +1,43 @@
-"""The path of a closed window: snapshot, transition, embedding, evidence, verdict, incident. See `Engine.judge`."""
+"""The path of a closed window: snapshot, findings, faults, incidents, alerts. `Engine.judge` shows all of it."""
 
 from dataclasses import replace
+from functools import partial
 
-import numpy as np
-
-from edgetide.core.graph.edges import nodes_per_vertex
-from edgetide.core.graph.transition import Transition
-from edgetide.core.threads import meanwhile
-from edgetide.monitor.alerts.blame.attribution import Attribution, attribute
-from edgetide.monitor.alerts.blame.causes import Cause
-from edgetide.monitor.alerts.blame.paper import PaperMethod
-from edgetide.monitor.alerts.blame.parts import PartFinder
-from edgetide.monitor.alerts.blame.sources import Sources
-from edgetide.monitor.alerts.incidents.incident import Account
-from edgetide.monitor.alerts.incidents.outcome import Outcome, OutcomeBuilder
-from edgetide.monitor.alerts.incidents.severity import reach
-from edgetide.monitor.alerts.incidents.stamp import Stamp
-from edgetide.monitor.alerts.telling.explanation import Explainer
-from edgetide.monitor.alerts.telling.sentences import Units
-from edgetide.monitor.alerts.verdict.score import volume_ratio
-from edgetide.monitor.evidence.paper import PaperTests
-from edgetide.monitor.evidence.reading import Reading
-from edgetide.monitor.evidence.totals import usual_totals
-from edgetide.monitor.handover import Handover, hand_over
-from edgetide.monitor.learning import EngineState, Judged, Learner
-from edgetide.monitor.normal.displacements import Displacements
-from edgetide.monitor.normal.embedder import Embedded
-from edgetide.monitor.normal.observation import Observation
-from edgetide.monitor.normal.partition import merge_groups
-from edgetide.monitor.records import Alert
+from edgetide.core.graph.edges import no_edges, nodes_per_vertex
+from edgetide.monitor.detect.detector import Detector, Examination, Lesson
+from edgetide.monitor.facts import Facts
+from edgetide.monitor.history.outcome import Outcome, OutcomeBuilder
+from edgetide.monitor.incidents.excuses.parts import find_part
+from edgetide.monitor.incidents.excuses.scene import Scene
+from edgetide.monitor.incidents.faults import Fault, find_faults, nodes_of
+from edgetide.monitor.incidents.incident import Incident
+from edgetide.monitor.incidents.lifecycle import Share
+from edgetide.monitor.incidents.stamp import Stamp
+from edgetide.monitor.learned import Learned, Roster
+from edgetide.monitor.records import Memory, rounded
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.calendar import Calendar
-from edgetide.monitor.stream.silence import Silence
-from edgetide.monitor.stream.snapshot import Snapshot, take_snapshot
-from edgetide.monitor.stream.stragglers import is_real_start
-from edgetide.monitor.stream.vertices import Directory, Ignored
+from edgetide.monitor.stream.snapshot import take_snapshot
+from edgetide.monitor.stream.vertices import Ignored
 from edgetide.monitor.stream.windows import Window
+from edgetide.monitor.telling.alerts import alert_of, resolution_of
+from edgetide.monitor.telling.explanation import Explainer
+from edgetide.monitor.telling.sentences import Narrator, Units
+
+DEVIATIONS = 5  # standard deviations; about so far out is a finding of strength 1
 
 
 class Engine:
     """Judges the windows of one network in order."""
 
-    def __init__(self, settings: Settings, network: str, state: EngineState) -> None:
-        self.settings, self.network, self.state = settings, network, state
-        self.calendar = Calendar(settings)
-        self._ignored = Ignored(settings.ignore)
-        self._names = settings.name_of
-        self.learner = Learner(settings, state)
-        self.learner.ignore(self._ignored.among(state.vertices.ids))
-
-    @property
-    def warmup(self) -> float:
-        return min(1.0, self.state.windows_learned / self.settings.warmup_transitions)
-
-    @property
-    def directory(self) -> Directory:
-        return Directory(self.state.vertices.ids, self.settings.directed, self._names)
+    def __init__(self, settings: Settings, network: str, learned: Learned) -> None:
+        self.settings, self.network, self.calendar, self._learned = settings, network, Calendar(settings), learned
+        self.detector, self._roster = Detector(settings, learned.knowledge), Roster(settings, learned)
+        self.facts, self._ignored = Facts(settings, learned), Ignored(settings.ignore)
+        self._roles = nodes_per_vertex(settings.directed)
+        if (ignored := self._ignored.among(learned.vertices.ids)).any():
+            learned.knowledge.expect_loss_of(ignored.repeat(self._roles))
+            self._roster.keep(~ignored)
 
     def judge(self, window: Window, last: bool = False, incomplete: bool = False, maintenance: bool = False) -> Outcome:
         """Judge a closed window, learn from it, and return its records.
@@ -63,236 +45,138 @@ class Engine:
         `last` marks the end of the input, where a partly filled window is not a dead feed. An `incomplete` window is
         known to have lost events, and counts as a dead feed.
         """
-        state = self.state
-        snapshot = self._snapshot(window)
-        outcome = OutcomeBuilder(
+        learned, outcome = self._learned, self._begin(window, maintenance)
+        if is_judged := self._assess_feed(outcome, last, incomplete):
+            examined = self._examine(outcome)
+            scene = self._scene(examined)
+            successions = learned.excuses.successors.find(scene)
+            shares = learned.incidents.share_out(
+                find_faults(examined.verdict.findings, examined.window), examined.window
+            )
+            self._report(outcome, shares, scene)
+            dropped = self.detector.learn(examined, self._lesson(examined, shares))
+            outcome.dropped = list(map(self.calendar.label, dropped))
+            if successions:
+                outcome.snapshot, outcome.successions = self._roster.replace_vertices(successions, outcome.snapshot)
+            ended = learned.incidents.pop_ended(self.settings.length.seconds)
+            outcome.alerts += [resolution_of(each, outcome.stamp) for each in ended]
+        finished = outcome.finish(self.settings)
+        learned.before = outcome.snapshot.edges if is_judged else no_edges()
+        if window.events:
+            self._roster.note(outcome.snapshot.edges)
+        return replace(finished, forgotten=self._roster.take_forgotten())
+
+    def _begin(self, window: Window, maintenance: bool) -> OutcomeBuilder:
+        """Take a window's snapshot. If a replaced id is back in it, the succession is undone first."""
+        learned = self._learned
+        snapshot = take_snapshot(window, learned.vertices, self._ignored, self.settings, self._roster.make_room)
+        if undone := learned.excuses.successors.undone(learned.vertices, learned.knowledge.pairs, snapshot.edges):
+            snapshot, _ = self._roster.replace_vertices(undone, snapshot)
+        return OutcomeBuilder(
             window=window,
             snapshot=snapshot,
             stamp=Stamp(self.network, self.calendar.label(window.index), self.calendar.label(window.index + 1)),
-            warmup=self.warmup,
-            directory=self.directory,
+            warmup=self.facts.warmup,
+            directory=self.facts.directory,
             maintenance=maintenance,
         )
-        if self._assess_feed(outcome, last, incomplete):
-            handover = hand_over(state, snapshot, window.index, self.settings)
-            outcome.snapshot, outcome.successions, outcome.directory = handover.snapshot, handover.done, self.directory
-            judged, readings = self._examine(outcome, self._observe(window.index, outcome.snapshot))
-            judged = self._judge_by_paper(judged) if self.settings.is_paper else self._attribute(judged, handover)
-            self._note(outcome, judged)
-            if judged.found:
-                self._report(outcome, judged, judged.found)
-            outcome.dropped = list(map(self.calendar.label, self.learner.learn(judged, paged=outcome.has_paged)))
-            ended = self.learner.age_incidents(readings, judged.window)
-            outcome.alerts += state.incidents.resolve(ended, outcome.stamp, self.settings.length.seconds)
-        finished = outcome.finish(self.settings)
-        forgotten = self.learner.keep_snapshot_and_forget(
-            outcome.snapshot.edges, has_events=bool(window.events), is_whole=outcome.is_whole
-        )
-        return replace(finished, forgotten=forgotten)
-
-    def accept_as_normal(self, page: Alert, latest: Alert) -> None:
-        """Learn the incident of these two alerts as normal."""
-        self.learner.accept_as_normal(page, latest)
-
-    def _snapshot(self, window: Window) -> Snapshot:
-        """Take a window's snapshot. If the stream turns out to begin only now, what came before it is forgotten."""
-        state = self.state
-        snapshot = take_snapshot(window, state.vertices, self._ignored, self.settings, self.learner.make_room)
-        if is_real_start(snapshot.edges, state.silence.usual_edges, state.windows_seen):
-            self.learner.start_over()
-            state.silence = Silence()
-            return self._snapshot(window)
-        return snapshot
 
     def _assess_feed(self, outcome: OutcomeBuilder, last: bool, incomplete: bool) -> bool:
-        """Assess the feed, and return whether the window can be compared with the one before it.
+        """Assess the feed, and return whether the window can be judged.
 
-        No transition spans a dead feed or maintenance, and a lull is not judged. Such windows do not count toward
-        resolving an open incident.
+        A dead feed, a lull and maintenance cannot. Such windows do not count toward resolving an open incident.
         """
-        state, window = self.state, outcome.window
+        silence, window, edges = self._learned.silence, outcome.window, outcome.snapshot.edges
         if outcome.maintenance:
             return False
-        slot, edges = self.calendar.slots(window.index, self.settings.season_windows)[0], outcome.snapshot.edges
-        outcome.feed = "dead" if incomplete else state.silence.assess(window, len(edges), slot, self.settings, last)
+        outcome.feed = "dead" if incomplete else silence.assess(window, len(edges), self.calendar, self.settings, last)
         if not (last and outcome.feed == "dead"):
-            since = self.calendar.label(window.index if state.silence.since is None else state.silence.since)
+            since = self.calendar.label(window.index if silence.since is None else silence.since)
             is_alive, seconds = outcome.feed != "dead", self.settings.length.seconds
-            outcome.alerts += state.incidents.outage.feed_is(is_alive, outcome.stamp, since, seconds)
-        return outcome.feed == "flowing" and state.before is not None
+            outcome.alerts += self._learned.incidents.outage.feed_is(is_alive, outcome.stamp, since, seconds)
+        return outcome.feed == "flowing"
 
-    def _observe(self, index: int, snapshot: Snapshot) -> Observation:
-        state, roles = self.state, nodes_per_vertex(self.settings.directed)
-        assert state.before is not None
-        slot, part = self.calendar.slots(index, self.settings.season_windows)
-        return Observation(
-            index=index,
-            size=roles * len(state.vertices),
-            roles=roles,
-            edges=snapshot.edges,
-            volume=snapshot.volume,
-            events=snapshot.events,
-            failures=snapshot.failures,
-            types=snapshot.types,
-            before=state.before,
-            transition=Transition.between(state.before, snapshot.edges),
-            season=self.settings.season_windows,
-            slot=slot,
-            part=part,
-            long_memory=self.learner.long_memory,
+    def _examine(self, outcome: OutcomeBuilder) -> Examination:
+        learned = self._learned
+        silent = learned.incidents.long_dead(self._roles * len(learned.vertices), self.settings.relearn_after)
+        examined = self.detector.examine(
+            outcome.window.index, outcome.snapshot, learned.before, learned.vertices, silent
+        )
+        outcome.examined, outcome.usual = examined, examined.window.usual_totals()
+        return examined
+
+    def _scene(self, examined: Examination) -> Scene:
+        learned = self._learned
+        return Scene(
+            window=examined.window,
+            clock=self.calendar.position(examined.window.index),
+            now=learned.windows_seen + 1,
+            vertices=learned.vertices,
+            settings=self.settings,
+            open=learned.incidents.open,
         )
 
-    def _examine(self, outcome: OutcomeBuilder, window: Observation) -> tuple[Judged, list[Reading]]:
-        """Embed and forecast the window side by side, run the checks, and calibrate those that are wanted."""
-        state = self.state
-        self.learner.refit_if_due()
-        outcome.is_ranked = bool(len(window.before)) and state.baseline.is_ready
-        embedding = meanwhile(lambda: self._embed(window) if outcome.is_ranked else None, len(window.active))
-        expected = state.normal.expect(window)
-
-        def displacements() -> Displacements | None:
-            baseline, embedded = [each.formation for each in state.baseline.recent()], embedding()
-            return Displacements.of(embedded, baseline, window, expected) if embedded else None
-
-        moved = meanwhile(displacements, len(window.active))
-        ranked = meanwhile(lambda: _with_tests_run(embedding()), len(window.active))
-        examination = state.evidence.examine(window, expected, moved)
-        readings, embedded = self._wanted(examination.readings), ranked()
-        verdict = state.judge.decide(readings, window.index, self.settings.false_alarms)
-        tests = self._paper_tests(embedded, window.size) if embedded else None
-        judged = Judged(window, expected, examination, verdict, embedded=embedded, tests=tests)
-        return judged, [] if self.settings.is_paper else readings
-
-    def _embed(self, window: Observation) -> Embedded | None:
-        """Embed Y and Z of this window together with the rolling baseline."""
-        baseline, dim = self.state.baseline, self.settings.dim
-        if self.settings.is_paper:
-            return baseline.embedder.embed_exactly(baseline.transitions, window, dim)
-        least = window.roles * len(self.state.normal.partition.names)
-        return baseline.embedder.embed(baseline.transitions, window, dim, least)
-
-    def _paper_tests(self, embedded: Embedded, size: int) -> PaperTests:
-        partition, directory = self.state.normal.partition, self.directory
-        return PaperTests(
-            study=embedded.study,
-            labels=partition.of(size)[embedded.tested],
-            names=partition.names,
-            merges=merge_groups(self.settings.merge, partition.names),
-            level=self.settings.level,
-            id_of=lambda row: directory.id(embedded.tested[row]),
-        )
-
-    def _judge_by_paper(self, judged: Judged) -> Judged:
-        """Put the verdict of the paper's tests in place of the calibrated one. Without them a window is normal."""
-        if judged.tests is None or judged.embedded is None:
-            return replace(judged, verdict=replace(judged.verdict, results=[]))
-        layers = [*self.state.baseline.transitions, judged.window.transition]
-        method = PaperMethod(judged.tests, judged.embedded, layers, judged.expected.axes.of_node)
-        verdict = method.verdict(judged.verdict.scores)
-        return replace(
-            judged, verdict=verdict, found=method.attribution() if verdict.anomalous and self.warmup == 1 else None
-        )
-
-    def _wanted(self, readings: list[Reading]) -> list[Reading]:
-        """Apply --without and --merge. Evidence that is switched off still learns, to be ready when it is wanted.
-
-        Types and failures that were switched on over a warm state have a warm-up of their own.
-        """
-        without = set(self.settings.without)
-        wanted = [reading for reading in readings if not without.intersection(reading.symptom.kinds)]
-        if self.state.volume_warmup:
-            wanted = [each for each in wanted if "volume" not in (each.symptom.channel, *each.symptom.kinds)]
-        if young := [kind for kind, seen in self.state.normal.details.windows.items() if seen < self.settings.warmup]:
-            wanted = [each.only_calibrating() if each.symptom.check.detail in young else each for each in wanted]
-        groups = merge_groups(self.settings.merge, self.state.normal.partition.names)
-        return wanted if groups is None else [_only_among(groups, reading) for reading in wanted]
-
-    def _attribute(self, judged: Judged, handover: Handover) -> Judged:
-        """Find the causes of an anomalous window. If all are habits or handovers, the window is normal after all."""
-        state, window, expected = self.state, judged.window, judged.expected
-        if not judged.verdict.anomalous:
-            return judged
-        has_calls = self.settings.directed and (self.settings.is_duration or not self.settings.unit)
-        timing = state.evidence.amounts.call_times(window, expected, self.settings.is_duration) if has_calls else None
-        sources = Sources(window, expected, failing=state.evidence.amounts.failing_pairs())
-        found = attribute(judged.verdict, expected.axes.of_node, state.incidents.suspects, timing, sources)
-        unusual = state.incidents.without_told(found.without(handover.excuses))
-        news = state.habits.without_habits(unusual, self.calendar.position(window.index), self.settings, self.directory)
-        usual = {node: cause for node, cause in unusual.culprits.items() if node not in news.culprits}
-        judged = replace(judged, habitual=_nodes_of(usual))
-        if news is not found and not any(cause.decisive for cause in news.causes):
-            return replace(judged, verdict=judged.verdict.excused(), is_habit=True)
-        if self.warmup < 1:  # evidence that adds up is not calibrated yet, and would feed on its own blame
-            plain = {node: c for node, c in news.culprits.items() if c.decisive and not c.symptom.check.lasting}
-            return replace(judged, unreported=_nodes_of(plain))
-        return replace(judged, found=news)
-
-    def _note(self, outcome: OutcomeBuilder, judged: Judged) -> None:
-        """Give the window's record its verdict and what was expected."""
-        state, window = self.state, judged.window
-        outcome.observation, outcome.verdict = window, judged.verdict if self.warmup == 1 else None
-        outcome.tests = judged.tests
-        outcome.expected = usual_totals(judged.examination.readings)
-        state.traces.add(window, judged.expected)
-        is_weighed = not ("volume" in self.settings.without or state.volume_warmup or self.settings.is_paper)
-        outcome.volume_ratio = volume_ratio(window, judged.expected) if is_weighed else 0.0
-
-    def _report(self, outcome: OutcomeBuilder, judged: Judged, found: Attribution) -> None:
-        window, expected = judged.window, judged.expected
+    def _report(self, outcome: OutcomeBuilder, shares: list[Share], scene: Scene) -> None:
+        """Give an alert for each fault that has no excuse. During warm-up, faults only count towards habits."""
+        learned, told = self._learned, []
         explainer = Explainer(
-            window=window,
-            expected=expected,
-            baseline=self.state.baseline,
-            normal=self.state.normal,
-            directory=outcome.directory,
-            units=Units.of(self.settings, window),
-            embedded=judged.embedded,
-            start=outcome.stamp.start,
+            Narrator(
+                window=scene.window,
+                directory=outcome.directory,
+                calendar=self.calendar,
+                groups=learned.knowledge.structure.partition.names,
+                units=Units(self.settings.unit, self.settings.type_noun),
+            )
+        )
+        for share in shares:
+            excuse = learned.excuses.find(share.fault, scene)
+            if outcome.warmup < 1:
+                continue
+            if excuse and share.incident is None:
+                outcome.excused += explainer.excused(share.fault, excuse)
+            else:
+                told.append(self._tell(outcome, share, scene, explainer))
+        assert outcome.examined is not None
+        learned.incidents.pass_window(
+            outcome.examined.verdict.findings, told, scene.window, self.settings.relearn_after
         )
 
-        def with_part(own: Attribution) -> Attribution:
-            if self.settings.is_paper:
-                return own
-            finder = PartFinder(own.lead, window, self.state.baseline.recent_layers())
-            part = finder.find(outcome.directory, expected.partition)
-            return own.of_part(part, finder.members(part)) if part else own
+    def _tell(self, outcome: OutcomeBuilder, share: Share, scene: Scene, explainer: Explainer) -> Incident:
+        fault, stamp = share.fault, outcome.stamp
+        part, memory = find_part(fault, scene), self._memory(fault)
+        explanation = explainer.explain(fault, part, memory)
+        kind = explanation.kind(fault.lead.is_rise)
+        incident, status = self._learned.incidents.enter(share, kind, new_id=partial(stamp.digest, "anomaly", kind))
+        incident.absorb(fault, scene.window, memory.burn_in_windows)
+        incident.part = part.members.tolist() if part else incident.part
+        is_strongest = incident.headline is None or fault.strength > incident.headline.strength
+        alert = alert_of(incident, status, fault, explanation, stamp, self.calendar)
+        outcome.alerts.append(alert)
+        outcome.explanations[alert.id] = explainer.with_pictures(explanation, fault) if is_strongest else explanation
+        return incident
 
-        def account_of(own: Attribution) -> Account:
-            explanation, first = explainer.explain(own), own.since(window.index)
-            if first < window.index:
-                explanation = replace(explanation, summary=f"{explanation.summary}, since {self.calendar.short(first)}")
-            return Account(
-                explanation=explanation,
-                reach=reach(own, window, expected),
-                since=self.calendar.label(first),
-                windows=window.index - first + 1,
-                found=own,
-            )
+    def _memory(self, fault: Fault) -> Memory:
+        """Return the baseline's rates, and for how long a fault's formed or lost edges will echo."""
+        rates = self._learned.knowledge.structure.baseline.rates(len(self._learned.vertices), self.settings.directed)
+        echoes = fault.channels(self._roles) != ["volume"]
+        return Memory(
+            formation_rate=rounded(rates.formation),
+            dissolution_rate=rounded(rates.dissolution),
+            burn_in_windows=rates.burn_in(DEVIATIONS * fault.strength) if echoes else 0,
+        )
 
-        told = self.state.incidents.report(found, with_part, account_of, outcome.stamp, window.roles)
-        outcome.alerts = [*(alert for alert, _ in told), *outcome.alerts]
-        for alert, account in told:
-            explanation, is_page = account.explanation, alert.status == "firing"
-            outcome.explanations[alert.id] = (
-                explainer.with_pictures(explanation, account.found) if is_page else explanation
-            )
-
-
-def _with_tests_run(embedded: Embedded | None) -> Embedded | None:
-    """Every record needs the paper's tests, which a study runs when it is first asked for them."""
-    if embedded:
-        _ = embedded.study.network, embedded.study.vertices
-    return embedded
-
-
-def _nodes_of(culprits: dict[int, Cause]) -> tuple[int, ...]:
-    """Return the culprits, and the nodes whose figures they were blamed for."""
-    return tuple({end for node, cause in culprits.items() for end in (node, *cause.measured)})
-
-
-def _only_among(groups: list[list[int]], reading: Reading) -> Reading:
-    """Leave a reading of merges with only the pairs of communities that lie within one of the groups."""
-    if reading.symptom.community != "merge":
-        return reading
-    wanted = np.array([any(set(pair) <= set(group) for group in groups) for pair in reading.subjects.tolist()], bool)
-    return replace(reading, surprise=reading.surprise * wanted, trials=int(wanted.sum()))
+    def _lesson(self, examined: Examination, shares: list[Share]) -> Lesson:
+        incidents, window = self._learned.incidents, examined.window
+        accepted = [each for each in incidents.open if each.reason == "new_baseline"]
+        culprits = [vertex for each in accepted for vertex in each.culprits]
+        findings = (each for share in shares if share.incident in accepted for each in share.fault.findings)
+        involved = [each.subject.nodes[0] // window.roles for each in findings if each.subject.scope == "node"]
+        structural = [each.fault for each in shares if each.fault.channels(self._roles) != ["volume"]]
+        return Lesson(
+            held=incidents.held(window.size),
+            accepted=nodes_of([*culprits, *involved], window),
+            accepts_network=any(each.is_wide for each in accepted),
+            burn_in=max(
+                (self._memory(each).burn_in_windows for each in structural if self.facts.warmup == 1), default=None
+            ),
+        )

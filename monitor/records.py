@@ -13,6 +13,7 @@ Status = Literal["firing", "updated", "resolved"]
 Severity = Literal["minor", "major", "critical"]
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)  # from the least
 Reason = Literal["recovered", "new_baseline", "removed"]
+Change = Literal["new", "rare type", "failing", "slower", "larger", "more", "less", "missing", "usual"]  # of an edge
 
 
 class Record(msgspec.Struct, frozen=True, kw_only=True):
@@ -29,11 +30,36 @@ class PaperStatistic(Record, frozen=True, kw_only=True):
     p_value: float
 
 
+class FindingRecord(Record, frozen=True, kw_only=True):
+    """One figure that is out of line. Its subject is `vertices`, or else `communities`, or else the whole network."""
+
+    measure: str
+    test: str
+    channel: Channel
+    vertices: list[str] = []  # one vertex, or the two ends of a pair with the sender first
+    role: str | None = None
+    communities: list[str] = []
+    observed: float
+    usual: float
+    since: str
+    observed_since: float | None = None
+    usual_since: float | None = None
+    strength: float
+    p_value: float
+
+
+class ExcusedFinding(FindingRecord, frozen=True, kw_only=True):
+    """A finding that was strong enough to page, and the reason why it did not."""
+
+    excuse: str
+
+
 class VertexFinding(Record, frozen=True, kw_only=True):
     id: str
     name: str | None
     role: str | None
     channel: Channel
+    measure: str
     test: str
     observed: float
     expected: float
@@ -75,6 +101,7 @@ class Flagged(Record, frozen=True, kw_only=True):
 
 class TotalFinding(Record, frozen=True, kw_only=True):
     channel: Channel
+    measure: str
     test: str
     observed: float
     expected: float
@@ -135,6 +162,7 @@ class Alert(Record, frozen=True, kw_only=True):
     summary: str
     channels: list[Channel] = []
     p_value: float | None = None
+    findings: list[FindingRecord] = []
     vertices: list[VertexFinding] = []
     communities: list[CommunityFinding] = []
     totals: list[TotalFinding] = []
@@ -187,6 +215,7 @@ class WindowRecord(Record, frozen=True, kw_only=True):
     baseline_dropped: list[str]
     over_limit: dict[str, int]
     successions: list[Succession] = []
+    excused: list[ExcusedFinding] = []
 
 
 def rounded(value: float) -> float:

@@ -22,6 +22,7 @@ EvidenceKind = Literal["activity", "newcomers", "destinations", "totals", "volum
 MAX_GROUPS = 64
 MAX_UNIT = 20  # characters
 TIME_UNIT = re.compile(r"(n|u|µ|μ|m|nano|micro|milli)?(s|secs?|seconds?)|(nano|micro|milli)s|min(ute)?s?|h|hrs?|hours?")
+LONG_MEMORY = 500  # windows
 MAX_SLOTS = 100_000  # the most windows in one season
 
 
@@ -291,6 +292,11 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
     @cached_property
     def season_windows(self) -> int:
         return round(Duration.parse(self.season).seconds / self.length.seconds) if self.season else 0
+
+    @property
+    def long_memory(self) -> int:
+        """The windows for which a pair or an absent vertex is remembered. They span at least four seasons."""
+        return max(LONG_MEMORY, 4 * self.season_windows)
 
     @cached_property
     def maintenance_periods(self) -> list[Once | Recurring]:

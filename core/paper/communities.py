@@ -18,6 +18,7 @@ MAX_COMMUNITIES = 16
 UNPLACED = -1  # the label of a node that is in no community
 CLUSTER_SAMPLE = 4000  # rows that k-means is fitted on
 SILHOUETTE_SAMPLE = 600
+LEAST_SILHOUETTE, LEAST_VARIANCE, LEAST_MEMBERS = 0.35, 0.05, 5  # for rows to have communities at all
 ITERATIONS = 12
 
 
@@ -58,26 +59,19 @@ def cluster(rows: Floats, count: int, restarts: int = 30) -> Ints:
         return np.unique(model.predict(rows), return_inverse=True)[1]
 
 
-def memberships(rows: Floats, labels: Ints, count: int, weights: Floats) -> Floats:
-    """Return how far each node's row belongs to each of `count` communities, and to none, as shares that add up to 1.
+def clearest_count(rows: Floats, most: int) -> int:
+    """Return the number of clusters of some unit rows that has the best silhouette, or 1 if that is poor.
 
-    The shares are the weighted least-squares fit of the labels from the rows, without negative parts. A node with the
-    label `count` is in no community, and one with no weight has no row to go by. Both keep their label.
-
-    >>> memberships(np.array([[1.0], [0.0], [0.5]]), np.array([0, 1, 1]), 2, np.array([1e6, 1e6, 1.0])).round(2)[2]
-    array([0.5, 0.5, 0. ], dtype=float32)
+    Rows that all point nearly the same way are one community, whatever pattern their noise has.
     """
-    shares = np.eye(count + 1, dtype=np.float32).take(labels, axis=0)
-    if count > 1 and len(placed := indices((labels < count) & (weights > 0))):
-        known = np.ones((len(placed), rows.shape[1] + 1), np.float32)
-        known[:, :-1] = rows.take(placed, axis=0)
-        weighted = (known * weights[placed].astype(np.float32)[:, None]).T
-        products = (weighted @ known).astype(float)
-        products += 1e-5 * products[-1, -1] * np.eye(len(products))  # rows may lie in fewer dimensions than they have
-        slopes = np.linalg.solve(products, weighted @ shares.take(placed, axis=0))
-        fitted = np.maximum(known @ slopes.astype(np.float32), 0)
-        put_rows(shares, placed, fitted * ratio(1, row_sums(fitted))[:, None])
-    return shares
+    from sklearn.metrics import silhouette_score
+
+    sample, best = _spread(rows, SILHOUETTE_SAMPLE), (LEAST_SILHOUETTE, 1)
+    for count in range(2, min(most, MAX_COMMUNITIES, len(sample) // LEAST_MEMBERS) + 1):
+        labels = cluster(sample, count, restarts=2)
+        if labels.any() and sample.var(axis=0).sum() > LEAST_VARIANCE:
+            best = max(best, (float(silhouette_score(sample, labels)), count))
+    return best[1]
 
 
 def find_communities(layers: Sequence[Edges], size: int, count: int | None = None) -> Ints:

@@ -86,7 +86,7 @@ def detect(events: Any, settings: Settings | None = None, **input_settings: Any)
     for outcome in monitored.record(monitored.network.replay(batches)):
         windows.append(outcome.window)
         alerts += outcome.alerts
-    notes += [*summary.warnings(), *id_warnings(monitored.network.state.learned.vertices.ids)]
+    notes += [*summary.warnings(), *id_warnings(monitored.network.facts.ids)]
     if not any(window.score is not None for window in windows):
         notes.append(f"nothing was judged, as warm-up takes {settings.warmup_windows} windows. Try a shorter `window`")
     notes += [f"edges were left out; raise `{limit}`" for limit in {key for w in windows for key in w.over_limit}]

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from edgetide.connectors.events.conversion import decode
@@ -18,10 +17,9 @@ from edgetide.connectors.events.rows import REASONS, Problem
 from edgetide.connectors.files.state_directory import StateDirectory
 from edgetide.connectors.files.tables import as_table, table_rows
 from edgetide.core.errors import InputWarning, UsageError
-from edgetide.core.graph.arrays import Floats, padded
-from edgetide.core.graph.edges import nodes_per_vertex
+from edgetide.core.graph.arrays import Floats
 from edgetide.core.graph.events import Events
-from edgetide.monitor.alerts.incidents.outcome import Outcome
+from edgetide.monitor.history.outcome import Outcome
 from edgetide.monitor.network import DEFAULT_NETWORK
 from edgetide.monitor.records import Alert, WindowRecord
 from edgetide.monitor.settings import Settings
@@ -126,11 +124,9 @@ class Monitor:
         """
         if channel not in ("formation", "dissolution"):
             raise UsageError(f"{channel!r} is not embedded. Pass 'formation' or 'dissolution'")
-        known, roles = self._network.state.learned, nodes_per_vertex(self.settings.directed)
-        if (points := known.baseline.embedder.latest.get(channel)) is None:
+        if (points := self._network.facts.embedding("formation" if channel == "formation" else "dissolution")) is None:
             raise UsageError("no window has been embedded yet. Feed at least nine windows whose edges change")
-        rows = padded(points, roles * len(known.vertices)).reshape(len(known.vertices), -1)
-        return Points(known.vertices.ids.to_pylist(), np.array(rows, float))
+        return Points(self._network.facts.ids.to_pylist(), points)
 
     def save(self, directory: str | os.PathLike[str]) -> None:
         """Write the state, open windows included, in place of any that the directory holds."""

@@ -55,7 +55,7 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         windows.append(Seen.of(outcome.window))
     result = evaluate(alerts, known, windows, window_seconds=flags.length.seconds)
     judged = result.judged_windows
-    say_warnings(id_warnings(network.state.learned.vertices.ids))
+    say_warnings(id_warnings(network.facts.ids))
     for match in result.incidents:
         say(_describe(match))
     for window in result.false_page_windows:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from edgetide.connectors.notify.delivery import DeliveryError
 from edgetide.connectors.output import say
 from edgetide.core.errors import UsageError
-from edgetide.monitor.alerts.incidents.history import iso
-from edgetide.monitor.alerts.incidents.notices import Notice
+from edgetide.monitor.history.notices import Notice
+from edgetide.monitor.history.timeline import iso
 from edgetide.monitor.service.paging.notifier import Notifier
 from edgetide.monitor.service.settings import NotifySettings, WebSettings
 

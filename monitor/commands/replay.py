@@ -19,11 +19,11 @@ from edgetide.connectors.options import Options, flag_of
 from edgetide.connectors.output import open_output, say
 from edgetide.core.errors import UsageError
 from edgetide.core.graph.events import Events
-from edgetide.monitor.alerts.incidents.history import COLUMNS, STATES, Timeline
-from edgetide.monitor.alerts.incidents.outcome import Outcome
 from edgetide.monitor.commands.auto import ReplayFlags, read_advised
 from edgetide.monitor.commands.configuration import FLAG_ONLY
 from edgetide.monitor.commands.reading import check_outputs, say_warnings
+from edgetide.monitor.history.outcome import Outcome
+from edgetide.monitor.history.timeline import COLUMNS, STATES, Timeline
 from edgetide.monitor.network import Network
 from edgetide.monitor.offline.advice.season import choose_season
 from edgetide.monitor.offline.tally import Tally
@@ -106,7 +106,7 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
 def _left_open(network: Network, batches: Iterable[Events]) -> Iterator[Outcome]:
     for batch in batches:
         yield from network.feed_ordered(batch)
-        network.hand_over(last=float(batch.time[-1]))
+        network.prepare_for_live(last=float(batch.time[-1]))
 
 
 def _save(shard: Shard, monitored: MonitoredNetwork, store: StateDirectory) -> None:
@@ -167,7 +167,7 @@ def _print_summary(counts: Counter[str], timeline: Timeline, network: Network, s
         say(f"New ids:   {counts['successions']:,} took the place of a vertex that left; --windows lists them")
     for limit, count in (+network.left_out).items():
         say(f"warning: {count:,} events or edges were left out; raise {flag_of(limit)}", sys.stderr)
-    say_warnings(id_warnings(network.state.learned.vertices.ids))
+    say_warnings(id_warnings(network.facts.ids))
     if not judged:
         needed = settings.warmup_windows
         say(f"Nothing was judged: warm-up takes at least {needed} windows with data. Try a shorter --window.")

@@ -14,7 +14,7 @@ import msgspec
 from edgetide.connectors.durations import parse_moment
 from edgetide.connectors.files.lookups import read_table, read_text
 from edgetide.core.errors import UsageError
-from edgetide.monitor.alerts.incidents.history import seconds
+from edgetide.monitor.history.timeline import seconds
 from edgetide.monitor.records import SCHEMA, Alert, Record, WindowRecord
 
 

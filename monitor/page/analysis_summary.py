@@ -11,8 +11,8 @@ import numpy as np
 from edgetide.core.graph.arrays import Ints
 from edgetide.core.graph.edges import degrees, touching
 from edgetide.core.graph.transition import Transition
-from edgetide.monitor.alerts.blame.paper import community_figure, edges_among
-from edgetide.monitor.alerts.telling.sentences import plain_number
+from edgetide.monitor.detect.measure import plain_number
+from edgetide.monitor.detect.paper_method import community_figure, edges_among
 from edgetide.monitor.stream.vertices import Directory
 
 STANDS_OUT = 6.0  # standard deviations of a Poisson count; among thousands of vertices, chance reaches about five
@@ -35,7 +35,8 @@ def merge_summary(
         if formed[-1, node] - usual[node] > (mixing[:, -1] - mixing[:, :-1].mean(axis=1)).max():
             figures = f"{plain_number(formed[-1, node])} new edges; about {plain_number(usual[node])} is usual"
             return f"{directory.shown(node)} formed {figures}"
-    sentence, (*before, seen) = community_figure("merge", merges[0], layers, labels)
-    who, expected = f"Groups {' and '.join(names[label] for label in merges[0])}", plain_number(float(np.mean(before)))
-    headline = sentence.format(who=who, observed=seen, usual=f"about {expected} is usual")
-    return headline.replace(" 1 new edges", " 1 new edge") + f" ({len(merges)} merges in all)" * (len(merges) > 1)
+    movement, (*before, seen) = community_figure("merge", merges[0], layers, labels)
+    who, usually = " and ".join(names[label] for label in merges[0]), movement.usually(float(np.mean(before)), None)
+    return f"Groups {who} {movement.with_edges(seen)}; {usually}" + f" ({len(merges)} merges in all)" * (
+        len(merges) > 1
+    )

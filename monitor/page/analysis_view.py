@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from edgetide.core.forecast.positions import Axes
 from edgetide.core.graph.edges import nodes_per_vertex, touching
 from edgetide.core.graph.transition import CHANNELS, Channel, Transition
-from edgetide.monitor.alerts.incidents.history import COLUMNS, STATES, IncidentEntry, Timeline
-from edgetide.monitor.alerts.incidents.stamp import Stamp
-from edgetide.monitor.alerts.telling.explanation import DRAWN_CULPRITS, EXAMPLES, MAX_COMMUNITY_FINDINGS, Explanation
-from edgetide.monitor.alerts.telling.pictures import UNGROUPED, GroupEdges, as_group_edges
+from edgetide.monitor.detect.paper_method import MOVEMENTS
+from edgetide.monitor.history.entries import IncidentEntry
+from edgetide.monitor.history.timeline import COLUMNS, STATES, Timeline
+from edgetide.monitor.incidents.stamp import Stamp
 from edgetide.monitor.offline.analysis import AnalysisRun, TargetResult
 from edgetide.monitor.page.analysis_summary import merge_summary
 from edgetide.monitor.page.embedding_plot import EmbeddingPlot, embedding_plot
@@ -22,6 +21,8 @@ from edgetide.monitor.page.view import View
 from edgetide.monitor.records import CommunityTest, FlaggedVertex, Memory, VertexFinding
 from edgetide.monitor.settings import WindowSettings
 from edgetide.monitor.stream.vertices import Directory
+from edgetide.monitor.telling.explanation import DRAWN_CULPRITS, EXAMPLES, MAX_COMMUNITY_FINDINGS, Explanation
+from edgetide.monitor.telling.pictures import GroupEdges, group_edges
 
 
 def analysis_view(run: AnalysisRun, settings: WindowSettings) -> View:
@@ -35,7 +36,7 @@ def analysis_view(run: AnalysisRun, settings: WindowSettings) -> View:
         if target.changed or target.merges:
             stamp, explanation = Stamp("analysis", label(window), label(window + 1)), target.explanation()
             alert = stamp.alert(stamp.digest(), "firing", **explanation.as_alert_fields())
-            entries.append(IncidentEntry(page=alert, explanation=explanation, latest=alert))
+            entries.append(IncidentEntry(page=alert, strongest=alert, explanation=explanation, latest=alert))
             plots[alert.incident], strengths[alert.incident] = target.plot(), target.strength
     faults = ", ".join(dict.fromkeys(fault.window_start for fault in result.baseline.faults))
     check = f"FAILED the stationarity check at {faults}" if faults else "passed the stationarity check"
@@ -149,9 +150,7 @@ class _Target:
     def _between_groups(self, channel: Channel) -> GroupEdges:
         """Return the target's edges between communities, against their mean over the baseline."""
         tests = self.run.tests
-        axes = Axes.of(tests.labels.repeat(self._roles), len(tests.names), self._roles)
-        *usual, seen = axes.between_groups(*(axes.project(getattr(layer, channel)) for layer in self._layers))
-        return as_group_edges(channel, [*tests.names, UNGROUPED], seen, np.mean(usual, axis=0), self._involved)
+        return group_edges(channel, self._layers, tests.labels.repeat(self._roles), tests.names, self._involved)
 
 
 def _row(run: AnalysisRun, window: int, target: _Target | None) -> list[float]:
@@ -197,9 +196,8 @@ def _statistics(run: AnalysisRun, targets: list[_Target | None]) -> list[dict[st
 
 def _finding(vertex: FlaggedVertex, counts: list[float]) -> VertexFinding:
     figures = {"observed": counts[-1], "expected": float(np.mean(counts[:-1])), "p_value": vertex.p_value}
-    return VertexFinding(
-        id=vertex.id, name=None, role=None, channel=_channel(vertex.channel), test="paper", paper=None, **figures
-    )
+    measure = MOVEMENTS[channel := _channel(vertex.channel)].name
+    return VertexFinding(id=vertex.id, name=None, role=None, channel=channel, measure=measure, test="paper", **figures)
 
 
 def _channel(name: str) -> Channel:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from edgetide.monitor.alerts.telling.pictures import Move, Point
+from edgetide.monitor.telling.pictures import Move, Point
 
 ARROW_HEAD = 9
 BAR_HEIGHT = 30  # the height of the tallest bar, in SVG units

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import fields
 
-from edgetide.monitor.alerts.telling.edge_figures import EdgeFigures
+from edgetide.monitor.telling.edge_figures import EdgeFigures
 
 # A formula, or what would be read as a number or a date and then be shown otherwise.
 NOT_KEPT_AS_TEXT = re.compile(

@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 from edgetide.core.graph.arrays import Floats, Ints, largest
 from edgetide.core.graph.edges import degrees, ends
 from edgetide.core.paper.communities import UNPLACED
-from edgetide.monitor.alerts.incidents.history import IncidentEntry
-from edgetide.monitor.alerts.telling.pictures import UNGROUPED
+from edgetide.monitor.history.entries import IncidentEntry
 from edgetide.monitor.network import Network
 from edgetide.monitor.page.profiles import Profile
+from edgetide.monitor.telling.pictures import UNGROUPED
 
 MOST_VERTICES, MOST_EDGES = 50, 120  # of one drawing; with more, the labels cannot be read
 EDGES_PER_COMMUNITY = 3  # nearly any two communities have some edge, and all would hide the few that matter
@@ -50,7 +50,7 @@ def of_incident(entry: IncidentEntry) -> Graph:
     examples = entry.explanation.edges if entry.explanation else []
     lines = [Line(each.src, each.dst, _short(each.volume or each.usual_volume), each.change) for each in entry.evidence]
     lines = lines or [Line(each.src, each.dst, 1, changes[each.channel]) for each in examples]
-    return Graph(lines, [each.id for each in entry.page.vertices])
+    return Graph(lines, [each.id for each in entry.strongest.vertices])
 
 
 def of_vertex(profile: Profile) -> Graph:
@@ -65,8 +65,7 @@ def of_vertex(profile: Profile) -> Graph:
 
 def of_network(network: Network, named: Iterable[str]) -> NetworkGraphs:
     """No window may be judged meanwhile."""
-    learned, directory = network.state.learned, network.engine.directory
-    pairs, volume = learned.normal.volumes.usual_volumes()
+    directory, (pairs, volume) = network.facts.directory, network.facts.usual_volumes()
     roles, (one, other) = 1 + directory.directed, ends(pairs)
     src, dst = (np.where(one % roles == 0, *order) // roles for order in ((one, other), (other, one)))
     busy = degrees(pairs, roles * len(directory.ids), volume).reshape(-1, roles)
@@ -76,11 +75,11 @@ def of_network(network: Network, named: Iterable[str]) -> NetworkGraphs:
         lines = [Line(*directory.ends(int(pairs[k])), _short(volume[k])) for k in drawn]
         return Graph(lines, caption=_caption(what, len(drawn), len(edges)))
 
-    partition = learned.normal.partition
-    if np.count_nonzero(busy.sum(axis=1)) <= MOST_VERTICES or len(partition.names) < 2:
+    by_node, communities = network.facts.communities()
+    if np.count_nonzero(busy.sum(axis=1)) <= MOST_VERTICES or len(communities) < 2:
         return NetworkGraphs(of_edges(np.arange(len(pairs)), "The network in a usual window"))
-    labels = partition.of(busy.size).reshape(-1, roles)[np.arange(len(busy)), busy.argmax(axis=1)]
-    names, labels = [*partition.names, UNGROUPED], np.where(labels == UNPLACED, len(partition.names), labels)
+    labels = by_node.reshape(-1, roles)[np.arange(len(busy)), busy.argmax(axis=1)]
+    names, labels = [*communities, UNGROUPED], np.where(labels == UNPLACED, len(communities), labels)
     used, sizes = np.unique(labels[busy.any(axis=1)], return_counts=True)
     groups = np.stack([labels[src], labels[dst]])
     ids = sorted(set(named))

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from edgetide.monitor.alerts.incidents.notices import rank
+from edgetide.monitor.history.notices import rank
 from edgetide.monitor.records import Severity
 from edgetide.monitor.state.monitored import MonitoredNetwork
 
@@ -34,7 +34,7 @@ def worst_first(standings: Iterable[Standing]) -> list[Standing]:
 def standing_of(monitored: MonitoredNetwork) -> Standing:
     entries, latest = monitored.incident_history.open, monitored.timeline.latest
     worst = max(entries, key=lambda each: (not each.muted, not each.acknowledged, rank(each.severity)), default=None)
-    condition: Condition = "warming_up" if monitored.network.engine.warmup < 1 else "normal"
+    condition: Condition = "warming_up" if monitored.network.facts.warmup < 1 else "normal"
     if worst:
         loud: Condition = "no_data" if worst.page.kind == "no_data" else "firing"
         condition = "muted" if worst.muted else "acknowledged" if worst.acknowledged else loud
@@ -44,6 +44,6 @@ def standing_of(monitored: MonitoredNetwork) -> Standing:
         severity=worst.severity if worst else None,
         open=len(entries),
         incident=worst.id if worst else None,
-        summary=worst.page.summary if worst else None,
+        summary=worst.strongest.summary if worst else None,
         last_window=latest.window_start if latest else None,
     )

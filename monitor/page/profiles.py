@@ -9,11 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.core.graph.arrays import Floats, largest, padded
-from edgetide.core.graph.edges import nodes_per_vertex
+from edgetide.core.graph.arrays import Floats, largest
+from edgetide.core.graph.edges import degrees, nodes_per_vertex
 from edgetide.core.graph.transition import CHANNELS
 from edgetide.core.paper.communities import UNPLACED
-from edgetide.monitor.alerts.incidents.history import IncidentEntry, iso
+from edgetide.monitor.history.entries import IncidentEntry
+from edgetide.monitor.history.timeline import iso
 from edgetide.monitor.network import Network
 from edgetide.monitor.page.partners import PartnerFinder, Partners
 from edgetide.monitor.state.monitored import MonitoredNetwork
@@ -63,7 +64,7 @@ def search(networks: Iterable[MonitoredNetwork], text: str) -> list[Match]:
     """Return the vertices whose id or name holds a text, up to MOST_MATCHES of each network."""
     text, found = text.strip(), []
     for network in (each.network for each in networks):
-        ids, names = network.state.learned.vertices.ids, network.settings.name_of
+        ids, names = network.facts.ids, network.settings.name_of
         named = pa.array([key for key, name in names.items() if text.casefold() in name.casefold()], pa.string())
         hits = ids.filter(pc.or_(pc.match_substring(ids, text, ignore_case=True), pc.is_in(ids, named)))
         shortest = hits.take(largest(-pc.binary_length(hits).to_numpy().astype(float), MOST_MATCHES))
@@ -79,21 +80,21 @@ def best_matches(found: list[Match], text: str) -> list[Match]:
 
 def profiles(monitored: MonitoredNetwork, ids: Sequence[str]) -> Iterator[Profile]:
     """Yield the profile of each of these vertices that is known or was named. No window may be judged meanwhile."""
-    network, known = monitored.network, monitored.network.state.learned
+    network, known = monitored.network, monitored.network.facts
     roles, by_vertex = (
         nodes_per_vertex(network.settings.directed),
         _involvements(monitored.incident_history.by_incident.values()),
     )
-    numbers = pc.index_in(pa.array(ids, pa.string()), known.vertices.ids).to_pylist()
-    wanted = np.zeros(len(known.vertices), bool)
+    numbers = pc.index_in(pa.array(ids, pa.string()), known.ids).to_pylist()
+    wanted = np.zeros(len(known.ids), bool)
     wanted[[number for number in numbers if number is not None]] = True
     finder = PartnerFinder(network, np.repeat(wanted, roles))
-    start = [network.engine.calendar.start(each.index) for each in known.traces.windows]
+    start = [network.calendar.start(each.index) for each in known.traces.windows]
     for key, number in zip(ids, numbers, strict=True):
         if number is None and key not in by_vertex:
             continue
         nodes = () if number is None else range(roles * number, roles * number + roles)
-        ends = [each.end for each in network.state.controls.mutes if each.end > time.time() and each.covers([key])]
+        ends = [each.end for each in network.controls.mutes if each.end > time.time() and each.covers([key])]
         yield Profile(
             network=network.name,
             id=key,
@@ -107,20 +108,18 @@ def profiles(monitored: MonitoredNetwork, ids: Sequence[str]) -> Iterator[Profil
 
 def most_wanted(monitored: MonitoredNetwork, count: int) -> list[str]:
     """Return the vertices that incidents named, the latest first, and then the busiest others."""
-    known, roles = monitored.network.state.learned, nodes_per_vertex(monitored.network.settings.directed)
-    busy = padded(known.normal.partners.totals, roles * len(known.vertices))[:, 0].reshape(-1, roles).sum(axis=1)
+    known, roles = monitored.network.facts, nodes_per_vertex(monitored.network.settings.directed)
+    busy = degrees(known.pairs.keys, known.size, known.pairs.counts).reshape(-1, roles).sum(axis=1)
     entries = list(monitored.incident_history.by_incident.values())[::-1]
     named = (vertex.id for rank in range(20) for entry in entries for vertex in entry.page.vertices[rank : rank + 1])
-    return list(dict.fromkeys([*named, *known.vertices.ids.take(largest(busy, count)).to_pylist()]))[:count]
+    return list(dict.fromkeys([*named, *known.ids.take(largest(busy, count)).to_pylist()]))[:count]
 
 
 def _side(network: Network, node: int, finder: PartnerFinder) -> Side:
-    known = network.state.learned
-    partition, trace = known.normal.partition, known.traces.of(node)
-    label = partition.of(node + 1)[node]
+    (labels, names), trace = network.facts.communities(), network.facts.traces.of(node)
     return Side(
-        role=network.engine.directory.role(node),
-        community=None if label == UNPLACED else partition.names[label],
+        role=network.facts.directory.role(node),
+        community=None if labels[node] == UNPLACED else names[labels[node]],
         windows={
             channel: dict(zip(SERIES, map(_short, rows), strict=True))
             for channel, rows in zip(CHANNELS, trace, strict=True)
@@ -138,8 +137,10 @@ def _short(values: Floats) -> list[float | None]:
 def _involvements(entries: Iterable[IncidentEntry]) -> dict[str, list[Involvement]]:
     found: dict[str, list[Involvement]] = {}
     for entry in list(entries)[::-1]:
-        own = Involvement(entry.id, entry.page.window_start, entry.page.summary, entry.severity, not entry.resolution)
-        named = {vertex.id for vertex in (*entry.page.vertices, *entry.latest.vertices)}
+        own = Involvement(
+            entry.id, entry.page.window_start, entry.strongest.summary, entry.severity, not entry.resolution
+        )
+        named = {vertex.id for vertex in (*entry.page.vertices, *entry.strongest.vertices, *entry.latest.vertices)}
         for key in named.union(*entry.causes):
             found.setdefault(key, []).append(own)
     return found

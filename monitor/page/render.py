@@ -20,8 +20,8 @@ import jinja2
 from markupsafe import Markup
 
 from edgetide.connectors.output import say
-from edgetide.monitor.alerts.incidents.history import COLUMNS, STATES, Timeline, seconds
-from edgetide.monitor.alerts.telling.sentences import plain_number
+from edgetide.monitor.detect.measure import plain_number
+from edgetide.monitor.history.timeline import COLUMNS, STATES, Timeline, seconds
 from edgetide.monitor.page import drawing, graphs
 from edgetide.monitor.page.graphs import Graph
 from edgetide.monitor.page.view import View
@@ -108,8 +108,8 @@ def _unusual(view: View) -> dict[str, Any]:
     rows = [
         [
             *(each.start, each.score, each.is_anomalous, each.vertex, each.partner),
-            measure_name(each.test, view.units) + (f", as {each.role}" if each.role else ""),
-            *(figure(value, each.test) for value in (each.observed, each.expected)),
+            measure_name(each.measure, view.units) + (f", as {each.role}" if each.role else ""),
+            *(figure(value, each.measure, view.units) for value in (each.observed, each.expected)),
         ]
         for each in view.timeline.unusual.thinned(PERIODS, IN_A_PERIOD)
     ]

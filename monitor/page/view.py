@@ -11,16 +11,17 @@ import numpy as np
 
 from edgetide.connectors.durations import spell
 from edgetide.connectors.links import Link, links_for
-from edgetide.monitor.alerts.incidents.controls import Period
-from edgetide.monitor.alerts.incidents.history import COLUMNS, STATES, IncidentEntry, Timeline, seconds
-from edgetide.monitor.alerts.telling.sentences import Units
+from edgetide.monitor.history.entries import IncidentEntry
+from edgetide.monitor.history.timeline import COLUMNS, STATES, Timeline, seconds
 from edgetide.monitor.page.embedding_plot import EmbeddingPlot
 from edgetide.monitor.page.evidence_csv import as_csv
 from edgetide.monitor.page.graphs import NetworkGraphs, of_network
 from edgetide.monitor.page.overview import Standing
 from edgetide.monitor.page.profiles import Profile, most_wanted, profiles
+from edgetide.monitor.rules.controls import Period
 from edgetide.monitor.settings import WindowSettings
 from edgetide.monitor.state.monitored import MonitoredNetwork
+from edgetide.monitor.telling.sentences import Units
 
 REPORT_VERTICES = 400  # that have a page in a report, which keeps it to a few megabytes on any network
 
@@ -64,7 +65,7 @@ class View:
     statistics: list[dict[str, Any]] = field(default_factory=list)  # of an analysis: charts for charts.js
     graphs: NetworkGraphs | None = None
     names: dict[str, str] = field(default_factory=dict)
-    units: Units = field(default_factory=lambda: Units(None, is_duration=False))
+    units: Units = field(default_factory=lambda: Units(None))
     link_templates: list[str] = field(default_factory=list)
     periods: dict[str, list[Period]] = field(default_factory=dict)  # the `mutes` and the `maintenance` in force
     profiles: dict[str, Profile] = field(default_factory=dict)  # of a report, by id
@@ -99,16 +100,16 @@ def network_view(monitored: MonitoredNetwork) -> View:
         settings=settings,
         timeline=monitored.timeline,
         incidents=list(reversed(monitored.incident_history.by_incident.values())),
-        warmup=network.engine.warmup,
+        warmup=network.facts.warmup,
         threshold=-math.log10(settings.threshold),
         season_seconds=settings.season_windows * settings.length.seconds,
         notes=[f"Windows of {spell(settings.length.seconds)}, {season}, set for {budget}."],
         periods={
-            kind: [each for each in own if each.end > time.time()] for kind, own in vars(network.state.controls).items()
+            kind: [each for each in own if each.end > time.time()] for kind, own in vars(network.controls).items()
         },
-        vertex_count=len(network.state.learned.vertices),
+        vertex_count=len(network.facts.ids),
         names=settings.name_of,
-        units=Units(settings.unit, settings.is_duration, settings.type_noun),
+        units=Units(settings.unit, settings.type_noun),
         link_templates=settings.link,
         false_pages=None if monitored.is_report else _false_pages(monitored),
     )

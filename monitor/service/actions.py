@@ -12,8 +12,9 @@ from edgetide.connectors.durations import DAY, Duration
 from edgetide.connectors.events.rows import MAX_ID_BYTES
 from edgetide.connectors.options import Options
 from edgetide.core.errors import UsageError
-from edgetide.monitor.alerts.incidents.controls import EVERYTHING, MOST_ENTRIES, Period
-from edgetide.monitor.alerts.incidents.history import IncidentEntry, Remark, seconds
+from edgetide.monitor.history.entries import IncidentEntry, Remark
+from edgetide.monitor.history.timeline import seconds
+from edgetide.monitor.rules.controls import EVERYTHING, MOST_ENTRIES, Period
 from edgetide.monitor.state.monitored import MonitoredNetwork
 from edgetide.monitor.stream.vertices import Ignored
 
@@ -60,13 +61,14 @@ def begin(kind: Kind, request: MaintenanceRequest, networks: Sequence[MonitoredN
         vertex=request.vertex if isinstance(request, MuteRequest) else None,
     )
     for monitored in networks:
-        controls, latest = monitored.network.state.controls, monitored.timeline.latest
-        controls.drop_past(max(now - DAY, min(now, seconds(latest.window_start))) if latest else now)
-        if len(getattr(controls, kind)) >= MOST_ENTRIES:
+        latest = monitored.timeline.latest
+        oldest = max(now - DAY, min(now, seconds(latest.window_start))) if latest else now
+        monitored.network.set_controls(monitored.network.controls.without_past(oldest))
+        if len(getattr(monitored.network.controls, kind)) >= MOST_ENTRIES:
             raise UsageError(f"a network may have {MOST_ENTRIES} of these at most. End some, or use a pattern")
     own = [replace(period, is_unmatched=_is_unmatched(period.vertex, monitored)) for monitored in networks]
     for monitored, each in zip(networks, own, strict=True):
-        _set(monitored, kind, [*getattr(monitored.network.state.controls, kind), each])
+        _set(monitored, kind, [*getattr(monitored.network.controls, kind), each])
     return replace(period, is_unmatched=all(each.is_unmatched for each in own))
 
 
@@ -74,7 +76,7 @@ def end(kind: Kind, key: str, networks: Sequence[MonitoredNetwork]) -> bool:
     """End a mute or a maintenance period now, and return whether there was one with this id."""
     now, found = time.time(), False
     for monitored in networks:
-        periods: list[Period] = getattr(monitored.network.state.controls, kind)
+        periods: list[Period] = getattr(monitored.network.controls, kind)
         if any(each.id == key and each.end > now for each in periods):
             ended = [replace(each, end=now) for each in periods if each.id == key and kind == "maintenance"]
             _set(monitored, kind, [*(each for each in periods if each.id != key), *ended])
@@ -87,23 +89,21 @@ def mark(monitored: MonitoredNetwork, incident: str, name: Mark, request: Noted 
 
     What was learned while an incident was marked as expected stays learned, but its vertices are no longer excused.
     """
-    entry, engine = monitored.incident_history.by_incident[incident], monitored.network.engine
-    if name == "expected" and request:
-        engine.accept_as_normal(entry.page, entry.latest)
-    elif name == "expected":
-        engine.state.habits.disallow(incident, [*entry.page.vertices, *entry.latest.vertices])
+    entry, network = monitored.incident_history.by_incident[incident], monitored.network
+    if name == "expected":
+        named = [vertex for alert in (entry.page, entry.strongest, entry.latest) for vertex in alert.vertices]
+        network.mark_expected(incident, named, is_expected=request is not None)
     elif name == "false_alarm" and entry.page.kind == "anomaly":
-        engine.state.judge.set_false_alarm(engine.calendar.index(seconds(entry.page.window_start)), request is not None)
+        network.mark_false_alarm(entry.page, is_false=request is not None)
     changes: dict[str, Any] = {name: request and Remark(time.time(), request.note)}
     entry = replace(entry, **changes)
     monitored.update(replace(entry, muted=bool(entry.expected or entry.false_alarm) or entry.latest.muted))
-    monitored.changed.add("learned")
     monitored.apply_mutes()
     return monitored.incident_history.by_incident[incident]
 
 
 def _is_unmatched(pattern: str | None, monitored: MonitoredNetwork) -> bool:
-    ids = monitored.network.state.learned.vertices.ids
+    ids = monitored.network.facts.ids
     return (
         pattern not in (None, EVERYTHING)
         and ids.index(pattern).as_py() < 0
@@ -112,6 +112,5 @@ def _is_unmatched(pattern: str | None, monitored: MonitoredNetwork) -> bool:
 
 
 def _set(monitored: MonitoredNetwork, kind: Kind, periods: list[Period]) -> None:
-    setattr(monitored.network.state.controls, kind, periods)
-    monitored.changed.add("controls")
+    monitored.network.set_controls(replace(monitored.network.controls, **{kind: periods}))
     monitored.apply_mutes()

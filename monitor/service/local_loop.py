@@ -12,7 +12,7 @@ from typing import IO
 
 from edgetide.connectors.files.state_directory import StateDirectory
 from edgetide.connectors.output import open_output
-from edgetide.monitor.alerts.incidents.outcome import Outcome
+from edgetide.monitor.history.outcome import Outcome
 from edgetide.monitor.service.logs import complain, log
 from edgetide.monitor.service.recovery import restore_or_reset
 from edgetide.monitor.service.reloading import Reloader
@@ -101,7 +101,6 @@ class LocalLoop(ABC):
             if self._windows:
                 self._windows.write(outcome.window.to_json() + b"\n")
                 self._windows.flush()
-        self._monitored.changed |= {"watermark", "open"}
         is_due = time.monotonic() - self._saved_at >= self._settings.save_seconds
         if unsent or is_due or len(progress.notices) > notices:
             self._save()

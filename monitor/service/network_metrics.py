@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from edgetide.connectors.output import printable
 from edgetide.connectors.prometheus import Sample
 from edgetide.core.graph.transition import CHANNELS
-from edgetide.monitor.alerts.incidents.history import STATES, IncidentEntry, seconds
+from edgetide.monitor.history.entries import IncidentEntry
+from edgetide.monitor.history.timeline import STATES, seconds
 from edgetide.monitor.records import SEVERITIES
 from edgetide.monitor.service.settings import WebSettings, seconds_in
 from edgetide.monitor.state.monitored import MonitoredNetwork
@@ -75,7 +76,7 @@ def _incident_samples(entry: IncidentEntry, hide_ids: bool, url: str) -> Iterato
 def _window_samples(name: str, monitored: MonitoredNetwork, open_entries: list[IncidentEntry]) -> Iterator[Sample]:
     """Yield the metrics of a network's latest window. A channel is firing while an open incident involves it."""
     record = monitored.timeline.latest
-    yield "warmup_ratio", (name,), monitored.network.engine.warmup
+    yield "warmup_ratio", (name,), monitored.network.facts.warmup
     for channel in CHANNELS:
         firing = any(channel in entry.page.channels + entry.latest.channels for entry in open_entries)
         state = (

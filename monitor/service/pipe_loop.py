@@ -46,14 +46,14 @@ class PipeLoop(LocalLoop):
             self._attend(is_caught_up=time.monotonic() - heard_at >= QUIET_SECONDS or self._is_current())
         if self._has_ended and self._store is None:
             self._handle(network.finish())
-        elif waiting := len(network.state.open.windows):
+        elif waiting := network.open_windows:
             log("windows_left_open", count=waiting, saved=self._store is not None)
         return self._has_ended
 
     def _is_current(self) -> bool:
         """Return whether the stream has reached the present, which a busy one does without ever pausing."""
         network = self._monitored.network
-        return time.time() - network.state.watermark.time < network.settings.grace_seconds + CURRENT_SECONDS
+        return time.time() - network.event_time < network.settings.grace_seconds + CURRENT_SECONDS
 
     def _count(self, events: int, problems: list[Problem]) -> None:
         """Add one read's events and its skipped and rejected rows to the metrics, and log the rejections."""

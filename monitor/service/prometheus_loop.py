@@ -23,11 +23,7 @@ WORK = "prometheus"  # as the watchdog knows it
 class PrometheusLoop(LocalLoop):
     def _follow(self) -> bool:
         network, status = self._monitored.network, self._status
-        calendar, open_windows = network.engine.calendar, network.state.open
-        unjudged = (
-            min(open_windows.windows, default=None) if open_windows.next_index is None else open_windows.next_index
-        )
-        open_windows.windows.clear()  # a replay has left its last window partly filled
+        calendar, unjudged = network.calendar, network.drop_open_windows()  # a replay leaves one partly filled
         since = time.time() - Duration.parse(self._settings.since).seconds
         reader = CounterReader(self._settings, calendar, since if unjudged is None else calendar.start(unjudged))
         readings: queue.Queue[Reading | Exception] = queue.Queue(1)
@@ -45,7 +41,7 @@ class PrometheusLoop(LocalLoop):
     def _judge(self, reading: Reading) -> None:
         """Judge one window at a time, so that a stop or a page need not wait for all of a long reading."""
         network, events = self._monitored.network, reading.events
-        calendar = network.engine.calendar
+        calendar = network.calendar
         self._status.counters.add("events_total", events.total)
         while len(events) and not self._stop.is_set():
             before = calendar.index(events.time[0]) + 1

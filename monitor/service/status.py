@@ -11,7 +11,7 @@ from edgetide.connectors.events.id_advice import id_warnings
 from edgetide.connectors.events.rows import REASONS
 from edgetide.connectors.options import flag_of, read_secret
 from edgetide.connectors.prometheus import PHASES, Buckets, Counters, Metrics, Sample
-from edgetide.monitor.alerts.incidents.outcome import Outcome
+from edgetide.monitor.history.outcome import Outcome
 from edgetide.monitor.network import Network
 from edgetide.monitor.service.group import Group
 from edgetide.monitor.service.logs import complain, log
@@ -61,7 +61,7 @@ class WorkerStatus:
     @property
     def phase(self) -> str:
         """The phase to report. It is `activity`, except that a ready worker is `warming_up` until a network is warm."""
-        warming = all(monitored.network.engine.warmup < 1 for monitored in self.networks.values())
+        warming = all(monitored.network.facts.warmup < 1 for monitored in self.networks.values())
         return "warming_up" if self.activity == "ready" and warming else self.activity
 
     @property
@@ -132,9 +132,9 @@ class WorkerStatus:
 
     def _check_ids(self, network: Network, outcome: Outcome) -> None:
         """Log the ids that look wrong, after the first window with data and then at longer and longer intervals."""
-        known = network.state.learned
+        known = network.facts
         if outcome.window.events and known.windows_seen.bit_count() == 1 and not self.settings.hide_ids:
-            for sentence in id_warnings(known.vertices.ids):
+            for sentence in id_warnings(known.ids):
                 log("input_warning", logging.WARNING, message=sentence, network=network.name)
 
     def _note_timing(self, network: Network, late: int) -> None:

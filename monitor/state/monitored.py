@@ -9,17 +9,10 @@ from msgspec.structs import replace as with_fields
 
 from edgetide.connectors.events.rows import Rows
 from edgetide.core.errors import InputWarning
-from edgetide.monitor.alerts.incidents.history import (
-    INCIDENTS_KEPT,
-    WINDOWS_KEPT,
-    IncidentEntry,
-    IncidentHistory,
-    Timeline,
-    seconds,
-)
-from edgetide.monitor.alerts.incidents.outcome import Outcome
+from edgetide.monitor.history.entries import INCIDENTS_KEPT, IncidentEntry, IncidentHistory
+from edgetide.monitor.history.outcome import Outcome
+from edgetide.monitor.history.timeline import WINDOWS_KEPT, Timeline, seconds
 from edgetide.monitor.network import Network
-from edgetide.monitor.state.upgrades.old_readings import Upgrade
 
 REPORT_WINDOWS, REPORT_INCIDENTS = 200_000, 1000  # the most that a report shows
 
@@ -29,32 +22,24 @@ class MonitoredNetwork:
     network: Network
     timeline: Timeline = field(default_factory=Timeline)
     incident_history: IncidentHistory = field(default_factory=IncidentHistory)
-    upgrade: Upgrade = field(default_factory=Upgrade)
-    changed: set[str] = field(default_factory=set)  # the kinds of document that the next save must write
     is_report: bool = False  # a report keeps far more history than a live monitor does
+    _changed: set[str] = field(default_factory=set)  # those of its own documents that the next save must write
     _cautioned: set[str] = field(default_factory=set)
 
     def note_rows(self, batches: list[Rows]) -> None:
         """Take note of the rows whose events are about to be fed."""
-        self.network.state.watermark.has_flows |= any(rows.fields.format.flows for rows in batches)
+        if any(rows.fields.format.flows for rows in batches):
+            self.network.note_flows()
         for caution in {each for rows in batches for each in rows.fields.cautions} - self._cautioned:
             self._cautioned.add(caution)
             warnings.warn(caution, InputWarning, stacklevel=1)
-        if self.upgrade.review(batches, self.network):
-            self.changed |= {"upgrade", "learned", "watermark"}
 
     def record(self, outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
         """Pass outcomes on, adding each to the history and marking the alerts of muted incidents."""
         for outcome in outcomes:
             self.timeline.add(outcome.window, REPORT_WINDOWS if self.is_report else WINDOWS_KEPT, outcome.oddities)
             self.incident_history.add(outcome, REPORT_INCIDENTS if self.is_report else INCIDENTS_KEPT)
-            self.changed |= {
-                "watermark",
-                "open",
-                "learned",
-                "timeline",
-                *(["incident_history"] if outcome.alerts else []),
-            }
+            self._changed |= {"timeline", "incident_history"} if outcome.alerts else {"timeline"}
             self.apply_mutes()
             muted = {alert.id for alert in outcome.alerts if self.incident_history.by_incident[alert.incident].muted}
             alerts = [with_fields(alert, muted=True) if alert.id in muted else alert for alert in outcome.alerts]
@@ -64,7 +49,7 @@ class MonitoredNetwork:
 
     def apply_mutes(self) -> None:
         """Bring up to date which open incidents are muted, as mutes begin and end and incidents gain causes."""
-        controls, latest = self.network.state.controls, self.timeline.latest
+        controls, latest = self.network.controls, self.timeline.latest
         for entry in self.incident_history.open:
             event_time = seconds(latest.window_start) if latest else 0.0
             is_muted = bool(entry.expected or entry.false_alarm) or controls.are_muted(
@@ -75,12 +60,15 @@ class MonitoredNetwork:
 
     def update(self, entry: IncidentEntry) -> None:
         self.incident_history.put(entry)
-        self.changed.add("incident_history")
+        self._changed.add("incident_history")
 
-    def documents(self) -> dict[str, object]:
-        return {
-            **vars(self.network.state),
-            "timeline": self.timeline,
-            "incident_history": self.incident_history,
-            "upgrade": self.upgrade,
-        }
+    @property
+    def has_changed(self) -> bool:
+        return bool(self._changed) or self.network.has_changed
+
+    def documents(self, only_changed: bool = False) -> dict[str, object]:
+        """Return what is to be saved, by kind of document. With `only_changed`, the changes then count as saved."""
+        own = {"timeline": self.timeline, "incident_history": self.incident_history}
+        if only_changed:
+            own, self._changed = {kind: own[kind] for kind in own if kind in self._changed}, set()
+        return self.network.documents(only_changed) | own

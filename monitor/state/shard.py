@@ -1,22 +1,22 @@
 """A shard is the unit that is saved and moved between workers: some networks, and how far their input has been read."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from edgetide.connectors.counters.options import CounterOptions
 from edgetide.connectors.events.input_options import DETAILS, EXTRAS
-from edgetide.monitor.alerts.incidents.controls import Controls
-from edgetide.monitor.alerts.incidents.history import IncidentHistory, Timeline
-from edgetide.monitor.alerts.incidents.notices import Missed, Notice
-from edgetide.monitor.learning import EngineState
+from edgetide.monitor.history.entries import IncidentHistory
+from edgetide.monitor.history.notices import Missed, Notice
+from edgetide.monitor.history.timeline import Timeline
+from edgetide.monitor.learned import Learned
 from edgetide.monitor.network import Network, NetworkState
 from edgetide.monitor.records import Alert
+from edgetide.monitor.rules.controls import Controls
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.state.checkpoint import Changes, Checkpoint, StateError
 from edgetide.monitor.state.monitored import MonitoredNetwork
-from edgetide.monitor.state.upgrades.old_readings import Upgrade
 from edgetide.monitor.stream.watermark import Watermark
 from edgetide.monitor.stream.windows import OpenWindows
 
@@ -44,11 +44,10 @@ DOCUMENTS: dict[str, Any] = {
     "progress": Progress,
     "watermark": Watermark,
     "open": OpenWindows,
-    "learned": EngineState,
+    "learned": Learned,
     "controls": Controls,
     "timeline": Timeline,
     "incident_history": IncidentHistory,
-    "upgrade": Upgrade,
 }
 
 
@@ -80,6 +79,7 @@ class Shard:
         """Open stored pieces, or with `fresh` discard them. Raises StateError if they are damaged or do not fit."""
         self.settings, self.progress = settings, Progress(expected)
         self.watched: dict[str, MonitoredNetwork] = {}
+        self._adopted: set[str] = set()  # the networks of which nothing is stored here yet
         self._checkpoint = Checkpoint(pieces)
         if fresh:
             self._checkpoint.start_afresh()
@@ -98,14 +98,14 @@ class Shard:
         return self.watched[name]
 
     def configure(self, settings: Settings) -> None:
-        """Go on with reloaded settings. If the groups have changed, they are taken up before the next window."""
+        """Go on with reloaded settings."""
         for watched in self.watched.values():
-            watched.network.state.learned.is_refit_due |= settings.group_of != self.settings.group_of
             watched.network.configure(settings)
         self.settings, self.progress.settings = settings, _portable(settings)
 
     def adopt(self, watched: MonitoredNetwork) -> None:
-        self.watched[watched.network.name], watched.changed = watched, set(watched.documents())
+        self.watched[watched.network.name] = watched
+        self._adopted.add(watched.network.name)
         self.progress.networks.append(watched.network.name)
 
     def give_up(self, name: str) -> MonitoredNetwork:
@@ -118,8 +118,9 @@ class Shard:
     def changes(self) -> Changes:
         """What to write to the store. Call `saved` once that has been done."""
         for name, watched in self.watched.items():
-            _put(self._checkpoint, name, watched, kinds=watched.changed)
-            watched.changed = set()
+            changed = watched.documents(only_changed=True)
+            _put(self._checkpoint, name, watched.documents() if name in self._adopted else changed)
+        self._adopted = set()
         self._checkpoint.put("progress", self.progress)
         return self._checkpoint.changes()
 
@@ -128,7 +129,7 @@ class Shard:
         checkpoint = Checkpoint(replacing)
         checkpoint.start_afresh()
         for name, watched in self.watched.items():
-            _put(checkpoint, name, watched, kinds=watched.documents())
+            _put(checkpoint, name, watched.documents())
         checkpoint.put("progress", self.progress)
         return checkpoint.changes()
 
@@ -140,8 +141,7 @@ class Shard:
         stored = self.progress.fingerprint
         if any(stored.get(role) not in (None, expected[role]) for role in DETAILS if role in expected):
             for watched in self.watched.values():
-                watched.network.engine.learner.forget_details()
-                watched.changed.add("learned")
+                watched.network.forget_details()
 
     def _load(self, name: str) -> MonitoredNetwork:
         def get(kind: str) -> Any:
@@ -154,7 +154,6 @@ class Shard:
             Network(self.settings, name, state),
             timeline=get("timeline"),
             incident_history=get("incident_history"),
-            upgrade=get("upgrade"),
         )
 
 
@@ -166,12 +165,9 @@ def stored_progress(pieces: Mapping[str, bytes]) -> Progress:
     return checkpoint.get("progress", Progress)
 
 
-def _put(checkpoint: Checkpoint, name: str, watched: MonitoredNetwork, kinds: Collection[str]) -> None:
-    for window in watched.network.state.open.windows.values():
-        window.collapse()
-    for kind, document in watched.documents().items():
-        if kind in kinds:
-            checkpoint.put(f"{kind}/{name}", document)
+def _put(checkpoint: Checkpoint, name: str, documents: dict[str, object]) -> None:
+    for kind, document in documents.items():
+        checkpoint.put(f"{kind}/{name}", document)
 
 
 def _portable(settings: Settings) -> dict[str, Any]:

@@ -4,14 +4,21 @@ import math
 from datetime import datetime, timedelta
 
 from edgetide.connectors.durations import DAY, HOUR, WEEK
-from edgetide.core.forecast.running import Slot
-from edgetide.monitor.settings import WindowSettings
+from edgetide.monitor.settings import Settings, WindowSettings
 
 EPOCH = datetime(1970, 1, 1)
 FIRST_MONDAY = 4 * DAY  # 5 January 1970, from which weekly windows are counted
 IN_2025 = 1_735_689_600  # a fixed moment at which the zone's UTC offset is read
-MAX_PARTS = 168  # the most slots in a season for which each node keeps statistics of its own
-SEASONS_REMEMBERED = 12  # how many past seasons a slot's running statistics reflect
+HOURS_OF_A_DAY, HOURS_OF_A_WEEK = 24, 168
+
+
+def season_slots(settings: Settings) -> int:
+    """Return the number of times of the season at which each series keeps figures of its own.
+
+    That is one for each window, but no more than a day or a week has hours. Without a season there is one.
+    """
+    is_long = settings.season_windows * settings.length.seconds > DAY
+    return min(max(settings.season_windows, 1), HOURS_OF_A_WEEK if is_long else HOURS_OF_A_DAY)
 
 
 class Calendar:
@@ -48,25 +55,22 @@ class Calendar:
         """Return the start of a window in ISO 8601, with the local offset."""
         return datetime.fromtimestamp(self.start(index), self._zone).isoformat()
 
-    def short(self, index: int) -> str:
-        """Return the start of a window by the local clock, with no more digits than windows of this length need."""
+    def short(self, label: str) -> str:
+        """Write a window's label with no more digits than windows of this length need."""
         pattern = "%Y-%m-%d" if self._seconds >= DAY else "%Y-%m-%d %H:%M" + ":%S" * bool(self._seconds % 60)
-        return datetime.fromtimestamp(self.start(index), self._zone).strftime(pattern)
+        return datetime.fromisoformat(label).strftime(pattern)
 
     def position(self, index: int) -> int:
         """Return a window's number by the local clock, so that the same time of day is whole days apart."""
         return index if self._seconds > HOUR else int(self._clock(self.start(index)) // self._seconds)
 
-    def slots(self, index: int, season_windows: int) -> tuple[Slot, Slot] | tuple[None, None]:
-        """Return a window's place in the season by the local clock, as an exact slot and as a coarse one.
+    def is_weekend(self, index: int) -> bool:
+        """Return whether a window starts on a Saturday or a Sunday."""
+        return datetime.fromtimestamp(self.start(index), self._zone).weekday() >= 5
 
-        There are at most MAX_PARTS coarse slots, which bounds the statistics kept for each node. Without a season, both
-        slots are None.
-        """
-        if not season_windows:
-            return None, None
-        exact, width = self.position(index) % season_windows, math.ceil(season_windows / MAX_PARTS)
-        return Slot(exact, SEASONS_REMEMBERED), Slot(exact // width, SEASONS_REMEMBERED * width)
+    def slot(self, index: int, season_windows: int, slots: int) -> int:
+        """Return which of so many equal parts of the season a window is in, by the local clock."""
+        return self.position(index) % season_windows * slots // season_windows if season_windows else 0
 
     def _clock(self, time: float) -> float:
         """Return what the local clock reads at a timestamp, as seconds since it read 1 January 1970."""

@@ -15,11 +15,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edgetide.connectors.durations import WEEK
-from edgetide.core.forecast.running import Pooled
 from edgetide.core.graph.arrays import Floats, Ints, Mask, Strings, indices
 from edgetide.core.graph.edges import nodes_per_vertex
+from edgetide.core.running import Pooled
 from edgetide.monitor.settings import Settings
-from edgetide.monitor.stream.calendar import MAX_PARTS
+from edgetide.monitor.stream.calendar import season_slots
 from edgetide.monitor.stream.fingerprints import Fingerprints
 from edgetide.monitor.stream.vertices import Vertices
 
@@ -38,15 +38,14 @@ class Returns:
 
     fingerprints: Fingerprints = field(default_factory=Fingerprints)  # of those that were forgotten or refused
     rate: Pooled = field(default_factory=Pooled)  # how many one-offs in a window come back for a second visit
-    short_of_room: int | None = None  # the last window in which one-offs were forgotten to make room
 
 
 class Forgetting:
     """The rule, applied to one network's vertices. Times are counted in windows with data, and start at 1."""
 
-    def __init__(self, settings: Settings, long_memory: int) -> None:
-        self._settings, self._long_memory = settings, long_memory
-        self._horizon = max(long_memory, math.ceil(RAREST / settings.length.seconds))
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._long_memory = settings, settings.long_memory
+        self._horizon = max(settings.long_memory, math.ceil(RAREST / settings.length.seconds))
 
     def note(self, vertices: Vertices, returns: Returns, present: Mask, now: int) -> None:
         """Record which vertices have an edge in this window."""
@@ -60,27 +59,24 @@ class Forgetting:
         returns.rate.add(np.count_nonzero(~was_regular & (gaps >= VISIT)), 1, memory=2 * VISIT)
 
     def due(
-        self, vertices: Vertices, returns: Returns, now: int, *, learned: Mask, held: Mask, pairs: Callable[[], Floats]
+        self, vertices: Vertices, returns: Returns, now: int, *, held: Mask, pairs: Callable[[], Floats]
     ) -> Leaving:
         """Return the vertices to forget after a window.
 
-        `learned` marks those that the model has learned from. The others were only ever seen in anomalies, as spoofed
-        addresses are, and are overdue after three silent windows. `held` marks those that must stay, and `pairs`
-        counts each vertex's remembered pairs.
+        `held` marks those of open incidents, which stay for the whole long memory and then go at once. `pairs` counts
+        each vertex's remembered pairs.
         """
         regular, silent = _are_regular(vertices), now - vertices.last_seen
-        overdue = ~held & (silent > self._longest_silence(vertices, least=np.where(learned, self._long_memory, 2)))
+        overdue = silent > self._longest_silence(vertices, least=self._long_memory)
         absent = overdue & regular
         if absent.sum() <= BULK * regular.sum():  # so the number of one-offs has no say in when a regular goes
-            absent = np.zeros(len(vertices), bool)
+            absent &= held
         one_off = overdue & ~regular
         waiting = _longest_silent_first(vertices, ~regular & ~held & (silent >= VISIT))
         rate = returns.rate.value()
         surplus = self._surplus(silent[waiting], pairs()[waiting], rate, int(regular.sum())) if len(waiting) else 0
         one_off[waiting[:surplus]] = True
-        if surplus:
-            returns.short_of_room = now
-        is_worthwhile = surplus or (one_off | absent).sum() > BULK * len(vertices)
+        is_worthwhile = surplus or (overdue & held).any() or (one_off | absent).sum() > BULK * len(vertices)
         return {"one_off": one_off, "absent": absent} if is_worthwhile else {}
 
     def make_room(
@@ -112,8 +108,6 @@ class Forgetting:
         idle = _longest_silent_first(vertices, ~regular & ~held & ~present)
         one_off[idle[: max(lacking(len(new)), min(bulk, int((silent[idle] >= VISIT).sum())))]] = True
         one_off[indices(~regular & ~held & present)[::-1][: lacking(needed)]] = True
-        if one_off.any():
-            returns.short_of_room = now
         if lacking(needed):
             late = regular & ~held & ~present & (silent > self._longest_silence(vertices, least=VISIT))
             crowded[_longest_silent_first(vertices, late)[: max(lacking(needed), bulk)]] = True
@@ -121,11 +115,6 @@ class Forgetting:
         unrecorded = refused[first[refused] == now]
         self._record(returns, new.take(unrecorded), first[unrecorded], now)
         return {"one_off": one_off, "crowded": crowded}, np.sort(admitted)
-
-    def passing(self, vertices: Vertices, returns: Returns, now: int) -> Mask:
-        """Return the one-offs if room for them is short, since they will then soon be gone, and otherwise nobody."""
-        is_short = returns.short_of_room is not None and now - returns.short_of_room <= self._long_memory
-        return ~_are_regular(vertices) & is_short
 
     def leave_fingerprints(self, vertices: Vertices, returns: Returns, gone: Mask, now: int) -> None:
         """Record the vertices that are about to be forgotten."""
@@ -137,7 +126,7 @@ class Forgetting:
             returns.fingerprints.expire(now, self._horizon)
             returns.fingerprints.add(ids, windows)
 
-    def _longest_silence(self, vertices: Vertices, least: Ints | int) -> Ints:
+    def _longest_silence(self, vertices: Vertices, least: int) -> Ints:
         """Return how long each vertex may be silent. A rare one gets twice the longest gap that it came back from."""
         longest: Ints = np.maximum(least, 2 * np.minimum(vertices.longest_gap, self._horizon))
         return longest
@@ -149,7 +138,7 @@ class Forgetting:
         present rate. So a sparse network keeps the regulars that it has seen only once.
         """
         settings = self._settings
-        slots = np.minimum(silent / max(settings.season_windows, 1), 1) * min(settings.season_windows, MAX_PARTS)
+        slots = np.minimum(silent / max(settings.season_windows, 1), 1) * (season_slots(settings) - 1)
         costs = nodes_per_vertex(settings.directed) * (1 + SLOT_COST * slots) + PAIR_COST * pairs
         affordable = int(np.count_nonzero(np.cumsum(costs[::-1]) <= ROOM))
         room = max(affordable, int(BULK * regulars), int(return_rate * self._long_memory))

@@ -1,16 +1,17 @@
 """Decides whether a window without events is a dead feed or an ordinary lull. Neither counts as dissolution.
 
-A feed that breaks stops abruptly, while traffic fades before a night. So an abrupt silence pages as soon as it is too
-long for chance. One that began gently, on a network that takes days off, pages only after it has swallowed a whole day.
+A feed that breaks stops abruptly, while traffic fades to a trickle before a night. So an abrupt silence pages as soon as
+it is too long for chance. One that began gently pages once it has swallowed some hours that are usually busy.
 """
 
 import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-from edgetide.connectors.durations import DAY, WEEK
-from edgetide.core.forecast.running import Pooled, Slot
+from edgetide.connectors.durations import DAY, HOUR, WEEK
+from edgetide.core.running import Pooled
 from edgetide.monitor.settings import Settings
+from edgetide.monitor.stream.calendar import Calendar
 from edgetide.monitor.stream.windows import BINS, Window
 
 Feed = Literal["flowing", "lull", "dead"]
@@ -21,8 +22,9 @@ FADED = 0.4  # of the usual events; traffic that had fallen below this was endin
 FIRST_JUDGED = 5  # windows with data
 LEVEL_MEMORY = 2  # windows; a network that has dwindled to a trickle is soon expected to have empty ones
 MAX_CUTS = 6  # partly filled windows in one silence; after that, it is how the feed now is
-BACKLOG = 1.5  # times the usual events; a feed that is back and sends more is still catching up
-WEEKEND = 3 * DAY  # from Friday's early evening to Monday's late morning
+TRICKLE = 30  # events; a window with more had not faded, whatever is usual
+BUSY_HOURS = 4 * HOUR  # that a gentle silence must swallow, as a working day may end early or begin late
+VISITS = 4  # to a time of the season, which its mean remembers
 
 
 @dataclass(frozen=True)
@@ -50,33 +52,30 @@ class Silence:
     faded: bool = False
     gentle: bool = False  # it began as a night or a day off does
     surprise: float = 0.0
+    missed: float = 0.0  # seconds that it has been overdue at times that are usually busy
     cuts: int = 0
     dead: bool = False
-
-    @property
-    def usual_edges(self) -> float:
-        """About how many edges a window with data has had of late."""
-        return self.events.value() * self.edge_share.value()
 
     @property
     def is_one_instant(self) -> bool:
         """Whether the recent windows each had all their rows at their start or their end, as sums by window do."""
         return len(self.holes) >= FIRST_JUDGED and min(self.holes) == BINS - 1
 
-    def assess(self, window: Window, edges: int, slot: Slot | None, settings: Settings, last: bool = False) -> Feed:
+    def assess(self, window: Window, edges: int, calendar: Calendar, settings: Settings, last: bool = False) -> Feed:
         """`last` marks the window in which the input ends."""
+        slot = calendar.position(window.index) % settings.season_windows if settings.season else None
         self.first = window.index if self.first is None else self.first
-        if window.events and not (self._is_cut(window, slot, last) or self._is_backlog(window, slot)):
+        if window.events and not self._is_cut(window, slot, last):
             self._flow(window)
             self.level.add(window.events / max(self._expected(slot), 1), 1, memory=LEVEL_MEMORY)
             self.edge_share.add(edges / window.events, 1)
         else:
-            self._stay_silent(window, slot, settings)
-        if slot:
-            visits, mean = self.slots.get(slot.index, (0, 0.0))
+            self._stay_silent(window, slot, calendar, settings)
+        if slot is not None:
+            visits, mean = self.slots.get(slot, (0, 0.0))
             if self.overdue is None or visits < 2 or self._spans_at(window.index - settings.season_windows, 0):
-                visits = min(visits + 1, slot.memory // 3)
-                self.slots[slot.index] = visits, mean + (math.log1p(window.events) - mean) / visits
+                visits = min(visits + 1, VISITS)
+                self.slots[slot] = visits, mean + (math.log1p(window.events) - mean) / visits
         return "dead" if self.dead and not window.events else "flowing" if self.since is None else "lull"
 
     def _flow(self, window: Window) -> None:
@@ -85,31 +84,31 @@ class Silence:
             self.past = [*self.past[1 - RECENT :], span]
         self.events.add(window.events, 1)
         self.holes = [*self.holes[1 - RECENT :], window.longest_hole]
-        self.since, self.overdue, self.surprise, self.cuts, self.dead = None, None, 0.0, 0, False
+        self.since, self.overdue, self.cuts, self.dead = None, None, 0, False
+        self.surprise = self.missed = 0.0
         self.last_events = window.events
 
-    def _stay_silent(self, window: Window, slot: Slot | None, settings: Settings) -> None:
+    def _stay_silent(self, window: Window, slot: int | None, calendar: Calendar, settings: Settings) -> None:
         if self.since is None:
-            self.faded = self.last_events <= FADED * self.events.value() and not window.events
+            self.faded = self.last_events <= min(FADED * self.events.value(), TRICKLE) and not window.events
         surprise = self._surprise(window.index, slot, settings)
         if self.since is None:
             self.since, self.gentle = window.index, self.faded or not surprise or settings.length.seconds >= DAY
+        if self.gentle and self._may_be_time_off(window.index, calendar):
+            surprise = 0.0
         self.cuts += bool(window.events)
         self.surprise += surprise
         if len(self.holes) >= FIRST_JUDGED and self.surprise > -math.log(BUDGET_SHARE * settings.false_alarms):
             self.overdue = window.index if self.overdue is None else self.overdue
-            waited = (window.index - self.overdue) * settings.length.seconds
-            self.dead |= surprise > 0 and waited >= self._longest_silence(window.index, settings.length.seconds)
+            self.dead |= surprise > 0 and self.missed >= BUSY_HOURS * self.gentle
+            self.missed += settings.length.seconds * (surprise > 0)
 
-    def _longest_silence(self, index: int, seconds: float) -> float:
-        """Return for how many seconds an overdue silence may still be a day off. The first weekend is not yet known."""
-        if not self.gentle:
-            return 0
-        if (index - (self.first or 0)) * seconds <= WEEK + WEEKEND:
-            return WEEKEND
-        return DAY * any((span.last - span.first + 1) * seconds >= DAY and not span.outage for span in self.past)
+    def _may_be_time_off(self, index: int, calendar: Calendar) -> bool:
+        """Return whether a window is in the stream's first night or weekend, which no past silence can vouch for."""
+        age = calendar.start(index) - calendar.start(self.first or 0)
+        return age < DAY or (age < WEEK and calendar.is_weekend(index))
 
-    def _is_cut(self, window: Window, slot: Slot | None, last: bool) -> bool:
+    def _is_cut(self, window: Window, slot: int | None, last: bool) -> bool:
         """Return whether the feed stopped or came back part of the way through, in a stream that fills its windows.
 
         While it flowed, it must have done so at about its usual rate. Such a window is a lull, and never a dead feed.
@@ -125,22 +124,17 @@ class Silence:
         is_only_shorter = (1 - share) / 2 * expected < window.events < (1 - share / 2) * expected
         return is_only_shorter and hole > 2 * usual + 1 and expected * share > 30
 
-    def _is_backlog(self, window: Window, slot: Slot | None) -> bool:
-        """Return whether a feed that broke is catching up, with what it held back dated now. That is a lull too."""
-        has_broken = self.overdue is not None and not self.gentle
-        return has_broken and self.cuts < MAX_CUTS and window.events > BACKLOG * self._expected(slot)
-
-    def _expected(self, slot: Slot | None) -> float:
-        if slot and slot.index in self.slots:
-            return math.expm1(self.slots[slot.index][1])
+    def _expected(self, slot: int | None) -> float:
+        if slot in self.slots:
+            return math.expm1(self.slots[slot][1])
         return self.last_events
 
-    def _surprise(self, index: int, slot: Slot | None, settings: Settings) -> float:
+    def _surprise(self, index: int, slot: int | None, settings: Settings) -> float:
         """Return -log of the chance of an empty window.
 
         Where lulls are known to happen, events come in clumps, so it is the missing edges that are counted.
         """
-        in_season = slot is not None and self.slots.get(slot.index, (0,))[0] >= 2
+        in_season = slot is not None and self.slots.get(slot, (0,))[0] >= 2
         lengths = [round(cycle / settings.length.seconds) for cycle in (DAY, WEEK)]
         cycles = [length for length in lengths if length >= 4 and length > in_season * settings.season_windows]
         if self._recurs(index, cycles, lengths[0] // 12) or (not in_season and self._is_frequent(index)):

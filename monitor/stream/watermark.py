@@ -102,7 +102,6 @@ class Watermark:
     lanes: dict[int, Lane] = field(default_factory=dict)
     time: float = -math.inf  # no event earlier than this, less the grace period, is still expected
     incomplete_until: float = -math.inf  # events before this time may have been deleted unread
-    skipped_until: int | None = None  # the index of the last window that is passed over, as in maintenance
     replayed_until: float = -math.inf  # earlier events were read from files, before the stream began
     has_flows: bool = False  # the events come from flow logs, which report a flow long after it began
     summed_until: float | None = None  # the end of the last window with a row, if the rows are sums

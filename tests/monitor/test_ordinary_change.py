@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from edgetide.monitor.alerts.incidents.months import DAYS_OF_A_MONTH, in_earlier_months
+from edgetide.monitor.incidents.excuses.months import DAYS_OF_A_MONTH, in_earlier_months
 from tests.streams import at, events_of, watch
 
 SERVERS = [f"10.0.0.{k}" for k in range(1, 21)]

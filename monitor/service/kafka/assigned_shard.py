@@ -13,7 +13,7 @@ from edgetide.connectors.kafka.group import Ends
 from edgetide.connectors.kafka.messages import Batch, MessageDecoder
 from edgetide.connectors.kafka.state_topic import Outgoing, StateTopic, in_parts
 from edgetide.core.graph.events import Events
-from edgetide.monitor.alerts.incidents.outcome import Outcome
+from edgetide.monitor.history.outcome import Outcome
 from edgetide.monitor.service.idle import IdleTimer
 from edgetide.monitor.service.kafka.seed import Seed
 from edgetide.monitor.service.logs import log
@@ -154,18 +154,17 @@ class AssignedShard:
         self._status.counters.add("messages_lost_total", count)
         self.shard.progress.offsets[partition], self._progressed = first, True
         for monitored in self.shard.watched.values():
-            monitored.network.state.watermark.lane(partition).lost = True
-            monitored.changed.add("watermark")
+            monitored.network.note_lost_events(partition)
 
     def partitions_ahead(self) -> list[int]:
         """Return the partitions so far ahead of the slowest that reading more would only pile up open windows."""
         if len(self.partitions) == 1:
             return []
         name, settings = self._settings.network, self._settings
-        watermark = self.shard.watched[name].network.state.watermark
-        clocks = {partition: watermark.lane(partition).clock.confirmed for partition in self.partitions}
+        network = self.shard.watched[name].network
+        clocks = {partition: network.lane_clock(partition) for partition in self.partitions}
         slowest = min((clocks[partition] for partition in self._idle_timers[name].awaited), default=np.inf)
-        limit = max(slowest, watermark.time) + LEAD_WINDOWS * settings.length.seconds + settings.grace_seconds
+        limit = max(slowest, network.event_time) + LEAD_WINDOWS * settings.length.seconds + settings.grace_seconds
         return [partition for partition, clock in clocks.items() if clock > limit]
 
     def commit_soon(self) -> None:
@@ -182,7 +181,7 @@ class AssignedShard:
 
     @property
     def has_changes(self) -> bool:
-        return self._progressed or any(monitored.changed for monitored in self.shard.watched.values())
+        return self._progressed or any(monitored.has_changed for monitored in self.shard.watched.values())
 
     def changes(self) -> Changes:
         """Return what the next transaction must change in the shard's state."""
@@ -231,7 +230,6 @@ class AssignedShard:
             if settings.windows_topic:
                 self._pending.append(Outgoing(settings.windows_topic, key=key, value=outcome.window.to_json()))
         self._is_urgent |= len(self.shard.progress.notices) > notices
-        monitored.changed |= {"watermark", "open"}
 
     def _by_network(self, batch: Batch, messages: Messages) -> Iterable[tuple[str, Events]]:
         """Split a batch's events by network, which with --keyed is named by the message key.

@@ -18,8 +18,7 @@ class Seed:
         if name not in self._networks:
             return None
         monitored = self._open(settings).watched[name]
-        watermark = monitored.network.state.watermark
-        watermark.replayed_until = watermark.time
+        monitored.network.skip_what_was_seen()
         return monitored
 
     @staticmethod

@@ -8,7 +8,7 @@ from typing import Any
 
 from edgetide.connectors.notify.delivery import DeliveryError, Targets, key_of
 from edgetide.connectors.notify.receivers import receiver_for
-from edgetide.monitor.alerts.incidents.notices import Notice
+from edgetide.monitor.history.notices import Notice
 from edgetide.monitor.records import Severity
 from edgetide.monitor.service.logs import complain, log
 from edgetide.monitor.service.paging.retry_queue import FIRST_WAIT, Delivery, RetryQueue

@@ -9,8 +9,8 @@ from edgetide.connectors.links import links_for
 from edgetide.connectors.notify.delivery import key_of
 from edgetide.connectors.notify.receivers import scheme_of, urls_in
 from edgetide.connectors.prometheus import Sample
-from edgetide.monitor.alerts.incidents.history import seconds
-from edgetide.monitor.alerts.incidents.notices import Missed, Notice
+from edgetide.monitor.history.notices import Missed, Notice
+from edgetide.monitor.history.timeline import seconds
 from edgetide.monitor.records import SEVERITIES, Severity
 from edgetide.monitor.service.logs import log
 from edgetide.monitor.service.paging.courier import Courier

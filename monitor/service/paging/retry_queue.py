@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from edgetide.connectors.notify.delivery import DeliveryError
-from edgetide.monitor.alerts.incidents.notices import Notice
+from edgetide.monitor.history.notices import Notice
 
 FIRST_WAIT, LONGEST_WAIT = 0.5, 60.0  # seconds between attempts; the wait doubles after each failure
 ATTEMPTS = 5  # at one message, before it is suspected

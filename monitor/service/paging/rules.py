@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from edgetide.connectors.durations import MINUTE
-from edgetide.monitor.alerts.incidents.history import IncidentEntry, seconds
-from edgetide.monitor.alerts.incidents.notices import Missed, Notice, rank
-from edgetide.monitor.alerts.incidents.outcome import Outcome
-from edgetide.monitor.alerts.incidents.stamp import Stamp
+from edgetide.monitor.history.entries import IncidentEntry
+from edgetide.monitor.history.notices import Missed, Notice, rank
+from edgetide.monitor.history.outcome import Outcome
+from edgetide.monitor.history.timeline import seconds
+from edgetide.monitor.incidents.stamp import Stamp
 from edgetide.monitor.network import Network
 from edgetide.monitor.records import Alert
 from edgetide.monitor.state.monitored import MonitoredNetwork
@@ -70,9 +71,8 @@ def _goes_on(entry: IncidentEntry, alert: Alert | None, network: Network, recent
     if entry.resolution:
         return False
     if entry.page.kind == "no_data":  # events in an open window mean that the feed is back
-        return (recent or is_idle) and not network.state.open.windows
-    is_off = any(each.page.incident == entry.id and not each.calm for each in network.state.learned.incidents.open)
-    return recent and (alert is not None or is_off)
+        return (recent or is_idle) and not network.open_windows
+    return recent and (alert is not None or network.facts.is_still_off(entry.id))
 
 
 def _notice(entry: IncidentEntry, alert: Alert | None, recent: bool) -> Notice | None:

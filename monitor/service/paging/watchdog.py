@@ -11,8 +11,8 @@ import time
 from collections.abc import Callable, Collection, Hashable, Iterator
 
 from edgetide.connectors.durations import spell
-from edgetide.monitor.alerts.incidents.history import iso
-from edgetide.monitor.alerts.incidents.notices import Notice
+from edgetide.monitor.history.notices import Notice
+from edgetide.monitor.history.timeline import iso
 from edgetide.monitor.service.logs import log
 
 LOST_SECONDS = 300  # without the brokers, after which the monitor pages even if --stuck-after is longer

@@ -9,8 +9,8 @@ import msgspec
 from flask import Blueprint, Response, abort, g, request
 
 from edgetide.core.errors import UsageError
-from edgetide.monitor.alerts.incidents.controls import Period
-from edgetide.monitor.alerts.incidents.history import iso
+from edgetide.monitor.history.timeline import iso
+from edgetide.monitor.rules.controls import Period
 from edgetide.monitor.service import actions
 from edgetide.monitor.service.actions import Kind, MaintenanceRequest, Mark, MuteRequest, Noted
 from edgetide.monitor.service.logs import log
@@ -29,7 +29,7 @@ routes = Blueprint("actions", __name__, url_prefix="/api/v1")
 
 @routes.get(KINDS)
 def in_force(kind: Kind) -> Response:
-    found = ((each, period) for each in searched_networks() for period in getattr(each.network.state.controls, kind))
+    found = ((each, period) for each in searched_networks() for period in getattr(each.network.controls, kind))
     own = [_shown(period) | {"network": each.network.name} for each, period in found if period.end > time.time()]
     return as_json(own + from_other_workers(dict[str, str], request.path))
 

@@ -81,11 +81,7 @@ def profile_of(key: str) -> Profile | None:
         return None
     return worker().main_loop_calls.ask(
         lambda: next(
-            (
-                found
-                for each in networks
-                for found in profiles(each, [each.network.state.learned.vertices.as_known(key)])
-            ),
+            (found for each in networks for found in profiles(each, [each.network.facts.as_known(key)])),
             None,
         )
     )

@@ -72,7 +72,7 @@ def _health() -> Response:
 
 def _readiness() -> Response:
     status = worker()
-    warmup = min((monitored.network.engine.warmup for monitored in status.networks.values()), default=0.0)
+    warmup = min((monitored.network.facts.warmup for monitored in status.networks.values()), default=0.0)
     return as_json(
         {"status": status.phase, "warmup": warmup, "lag": status.lag}, 200 if status.phase in SERVING else 503
     )

@@ -8,7 +8,7 @@ from requests.adapters import HTTPAdapter
 
 from edgetide.connectors.notify.delivery import DeliveryError
 from edgetide.connectors.notify.receivers import receiver_for
-from edgetide.monitor.alerts.incidents.notices import Notice
+from edgetide.monitor.history.notices import Notice
 from tests.services import json_service
 
 HOSTILE = "<!channel> <img src=x> [click](http://evil.example) @everyone x@everyone\nSeverity: none"

@@ -5,7 +5,7 @@ import pytest
 
 from edgetide.core.forecast.levels import MEAN, PEAK, VARIANCE, Level, no_levels
 from edgetide.core.forecast.loads import LoadModel
-from edgetide.core.forecast.running import Slot
+from edgetide.core.running import Slot
 
 
 def test_levels_are_the_sample_mean_and_variance_until_an_outlier_comes():

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from edgetide.core.forecast.rates import RateModel
-from edgetide.core.forecast.running import Slot
 from edgetide.core.forecast.series import Series
+from edgetide.core.running import Slot
 
 
 def test_count_and_survival_forecasts_are_unbiased_with_the_right_spread():

@@ -10,7 +10,7 @@ import pytest
 from kafka import errors
 
 from edgetide.connectors.kafka.clients import TransactionalProducer, connected
-from edgetide.monitor.alerts.incidents.history import iso
+from edgetide.monitor.history.timeline import iso
 from tests.encoders import AVRO_SCHEMA, avro, confluent, flow, with_length
 from tests.services import QUICK, eventually, json_service
 from tests.streams import events_of, rows_of, simulate, watch

@@ -6,7 +6,7 @@ from email.utils import formatdate
 
 import pytest
 
-from edgetide.monitor.alerts.incidents.notices import Notice
+from edgetide.monitor.history.notices import Notice
 from edgetide.monitor.service.paging import courier, retry_queue
 from edgetide.monitor.service.paging.notifier import Notifier
 from edgetide.monitor.service.settings import NotifySettings

@@ -1,1 +1,0 @@
-"""Who did it? The vertices and communities that caused an anomaly are told apart from those that only felt it."""

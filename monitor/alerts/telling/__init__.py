@@ -1,1 +1,0 @@
-"""What happened? The sentence, the figures and the pictures of an alert."""

@@ -1,0 +1,1 @@
+"""The detector, which turns each window into findings. Start at `Detector.examine` in detector.py."""

@@ -1,0 +1,127 @@
+"""Judges all series of a table by one rule: both models score them, and calibration makes the scores comparable."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from edgetide.core.graph.arrays import Floats, Ints, Mask, indices, ratio
+from edgetide.monitor.detect import change, cusum
+from edgetide.monitor.detect.calibration import SUSPECT, Bar, Highest
+from edgetide.monitor.detect.change import MEMORY, YOUNG, Changes
+from edgetide.monitor.detect.cusum import Sums
+from edgetide.monitor.detect.measure import Values
+from edgetide.monitor.detect.table import MOST_FAMILIES, SPANS, Batch, Family, Table
+
+ADDED_UP = len(SPANS)  # the CUSUM's row in a table of ratios, after one for each span
+LEAST_WINDOWS = 2 * YOUNG  # of a family, before its series can be suspect
+MATERIAL = 0.1  # a figure that is within this share of its usual value is never a finding
+STILL_PAGES = 1.2  # times the bar; a CUSUM is kept no higher than this
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scored:
+    """A batch with its scores."""
+
+    batch: Batch
+    changes: Changes
+    sums: Sums
+    ratios: Floats  # a row for each span, and one for the CUSUM
+    usual_highest: Floats  # for each of the ratios
+    scores: Floats
+    at_once: Floats  # the scores of the first model alone, which the bar is fitted to
+
+    @cached_property
+    def is_rise(self) -> Mask:
+        return self.changes.change > 0
+
+    def best(self, series: Ints) -> Ints:
+        """Return the row of the ratio that gave each of some series its score."""
+        rows: Ints = (self.ratios[:, series] / self.usual_highest[:, series]).argmax(axis=0)
+        return rows
+
+    def lasted(self, series: Ints) -> Floats:
+        """Return for how many windows the change of each of some series has lasted, including this one."""
+        past, best = self.batch.past, self.best(series)
+        own = np.where(best == ADDED_UP, past.cusum_windows[series] + 1, SPANS[best % ADDED_UP])
+        return np.maximum(own, past.lasted[series] + 1)
+
+
+@dataclass
+class Bank:
+    table: Table = field(default_factory=Table)
+    highest: Highest = field(default_factory=Highest)
+    family_spread: Floats = field(default_factory=lambda: np.zeros((len(SPANS), MOST_FAMILIES), np.float32))
+
+    def score(self, measured: dict[Family, Values], slot: int, slots: int, bar: Bar) -> Scored | None:
+        """Score one window's values. The result is None if no series has a value or is expected to have one."""
+        batch = self.table.select(measured, slot, slots)
+        if not batch.families:
+            return None
+        changes = change.score(batch, self.family_spread[:, batch.numbers])
+        sums, is_rise = cusum.score(batch, changes.change), changes.change > 0
+        ratios = np.concatenate([changes.ratios, np.zeros((1, len(is_rise)), np.float32)])
+        ratios[ADDED_UP, sums.series] = sums.ratios
+        rises, falls = batch.spread_out(np.array([(each.rises, each.falls) for each in batch.families]).T)
+        ratios *= np.where(is_rise, rises, falls) & (batch.is_count | (batch.history > YOUNG))
+        by_direction = self.highest.usual(batch.numbers, 2 * len(ratios)).reshape(2, len(ratios), -1)
+        column = batch.spread_out(np.arange(len(batch.numbers))) + is_rise * len(batch.numbers)
+        usual_highest = np.hstack(list(by_direction)).take(column, axis=1)
+        usual_highest[ADDED_UP] *= bar.for_sums / bar.height
+        is_material = (batch.figure - batch.usual) * np.sign(changes.change) > MATERIAL * batch.usual
+        is_ready = batch.spread_out(batch.family_windows > LEAST_WINDOWS)
+        scores = ratios / usual_highest * (is_material & is_ready)
+        return Scored(
+            batch=batch,
+            changes=changes,
+            sums=sums,
+            ratios=ratios,
+            usual_highest=usual_highest,
+            scores=scores.max(axis=0),
+            at_once=scores[:ADDED_UP].max(axis=0),
+        )
+
+    def learn(self, scored: Scored, bar: float, frozen: Mask, accepted: Mask, relearn_after: int) -> None:
+        """Learn from a scored window. The `frozen` series learn nothing.
+
+        A change becomes a series' new normal after `relearn_after` suspect windows, or at once if it is `accepted`.
+        """
+        batch, past, changes = scored.batch, scored.batch.past, scored.changes
+        is_suspect = scored.scores > min(SUSPECT, bar)
+        goes_on = is_suspect & (past.suspected > 0)  # an episode counts once in the calibration
+        self._calibrate(scored, changes.is_known & ~frozen & ~goes_on)
+        self.family_spread[:, batch.numbers] = changes.family_spread
+        suspects, lasted = indices(is_suspect), np.zeros_like(past.lasted)
+        lasted[suspects] = scored.lasted(suspects)
+        cusum.learn(batch, scored.sums, most=STILL_PAGES * bar * scored.usual_highest[ADDED_UP, scored.sums.series])
+        is_healthy = (scored.at_once <= SUSPECT) & (scored.scores < bar)  # so a series learns how it drifts
+        change.learn(batch, changes, healthy=is_healthy & ~frozen, frozen=frozen)
+        past.suspected[:], past.lasted[:] = (past.suspected + 1) * is_suspect, lasted
+        relearned = (accepted | (past.suspected >= relearn_after)) & ~frozen
+        if relearned.any():
+            self._accept(batch, indices(relearned))
+        windows, visits = self.table.windows(), self.table.visits[batch.slot]
+        gains = np.stack([1 / np.clip(windows, 1, MEMORY), change.seasonal_gain(visits, batch.slots)])
+        self.table.store(batch, gains)
+
+    def restart(self, names: list[str]) -> None:
+        """Forget some families, which then learn anew."""
+        self.highest.restart([number for number, name in enumerate(self.table.names) if name in names])
+        self.table.restart(names)
+
+    def _calibrate(self, scored: Scored, counted: Mask) -> None:
+        sides = (counted & ~scored.is_rise, counted & scored.is_rise)
+        highest = [np.maximum.reduceat(scored.ratios * side, scored.batch.starts, axis=1) for side in sides]
+        self.highest.add(scored.batch.numbers, np.concatenate(highest))
+
+    def _accept(self, batch: Batch, series: Ints) -> None:
+        """Start some series from their latest figures."""
+        past, rows, courses = batch.past, batch.rows[series], self.table.courses(batch, series)
+        is_recent = np.arange(len(courses))[::-1, None] < np.maximum(past.lasted[series], 1)
+        usual = np.nanmean(np.where(is_recent, courses, np.nan), axis=0)
+        factors = ratio(usual, batch.usual[series], 1)
+        self.table.scale_means(rows, factors)
+        past.mean[series] = np.where(batch.usual[series] > 0, past.mean[series] * factors, usual)
+        batch.seasonal_mean[series] = usual
+        change.accept(batch, series)
+        past.suspected[series] = past.lasted[series] = past.cusum[series] = 0

@@ -1,0 +1,115 @@
+"""The history of a network's incidents, with an entry for each."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from edgetide.monitor.history.outcome import Outcome
+from edgetide.monitor.history.timeline import iso
+from edgetide.monitor.records import Alert, Severity
+from edgetide.monitor.telling.edge_figures import EdgeFigures, heaviest
+from edgetide.monitor.telling.explanation import Explanation
+
+INCIDENTS_KEPT = 200
+MOST_CAUSES = 500  # of one incident; one with more counts as a change of the whole network
+
+
+@dataclass(frozen=True)
+class Remark:
+    """When someone acted on an incident, in seconds since the epoch, and what they wrote."""
+
+    time: float
+    note: str
+
+
+@dataclass(frozen=True)
+class IncidentEntry:
+    """The course of one incident: its first, strongest, latest and resolving alerts, and its number of anomalous windows."""
+
+    page: Alert  # the alert that opened the incident
+    strongest: Alert  # that of its strongest window, which is its headline
+    explanation: Explanation | None  # of that window
+    latest: Alert  # the alert of the last anomalous window
+    windows: int = 1
+    resolution: Alert | None = None
+    causes: list[list[str]] = field(default_factory=list)  # of all its windows, as in `Explanation`
+    evidence: list[EdgeFigures] = field(default_factory=list)  # the heaviest edges of all its windows
+    muted: bool = False
+    historical: bool = False  # all that is known of it was long past when it was judged, so it has not paged
+    notified: Severity | None = None  # the highest severity that it has been sent out with
+    acknowledged: Remark | None = None
+    expected: Remark | None = None
+    false_alarm: Remark | None = None
+
+    @property
+    def id(self) -> str:
+        return self.page.incident
+
+    @property
+    def severity(self) -> Severity:
+        return self.latest.severity or "major"
+
+    def as_dict(self) -> dict[str, object]:
+        """Return the incident as the JSON API shows it."""
+        drawn = ("edges", "recent", "between_groups") if self.explanation else ()
+        detail = {name: getattr(self.explanation, name) for name in drawn}
+        remarks = {"acknowledged": self.acknowledged, "expected": self.expected, "false_alarm": self.false_alarm}
+        return {
+            "firing": self.page,
+            "strongest": self.strongest,
+            "latest": self.latest,
+            "resolved": self.resolution,
+            "windows": self.windows,
+            "evidence": self.evidence,
+            "muted": self.muted,
+            "historical": self.historical,
+            **{name: each and {"time": iso(each.time), "note": each.note} for name, each in remarks.items()},
+            **detail,
+        }
+
+
+@dataclass
+class IncidentHistory:
+    """The recent incidents of a network by id, oldest first.
+
+    The dictionary is replaced and never changed in place, so that the page's thread can read while the monitor writes.
+    """
+
+    by_incident: dict[str, IncidentEntry] = field(default_factory=dict)
+
+    @property
+    def open(self) -> list[IncidentEntry]:
+        return [entry for entry in self.by_incident.values() if entry.resolution is None]
+
+    def add(self, outcome: Outcome, kept: int = INCIDENTS_KEPT) -> None:
+        """Record a window's alerts. Beyond `kept` incidents, the oldest resolved ones are dropped."""
+        if outcome.alerts and (surplus := len(self.by_incident) + 1 - kept) > 0:
+            dropped = set([key for key, each in self.by_incident.items() if each.resolution][:surplus])
+            self.by_incident = {key: each for key, each in self.by_incident.items() if key not in dropped}
+        for alert in outcome.alerts:
+            entry, explanation = self.by_incident.get(alert.incident), outcome.explanations.get(alert.id)
+            if entry is None:
+                entry = IncidentEntry(alert, alert, explanation and replace(explanation, evidence=[]), latest=alert)
+            elif alert.status == "resolved":
+                entry = replace(entry, resolution=alert)
+            else:
+                entry = replace(entry, latest=alert, windows=entry.windows + 1)
+                if explanation and explanation.is_strongest:
+                    entry = replace(entry, strongest=alert, explanation=replace(explanation, evidence=[]))
+                if alert.status == "firing":  # it is flapping, and those who were told of its end are told again
+                    entry = replace(entry, resolution=None, notified=None, acknowledged=None)
+            causes = [
+                *entry.causes,
+                *(each for each in (explanation.causes if explanation else ()) if each not in entry.causes),
+            ]
+            evidence = heaviest([*entry.evidence, *(explanation.evidence if explanation else ())])
+            self.put(replace(entry, causes=causes if len(causes) <= MOST_CAUSES else [[]], evidence=evidence))
+
+    def put(self, entry: IncidentEntry) -> None:
+        self.by_incident = self.by_incident | {entry.id: entry}
+
+    def restate(self, alert: Alert) -> None:
+        """Put an alert in the place of the one with the same id."""
+        entry = self.by_incident[alert.incident]
+        own = {"page": entry.page, "strongest": entry.strongest, "latest": entry.latest, "resolution": entry.resolution}
+        changes: dict[str, Any] = {name: alert for name, each in own.items() if each and each.id == alert.id}
+        self.put(replace(entry, **changes))

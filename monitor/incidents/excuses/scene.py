@@ -1,0 +1,21 @@
+"""What an excuse may look at, besides the fault."""
+
+from dataclasses import dataclass
+
+from edgetide.monitor.detect.observation import Observation
+from edgetide.monitor.incidents.incident import Incident
+from edgetide.monitor.settings import Settings
+from edgetide.monitor.stream.vertices import Vertices
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scene:
+    window: Observation
+    clock: int  # the window's number by the local clock
+    now: int  # its number among the windows with data, in which `vertices` keeps its times
+    vertices: Vertices
+    settings: Settings
+    open: list[Incident]
+
+    def id(self, vertex: int) -> str:
+        return str(self.vertices.ids[vertex])

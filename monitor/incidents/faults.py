@@ -1,0 +1,180 @@
+"""Groups the findings of one window into faults, each with its culprit.
+
+A scan shows at the scanner, at its pairs, at its targets and in the network's totals. Those findings share edges, so
+the vertex with the most evidence is blamed, and every finding that lies mostly on its edges goes with it.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from edgetide.core.graph.arrays import Mask
+from edgetide.core.graph.transition import CHANNELS, Channel
+from edgetide.monitor.detect.finding import Finding
+from edgetide.monitor.detect.observation import Observation
+from edgetide.monitor.incidents.roots import roots
+
+NAMED = 0.8  # the strength from which a vertex is named in a window that pages anyway
+MOSTLY = 0.5  # of a finding's departure; vertices whose edges have this much explain it
+FEW = 6  # culprits; if it takes more to explain a change of communities or of the network, they follow from it
+EXPLAINS_FIRST = {"split": 0, "merge": 1, "shift": 2}  # a split moves its halves towards others, and both move centres
+
+
+@dataclass
+class Fault:
+    """Findings that have one cause. A fault without culprits is a change of communities or of the whole network."""
+
+    culprits: dict[int, Finding] = field(default_factory=dict)  # by vertex, with the finding that speaks for it
+    findings: list[Finding] = field(default_factory=list)  # all of them, including those that are merely explained
+    broad: list[Finding] = field(default_factory=list)  # of communities or the network, which no culprit explains
+
+    @property
+    def lead(self) -> Finding:
+        """The finding that the sentence is about."""
+        return self.broad[0] if self.broad else next(iter(self.culprits.values()))
+
+    @property
+    def strength(self) -> float:
+        return max(each.strength for each in self.findings)
+
+    @property
+    def since(self) -> int:
+        return self.lead.since
+
+    def own_findings(self, vertex: int, roles: int) -> list[Finding]:
+        """Return the findings that are about a vertex or its pairs, and are strong enough to name it."""
+        least = min(NAMED, self.culprits[vertex].strength)
+        return [each for each in self.findings if each.strength >= least and vertex in vertices_of(each, roles)]
+
+    def channels(self, roles: int) -> list[Channel]:
+        """Return the channels of the broad findings, and those in which over a quarter of the culprits changed."""
+        votes = Counter(
+            channel
+            for vertex in self.culprits
+            for channel in {channel for each in self.own_findings(vertex, roles) for channel in each.channels}
+        )
+        changed = {channel for channel, count in votes.items() if 4 * count > len(self.culprits) + 4 * bool(self.broad)}
+        changed |= {channel for each in self.broad for channel in each.channels}
+        return [channel for channel in CHANNELS if channel in (changed or self.lead.channels)]
+
+
+def find_faults(findings: list[Finding], window: Observation) -> list[Fault]:
+    """Return the faults of a window, the clearest first. Some may be too weak to page. `findings` must be sorted."""
+    if not any(each.is_decisive for each in findings):
+        return []
+    blame = _Blame(window, pending=[each for each in findings if each.subject.nodes])
+    for root in roots(findings, window):
+        involved = {vertex for call in root.calls for vertex in call}
+        own = [each for each in blame.pending if _follows(each, root.vertex, root.calls, involved)]
+        blame.open(root.vertex, sorted(own, key=lambda each: not each.measure.is_of_calls))
+    broad = [each for each in findings if each.is_decisive and not each.subject.nodes]
+    for rank, vertex in enumerate(_by_evidence(blame.pending, window.roles)):
+        own = [each for each in blame.pending if vertex in vertices_of(each, window.roles)]
+        is_named = own and (own[0].strength >= NAMED or (rank < FEW and blame.would_explain(vertex, broad)))
+        if is_named and not blame.explain(own):
+            blame.open(vertex, own)
+    first = nodes_of([vertex for fault in blame.faults for vertex in fault.culprits][:FEW], window)
+    broad = [each for each in broad if each.share_at(first) < MOSTLY or not blame.explain([each])]
+    return [*blame.faults, *([joined([Fault(findings=broad, broad=broad)])] if broad else [])]
+
+
+def joined(faults: Sequence[Fault]) -> Fault:
+    """Make one fault of several."""
+    return Fault(
+        culprits={vertex: finding for fault in faults for vertex, finding in fault.culprits.items()},
+        findings=[each for fault in faults for each in fault.findings],
+        broad=sorted((each for fault in faults for each in fault.broad), key=_order_of_explanation),
+    )
+
+
+def vertices_of(finding: Finding, roles: int) -> list[int]:
+    return [node // roles for node in finding.subject.nodes]
+
+
+def nodes_of(vertices: Iterable[int], window: Observation) -> Mask:
+    """Return a mask of the nodes of some vertices, in all their roles."""
+    nodes = np.zeros(window.size, bool)
+    nodes.reshape(-1, window.roles)[list(vertices)] = True
+    return nodes
+
+
+@dataclass
+class _Blame:
+    window: Observation
+    pending: list[Finding]  # that belong to no fault yet
+    faults: list[Fault] = field(default_factory=list)
+    _fault_of_edge: dict[int, Fault] = field(default_factory=dict)
+
+    @cached_property
+    def _blamed(self) -> Mask:
+        return np.zeros(self.window.size, bool)
+
+    def open(self, vertex: int, findings: list[Finding]) -> None:
+        """Blame a vertex for some findings. The first that is about the vertex or its pairs speaks for it.
+
+        If its changed edges include one of an earlier fault's, it is a further culprit of that fault.
+        """
+        if own := [each for each in findings if vertex in vertices_of(each, self.window.roles)]:
+            changed = own[0].changed.tolist()
+            if (fault := next(filter(None, map(self._fault_of_edge.get, changed)), None)) is None:
+                self.faults.append(fault := Fault())
+            fault.culprits[vertex] = own[0]
+            self._fault_of_edge |= dict.fromkeys(changed, fault)
+            self._blamed[vertex * self.window.roles : (vertex + 1) * self.window.roles] = True
+            self._take(fault, findings)
+
+    def explain(self, findings: list[Finding]) -> bool:
+        """If the culprits so far explain the first of some findings, give them all to the one that explains most."""
+        if not self.faults or findings[0].share_at(self._blamed) < MOSTLY:
+            return False
+        self._take(
+            max(self.faults[: 3 * FEW], key=lambda each: findings[0].share_at(nodes_of(each.culprits, self.window))),
+            findings,
+        )
+        return True
+
+    def would_explain(self, vertex: int, broad: list[Finding]) -> bool:
+        """Return whether a vertex explains one of the strongest findings that nobody has been blamed for."""
+        nodes = nodes_of([vertex], self.window)
+        unexplained = (each for each in (*broad, *self.pending[:FEW]) if each.is_decisive)
+        return any(each.share_at(self._blamed) < MOSTLY <= each.share_at(nodes) for each in unexplained)
+
+    def _take(self, fault: Fault, findings: list[Finding]) -> None:
+        taken = set(findings)
+        fault.findings += findings
+        self.pending = [each for each in self.pending if each not in taken]
+
+
+def _by_evidence(findings: list[Finding], roles: int) -> list[int]:
+    """Order the vertices by their strongest finding of their own and that of a pair, together.
+
+    More traffic is the sender's doing, so it counts half against a receiver, and fully against its one sender.
+    """
+    alone, paired = Counter[int](), Counter[int]()
+    for finding in findings:
+        evidence = paired if finding.subject.scope == "pair" else alone
+        for node in finding.subject.nodes:
+            is_target = node % roles == 1 and finding.is_rise and not finding.measure.is_of_calls
+            evidence[node // roles] = max(evidence[node // roles], (finding.strength / (1 + is_target)) ** 2)
+            if is_target and finding.is_decisive and len(finding.changed) == 1:
+                sender = (sum(divmod(int(finding.changed[0]), 2**32)) - node) // roles
+                paired[sender] = max(paired[sender], finding.strength**2)
+    return [vertex for vertex, _ in (alone + paired).most_common()]
+
+
+def _follows(finding: Finding, root: int, calls: set[tuple[int, int]], involved: set[int]) -> bool:
+    """Return whether a finding is about a root, about the calls that it explains, or about their ends."""
+    vertices = vertices_of(finding, 2)
+    if root in vertices or tuple(vertices) in calls:
+        return True
+    if finding.measure.is_of_calls:
+        return len(vertices) == 1 and any(callee == vertices[0] for _, callee in calls)
+    return involved.issuperset(vertices)
+
+
+def _order_of_explanation(finding: Finding) -> tuple[int, float]:
+    kind = finding.evidence.community[0] if finding.subject.groups and finding.evidence.community else None
+    return EXPLAINS_FIRST.get(kind or "", len(EXPLAINS_FIRST)), -finding.strength

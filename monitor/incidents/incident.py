@@ -1,0 +1,97 @@
+"""One incident: whom it concerns, how long it has lasted, and how it may end."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edgetide.core.graph.arrays import Ints
+from edgetide.monitor.detect.finding import Finding
+from edgetide.monitor.detect.observation import Observation
+from edgetide.monitor.incidents.faults import MOSTLY, Fault, nodes_of, vertices_of
+from edgetide.monitor.incidents.severity import harm
+from edgetide.monitor.records import Alert, Reason
+
+LEAST_CALM, MOST_CALM = 3, 8  # normal windows that end an incident: its burn-in or its length, within these bounds
+STILL_OFF = 0.6  # the strength from which a culprit has not recovered
+TOGETHER = 2  # windows; faults that begin within so many of each other began together
+STANDS_OUT = 2.0  # times the strength of a wide incident's culprits; a vertex with more has a fault of its own
+MOST_CULPRITS = 1000  # that are remembered
+
+
+@dataclass
+class Headline:
+    """The strongest finding of an incident so far."""
+
+    sentence: str
+    window_start: str
+    measure: str
+    strength: float
+
+
+@dataclass
+class Incident:
+    id: str
+    began: int  # the index of the first window that its evidence comes from
+    page: Alert | None = None  # the `firing` alert, once it has been told
+    headline: Headline | None = None
+    culprits: list[int] = field(default_factory=list)  # vertices
+    measures: list[str] = field(default_factory=list)  # in which they were out of line
+    dead: list[int] = field(default_factory=list)  # the nodes that fell silent, and have not come back
+    failing: list[int] = field(default_factory=list)  # the nodes whose calls fail
+    is_wide: bool = False  # it is a change of communities, of the network, or of many vertices at once
+    part: list[int] = field(default_factory=list)  # the vertices of the part that changed as one, if there is one
+    peak: float = 0.0  # the greatest strength of any of its culprits
+    harm: float = 0.0  # the most points that it has had
+    windows: int = 0  # in which it was anomalous, or still off
+    calm: int = 0  # windows since then
+    calm_needed: int = LEAST_CALM
+    is_expected: bool = False  # someone has marked it so
+    fault: str = ""  # what went wrong and where, in words that are the same when it happens again
+    flaps: int = 0  # how often it has come back soon after it ended
+    rest: int = 0  # once it has ended, the windows for which it may still come back
+    reason: Reason | None = None  # why it ended
+
+    def covers(self, fault: Fault, window: Observation) -> bool:
+        """Return whether a fault is this incident going on, or follows from it as an echo does."""
+        if self.is_wide and self.calm < MOST_CALM and fault.since <= self.began + TOGETHER:
+            return True
+        if self.is_wide and fault.culprits and fault.strength > STANDS_OUT * self.peak:
+            return False
+        if not set(fault.culprits).isdisjoint(self.culprits):
+            return True
+        return bool(self.culprits) and fault.lead.share_at(nodes_of(self.culprits, window)) >= MOSTLY
+
+    def absorb(self, fault: Fault, window: Observation, burn_in: int) -> None:
+        """Take in the fault of an anomalous window. Its edges will echo for `burn_in` windows."""
+        own = [each for vertex in fault.culprits for each in fault.own_findings(vertex, window.roles)]
+        self.culprits = list(dict.fromkeys([*self.culprits, *fault.culprits]))[:MOST_CULPRITS]
+        self.measures = sorted({*self.measures, *(each.measure.name for each in (*own, *fault.broad))})
+        self.dead = sorted({*self.dead, *(each.subject.nodes[0] for each in own if each.is_silence)})
+        self.failing = sorted({*self.failing, *(each.subject.nodes[-1] for each in own if each.measure.is_failure)})
+        self.peak = max([self.peak, *(each.strength for each in own)])
+        self.harm = max(
+            self.harm, harm(fault.lead, window.index - self.began + 1 if not self.windows else self.windows + 1)
+        )
+        self.calm_needed = max(self.calm_needed, min(MOST_CALM, max(burn_in, self.windows, window.index - fault.since)))
+
+    def lingering(self, findings: list[Finding], roles: int) -> list[Finding]:
+        """Return the findings that show it to go on, even if they are too weak to page."""
+        culprits = set(self.culprits)
+        return [
+            each
+            for each in findings
+            if each.strength >= STILL_OFF and each.measure.name in self.measures
+            if (culprits.intersection(vertices_of(each, roles)) if each.subject.nodes else self.is_wide)
+        ]
+
+    def renumber(self, numbers: Ints, roles: int) -> None:
+        """Give each node a new number, or forget it if that is negative. It ends if all its dead are forgotten."""
+
+        def renumbered(items: list[int], new: Ints) -> list[int]:
+            return [number for number in new[items].tolist() if number >= 0]
+
+        had_dead, vertices = bool(self.dead), np.floor_divide(numbers[::roles], roles)
+        self.culprits, self.part = renumbered(self.culprits, vertices), renumbered(self.part, vertices)
+        self.dead, self.failing = renumbered(self.dead, numbers), renumbered(self.failing, numbers)
+        if had_dead and not self.dead and self.reason is None:
+            self.reason = "removed"

@@ -1,0 +1,1 @@
+"""What people have decided: mutes and maintenance."""

@@ -1,0 +1,1 @@
+"""Sentences, figures and pictures, all made from the findings of a fault."""
