@@ -64,7 +64,7 @@ def measure(options, stay):
             for outcome in watched.record(watched.network.feed_and_advance(events.in_time_order())):
                 pages += sum(alert.status == "firing" for alert in outcome.alerts)
                 forgotten.update(outcome.forgotten)
-            known = max(known, len(watched.network.state.learned.vertices))
+            known = max(known, len(watched.network.facts.ids))
             if window % SAVE_EVERY == 0:
                 saves.append(save(shard, directory))
         directory.close()

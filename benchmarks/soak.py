@@ -33,7 +33,7 @@ def rows():
             shard.saved(changes)
         if count % EVERY == 0:
             memory = next(each for each in process.collect() if "resident" in each.name).samples[0].value
-            known = len(watched.network.state.learned.vertices)
+            known = len(watched.network.facts.ids)
             yield [f"{count:,}", known, f"{memory / 2**20:.0f}", f"{sum(store.values()) / 2**20:.2f}", pages]
 
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 from functools import partial
 
 from edgetide.core.graph.edges import no_edges, nodes_per_vertex
-from edgetide.monitor.detect.detector import Detector, Examination, Lesson
+from edgetide.monitor.detection.detector import Detector, Examination, Lesson
 from edgetide.monitor.facts import Facts
 from edgetide.monitor.history.outcome import Outcome, OutcomeBuilder
 from edgetide.monitor.incidents.excuses.parts import find_part
 from edgetide.monitor.incidents.excuses.scene import Scene
-from edgetide.monitor.incidents.faults import Fault, find_faults, nodes_of
+from edgetide.monitor.incidents.faults import Fault, find_faults, nodes_of, with_joined
 from edgetide.monitor.incidents.incident import Incident
 from edgetide.monitor.incidents.lifecycle import Share
 from edgetide.monitor.incidents.stamp import Stamp
@@ -50,9 +50,9 @@ class Engine:
             examined = self._examine(outcome)
             scene = self._scene(examined)
             successions = learned.excuses.successors.find(scene)
-            shares = learned.incidents.share_out(
-                find_faults(examined.verdict.findings, examined.window), examined.window
-            )
+            faults = find_faults(examined.verdict.findings, examined.window)
+            faults = faults and with_joined(faults, learned.excuses.successors.unexcused(learned.vertices))
+            shares = learned.incidents.share_out(faults, examined.window)
             self._report(outcome, shares, scene)
             dropped = self.detector.learn(examined, self._lesson(examined, shares))
             outcome.dropped = list(map(self.calendar.label, dropped))
@@ -143,7 +143,9 @@ class Engine:
 
     def _tell(self, outcome: OutcomeBuilder, share: Share, scene: Scene, explainer: Explainer) -> Incident:
         fault, stamp = share.fault, outcome.stamp
-        part, memory = find_part(fault, scene), self._memory(fault)
+        if part := find_part(fault, scene):
+            fault = fault.of_only(part.members.tolist())
+        memory = self._memory(fault)
         explanation = explainer.explain(fault, part, memory)
         kind = explanation.kind(fault.lead.is_rise)
         incident, status = self._learned.incidents.enter(share, kind, new_id=partial(stamp.digest, "anomaly", kind))

@@ -5,8 +5,8 @@ import numpy as np
 from edgetide.core.graph.arrays import Floats, Ints, Strings, padded
 from edgetide.core.graph.edges import Edges, nodes_per_vertex
 from edgetide.core.graph.transition import Channel
-from edgetide.monitor.detect.sightings import MOST_KEYS, Sightings
-from edgetide.monitor.detect.traces import Traces
+from edgetide.monitor.detection.sightings import MOST_KEYS, Sightings
+from edgetide.monitor.detection.traces import Traces
 from edgetide.monitor.learned import Learned
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.vertices import Directory
@@ -72,7 +72,7 @@ class Facts:
     def usual_volumes(self) -> tuple[Edges, Floats]:
         """Return the pairs that have series, each with its volume in an average window."""
         knowledge = self._learned.knowledge
-        measure = "weight" if knowledge.has_weights and not self._settings.is_duration else "events"
+        measure = "weight" if knowledge.has_weights else "events"
         pairs, volumes = knowledge.series.table.usual(measure, "pair")
         return pairs[volumes > 0], volumes[volumes > 0]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from edgetide.core.graph.arrays import Floats, Ints, Mask, Strings
 from edgetide.core.graph.edges import Edges, at_any_node, degrees, no_edges, nodes_per_vertex, renumbered
-from edgetide.monitor.detect.knowledge import Knowledge
+from edgetide.monitor.detection.knowledge import Knowledge
 from edgetide.monitor.incidents.excuses import Excuses
 from edgetide.monitor.incidents.excuses.successors import Match
 from edgetide.monitor.incidents.lifecycle import Incidents

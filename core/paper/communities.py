@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgetide.core.graph.arrays import Floats, Ints, indices, put_rows, ratio, row_sums
+from edgetide.core.graph.arrays import Floats, Ints, ratio
 from edgetide.core.graph.edges import Edges, degrees, ends, summed
 from edgetide.core.graph.products import Layers, orthonormal
 from edgetide.core.threads import one_blas_thread

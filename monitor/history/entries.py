@@ -46,7 +46,7 @@ class IncidentEntry:
 
     @property
     def severity(self) -> Severity:
-        return self.latest.severity or "major"
+        return self.latest.severity or "minor"  # a target of `analyze` has none
 
     def as_dict(self) -> dict[str, object]:
         """Return the incident as the JSON API shows it."""

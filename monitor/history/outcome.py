@@ -6,7 +6,7 @@ from datetime import datetime
 
 from edgetide.core.graph.edges import at_any_node, degrees, nodes_per_vertex
 from edgetide.core.graph.transition import Channel
-from edgetide.monitor.detect.detector import Examination
+from edgetide.monitor.detection.detector import Examination
 from edgetide.monitor.incidents.stamp import Stamp
 from edgetide.monitor.records import Alert, ExcusedFinding, PaperTest, State, Succession, WindowRecord, rounded
 from edgetide.monitor.settings import Settings

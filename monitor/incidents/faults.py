@@ -6,19 +6,17 @@ the vertex with the most evidence is blamed, and every finding that lies mostly 
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from edgetide.core.graph.arrays import Mask
 from edgetide.core.graph.transition import CHANNELS, Channel
-from edgetide.monitor.detect.finding import Finding
-from edgetide.monitor.detect.observation import Observation
+from edgetide.monitor.detection.finding import MOSTLY, NAMED, Finding
+from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.incidents.roots import roots
 
-NAMED = 0.8  # the strength from which a vertex is named in a window that pages anyway
-MOSTLY = 0.5  # of a finding's departure; vertices whose edges have this much explain it
 FEW = 6  # culprits; if it takes more to explain a change of communities or of the network, they follow from it
 EXPLAINS_FIRST = {"split": 0, "merge": 1, "shift": 2}  # a split moves its halves towards others, and both move centres
 
@@ -43,6 +41,11 @@ class Fault:
     @property
     def since(self) -> int:
         return self.lead.since
+
+    def of_only(self, vertices: list[int]) -> "Fault":
+        """Return the same fault, without the culprits that are not among some vertices."""
+        kept = set(vertices)
+        return replace(self, culprits={vertex: each for vertex, each in self.culprits.items() if vertex in kept})
 
     def own_findings(self, vertex: int, roles: int) -> list[Finding]:
         """Return the findings that are about a vertex or its pairs, and are strong enough to name it."""
@@ -71,13 +74,15 @@ def find_faults(findings: list[Finding], window: Observation) -> list[Fault]:
         own = [each for each in blame.pending if _follows(each, root.vertex, root.calls, involved)]
         blame.open(root.vertex, sorted(own, key=lambda each: not each.measure.is_of_calls))
     broad = [each for each in findings if each.is_decisive and not each.subject.nodes]
-    for rank, vertex in enumerate(_by_evidence(blame.pending, window.roles)):
+    for rank, vertex in enumerate(_by_evidence(blame.pending, window)):
         own = [each for each in blame.pending if vertex in vertices_of(each, window.roles)]
         is_named = own and (own[0].strength >= NAMED or (rank < FEW and blame.would_explain(vertex, broad)))
         if is_named and not blame.explain(own):
             blame.open(vertex, own)
     first = nodes_of([vertex for fault in blame.faults for vertex in fault.culprits][:FEW], window)
-    broad = [each for each in broad if each.share_at(first) < MOSTLY or not blame.explain([each])]
+    if any(each.subject.groups for each in broad):  # a fainter split or merge may be what explains a shift
+        broad += [each for each in findings if each.subject.groups and NAMED <= each.strength < 1]
+    broad = [each for each in broad if not each.is_explained_by(first) or not blame.explain([each])]
     return [*blame.faults, *([joined([Fault(findings=broad, broad=broad)])] if broad else [])]
 
 
@@ -88,6 +93,12 @@ def joined(faults: Sequence[Fault]) -> Fault:
         findings=[each for fault in faults for each in fault.findings],
         broad=sorted((each for fault in faults for each in fault.broad), key=_order_of_explanation),
     )
+
+
+def with_joined(faults: list[Fault], vertices: set[int]) -> list[Fault]:
+    """Join the faults of some vertices that are known to belong together."""
+    own = [each for each in faults if not vertices.isdisjoint(each.culprits)]
+    return [joined(own), *(each for each in faults if vertices.isdisjoint(each.culprits))] if own else faults
 
 
 def vertices_of(finding: Finding, roles: int) -> list[int]:
@@ -128,7 +139,7 @@ class _Blame:
 
     def explain(self, findings: list[Finding]) -> bool:
         """If the culprits so far explain the first of some findings, give them all to the one that explains most."""
-        if not self.faults or findings[0].share_at(self._blamed) < MOSTLY:
+        if not self.faults or not findings[0].is_explained_by(self._blamed):
             return False
         self._take(
             max(self.faults[: 3 * FEW], key=lambda each: findings[0].share_at(nodes_of(each.culprits, self.window))),
@@ -148,20 +159,23 @@ class _Blame:
         self.pending = [each for each in self.pending if each not in taken]
 
 
-def _by_evidence(findings: list[Finding], roles: int) -> list[int]:
+def _by_evidence(findings: list[Finding], window: Observation) -> list[int]:
     """Order the vertices by their strongest finding of their own and that of a pair, together.
 
-    More traffic is the sender's doing, so it counts half against a receiver, and fully against its one sender.
+    More traffic is the sender's doing, so it counts half against a receiver. A vertex's finding that lies on one edge
+    also counts against the other end, if that is the sender of more traffic or has fallen silent.
     """
-    alone, paired = Counter[int](), Counter[int]()
+    alone, paired, roles = Counter[int](), Counter[int](), window.roles
     for finding in findings:
         evidence = paired if finding.subject.scope == "pair" else alone
+        strength = min(finding.strength, 1) if finding.is_lifted else finding.strength
         for node in finding.subject.nodes:
             is_target = node % roles == 1 and finding.is_rise and not finding.measure.is_of_calls
-            evidence[node // roles] = max(evidence[node // roles], (finding.strength / (1 + is_target)) ** 2)
-            if is_target and finding.is_decisive and len(finding.changed) == 1:
-                sender = (sum(divmod(int(finding.changed[0]), 2**32)) - node) // roles
-                paired[sender] = max(paired[sender], finding.strength**2)
+            evidence[node // roles] = max(evidence[node // roles], (strength / (1 + is_target)) ** 2)
+            if evidence is alone and finding.is_decisive and len(finding.changed) == 1:
+                other = sum(divmod(int(finding.changed[0]), 2**32)) - node
+                if is_target or not window.degree[other]:
+                    alone[other // roles] = max(alone[other // roles], 2 * strength**2)
     return [vertex for vertex, _ in (alone + paired).most_common()]
 
 

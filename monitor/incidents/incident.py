@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edgetide.core.graph.arrays import Ints
-from edgetide.monitor.detect.finding import Finding
-from edgetide.monitor.detect.observation import Observation
-from edgetide.monitor.incidents.faults import MOSTLY, Fault, nodes_of, vertices_of
+from edgetide.monitor.detection.finding import Finding
+from edgetide.monitor.detection.observation import Observation
+from edgetide.monitor.incidents.faults import Fault, nodes_of, vertices_of
 from edgetide.monitor.incidents.severity import harm
 from edgetide.monitor.records import Alert, Reason
 
@@ -51,27 +51,35 @@ class Incident:
     rest: int = 0  # once it has ended, the windows for which it may still come back
     reason: Reason | None = None  # why it ended
 
+    @property
+    def is_spreading(self) -> bool:
+        """Whether it is wide and still shows. While that lasts, many vertices look odd in turn."""
+        return self.is_wide and self.calm <= TOGETHER
+
     def covers(self, fault: Fault, window: Observation) -> bool:
         """Return whether a fault is this incident going on, or follows from it as an echo does."""
-        if self.is_wide and self.calm < MOST_CALM and fault.since <= self.began + TOGETHER:
+        is_of_culprits = not set(fault.culprits).isdisjoint([*self.culprits, *self.part]) or (
+            bool(self.culprits) and fault.lead.is_explained_by(nodes_of([*self.culprits, *self.part], window))
+        )
+        if fault.broad and abs(fault.since - self.began) <= TOGETHER:
             return True
-        if self.is_wide and fault.culprits and fault.strength > STANDS_OUT * self.peak:
-            return False
-        if not set(fault.culprits).isdisjoint(self.culprits):
-            return True
-        return bool(self.culprits) and fault.lead.share_at(nodes_of(self.culprits, window)) >= MOSTLY
+        if not self.is_wide or (self.dead and not fault.lead.is_rise and is_of_culprits):
+            return is_of_culprits
+        began_with_it = fault.since <= self.began + TOGETHER
+        if self.part:  # it is known whom the change is about, so what does not follow from it is news
+            return self.is_spreading and began_with_it and (is_of_culprits or bool(fault.broad))
+        return self.is_spreading and (began_with_it or fault.strength <= STANDS_OUT * self.peak)
 
     def absorb(self, fault: Fault, window: Observation, burn_in: int) -> None:
         """Take in the fault of an anomalous window. Its edges will echo for `burn_in` windows."""
         own = [each for vertex in fault.culprits for each in fault.own_findings(vertex, window.roles)]
+        self.is_wide |= bool(fault.broad)
         self.culprits = list(dict.fromkeys([*self.culprits, *fault.culprits]))[:MOST_CULPRITS]
         self.measures = sorted({*self.measures, *(each.measure.name for each in (*own, *fault.broad))})
         self.dead = sorted({*self.dead, *(each.subject.nodes[0] for each in own if each.is_silence)})
         self.failing = sorted({*self.failing, *(each.subject.nodes[-1] for each in own if each.measure.is_failure)})
         self.peak = max([self.peak, *(each.strength for each in own)])
-        self.harm = max(
-            self.harm, harm(fault.lead, window.index - self.began + 1 if not self.windows else self.windows + 1)
-        )
+        self.harm = max([self.harm, *(harm(each, self.windows + 1) for each in (fault.lead, *own))])
         self.calm_needed = max(self.calm_needed, min(MOST_CALM, max(burn_in, self.windows, window.index - fault.since)))
 
     def lingering(self, findings: list[Finding], roles: int) -> list[Finding]:

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from edgetide.core.graph.arrays import Ints, Mask
-from edgetide.monitor.detect.finding import Finding
-from edgetide.monitor.detect.observation import Observation
+from edgetide.monitor.detection.finding import Finding
+from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.incidents.faults import Fault, joined
 from edgetide.monitor.incidents.flapping import rest_windows, status_on_return
-from edgetide.monitor.incidents.incident import MOST_CALM, TOGETHER, Incident
+from edgetide.monitor.incidents.incident import TOGETHER, Incident
 from edgetide.monitor.incidents.outage import Outage
 from edgetide.monitor.records import Status
 
@@ -41,7 +41,7 @@ class Incidents:
         for fault in faults:
             place = next((k for k, each in reversed(list(enumerate(self.open))) if each.covers(fault, window)), None)
             (news if place is None else owned.setdefault(place, [])).append(fault)
-        wide = next((k for k, each in enumerate(self.open) if each.is_wide and each.calm < MOST_CALM), None)
+        wide = next((k for k, each in enumerate(self.open) if each.is_spreading), None)
         fresh = []
         for fault in _with_crowds_joined(news):
             if wide is not None and is_wide(fault):  # the many vertices that look odd in turn where much has changed

@@ -20,7 +20,7 @@ class Outage:
             if not alive:
                 self.page = self._alert(stamp, stamp.digest("no_data"), "firing", since)
             return [self.page] if self.page else []
-        incident, since, has_lasted = self.page.incident, self.page.since or self.page.window_start, not self.rest
+        incident, since, has_lasted = self.page.incident, self.page.since, not self.rest
         if not alive:
             self.flaps, self.rest = self.flaps + (not has_lasted), 0
             return [] if has_lasted else [self._alert(stamp, incident, status_on_return(self.flaps), since)]
@@ -30,7 +30,7 @@ class Outage:
             self.page, self.flaps = None, 0
         return due
 
-    def _alert(self, stamp: Stamp, incident: str, status: Status, since: str) -> Alert:
+    def _alert(self, stamp: Stamp, incident: str, status: Status, since: str | None) -> Alert:
         content: dict[str, Any] = {"summary": with_flaps("Events have stopped arriving; check the feed", self.flaps)}
         if status == "resolved":
             content = {"summary": "Events are arriving again", "reason": "recovered"}

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from edgetide.monitor.detect.finding import Finding
-from edgetide.monitor.detect.observation import Observation
+from edgetide.monitor.detection.finding import Finding
+from edgetide.monitor.detection.observation import Observation
 
 Call = tuple[int, int]  # the vertices of a caller and of its callee
 MOST_CALLS = 200  # affected calls that are followed, the strongest first
+FAINT = 0.2  # of the strongest call; beside it, a weaker one that cannot page by itself is taken for chance
 
 
 class Root(NamedTuple):
@@ -22,11 +23,13 @@ def roots(findings: list[Finding], window: Observation) -> Iterator[Root]:
     for finding in findings if window.roles == 2 else ():
         if finding.measure.is_of_calls and finding.subject.scope == "pair" and len(affected) < MOST_CALLS:
             caller, callee = finding.subject.nodes
-            affected.setdefault((caller // 2, callee // 2), min(finding.strength, 1))
-    while 1 in affected.values():
-        graph = _CallGraph(affected, window)
-        ranked = sorted(dict.fromkeys(each for call in affected for each in call), key=graph.explained_by, reverse=True)
-        vertex, calls = next((each, calls) for each in ranked if 1 in map(affected.get, calls := graph.calls_of(each)))
+            affected.setdefault((caller // 2, callee // 2), finding.strength)
+    while (strongest := max(affected.values(), default=0)) >= 1:
+        least = min(strongest * FAINT, 1)
+        graph = _CallGraph({call: min(strength, 1) for call, strength in affected.items() if strength >= least}, window)
+        ranked = sorted(dict.fromkeys(each for call in graph.affected for each in call), key=graph.explained_by, reverse=True)
+        vertex = next(each for each in ranked if 1 in map(graph.affected.get, graph.calls_of(each)))
+        calls = graph.calls_of(vertex)
         yield Root(vertex, calls)
         affected = {call: strength for call, strength in affected.items() if call not in calls}
 
@@ -39,15 +42,16 @@ class _CallGraph:
     def explained_by(self, vertex: int) -> float:
         """Sum the affected calls that lead to a vertex, and its own, each as far as the rest of its calls agree.
 
-        A vertex that is slow for one caller in five explains little. The half breaks ties in favour of the callee.
+        A vertex that is slow for one caller in five explains little, and a slightly slow one does not explain callers
+        that are very slow. The half breaks ties in favour of the callee.
         """
         above = self.leading_to(vertex)
         incoming, outgoing = (sum(call[end] == vertex for call in self.affected) for end in (1, 0))
         own = sum(strength for call, strength in self.affected.items() if call[0] == vertex and call not in above)
         callees, callers = self.window.degree[2 * vertex : 2 * vertex + 2].tolist()
-        return float(
-            sum(map(self.affected.__getitem__, above)) * incoming / max(callers, 1) + own * outgoing / (callees + 0.5)
-        )
+        strongest = max((strength for call, strength in self.affected.items() if call[1] == vertex), default=0)
+        passed_on = sum(min(self.affected[call], strongest) for call in above)
+        return float(passed_on * incoming / max(callers, 1) + own * outgoing / (callees + 0.5))
 
     def calls_of(self, vertex: int) -> set[Call]:
         """Return the affected calls that a vertex would explain."""

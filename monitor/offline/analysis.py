@@ -17,8 +17,8 @@ from edgetide.core.paper.communities import UNPLACED, cluster
 from edgetide.core.paper.memory import Rates
 from edgetide.core.paper.p_values import baseline_needed
 from edgetide.core.threads import one_blas_thread
-from edgetide.monitor.detect.embedding.paper_tests import PaperTests
-from edgetide.monitor.detect.embedding.partition import Partition, given_labels, merge_groups
+from edgetide.monitor.detection.embedding.paper_tests import PaperTests
+from edgetide.monitor.detection.embedding.partition import Partition, given_labels, merge_groups
 from edgetide.monitor.records import SCHEMA, CommunityTest, FlaggedVertex, Record
 from edgetide.monitor.settings import StructureSettings
 from edgetide.monitor.stream.calendar import Calendar

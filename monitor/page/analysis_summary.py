@@ -11,8 +11,8 @@ import numpy as np
 from edgetide.core.graph.arrays import Ints
 from edgetide.core.graph.edges import degrees, touching
 from edgetide.core.graph.transition import Transition
-from edgetide.monitor.detect.measure import plain_number
-from edgetide.monitor.detect.paper_method import community_figure, edges_among
+from edgetide.monitor.detection.measure import plain_number
+from edgetide.monitor.detection.paper_method import community_figure, edges_among
 from edgetide.monitor.stream.vertices import Directory
 
 STANDS_OUT = 6.0  # standard deviations of a Poisson count; among thousands of vertices, chance reaches about five

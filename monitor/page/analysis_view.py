@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from edgetide.core.graph.edges import nodes_per_vertex, touching
 from edgetide.core.graph.transition import CHANNELS, Channel, Transition
-from edgetide.monitor.detect.paper_method import MOVEMENTS
+from edgetide.monitor.detection.paper_method import MOVEMENTS
 from edgetide.monitor.history.entries import IncidentEntry
 from edgetide.monitor.history.timeline import COLUMNS, STATES, Timeline
 from edgetide.monitor.incidents.stamp import Stamp

@@ -11,7 +11,7 @@ import numpy as np
 from edgetide.core.graph.arrays import Floats, Ints, ratio
 from edgetide.core.paper.communities import UNPLACED
 from edgetide.core.paper.community_tests import centres
-from edgetide.monitor.detect.embedding.paper_tests import PaperTests
+from edgetide.monitor.detection.embedding.paper_tests import PaperTests
 from edgetide.monitor.telling.pictures import DOTS, SCALE, UNGROUPED, Point
 
 BACKGROUND = 0.1  # the weight of the other communities in the choice of the plane

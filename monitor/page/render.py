@@ -20,7 +20,7 @@ import jinja2
 from markupsafe import Markup
 
 from edgetide.connectors.output import say
-from edgetide.monitor.detect.measure import plain_number
+from edgetide.monitor.detection.measure import plain_number
 from edgetide.monitor.history.timeline import COLUMNS, STATES, Timeline, seconds
 from edgetide.monitor.page import drawing, graphs
 from edgetide.monitor.page.graphs import Graph

@@ -1,6 +1,6 @@
 """What the pages call each measure, and how they write its figures."""
 
-from edgetide.monitor.detect.measures import MEASURES
+from edgetide.monitor.detection.measures import MEASURES
 from edgetide.monitor.telling.sentences import Units
 
 BY_NAME = {each.name: each for each in MEASURES}

@@ -17,6 +17,7 @@ from edgetide.monitor.rules.controls import Controls
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.state.checkpoint import Changes, Checkpoint, StateError
 from edgetide.monitor.state.monitored import MonitoredNetwork
+from edgetide.monitor.state.upgrades.rehearsal import Rehearsal, rehearse
 from edgetide.monitor.stream.watermark import Watermark
 from edgetide.monitor.stream.windows import OpenWindows
 
@@ -79,14 +80,17 @@ class Shard:
         """Open stored pieces, or with `fresh` discard them. Raises StateError if they are damaged or do not fit."""
         self.settings, self.progress = settings, Progress(expected)
         self.watched: dict[str, MonitoredNetwork] = {}
-        self._adopted: set[str] = set()  # the networks of which nothing is stored here yet
+        self._adopted: set[str] = set()  # the networks that the next save must write whole
         self._checkpoint = Checkpoint(pieces)
         if fresh:
             self._checkpoint.start_afresh()
-        elif self._checkpoint.open():
+        elif stored := self._checkpoint.open():
             self.progress = self._checkpoint.get("progress", Progress)
             _check_fit(self.progress.fingerprint, expected)
-            self.watched = {name: self._load(name) for name in self.progress.networks}
+            self.watched = {name: self._load(name, stored) for name in self.progress.networks}
+            for name in (name for name in self.watched if f"rehearsal/{name}" in stored):
+                self._adopted.add(name)
+                self._checkpoint.drop(f"rehearsal/{name}")
             self._forget_other_details(expected)
         self.progress.fingerprint |= expected
         self.progress.settings = _portable(settings)
@@ -143,13 +147,15 @@ class Shard:
             for watched in self.watched.values():
                 watched.network.forget_details()
 
-    def _load(self, name: str) -> MonitoredNetwork:
+    def _load(self, name: str, stored: list[str]) -> MonitoredNetwork:
         def get(kind: str) -> Any:
             return self._checkpoint.get(f"{kind}/{name}", DOCUMENTS[kind])
 
         state = NetworkState(
             watermark=get("watermark"), open=get("open"), learned=get("learned"), controls=get("controls")
         )
+        if f"rehearsal/{name}" in stored:
+            rehearse(self._checkpoint.get(f"rehearsal/{name}", Rehearsal), state.learned, self.settings)
         return MonitoredNetwork(
             Network(self.settings, name, state),
             timeline=get("timeline"),

@@ -21,9 +21,8 @@ from edgetide.core.running import Pooled
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.calendar import season_slots
 from edgetide.monitor.stream.fingerprints import Fingerprints
-from edgetide.monitor.stream.vertices import Vertices
+from edgetide.monitor.stream.vertices import VISIT, Vertices
 
-VISIT = 12  # windows; sightings within so many are one visit, and after a silence this long the visit is over
 ROOM = 2**14  # nodes; what the silent one-offs may cost together, which is about 15 MB of state
 PAIR_COST, SLOT_COST = 0.25, 0.05  # in nodes: a place in the tables of pairs, and a node's figures for a seasonal slot
 BULK = 0.1  # of the vertices; forgetting renumbers the rest and rewrites the state, so it waits until this many can go
@@ -49,7 +48,7 @@ class Forgetting:
 
     def note(self, vertices: Vertices, returns: Returns, present: Mask, now: int) -> None:
         """Record which vertices have an edge in this window."""
-        was_regular, new = _are_regular(vertices), indices(present & (vertices.last_seen == 0))
+        was_regular, new = ~vertices.are_newcomers(), indices(present & (vertices.last_seen == 0))
         if len(new):
             first, last = returns.fingerprints.sightings(vertices.ids.take(new), now)
             vertices.first_seen[new], vertices.last_seen[new] = first, last
@@ -66,7 +65,7 @@ class Forgetting:
         `held` marks those of open incidents, which stay for the whole long memory and then go at once. `pairs` counts
         each vertex's remembered pairs.
         """
-        regular, silent = _are_regular(vertices), now - vertices.last_seen
+        regular, silent = ~vertices.are_newcomers(), now - vertices.last_seen
         overdue = silent > self._longest_silence(vertices, least=self._long_memory)
         absent = overdue & regular
         if absent.sum() <= BULK * regular.sum():  # so the number of one-offs has no say in when a regular goes
@@ -98,7 +97,9 @@ class Forgetting:
         """
         first, _ = returns.fingerprints.sightings(new, now)
         returning, silent = now - first >= VISIT, now - vertices.last_seen
-        regular = _are_regular(vertices) | (present & (vertices.first_seen > 0) & (now - vertices.first_seen >= VISIT))
+        regular = ~vertices.are_newcomers() | (
+            present & (vertices.first_seen > 0) & (now - vertices.first_seen >= VISIT)
+        )
         one_off, crowded = np.zeros((2, len(vertices)), bool)
 
         def lacking(wanted: int) -> int:
@@ -143,11 +144,6 @@ class Forgetting:
         affordable = int(np.count_nonzero(np.cumsum(costs[::-1]) <= ROOM))
         room = max(affordable, int(BULK * regulars), int(return_rate * self._long_memory))
         return len(silent) - room * 3 // 4 if len(silent) > room else 0
-
-
-def _are_regular(vertices: Vertices) -> Mask:
-    regular: Mask = vertices.last_seen - vertices.first_seen >= VISIT
-    return regular
 
 
 def _longest_silent_first(vertices: Vertices, among: Mask) -> Ints:

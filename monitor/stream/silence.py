@@ -22,6 +22,7 @@ FADED = 0.4  # of the usual events; traffic that had fallen below this was endin
 FIRST_JUDGED = 5  # windows with data
 LEVEL_MEMORY = 2  # windows; a network that has dwindled to a trickle is soon expected to have empty ones
 MAX_CUTS = 6  # partly filled windows in one silence; after that, it is how the feed now is
+FIRST_EVENTS, FIRST_IN_A_ROW, MOST_STRAGGLERS = 8, 12, 200  # any of these shows that a stream has begun
 TRICKLE = 30  # events; a window with more had not faded, whatever is usual
 BUSY_HOURS = 4 * HOUR  # that a gentle silence must swallow, as a working day may end early or begin late
 VISITS = 4  # to a time of the season, which its mean remembers
@@ -47,6 +48,8 @@ class Silence:
     level: Pooled = field(default_factory=Pooled)  # of the last few windows with data, against their slots
     last_events: int = 0
     first: int | None = None  # the first window of the stream
+    stragglers: int = 0  # windows with data before it
+    in_a_row: int = 0  # the latest of those that had no empty window between them
     since: int | None = None  # the first window of the present silence
     overdue: int | None = None  # the window in which it became too long for chance
     faded: bool = False
@@ -64,7 +67,8 @@ class Silence:
     def assess(self, window: Window, edges: int, calendar: Calendar, settings: Settings, last: bool = False) -> Feed:
         """`last` marks the window in which the input ends."""
         slot = calendar.position(window.index) % settings.season_windows if settings.season else None
-        self.first = window.index if self.first is None else self.first
+        if self.first is None and not self._begins_with(window):
+            return "lull"
         if window.events and not self._is_cut(window, slot, last):
             self._flow(window)
             self.level.add(window.events / max(self._expected(slot), 1), 1, memory=LEVEL_MEMORY)
@@ -77,6 +81,16 @@ class Silence:
                 visits = min(visits + 1, VISITS)
                 self.slots[slot] = visits, mean + (math.log1p(window.events) - mean) / visits
         return "dead" if self.dead and not window.events else "flowing" if self.since is None else "lull"
+
+    def _begins_with(self, window: Window) -> bool:
+        """Return whether the stream has begun. Long flows put a few stragglers into the windows before its start."""
+        self.stragglers, self.in_a_row = (
+            self.stragglers + bool(window.events),
+            (self.in_a_row + 1) * bool(window.events),
+        )
+        if window.events >= FIRST_EVENTS or self.in_a_row >= FIRST_IN_A_ROW or self.stragglers >= MOST_STRAGGLERS:
+            self.first = window.index
+        return self.first is not None
 
     def _flow(self, window: Window) -> None:
         if self.since is not None:
@@ -137,6 +151,8 @@ class Silence:
         in_season = slot is not None and self.slots.get(slot, (0,))[0] >= 2
         lengths = [round(cycle / settings.length.seconds) for cycle in (DAY, WEEK)]
         cycles = [length for length in lengths if length >= 4 and length > in_season * settings.season_windows]
+        silent_for = 0 if self.since is None else index - self.since
+        cycles = [length * (silent_for // length + 1) for length in cycles]  # the same time, before this silence
         if self._recurs(index, cycles, lengths[0] // 12) or (not in_season and self._is_frequent(index)):
             return 0.0
         clumped = any(not span.outage for span in self.past)

@@ -18,6 +18,7 @@ from edgetide.core.graph.arrays import Floats, Ints, Mask, Strings, largest, pad
 from edgetide.core.graph.ids import Ids, recoded
 
 IGNORED, NO_ROOM = -1, -2  # given in place of a number to a vertex that --ignore or --max-vertices leaves out
+VISIT = 12  # windows; sightings within so many are one visit, and after a silence this long the visit is over
 
 # Given new ids that do not all fit, their weights, and a mask of the known vertices in the same window, it may forget
 # some known vertices. It returns a mask of those that it kept, and the sorted positions of the new ids to admit.
@@ -113,6 +114,11 @@ class Vertices:
             pc.is_in(pa.array(self.spellings.values(), pa.string()), self.ids).to_pylist() if self.spellings else []
         )
         self.spellings = dict(compress(self.spellings.items(), is_kept))
+
+    def are_newcomers(self) -> Mask:
+        """Return a mask of the vertices whose sightings so far are all within one visit."""
+        newcomers: Mask = self.last_seen - self.first_seen < VISIT
+        return newcomers
 
     def as_known(self, name: str) -> str:
         """Return the spelling by which the vertex with this id is known, if it is."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from edgetide.core.graph.arrays import Ints, largest
 from edgetide.core.graph.edges import locate, touching_any
-from edgetide.monitor.detect.finding import Finding
-from edgetide.monitor.detect.observation import Observation
+from edgetide.monitor.detection.finding import Finding
+from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.incidents.faults import Fault, nodes_of
 from edgetide.monitor.records import Change, rounded
 from edgetide.monitor.stream.vertices import Directory
@@ -87,10 +87,7 @@ def edge_figures(
         for each in (window.volume, window.events, window.failures)
     )
     usual_events = window.usual_of("events", "pair", edges)
-    if window.weights is not None and window.is_duration:
-        usual_volume = usual_events * window.usual_of("duration", "pair", edges)
-    else:
-        usual_volume = window.usual_of(window.totals_by_channel["volume"], "pair", edges)
+    usual_volume = window.usual_of(window.totals_by_channel["volume"], "pair", edges)
     types, is_weighed = _types(window, places[is_present]), window.weights is not None
     return heaviest(
         [

@@ -7,7 +7,8 @@ import numpy as np
 
 from edgetide.core.graph.arrays import largest
 from edgetide.core.graph.transition import Channel
-from edgetide.monitor.detect.finding import Finding
+from edgetide.monitor.detection.finding import Finding
+from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.incidents.excuses.parts import Part
 from edgetide.monitor.incidents.faults import Fault, vertices_of
 from edgetide.monitor.records import (
@@ -93,7 +94,7 @@ class Explainer:
             findings=[FindingRecord(**self._record(each)) for each in _told(fault, window.roles)],
             vertices=list(named.values()),
             communities=communities,
-            totals=[TotalFinding(**_figures(each)) for each in fault.broad if each.subject.scope == "network"],
+            totals=[TotalFinding(**_figures(each)) for each in fault.broad if _is_channel_total(each, window)],
             part=part
             and PartFinding(
                 name=part.name, vertices=part.changed, observed=rounded(part.observed), expected=rounded(part.usual)
@@ -223,6 +224,11 @@ def _told(fault: Fault, roles: int) -> list[Finding]:
         if each.is_decisive and not fault.culprits.keys().isdisjoint(vertices_of(each, roles))
     )
     return list(dict.fromkeys([*fault.broad, *fault.culprits.values(), *own]))[:MOST_FINDINGS]
+
+
+def _is_channel_total(finding: Finding, window: Observation) -> bool:
+    """Return whether a finding's figure is the window record's `formed`, `dissolved` or `volume`."""
+    return finding.subject.scope == "network" and window.totals_by_channel[finding.channels[0]] == finding.measure.name
 
 
 def _figures(finding: Finding) -> dict[str, Any]:

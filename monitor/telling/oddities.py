@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from edgetide.monitor.detect.finding import Finding
+from edgetide.monitor.detection.finding import Finding
 from edgetide.monitor.records import rounded
 from edgetide.monitor.stream.vertices import Directory
 

@@ -9,8 +9,8 @@ from edgetide.core.graph.arrays import Floats, Ints, indices, largest
 from edgetide.core.graph.edges import Edges, at_any_node, ends
 from edgetide.core.graph.transition import Channel, Transition
 from edgetide.core.paper.communities import unit_rows
-from edgetide.monitor.detect.embedding.layout import Layout
-from edgetide.monitor.detect.observation import Observation
+from edgetide.monitor.detection.embedding.layout import Layout
+from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.records import rounded
 from edgetide.monitor.stream.vertices import Directory
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgetide.core.graph.edges import ends, locate
-from edgetide.monitor.detect.finding import Finding
-from edgetide.monitor.detect.measure import Voice
-from edgetide.monitor.detect.observation import Observation
+from edgetide.monitor.detection.finding import Finding
+from edgetide.monitor.detection.measure import Voice
+from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.incidents.excuses.parts import Part
 from edgetide.monitor.incidents.faults import Fault
 from edgetide.monitor.stream.calendar import Calendar
@@ -114,5 +114,5 @@ def _of_part(part: Part) -> str:
     if not part.observed or part.observed > 20 * part.usual:
         change = "appeared" if part.observed else "fell silent"
     else:
-        change = f"{'fell' if part.observed < part.usual else 'rose'} to {part.observed / part.usual:,.0%} of its usual volume"
+        change = f"{'fell' if part.observed < part.usual else 'rose'} to {part.observed / part.usual:,.0%} of its usual events"
     return f"{part.name} {change}, in {part.changed:,} vertices at once"

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 from edgetide.monitor import Monitor, Settings, detect
-from edgetide.monitor.alerts.verdict.judge import Judge
-from edgetide.monitor.evidence import BUDGET_PARTS
 from tests.streams import at, calls, label, read_lines
 
 DIRECTED = Settings(directed=True)
@@ -72,8 +70,7 @@ def test_ephemeral_ports_and_endless_values_neither_page_nor_grow(value):
     frame = calls(160, more=noise)
     for first in (0, 80):
         alerts += fed(monitor, frame, first, first + 80).alerts
-        details = monitor._network.state.learned.normal.details
-        sizes.append(len(details.repertoire.table.keys) + len(details.names))
+        sizes.append(len(monitor._network._state.learned.knowledge.types.keys))
     assert (alerts, sizes[0]) == ([], sizes[1])
 
 
@@ -99,15 +96,6 @@ def test_another_column_of_types_is_learned_anew_without_a_page(edgetide, monkey
         edgetide("run", "-", *flags, "--type", "op", "--listen", "127.0.0.1:0", "--windows", tmp_path / "windows")
     states = [window["state"] for window in read_lines(tmp_path / "windows")]
     assert (set(states), len(states) > 50) == ({"normal"}, True)
-
-
-def test_they_take_their_share_of_the_one_budget(monkeypatch):
-    verdicts, decide = [], Judge.decide
-    monkeypatch.setattr(Judge, "decide", lambda *given: verdicts.append(decide(*given)) or verdicts[-1])
-    pages(calls(30))
-    checks = {result.reading.symptom.check for result in verdicts[-1].results}
-    assert {result.parts for result in verdicts[-1].results} == {BUDGET_PARTS + 4}
-    assert sum(check.weight for check in checks if check.detail) == 4
 
 
 def test_the_chart_of_a_slow_service_shows_the_time_of_a_call_over_the_evidence():

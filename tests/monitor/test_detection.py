@@ -1,7 +1,6 @@
 """What the monitor pages for, what it does not, and whom it names."""
 
 import re
-import sys
 from dataclasses import replace
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -12,9 +11,6 @@ from threadpoolctl import threadpool_limits
 
 from edgetide.core import threads
 from edgetide.core.simulation.traffic import Traffic
-from edgetide.monitor import evidence
-from edgetide.monitor.evidence.amounts import MEASURES
-from edgetide.monitor.evidence.reading import Check, Symptom
 from tests.streams import HOUR, SMALL, START, at, events_of, fan_out, ids, label, rows_of, simulate, watch
 
 FAULTS = ["scan", "outage", "turnover", "rewire", "surge", "merge", "flood", "newcomer", "silence"]
@@ -44,7 +40,7 @@ def test_each_fault_pages_once_with_its_channels_and_culprits():
     assert [alert.reason for _, alert in run.alerts if alert.status == "resolved"] == ["recovered"] * len(FAULTS)
     assert all((w.state == "anomalous") == (w.score > w.threshold) for w in run.windows[50:])
     assert all(0 < w.formation.p_value <= 1 and w.joint.statistic > 0 for w in run.windows[10:])
-    assert run.network.state.learned.normal.partition.names == ["c1", "c2", "c3", "c4"]
+    assert run.network.facts.communities()[1] == ["c1", "c2", "c3", "c4"]
 
 
 @pytest.mark.parametrize(
@@ -70,15 +66,6 @@ def test_degenerate_networks_are_normal_and_finite(rows):
     run = watch(events_of([(at(t), *pair) for t in range(80) for pair in rows(t)]))
     assert not run.alerts
     assert all(window.state == "normal" and np.isfinite(window.score) for window in run.windows[50:])
-
-
-def test_the_weights_of_the_checks_add_up_to_the_budget():
-    modules = [module for name, module in sys.modules.items() if name.startswith(evidence.__name__)]
-    held = [each for module in modules for each in vars(module).values()]
-    held += [each for measure in MEASURES for each in vars(measure).values()]
-    checks = {getattr(each, "check", each) for each in held if isinstance(each, Check | Symptom)}
-    assert sum(check.weight for check in checks if not check.detail) == evidence.BUDGET_PARTS
-    assert len({check.name for check in checks}) == len(checks)
 
 
 def test_a_lasting_change_pages_once_and_becomes_the_baseline():
@@ -152,7 +139,7 @@ def test_maintenance_ignores_names_and_groups(healthy, tmp_path):
     assert list(run.pages()) == [110]
     assert run.pages()[110].summary.startswith("Mail relay (v82) formed")
     assert [t for t, window in enumerate(run.windows) if window.maintenance] == [59, 60, 61]
-    assert run.network.state.learned.normal.partition.names == ["team 0", "team 1", "team 2"]
+    assert run.network.facts.communities()[1] == ["team 0", "team 1", "team 2"]
 
 
 def test_an_anomaly_in_warm_up_is_dropped_from_the_baseline():
@@ -167,7 +154,7 @@ def test_a_spoofed_flood_is_reported_within_the_limits(healthy):
     assert (ids(run.pages()[80]), run.pages()[80].communities) == ({"v3"}, [])
     assert list(run.pages()) == [80]
     assert run.windows[80].over_limit == {"max_vertices": 15_090}
-    assert len(run.network.state.learned.vertices) == 90
+    assert len(run.network.facts.ids) == 90
 
 
 def test_an_outage_does_not_excuse_the_next_days(healthy):

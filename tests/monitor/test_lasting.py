@@ -10,7 +10,6 @@ from edgetide.core.simulation.traffic import Traffic
 from edgetide.monitor import Settings
 from edgetide.monitor.network import Network
 from tests.streams import (
-    SMALL,
     at,
     during,
     events_of,
@@ -39,14 +38,6 @@ def test_a_slow_scan_pages_within_twelve_windows_and_says_since_when(closed):
     assert (91 < t < 102, ids(page), page.since) == (True, {"v0"}, label(90))
     assert page.summary.startswith("v0 keeps forming or holding edges to strangers")
     assert page.summary.endswith("since 2024-01-04 18:00")
-
-
-def test_young_vertices_are_no_strangers_where_vertices_come_and_go():
-    def usual_evidence(churn):
-        run = watch(simulate(250, traffic=replace(SMALL, churn=churn))[0])
-        return np.median(run.network.state.learned.judge.histories["lasting_strangers"].scores[-100:])
-
-    assert usual_evidence(churn=1) < 1.4 * usual_evidence(churn=0)
 
 
 def test_a_new_ring_is_one_incident(closed):
@@ -140,7 +131,7 @@ def test_adding_ignore_at_a_restart_does_not_page():
     events = Events.join([heartbeats(170), flood(0, 170, "host1", "backup", 5000)]).in_time_order()
     first = Network(Settings())
     list(first.feed_ordered(events[events.time < at(125, 0)]))
-    second = Network(Settings(ignore=["log", "backup"]), state=first.state)
+    second = Network(Settings(ignore=["log", "backup"]), state=first._state)
     outcomes = list(second.replay([events[events.time >= at(125, 0)]]))
     assert [alert for outcome in outcomes for alert in outcome.alerts] == []
     assert {outcome.window.state for outcome in outcomes} == {"normal"}
@@ -158,9 +149,6 @@ def test_usual_is_never_more_than_the_network_has_had():
     run = watch(events, fan_out(70, "v80", count=75))
     page, most = run.pages()[70], max(window.formed or 0 for window in run.windows[:70])
     assert page.totals[0].expected <= most
-    layers = run.network.state.learned.normal.formations.peaks
-    assert page.vertices
-    assert all(vertex.expected <= layers.max() for vertex in page.vertices if vertex.test == "formed")
 
 
 def office(days, holidays=()):

@@ -31,7 +31,7 @@ def follow(*streams, **settings):
     """Yield each window's outcome, with the ids that are known after it and the engine's state."""
     network = Network(Settings(**settings))
     for outcome in network.replay([Events.join(streams).in_time_order()]):
-        yield outcome, set(network.state.learned.vertices.ids.to_pylist()), network.state.learned
+        yield outcome, set(network.facts.ids.to_pylist()), network._state.learned
 
 
 def regular_ids(vertices):
@@ -104,7 +104,7 @@ def test_a_restart_changes_nothing_that_is_forgotten():
                 (each.window, each.forgotten) for each in watched.record(watched.network.feed_and_advance(part))
             ]
             shard = Shard(settings, fingerprint(settings), shard.whole({}).put) if restarts else shard
-        return records, regular_ids(watched.network.state.learned.vertices)
+        return records, regular_ids(watched.network._state.learned.vertices)
 
     records, regulars = run(restarts=True)
     assert (records, regulars) == run(restarts=False)
@@ -119,7 +119,7 @@ def test_an_upgrade_tells_regulars_from_one_offs(directed):
     list(shard.watch("default").network.feed_and_advance(events))
     checkpoint = Checkpoint(shard.changes().put)
     checkpoint.open()
-    stored, vertices = checkpoint.plain("learned/default"), shard.watched["default"].network.state.learned.vertices
+    stored, vertices = checkpoint.plain("learned/default"), shard.watched["default"].network._state.learned.vertices
     del stored["vertices"]["first_seen"], stored["vertices"]["longest_gap"]
     add_sightings(stored, roles=1 + directed, season=0)
     vertices.first_seen = stored["vertices"]["first_seen"]
@@ -129,7 +129,7 @@ def test_an_upgrade_tells_regulars_from_one_offs(directed):
 def test_one_offs_that_will_soon_be_gone_form_no_community(monkeypatch):
     monkeypatch.setattr(forgetting, "ROOM", 300)
     run = watch(simulate(130)[0], one_offs(130, 100))
-    state = run.network.state.learned
+    state = run.network._state.learned
     placed = state.vertices.ids.filter(state.normal.partition.of(len(state.vertices)) != UNPLACED)
     assert set(placed.to_pylist()) == {f"v{k}" for k in range(90)}
     assert not run.pages()

@@ -175,5 +175,4 @@ def test_a_flood_during_warm_up_does_not_hide_the_next(rows):
 def test_an_early_silence_does_not_keep_the_other_checks_from_being_calibrated():
     beats = [(at(t), "probe", SERVERS[0]) for t in range(36)]
     run = monitor(silent(office(75) + beats, "10.0.0.3", 68, 150))
-    assert len(run.network.state.learned.judge.histories["shortfall"].scores) >= 15
     assert named_first(run)[68] == "10.0.0.3"

@@ -5,9 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from edgetide.core.paper.communities import unit_rows
 from edgetide.core.simulation import latent
-from edgetide.monitor.normal.displacements import turn
 from tests.streams import HOUR, START, fan_out, ids, paper_events, simulate, watch
 
 
@@ -74,16 +72,7 @@ def test_the_windows_embedding_decides():
 def test_echoes_stay_out_of_the_baseline():
     run = watch(simulate(72)[0], fan_out(60, "v7"))
     burn_in, first = run.pages()[60].memory.burn_in_windows, START // HOUR
-    kept = {layer.index - first for layer in run.network.state.learned.baseline.layers}
+    kept = {layer.index - first for layer in run.network._state.learned.knowledge.structure.baseline.layers}
     assert burn_in > 1
     assert not kept & set(range(60, 61 + burn_in))
     assert {59, 71} <= kept
-
-
-def test_a_turn_is_the_distance_from_the_usual_direction_over_its_expectation():
-    rng = np.random.default_rng(0)
-    partners = unit_rows(rng.normal(size=(50, 4)) + 1)
-    rows, usual = partners[rng.integers(50, size=(4000, 6))].sum(axis=1), partners.mean(axis=0)
-    turns = turn(rows, np.tile(usual, (4000, 1)), np.full(4000, 6.0))
-    assert turns == pytest.approx(((rows - 6 * usual) ** 2).sum(axis=1) / (6 * partners.var(axis=0).sum()))
-    assert turns.mean() == pytest.approx(1, abs=0.05)

@@ -14,8 +14,9 @@ from edgetide.monitor.incidents.excuses.scene import Scene
 from edgetide.monitor.incidents.faults import Fault
 from edgetide.monitor.incidents.lifecycle import CROWD
 
-CHANGE = 1.5  # the factor by which a member's volume has risen or fallen
+CHANGE = 1.5  # the factor by which a member's events have risen or fallen
 MOST = 0.7  # of a part's members have changed so, and it holds as large a share of the culprits
+LATE = 1.5  # a member whose change took longer to show is weaker than this
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Part:
     name: str  # a CIDR range, or a pattern of ids
     members: Ints  # vertices
     changed: int  # of those
-    observed: float  # their volume
+    observed: float  # their events
     usual: float
 
 
@@ -51,14 +52,15 @@ def is_of_changed_part(fault: Fault, scene: Scene) -> bool:
         incident.part
         and set(fault.culprits) <= set(incident.part)
         and fault.lead.is_rise != bool(incident.dead)
-        and fault.strength <= incident.peak
+        and fault.lead.measure.name in incident.measures
+        and fault.strength < LATE
         for incident in scene.open
     )
 
 
 def _volumes(scene: Scene) -> tuple[Floats, Floats]:
-    """Return each vertex's volume in both its roles, and its usual volume."""
+    """Return each vertex's events in both its roles, and its usual events."""
     window = scene.window
-    usual = window.usual_of(window.totals_by_channel["volume"], "node", window.subjects("node"))
-    now = window.sums("node", window.edges, window.summed)
+    usual = window.usual_of("events", "node", window.subjects("node"))
+    now = window.sums("node", window.edges, window.events)
     return now.reshape(-1, window.roles).sum(axis=1), usual.reshape(-1, window.roles).sum(axis=1)

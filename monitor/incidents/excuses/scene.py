@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from edgetide.monitor.detect.observation import Observation
+from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.incidents.incident import Incident
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.vertices import Vertices

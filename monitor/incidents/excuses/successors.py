@@ -15,12 +15,12 @@ from scipy import sparse
 
 from edgetide.core.graph.arrays import Floats, Ints, indices, largest
 from edgetide.core.graph.edges import Edges, at_any_node, both_ways, degrees, loops, touching_any
-from edgetide.monitor.detect.sightings import Sightings
+from edgetide.monitor.detection.sightings import Sightings
 from edgetide.monitor.incidents.excuses.scene import Scene
-from edgetide.monitor.incidents.faults import MOSTLY, Fault, nodes_of
+from edgetide.monitor.incidents.faults import Fault, nodes_of
 from edgetide.monitor.stream.vertices import Vertices
 
-ALIKE = 0.75  # the least cosine between two vertices' rows of the adjacency matrix
+ALIKE = 0.65  # the least cosine between two vertices' rows of the adjacency matrix
 NEW = 12  # windows for which a new id may turn out to be a successor
 JUST_LEFT = 48  # windows for which an old id may get a successor, or come back
 BY_CHANCE = 0.05  # an id has left once an absence this long has less than this chance
@@ -58,10 +58,15 @@ class Successors:
         self.excused = [vertex for match in matches for vertex in match] if is_routine else []
         return matches if is_routine else []
 
+    def unexcused(self, vertices: Vertices) -> set[int]:
+        """Return the vertices of the recent replacements that were not routine. Their faults are one."""
+        names = [name for each in self.recent if not each.is_succession for name in (each.old, each.new)]
+        return set(pc.index_in(pa.array(names, pa.string()), vertices.ids).drop_null().to_pylist()) if names else set()
+
     def covers(self, fault: Fault, scene: Scene) -> bool:
         return bool(self.excused) and (
             set(self.excused).issuperset(fault.culprits or [-1])
-            or fault.lead.share_at(nodes_of(self.excused, scene.window)) >= MOSTLY
+            or fault.lead.is_explained_by(nodes_of(self.excused, scene.window))
         )
 
     def undone(self, vertices: Vertices, known: Sightings, edges: Edges) -> list[Match]:

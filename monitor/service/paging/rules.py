@@ -58,7 +58,7 @@ def last_words(monitored: MonitoredNetwork) -> Iterator[tuple[Alert, Notice | No
             kind=page.kind,
             reason="removed",
             severity=entry.severity,
-            since=page.since or page.window_start,
+            since=page.since,
             muted=entry.muted,
             summary=f"The network was removed. It began: {page.summary}",
             channels=page.channels,

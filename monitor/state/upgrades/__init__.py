@@ -1,4 +1,4 @@
-"""All that knows of an earlier version: its formats of state, and the way in which it read some logs.
+"""All that knows of the formats of state that earlier versions wrote.
 
 To change a stored field:
 

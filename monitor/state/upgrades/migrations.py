@@ -10,13 +10,15 @@ from typing import Any
 
 from edgetide.monitor.state.upgrades.format_1 import to_format_2
 from edgetide.monitor.state.upgrades.format_2 import to_format_3
+from edgetide.monitor.state.upgrades.format_3 import to_format_4
 
 Documents = dict[str, Any]  # by name: `progress`, and `KIND/NETWORK` for each kind of document that a network has
 
-FORMAT = 3
+FORMAT = 4
 STEPS: dict[int, Callable[[Documents], Documents]] = {
     1: to_format_2,
     2: to_format_3,
+    3: to_format_4,
 }  # from each older format to the next
 
 

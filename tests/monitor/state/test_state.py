@@ -31,7 +31,6 @@ def save(shard, store):
 
 def feed(shard, events):
     watched = shard.watch("default")
-    watched.changed |= {"watermark", "open"}
     return list(watched.record(watched.network.feed_and_advance(events)))
 
 
@@ -84,9 +83,13 @@ def test_the_sample_of_format_1_opens_whole_and_goes_on():
     with zipfile.ZipFile(SAMPLE) as archive:
         shard = opened({name: archive.read(name) for name in archive.namelist()}, season="1d")
     watched = shard.watched["default"]
-    learned = watched.network.state.learned
+    learned = watched.network._state.learned
     (story,) = watched.incident_history.by_incident.values()
-    assert (len(watched.timeline.rows()), len(learned.vertices), len(learned.baseline.layers)) == (61, 90, 30)
+    assert (len(watched.timeline.rows()), len(learned.vertices), len(learned.knowledge.structure.baseline.layers)) == (
+        61,
+        90,
+        30,
+    )
     assert (story.page.vertices[0].id, story.resolution) == ("v80", None)
     steady = events_of([(at(t, k / 90), f"v{k}", f"v{(k + 3) % 90}") for t in (62, 63) for k in range(90)])
     echo = feed(shard, steady)[0]  # the window that was open, in which the scan's edges dissolve

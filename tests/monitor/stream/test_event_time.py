@@ -165,7 +165,7 @@ def test_lanes_that_only_trickle_close_windows_and_follow_a_gap():
         closed += network.advance(range(4))
         passed = idle_timer.passed(5, range(4))
         closed += network.advance(idle_timer.awaited, passed)
-        assert step not in (119, 359) or now - network.state.watermark.time < 30
+        assert step not in (119, 359) or now - network.event_time < 30
     assert (sum(each.window.events for each in closed), +network.left_out) == (348, {})
 
 

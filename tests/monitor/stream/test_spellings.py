@@ -25,7 +25,7 @@ def test_the_first_spelling_stands_even_after_a_restart(tmp_path, first, second,
     monitor = Monitor.load(tmp_path)
     monitor.feed([300, 301], [third, second], ["x", "x"])
     assert monitor.finish().windows[-1].edges == 1
-    vertices = monitor._network.state.learned.vertices
+    vertices = monitor._network._state.learned.vertices
     assert (set(vertices.ids.to_pylist()), vertices.as_known(third)) == ({first, "x", "y"}, first)
 
 

@@ -64,7 +64,7 @@ def test_a_bunch_is_not_believed_just_because_the_stream_pauses_after_it():
 def test_the_clock_catches_up_after_a_real_gap_and_blames_nobody():
     network, closed = stream(Events.join([steady(10), steady(10, first=50)]))
     assert (len(closed), network.timing.ahead) == (59, [])
-    assert at(60, 0) - network.state.watermark.time < 300
+    assert at(60, 0) - network.event_time < 300
 
 
 def test_events_dated_by_the_start_of_their_window_close_it_as_promptly_as_others():
@@ -75,7 +75,7 @@ def test_events_dated_by_the_start_of_their_window_close_it_as_promptly_as_other
 def test_the_clock_does_not_depend_on_the_batches():
     gaps = Events.join([steady(8), steady(8, first=20), steady(8, each=20, first=29)])
     events = with_fast_exporter(gaps, bunch=60, share=0.1, lead=3 * HOUR, seed=0)
-    clocks = [stream(events, batch)[0].state.watermark.lane(0).clock for batch in (3, 101, 10**6)]
+    clocks = [stream(events, batch)[0]._state.watermark.lane(0).clock for batch in (3, 101, 10**6)]
     assert clocks[0] == clocks[1] == clocks[2]
 
 

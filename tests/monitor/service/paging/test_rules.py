@@ -44,7 +44,7 @@ class Desk:
             outcomes = (
                 self.monitored.network.feed_ordered(part)
                 if len(part)
-                else self.monitored.network._close(self.monitored.network.engine.calendar.index(at(window)))
+                else self.monitored.network._close(self.monitored.network.calendar.index(at(window)))
             )
             for outcome in self.monitored.record(outcomes):
                 self.alerts += outcome.alerts

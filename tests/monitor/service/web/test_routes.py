@@ -232,4 +232,4 @@ def test_forgotten_vertices_are_counted():
     counted = status.metrics.registry.get_sample_value(
         "edgetide_vertices_forgotten_total", {"network": "a", "reason": "one_off"}
     )
-    assert counted == 101 - len(monitored.network.state.learned.vertices) > 0
+    assert counted == 101 - len(monitored.network.facts.ids) > 0

@@ -69,7 +69,7 @@ def test_a_released_state_directory_goes_on(sample, processes, tmp_path):
 @pytest.mark.parametrize("name", [name for name, sample in SAMPLES.items() if sample.recipe.on_call])
 def test_a_released_state_keeps_its_mutes_notes_and_unsent_messages(name, processes, webhook, tmp_path):
     stored = Monitor.load(unpack(SAMPLES[name], tmp_path / "state"))._monitored  # the API would hide an expired mute
-    assert [(mute.vertex, mute.note) for mute in stored.network.state.controls.mutes] == [("printer-*", "retired")]
+    assert [(mute.vertex, mute.note) for mute in stored.network.controls.mutes] == [("printer-*", "retired")]
     flags = "--state", tmp_path / "state", "--notify", webhook.url
     worker = processes.monitor("run", "-", *flags, stdin=subprocess.PIPE, env=WRITABLE)
     assert eventually(lambda: webhook.received)[0]["kind"] == "missed"
@@ -111,4 +111,4 @@ def test_a_migration_works_on_plain_documents_and_is_saved_whole(monkeypatch):
     monkeypatch.setattr(migrations, "FORMAT", migrations.FORMAT + 1)
     changes = opened(store).changes()
     store = {name: data for name, data in (store | changes.put).items() if name not in changes.delete}
-    assert len(opened(store).watched["new"].network.state.learned.vertices) == 90
+    assert len(opened(store).watched["new"].network.facts.ids) == 90

@@ -1,0 +1,155 @@
+"""Judges all series of a table by one rule: both models score them, and calibration makes the scores comparable."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from edgetide.core.graph.arrays import Floats, Ints, Mask, indices, ratio
+from edgetide.monitor.detection import change, cusum
+from edgetide.monitor.detection.calibration import SUSPECT, Bar, Highest
+from edgetide.monitor.detection.change import MEMORY, YOUNG, Changes
+from edgetide.monitor.detection.cusum import Sums
+from edgetide.monitor.detection.measure import Values
+from edgetide.monitor.detection.table import MOST_FAMILIES, SPANS, Batch, Family, Table
+
+ADDED_UP = len(SPANS)  # the CUSUM's row in a table of ratios, after one for each span
+RATIOS, KINDS = ADDED_UP + 1, 4  # rows in that table, and kinds of series in a family that are calibrated apart
+LEAST_WINDOWS = 2 * YOUNG  # of a family, before its series can be suspect
+MATERIAL = 0.1  # a figure that is within this share of its usual value is never a finding
+INVOLVED = 0.4  # of the bar; in an anomalous window, a series with a lower score is taken to be unaffected
+STILL_PAGES = 1.2  # times the bar; a CUSUM is kept no higher than this
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scored:
+    """A batch with its scores."""
+
+    batch: Batch
+    changes: Changes
+    sums: Sums
+    kinds: Ints  # 0 for a fall and 1 for a rise, and 2 more if the series is about a newcomer
+    ratios: Floats  # a row for each span, and one for the CUSUM
+    usual_highest: Floats  # for each of the ratios
+    scores: Floats
+    at_once: Floats  # the scores of the first model alone, which the bar is fitted to
+
+    @cached_property
+    def is_rise(self) -> Mask:
+        return self.changes.change > 0
+
+    def best(self, series: Ints) -> Ints:
+        """Return the row of the ratio that gave each of some series its score."""
+        rows: Ints = (self.ratios[:, series] / self.usual_highest[:, series]).argmax(axis=0)
+        return rows
+
+    def have_changed(self, bar: float) -> Mask:
+        """Return the series that take part in a change, though it may be too faint in them to be suspect."""
+        return (self.scores > INVOLVED * bar) | (self.changes.lasting[-1] > INVOLVED)
+
+    def lasted(self, series: Ints) -> Floats:
+        """Return for how many windows the change of each of some series has lasted, including this one."""
+        past, best = self.batch.past, self.best(series)
+        own = np.where(best == ADDED_UP, past.cusum_windows[series] + 1, SPANS[best % ADDED_UP])
+        return np.maximum(own, past.lasted[series] + 1)
+
+
+@dataclass
+class Bank:
+    table: Table = field(default_factory=Table)
+    highest: Highest = field(default_factory=Highest)
+    family_spread: Floats = field(default_factory=lambda: np.zeros((len(SPANS), MOST_FAMILIES), np.float32))
+
+    def score(self, measured: dict[Family, Values], slot: int, slots: int, bar: Bar, newcomers: Mask) -> Scored | None:
+        """Score one window's values. The result is None if no series has a value or is expected to have one."""
+        batch = self.table.select(measured, slot, slots)
+        if not batch.families:
+            return None
+        changes = change.score(batch, self.family_spread[:, batch.numbers])
+        sums, is_rise = cusum.score(batch, changes.change), changes.change > 0
+        ratios = np.concatenate([changes.ratios, np.zeros((1, len(is_rise)), np.float32)])
+        ratios[ADDED_UP, sums.series] = sums.ratios
+        rises, falls = batch.spread_out(np.array([(each.rises, each.falls) for each in batch.families]).T)
+        ratios *= np.where(is_rise, rises, falls) & (batch.is_count | (batch.history > YOUNG))
+        kinds = is_rise + 2 * batch.at(newcomers)
+        usual_highest = self._usual_highest(batch, kinds)
+        usual_highest[ADDED_UP] *= bar.for_sums / bar.height
+        is_material = (batch.figure - batch.usual) * np.sign(changes.change) > MATERIAL * batch.usual
+        is_ready = np.where(batch.is_count, batch.comparisons, batch.spread_out(batch.family_windows)) > LEAST_WINDOWS
+        scores = ratios / usual_highest * (is_material & is_ready)
+        return Scored(
+            batch=batch,
+            changes=changes,
+            sums=sums,
+            kinds=kinds,
+            ratios=ratios,
+            usual_highest=usual_highest,
+            scores=scores.max(axis=0),
+            at_once=scores[:ADDED_UP].max(axis=0),
+        )
+
+    def learn(self, scored: Scored, bar: float, frozen: Mask, accepted: Mask, relearn_after: int) -> None:
+        """Learn from a scored window. The `frozen` series learn nothing.
+
+        A change becomes a series' new normal after `relearn_after` suspect windows, or at once if it is `accepted`.
+        """
+        batch, past, changes = scored.batch, scored.batch.past, scored.changes
+        is_suspect = scored.scores > min(SUSPECT, bar)
+        goes_on = is_suspect & (past.suspected > 0)  # an episode counts once in the calibration
+        self._calibrate(scored, changes.is_known & ~frozen & ~goes_on)
+        self.family_spread[:, batch.numbers] = changes.family_spread
+        suspects, lasted = indices(is_suspect), np.zeros_like(past.lasted)
+        lasted[suspects] = scored.lasted(suspects)
+        cusum.learn(batch, scored.sums, most=STILL_PAGES * bar * scored.usual_highest[ADDED_UP, scored.sums.series])
+        is_healthy = (scored.at_once <= SUSPECT) & (scored.scores < bar)  # so a series learns how it drifts
+        # A level that followed a faint change would hide it. Only the totals must follow, as they drift all the time.
+        is_adding_up = (scored.ratios[ADDED_UP] > 1) & (scored.scores > 0) & ~batch.of_scope("network")
+        change.learn(batch, changes, healthy=is_healthy & ~frozen, frozen=frozen | is_adding_up)
+        past.suspected[:], past.lasted[:] = (past.suspected + 1) * is_suspect, lasted
+        relearned = (accepted | (past.suspected >= relearn_after)) & ~frozen
+        if relearned.any():
+            self._accept(batch, indices(relearned))
+        windows, visits = self.table.windows(), self.table.visits[batch.slot]
+        gains = np.stack([1 / np.clip(windows, 1, MEMORY), change.seasonal_gain(visits, batch.slots)])
+        self.table.store(batch, gains)
+
+    def restart(self, names: list[str]) -> None:
+        """Forget some families, which then learn anew."""
+        self.highest.restart([number for number, name in enumerate(self.table.names) if name in names])
+        self.table.restart(names)
+
+    def _usual_highest(self, batch: Batch, kinds: Ints) -> Floats:
+        """Return what each series' ratios are divided by.
+
+        Newcomers are calibrated apart, so that passing ids do not dull the monitor for regular ones. They are never
+        judged more strictly than those.
+        """
+        usual = self.highest.usual(batch.numbers, KINDS * RATIOS).reshape(KINDS, RATIOS, -1)
+        usual[2:] = np.maximum(usual[2:], usual[:2])
+        return np.hstack(list(usual)).take(
+            kinds * len(batch.numbers) + batch.spread_out(np.arange(len(batch.numbers))), axis=1
+        )
+
+    def _calibrate(self, scored: Scored, counted: Mask) -> None:
+        batch, highest = scored.batch, np.zeros((RATIOS, KINDS * len(scored.batch.numbers)), np.float32)
+        series = indices(counted & (scored.ratios.max(axis=0) > 1))  # lower ratios all count as 1
+        columns = scored.kinds[series] * len(batch.numbers) + batch.starts.searchsorted(series, side="right") - 1
+        np.maximum.at(highest.T, columns, scored.ratios[:, series].T)
+        self.highest.add(
+            batch.numbers, highest.reshape(RATIOS, KINDS, -1).transpose(1, 0, 2).reshape(KINDS * RATIOS, -1)
+        )
+
+    def _accept(self, batch: Batch, series: Ints) -> None:
+        """Start some series from their latest figures."""
+        past, rows, courses = batch.past, batch.rows[series], self.table.courses(batch, series)
+        is_recent = np.arange(len(courses))[::-1, None] < np.where(
+            past.lasted[series] > 0, past.lasted[series], SPANS[-1]
+        )
+        usual = np.nanmean(np.where(is_recent, courses, np.nan), axis=0)
+        factors = np.minimum(ratio(usual.astype(float), batch.usual[series], 1), 1e6)
+        self.table.scale_means(rows, factors)
+        is_scaled = (batch.usual[series] > 0) & (factors < 1e6)
+        past.mean[series] = np.where(is_scaled, past.mean[series] * factors, usual)
+        batch.seasonal_mean[series] = usual
+        change.accept(batch, series)
+        past.suspected[series] = past.lasted[series] = past.cusum[series] = 0

@@ -1,0 +1,110 @@
+"""Puts all evidence on one scale, and turns it into a p-value. This is the one place that knows --false-alarms.
+
+A family of a million pairs has some large ratio in every window, and a family of one total has not. So each ratio is
+first divided by what the highest ratio in its family usually is. The result is a score. One bar for all scores is then
+extrapolated from the top scores of past windows.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edgetide.core.graph.arrays import Floats, Ints, padded
+
+HISTORY = 1000  # windows that are remembered: the reciprocal of the default budget
+USUAL = 0.9  # the quantile of past windows that stands for "usually"
+RARE = 0.98  # the highest quantile that is trusted; it is five times as rare as USUAL, as that is as the median
+STEPS, BINS = 16, 80  # a histogram of ratios has this many bins for each doubling, and this many in all, from 1 up
+SUSPECT = 2.0  # a window with a higher score is no sample of healthy noise
+HEAVIEST_TAIL, LIGHTEST_TAIL = 1 / 4, 1 / 14  # with a heavier tail, frequent incidents would hide each other
+TAIL_OF_SUMS = 1 / 3  # a CUSUM has about this tail in any stream, however light or heavy that of single windows is
+PARETO = 1 / 6  # scores whose middle has this slope keep it in their tail; with less they thin out, as a Gaussian does
+DOUBT = 0.4  # the power of the missing history by which the budget is tightened
+WINDOWS_A_PAGE = 2  # a false page has about this many windows over the bar
+FIRST_FIT = 8  # top scores that are needed for a fit
+MOST_RAISED = 1.5  # times the bar; no page that was called a false alarm raises the bar further
+
+
+@dataclass
+class Highest:
+    """A fading histogram of the highest ratio in past windows, for each family and each kind of ratio."""
+
+    counts: Floats = field(default_factory=lambda: np.zeros((0, 0, BINS), np.float32))
+
+    def usual(self, families: Ints, kinds: int) -> Floats:
+        """Return what the highest ratio usually is, as kinds x families. It is never under 1."""
+        self._make_room(families, kinds)
+        below = self.counts[families].cumsum(axis=2)
+        bins = (below < USUAL * below[..., -1:]).sum(axis=2)
+        usual: Floats = np.exp2(np.maximum(bins - 0.5, 0) / STEPS, dtype=np.float32).T
+        return usual
+
+    def add(self, families: Ints, highest: Floats) -> None:
+        """Record one window's highest ratios, given as kinds x families."""
+        self._make_room(families, len(highest))
+        bins = np.minimum(np.ceil(np.log2(np.maximum(highest, 1)) * STEPS), BINS - 1).astype(int)
+        self.counts[families] *= np.float32(1 - 2 / HISTORY)
+        self.counts[families, np.arange(len(highest))[:, None], bins] += 1
+
+    def restart(self, families: list[int]) -> None:
+        self.counts[[number for number in families if number < len(self.counts)]] = 0
+
+    def _make_room(self, families: Ints, kinds: int) -> None:
+        self.counts = padded(self.counts.reshape(-1, kinds, BINS), int(families.max(initial=0)) + 1)
+
+
+@dataclass(frozen=True)
+class Bar:
+    """The score that pages, on a Pareto tail.
+
+    >>> bar = Bar(height=2.0, tail=0.25, p_value_at_bar=0.001, for_sums=2.7)
+    >>> bar.p_value(strength=1), bar.p_value(strength=2)
+    (0.001, 6.25e-05)
+    """
+
+    height: float
+    tail: float
+    p_value_at_bar: float
+    for_sums: float  # the height for a CUSUM
+
+    def strength(self, p_value: float) -> float:
+        """Return the multiple of the bar that has a p-value."""
+        return float((self.p_value_at_bar / p_value) ** self.tail)
+
+    def p_value(self, strength: float) -> float:
+        """Return the p-value of a score that is `strength` times the bar."""
+        return min(max(self.p_value_at_bar * max(strength, 1e-9) ** (-1 / self.tail), 1e-300), 1.0)
+
+
+@dataclass
+class Calibration:
+    tops: Floats = field(default_factory=lambda: np.empty(0, np.float32))  # the top score of each healthy window
+    false_pages: dict[int, float] = field(default_factory=dict)  # by window: the p-values of pages called false
+
+    def bar(self, false_alarms: float, index: int) -> Bar:
+        """Fit a Pareto tail through the median and the ninth decile of the top scores, and go out to the budget.
+
+        A fit to few windows is uncertain, and goes further. Pages that people called false alarms raise the bar, if
+        the last HISTORY windows have more of them than their budget.
+        """
+        ordered = np.sort(self.tops) + 1e-3 if len(self.tops) >= FIRST_FIT else np.array([1, 1, SUSPECT])
+        median, decile, rare = (float(ordered[round(share * (len(ordered) - 1))]) for share in (0.5, USUAL, RARE))
+        rare = min(rare, float(ordered[-3]))  # a fault or two that were missed must not raise the bar
+        middle, upper = (math.log(high / low) / math.log(5) for low, high in ((median, decile), (decile, rare)))
+        tail = min(max(middle**2 / PARETO, upper, LIGHTEST_TAIL), HEAVIEST_TAIL)
+        reach = (1 - USUAL) / WINDOWS_A_PAGE / false_alarms
+        height = max(decile, 1) * (reach * (HISTORY / len(ordered)) ** DOUBT) ** tail
+        called = sorted(p_value for window, p_value in self.false_pages.items() if index - window <= HISTORY)
+        for p_value in called[max(math.ceil(false_alarms * HISTORY) - 1, 0) :][:1]:
+            height *= min(max(1.01 * (false_alarms / p_value) ** tail, 1), MOST_RAISED)
+        return Bar(height, tail, false_alarms, for_sums=reach**TAIL_OF_SUMS)
+
+    def call_false(self, index: int, p_value: float | None) -> None:
+        """Take note of a false page's p-value, or with None take the note back."""
+        self.false_pages = {window: each for window, each in self.false_pages.items() if window != index}
+        self.false_pages |= {} if p_value is None else {index: p_value}
+
+    def add(self, top: float) -> None:
+        if top <= SUSPECT:
+            self.tops = np.append(self.tops[1 - HISTORY :], np.float32(top))

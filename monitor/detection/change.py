@@ -1,0 +1,136 @@
+"""The first model: a large change, which shows in one window or holds for a few.
+
+A series' change is what is left of its value after its slow level, its recent level, its season, and what its whole
+family did in the same window. Over each span, a change counts for the least that it was in any window of that span, so
+one spike does not look like a lasting change. That is divided by the series' own spread.
+
+The model misses a change that is within the series' noise in every window. cusum.py is for those.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgetide.core.graph.arrays import Floats, Ints, Mask, ratio
+from edgetide.monitor.detection.table import SPANS, Batch
+
+MEMORY = 200  # windows that the slow level remembers; a peak is rarer, and is remembered three times as long
+RECENT = 32  # windows that the recent level remembers
+YOUNG = 8  # values; with so many, a series' own spread weighs as much as the one that it borrows from its family
+PEAK = 0.5  # the weight of a series' peak in its spread, beside its standard deviation
+CLIP = 3.0  # standard deviations; no window teaches more than this
+LEAST_FAMILY = 6  # series; what fewer do together is not taken for the network's doing
+SEASONS = 12  # visits to a time of the season that its mean remembers, at least
+_SPANS = SPANS[:, None].astype(np.float32)
+_NOISE_BY_SPAN = _SPANS**-0.125  # real windows are correlated, so noise shrinks far more slowly than by the root
+
+
+@dataclass(frozen=True, kw_only=True)
+class Changes:
+    """How a batch departs from its past. Tables have a row for each span."""
+
+    is_known: Mask  # the first visit to a time of the season only fills it in
+    residual: Floats  # of the value, from the slow level and the season
+    sudden: Floats  # the same from the recent level, and without what the family did together
+    change: Floats  # the smaller departure from the two levels, in units of noise
+    lasting: Floats  # the least change within each span, in the present direction
+    ratios: Floats  # that, over the series' spread
+    family_spread: Floats  # by span and family: the mean spread of the series that are not young
+
+
+def score(batch: Batch, family_spread: Floats) -> Changes:
+    """Compare a batch with its past. `family_spread` stands in for a family that has only young series now."""
+    past = batch.past
+    usual = np.where(batch.history == 1, batch.value, past.level) + batch.season
+    residual, is_known = batch.value - usual, ~batch.is_count | (batch.visits > 1)
+    own = is_known * _smaller(residual, residual - _done_together(batch, residual, usual * batch.is_count))
+    sudden = own - past.drift
+    change = _smaller(own, sudden) / past.noise
+    lasting, least, direction = np.empty_like(past.peak), np.abs(change), np.sign(change)
+    for span in range(1, SPANS[-1] + 1):
+        if span > 1:
+            np.minimum(least, past.changes[span - 2] * direction, out=least)
+        if span in SPANS:
+            np.maximum(least, 0, out=lasting[span.bit_length() - 1])
+    spread, family_spread = _spread(batch, family_spread)
+    return Changes(
+        is_known=is_known,
+        residual=residual,
+        sudden=sudden,
+        change=change,
+        lasting=lasting,
+        ratios=lasting / spread,
+        family_spread=family_spread,
+    )
+
+
+def learn(batch: Batch, changes: Changes, healthy: Mask, frozen: Mask) -> None:
+    """Learn from a window. Only the `healthy` series learn their spread and mean. The `frozen` keep their levels.
+
+    Levels learn from every window, by a bounded step. So what recurs becomes usual, and a flood does not.
+    """
+    past, is_known, is_free = batch.past, changes.is_known, ~frozen
+    past.changes[1:], past.changes[0] = past.changes[:-1].copy(), changes.change
+    past.drift[:] += changes.sudden / RECENT * (is_free & (past.suspected == 0))
+    deviation = np.sqrt(past.variance)
+    limit = np.where(is_known & (batch.history > YOUNG), CLIP * (deviation[0] + 1) * past.noise, np.inf)
+    step, gain = np.clip(changes.residual, -limit, limit) * is_free, 1 / np.minimum(batch.history, MEMORY)
+    past.level[:] = np.where(batch.history == 1, batch.value, past.level + is_known * gain * step)
+    past.mean[:] += healthy * gain * (batch.figure - past.mean)
+    if batch.slots > 1:
+        visits = np.clip(batch.visits, 1, max(MEMORY / batch.slots, 1))
+        batch.season[:] += batch.is_count * (1 - is_known * gain) * step / visits
+        first = np.where(batch.is_count, 0, batch.figure)
+        mean = np.where(np.isnan(batch.seasonal_mean) & healthy, first, batch.seasonal_mean)
+        batch.seasonal_mean[:] = mean + healthy * (batch.figure - mean) * seasonal_gain(batch.visits, batch.slots)
+    teaches = healthy & is_known
+    gain = teaches / np.minimum(batch.comparisons, MEMORY)
+    past.variance[:] += gain * (np.minimum(changes.lasting, CLIP * (deviation + 1)) ** 2 - past.variance)
+    past.peak[:] *= 1 - gain / 3
+    past.peak[:] += np.maximum(changes.lasting - past.peak, 0) * (teaches / np.float32(3))
+
+
+def accept(batch: Batch, series: Ints) -> None:
+    """Take the latest changes of some series as their new normal.
+
+    Only the recent level moves. Until the slow level has followed, a return to the old value is no change either.
+    """
+    past = batch.past
+    past.drift[series] += np.median(past.changes[:3, series], axis=0) * past.noise[series]
+    past.changes[:, series] = 0
+
+
+def seasonal_gain(visits: Floats, slots: int) -> Floats:
+    """Return the weight of the latest window in the mean at its time of the season."""
+    return 1 / np.clip(visits, 1, max(MEMORY / slots, SEASONS))
+
+
+def _smaller(one: Floats, other: Floats) -> Floats:
+    """Return the smaller of two departures, or zero if they point in opposite directions."""
+    smaller: Floats = np.minimum(np.maximum(other, np.minimum(one, 0)), np.maximum(one, 0))
+    return smaller
+
+
+def _done_together(batch: Batch, residual: Floats, usual: Floats) -> Floats:
+    """Return each count's part in a change of its whole family by one factor, as at the start of a working day.
+
+    The factor is fitted by least squares. The tanh is the slope of a count's value against its logarithm.
+    """
+    slope = np.tanh(np.maximum(usual, 0) / 2)
+    moved, weight, members = batch.summed(np.stack([slope * np.clip(residual, -1, 1), slope**2, slope > 0]))
+    part: Floats = slope * batch.spread_out(ratio(moved, weight) * (members >= LEAST_FAMILY))
+    return part
+
+
+def _spread(batch: Batch, family_spread: Floats) -> tuple[Floats, Floats]:
+    """Return each series' spread, and the families' mean spread.
+
+    It is the series' own, raised towards its family's while the series is young, plus one unit of noise.
+    """
+    past = batch.past
+    variance = np.maximum(past.variance, past.variance[0] / _SPANS)  # a span is no calmer than independent windows
+    own, is_grown = PEAK * past.peak + np.sqrt(variance), past.seen >= YOUNG
+    members = batch.summed(is_grown)
+    family_spread = np.where(members > 0, batch.summed(own * is_grown) / np.maximum(members, 1), family_spread)
+    borrowed = np.maximum(batch.spread_out(family_spread) - own, 0) * (YOUNG / (YOUNG + past.seen))
+    return own + borrowed + (1 + YOUNG / batch.comparisons) * _NOISE_BY_SPAN, family_spread

@@ -1,0 +1,58 @@
+"""The second model: faint evidence that adds up over many windows, by a CUSUM (Page, 1954).
+
+In each window a series gains the amount by which its change exceeds SLACK standard deviations, or loses what it falls
+short. A measure asks for this model with `adds_up`. A series that often drifts for a while counts as
+noisy, since otherwise each of its drifts would add up to a page.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgetide.core.graph.arrays import Floats, Ints, indices
+from edgetide.monitor.detection.table import Batch
+
+SLACK = 1.0  # standard deviations
+MOST = 4.0  # standard deviations that count in one window, since anyone may meet a roomful of strangers once
+PERSISTENCE = 100  # the weight, in a series' variance, of the changes that held for the longest span
+UNIT = 1.4  # the sum that counts as much as a change of one spread does in the first model
+FADE = 0.95  # the share of the sum that is left after a window, so that a very slight drift never adds up to a page
+LEAK = 0.5  # the same after a window that adds nothing
+
+
+@dataclass(frozen=True)
+class Sums:
+    series: Ints  # those of a batch that add up
+    sums: Floats  # negative for a fall
+    deviation: Floats  # it stays as it was when the sum began, since the change that adds up would raise it
+    ratios: Floats  # the sum over UNIT, or zero if this window added little to it
+
+
+def score(batch: Batch, change: Floats) -> Sums:
+    """Add a window's changes to the sums. A series keeps the larger of its sums of rises and of falls."""
+    flags = np.array([(each.steadiness or 0, each.rises, each.falls) for each in batch.families], np.float32)
+    steadiness, rises, falls = batch.spread_out(flags.T)
+    series, sides = indices(steadiness > 0), np.array([[1], [-1]], np.float32)
+    variance = batch.past.variance[:, series]
+    deviation = np.sqrt(variance[0] + PERSISTENCE * variance[-1] + steadiness[series] ** 2)
+    deviation = np.where(batch.past.cusum[series] != 0, batch.past.cusum_deviation[series], deviation)
+    steps = np.minimum(sides * change[series] / deviation, MOST) - SLACK
+    before = np.maximum(sides * batch.past.cusum[series], 0)
+    sums = np.maximum(before * np.where(steps > 0, FADE, LEAK) + steps, 0) * [rises[series], falls[series]]
+    is_rise = sums[0] >= sums[1]
+    total, step = np.where(is_rise, sums[0], -sums[1]), np.where(is_rise, *steps)
+    return Sums(series, total, deviation, np.abs(total) * (step > SLACK / 2) / UNIT)
+
+
+def learn(batch: Batch, sums: Sums, most: Floats) -> None:
+    """Keep the sums, but none whose ratio is over `most`, so that a fault that has ended is soon forgotten."""
+    past, series = batch.past, sums.series
+    goes_on, has_sum = sums.sums * past.cusum[series] > 0, sums.sums != 0
+    past.cusum[series] = np.clip(sums.sums, -most * UNIT, most * UNIT)
+    past.cusum_deviation[series] = sums.deviation
+    for total, step in (
+        (past.cusum_windows, 1),
+        (past.cusum_observed, batch.figure[series]),
+        (past.cusum_usual, batch.usual[series]),
+    ):
+        total[series] = (total[series] * goes_on + step) * has_sum

@@ -1,0 +1,108 @@
+"""Turns the highest scores of a window into findings."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from edgetide.core.graph.arrays import Ints, indices, largest
+from edgetide.core.graph.transition import CHANNELS
+from edgetide.monitor.detection import crowds
+from edgetide.monitor.detection.bank import ADDED_UP, INVOLVED, Scored
+from edgetide.monitor.detection.calibration import Bar
+from edgetide.monitor.detection.finding import Finding, Verdict
+from edgetide.monitor.detection.observation import Observation
+from edgetide.monitor.detection.subjects import Subject
+from edgetide.monitor.detection.table import Table
+
+GATHERED = 0.7  # the score from which a crowd is no chance, given that the window is anomalous
+MOST_OF_A_FAMILY = 100  # findings in an anomalous window
+MOST_IF_NORMAL = 16  # findings in a normal window, which tell who is most unusual and whether a fault lingers
+MOST_LIKELY = 0.5  # the greatest p-value of those
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finder:
+    window: Observation
+    table: Table
+    scored: Scored
+    crowded: Scored | None  # the scores of the crowds
+    bar: Bar
+    latest: list[int]  # the indices of the last windows, ending with this one
+    relearn_after: int
+
+    def verdict(self) -> Verdict:
+        strengths, batch = self._strengths(), self.scored.batch
+        highest = np.maximum.reduceat(strengths, batch.starts).tolist()
+        if max(highest) < 1:
+            top = largest(strengths, MOST_IF_NORMAL)
+            top = top[strengths[top] > self.bar.strength(MOST_LIKELY)]
+        else:
+            families = (
+                start + largest(strengths[start : start + size], MOST_OF_A_FAMILY)
+                for start, size in zip(batch.starts, batch.sizes, strict=True)
+            )
+            top = np.concatenate(list(families))
+            top = top[strengths[top] > INVOLVED]
+            top = top[np.argsort(-strengths[top], kind="stable")]
+        by_channel = dict.fromkeys(CHANNELS, 0.0)
+        for family, strength in zip(batch.families, highest, strict=True):
+            by_channel[family.measure.channel] = max(by_channel[family.measure.channel], strength)
+        return Verdict(
+            findings=self._findings(top, strengths[top].tolist()),
+            p_value=self.bar.p_value(max(highest)),
+            p_values={channel: self.bar.p_value(strength) for channel, strength in by_channel.items()},
+        )
+
+    def _strengths(self) -> np.ndarray:
+        """Return each series' score over the bar.
+
+        If a crowd or one of its members is strong enough to page, its first member has that strength. The others
+        are lifted to just under the bar, in their order, so that they are named but cannot page without it.
+        """
+        strengths = self.scored.scores / self.bar.height
+        if self.crowded is None:
+            return strengths
+        for crowd in indices(self.crowded.scores >= GATHERED):
+            members = crowds.members(self.scored, self.crowded.batch.family_of(crowd))
+            if (lifted := max(self.crowded.scores[crowd] / self.bar.height, strengths[members].max(initial=0))) >= 1:
+                strengths[members] = np.maximum(strengths[members], 0.99 - 1e-4 * np.arange(len(members)))
+                strengths[members[:1]] = lifted
+        return strengths
+
+    def _findings(self, series: Ints, strengths: list[float]) -> list[Finding]:
+        scored, batch, past = self.scored, self.scored.batch, self.scored.batch.past
+        figures = (batch.keys, batch.figure, batch.usual, scored.is_rise, past.suspected + 1 >= self.relearn_after)
+        columns = [each.tolist() for each in (series, scored.lasted(series), scored.best(series) == ADDED_UP)]
+        found = []
+        for strength, each, lasted, is_added_up, key, observed, usual, is_rise, has_lasted in zip(
+            strengths, *columns, *(column[series].tolist() for column in figures), strict=True
+        ):
+            family = batch.family_of(each)
+            subject, sums = Subject.of(family.scope, key, self.window.roles), None
+            if is_added_up and lasted == past.cusum_windows[each] + 1 and 1 < lasted <= len(self.latest):
+                sums = float(past.cusum_observed[each]) + observed, float(past.cusum_usual[each]) + usual
+            found.append(
+                Finding(
+                    measure=family.measure,
+                    test=family.measure.test(family.scope, is_rise, is_added_up),
+                    subject=subject,
+                    is_rise=is_rise,
+                    observed=observed,
+                    usual=usual,
+                    strength=strength,
+                    p_value=self.bar.p_value(strength),
+                    since=self.latest[-min(int(lasted), len(self.latest))],
+                    is_lifted=strength > 1.001 * scored.scores[each] / self.bar.height,
+                    has_lasted=has_lasted,
+                    totals=sums,
+                    find_evidence=partial(family.measure.evidence, self.window, subject),
+                    find_course=partial(self._course, each),
+                )
+            )
+        return found
+
+    def _course(self, series: int) -> list[float | None]:
+        figures = self.table.courses(self.scored.batch, np.array([series]))[:, 0].tolist()
+        return [None if math.isnan(each) else each for each in figures]

@@ -1,0 +1,45 @@
+"""`duration`: the mean length of one call, where the weight is a time. It finds slow services.
+
+A vertex is judged by the logarithms of its pairs' means, so that one slow caller does not hide the others.
+"""
+
+import numpy as np
+
+from edgetide.core.graph.arrays import Floats, indices, ratio
+from edgetide.monitor.detection.measure import FLOOR, Evidence, Measure, Values, Voice, plain_number
+from edgetide.monitor.detection.measures.calls import beyond_usual_rate, callers, calls
+from edgetide.monitor.detection.observation import Observation
+from edgetide.monitor.detection.subjects import Scope, Subject
+
+INSTANT = 0.01  # of a small event's duration; it is added to each, so that a duration of zero has a logarithm
+
+
+class Duration(Measure):
+    name, label = "duration", "time for one call"
+    channel, kinds, change = "volume", ("volume",), "slower"
+    scopes = ("node", "pair")
+    is_count, is_of_calls = False, True
+
+    def observe(self, window: Observation, scope: Scope) -> Values | None:
+        if window.weights is None or not window.is_duration:
+            return None
+        logs = window.events * np.log(ratio(window.weights, window.events) + INSTANT * window.small_weight)
+        seen = indices((count := calls(window, scope)) > 0)
+        mean, value = (window.sums(scope, window.edges, each)[seen] / count[seen] for each in (window.weights, logs))
+        return Values(window.subjects(scope)[seen], mean, value, FLOOR * np.sqrt(4 / count[seen] + 1))
+
+    def evidence(self, window: Observation, subject: Subject) -> Evidence:
+        return beyond_usual_rate(window, subject, window.volume, self.name)
+
+    def describe(self, voice: Voice) -> str:
+        return f"is slow: {callers(voice)} take {self.amount(voice.observed, voice.unit)}"
+
+    def amount(self, figure: float, unit: str | None) -> str:
+        return f"{plain_number(figure)} {unit}"
+
+    def test(self, scope: Scope, is_rise: bool, is_lasting: bool) -> str:
+        return "event_size"
+
+    def type_amounts(self, window: Observation) -> Floats:
+        assert window.types is not None
+        return window.types.volume

@@ -1,0 +1,43 @@
+"""`mixing`: the new edges between two communities. A rise is the paper's merge.
+
+The count is judged as a share of all new edges between communities, so a lunch at which everybody mingles is no merge.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from edgetide.core.graph.edges import ends, pack
+from edgetide.core.paper.communities import UNPLACED
+from edgetide.monitor.detection.measure import Evidence, Measure, Values, Voice, counted, several, shares
+from edgetide.monitor.detection.observation import Observation
+from edgetide.monitor.detection.subjects import Scope, Subject
+
+CLUMP = 20  # edges; one gathering forms about so many, so a share of fewer is noisier than chance would make it
+
+
+class Mixing(Measure):
+    name, label = "mixing", "new edges between the groups"
+    channel, kinds = "formation", ("destinations", "embedding")
+    scopes, adds_up = ("groups",), {"groups": 1.2}
+    is_count = False
+
+    def observe(self, window: Observation, scope: Scope) -> Values | None:
+        if window.transition is None or window.communities < 2:
+            return None
+        one, other = np.sort([window.labels[end] for end in ends(window.transition.formation)], axis=0)
+        is_between, pairs = (one != other) & (one != UNPLACED), np.triu_indices(window.communities, 1)
+        table = np.bincount((one * window.communities + other)[is_between], minlength=window.communities**2)
+        between = table.reshape(window.communities, -1)[pairs].astype(float)
+        values = shares(pack(*pairs), between, np.full(len(between), between.sum()), floor=0, shows_hits=True)
+        return values._replace(noise=values.noise * np.sqrt(1 + CLUMP / max(between.sum(), 1)))
+
+    def evidence(self, window: Observation, subject: Subject) -> Evidence:
+        assert window.transition is not None
+        return replace(counted(window, subject, window.transition.formation), community=("merge", subject.groups))
+
+    def describe(self, voice: Voice) -> str:
+        return f"mixed: {several(voice.observed, 'new edge')} between them"
+
+    def test(self, scope: Scope, is_rise: bool, is_lasting: bool) -> str:
+        return self.name
