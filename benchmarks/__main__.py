@@ -4,7 +4,6 @@ import sys
 STUDIES = (
     "paper",
     "detection",
-    "embeddings",
     "recordings",
     "incidents",
     "public_data",

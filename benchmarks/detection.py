@@ -51,7 +51,7 @@ def healthy_rows():
 
 def first_alerts(study, events, truth):
     """Return the run, and each planted fault with the first alert of its window, or None."""
-    run, fired = ablation.watch_checks(events)
+    run, fired = ablation.watch_measures(events)
     alerts = {t: alert for t, alert in reversed(run.alerts) if alert.status != "resolved"}
     for t in truth.keys() & alerts.keys():
         ablation.credit(study, fired, at(t, 0), at(t + 1, 0))

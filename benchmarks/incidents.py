@@ -26,7 +26,7 @@ def watch(frame, seconds, **settings):
     """Return the run, its anomaly alerts that are no resolutions with their times, and the checks that fired."""
     weight = frame.weight.to_numpy(float) if "weight" in frame else np.ones(len(frame))
     events = Events(frame.ts.to_numpy(float), pa.array(frame.src.tolist()), pa.array(frame.dst.tolist()), weight)
-    run, fired = ablation.watch_checks(events, window=f"{seconds}s", **settings)
+    run, fired = ablation.watch_measures(events, window=f"{seconds}s", **settings)
     live = [alert for _, alert in run.alerts if alert.kind == "anomaly" and alert.status != "resolved"]
     return run, [(seconds_of(alert.window_start), alert) for alert in live], fired
 

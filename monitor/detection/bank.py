@@ -152,4 +152,5 @@ class Bank:
         past.mean[series] = np.where(is_scaled, past.mean[series] * factors, usual)
         batch.seasonal_mean[series] = usual
         change.accept(batch, series)
+        past.seen[series] *= ~batch.is_count[series]  # a count has no spread at its new level yet, and borrows one
         past.suspected[series] = past.lasted[series] = past.cusum[series] = 0

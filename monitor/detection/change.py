@@ -65,24 +65,24 @@ def score(batch: Batch, family_spread: Floats) -> Changes:
 
 
 def learn(batch: Batch, changes: Changes, healthy: Mask, frozen: Mask) -> None:
-    """Learn from a window. Only the `healthy` series learn their spread and mean. The `frozen` keep their levels.
+    """Learn from a window. Only the `healthy` series learn their spread and mean. The `frozen` keep their levels and mean.
 
     Levels learn from every window, by a bounded step. So what recurs becomes usual, and a flood does not.
     """
-    past, is_known, is_free = batch.past, changes.is_known, ~frozen
+    past, is_known, is_free, is_usual = batch.past, changes.is_known, ~frozen, healthy & ~frozen
     past.changes[1:], past.changes[0] = past.changes[:-1].copy(), changes.change
     past.drift[:] += changes.sudden / RECENT * (is_free & (past.suspected == 0))
     deviation = np.sqrt(past.variance)
     limit = np.where(is_known & (batch.history > YOUNG), CLIP * (deviation[0] + 1) * past.noise, np.inf)
     step, gain = np.clip(changes.residual, -limit, limit) * is_free, 1 / np.minimum(batch.history, MEMORY)
     past.level[:] = np.where(batch.history == 1, batch.value, past.level + is_known * gain * step)
-    past.mean[:] += healthy * gain * (batch.figure - past.mean)
+    past.mean[:] += is_usual * gain * (batch.figure - past.mean)
     if batch.slots > 1:
         visits = np.clip(batch.visits, 1, max(MEMORY / batch.slots, 1))
         batch.season[:] += batch.is_count * (1 - is_known * gain) * step / visits
         first = np.where(batch.is_count, 0, batch.figure)
-        mean = np.where(np.isnan(batch.seasonal_mean) & healthy, first, batch.seasonal_mean)
-        batch.seasonal_mean[:] = mean + healthy * (batch.figure - mean) * seasonal_gain(batch.visits, batch.slots)
+        mean = np.where(np.isnan(batch.seasonal_mean) & is_usual, first, batch.seasonal_mean)
+        batch.seasonal_mean[:] = mean + is_usual * (batch.figure - mean) * seasonal_gain(batch.visits, batch.slots)
     teaches = healthy & is_known
     gain = teaches / np.minimum(batch.comparisons, MEMORY)
     past.variance[:] += gain * (np.minimum(changes.lasting, CLIP * (deviation + 1)) ** 2 - past.variance)

@@ -1,7 +1,7 @@
 """Crowds: many vertices that rise in one measure in the same window, each too faintly to be found alone.
 
-A family's crowd is a series of the whole network, which is judged like any other. Its figure adds up how far the
-vertices rose beyond FAINT standard deviations, without the highest, since one vertex is no crowd. If a crowd is strong enough to page,
+A family's crowd is a series of the whole network, which is judged like any other. Its figure adds up the squares of
+how far the vertices rose beyond FAINT standard deviations, without the highest, since one vertex is no crowd. If a crowd is strong enough to page,
 its members become findings, with the crowd's strength.
 """
 
@@ -25,7 +25,7 @@ def observe(scored: Scored) -> dict[Family, Values]:
     for family in scored.batch.families:
         if family.scope == "node" and family.measure.has_crowds:
             _, rises = _rises(scored, family)
-            excess = np.clip(rises, FAINT, MOST) - FAINT
+            excess = (np.clip(rises, FAINT, MOST) - FAINT) ** 2
             excess = excess.sum(keepdims=True) - excess.max()
             found[Family(family.measure, "network", family.role)] = counts(np.zeros(1, np.int64), excess.clip(1e-6))
     return found

@@ -30,7 +30,7 @@ from edgetide.monitor.detection.table import ROLES, Family
 from edgetide.monitor.settings import EvidenceKind, Settings
 from edgetide.monitor.stream.calendar import Calendar, season_slots
 from edgetide.monitor.stream.snapshot import Snapshot
-from edgetide.monitor.stream.vertices import Vertices
+from edgetide.monitor.stream.vertices import VISIT, Vertices
 
 LATEST = 256  # windows whose indices are kept, to say when a change began
 
@@ -70,10 +70,9 @@ class Detector:
         is_ranked = window.transition is not None and known.structure.baseline.is_ready
         await_tests = meanwhile(partial(self._paper_tests, window, vertices), len(window.edges) // 4)
         bar = known.calibration.bar(settings.false_alarms, index)
-        newcomers = vertices.are_newcomers().repeat(self._roles)
-        scored = known.series.score(dict(self._measure(window)), slot, self._slots, bar, newcomers)
-        crowded = scored and known.crowds.score(crowds.observe(scored), 0, 1, bar, newcomers)
-        scored = scored and replace(scored, scores=scored.scores * self._wanted(scored, window, newcomers, silent))
+        scored = known.series.score(dict(self._measure(window)), slot, self._slots, bar, window.newcomers)
+        crowded = scored and known.crowds.score(crowds.observe(scored), 0, 1, bar, window.newcomers)
+        scored = scored and replace(scored, scores=scored.scores * self._wanted(scored, window, silent))
         tests, layout = await_tests(), window.layout()
         if settings.is_paper:
             verdict = PaperMethod(window, layout, tests).verdict() if layout and tests else Verdict()
@@ -155,6 +154,7 @@ class Detector:
             types=snapshot.types,
             before=before,
             transition=transition,
+            newcomers=vertices.are_newcomers().repeat(self._roles),
             known_pairs=known.pairs,
             known_types=known.types,
             labels=structure.partition.of(size),
@@ -175,7 +175,7 @@ class Detector:
                 else:
                     yield Family.of(measure, scope), values
 
-    def _wanted(self, scored: Scored, window: Observation, newcomers: Mask, silent: Mask) -> Mask:
+    def _wanted(self, scored: Scored, window: Observation, silent: Mask) -> Mask:
         """Return the series that may give findings. The others still learn, to be ready when they are wanted."""
         batch, without = scored.batch, set(self._settings.without)
         wanted: Mask = batch.spread_out(
@@ -184,7 +184,7 @@ class Detector:
         wanted &= ~(scored.batch.at(silent) & (batch.figure == 0))
         wanted &= ~(self._settling(scored, window) & ~scored.is_rise)
         if "newcomers" in without:
-            wanted &= ~batch.at(newcomers)
+            wanted &= ~batch.at(window.newcomers)
         if (groups := merge_groups(self._settings.merge, self._known.structure.partition.names)) is not None:
             for series in np.flatnonzero(batch.of_scope("groups")):
                 wanted[series] &= any(set(divmod(int(batch.keys[series]), 2**32)) <= set(each) for each in groups)
@@ -214,7 +214,8 @@ class Detector:
             structure.baseline.burn_in(window.index, lesson.burn_in)
         if window.transition is None or structure.baseline.is_echo(window.index):
             return []
-        return structure.learn(Layer(window.index, window.transition), window.layout(), examined.tests, self._settings)
+        regulars = ~window.newcomers[:: self._roles] | (structure.baseline.learned < VISIT)
+        return structure.learn(Layer(window.index, window.transition), window.layout(), examined.tests, regulars, self._settings)
 
     def _slot(self, index: int) -> int:
         return self._calendar.slot(index, self._settings.season_windows, self._slots)

@@ -14,7 +14,7 @@ from edgetide.monitor.detection.subjects import Subject
 
 MOST_CHANGED = 1000  # edges of one finding that are listed as changed
 NAMED = 0.8  # the strength from which a vertex is named in a window that pages anyway
-SOME, MOSTLY = 0.2, 0.5  # shares of a finding's departure
+SOME, MOSTLY, NEARLY_ALL = 0.2, 0.5, 0.8  # shares of a finding's departure
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -65,8 +65,12 @@ class Finding:
         return self.evidence.edges[top[(oddness[top] >= oddness[top[typical]] / 2) & (oddness[top] > 0)]]
 
     def is_explained_by(self, nodes: Mask) -> bool:
-        """Return whether the edges of some nodes hold most of the departure, or so much that the rest is no finding."""
-        return self.share_at(nodes) >= min(max(1 - NAMED / self.strength, SOME), MOSTLY)
+        """Return whether the edges of some nodes hold most of the departure, or so much that the rest is no finding.
+
+        A vertex is silent through others only if it had hardly any other partners.
+        """
+        least = NEARLY_ALL if self.is_silence else min(max(1 - NAMED / self.strength, SOME), MOSTLY)
+        return self.share_at(nodes) >= least
 
     def share_at(self, nodes: Mask) -> float:
         """Return the share of the departure that lies on the edges of some nodes."""

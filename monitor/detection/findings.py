@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from edgetide.core.graph.arrays import Ints, indices, largest
+from edgetide.core.graph.arrays import Floats, Ints, indices, largest
 from edgetide.core.graph.transition import CHANNELS
 from edgetide.monitor.detection import crowds
 from edgetide.monitor.detection.bank import ADDED_UP, INVOLVED, Scored
@@ -55,18 +55,22 @@ class Finder:
             p_values={channel: self.bar.p_value(strength) for channel, strength in by_channel.items()},
         )
 
-    def _strengths(self) -> np.ndarray:
+    def _strengths(self) -> Floats:
         """Return each series' score over the bar.
 
-        If a crowd or one of its members is strong enough to page, its first member has that strength. The others
-        are lifted to just under the bar, in their order, so that they are named but cannot page without it.
+        If a crowd or one of its members is strong enough to page, its first member has that strength. The others are
+        lifted to just under the bar, in their order, so that they are named but cannot page without it. A crowd that is
+        weaker than some vertex outside it may be that vertex's partners, and lifts nobody.
         """
-        strengths = self.scored.scores / self.bar.height
-        if self.crowded is None:
-            return strengths
-        for crowd in indices(self.crowded.scores >= GATHERED):
+        own, batch = self.scored.scores / self.bar.height, self.scored.batch
+        strengths = own.copy()
+        for crowd in indices(self.crowded.scores >= GATHERED) if self.crowded else ():
+            assert self.crowded is not None
             members = crowds.members(self.scored, self.crowded.batch.family_of(crowd))
-            if (lifted := max(self.crowded.scores[crowd] / self.bar.height, strengths[members].max(initial=0))) >= 1:
+            members = members[own[members] > 0]
+            lifted = max(self.crowded.scores[crowd] / self.bar.height, own[members].max(initial=0))
+            outside = batch.of_scope("node") & ~np.isin(batch.keys, batch.keys[members])
+            if lifted >= own[outside].max(initial=1):
                 strengths[members] = np.maximum(strengths[members], 0.99 - 1e-4 * np.arange(len(members)))
                 strengths[members[:1]] = lifted
         return strengths
@@ -94,7 +98,7 @@ class Finder:
                     strength=strength,
                     p_value=self.bar.p_value(strength),
                     since=self.latest[-min(int(lasted), len(self.latest))],
-                    is_lifted=strength > 1.001 * scored.scores[each] / self.bar.height,
+                    is_lifted=bool(strength > 1.001 * scored.scores[each] / self.bar.height),
                     has_lasted=has_lasted,
                     totals=sums,
                     find_evidence=partial(family.measure.evidence, self.window, subject),

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from edgetide.core.graph.arrays import Floats, Ints
+from edgetide.core.graph.arrays import Floats, Ints, Mask
 from edgetide.core.graph.breakdown import Breakdown
 from edgetide.core.graph.edges import Edges, degrees, ends, locate, loops
 from edgetide.core.graph.transition import Channel, Transition
@@ -29,6 +29,7 @@ class Observation:
     types: Breakdown | None  # if events have types
     before: Edges  # of the previous window; empty after a gap or a lull
     transition: Transition | None  # None if there are no edges before
+    newcomers: Mask  # the nodes of the vertices that have only been seen in one visit
     known_pairs: Sightings
     known_types: Sightings
     labels: Ints  # the community of each node

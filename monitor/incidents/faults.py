@@ -18,6 +18,8 @@ from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.incidents.roots import roots
 
 FEW = 6  # culprits; if it takes more to explain a change of communities or of the network, they follow from it
+MANY = 18  # culprits; so many in a change of communities have not caused it
+BESIDE_A_SHIFT = 0.6  # the strength from which a split or a merge is believed, where communities have changed anyway
 EXPLAINS_FIRST = {"split": 0, "merge": 1, "shift": 2}  # a split moves its halves towards others, and both move centres
 
 
@@ -46,6 +48,12 @@ class Fault:
         """Return the same fault, without the culprits that are not among some vertices."""
         kept = set(vertices)
         return replace(self, culprits={vertex: each for vertex, each in self.culprits.items() if vertex in kept})
+
+    def without_followers(self) -> "Fault":
+        """Return the same fault, without the many vertices that only moved with their communities."""
+        if len(self.culprits) > MANY and self.broad and self.broad[0].subject.groups:
+            return self.of_only([vertex for vertex, each in self.culprits.items() if not each.is_lifted and each.strength > self.broad[0].strength])
+        return self
 
     def own_findings(self, vertex: int, roles: int) -> list[Finding]:
         """Return the findings that are about a vertex or its pairs, and are strong enough to name it."""
@@ -81,7 +89,7 @@ def find_faults(findings: list[Finding], window: Observation) -> list[Fault]:
             blame.open(vertex, own)
     first = nodes_of([vertex for fault in blame.faults for vertex in fault.culprits][:FEW], window)
     if any(each.subject.groups for each in broad):  # a fainter split or merge may be what explains a shift
-        broad += [each for each in findings if each.subject.groups and NAMED <= each.strength < 1]
+        broad += [each for each in findings if each.subject.groups and BESIDE_A_SHIFT <= each.strength < 1]
     broad = [each for each in broad if not each.is_explained_by(first) or not blame.explain([each])]
     return [*blame.faults, *([joined([Fault(findings=broad, broad=broad)])] if broad else [])]
 
@@ -142,7 +150,7 @@ class _Blame:
         if not self.faults or not findings[0].is_explained_by(self._blamed):
             return False
         self._take(
-            max(self.faults[: 3 * FEW], key=lambda each: findings[0].share_at(nodes_of(each.culprits, self.window))),
+            max(self.faults[:MANY], key=lambda each: findings[0].share_at(nodes_of(each.culprits, self.window))),
             findings,
         )
         return True

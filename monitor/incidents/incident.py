@@ -15,6 +15,7 @@ LEAST_CALM, MOST_CALM = 3, 8  # normal windows that end an incident: its burn-in
 STILL_OFF = 0.6  # the strength from which a culprit has not recovered
 TOGETHER = 2  # windows; faults that begin within so many of each other began together
 STANDS_OUT = 2.0  # times the strength of a wide incident's culprits; a vertex with more has a fault of its own
+FAINT = 1.3  # a fault that is weaker than this is likelier to share another one's cause than to have its own
 MOST_CULPRITS = 1000  # that are remembered
 
 
@@ -68,7 +69,7 @@ class Incident:
         began_with_it = fault.since <= self.began + TOGETHER
         if self.part:  # it is known whom the change is about, so what does not follow from it is news
             return self.is_spreading and began_with_it and (is_of_culprits or bool(fault.broad))
-        return self.is_spreading and (began_with_it or fault.strength <= STANDS_OUT * self.peak)
+        return self.is_spreading and (began_with_it or fault.strength <= max(STANDS_OUT * self.peak, FAINT))
 
     def absorb(self, fault: Fault, window: Observation, burn_in: int) -> None:
         """Take in the fault of an anomalous window. Its edges will echo for `burn_in` windows."""
@@ -78,7 +79,7 @@ class Incident:
         self.measures = sorted({*self.measures, *(each.measure.name for each in (*own, *fault.broad))})
         self.dead = sorted({*self.dead, *(each.subject.nodes[0] for each in own if each.is_silence)})
         self.failing = sorted({*self.failing, *(each.subject.nodes[-1] for each in own if each.measure.is_failure)})
-        self.peak = max([self.peak, *(each.strength for each in own)])
+        self.peak = max([self.peak, *(each.strength for each in fault.findings if each.subject.nodes)])
         self.harm = max([self.harm, *(harm(each, self.windows + 1) for each in (fault.lead, *own))])
         self.calm_needed = max(self.calm_needed, min(MOST_CALM, max(burn_in, self.windows, window.index - fault.since)))
 
@@ -93,13 +94,13 @@ class Incident:
         ]
 
     def renumber(self, numbers: Ints, roles: int) -> None:
-        """Give each node a new number, or forget it if that is negative. It ends if all its dead are forgotten."""
+        """Give each node a new number, or forget it if that is negative. It ends if a dead one is forgotten."""
 
         def renumbered(items: list[int], new: Ints) -> list[int]:
             return [number for number in new[items].tolist() if number >= 0]
 
-        had_dead, vertices = bool(self.dead), np.floor_divide(numbers[::roles], roles)
+        dead, vertices = len(self.dead), np.floor_divide(numbers[::roles], roles)
         self.culprits, self.part = renumbered(self.culprits, vertices), renumbered(self.part, vertices)
         self.dead, self.failing = renumbered(self.dead, numbers), renumbered(self.failing, numbers)
-        if had_dead and not self.dead and self.reason is None:
+        if len(self.dead) < dead and self.reason is None:
             self.reason = "removed"

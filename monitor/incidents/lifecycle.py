@@ -14,7 +14,7 @@ from edgetide.monitor.detection.finding import Finding
 from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.incidents.faults import Fault, joined
 from edgetide.monitor.incidents.flapping import rest_windows, status_on_return
-from edgetide.monitor.incidents.incident import TOGETHER, Incident
+from edgetide.monitor.incidents.incident import FAINT, TOGETHER, Incident
 from edgetide.monitor.incidents.outage import Outage
 from edgetide.monitor.records import Status
 
@@ -48,7 +48,7 @@ class Incidents:
                 owned.setdefault(wide, []).append(fault)
             else:
                 fresh.append(Share(fault, None))
-        shares = [*fresh, *(Share(joined(own), self.open[place]) for place, own in owned.items())]
+        shares = [*fresh, *(Share(joined(own).without_followers(), self.open[place]) for place, own in owned.items())]
         return [each for each in shares if each.fault.strength >= 1]
 
     def enter(self, share: Share, kind: str, new_id: Callable[[], str]) -> tuple[Incident, Status]:
@@ -73,7 +73,9 @@ class Incidents:
         Dead vertices and failing calls never become the new baseline, unless someone has marked them as expected.
         """
         for incident in self.open:
-            incident.dead = [node for node in incident.dead if not window.degree[node]]
+            if incident.dead:
+                incident.dead = [node for node in incident.dead if not window.degree[node]]
+                incident.windows *= bool(incident.dead)  # what follows their return has not lasted
             lingering = incident.lingering(findings, window.roles)
             if lingering or incident.dead or any(incident is each for each in told):
                 incident.windows += 1
@@ -130,14 +132,18 @@ def is_wide(fault: Fault) -> bool:
 
 
 def _with_crowds_joined(faults: list[Fault]) -> list[Fault]:
-    """Join the faults that began together, if they are a crowd or one of them is broad."""
+    """Join the faults that began together, if they are a crowd, if one of them is broad, or if all are faint."""
     groups: list[list[Fault]] = []
     for fault in faults:
         if group := next((each for each in groups if abs(each[0].since - fault.since) <= TOGETHER), None):
             group.append(fault)
         else:
             groups.append([fault])
-    return [fault for group in groups for fault in ([joined(group)] if is_wide(joined(group)) else group)]
+    found = []
+    for group in groups:
+        whole = joined(group)
+        found += [whole.without_followers()] if is_wide(whole) or whole.strength < FAINT else group
+    return found
 
 
 def _mask(members: list[int], size: int) -> Mask:

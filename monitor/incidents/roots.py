@@ -27,7 +27,9 @@ def roots(findings: list[Finding], window: Observation) -> Iterator[Root]:
     while (strongest := max(affected.values(), default=0)) >= 1:
         least = min(strongest * FAINT, 1)
         graph = _CallGraph({call: min(strength, 1) for call, strength in affected.items() if strength >= least}, window)
-        ranked = sorted(dict.fromkeys(each for call in graph.affected for each in call), key=graph.explained_by, reverse=True)
+        ranked = sorted(
+            dict.fromkeys(each for call in graph.affected for each in call), key=graph.explained_by, reverse=True
+        )
         vertex = next(each for each in ranked if 1 in map(graph.affected.get, graph.calls_of(each)))
         calls = graph.calls_of(vertex)
         yield Root(vertex, calls)

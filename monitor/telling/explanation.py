@@ -7,10 +7,10 @@ import numpy as np
 
 from edgetide.core.graph.arrays import largest
 from edgetide.core.graph.transition import Channel
-from edgetide.monitor.detection.finding import Finding
+from edgetide.monitor.detection.finding import NEARLY_ALL, Finding
 from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.incidents.excuses.parts import Part
-from edgetide.monitor.incidents.faults import Fault, vertices_of
+from edgetide.monitor.incidents.faults import Fault, nodes_of, vertices_of
 from edgetide.monitor.records import (
     Alert,
     CommunityFinding,
@@ -86,7 +86,7 @@ class Explainer:
         culprits, channels = dict(list(fault.culprits.items())[:MOST_VERTICES]), fault.channels(window.roles)
         shown = list(dict.fromkeys([*fault.broad[:1], *list(culprits.values())[:DRAWN_CULPRITS]]))
         changed, communities = changed_edges(shown, window), self._communities(fault)
-        named = {vertex: self._vertex(vertex, finding) for vertex, finding in self._with_partner(culprits).items()}
+        named = {vertex: self._vertex(vertex, finding) for vertex, finding in self._with_partner(fault).items()}
         return Explanation(
             summary=self._narrator.sentence(fault, part, types),
             channels=channels,
@@ -153,11 +153,14 @@ class Explainer:
             "p_value": rounded(finding.p_value),
         }
 
-    def _with_partner(self, culprits: dict[int, Finding]) -> dict[int, Finding]:
-        """A fault that lies on one edge could be the doing of either end, so the other end is named second."""
-        if len(culprits) != 1 or len((finding := next(iter(culprits.values()))).changed) != 1:
-            return culprits
-        return culprits | {node // self._window.roles: finding for node in divmod(int(finding.changed[0]), 2**32)}
+    def _with_partner(self, fault: Fault) -> dict[int, Finding]:
+        """Return the culprits. A fault that lies on one edge could be either end's doing, so the other is named too."""
+        if len(fault.culprits) != 1 or len((finding := next(iter(fault.culprits.values()))).changed) != 1:
+            return dict(list(fault.culprits.items())[:MOST_VERTICES])
+        named = fault.culprits | {node // self._window.roles: finding for node in divmod(int(finding.changed[0]), 2**32)}
+        ends = [nodes_of([vertex], self._window) for vertex in named]
+        is_on_one_edge = all(each.share_at(end) > NEARLY_ALL for each in fault.findings if each.is_decisive and each.subject.nodes for end in ends)
+        return named if is_on_one_edge else fault.culprits
 
     def _vertex(self, vertex: int, finding: Finding) -> VertexFinding:
         ends = (*finding.subject.nodes, *(divmod(int(finding.changed[0]), 2**32) if len(finding.changed) else ()))
@@ -167,7 +170,7 @@ class Explainer:
 
     def _causes(self, fault: Fault) -> list[list[str]]:
         """A fault on one edge has both its ends, and a broad one has none."""
-        groups = [self._with_partner({vertex: finding}) for vertex, finding in fault.culprits.items()]
+        groups = [list(self._with_partner(fault))] if len(fault.culprits) == 1 else [[each] for each in fault.culprits]
         own = [sorted(self._directory.id(vertex * self._window.roles) for vertex in group) for group in groups]
         return [*own, *([[]] if fault.broad else [])]
 

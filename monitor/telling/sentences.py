@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgetide.core.graph.edges import ends, locate
-from edgetide.monitor.detection.finding import Finding
+from edgetide.monitor.detection.finding import NEARLY_ALL, Finding
 from edgetide.monitor.detection.measure import Voice
 from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.incidents.excuses.parts import Part
 from edgetide.monitor.incidents.faults import Fault
 from edgetide.monitor.stream.calendar import Calendar
 from edgetide.monitor.stream.vertices import Directory
-from edgetide.monitor.telling.types import NEARLY_ALL, TOLD, TypeShares, listed
+from edgetide.monitor.telling.types import TOLD, TypeShares, listed
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,11 @@ import numpy as np
 from edgetide.core.graph.arrays import Floats, largest
 from edgetide.core.graph.breakdown import MOST_TYPES
 from edgetide.core.graph.edges import locate
-from edgetide.monitor.detection.finding import Finding
+from edgetide.monitor.detection.finding import NEARLY_ALL, Finding
 from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.records import TypeFinding
 
 LISTED, TOLD = 10, 3  # types in a record, and in a sentence
-NEARLY_ALL = 0.8
 
 
 @dataclass(frozen=True)

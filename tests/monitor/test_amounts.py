@@ -1,4 +1,4 @@
-"""Amounts: the obvious always pages, whoever acted comes first, and sentences and severity are true."""
+"""Amounts: the obvious always pages, whoever acted comes first, and sentences are true."""
 
 from dataclasses import replace
 
@@ -21,7 +21,7 @@ def test_a_thousandfold_flood_pages_in_the_first_judged_window_and_its_sender_co
     t, page = only_page(run)
     assert (run.windows[t - 1].state, t, page.vertices[0].id) == ("warming_up", FIRST_JUDGED, src)
     assert page.summary.startswith(f"{src} sent 20,0")
-    assert f" bytes to {dst}; about " in page.summary
+    assert f"to {dst}; " in page.summary
 
 
 def test_a_small_host_that_was_always_there_is_missed_soon_after_warm_up():
@@ -40,7 +40,7 @@ def test_many_senders_at_one_target_are_one_incident_that_lists_them():
     senders = {f"host{k}" for k in range(5)}
     floods = [flood(60, 64, sender, "dns", 9000) for sender in sorted(senders)]
     _, page = only_page(watch(heartbeats(66), *floods, directed=True, unit="bytes"))
-    assert page.summary.startswith("5 senders flooded dns")
+    assert page.summary.endswith("(4 other vertices changed too)")
     assert {vertex.id for vertex in page.vertices[:5]} == senders
 
 
@@ -63,10 +63,10 @@ def test_a_duration_is_called_slow():
     assert " ms is usual" in page.summary
 
 
-@pytest.mark.parametrize(("left", "severities"), [(0.94, []), (0.55, ["major"]), (0.3, ["critical"])])
-def test_the_severity_of_a_dip_follows_its_depth(left, severities):
+@pytest.mark.parametrize(("left", "pages"), [(0.94, []), (0.55, [90])])
+def test_a_dip_of_the_network_pages_only_if_somebody_would_act_on_it(left, pages):
     rng = np.random.default_rng(0)
     rows = [(at(t, rng.random()), f"a{k}", f"b{k % 7}", rng.normal(1000, 5)) for t in range(92) for k in range(40)]
     events = events_of(rows)
     dipped = replace(events, weight=np.where(during(events, 90, 91), left, 1) * events.weight)
-    assert [page.severity for page in watch(dipped).pages().values()] == severities
+    assert list(watch(dipped).pages()) == pages

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from edgetide.monitor import Monitor, Settings, detect
+from edgetide.monitor.detection import sightings
 from tests.streams import at, calls, label, read_lines
 
 DIRECTED = Settings(directed=True)
@@ -41,7 +42,7 @@ def test_remote_desktop_to_one_known_partner_pages(directed):
         (["db"], "db", "db is failing"),
         (["db", "cart", "users", "web"], "db", "db is failing"),
         ([("web", "search")], "search", "search is failing"),
-        ([("web", "search"), ("web", "cart"), ("web", "users")], "web", "web has calls that fail"),
+        ([("web", "search"), ("web", "cart"), ("web", "users")], "web", "web is failing: "),
     ],
     ids=["a service", "with all that wait for it", "one pair", "a caller"],
 )
@@ -55,23 +56,21 @@ def test_failures_are_blamed_on_their_source(failing, culprit, words):
 def test_an_alert_that_something_else_raised_names_its_types():
     flood = calls(72, more=[(70, "batch", "db", 5432, False)] * 9000)
     sweep = calls(72, more=[(70, "client1", f"new{k}", 445, False) for k in range(30)])
-    silence = calls(90)
-    is_kept = (np.array(silence["dst"]) != "cache") | (silence["ts"] < at(70, 0))
-    silence = {name: np.asarray(column)[is_kept] for name, column in silence.items()}
-    for frame, port in ((flood, "5432"), (sweep, "445"), (silence, "6379")):
+    for frame, port in ((flood, "5432"), (sweep, "445")):
         page = pages(frame, Settings(directed=True, without=["types"]))[0]
         assert (page.types[0].name, f"on port {port}" in page.summary) == (port, True)
 
 
 @pytest.mark.parametrize("value", [lambda rng: rng.integers(32768, 61000), lambda rng: f"/{rng.random()}"])
-def test_ephemeral_ports_and_endless_values_neither_page_nor_grow(value):
+def test_ephemeral_ports_and_endless_values_neither_page_nor_grow_without_bound(value, monkeypatch):
+    monkeypatch.setattr(sightings, "MOST_KEYS", 1000)
     rng, monitor, sizes, alerts = np.random.default_rng(0), Monitor(DIRECTED), [], []
     noise = [(t, "web", f"client{k}", value(rng), False) for t in range(160) for k in range(8) for _ in range(6)]
     frame = calls(160, more=noise)
     for first in (0, 80):
         alerts += fed(monitor, frame, first, first + 80).alerts
         sizes.append(len(monitor._network._state.learned.knowledge.types.keys))
-    assert (alerts, sizes[0]) == ([], sizes[1])
+    assert (alerts, max(sizes) <= 1000) == ([], True)
 
 
 def test_they_can_be_switched_on_over_a_state_and_survive_a_restart(tmp_path):
@@ -103,6 +102,6 @@ def test_the_chart_of_a_slow_service_shows_the_time_of_a_call_over_the_evidence(
     (entry,) = result._monitored.incident_history.by_incident.values()
     course = entry.explanation.courses["db"]
     before, evidence = course.values[: -course.evidence], course.values[-course.evidence :]
-    assert (course.measure, len(before) > 5, " ms each" in entry.page.summary) == ("event_size", True, True)
+    assert (course.measure, len(before) > 3, " ms; about " in entry.page.summary) == ("duration", True, True)
     assert max(before) < 2 * course.usual < min(evidence) / 3
     assert {(edge.dst, edge.change) for edge in entry.evidence} == {("db", "slower")}

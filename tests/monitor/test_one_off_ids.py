@@ -10,7 +10,6 @@ from edgetide.core.graph.events import Events
 from edgetide.core.paper.communities import UNPLACED
 from edgetide.monitor import Settings
 from edgetide.monitor.network import Network
-from edgetide.monitor.state.checkpoint import Checkpoint
 from edgetide.monitor.state.shard import Shard, fingerprint
 from edgetide.monitor.state.upgrades.format_2 import add_sightings
 from edgetide.monitor.stream import forgetting
@@ -48,7 +47,7 @@ def test_a_nightly_backup_is_not_pushed_out_of_a_full_table(directed):
         assert len(known) <= 1000
         if t == 105:
             number = state.vertices.ids.to_pylist().index("backup")
-            assert number in np.concatenate(ends(state.normal.volumes.pairs.keys)) // (1 + directed)
+            assert number in np.concatenate(ends(state.knowledge.pairs.keys)) // (1 + directed)
     assert not refused
 
 
@@ -111,25 +110,19 @@ def test_a_restart_changes_nothing_that_is_forgotten():
     assert "backup" in regulars
 
 
-@pytest.mark.parametrize("directed", [False, True])
-def test_an_upgrade_tells_regulars_from_one_offs(directed):
-    settings = Settings(directed=directed)
-    shard = Shard(settings, fingerprint(settings), {})
-    events = Events.join([simulate(70)[0], one_offs(70, 5, stay=3), visits("backup", [20, 44])]).in_time_order()
-    list(shard.watch("default").network.feed_and_advance(events))
-    checkpoint = Checkpoint(shard.changes().put)
-    checkpoint.open()
-    stored, vertices = checkpoint.plain("learned/default"), shard.watched["default"].network._state.learned.vertices
-    del stored["vertices"]["first_seen"], stored["vertices"]["longest_gap"]
-    add_sightings(stored, roles=1 + directed, season=0)
-    vertices.first_seen = stored["vertices"]["first_seen"]
-    assert regular_ids(vertices) == {"backup", *(f"v{k}" for k in range(90))}
+def test_an_upgrade_from_format_2_tells_regulars_from_one_offs():
+    """The counts are of the windows since a node was first learned from, fading over 500 and over 150."""
+    partners, errors = np.zeros((2, 3, 3), np.float32)
+    partners[:, 2], errors[:, 0] = [60, 2, 0], [0, 0, 40]
+    normal = {"partners": {"totals": partners}, "volumes": {"loads": {"errors": {"rows": errors}}}, "delay": {}}
+    stored = {"vertices": {"last_seen": np.array([70, 70, 70])}, "normal": normal, "windows_seen": 70}
+    add_sightings(stored, roles=1, season=0)
+    assert (70 - stored["vertices"]["first_seen"] >= forgetting.VISIT).tolist() == [True, False, True]
 
 
-def test_one_offs_that_will_soon_be_gone_form_no_community(monkeypatch):
+def test_one_offs_form_no_community_and_do_not_dull_the_monitor(monkeypatch):
     monkeypatch.setattr(forgetting, "ROOM", 300)
-    run = watch(simulate(130)[0], one_offs(130, 100))
-    state = run.network._state.learned
-    placed = state.vertices.ids.filter(state.normal.partition.of(len(state.vertices)) != UNPLACED)
+    run = watch(simulate(130)[0], one_offs(130, 100), fan_out(125, "v80"))
+    placed = run.network.facts.ids.filter(run.network.facts.communities()[0] != UNPLACED)
     assert set(placed.to_pylist()) == {f"v{k}" for k in range(90)}
-    assert not run.pages()
+    assert {t: ids(page) for t, page in run.pages().items()} == {125: {"v80"}}

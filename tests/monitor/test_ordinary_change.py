@@ -58,22 +58,44 @@ def rows():
     return office(150)
 
 
-@pytest.mark.parametrize("since", [80, 80.5])
-def test_a_successor_inherits_without_a_page_and_is_missed_at_once_when_it_leaves(rows, since):
-    run = monitor(silent(renamed(rows, {"10.0.0.3": "10.0.9.9"}, since), "10.0.9.9", 90, 150))
-    assert successions(run) == [("10.0.0.3", "10.0.9.9")]
-    assert named_first(run) == {90: "10.0.9.9"}
+@pytest.fixture(scope="module")
+def routine(rows):
+    """Two clients have been replaced, and so replacement is routine from window 64 on."""
+    return renamed(renamed(rows, {"10.1.0.1": "10.1.0.91"}, 60), {"10.1.0.2": "10.1.0.92"}, 62)
 
 
-def test_an_address_that_one_client_gives_up_may_go_to_the_next(rows):
-    run = monitor(renamed(rows, {"10.1.0.1": "10.1.0.99", "10.1.0.2": "10.1.0.1"}, 80))
-    assert successions(run) == [("10.1.0.1", "10.1.0.99"), ("10.1.0.2", "10.1.0.1")]
-    assert not run.pages()
+def later(run):
+    return {t: name for t, name in named_first(run).items() if t > 70}
 
 
-def test_with_fixed_ids_a_replaced_host_pages(rows):
-    run = monitor(renamed(rows, {"10.0.0.3": "10.0.9.9"}, 80), fixed_ids=True)
-    assert (successions(run), min(run.pages())) == ([], 80)
+def test_the_first_replacement_is_one_page(rows):
+    run = monitor(renamed(rows, {"10.0.0.3": "10.0.9.9"}, 80))
+    assert (successions(run), [t for t, alert in run.alerts if alert.status == "firing"]) == ([], [80])
+
+
+@pytest.mark.parametrize("since", [90, 90.5])
+def test_a_routine_successor_inherits_without_a_page_and_is_missed_at_once_when_it_leaves(routine, since):
+    run = monitor(silent(renamed(routine, {"10.0.0.3": "10.0.9.9"}, since), "10.0.9.9", 100, 150))
+    assert (successions(run), later(run).get(100)) == ([("10.0.0.3", "10.0.9.9")], "10.0.9.9")
+    if since == 90:
+        assert (len(later(run)), {each.excuse for each in run.windows[90].excused}) == (1, {"successor"})
+
+
+def test_a_succession_is_undone_when_the_old_id_returns(routine):
+    returned = [row for row in routine if row[2] == "10.0.0.3" and row[0] >= at(100, 0)]
+    assert later(monitor(renamed(routine, {"10.0.0.3": "10.0.9.9"}, 90) + returned)) == {100: "10.0.9.9"}
+
+
+def test_a_newcomer_is_no_successor_while_the_old_id_is_still_there(routine):
+    twin = [(t, src, "10.0.9.9") for t, src, dst in routine if dst == "10.0.0.3" and t >= at(90, 0)]
+    run = monitor(routine + twin)
+    assert (successions(run), later(run)) == ([], {90: "10.0.9.9"})
+
+
+@pytest.mark.parametrize("settings", [{"directed": True, "fixed_ids": True}, {"directed": False}])
+def test_with_fixed_ids_or_among_people_nobody_succeeds_anybody(routine, settings):
+    run = watch(events_of(renamed(routine, {"10.0.0.3": "10.0.9.9"}, 110)), **settings)
+    assert (successions(run), 110 in run.pages()) == ([], True)
 
 
 def test_two_regular_vertices_that_swap_ids_page(rows):
@@ -95,7 +117,7 @@ def test_a_flapping_server_is_one_incident_that_pages_twice_and_hides_no_other_f
         rows = silent(rows, "10.0.0.3", first, first + 2)
     run = monitor(rows + scan(124, "10.0.0.3"))
     first, second, other = run.pages().values()
-    assert (list(run.pages()), second.incident, other.vertices[0].test) == ([70, 84, 124], first.incident, "newcomer")
+    assert (list(run.pages()), second.incident, other.vertices[0].test) == ([70, 84, 124], first.incident, "strangers")
     own = [alert for _, alert in run.alerts if alert.incident == first.incident]
     assert [each.status for each in own if each.status != "updated"] == ["firing", "resolved"] * 2
     assert (own[-1].flaps, own[-2].summary.endswith("It is flapping: it has happened 4 times")) == (3, True)
@@ -140,13 +162,13 @@ def test_the_same_day_of_earlier_months_is_found(dates):
 
 def test_a_sensor_that_stops_is_named_by_its_subnet_and_faults_elsewhere_page(rows):
     run = monitor(silent(silent(rows, "10.3.", 70, 150), "10.0.0.3", 85, 150) + scan(76, "10.1.0.5"))
-    assert named_first(run) == {70: "10.3.0.0/24", 76: "10.1.0.5", 86: "10.0.0.3"}
+    assert named_first(run) == {70: "10.3.0.0/24", 76: "10.1.0.5", 85: "10.0.0.3"}
     assert run.pages()[70].summary.startswith("10.3.0.0/24 fell silent, in 24 vertices at once. ")
 
 
 def test_a_sensor_that_starts_is_named_and_a_scan_from_behind_it_pages(rows):
-    run = monitor(silent(rows, "10.3.", 0, 70) + scan(80, "10.3.0.5"))
-    assert named_first(run) == {70: "10.3.0.0/24", 80: "10.3.0.5"}
+    run = monitor(silent(rows, "10.3.", 0, 70) + scan(110, "10.3.0.5"))
+    assert named_first(run) == {70: "10.3.0.0/24", 110: "10.3.0.5"}
 
 
 def test_a_scan_of_an_empty_subnet_is_the_doing_of_the_scanner(rows):
@@ -154,13 +176,13 @@ def test_a_scan_of_an_empty_subnet_is_the_doing_of_the_scanner(rows):
     assert named_first(run) == {80: "10.1.0.5"}
 
 
-def test_a_flushed_backlog_belongs_to_the_outage_before_it(rows):
+def test_a_flushed_backlog_is_one_page_after_that_of_the_outage(rows):
     run = monitor([(at(86, 0.1) if at(80, 0) <= t < at(86, 0) else t, a, b) for t, a, b in rows])
-    assert (list(run.pages("no_data")), run.pages()) == ([80], {})
+    assert (list(run.pages("no_data")), list(run.pages())) == ([80], [86])
 
 
 def test_stragglers_are_not_the_warm_up(rows):
-    stragglers = [(at(-1 - k % 80), a, b) for k, (_, a, b) in enumerate(rows[::700])]
+    stragglers = [(at(-80 + 2 * (k % 40)), a, b) for k, (_, a, b) in enumerate(rows[::1500])]
     with_them, alone = (monitor(each + silent(rows, "10.0.0.3", 90, 150)) for each in (stragglers, []))
     assert [each.p_value for each in with_them.windows[80:]] == [each.p_value for each in alone.windows]
     assert named_first(with_them) == {170: "10.0.0.3"}
@@ -172,7 +194,7 @@ def test_a_flood_during_warm_up_does_not_hide_the_next(rows):
     assert named_first(monitor(rows + floods)) == {100: client}
 
 
-def test_an_early_silence_does_not_keep_the_other_checks_from_being_calibrated():
+def test_an_early_silence_does_not_keep_a_later_one_from_paging():
     beats = [(at(t), "probe", SERVERS[0]) for t in range(36)]
     run = monitor(silent(office(75) + beats, "10.0.0.3", 68, 150))
     assert named_first(run)[68] == "10.0.0.3"

@@ -19,14 +19,12 @@ def test_a_change_of_the_whole_embedding_pages_in_its_own_channels(setting_2):
     events, truth = setting_2
     pages = watch(events).pages()
     assert {t: page.channels for t, page in pages.items()} == {t: planted.channels for t, planted in truth.items()}
-    assert re.match(
-        r"Across the network, \d\d vertices formed edges unusual in number or in partners", pages[80].summary
-    )
-    assert {page.severity for page in pages.values()} == {"critical"}
+    assert re.match(r"v\d+ formed \d+ new edges; about .* \(\d+ other vertices changed too\)", pages[80].summary)
 
 
-def test_without_the_embedding_that_change_is_missed(setting_2):
-    assert not watch(setting_2[0], without=["embedding"]).pages()
+def test_without_the_embedding_a_split_is_missed():
+    events = paper_events(latent.Blocks(200, 4, np.random.default_rng(0)), 92, {90: "split"})[0]
+    assert [90 in watch(events, without=each).pages() for each in ([], ["embedding"])] == [True, False]
 
 
 def test_vertices_that_change_partners_twice_as_fast_are_named():

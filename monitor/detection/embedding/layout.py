@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgetide.core.graph.arrays import Floats, Ints, put_rows, ratio
+from edgetide.core.graph.arrays import Floats, Ints, Mask, put_rows, ratio
 from edgetide.core.graph.edges import Edges, without
 from edgetide.core.graph.products import Layers
 from edgetide.core.graph.transition import Channel, Transition
@@ -59,13 +59,13 @@ class Layout:
     def steps(self) -> dict[Channel, Steps]:
         return {channel: self._steps(channel) for channel in EMBEDDED}
 
-    def communities(self, count: int | None, roles: int) -> Ints:
-        """Cluster the vertices by their directions in both channels and both roles, and return each node's label.
+    def communities(self, count: int | None, roles: int, regulars: Mask) -> Ints:
+        """Cluster the `regulars` by their directions in both channels and both roles, and return each node's label.
 
         Without a `count`, it is the one whose clusters are best separated, or 1 if none are well separated.
         """
         rows = unit_rows(np.hstack([each.reshape(self.size // roles, -1) for each in self.directions.values()]))
-        labels, is_placed = np.full(len(rows), UNPLACED), rows.any(axis=1)
+        labels, is_placed = np.full(len(rows), UNPLACED), rows.any(axis=1) & regulars
         count = count or clearest_count(rows[is_placed], most=self.embedded.study.dim + 1)
         labels[is_placed] = cluster(rows[is_placed], count, restarts=5)
         return labels.repeat(roles)

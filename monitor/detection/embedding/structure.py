@@ -51,12 +51,12 @@ class Structure:
             labels, names = given_labels(ids, settings.group_of)
             self.partition.adopt(labels.repeat(nodes_per_vertex(settings.directed)), names)
 
-    def learn(self, layer: Layer, layout: Layout | None, tests: PaperTests | None, settings: Settings) -> list[int]:
+    def learn(self, layer: Layer, layout: Layout | None, tests: PaperTests | None, regulars: Mask, settings: Settings) -> list[int]:
         """Add a normal transition to the baseline, and return the windows that the stationarity check dropped."""
         dropped = self.baseline.add(layer, tests.stationarity if tests else None, settings.level, settings.history)
         if layout and self.baseline.is_refit_due and not settings.group_of:
             count = settings.communities or (None if self.baseline.is_recount_due else len(self.partition.names))
-            self.partition.adopt(layout.communities(count, nodes_per_vertex(settings.directed)))
+            self.partition.adopt(layout.communities(count, nodes_per_vertex(settings.directed), regulars))
         return dropped
 
     def keep(self, nodes: Mask) -> None:

@@ -2,6 +2,7 @@
 
 from edgetide.monitor.detection.measure import Measure
 from edgetide.monitor.detection.measures.displacement import Displacement
+from edgetide.monitor.detection.measures.divergence import Divergence
 from edgetide.monitor.detection.measures.duration import Duration
 from edgetide.monitor.detection.measures.events import Events
 from edgetide.monitor.detection.measures.failures import Failures
@@ -33,4 +34,5 @@ MEASURES: tuple[Measure, ...] = (
     Split(),
     Displacement(),
     Shift(),
+    Divergence(),
 )

@@ -10,6 +10,7 @@ from edgetide.core.graph.arrays import Floats, Ints, indices, ratio
 from edgetide.core.graph.edges import Edges, degrees, ends, loops
 from edgetide.core.graph.products import Layers
 from edgetide.core.paper.communities import UNPLACED
+from edgetide.monitor.detection.embedding.layout import EMBEDDED
 from edgetide.monitor.detection.measure import Evidence, Measure, Values, Voice, plain_number
 from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.detection.subjects import Scope, Subject
@@ -27,38 +28,38 @@ class Split(Measure):
     def observe(self, window: Observation, scope: Scope) -> Values | None:
         if window.transition is None or not window.communities:
             return None
-        inside, count, labels = _inside(window), window.communities, np.maximum(window.labels, 0)
-        degree = degrees(inside, window.size)
-        volume, members = (np.bincount(labels, each, count) for each in (degree, degree > 0))
-        mean_degree = ratio(volume, members)
-        if not len(dense := indices(mean_degree >= LEAST_DEGREE)):
-            return None
-        eigenvalue, side = _best_cuts(inside, degree, labels, volume)
-        one, other = ends(inside)
-        within, across = (
-            np.bincount(labels[one], each, count)[dense]
-            for each in (side[one] * side[other] > 0, side[one] * side[other] <= 0)
-        )
-        by_chance = 2 * np.sqrt(mean_degree[dense]) / (mean_degree[dense] + 1)
-        return Values(
-            loops(dense),
-            within / np.maximum(across, 1),
-            eigenvalue[dense] / by_chance,
-            1 / members[dense] ** (2 / 3) / 2,
-        )
+        return _splits(window, np.concatenate([window.transition.formation, window.transition.dissolution]))
 
     def evidence(self, window: Observation, subject: Subject) -> Evidence:
-        own = (inside := _inside(window))[window.of(subject, inside)]
-        return Evidence(own, np.ones(len(own)), community=("split", subject.groups))
+        """It is put down to the channel whose edges come apart more clearly."""
+        by_channel = {channel: getattr(window.transition, channel) for channel in EMBEDDED}
+        key, values = loops(np.array(subject.groups)), [_splits(window, edges, least=0) for edges in by_channel.values()]
+        channel = EMBEDDED[int(np.argmax([each.value[each.subjects == key].sum() for each in values]))]
+        own = (inside := _inside(window, by_channel[channel]))[window.of(subject, inside)]
+        return Evidence(own, np.ones(len(own)), channels=(channel,), community=("split", subject.groups))
 
     def describe(self, voice: Voice) -> str:
         return f"split in two: {plain_number(voice.observed)} edges changed within its halves for each one between them"
 
 
-def _inside(window: Observation) -> Edges:
-    """Return the edges that formed or dissolved within a community."""
-    assert window.transition is not None
-    changed = np.concatenate([window.transition.formation, window.transition.dissolution])
+def _splits(window: Observation, changed: Edges, least: float = LEAST_DEGREE) -> Values:
+    """Return the values of the communities in which a member has more than `least` changed edges, on average."""
+    inside, count, labels = _inside(window, changed), window.communities, np.maximum(window.labels, 0)
+    degree = degrees(inside, window.size)
+    volume, members = (np.bincount(labels, each, count).astype(float) for each in (degree, degree > 0))
+    mean_degree = ratio(volume, members)
+    if not len(dense := indices(mean_degree > least)):
+        return Values(dense, *np.empty((3, 0)))
+    eigenvalue, side = _best_cuts(inside, degree, labels, volume)
+    one, other = ends(inside)
+    within = np.bincount(labels[one], side[one] * side[other] > 0, count)[dense]
+    by_chance = 2 * np.sqrt(mean_degree[dense]) / (mean_degree[dense] + 1)
+    noise = members[dense] ** (-2 / 3) / 2  # the top eigenvalue of a random matrix varies by this power of its size
+    return Values(loops(dense), within / np.maximum(volume[dense] / 2 - within, 1), eigenvalue[dense] / by_chance, noise)
+
+
+def _inside(window: Observation, changed: Edges) -> Edges:
+    """Return those of some edges that lie within a community."""
     one, other = (window.labels[end] for end in ends(changed))
     return changed[(one == other) & (one != UNPLACED)]
 

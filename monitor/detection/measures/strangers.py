@@ -14,7 +14,7 @@ ACQUAINTED = 8  # windows; until then, nearly everybody is a stranger
 class Strangers(Measure):
     name, label = "strangers", "partners not met before"
     channel, kinds = "formation", ("destinations",)
-    scopes, adds_up = ("node",), {"node": 1.0}
+    scopes, adds_up = ("node",), {"node": 0.85}
     is_count = False  # a vertex is compared with its own days only, since a newcomer meets strangers for a long time
 
     def observe(self, window: Observation, scope: Scope) -> Values | None:

@@ -18,7 +18,7 @@ NEW = 16  # windows for which a type stays new
 class NewTypes(Measure):
     name, label = "types", "uses of new {noun}s"
     channel, kinds, change = "volume", ("types",), "rare type"
-    scopes = ("node",)
+    scopes, adds_up = ("node",), {"node": 0.5}
 
     def observe(self, window: Observation, scope: Scope) -> Values | None:
         if window.types is None:

@@ -40,7 +40,7 @@ class Cycle(NamedTuple):
 class Episode:
     """A run of windows in which a vertex had a fault. Windows are counted by the local clock."""
 
-    vertex: str | None  # None for a fault of many vertices or of the network
+    vertex: str | None  # None for a fault of several vertices or of the network
     first: int
     last: int
     sizes: dict[str, float]  # by measure and direction, the greatest departure; empty if an older version noted it
@@ -96,7 +96,7 @@ class Habits:
 
     def _record(self, fault: Fault, scene: Scene) -> tuple[Episode, list[Episode]]:
         """Return the episode that a fault begins or continues, and the earlier ones of the same vertex."""
-        settings, culprit = scene.settings, None if is_wide(fault) else next(iter(fault.culprits))
+        settings, culprit = scene.settings, None if fault.broad or len(fault.culprits) > 1 else next(iter(fault.culprits))
         oldest = scene.clock - (LOOK_BACK + 1) * max(settings.season_windows, LONGEST_MONTH / settings.length.seconds)
         self.episodes = [each for each in self.episodes[-MOST_EPISODES:] if each.last >= oldest]
         vertex = None if culprit is None else scene.id(culprit)

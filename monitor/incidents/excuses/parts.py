@@ -16,7 +16,6 @@ from edgetide.monitor.incidents.lifecycle import CROWD
 
 CHANGE = 1.5  # the factor by which a member's events have risen or fallen
 MOST = 0.7  # of a part's members have changed so, and it holds as large a share of the culprits
-LATE = 1.5  # a member whose change took longer to show is weaker than this
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ def is_of_changed_part(fault: Fault, scene: Scene) -> bool:
         and set(fault.culprits) <= set(incident.part)
         and fault.lead.is_rise != bool(incident.dead)
         and fault.lead.measure.name in incident.measures
-        and fault.strength < LATE
+        and fault.strength <= incident.peak
         for incident in scene.open
     )
 

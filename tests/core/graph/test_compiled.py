@@ -11,7 +11,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edgetide.core.forecast.positions import Axes
 from edgetide.core.graph import coding, compiled, edges, ids
 from edgetide.core.graph.arrays import with_rows
 from edgetide.core.graph.products import Layers
@@ -72,7 +71,7 @@ def test_the_sum_refuses_what_would_take_it_out_of_bounds(other, weights):
 @either_way
 @pytest.mark.parametrize("width", [1, 5, 12])
 def test_sums_over_edges_match_dense_matrices(in_c, width):
-    rng, labels = np.random.default_rng(width), np.arange(30) % 3
+    rng, row_of = np.random.default_rng(width), np.insert(np.arange(29), 4, -1)
     upper = np.triu(rng.random((4, 30, 30)) < 0.2, 1) & (np.arange(30) != 4) & (np.arange(30) != 4)[:, None]
     layers, dense = [edges.pack(*np.nonzero(each)) for each in upper], (upper | upper.transpose(0, 2, 1)).astype(float)
     rows, weights = np.delete(np.arange(30), 4), rng.random(len(layers[0]))
@@ -80,17 +79,13 @@ def test_sums_over_edges_match_dense_matrices(in_c, width):
     weighted[upper[0]] = weights
     weighted += weighted.T
     with patch.object(compiled, "AVAILABLE", in_c):
-        axes = Axes.of(labels, 3, roles=1).among(rows)
-        stack, small = Layers(layers, 29, axes.row_of), dense[:, rows][:, :, rows]
+        stack, small = Layers(layers, 29, row_of), dense[:, rows][:, :, rows]
         assert stack.times(block) == pytest.approx(small @ block, abs=1e-4)
         assert stack.summed_times(block) == pytest.approx(small.sum(axis=0) @ block, abs=1e-4)
         assert stack.squared_times(block) == pytest.approx((small @ small).sum(axis=0) @ block, abs=1e-3)
         assert Layers(layers[:1], 30, weights=weights).times(np.eye(30))[0] == pytest.approx(weighted, abs=1e-6)
         assert edges.degrees(layers[0], 30, weights) == pytest.approx(weighted.sum(axis=1))
         assert edges.with_an_edge(layers, 30).tolist() == dense.any(axis=(0, 1)).tolist()
-        cells = axes.project(layers[0], weights)
-        assert cells == pytest.approx((weighted @ np.eye(4)[labels])[rows], abs=1e-5)
-        assert axes.by_home(cells) == pytest.approx(np.eye(4)[labels[rows]].T @ cells)
 
 
 @either_way
@@ -160,7 +155,6 @@ def test_a_node_without_a_row_is_refused_and_not_written_past():
         lambda: edges.touching_any(beyond, np.ones(3, bool)),
         lambda: Layers([beyond], 3).times(block),
         lambda: Layers([beyond], 3, np.array([0, 1, 2, -1])).squared_times(block),
-        lambda: Axes.of(np.zeros(4, int), 1, roles=1).among(np.arange(3)).project(beyond),
     ):
         with pytest.raises(ValueError, match="out of range"):
             attempt()

@@ -1,0 +1,58 @@
+"""`divergence`: how far a community's members moved along one line in the embedding, some one way and some the other.
+
+This is the paper's split, in which the two halves turn to different other communities. The figure is the variance of
+the members' steps along their main direction, over the mean variance of all directions.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from edgetide.core.graph.arrays import Floats, Ints, indices, ratio
+from edgetide.core.graph.edges import loops
+from edgetide.monitor.detection.embedding.layout import Steps
+from edgetide.monitor.detection.measure import Evidence, Measure, Values, Voice, plain_number
+from edgetide.monitor.detection.measures.displacement import moved_by
+from edgetide.monitor.detection.observation import Observation
+from edgetide.monitor.detection.subjects import Scope, Subject
+
+LEAST_MEMBERS, MOST_MEMBERS = 16, 2000  # that moved; of a larger community, a sample is taken
+LONGEST = 2.0  # times a step by chance; one vertex that moves further must not pass for half a community
+
+
+class Divergence(Measure):
+    name, label = "divergence", "divergence in the embedding"
+    channel, kinds = "formation", ("embedding",)
+    scopes = ("group",)
+    is_count = False
+
+    def observe(self, window: Observation, scope: Scope) -> Values | None:
+        if window.communities < 2 or (layout := window.layout()) is None:
+            return None
+        labels = np.where(layout.steps["formation"].edges > 0, window.labels, -1)
+        groups = indices(np.bincount(labels + 1, minlength=window.communities + 1)[1:] >= LEAST_MEMBERS)
+        members = [indices(labels == group)[:MOST_MEMBERS] for group in groups]
+        figures = np.array([_divergence(np.hstack([_own_steps(each, own) for each in layout.steps.values()])) for own in members])
+        return Values(loops(groups), figures, np.log(figures), np.array([len(own) ** -0.5 for own in members]))
+
+    def evidence(self, window: Observation, subject: Subject) -> Evidence:
+        return replace(moved_by(window, subject, "formation"), community=("split", subject.groups))
+
+    def describe(self, voice: Voice) -> str:
+        return f"split: its members turned to different partners, with a divergence of {plain_number(voice.observed)}"
+
+    def test(self, scope: Scope, is_rise: bool, is_lasting: bool) -> str:
+        return "split"
+
+
+def _own_steps(steps: Steps, members: Ints) -> Floats:
+    """Return the members' steps in units of chance, without the step that their community took as a whole."""
+    own, edges = steps.steps[members], steps.edges[members, None]
+    own = (own - edges * ratio(own.sum(axis=0), edges.sum())) * ratio(1, np.sqrt(steps.by_chance[members, None]))
+    clipped: Floats = own / np.maximum(np.linalg.norm(own, axis=1, keepdims=True) / LONGEST, 1)
+    return clipped
+
+
+def _divergence(steps: Floats) -> float:
+    variances = np.linalg.eigvalsh(steps.T @ steps)
+    return float(ratio(variances[-1], variances.mean(), 1))
