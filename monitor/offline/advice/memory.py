@@ -2,7 +2,7 @@
 
 import math
 
-from edgetide.monitor.stream.calendar import MAX_PARTS
+from edgetide.monitor.stream.calendar import HOURS_OF_A_WEEK
 
 
 def memory_bytes(*, nodes: int, edges: float, events: int, season_windows: int) -> float:
@@ -11,5 +11,5 @@ def memory_bytes(*, nodes: int, edges: float, events: int, season_windows: int) 
     The factors are fitted from above to runs of 100 to a million vertices; docs/performance.md says how close they are.
     """
     program, buffers = 297e6, 42 * min(events, 2e6)
-    of_nodes, of_edges = nodes * (7250 + 36 * min(season_windows, MAX_PARTS)), 985e3 * math.sqrt(edges)
+    of_nodes, of_edges = nodes * (7250 + 36 * min(season_windows, HOURS_OF_A_WEEK)), 985e3 * math.sqrt(edges)
     return program + buffers + of_nodes + of_edges
