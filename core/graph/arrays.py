@@ -53,20 +53,9 @@ def ratio(top: Any, bottom: Any, default: float = 0.0) -> Floats:
     return np.where(positive, top / np.where(positive, bottom, 1), default)
 
 
-def row_sums(table: Floats) -> Floats:
-    """Like `table.sum(axis=1)`, and several times faster for narrow rows."""
-    return table @ np.ones(table.shape[1], table.dtype)
-
-
 def indices(mask: Mask) -> Ints:
     """Like `np.flatnonzero` for a one-dimensional mask, at a fraction of its cost for each call."""
     return mask.nonzero()[0]
-
-
-def median(values: Floats) -> float:
-    """Like `np.median`, and several times faster for up to a few thousand values."""
-    ordered = np.sort(values)
-    return float((ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2)
 
 
 def filled(values: Floats, fill: Floats | float = 0.0) -> Floats:

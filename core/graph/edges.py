@@ -6,7 +6,6 @@ still tells senders from receivers.
 """
 
 from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +14,6 @@ from edgetide.core.graph import compiled
 from edgetide.core.graph.arrays import Floats, Ints, Mask, scratch
 
 Edges = Ints
-_SHIFTS = np.array([32, 0])
 
 
 def no_edges() -> Edges:
@@ -45,16 +43,6 @@ def pack(one: Ints, other: Ints) -> Edges:
 
 def ends(edges: Edges) -> tuple[Ints, Ints]:
     return edges >> 32, edges & 0xFFFFFFFF
-
-
-def as_rows(keys: Edges, count: int) -> Ints:
-    """Return a row for each key, with its first `count` nodes.
-
-    >>> as_rows(pack(np.array([3]), np.array([1])), 2).tolist()
-    [[1, 3]]
-    """
-    rows: Ints = (keys[:, None] >> _SHIFTS[:count]) & 0xFFFFFFFF
-    return rows
 
 
 def both_ways(edges: Edges) -> tuple[Ints, Ints]:
@@ -138,11 +126,6 @@ def touching(edges: Edges, node: int) -> Mask:
     return found
 
 
-def touching_all(edges: Edges, nodes: Sequence[int]) -> Mask:
-    """Return a mask of the edges of one node, or of the edge between two. With no node, it has all edges."""
-    return reduce(np.logical_and, (touching(edges, node) for node in nodes), np.ones(len(edges), bool))
-
-
 def touching_any(edges: Edges, nodes: Mask) -> Mask:
     """Return a mask of the edges that have an end among the given nodes."""
     if not compiled.AVAILABLE:
@@ -163,11 +146,6 @@ def renumbered(edges: Edges, keep: Mask) -> Edges:
     number = np.cumsum(keep) - 1
     one, other = ends(edges[within(edges, keep)])
     return pack(number[one], number[other])
-
-
-def renumbered_nodes(nodes: Ints, keep: Mask) -> Ints:
-    """Return the new numbers of those of some nodes that are kept."""
-    return (np.cumsum(keep) - 1)[nodes[keep[nodes]]]
 
 
 def with_partners(edges: Edges, nodes: Mask) -> Mask:

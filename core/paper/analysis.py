@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from edgetide.core.graph.arrays import Floats, Ints
-from edgetide.core.graph.edges import Edges, renumbered, with_an_edge
+from edgetide.core.graph.edges import Edges
 from edgetide.core.paper.communities import UNPLACED, cluster, find_communities, joint_embedding, match_labels
 from edgetide.core.paper.community_tests import CommunityStatistic, centres, community_statistics, nearest_centre
 from edgetide.core.paper.dimension import MAX_DIM, choose_dimension
@@ -101,16 +101,3 @@ def count_communities(baseline: Sequence[Edges], vertices: int, ends: int = 1) -
     """Estimate the number of communities in the baseline. In a directed network, those of the senders count."""
     labels = find_communities(baseline, ends * vertices)[::ends]
     return max(1, len(np.unique(labels[labels != UNPLACED])))
-
-
-def baseline_partition(
-    baseline: Mapping[str, Sequence[Edges]], vertices: int, dim: int | None, count: int | None, ends: int = 1
-) -> Ints:
-    """Embed a baseline by itself, and return its pooled partition. A vertex that had no event in it is unplaced."""
-    layers, labels = [layer for found in baseline.values() for layer in found], np.full(vertices, UNPLACED)
-    active = with_an_edge(layers, ends * vertices).reshape(vertices, ends).any(axis=1)
-    if active.any():
-        own = {name: [renumbered(layer, active.repeat(ends)) for layer in found] for name, found in baseline.items()}
-        study = Study.fit(own, int(active.sum()), len(layers) // len(baseline), dim, ends)
-        labels[active] = study.pooled_partition(count or count_communities(layers, vertices, ends))
-    return labels

@@ -1,6 +1,6 @@
 """Finding communities. The paper's method (section 4.1) is `joint_embedding` and then `cluster`.
 
-`find_communities` and the spectral functions are additions, which normalise by degree and estimate how many there are.
+`find_communities` and `spectral_communities` are additions, which normalise by degree and estimate how many there are.
 """
 
 import warnings
@@ -28,9 +28,7 @@ class Graph:
 
     edges: Edges
     weights: Floats
-    votes: Floats  # how much each edge counts when it is held out to confirm a direction
     size: int
-    bipartite: bool = False  # edges join senders to receivers, and a community has both
 
 
 def unit_rows(rows: Floats) -> Floats:
@@ -78,47 +76,25 @@ def find_communities(layers: Sequence[Edges], size: int, count: int | None = Non
     """Find communities in the sum of some layers. Each pair in them has one vote on the number of communities."""
     one, other = (end.astype(np.int32) for end in ends(np.concatenate(layers)))
     edges, repeats = summed(one, other, np.ones(len(one), np.float32), size)
-    return spectral_communities(Graph(edges, np.sqrt(repeats), votes=np.ones(len(edges)), size=size), count)
+    return spectral_communities(Graph(edges, np.sqrt(repeats), size), count)
 
 
-def spectral_communities(graph: Graph, count: int | None = None, usual: int = 0, clear: int = 1) -> Ints:
+def spectral_communities(graph: Graph, count: int | None = None) -> Ints:
     """Cluster the degree-normalised spectral embedding of a graph. Unless given, the number of clusters is estimated.
 
     Hubs claim the leading directions of an unnormalised embedding, so this holds up where the paper's does not. The
-    estimate is the best-separated partition, among no more groups than there are directions that replicate, or
-    that are known to be `clear` of the noise. The `usual` number stands unless another is clearly better.
+    estimate is the best-separated partition, among no more groups than there are directions that replicate.
     """
     labels, active = np.full(graph.size, UNPLACED), degrees(graph.edges, graph.size) > 0
-    most = count or max(_replicating_directions(graph), clear)
-    most = max(most, usual) if count is None and most > max(1, usual // 2) else most
+    most = count or _replicating_directions(graph)
     if most < 2 or not active.any():
         labels[active] = 0
         return labels
-    directions = _leading_directions(_normalised(graph.edges, graph.weights, graph.size), most, graph.bipartite)[active]
-    candidates = {*range(max(2, most // 2), most + 1), min(max(2, usual), most)}
-    best = count or max(
-        sorted(candidates), key=lambda groups: _separation(directions, groups) + 0.1 * (groups == usual)
-    )
+    directions = _leading_directions(_normalised(graph.edges, graph.weights, graph.size), most)[active]
+    candidates = {2, *range(max(2, most // 2), most + 1)}
+    best = count or max(sorted(candidates), key=lambda groups: _separation(directions, groups))
     labels[active] = cluster(unit_rows(directions[:, :best]), best, restarts=3)
     return labels
-
-
-def spectral_embedding(graph: Graph, dimension: int) -> tuple[Floats, Floats]:
-    """Return the leading eigenvalues and eigenvectors of a graph's degree-normalised adjacency matrix."""
-    matrix = _normalised(graph.edges, graph.weights, graph.size)
-    directions = _leading_directions(matrix, dimension, graph.bipartite)
-    return np.einsum("ij,ij->j", directions, matrix.times(directions)[0]), directions
-
-
-def directions_clear_of_noise(graph: Graph) -> int:
-    """Count the directions of a dense graph, in which holding pairs out would add more noise than the graph has.
-
-    The spectrum of noise is symmetric, so the most negative eigenvalue shows how far it reaches.
-    """
-    if graph.bipartite or len(graph.edges) < np.count_nonzero(degrees(graph.edges, graph.size)) ** 2 / 4:
-        return 1
-    values, _ = spectral_embedding(graph, MAX_COMMUNITIES)
-    return int(np.count_nonzero(values > -1.3 * values.min())) if values.min(initial=0) < 0 else 1
 
 
 def match_labels(old: Ints, new: Ints) -> dict[int, int]:
@@ -137,10 +113,10 @@ def _replicating_directions(graph: Graph) -> int:
     if held_out.sum() < 8:
         return 1
     matrix = _normalised(graph.edges[~held_out], graph.weights[~held_out], graph.size)
-    directions = _leading_directions(matrix, MAX_COMMUNITIES, graph.bipartite)
+    directions = _leading_directions(matrix, MAX_COMMUNITIES)
     signs = np.sign(np.einsum("ij,ij->j", directions, matrix.times(directions)[0]))
     tested = _spread(np.flatnonzero(held_out), 100_000)
-    (one, other), votes = ends(graph.edges[tested]), graph.votes[tested] / graph.votes[tested].sum()
+    (one, other), votes = ends(graph.edges[tested]), np.full(len(tested), 1 / len(tested))
     rows = unit_rows(directions)
     agreement = rows[one] * rows[other] * signs
     by_chance = (votes @ (rows[one] + rows[other]) / 2) ** 2 * signs  # if partners were drawn at random
@@ -156,18 +132,14 @@ def _normalised(edges: Edges, weights: Floats, size: int) -> Layers:
     return Layers([edges], size, weights=(weights * scale[one] * scale[other]).astype(np.float32))
 
 
-def _leading_directions(matrix: Layers, count: int, bipartite: bool) -> Floats:
-    """Return eigenvectors by falling absolute eigenvalue. Groups that talk across, not within, have negative ones.
-
-    In a bipartite graph each negative eigenvalue only mirrors a positive one, and is left out.
-    """
+def _leading_directions(matrix: Layers, count: int) -> Floats:
+    """Return eigenvectors by falling absolute eigenvalue. Groups that talk across, not within, have negative ones."""
     size = matrix.size
     basis = np.random.default_rng(0).random((size, min(size, count + 4)), np.float32) - 0.5
     for _ in range(ITERATIONS // 2):
-        basis = basis + matrix.times(basis)[0] if bipartite else basis
         basis = orthonormal(matrix.squared_times(basis))
     values, rotation = np.linalg.eigh(basis.T @ matrix.times(basis)[0])
-    directions: Floats = basis @ rotation[:, np.argsort(-values if bipartite else -np.abs(values))[:count]]
+    directions: Floats = basis @ rotation[:, np.argsort(-np.abs(values))[:count]]
     return directions
 
 
