@@ -65,8 +65,9 @@ def score(batch: Batch, family_spread: Floats) -> Changes:
 
 
 def learn(batch: Batch, changes: Changes, healthy: Mask, frozen: Mask) -> None:
-    """Learn from a window. Only the `healthy` series learn their spread and mean. The `frozen` keep their levels and mean.
+    """Learn from a window.
 
+    Only the `healthy` series learn their spread and mean. The `frozen` keep their levels and mean.
     Levels learn from every window, by a bounded step. So what recurs becomes usual, and a flood does not.
     """
     past, is_known, is_free, is_usual = batch.past, changes.is_known, ~frozen, healthy & ~frozen

@@ -1,8 +1,8 @@
 """Crowds: many vertices that rise in one measure in the same window, each too faintly to be found alone.
 
 A family's crowd is a series of the whole network, which is judged like any other. Its figure adds up the squares of
-how far the vertices rose beyond FAINT standard deviations, without the highest, since one vertex is no crowd. If a crowd is strong enough to page,
-its members become findings, with the crowd's strength.
+how far the vertices rose beyond FAINT standard deviations, without the highest, since one vertex is no crowd. If a
+crowd is strong enough to page, its members become findings, with the crowd's strength.
 """
 
 import numpy as np

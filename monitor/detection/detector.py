@@ -201,7 +201,7 @@ class Detector:
 
     def _paper_tests(self, window: Observation, vertices: Vertices) -> PaperTests | None:
         layout = window.layout()
-        return layout and self._known.structure.paper_tests(layout, vertices.ids, self._settings)
+        return None if layout is None else self._known.structure.paper_tests(layout, vertices.ids, self._settings)
 
     def _learn_structure(self, examined: Examination, lesson: Lesson) -> list[int]:
         """Add a transition to the baseline, unless its edges are anomalous or echo an anomaly."""
@@ -215,7 +215,9 @@ class Detector:
         if window.transition is None or structure.baseline.is_echo(window.index):
             return []
         regulars = ~window.newcomers[:: self._roles] | (structure.baseline.learned < VISIT)
-        return structure.learn(Layer(window.index, window.transition), window.layout(), examined.tests, regulars, self._settings)
+        return structure.learn(
+            Layer(window.index, window.transition), window.layout(), examined.tests, regulars, self._settings
+        )
 
     def _slot(self, index: int) -> int:
         return self._calendar.slot(index, self._settings.season_windows, self._slots)

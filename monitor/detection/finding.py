@@ -62,7 +62,8 @@ class Finding:
         if not len(top):
             return self.evidence.edges
         typical = 0 if self.evidence.oddness is None else min(int(abs(self.observed - self.usual)), len(top) - 1) // 2
-        return self.evidence.edges[top[(oddness[top] >= oddness[top[typical]] / 2) & (oddness[top] > 0)]]
+        is_odd: Mask = (oddness[top] >= oddness[top[typical]] / 2) & (oddness[top] > 0)
+        return self.evidence.edges[top[is_odd]]
 
     def is_explained_by(self, nodes: Mask) -> bool:
         """Return whether the edges of some nodes hold most of the departure, or so much that the rest is no finding.

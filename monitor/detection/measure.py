@@ -36,7 +36,8 @@ class Values(NamedTuple):
 def counts(subjects: Ints, figure: Floats, floor: float = FLOOR, unit: float = 1.0, has_zeros: bool = False) -> Values:
     """Return the values of a count, or of an amount in multiples of `unit`.
 
-    Subjects that have none are left out, unless `has_zeros` is set. A small count is judged by its square root, as Poisson noise asks, and a large one by its logarithm.
+    Subjects that have none are left out, unless `has_zeros` is set. A small count is judged by its square root, as
+    Poisson noise asks, and a large one by its logarithm.
 
     >>> values = counts(np.arange(4), np.array([0.0, 4, 1000, 2000]))
     >>> (values.value / values.noise).round()

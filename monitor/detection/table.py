@@ -117,7 +117,8 @@ class Batch:
     @cached_property
     def comparisons(self) -> Floats:
         """Those of these windows in which it could be compared. A count cannot on its first visit to each slot."""
-        return self.history - self.is_count * self.spread_out(self.family_slots - 1)
+        windows: Floats = self.history - self.is_count * self.spread_out(self.family_slots - 1)
+        return windows
 
     @cached_property
     def visits(self) -> Floats:

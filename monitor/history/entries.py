@@ -23,7 +23,7 @@ class Remark:
 
 @dataclass(frozen=True)
 class IncidentEntry:
-    """The course of one incident: its first, strongest, latest and resolving alerts, and its number of anomalous windows."""
+    """One incident's first, strongest, latest and resolving alerts, and its number of anomalous windows."""
 
     page: Alert  # the alert that opened the incident
     strongest: Alert  # that of its strongest window, which is its headline

@@ -37,7 +37,7 @@ class Incidents:
     def share_out(self, faults: list[Fault], window: Observation) -> list[Share]:
         """Return one fault for each open incident that goes on, and then those that are news."""
         owned: dict[int, list[Fault]] = {}
-        news = []
+        news: list[Fault] = []
         for fault in faults:
             place = next((k for k, each in reversed(list(enumerate(self.open))) if each.covers(fault, window)), None)
             (news if place is None else owned.setdefault(place, [])).append(fault)
@@ -89,7 +89,7 @@ class Incidents:
                 incident.calm = calm
 
     def pop_ended(self, seconds: float) -> list[Incident]:
-        """Put the incidents that have ended to rest, and return those whose resolution is due. `seconds` is a window."""
+        """Put the ended incidents to rest, and return those whose resolution is due. A window lasts `seconds`."""
         ended = [each for each in self.open if each.reason]
         self.open = [each for each in self.open if not each.reason]
         for incident in self.resting:

@@ -14,7 +14,7 @@ class Outage:
     flaps: int = 0
     rest: int = 0  # the windows for which it may still come back; none while it lasts
 
-    def feed_is(self, alive: bool, stamp: Stamp, since: str, seconds: float) -> list[Alert]:
+    def feed_is(self, alive: bool, stamp: Stamp, since: str | None, seconds: float) -> list[Alert]:
         """Note the state of the feed after a window of so many seconds, and return the alert that is due, if any."""
         if self.page is None:
             if not alive:

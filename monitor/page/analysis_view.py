@@ -195,9 +195,18 @@ def _statistics(run: AnalysisRun, targets: list[_Target | None]) -> list[dict[st
 
 
 def _finding(vertex: FlaggedVertex, counts: list[float]) -> VertexFinding:
-    figures = {"observed": counts[-1], "expected": float(np.mean(counts[:-1])), "p_value": vertex.p_value}
     measure = MOVEMENTS[channel := _channel(vertex.channel)].name
-    return VertexFinding(id=vertex.id, name=None, role=None, channel=channel, measure=measure, test="paper", **figures)
+    return VertexFinding(
+        id=vertex.id,
+        name=None,
+        role=None,
+        channel=channel,
+        measure=measure,
+        test="paper",
+        observed=counts[-1],
+        expected=float(np.mean(counts[:-1])),
+        p_value=vertex.p_value,
+    )
 
 
 def _channel(name: str) -> Channel:

@@ -1,7 +1,7 @@
 """Decides whether a window without events is a dead feed or an ordinary lull. Neither counts as dissolution.
 
-A feed that breaks stops abruptly, while traffic fades to a trickle before a night. So an abrupt silence pages as soon as
-it is too long for chance. One that began gently pages once it has swallowed some hours that are usually busy.
+A feed that breaks stops abruptly, while traffic fades to a trickle before a night. So an abrupt silence pages as soon
+as it is too long for chance. One that began gently pages once it has swallowed some hours that are usually busy.
 """
 
 import math

@@ -82,10 +82,9 @@ def edge_figures(
     usual = others[largest(window.usual_of("events", "pair", others), USUAL_EDGES)]
     edges = np.array([*list(changes)[:MOST_EDGES], *usual.tolist()], np.int64)
     places, is_present = locate(window.edges, edges)
-    volume, events, failed = (
-        None if each is None else np.append(each, 0)[np.where(is_present, places, -1)]
-        for each in (window.volume, window.events, window.failures)
-    )
+    rows = np.where(is_present, places, -1)  # an absent edge reads the zero that is appended
+    volume, events = (np.append(each, 0)[rows] for each in (window.volume, window.events))
+    failed = None if window.failures is None else np.append(window.failures, 0)[rows]
     usual_events = window.usual_of("events", "pair", edges)
     usual_volume = window.usual_of(window.totals_by_channel["volume"], "pair", edges)
     types, is_weighed = _types(window, places[is_present]), window.weights is not None

@@ -95,10 +95,7 @@ class Explainer:
             vertices=list(named.values()),
             communities=communities,
             totals=[TotalFinding(**_figures(each)) for each in fault.broad if _is_channel_total(each, window)],
-            part=part
-            and PartFinding(
-                name=part.name, vertices=part.changed, observed=rounded(part.observed), expected=rounded(part.usual)
-            ),
+            part=None if part is None else _part_finding(part),
             types=types.findings,
             edges=[
                 ExampleEdge(
@@ -157,9 +154,11 @@ class Explainer:
         """Return the culprits. A fault that lies on one edge could be either end's doing, so the other is named too."""
         if len(fault.culprits) != 1 or len((finding := next(iter(fault.culprits.values()))).changed) != 1:
             return dict(list(fault.culprits.items())[:MOST_VERTICES])
-        named = fault.culprits | {node // self._window.roles: finding for node in divmod(int(finding.changed[0]), 2**32)}
+        nodes = divmod(int(finding.changed[0]), 2**32)
+        named = fault.culprits | {node // self._window.roles: finding for node in nodes}
         ends = [nodes_of([vertex], self._window) for vertex in named]
-        is_on_one_edge = all(each.share_at(end) > NEARLY_ALL for each in fault.findings if each.is_decisive and each.subject.nodes for end in ends)
+        decisive = [each for each in fault.findings if each.is_decisive and each.subject.nodes]
+        is_on_one_edge = all(each.share_at(end) > NEARLY_ALL for each in decisive for end in ends)
         return named if is_on_one_edge else fault.culprits
 
     def _vertex(self, vertex: int, finding: Finding) -> VertexFinding:
@@ -232,6 +231,12 @@ def _told(fault: Fault, roles: int) -> list[Finding]:
 def _is_channel_total(finding: Finding, window: Observation) -> bool:
     """Return whether a finding's figure is the window record's `formed`, `dissolved` or `volume`."""
     return finding.subject.scope == "network" and window.totals_by_channel[finding.channels[0]] == finding.measure.name
+
+
+def _part_finding(part: Part) -> PartFinding:
+    return PartFinding(
+        name=part.name, vertices=part.changed, observed=rounded(part.observed), expected=rounded(part.usual)
+    )
 
 
 def _figures(finding: Finding) -> dict[str, Any]:

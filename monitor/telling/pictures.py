@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.graph.arrays import Floats, Ints, indices, largest
+from edgetide.core.graph.arrays import Floats, Ints, largest
 from edgetide.core.graph.edges import Edges, at_any_node, ends
 from edgetide.core.graph.transition import Channel, Transition
 from edgetide.core.paper.communities import unit_rows
@@ -74,7 +74,7 @@ def incident_map(
     A node's usual place is its direction in the baseline. Its present place is the direction of its row in this window.
     """
     directions, embedded = layout.directions["formation"], layout.embedded
-    placed = indices(directions.any(axis=1))
+    placed = np.flatnonzero(directions.any(axis=1))
     if len(placed) < 3 or directions.shape[1] < 2:
         return NetworkMap([])
     shown = placed[:: -(-len(placed) // DOTS)]
@@ -83,7 +83,8 @@ def incident_map(
     plane /= max(np.abs((directions[shown] - middle) @ plane).max(), 1e-6) * 1.15
 
     def points(rows: Floats) -> Floats:
-        return np.clip((rows - middle) @ plane, -1, 1) * SCALE
+        on_map: Floats = np.clip((rows - middle) @ plane, -1, 1) * SCALE
+        return on_map
 
     discs, labels = [], window.labels % (len(names) + 1)
     for label, name in enumerate([*names, UNGROUPED]):
@@ -120,7 +121,8 @@ def _between_groups(edges: Edges, labels: Ints, count: int) -> Floats:
     """Count the edges between each two groups, in a symmetric table. The last group is that of the unplaced nodes."""
     one, other = (labels[end] % count for end in ends(edges))
     table = np.bincount(one * count + other, minlength=count**2).reshape(count, count)
-    return (table + table.T - np.diag(table.diagonal())).astype(float)
+    symmetric: Floats = (table + table.T - np.diag(table.diagonal())).astype(float)
+    return symmetric
 
 
 def _point(place: Floats) -> Point:

@@ -42,7 +42,8 @@ class Narrator:
             self._failures(lead),
         ]
         what = ", ".join(filter(None, [lead.measure.describe(voice), *details]))
-        text = f"{self._who(lead, culprit)} {what}; {lead.measure.usually(lead.usual, voice.unit)}{self._so_far(lead, voice)}"
+        usually = lead.measure.usually(lead.usual, voice.unit)
+        text = f"{self._who(lead, culprit)} {what}; {usually}{self._so_far(lead, voice)}"
         if part:
             return f"{_of_part(part)}. {text}"
         others = len(fault.culprits) - (culprit is not None)
@@ -78,7 +79,8 @@ class Narrator:
         if finding.totals is None or not finding.is_rise:
             return f". This began at {since}"
         observed, usual = finding.totals
-        return f". Since {since} that makes {finding.measure.amount(observed, voice.unit)}, where {finding.measure.usually(usual, voice.unit)}"
+        amount = finding.measure.amount(observed, voice.unit)
+        return f". Since {since} that makes {amount}, where {finding.measure.usually(usual, voice.unit)}"
 
     def _partners(self, finding: Finding, voice: Voice) -> str:
         """Name the partners of a vertex, if a few of them account for nearly all of its departure."""
@@ -114,5 +116,6 @@ def _of_part(part: Part) -> str:
     if not part.observed or part.observed > 20 * part.usual:
         change = "appeared" if part.observed else "fell silent"
     else:
-        change = f"{'fell' if part.observed < part.usual else 'rose'} to {part.observed / part.usual:,.0%} of its usual events"
+        verb = "fell" if part.observed < part.usual else "rose"
+        change = f"{verb} to {part.observed / part.usual:,.0%} of its usual events"
     return f"{part.name} {change}, in {part.changed:,} vertices at once"

@@ -1,4 +1,4 @@
-"""Every figure in an alert can be recomputed from the events. Here that is done with sets and sums, on random streams."""
+"""Every figure in an alert can be recomputed from the events. Here sets and sums do so, on random streams."""
 
 from collections import defaultdict
 from datetime import datetime

@@ -75,7 +75,7 @@ class Layout:
         if channel == "dissolution":  # an edge that was unlikely when it formed is no further evidence when it goes
             now = without(now, self.just_formed)
         directions = self.directions[channel]
-        partners = np.hstack([directions, directions.any(axis=1, keepdims=True)])  # the last column counts edges
+        partners: Floats = np.column_stack([directions, directions.any(axis=1)])  # the last column counts edges
         past = Layers(baseline[-enough_layers(baseline, self.size) :], self.size).summed_times(partners)
         rows = Layers([now], self.size).summed_times(partners)
         usual, edges = past[:, :-1] * ratio(1, past[:, -1:]), rows[:, -1] * (past[:, -1] >= LEAST_EDGES)

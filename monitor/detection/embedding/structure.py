@@ -29,7 +29,7 @@ class Structure:
             embedded = embedder.embed_exactly(transitions, with_an_edge([before], size), roles, settings.dim)
         else:
             embedded = embedder.embed(transitions, size, settings.dim, least=roles * len(self.partition.names))
-        return embedded and Layout(embedded, transitions, self.just_formed, size)
+        return None if embedded is None else Layout(embedded, transitions, self.just_formed, size)
 
     def paper_tests(self, layout: Layout, ids: Strings, settings: Settings) -> PaperTests:
         """Return the paper's tests of the window, which every window's record has."""
@@ -51,7 +51,9 @@ class Structure:
             labels, names = given_labels(ids, settings.group_of)
             self.partition.adopt(labels.repeat(nodes_per_vertex(settings.directed)), names)
 
-    def learn(self, layer: Layer, layout: Layout | None, tests: PaperTests | None, regulars: Mask, settings: Settings) -> list[int]:
+    def learn(
+        self, layer: Layer, layout: Layout | None, tests: PaperTests | None, regulars: Mask, settings: Settings
+    ) -> list[int]:
         """Add a normal transition to the baseline, and return the windows that the stationarity check dropped."""
         dropped = self.baseline.add(layer, tests.stationarity if tests else None, settings.level, settings.history)
         if layout and self.baseline.is_refit_due and not settings.group_of:

@@ -32,7 +32,8 @@ class Divergence(Measure):
         labels = np.where(layout.steps["formation"].edges > 0, window.labels, -1)
         groups = indices(np.bincount(labels + 1, minlength=window.communities + 1)[1:] >= LEAST_MEMBERS)
         members = [indices(labels == group)[:MOST_MEMBERS] for group in groups]
-        figures = np.array([_divergence(np.hstack([_own_steps(each, own) for each in layout.steps.values()])) for own in members])
+        steps = (np.hstack([_own_steps(each, own) for each in layout.steps.values()]) for own in members)
+        figures = np.array([_divergence(each) for each in steps])
         return Values(loops(groups), figures, np.log(figures), np.array([len(own) ** -0.5 for own in members]))
 
     def evidence(self, window: Observation, subject: Subject) -> Evidence:

@@ -12,7 +12,9 @@ class Formed(Measure):
     has_crowds = True
 
     def observe(self, window: Observation, scope: Scope) -> Values | None:
-        return window.transition and counts(window.subjects(scope), window.sums(scope, window.transition.formation))
+        if window.transition is None:
+            return None
+        return counts(window.subjects(scope), window.sums(scope, window.transition.formation))
 
     def evidence(self, window: Observation, subject: Subject) -> Evidence:
         assert window.transition is not None

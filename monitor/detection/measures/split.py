@@ -6,7 +6,7 @@ Newman's spectral method. What is judged is that method's eigenvalue, over the o
 
 import numpy as np
 
-from edgetide.core.graph.arrays import Floats, Ints, indices, ratio
+from edgetide.core.graph.arrays import Floats, Ints, Mask, indices, ratio
 from edgetide.core.graph.edges import Edges, degrees, ends, loops
 from edgetide.core.graph.products import Layers
 from edgetide.core.paper.communities import UNPLACED
@@ -33,7 +33,8 @@ class Split(Measure):
     def evidence(self, window: Observation, subject: Subject) -> Evidence:
         """It is put down to the channel whose edges come apart more clearly."""
         by_channel = {channel: getattr(window.transition, channel) for channel in EMBEDDED}
-        key, values = loops(np.array(subject.groups)), [_splits(window, edges, least=0) for edges in by_channel.values()]
+        key = loops(np.array(subject.groups))
+        values = [_splits(window, edges, least=0) for edges in by_channel.values()]
         channel = EMBEDDED[int(np.argmax([each.value[each.subjects == key].sum() for each in values]))]
         own = (inside := _inside(window, by_channel[channel]))[window.of(subject, inside)]
         return Evidence(own, np.ones(len(own)), channels=(channel,), community=("split", subject.groups))
@@ -55,13 +56,15 @@ def _splits(window: Observation, changed: Edges, least: float = LEAST_DEGREE) ->
     within = np.bincount(labels[one], side[one] * side[other] > 0, count)[dense]
     by_chance = 2 * np.sqrt(mean_degree[dense]) / (mean_degree[dense] + 1)
     noise = members[dense] ** (-2 / 3) / 2  # the top eigenvalue of a random matrix varies by this power of its size
-    return Values(loops(dense), within / np.maximum(volume[dense] / 2 - within, 1), eigenvalue[dense] / by_chance, noise)
+    between = np.maximum(volume[dense] / 2 - within, 1)
+    return Values(loops(dense), within / between, eigenvalue[dense] / by_chance, noise)
 
 
 def _inside(window: Observation, changed: Edges) -> Edges:
     """Return those of some edges that lie within a community."""
     one, other = (window.labels[end] for end in ends(changed))
-    return changed[(one == other) & (one != UNPLACED)]
+    is_inside: Mask = (one == other) & (one != UNPLACED)
+    return changed[is_inside]
 
 
 def _best_cuts(inside: Edges, degree: Floats, labels: Ints, volume: Floats) -> tuple[Floats, Floats]:
@@ -71,7 +74,7 @@ def _best_cuts(inside: Edges, degree: Floats, labels: Ints, volume: Floats) -> t
     trivial = degree * scale * ratio(1, np.sqrt(volume))[labels]
 
     def summed(values: Floats) -> Floats:
-        return np.bincount(labels, values, len(volume))
+        return np.bincount(labels, values, len(volume)).astype(float, copy=False)
 
     def times(vector: Floats) -> Floats:
         product: Floats = matrix.times(vector)[0] - trivial * summed(trivial * vector)[labels]

@@ -31,7 +31,8 @@ class NewTypes(Measure):
         return Evidence(window.edges[own], new, oddness=new)
 
     def describe(self, voice: Voice) -> str:
-        uses = f"{'over ' * (voice.observed >= MOST_TYPES)}{several(voice.observed - (voice.observed >= MOST_TYPES), 'use')}"
+        is_capped = voice.observed >= MOST_TYPES
+        uses = f"{'over ' * is_capped}{several(voice.observed - is_capped, 'use')}"
         whose = voice.say("it", "their senders", "it")
         return f"{voice.say('made', 'received', 'had')} {uses} of {voice.noun}s that are new for {whose}"
 

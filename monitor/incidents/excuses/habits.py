@@ -1,7 +1,7 @@
 """A backup that runs at about 02:00 on three of five nights becomes a habit, and stops paging at that time.
 
-A habit belongs to one vertex and one time of the hour, day, week or month. It covers the same partners at about the same
-size, so a scan of new hosts is no habit, however regular it is.
+A habit belongs to one vertex and one time of the hour, day, week or month. It covers the same partners at about the
+same size, so a scan of new hosts is no habit, however regular it is.
 """
 
 import zlib
@@ -19,7 +19,6 @@ from edgetide.monitor.incidents.excuses.months import DAYS_OF_A_MONTH, in_earlie
 from edgetide.monitor.incidents.excuses.scene import Scene
 from edgetide.monitor.incidents.faults import Fault
 from edgetide.monitor.incidents.incident import TOGETHER
-from edgetide.monitor.incidents.lifecycle import is_wide
 from edgetide.monitor.records import Succession, VertexFinding
 from edgetide.monitor.settings import Settings
 
@@ -96,7 +95,8 @@ class Habits:
 
     def _record(self, fault: Fault, scene: Scene) -> tuple[Episode, list[Episode]]:
         """Return the episode that a fault begins or continues, and the earlier ones of the same vertex."""
-        settings, culprit = scene.settings, None if fault.broad or len(fault.culprits) > 1 else next(iter(fault.culprits))
+        settings = scene.settings
+        culprit = None if fault.broad or len(fault.culprits) > 1 else next(iter(fault.culprits))
         oldest = scene.clock - (LOOK_BACK + 1) * max(settings.season_windows, LONGEST_MONTH / settings.length.seconds)
         self.episodes = [each for each in self.episodes[-MOST_EPISODES:] if each.last >= oldest]
         vertex = None if culprit is None else scene.id(culprit)

@@ -72,9 +72,11 @@ class Successors:
     def undone(self, vertices: Vertices, known: Sightings, edges: Edges) -> list[Match]:
         """Return the successions whose old id is back with its partners. Each has its two ids the other way round."""
         successions, found, size = [each for each in self.recent if each.is_succession], [], 2 * len(vertices)
+        if not successions:
+            return []
         names = pa.array([name for each in successions for name in (each.new, each.old)], pa.string())
-        numbers = pc.index_in(names, vertices.ids).fill_null(-1).to_numpy().reshape(-1, 2) if successions else []
-        is_present = at_any_node(degrees(edges, size), directed=True) if successions else []
+        numbers = pc.index_in(names, vertices.ids).fill_null(-1).to_numpy().reshape(-1, 2)
+        is_present = at_any_node(degrees(edges, size), directed=True)
         for each, (place, returned) in zip(successions, numbers, strict=True):
             is_back = min(place, returned) >= 0 and is_present[returned]
             if is_back and _likeness(known, edges, size, np.array([place]), np.array([returned])).item() >= ALIKE:
