@@ -42,11 +42,12 @@ METRICS_PAGE = """# Metrics and routes
 | `/api/v1/status` | The worker's phase, and each network's last window record | if set |
 | `/api/v1/networks` | Each network's `condition` and its worst open incident, worst first | if set |
 | `/api/v1/windows` | The last 10,000 windows, as columns | if set |
-| `/api/v1/incidents`, `/api/v1/incidents/ID` | The last 200 incidents: the `firing`, `latest` and `resolved` alerts, \
-the count of `windows`, the drawn `edges`, each vertex's `recent` counts, the edges `between_groups`, \
+| `/api/v1/incidents`, `/api/v1/incidents/ID` | The last 200 incidents: the `firing`, `strongest`, `latest` and \
+`resolved` alerts, the count of `windows`, the strongest window's drawn `edges` and its edges `between_groups`, \
 and whether it is `muted`, `historical`, `acknowledged`, `expected` or a `false_alarm` | if set |
 | `/api/v1/incidents/ID/evidence.csv` | An incident's heaviest edges, which its JSON has as `evidence` | if set |
-| `/api/v1/unusual` | The last window's most unusual vertices and pairs, whether or not they paged | if set |
+| `/api/v1/unusual` | The last window's most unusual vertices and pairs, each with its `measure`, whether or not they \
+paged | if set |
 | `/api/v1/vertices` | Up to 50 vertices whose id or name holds the text of `?q=` | if set |
 | `/api/v1/vertices/ID` | Any known vertex: its `incidents`, and in each of its `sides` \
 (two with `--directed`) its `community`, its `partners`, and for the `windows` that begin at `start` what was \

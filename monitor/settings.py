@@ -139,7 +139,7 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
 
     method: Literal["calibrated", "paper"] = Field(
         default="calibrated",
-        description="What decides: checks that are calibrated to --false-alarms, or the paper's tests alone, at "
+        description="What decides: measures that are calibrated to --false-alarms, or the paper's tests alone, at "
         "--level. The paper's tests begin when the baseline is full, whatever --warmup is.",
     )
     unit: str | None = Field(
@@ -180,11 +180,15 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
         default=30, ge=8, le=200, validate_default=True, description="Transitions in the rolling baseline."
     )
     relearn_after: int = Field(
-        default=24, ge=2, description="Anomalous windows after which a change becomes the new baseline."
+        default=24,
+        ge=2,
+        description="Anomalous windows after which a change becomes the new baseline. A silent vertex and failing "
+        "calls never do; their incident stays open.",
     )
     fixed_ids: bool = Field(
         default=False,
-        description="Never take a new id for the successor of one that left, so that a replaced host pages.",
+        description="Never take a new id for the successor of one that left, so that every replaced host pages. "
+        "Successors are recognised only with --directed.",
     )
     maintenance: list[str] = Field(
         default=[],
@@ -192,7 +196,7 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
         "length such as '0 2 * * sun for 2h'.",
     )
     names: Path | None = Field(default=None, description="File of `vertex,name` lines: display names.")
-    without: list[EvidenceKind] = Field(default=[], description="Switch off the checks of one kind of evidence.")
+    without: list[EvidenceKind] = Field(default=[], description="Switch off the measures of one kind.")
     record_flagged: int | None = Field(
         default=None,
         ge=0,
