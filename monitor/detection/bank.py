@@ -45,7 +45,8 @@ class Scored:
 
     def have_changed(self, bar: float) -> Mask:
         """Return the series that take part in a change, though it may be too faint in them to be suspect."""
-        return (self.scores > INVOLVED * bar) | (self.changes.lasting[-1] > INVOLVED)
+        changed: Mask = (self.scores > INVOLVED * bar) | (self.changes.lasting[-1] > INVOLVED)
+        return changed
 
     def lasted(self, series: Ints) -> Floats:
         """Return for how many windows the change of each of some series has lasted, including this one."""
@@ -96,7 +97,9 @@ class Bank:
         batch, past, changes = scored.batch, scored.batch.past, scored.changes
         is_suspect = scored.scores > min(SUSPECT, bar)
         goes_on = is_suspect & (past.suspected > 0)  # an episode counts once in the calibration
-        self._calibrate(scored, changes.is_known & ~frozen & ~goes_on)
+        counted = np.tile(changes.is_known & ~frozen & ~goes_on, (RATIOS, 1))
+        counted[ADDED_UP] |= goes_on & ~frozen & (scored.scores < bar)  # but a sum only shows its height as it grows
+        self._calibrate(scored, scored.ratios * counted)
         self.family_spread[:, batch.numbers] = changes.family_spread
         suspects, lasted = indices(is_suspect), np.zeros_like(past.lasted)
         lasted[suspects] = scored.lasted(suspects)
@@ -126,15 +129,15 @@ class Bank:
         """
         usual = self.highest.usual(batch.numbers, KINDS * RATIOS).reshape(KINDS, RATIOS, -1)
         usual[2:] = np.maximum(usual[2:], usual[:2])
-        return np.hstack(list(usual)).take(
-            kinds * len(batch.numbers) + batch.spread_out(np.arange(len(batch.numbers))), axis=1
-        )
+        columns = kinds * len(batch.numbers) + batch.spread_out(np.arange(len(batch.numbers)))
+        by_series: Floats = np.hstack(list(usual)).take(columns, axis=1)
+        return by_series
 
-    def _calibrate(self, scored: Scored, counted: Mask) -> None:
+    def _calibrate(self, scored: Scored, ratios: Floats) -> None:
         batch, highest = scored.batch, np.zeros((RATIOS, KINDS * len(scored.batch.numbers)), np.float32)
-        series = indices(counted & (scored.ratios.max(axis=0) > 1))  # lower ratios all count as 1
+        series = indices(ratios.max(axis=0) > 1)  # lower ratios all count as 1
         columns = scored.kinds[series] * len(batch.numbers) + batch.starts.searchsorted(series, side="right") - 1
-        np.maximum.at(highest.T, columns, scored.ratios[:, series].T)
+        np.maximum.at(highest.T, columns, ratios[:, series].T)
         self.highest.add(
             batch.numbers, highest.reshape(RATIOS, KINDS, -1).transpose(1, 0, 2).reshape(KINDS * RATIOS, -1)
         )

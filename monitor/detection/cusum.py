@@ -40,7 +40,7 @@ def score(batch: Batch, change: Floats) -> Sums:
     before = np.maximum(sides * batch.past.cusum[series], 0)
     sums = np.maximum(before * np.where(steps > 0, FADE, LEAK) + steps, 0) * [rises[series], falls[series]]
     is_rise = sums[0] >= sums[1]
-    total, step = np.where(is_rise, sums[0], -sums[1]), np.where(is_rise, *steps)
+    total, step = np.where(is_rise, sums[0], -sums[1]), np.where(is_rise, steps[0], steps[1])
     return Sums(series, total, deviation, np.abs(total) * (step > SLACK / 2) / UNIT)
 
 

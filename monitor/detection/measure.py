@@ -24,7 +24,7 @@ FLOOR = 0.1  # a relative change of this size is noise, however large the count
 class Values(NamedTuple):
     """One measure of some subjects in one window."""
 
-    subjects: Ints  # sorted keys
+    subjects: Ints  # sorted keys, as from `window.subjects(scope)`; core/graph/edges.py explains nodes and keys
     figure: Floats  # what a person is shown
     value: Floats  # what is judged: the figure on a scale where its noise does not depend on its level
     noise: Floats  # on that scale
@@ -50,7 +50,10 @@ def counts(subjects: Ints, figure: Floats, floor: float = FLOOR, unit: float = 1
 
 
 def shares(subjects: Ints, hits: Floats, trials: Floats, floor: float = FLOOR, shows_hits: bool = False) -> Values:
-    """Return the values of a share, which is judged by its arcsine. Subjects that have no trials are left out."""
+    """Return the values of a share, which is judged by its arcsine. Subjects that have no trials are left out.
+
+    A measure of shares also sets `is_count` to False, and writes its `amount` as a percentage.
+    """
     seen = indices(trials > 0)
     share = np.minimum(hits[seen] / trials[seen], 1)
     noise = np.sqrt((1 + 1 / trials[seen]) / trials[seen] + floor**2)  # with few trials, the arcsine overstates
@@ -59,7 +62,10 @@ def shares(subjects: Ints, hits: Floats, trials: Floats, floor: float = FLOOR, s
 
 @dataclass(frozen=True)
 class Evidence:
-    """The edges behind one subject's figure."""
+    """The edges behind one subject's figure. They decide who is blamed, and which partners are named.
+
+    Only the signs and proportions of `excess` matter, unless `oddness` is given.
+    """
 
     edges: Edges
     excess: Floats  # how much each edge adds to the figure beyond its usual part; negative if it adds less
@@ -90,7 +96,7 @@ class Measure(ABC):
 
     name: str  # its `measure` in the records
     label: ClassVar[str]  # what pages call it; `{unit}` and `{noun}` are filled in as in `Voice`
-    channel: Channel
+    channel: Channel  # which its alerts name, and whose p-value it counts towards
     scopes: ClassVar[tuple[Scope, ...]]
     kinds: ClassVar[tuple[EvidenceKind, ...]]  # `--without` any of these switches the measure off
     change: ClassVar[Change] = "new"  # what the page calls an edge that is behind a rise
@@ -115,7 +121,11 @@ class Measure(ABC):
 
     @abstractmethod
     def describe(self, voice: Voice) -> str:
-        """Say what the culprit did, such as `contacted 30 new partners`."""
+        """Say what the culprit did, such as `contacted 30 new partners`.
+
+        The whole sentence is `<culprit> <these words>, <partners>, <types>; <usually>`, as in `10.0.0.7 contacted 30
+        new partners, mostly in 10.2.0.0/24, on port 22; about 2 is usual`.
+        """
 
     def is_judged(self, window: Observation) -> bool:
         """Return whether the measure gives findings in this stream. If not, its usual figures are still learned."""

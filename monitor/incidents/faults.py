@@ -4,7 +4,7 @@ A scan shows at the scanner, at its pairs, at its targets and in the network's t
 the vertex with the most evidence is blamed, and every finding that lies mostly on its edges goes with it.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,6 +17,7 @@ from edgetide.monitor.detection.finding import MOSTLY, NAMED, Finding
 from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.incidents.roots import roots
 
+TOGETHER = 2  # windows; faults that begin within so many of each other began together
 FEW = 6  # culprits; if it takes more to explain a change of communities or of the network, they follow from it
 MANY = 18  # culprits; so many in a change of communities have not caused it
 BESIDE_A_SHIFT = 0.6  # the strength from which a split or a merge is believed, where communities have changed anyway
@@ -52,7 +53,10 @@ class Fault:
     def without_followers(self) -> "Fault":
         """Return the same fault, without the many vertices that only moved with their communities."""
         if len(self.culprits) > MANY and self.broad and self.broad[0].subject.groups:
-            return self.of_only([vertex for vertex, each in self.culprits.items() if not each.is_lifted and each.strength > self.broad[0].strength])
+            least = self.broad[0].strength
+            return self.of_only(
+                [vertex for vertex, each in self.culprits.items() if not each.is_lifted and each.strength > least]
+            )
         return self
 
     def own_findings(self, vertex: int, roles: int) -> list[Finding]:
@@ -134,11 +138,12 @@ class _Blame:
     def open(self, vertex: int, findings: list[Finding]) -> None:
         """Blame a vertex for some findings. The first that is about the vertex or its pairs speaks for it.
 
-        If its changed edges include one of an earlier fault's, it is a further culprit of that fault.
+        If it shares a changed edge with a fault that began at the same time, it is a further culprit of that fault.
         """
         if own := [each for each in findings if vertex in vertices_of(each, self.window.roles)]:
             changed = own[0].changed.tolist()
-            if (fault := next(filter(None, map(self._fault_of_edge.get, changed)), None)) is None:
+            sharing = filter(None, map(self._fault_of_edge.get, changed))
+            if (fault := next((each for each in sharing if abs(each.since - own[0].since) <= TOGETHER), None)) is None:
                 self.faults.append(fault := Fault())
             fault.culprits[vertex] = own[0]
             self._fault_of_edge |= dict.fromkeys(changed, fault)
@@ -173,7 +178,7 @@ def _by_evidence(findings: list[Finding], window: Observation) -> list[int]:
     More traffic is the sender's doing, so it counts half against a receiver. A vertex's finding that lies on one edge
     also counts against the other end, if that is the sender of more traffic or has fallen silent.
     """
-    alone, paired, roles = Counter[int](), Counter[int](), window.roles
+    alone, paired, roles = defaultdict[int, float](float), defaultdict[int, float](float), window.roles
     for finding in findings:
         evidence = paired if finding.subject.scope == "pair" else alone
         strength = min(finding.strength, 1) if finding.is_lifted else finding.strength
@@ -184,7 +189,8 @@ def _by_evidence(findings: list[Finding], window: Observation) -> list[int]:
                 other = sum(divmod(int(finding.changed[0]), 2**32)) - node
                 if is_target or not window.degree[other]:
                     alone[other // roles] = max(alone[other // roles], 2 * strength**2)
-    return [vertex for vertex, _ in (alone + paired).most_common()]
+    total = {vertex: alone[vertex] + paired[vertex] for vertex in [*alone, *paired]}
+    return sorted((vertex for vertex in total if total[vertex] > 0), key=lambda vertex: -total[vertex])
 
 
 def _follows(finding: Finding, root: int, calls: set[tuple[int, int]], involved: set[int]) -> bool:

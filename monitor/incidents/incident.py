@@ -7,13 +7,12 @@ import numpy as np
 from edgetide.core.graph.arrays import Ints
 from edgetide.monitor.detection.finding import Finding
 from edgetide.monitor.detection.observation import Observation
-from edgetide.monitor.incidents.faults import Fault, nodes_of, vertices_of
+from edgetide.monitor.incidents.faults import TOGETHER, Fault, nodes_of, vertices_of
 from edgetide.monitor.incidents.severity import harm
 from edgetide.monitor.records import Alert, Reason
 
 LEAST_CALM, MOST_CALM = 3, 8  # normal windows that end an incident: its burn-in or its length, within these bounds
 STILL_OFF = 0.6  # the strength from which a culprit has not recovered
-TOGETHER = 2  # windows; faults that begin within so many of each other began together
 STANDS_OUT = 2.0  # times the strength of a wide incident's culprits; a vertex with more has a fault of its own
 FAINT = 1.3  # a fault that is weaker than this is likelier to share another one's cause than to have its own
 MOST_CULPRITS = 1000  # that are remembered

@@ -1,4 +1,7 @@
-"""The measures, a file each. To add one, write a subclass of `Measure` and list it here."""
+"""The measures, a file each.
+
+To add one, write a subclass of `Measure`, list it here, and give its formula in tests/monitor/test_true_figures.py.
+"""
 
 from edgetide.monitor.detection.measure import Measure
 from edgetide.monitor.detection.measures.displacement import Displacement

@@ -17,8 +17,7 @@ from edgetide.core.graph.edges import ends, no_edges
 from edgetide.core.graph.transition import Channel
 from edgetide.monitor.incidents.excuses.months import DAYS_OF_A_MONTH, in_earlier_months
 from edgetide.monitor.incidents.excuses.scene import Scene
-from edgetide.monitor.incidents.faults import Fault
-from edgetide.monitor.incidents.incident import TOGETHER
+from edgetide.monitor.incidents.faults import TOGETHER, Fault
 from edgetide.monitor.records import Succession, VertexFinding
 from edgetide.monitor.settings import Settings
 
