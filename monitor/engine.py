@@ -169,7 +169,7 @@ class Engine:
 
     def _lesson(self, examined: Examination, shares: list[Share]) -> Lesson:
         incidents, window = self._learned.incidents, examined.window
-        accepted = [each for each in incidents.open if each.reason == "new_baseline"]
+        accepted = [each for each in incidents.open if each.reason in ("new_baseline", "removed")]
         culprits = [vertex for each in accepted for vertex in each.culprits]
         findings = (each for share in shares if share.incident in accepted for each in share.fault.findings)
         involved = [each.subject.nodes[0] // window.roles for each in findings if each.subject.scope == "node"]

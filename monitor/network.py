@@ -131,7 +131,7 @@ class Network:
         self._changed.add("learned")
 
     def mark_false_alarm(self, page: Alert, is_false: bool) -> None:
-        """Count a page's window as healthy in the calibration, or take that back."""
+        """Count a page against the false-alarm budget in the calibration, or take that back."""
         index = self.calendar.index(seconds(page.window_start))
         self._state.learned.knowledge.calibration.call_false(index, page.p_value if is_false else None)
         self._changed.add("learned")

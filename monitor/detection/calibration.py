@@ -83,7 +83,7 @@ class Calibration:
     false_pages: dict[int, float] = field(default_factory=dict)  # by window: the p-values of pages called false
 
     def bar(self, false_alarms: float, index: int) -> Bar:
-        """Fit a Pareto tail through the median and the ninth decile of the top scores, and go out to the budget.
+        """Fit a Pareto tail to the upper half of the top scores, and go from their ninth decile out to the budget.
 
         A fit to few windows is uncertain, and goes further. Pages that people called false alarms raise the bar, if
         the last HISTORY windows have more of them than their budget.
@@ -91,7 +91,8 @@ class Calibration:
         ordered = np.sort(self.tops) + 1e-3 if len(self.tops) >= FIRST_FIT else np.array([1, 1, SUSPECT])
         median, decile, rare = (float(ordered[round(share * (len(ordered) - 1))]) for share in (0.5, USUAL, RARE))
         rare = min(rare, float(ordered[-3]))  # a fault or two that were missed must not raise the bar
-        middle, upper = (math.log(high / low) / math.log(5) for low, high in ((median, decile), (decile, rare)))
+        middle = float(np.log(ordered[len(ordered) // 2 :] / median).mean())  # Hill's estimate of the slope
+        upper = math.log(rare / decile) / math.log(5)
         tail = min(max(middle**2 / PARETO, upper, LIGHTEST_TAIL), HEAVIEST_TAIL)
         reach = (1 - USUAL) / WINDOWS_A_PAGE / false_alarms
         height = max(decile, 1) * (reach * (HISTORY / len(ordered)) ** DOUBT) ** tail

@@ -16,6 +16,7 @@ from edgetide.monitor.detection.table import Family
 FAINT, CLEAR, MOST = 2.0, 2.7, 5.0  # standard deviations: from which a vertex adds, is a member, and adds no more
 LIKE = 0.53  # a member also rose by this share of what the highest few did, and by a third of the highest
 LEAST_DEVIATION = 0.3  # in units of noise, for a series that has hardly ever changed
+GROWN = 2 * YOUNG  # values that a series needs before it counts
 LEAST_MEMBERS, MOST_MEMBERS = 3, 100
 
 
@@ -24,7 +25,9 @@ def observe(scored: Scored) -> dict[Family, Values]:
     found = {}
     for family in scored.batch.families:
         if family.scope == "node" and family.measure.has_crowds:
-            _, rises = _rises(scored, family)
+            series, rises = _rises(scored, family)
+            if (scored.batch.past.seen[series] <= GROWN).all():  # a crowd would learn that it is always zero
+                continue
             excess = (np.clip(rises, FAINT, MOST) - FAINT) ** 2
             excess = excess.sum(keepdims=True) - excess.max()
             found[Family(family.measure, "network", family.role)] = counts(np.zeros(1, np.int64), excess.clip(1e-6))
@@ -44,6 +47,6 @@ def _rises(scored: Scored, family: Family) -> tuple[Ints, Floats]:
     batch, past = scored.batch, scored.batch.past
     start, size = (int(each[batch.families.index(family)]) for each in (batch.starts, batch.sizes))
     own = slice(start, start + size)
-    is_counted = (past.seen[own] > 2 * YOUNG) & (batch.figure[own] > batch.usual[own])
+    is_counted = (past.seen[own] > GROWN) & (batch.figure[own] > batch.usual[own])
     deviation = np.sqrt(past.variance[0, own] + LEAST_DEVIATION**2)
     return np.arange(start, start + size), scored.changes.change[own] / deviation * is_counted

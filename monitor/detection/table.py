@@ -299,6 +299,7 @@ class Table:
 
     def _number(self, family: Family) -> int:
         if (name := family.name) not in self.names:
+            assert len(self.names) < MOST_FAMILIES, "a key has no room for more families; see FAMILY_SHIFT"
             self.names.append(name)
         return self.names.index(name)
 

@@ -48,7 +48,7 @@ class Explanation:
     edges: list[ExampleEdge]
     memory: Memory
     findings: list[FindingRecord] = field(default_factory=list)
-    recent: dict[str, list[float]] = field(default_factory=dict)  # a vertex's counts in the baseline, and now
+    recent: dict[str, list[float]] = field(default_factory=dict)  # by culprit: its latest figures, for the API
     members: dict[str, list[str]] = field(default_factory=dict)  # the busiest vertices of the communities involved
     causes: list[list[str]] = field(default_factory=list)  # the vertices of each one, for mutes to cover
     map: NetworkMap | None = None
@@ -119,7 +119,8 @@ class Explainer:
         window, groups, layout = self._window, self._narrator.groups, self._window.layout()
         drawn = list(fault.culprits.items())[:DRAWN_CULPRITS]
         courses = {self._directory.id(vertex * window.roles): self._course(finding) for vertex, finding in drawn}
-        explanation = replace(explanation, courses=courses, is_strongest=True)
+        recent = {name: [each or 0.0 for each in course.values] for name, course in courses.items()}
+        explanation = replace(explanation, courses=courses, recent=recent, is_strongest=True)
         if layout and explanation.communities:
             nodes = [each.subject.nodes[0] for each in fault.culprits.values()]
             explanation = replace(explanation, map=incident_map(nodes, window, layout, groups, self._directory))

@@ -40,7 +40,7 @@ def test_a_scan_and_all_that_it_does_to_the_totals_are_one_incident_with_only_it
 def test_the_headline_follows_the_strongest_finding_so_far():
     scan = [(70, "db", f"new{k}", 22, False) for k in range(12)]
     frame = calls(80, slow={"db": range(72, 75)}, more=scan)
-    frame["ms"] = frame["ms"] * np.where((np.array(frame["dst"]) == "db") & (frame["ms"] > 90), 50, 1)
+    frame["ms"] = frame["ms"] * np.where((np.array(frame["dst"]) == "db") & (frame["ts"] // 3600 == at(73) // 3600), 50, 1)
     result = detect(frame, TIMED, weight="ms")
     (entry,) = result._monitored.incident_history.by_incident.values()
     assert ("is slow" in entry.page.summary, entry.strongest.summary.startswith("db is slow")) == (False, True)
@@ -57,7 +57,7 @@ def test_failing_calls_stay_open_until_they_recover_and_do_not_become_usual():
 def test_a_dead_vertex_stays_open_in_silence_until_it_is_back():
     (alerts,) = incidents(without(calls(145), "cache", 60, 130))
     assert (alerts[-1].reason, label(130) <= alerts[-1].window_start) == ("recovered", True)
-    assert alerts[-2].window_start < label(60 + Settings().relearn_after)
+    assert [each for each in alerts if label(61 + Settings().relearn_after) <= each.window_start < label(130)] == []
 
 
 def test_a_dead_vertex_that_is_forgotten_ends_as_removed(monkeypatch):

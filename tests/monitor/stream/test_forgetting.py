@@ -19,7 +19,7 @@ class Table:
 
     def __init__(self, **settings):
         self.settings, self.vertices, self.returns, self.now = Settings(**settings), Vertices(), Returns(), 0
-        self.rule, self.counted, self.lost = Forgetting(self.settings, long_memory=500), Counter(), []
+        self.rule, self.counted, self.lost = Forgetting(self.settings), Counter(), []
 
     def see(self, names):
         """Pass a window with these ids, and return those that were refused."""
@@ -28,7 +28,7 @@ class Table:
         numbers = self.vertices.number([pa.array(names)], np.ones(len(names)), Ignored([]), most, self._make_room)
         size = len(self.vertices)
         self.rule.note(self.vertices, self.returns, np.isin(np.arange(size), numbers), self.now)
-        facts = {"learned": np.ones(size, bool), "held": np.zeros(size, bool), "pairs": lambda: np.ones(size)}
+        facts = {"held": np.zeros(size, bool), "pairs": lambda: np.ones(size)}
         assert self.vertices.ids.take(numbers[numbers >= 0]).to_pylist() == np.array(names)[numbers >= 0].tolist()
         self._forget(self.rule.due(self.vertices, self.returns, self.now, **facts))
         return np.array(names)[numbers < 0].tolist()

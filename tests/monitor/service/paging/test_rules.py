@@ -20,6 +20,10 @@ def scan(window, source="v7"):
     return events_of([(at(window), source, f"v{(k + 37 * window) % 80 + 10}") for k in range(40)])
 
 
+def wide_scan(window):
+    return events_of([(at(window), "v7", f"far{window}-{k}") for k in range(1000)])
+
+
 def flood(window):
     return events_of([(at(window), "v1", "v2")] * 3000)
 
@@ -77,16 +81,16 @@ def desk(monkeypatch):
 def test_a_program_gets_every_record_and_a_person_only_news(desk):
     run = desk(*map(scan, range(30, 33))).run(45)
     assert run.sent() == [(alert.status, alert.window_start) for alert in run.alerts]
-    assert [alert.severity for alert in run.alerts[:3]] == ["major"] * 3
+    assert [alert.severity for alert in run.alerts[:3]] == ["minor"] * 3
     assert [status for status, _ in run.sent(is_program=False)] == ["firing", "resolved"]
-    assert run.sent("critical") == []
+    assert run.sent("major") == []
 
 
 def test_an_incident_that_grows_reaches_a_stricter_receiver_as_a_page(desk):
-    run = desk(*map(scan, range(30, 42))).run(55)
-    grown = next(alert.window_start for alert in run.alerts if alert.severity == "critical")
-    assert run.sent("critical")[:2] == [("firing", label(30)), ("updated", grown)]
-    assert run.sent("critical", is_program=False) == [("firing", grown), run.sent()[-1]]
+    run = desk(*map(scan, range(30, 34)), *map(wide_scan, range(34, 42))).run(55)
+    grown = next(alert.window_start for alert in run.alerts if alert.severity == "major")
+    assert run.sent("major")[:2] == [("firing", label(30)), ("updated", grown)]
+    assert run.sent("major", is_program=False) == [("firing", grown), run.sent()[-1]]
     assert run.sent(is_program=False)[1] == ("updated", grown)
 
 
