@@ -18,6 +18,7 @@ RATIOS, KINDS = ADDED_UP + 1, 4  # rows in that table, and kinds of series in a 
 LEAST_WINDOWS = 2 * YOUNG  # of a family, before its series can be suspect
 MATERIAL = 0.1  # a figure that is within this share of its usual value is never a finding
 INVOLVED = 0.4  # of the bar; in an anomalous window, a series with a lower score is taken to be unaffected
+GROWING = 0.6  # of the bar; a CUSUM is calibrated up to this height, so that sums that often grow become usual
 STILL_PAGES = 1.2  # times the bar; a CUSUM is kept no higher than this
 
 
@@ -98,7 +99,7 @@ class Bank:
         is_suspect = scored.scores > min(SUSPECT, bar)
         goes_on = is_suspect & (past.suspected > 0)  # an episode counts once in the calibration
         counted = np.tile(changes.is_known & ~frozen & ~goes_on, (RATIOS, 1))
-        counted[ADDED_UP] |= goes_on & ~frozen & (scored.scores < bar)  # but a sum only shows its height as it grows
+        counted[ADDED_UP] |= goes_on & ~frozen & (scored.scores < GROWING * bar)
         self._calibrate(scored, scored.ratios * counted)
         self.family_spread[:, batch.numbers] = changes.family_spread
         suspects, lasted = indices(is_suspect), np.zeros_like(past.lasted)
@@ -127,7 +128,7 @@ class Bank:
         Newcomers are calibrated apart, so that passing ids do not dull the monitor for regular ones. They are never
         judged more strictly than those.
         """
-        usual = self.highest.usual(batch.numbers, KINDS * RATIOS).reshape(KINDS, RATIOS, -1)
+        usual = self.highest.usual(batch.numbers, KINDS * RATIOS, batch.family_windows - 1).reshape(KINDS, RATIOS, -1)
         usual[2:] = np.maximum(usual[2:], usual[:2])
         columns = kinds * len(batch.numbers) + batch.spread_out(np.arange(len(batch.numbers)))
         by_series: Floats = np.hstack(list(usual)).take(columns, axis=1)

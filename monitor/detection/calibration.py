@@ -13,6 +13,7 @@ import numpy as np
 from edgetide.core.graph.arrays import Floats, Ints, padded
 
 HISTORY = 1000  # windows that are remembered: the reciprocal of the default budget
+FADE = 1 - 2 / HISTORY  # the weight that a window keeps in a histogram, each time that another is added
 USUAL = 0.9  # the quantile of past windows that stands for "usually"
 RARE = 0.98  # the highest quantile that is trusted; it is five times as rare as USUAL, as that is as the median
 STEPS, BINS = 16, 80  # a histogram of ratios has this many bins for each doubling, and this many in all, from 1 up
@@ -32,10 +33,14 @@ class Highest:
 
     counts: Floats = field(default_factory=lambda: np.zeros((0, 0, BINS), np.float32))
 
-    def usual(self, families: Ints, kinds: int) -> Floats:
-        """Return what the highest ratio usually is, as kinds x families. It is never under 1."""
+    def usual(self, families: Ints, kinds: int, windows: Floats) -> Floats:
+        """Return what the highest ratio usually is, as kinds x families. It is never under 1.
+
+        Each family has been measured in so many earlier `windows`. Those in which it had no series count as calm.
+        """
         self._make_room(families, kinds)
         below = self.counts[families].cumsum(axis=2)
+        below += np.maximum(((1 - FADE**windows) / (1 - FADE))[:, None, None] - below[..., -1:], 0)
         bins = (below < USUAL * below[..., -1:]).sum(axis=2)
         usual: Floats = np.exp2(np.maximum(bins - 0.5, 0) / STEPS, dtype=np.float32).T
         return usual
@@ -44,7 +49,7 @@ class Highest:
         """Record one window's highest ratios, given as kinds x families."""
         self._make_room(families, len(highest))
         bins = np.minimum(np.ceil(np.log2(np.maximum(highest, 1)) * STEPS), BINS - 1).astype(int)
-        self.counts[families] *= np.float32(1 - 2 / HISTORY)
+        self.counts[families] *= np.float32(FADE)
         self.counts[families, np.arange(len(highest))[:, None], bins] += 1
 
     def restart(self, families: list[int]) -> None:

@@ -89,8 +89,8 @@ def find_faults(findings: list[Finding], window: Observation) -> list[Fault]:
     for rank, vertex in enumerate(_by_evidence(blame.pending, window)):
         own = [each for each in blame.pending if vertex in vertices_of(each, window.roles)]
         is_named = own and (own[0].strength >= NAMED or (rank < FEW and blame.would_explain(vertex, broad)))
-        if is_named and not blame.explain(own):
-            blame.open(vertex, own)
+        if is_named and not blame.explain(own):  # a plain figure that pages says more than a displacement does
+            blame.open(vertex, sorted(own, key=lambda each: not _is_plain(each)))
     first = nodes_of([vertex for fault in blame.faults for vertex in fault.culprits][:FEW], window)
     if any(each.subject.groups for each in broad):  # a fainter split or merge may be what explains a shift
         broad += [each for each in findings if each.subject.groups and BESIDE_A_SHIFT <= each.strength < 1]
@@ -206,3 +206,7 @@ def _follows(finding: Finding, root: int, calls: set[tuple[int, int]], involved:
 def _order_of_explanation(finding: Finding) -> tuple[int, float]:
     kind = finding.evidence.community[0] if finding.subject.groups and finding.evidence.community else None
     return EXPLAINS_FIRST.get(kind or "", len(EXPLAINS_FIRST)), -finding.strength
+
+
+def _is_plain(finding: Finding) -> bool:
+    return finding.is_decisive and "embedding" not in finding.measure.kinds

@@ -56,7 +56,7 @@ def test_the_tables_hold_the_records_and_the_report_keeps_ids_as_text():
     assert result.table("vertices").select(["id", "rank", "status"]).to_pylist() == [
         {"id": "<b>", "rank": 1, "status": "firing"}
     ]
-    assert "&amp;lt;b&amp;gt; is new" in result._repr_html_()
+    assert "&amp;lt;b&amp;gt; met " in result._repr_html_()
     with pytest.warns(InputWarning, match="nothing was judged"):
         empty = detect(
             pandas.DataFrame({"when": [1], "a": [1], "b": ["x"], "n": [5]}), time="when", src="a", dst="b", weight="n"

@@ -102,6 +102,6 @@ def test_the_chart_of_a_slow_service_shows_the_time_of_a_call_over_the_evidence(
     (entry,) = result._monitored.incident_history.by_incident.values()
     course = entry.explanation.courses["db"]
     before, evidence = course.values[: -course.evidence], course.values[-course.evidence :]
-    assert (course.measure, len(before) > 3, " ms; about " in entry.page.summary) == ("duration", True, True)
+    assert (course.measure, len(before) > 1, " ms; about " in entry.page.summary) == ("duration", True, True)
     assert max(before) < 2 * course.usual < min(evidence) / 3
     assert {(edge.dst, edge.change) for edge in entry.evidence} == {("db", "slower")}

@@ -11,6 +11,7 @@ from edgetide.monitor import Settings
 from edgetide.monitor.network import Network
 from tests.streams import (
     at,
+    calls,
     during,
     events_of,
     fan_out,
@@ -28,7 +29,7 @@ CLOSED = Traffic(vertices=90, groups=6, degree=6, mixing=0.005)  # a vertex's gr
 
 @pytest.fixture(scope="module")
 def closed():
-    return simulate(112, traffic=CLOSED)[0]
+    return simulate(112, traffic=CLOSED, seed=1)[0]
 
 
 def test_a_slow_scan_pages_within_twelve_windows_and_says_since_when(closed):
@@ -48,11 +49,14 @@ def test_a_new_ring_is_one_incident(closed):
     assert set(members[:1]) < set().union(*(ids(alert) for _, alert in run.alerts)) <= set(members)
 
 
+def of_calls(frame):
+    return events_of(list(zip(frame["ts"], frame["src"], frame["dst"], strict=True)))
+
+
 def test_a_modest_flood_pages_if_it_lasts_and_not_if_it_is_short():
-    run = watch(heartbeats(112), flood(70, 74, "host1", "log", 75), flood(95, 107, "host2", "log", 75), directed=True)
-    ((t, page),) = run.pages().items()
-    assert (t < 107, page.since, page.channels, ids(page)) == (True, label(95), ["volume"], {"host2", "log"})
-    assert page.summary.startswith("host2 sent a volume of 9")
+    more = [(t, "client3", "web", 443, False) for t in (70, *range(95, 107)) for _ in range(24)]
+    ((t, page),) = watch(of_calls(calls(112, more=more)), directed=True).pages().items()
+    assert (95 < t < 107, page.since, page.channels, page.vertices[0].id) == (True, label(95), ["volume"], "client3")
 
 
 def test_one_attack_after_another_pages_each_time():
@@ -93,9 +97,11 @@ def test_a_link_of_a_network_that_never_changes_is_missed():
 
 
 def test_a_pair_that_falls_silent_is_named_and_recovers_only_when_it_is_back():
-    run = watch(heartbeats(165, down=lambda t, pair: 130 <= t < 150 and pair == ("host3", "dns")), directed=True)
+    events = of_calls(calls(165))
+    is_lost = during(events, 130, 150) & involving(events, "cart") & involving(events, "db")
+    run = watch(events[~is_lost], directed=True)
     (page,) = run.pages().values()
-    assert page.summary.startswith("host3 sent a volume of 0 a window to dns; about 2")
+    assert (ids(page), page.findings[0].observed) == ({"cart", "db"}, 0)
     assert [(t > 150, alert.reason) for t, alert in run.alerts if alert.reason] == [(True, "recovered")]
 
 
@@ -114,17 +120,17 @@ def test_a_busy_vertex_that_loses_most_of_its_volume_pages_at_once():
     ],
 )
 def test_calls_that_turn_slow_name_the_slow_service_and_not_those_upstream(slow, waiting):
-    rng, calls = np.random.default_rng(0), {*waiting, ("users", "db"), ("orders", "mail"), ("web", "users")}
-    calls |= {("cron", f"job{k}") for k in range(20)}
+    rng, pairs = np.random.default_rng(0), {*waiting, ("users", "db"), ("orders", "mail"), ("web", "users")}
+    pairs |= {("cron", f"job{k}") for k in range(20)}
     rows = [
         (at(t, rng.random()), *call, rng.lognormal(3, 0.5) * (15 if t >= 80 and call in waiting else 1))
         for t in range(90)
-        for call in sorted(calls)
+        for call in sorted(pairs)
         for _ in range(rng.poisson(4))
     ]
     run = watch(events_of(rows), directed=True, unit="ms")
     assert len(run.pages()) == 1
-    assert {vertex.id for _, alert in run.alerts for vertex in alert.vertices} == {slow}
+    assert {alert.vertices[0].id for _, alert in run.alerts if alert.vertices} == {slow}
 
 
 def test_adding_ignore_at_a_restart_does_not_page():

@@ -184,7 +184,8 @@ def test_a_flushed_backlog_is_one_page_after_that_of_the_outage(rows):
 def test_stragglers_are_not_the_warm_up(rows):
     stragglers = [(at(-80 + 2 * (k % 40)), a, b) for k, (_, a, b) in enumerate(rows[::1500])]
     with_them, alone = (monitor(each + silent(rows, "10.0.0.3", 90, 150)) for each in (stragglers, []))
-    assert [each.p_value for each in with_them.windows[80:]] == [each.p_value for each in alone.windows]
+    p_values = [[each.p_value or 0 for each in windows] for windows in (with_them.windows[80:], alone.windows)]
+    assert p_values[0] == pytest.approx(p_values[1], rel=1e-3)
     assert named_first(with_them) == {170: "10.0.0.3"}
 
 

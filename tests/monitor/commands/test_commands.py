@@ -104,12 +104,12 @@ def test_ids_cannot_steer_the_terminal(edgetide, tmp_path):
     events = Events.join([simulate(65)[0], fan_out(60, "\\u001b[2J\\nPAGE", count=60)])
     (tmp_path / "events").write_bytes(as_json_lines(events))
     printed = edgetide("replay", tmp_path / "events")
-    assert "\\x1b[2J\\nPAGE is new" in printed
+    assert "\\x1b[2J\\nPAGE met 60 partners" in printed
     assert "\x1b" not in printed
 
 
 def test_simulate_is_seeded_and_evaluate_scores_known_incidents(edgetide, tmp_path):
-    flags = "--vertices", 90, "--blocks", 3, "--duration", 100, "--anomaly", "scan@60", "--anomaly", "flood@80"
+    flags = "--vertices", 150, "--blocks", 3, "--duration", 100, "--anomaly", "scan@60", "--anomaly", "flood@80"
     for name in ("a.csv.gz", "b.csv.gz"):
         edgetide("simulate", *flags, "--out", tmp_path / name)
     assert (tmp_path / "a.csv.gz").read_bytes() == (tmp_path / "b.csv.gz").read_bytes()

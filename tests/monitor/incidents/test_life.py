@@ -40,7 +40,9 @@ def test_a_scan_and_all_that_it_does_to_the_totals_are_one_incident_with_only_it
 def test_the_headline_follows_the_strongest_finding_so_far():
     scan = [(70, "db", f"new{k}", 22, False) for k in range(12)]
     frame = calls(80, slow={"db": range(72, 75)}, more=scan)
-    frame["ms"] = frame["ms"] * np.where((np.array(frame["dst"]) == "db") & (frame["ts"] // 3600 == at(73) // 3600), 50, 1)
+    frame["ms"] = frame["ms"] * np.where(
+        (np.array(frame["dst"]) == "db") & (frame["ts"] // 3600 == at(73) // 3600), 50, 1
+    )
     result = detect(frame, TIMED, weight="ms")
     (entry,) = result._monitored.incident_history.by_incident.values()
     assert ("is slow" in entry.page.summary, entry.strongest.summary.startswith("db is slow")) == (False, True)

@@ -73,7 +73,7 @@ def test_a_small_network_is_drawn_whole_with_its_evidence_and_its_most_unusual(p
     boxes = graph.evaluate("(holder) => holder._cyreg.cy.nodes().map((each) => each.renderedBoundingBox())")
     assert all(box["x1"] >= 0 and box["x2"] <= 360 and box["h"] > 20 for box in boxes)
     expect(page.locator("#detail .evidence tbody tr").first).to_contain_text("onerror")
-    expect(page.locator("#detail .culprits")).to_contain_text("ms for one call")
+    expect(page.locator("#detail .culprits")).to_contain_text("time for one call, as receiver")
     with page.expect_download() as saved:
         page.get_by_role("link", name="Save as CSV").click()
     with saved.value.path().open(encoding="utf-8-sig", newline="") as file:
@@ -88,7 +88,7 @@ def test_a_small_network_is_drawn_whole_with_its_evidence_and_its_most_unusual(p
     page.mouse.down()
     page.mouse.move(box["x"] + 0.9 * box["width"], box["y"] + 20, steps=5)
     page.mouse.up()
-    expect(page.locator("#unusual tbody tr").first).to_contain_text(re.compile("db.*ms for one call.*anomalous"))
+    expect(page.locator("#unusual tbody tr").first).to_contain_text(re.compile("db.*time for one call.*anomalous"))
     assert (page.locator("img").count(), page.evaluate("document.documentElement.scrollWidth")) == (0, 360)
 
 
@@ -210,7 +210,7 @@ def test_the_live_demo_refreshes_and_says_when_it_is_gone(page, processes):
     worker = processes.monitor("demo", "--live")
     eventually(lambda: worker.metric("incidents_total"))
     page.goto(worker.url)
-    expect(page.locator("#detail h2")).to_contain_text("formed")
+    expect(page.locator("#detail h2")).to_contain_text("v170 ")
     expect(page.locator("#status")).not_to_have_text(page.locator("#status").text_content(), timeout=20_000)
     page.get_by_role("button", name="Find").click()
     expect(page.locator("#unusual h2")).to_contain_text("Most unusual in the last window")

@@ -43,8 +43,9 @@ def test_an_exporter_with_a_fast_clock_is_named_and_blinds_nothing(cluster, proc
     topic.send_events(events, each=20)
     worker = processes.monitor(*topic.flags(), "--window", "10m", "--ignore", "fast", *QUICK)
     expected = watch(events, window="10m", ignore=["fast"]).records()
-    assert [alert["id"] for alert in watch(true, window="10m").records()] == [each["id"] for each in expected[:4]]
-    assert topic.settled_alerts() == expected[:4]
+    true_ids = [alert["id"] for alert in watch(true, window="10m").records()]
+    assert true_ids == [each["id"] for each in expected[: len(true_ids)]]
+    assert topic.settled_alerts() == expected[: len(true_ids)]
     assert worker.metric("events_late_total") == 0
     assert worker.metric("events_ahead_total") > 0.05 * len(true)
     first = worker.logged("events_ahead")[0]

@@ -88,10 +88,10 @@ def test_a_program_gets_every_record_and_a_person_only_news(desk):
 
 def test_an_incident_that_grows_reaches_a_stricter_receiver_as_a_page(desk):
     run = desk(*map(scan, range(30, 34)), *map(wide_scan, range(34, 42))).run(55)
-    grown = next(alert.window_start for alert in run.alerts if alert.severity == "major")
-    assert run.sent("major")[:2] == [("firing", label(30)), ("updated", grown)]
-    assert run.sent("major", is_program=False) == [("firing", grown), run.sent()[-1]]
-    assert run.sent(is_program=False)[1] == ("updated", grown)
+    grown = next(alert.window_start for alert in run.alerts if alert.severity == "critical")
+    assert run.sent("critical")[:2] == [("firing", label(30)), ("updated", grown)]
+    assert run.sent("critical", is_program=False) == [("firing", grown), run.sent()[-1]]
+    assert run.sent(is_program=False)[-2] == ("updated", grown)
 
 
 def test_history_is_summed_up_and_only_what_goes_on_pages(desk):
@@ -112,9 +112,9 @@ def test_a_feed_that_died_long_ago_pages_only_if_it(desk, back_at, pages):
     assert run.run(45, is_live=False).pages() == pages
 
 
-@pytest.mark.parametrize(("pattern", "pages"), [("v7", [40, 50]), ("v[78]", [50]), ("v2", [30, 40]), ("*", [])])
+@pytest.mark.parametrize(("pattern", "pages"), [("v[67]", [40, 50]), ("v[6-9]", [50]), ("v2", [30, 40]), ("*", [])])
 def test_a_mute_covers_its_vertices_and_their_pairs_and_no_others(desk, pattern, pages):
-    run = desk(scan(30), scan(40), scan(40, "v8"), flood(50)).run(25)
+    run = desk(scan(30, "v6"), *(scan(40, each) for each in ("v7", "v8", "v9")), flood(50)).run(25)
     run.mute(pattern)
     assert run.run(58).pages() == list(map(label, pages))
     assert {a.window_start: a.muted for a in run.alerts if a.status == "firing"} == {
@@ -140,13 +140,9 @@ def test_after_an_acknowledgement_people_hear_only_the_end(desk):
 
 @pytest.mark.parametrize("marked_at", [31, 38], ids=["while open", "afterwards"])
 def test_what_is_expected_does_not_page_again_but_more_does(desk, marked_at):
-    run = desk(scan(30), scan(44), scan(44, "v8"), scan(52), flood(52)).run(marked_at)
+    run = desk(scan(30), scan(44), scan(52, "v8"), flood(56)).run(marked_at)
     actions.mark(run.monitored, run.latest, "expected", actions.Noted())
-    assert [{vertex.id for vertex in a.vertices} for a in run.run(56).alerts if a.status == "firing"] == [
-        {"v7"},
-        {"v8"},
-        {"v1", "v2"},
-    ]
+    assert run.run(58).pages() == [label(30), label(52), label(56)]
 
 
 def test_what_is_no_longer_expected_pages_again(desk):

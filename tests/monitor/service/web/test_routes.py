@@ -76,7 +76,7 @@ def test_a_password_guards_all_that_names_vertices(worker):
         404
     ] * 4
     metrics = fetch(f"{worker.url}/metrics")[1]
-    assert 'summary="Unusual formation"' in metrics
+    assert 'summary="Unusual formation' in metrics
     assert "<d>" not in metrics
 
 

@@ -11,11 +11,12 @@ from edgetide.connectors.text.writer import as_json_lines
 from edgetide.monitor import Monitor, Settings
 from edgetide.monitor.state.shard import Shard, fingerprint
 from edgetide.monitor.state.upgrades import migrations
-from tests.monitor.state.upgrades.samples import SAVED_AT, SCAN_AT, Sample, send
+from tests.monitor.state.upgrades.samples import LAST_WINDOW, NETWORK, SAVED_AT, SCAN_AT, Sample, send
 from tests.monitor.state.upgrades.shape import stored_shape
 from tests.services import WRITABLE, Topic, api, eventually
 from tests.streams import HOUR, START, fan_out, read_lines, simulate
 
+SCANNER = simulate(LAST_WINDOW, {SCAN_AT: "scan"}, NETWORK)[1][SCAN_AT].vertices[0]
 HERE = Path(__file__).parent
 SAMPLES = {f"{path.parent.name}/{path.stem}": Sample(path) for path in sorted(HERE.glob("format-*/*.zip"))}
 
@@ -60,7 +61,7 @@ def test_a_released_state_directory_goes_on(sample, processes, tmp_path):
     unpack(sample, tmp_path / "state")
     lines = sample.next_events["default"].splitlines(keepends=True)
     if "--season" in sample.recipe.flags:  # after four days a season is still noisy, and only a wider scan stands out
-        lines += as_json_lines(fan_out(SCAN_AT, "v0", count=60, first=100)).splitlines(keepends=True)
+        lines += as_json_lines(fan_out(SCAN_AT, SCANNER, count=60, first=100)).splitlines(keepends=True)
         lines.sort(key=lambda line: json.loads(line)["ts"])
     files = [word for name in ("state", "alerts", "windows") for word in (f"--{name}", tmp_path / name)]
     for part in (lines[:10], lines[10:]):  # the first run only opens the state and saves it in the present format
