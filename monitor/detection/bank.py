@@ -126,9 +126,11 @@ class Bank:
         """Return what each series' ratios are divided by.
 
         Newcomers are calibrated apart, so that passing ids do not dull the monitor for regular ones. They are never
-        judged more strictly than those.
+        judged more strictly than those. For a CUSUM, the windows in which its family had no series count too, or the
+        first sum in a rare family would be compared with its own growth.
         """
-        usual = self.highest.usual(batch.numbers, KINDS * RATIOS, batch.family_windows - 1).reshape(KINDS, RATIOS, -1)
+        windows = np.outer(batch.family_windows - 1, np.arange(KINDS * RATIOS) % RATIOS == ADDED_UP)
+        usual = self.highest.usual(batch.numbers, KINDS * RATIOS, windows).reshape(KINDS, RATIOS, -1)
         usual[2:] = np.maximum(usual[2:], usual[:2])
         columns = kinds * len(batch.numbers) + batch.spread_out(np.arange(len(batch.numbers)))
         by_series: Floats = np.hstack(list(usual)).take(columns, axis=1)

@@ -43,10 +43,13 @@ def members(scored: Scored, crowd: Family) -> Ints:
 
 
 def _rises(scored: Scored, family: Family) -> tuple[Ints, Floats]:
-    """Return a family's series, and their changes in standard deviations. Young series have none."""
+    """Return a family's series, and their changes in standard deviations. Young series have none.
+
+    Nor has a figure of one edge, since a single vertex that pauses takes an edge from each of its partners.
+    """
     batch, past = scored.batch, scored.batch.past
     start, size = (int(each[batch.families.index(family)]) for each in (batch.starts, batch.sizes))
     own = slice(start, start + size)
-    is_counted = (past.seen[own] > GROWN) & (batch.figure[own] > batch.usual[own])
+    is_counted = (past.seen[own] > GROWN) & (batch.figure[own] > np.maximum(batch.usual[own], 1))
     deviation = np.sqrt(past.variance[0, own] + LEAST_DEVIATION**2)
     return np.arange(start, start + size), scored.changes.change[own] / deviation * is_counted
