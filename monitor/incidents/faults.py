@@ -65,13 +65,16 @@ class Fault:
         return [each for each in self.findings if each.strength >= least and vertex in vertices_of(each, roles)]
 
     def channels(self, roles: int) -> list[Channel]:
-        """Return the channels of the broad findings, and those in which over a quarter of the culprits changed."""
+        """Return the channels of the broad findings, and those in which over a quarter of the culprits changed.
+
+        Beside a broad finding, one culprit alone adds no channel.
+        """
         votes = Counter(
             channel
             for vertex in self.culprits
             for channel in {channel for each in self.own_findings(vertex, roles) for channel in each.channels}
         )
-        changed = {channel for channel, count in votes.items() if 4 * count > len(self.culprits) + 4 * bool(self.broad)}
+        changed = {channel for channel, count in votes.items() if count > max(len(self.culprits) / 4, bool(self.broad))}
         changed |= {channel for each in self.broad for channel in each.channels}
         return [channel for channel in CHANNELS if channel in (changed or self.lead.channels)]
 
