@@ -10,7 +10,7 @@ from edgetide.monitor.detection.subjects import Scope, Subject
 class Failures(Measure):
     name, label = "failures", "share of calls that fail"
     channel, kinds, change = "volume", ("failures",), "failing"
-    scopes = ("node", "pair")
+    scopes, adds_up = ("node", "pair"), {"node": 1.0, "pair": 1.0}
     is_count, is_of_calls, is_failure = False, True, True
 
     def observe(self, window: Observation, scope: Scope) -> Values | None:
