@@ -160,7 +160,7 @@ def test_from_a_notification_to_a_mute_that_keeps_the_same_fault_quiet(page, pro
     worker.feed(stream[:39])
     eventually(lambda: len(webhook.received) == 3)
     page.goto(webhook.received[0]["url"])
-    expect(page.locator("#detail h2")).to_contain_text("v7 formed")
+    expect(page.locator("#detail h2")).to_contain_text("v7 met 70 partners")
     with page.expect_download() as saved:
         page.get_by_role("link", name="Save as CSV").click()
     assert '"v7"' in saved.value.path().read_text()
