@@ -43,7 +43,7 @@ def test_commands_run_and_write_records_that_fit_the_schemas(tmp_path):
 
 def test_the_demo_prints_the_pages_that_the_readme_shows_and_counts_its_events(edgetide, tmp_path):
     printed = edgetide("demo", "--report", tmp_path / "demo.html")
-    shown = re.findall(r"^(?:formation\+volume|volume|no data): .*", PAGES[0].read_text(), re.MULTILINE)
+    shown = re.findall(r"^(?:formation|volume|no data): .*", PAGES[0].read_text(), re.MULTILINE)
     pages = re.findall(r"PAGE +(.*)", printed)
     assert shown and set(shown) <= set(pages) and len(pages) == 6
     assert re.search(r"Events: +[1-9][\d,]+ read, 0 rejected", printed)

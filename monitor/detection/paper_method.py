@@ -35,6 +35,7 @@ class Movement(Measure):
     channel: Channel
     verb: str = "moved"
     where: str = ""
+    kinds = ("embedding",)
 
     def observe(self, window: Observation, scope: Scope) -> Values | None:
         return None

@@ -127,7 +127,7 @@ def test_the_usual_highest_is_the_ninth_decile():
     highest, ratios = Highest(), np.random.default_rng(0).uniform(0.5, 6, 300)
     for each in ratios:
         highest.add(np.array([2]), np.array([[each]]))
-    assert highest.usual(np.array([2]), kinds=1).item() == pytest.approx(np.quantile(ratios, 0.9), rel=0.05)
+    assert highest.usual(np.array([2]), 1, np.zeros((1, 1))).item() == pytest.approx(np.quantile(ratios, 0.9), rel=0.05)
 
 
 @pytest.mark.parametrize("budget", [0.01, 0.001])
