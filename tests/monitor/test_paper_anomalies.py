@@ -11,7 +11,7 @@ from tests.streams import HOUR, START, fan_out, ids, label, paper_events, simula
 
 @pytest.fixture(scope="module")
 def setting_2():
-    model = latent.DotProduct(80, np.random.default_rng(0), sparsity=0.6)
+    model = latent.DotProduct(100, np.random.default_rng(0), sparsity=0.6)
     return paper_events(model, 112, {80: "formation", 95: "dissolution", 110: "network"})
 
 
