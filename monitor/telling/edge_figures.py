@@ -37,6 +37,11 @@ class EdgeFigures:
     type_count: int = 0
 
 
+def exact(figure: float) -> float:
+    """Figures are held in single precision, which has seven digits."""
+    return float(f"{figure:.7g}")
+
+
 def heaviest(edges: Sequence[EdgeFigures]) -> list[EdgeFigures]:
     """Keep each pair once, and put the changed edges before the usual ones.
 
@@ -95,7 +100,7 @@ def edge_figures(
                 dst=directory.ends(edge)[1],
                 window_start=start,
                 change=changes.get(edge, "usual"),
-                volume=float(f"{volume[k]:.7g}"),
+                volume=exact(volume[k]),
                 usual_volume=rounded(usual_volume[k]),
                 events=int(events[k]),
                 each=rounded(volume[k] / events[k]) if is_weighed and events[k] else None,

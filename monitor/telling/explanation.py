@@ -25,7 +25,7 @@ from edgetide.monitor.records import (
     VertexFinding,
     rounded,
 )
-from edgetide.monitor.telling.edge_figures import EdgeFigures, changed_edges, edge_figures
+from edgetide.monitor.telling.edge_figures import EdgeFigures, changed_edges, edge_figures, exact
 from edgetide.monitor.telling.pictures import Course, GroupEdges, NetworkMap, group_edges, incident_map
 from edgetide.monitor.telling.sentences import Narrator
 from edgetide.monitor.telling.types import types_behind
@@ -83,8 +83,8 @@ class Explainer:
 
     def explain(self, fault: Fault, part: Part | None, memory: Memory) -> Explanation:
         window, directory, types = self._window, self._directory, types_behind(fault.lead, self._window)
-        culprits, channels = dict(list(fault.culprits.items())[:MOST_VERTICES]), fault.channels(window.roles)
-        shown = list(dict.fromkeys([*fault.broad[:1], *list(culprits.values())[:DRAWN_CULPRITS]]))
+        channels = fault.channels(window.roles)
+        shown = list(dict.fromkeys([*fault.broad[:1], *list(fault.culprits.values())[:DRAWN_CULPRITS]]))
         changed, communities = changed_edges(shown, window), self._communities(fault)
         named = {vertex: self._vertex(vertex, finding) for vertex, finding in self._with_partner(fault).items()}
         return Explanation(
@@ -142,10 +142,10 @@ class Explainer:
             "vertices": list(map(self._directory.id, nodes)),
             "role": self._directory.role(nodes[0]) if len(nodes) == 1 else None,
             "communities": [self._narrator.groups[label] for label in finding.subject.groups],
-            "observed": _exact(finding.observed),
+            "observed": exact(finding.observed),
             "usual": rounded(finding.usual),
             "since": self._label(finding.since),
-            "observed_since": totals and _exact(totals[0]),
+            "observed_since": totals and exact(totals[0]),
             "usual_since": totals and rounded(totals[1]),
             "strength": rounded(finding.strength),
             "p_value": rounded(finding.p_value),
@@ -202,11 +202,12 @@ class Explainer:
         return PaperStatistic(statistic=rounded(statistic[0]), p_value=rounded(ranked.p_value_of(statistic)[0]))
 
     def _course(self, finding: Finding) -> Course:
+        figures = finding.find_course()
         return Course(
             measure=finding.measure.name,
             of=list(map(self._directory.id, finding.subject.nodes)),
-            values=[each and rounded(each) for each in finding.find_course()],
-            evidence=min(self._window.index - finding.since + 1, len(finding.find_course())),
+            values=[each and rounded(each) for each in figures],
+            evidence=min(self._window.index - finding.since + 1, len(figures)),
             usual=rounded(finding.usual),
         )
 
@@ -245,12 +246,7 @@ def _figures(finding: Finding) -> dict[str, Any]:
         "channel": finding.channels[0],
         "measure": finding.measure.name,
         "test": finding.test,
-        "observed": _exact(finding.observed),
+        "observed": exact(finding.observed),
         "expected": rounded(finding.usual),
         "p_value": rounded(finding.p_value),
     }
-
-
-def _exact(figure: float) -> float:
-    """Figures are held in single precision, which has seven digits."""
-    return float(f"{figure:.7g}")
