@@ -23,7 +23,7 @@ from edgetide.monitor.offline.evaluation import Seen, evaluate, read_known
 LABELLED = ("smarthome", "services", "shop", "modbus", "firewall", "workstations", "newyork")
 HEALTHY = ("internet", "highschool")
 LONG = ("smarthome", "services", "shop")  # these have enough incidents to show what the window changes
-FLAGS = {"newyork": ["--timezone", "America/New_York"], "services": ["--unit", "ms"]}  # which the files do not tell
+FLAGS = {"newyork": ["--timezone", "America/New_York"]}  # which the file does not tell
 AMOUNTS = ("weight", "count", "bytes", "duration_ms")  # MIDAS is tried on rows, and on such a column if there is one
 AFTERMATH = 4  # windows; one is clean if it is neither in a known incident nor among so many after one
 CLEAN_FLAGGED = 0.01  # MIDAS's threshold is set in hindsight, to flag this share of the clean windows

@@ -52,6 +52,7 @@ class ExcusedFinding(FindingRecord, frozen=True, kw_only=True):
     """A finding that was strong enough to page, and the reason why it did not."""
 
     excuse: str
+    summary: str  # what the page would have said of the fault that the finding belongs to
 
 
 class VertexFinding(Record, frozen=True, kw_only=True):

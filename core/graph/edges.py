@@ -45,6 +45,11 @@ def ends(edges: Edges) -> tuple[Ints, Ints]:
     return edges >> 32, edges & 0xFFFFFFFF
 
 
+def ends_of(edge: int | np.integer) -> tuple[int, int]:
+    """Return the two nodes of one edge, the smaller first."""
+    return divmod(int(edge), 2**32)
+
+
 def both_ways(edges: Edges) -> tuple[Ints, Ints]:
     """Return each edge twice, as a node and its partner: first from its smaller node, and then from its larger."""
     one, other = ends(edges)

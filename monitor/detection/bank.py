@@ -7,11 +7,13 @@ import numpy as np
 
 from edgetide.core.graph.arrays import Floats, Ints, Mask, indices, ratio
 from edgetide.monitor.detection import change, cusum
+from edgetide.monitor.detection.batch import SPANS, Batch
 from edgetide.monitor.detection.calibration import SUSPECT, Bar, Highest
 from edgetide.monitor.detection.change import MEMORY, YOUNG, Changes
 from edgetide.monitor.detection.cusum import Sums
+from edgetide.monitor.detection.family import Family
 from edgetide.monitor.detection.measure import Values
-from edgetide.monitor.detection.table import MOST_FAMILIES, SPANS, Batch, Family, Table
+from edgetide.monitor.detection.table import MOST_FAMILIES, Table
 
 ADDED_UP = len(SPANS)  # the CUSUM's row in a table of ratios, after one for each span
 RATIOS, KINDS = ADDED_UP + 1, 4  # rows in that table, and kinds of series in a family that are calibrated apart

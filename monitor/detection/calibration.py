@@ -19,10 +19,10 @@ RARE = 0.98  # the highest quantile that is trusted; it is five times as rare as
 STEPS, BINS = 16, 80  # a histogram of ratios has this many bins for each doubling, and this many in all, from 1 up
 SUSPECT = 2.0  # a window with a higher score is no sample of healthy noise
 HEAVIEST_TAIL, LIGHTEST_TAIL = 1 / 4, 1 / 14  # with a heavier tail, frequent incidents would hide each other
-TAIL_OF_SUMS = 0.3  # a CUSUM has about this tail in any stream, however light or heavy that of single windows is
-PARETO = 0.19  # scores whose middle has this slope keep it in their tail; with less they thin out, as a Gaussian does
+TAIL_OF_SUMS = 1 / 3  # a CUSUM has about this tail in any stream, however light or heavy that of single windows is
+PARETO = 0.178  # scores whose middle has this slope keep it in their tail; with less they thin out, as a Gaussian does
 DOUBT = 0.4  # the power of the missing history by which the budget is tightened
-WINDOWS_A_PAGE = 1.3  # a false page has about this many windows over the bar
+WINDOWS_A_PAGE = 1.8  # a false page has about this many windows over the bar
 FIRST_FIT = 8  # top scores that are needed for a fit
 MOST_RAISED = 1.5  # times the bar; no page that was called a false alarm raises the bar further
 

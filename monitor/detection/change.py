@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgetide.core.graph.arrays import Floats, Ints, Mask, ratio
-from edgetide.monitor.detection.table import SPANS, Batch
+from edgetide.monitor.detection.batch import SPANS, Batch
 
 MEMORY = 200  # windows that the slow level remembers; a peak is rarer, and is remembered three times as long
 RECENT = 32  # windows that the recent level remembers

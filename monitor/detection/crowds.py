@@ -10,8 +10,8 @@ import numpy as np
 from edgetide.core.graph.arrays import Floats, Ints, largest
 from edgetide.monitor.detection.bank import Scored
 from edgetide.monitor.detection.change import YOUNG
+from edgetide.monitor.detection.family import Family
 from edgetide.monitor.detection.measure import Values, counts
-from edgetide.monitor.detection.table import Family
 
 FAINT, CLEAR, MOST = 2.0, 2.7, 5.0  # standard deviations: from which a vertex adds, is a member, and adds no more
 LIKE = 0.53  # a member also rose by this share of what the highest few did, and by a third of the highest

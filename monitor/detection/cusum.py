@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgetide.core.graph.arrays import Floats, Ints, indices
-from edgetide.monitor.detection.table import Batch
+from edgetide.monitor.detection.batch import Batch
 
 SLACK = 1.0  # standard deviations
 MOST = 4.0  # standard deviations that count in one window, since anyone may meet a roomful of strangers once

@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from edgetide.core.graph.arrays import Floats, Mask, filled
-from edgetide.core.graph.edges import Edges, distinct, no_edges, nodes_per_vertex
+from edgetide.core.graph.edges import Edges, distinct, ends_of, no_edges, nodes_per_vertex
 from edgetide.core.graph.transition import Transition
 from edgetide.core.threads import meanwhile
 from edgetide.monitor.detection import crowds
@@ -19,6 +19,7 @@ from edgetide.monitor.detection.embedding.baseline import Layer
 from edgetide.monitor.detection.embedding.layout import Layout
 from edgetide.monitor.detection.embedding.paper_tests import PaperTests
 from edgetide.monitor.detection.embedding.partition import merge_groups
+from edgetide.monitor.detection.family import ROLES, Family
 from edgetide.monitor.detection.finding import Verdict
 from edgetide.monitor.detection.findings import Finder
 from edgetide.monitor.detection.knowledge import Knowledge
@@ -26,7 +27,6 @@ from edgetide.monitor.detection.measure import Values
 from edgetide.monitor.detection.measures import MEASURES
 from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.detection.paper_method import PaperMethod
-from edgetide.monitor.detection.table import ROLES, Family
 from edgetide.monitor.settings import EvidenceKind, Settings
 from edgetide.monitor.stream.calendar import Calendar, season_slots
 from edgetide.monitor.stream.snapshot import Snapshot
@@ -149,6 +149,7 @@ class Detector:
             events=events,
             weights=snapshot.volume if known.has_weights else None,
             small_weight=known.small_weight,
+            unit=settings.unit,
             is_duration=settings.is_duration,
             failures=snapshot.failures,
             types=snapshot.types,
@@ -187,7 +188,7 @@ class Detector:
             wanted &= ~batch.at(window.newcomers)
         if (groups := merge_groups(self._settings.merge, self._known.structure.partition.names)) is not None:
             for series in np.flatnonzero(batch.of_scope("groups")):
-                wanted[series] &= any(set(divmod(int(batch.keys[series]), 2**32)) <= set(each) for each in groups)
+                wanted[series] &= any(set(ends_of(batch.keys[series])) <= set(each) for each in groups)
         return wanted
 
     def _settling(self, scored: Scored, window: Observation) -> Mask:

@@ -60,7 +60,7 @@ class Finder:
 
         If a crowd or one of its members is strong enough to page, its first member has that strength. The others are
         lifted to just under the bar, in their order, so that they are named but cannot page without it. A crowd that is
-        weaker than some vertex outside it may be that vertex's partners, and lifts nobody.
+        weaker than some other finding of a vertex may be that vertex's partners, and lifts nobody.
         """
         own, batch = self.scored.scores / self.bar.height, self.scored.batch
         strengths = own.copy()
@@ -69,7 +69,8 @@ class Finder:
             members = crowds.members(self.scored, self.crowded.batch.family_of(crowd))
             members = members[own[members] > 0]
             lifted = max(self.crowded.scores[crowd] / self.bar.height, own[members].max(initial=0))
-            outside = batch.of_scope("node") & ~np.isin(batch.keys, batch.keys[members])
+            outside = batch.of_scope("node")
+            outside[members] = False
             if lifted >= own[outside].max(initial=1):
                 strengths[members] = np.maximum(strengths[members], 0.99 - 1e-4 * np.arange(len(members)))
                 strengths[members[:1]] = lifted
@@ -85,7 +86,8 @@ class Finder:
         ):
             family = batch.family_of(each)
             subject, sums = Subject.of(family.scope, key, self.window.roles), None
-            if is_added_up and lasted == past.cusum_windows[each] + 1 and 1 < lasted <= len(self.latest):
+            has_sum = is_added_up and not family.measure.is_of_calls  # a sum of shares or means would say nothing
+            if has_sum and lasted == past.cusum_windows[each] + 1 and 1 < lasted <= len(self.latest):
                 sums = float(past.cusum_observed[each]) + observed, float(past.cusum_usual[each]) + usual
             found.append(
                 Finding(

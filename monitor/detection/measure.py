@@ -49,14 +49,17 @@ def counts(subjects: Ints, figure: Floats, floor: float = FLOOR, unit: float = 1
     return Values(subjects[seen], figure[seen], value, np.full(len(seen), floor))
 
 
-def shares(subjects: Ints, hits: Floats, trials: Floats, floor: float = FLOOR, shows_hits: bool = False) -> Values:
+def shares(
+    subjects: Ints, hits: Floats, trials: Floats, floor: float = FLOOR, clump: float = 1, shows_hits: bool = False
+) -> Values:
     """Return the values of a share, which is judged by its arcsine. Subjects that have no trials are left out.
 
+    About `clump` trials tend to go the same way, so a share of fewer is noisier than chance would make it.
     A measure of shares also sets `is_count` to False, and writes its `amount` as a percentage.
     """
     seen = indices(trials > 0)
     share = np.minimum(hits[seen] / trials[seen], 1)
-    noise = np.sqrt((1 + 1 / trials[seen]) / trials[seen] + floor**2)  # with few trials, the arcsine overstates
+    noise = np.sqrt((1 + clump / trials[seen]) / trials[seen] + floor**2)
     return Values(subjects[seen], hits[seen] if shows_hits else share, 2 * np.arcsin(np.sqrt(share)), noise)
 
 

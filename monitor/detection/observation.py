@@ -24,6 +24,7 @@ class Observation:
     events: Floats  # of each edge
     weights: Floats | None  # of each edge, summed, if events have weights
     small_weight: float  # that of a small event, which is the unit in which weights are judged
+    unit: str | None  # of the weights
     is_duration: bool  # the weights are lengths of time
     failures: Floats | None  # of each edge, if events tell whether they failed
     types: Breakdown | None  # if events have types

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from edgetide.core.graph.arrays import Ints, indices
-from edgetide.core.graph.edges import Edges, ends, touching
+from edgetide.core.graph.edges import Edges, ends, ends_of, touching
 
 Scope = Literal["network", "node", "pair", "group", "groups"]
 
@@ -24,7 +24,7 @@ class Subject:
         >>> Subject.of("pair", 3 << 32 | 8, roles=2).nodes, Subject.of("group", 2 << 32 | 2, roles=2).groups
         ((8, 3), (2,))
         """
-        parts = tuple(dict.fromkeys(divmod(key, 2**32)))
+        parts = tuple(dict.fromkeys(ends_of(key)))
         if scope in ("node", "pair"):
             return cls(scope, nodes=tuple(sorted(parts, key=lambda node: node % roles)))
         return cls(scope, groups=() if scope == "network" else parts)

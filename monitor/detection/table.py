@@ -5,151 +5,21 @@ do not change from one window to the next, and need not be saved again.
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from edgetide.core.graph.arrays import Floats, Ints, Mask, among_largest, filled, indices, padded
-from edgetide.core.graph.edges import ends, locate, no_edges, pack, places_for, touching_any
-from edgetide.monitor.detection.measure import Measure, Values
+from edgetide.core.graph.edges import ends, locate, no_edges, pack, places_for
+from edgetide.monitor.detection.batch import COLUMNS, Batch, Past
+from edgetide.monitor.detection.family import ROLES, Family
+from edgetide.monitor.detection.measure import Values
 from edgetide.monitor.detection.subjects import Scope
-from edgetide.monitor.settings import EvidenceKind
 
-SPANS = np.array([1, 2, 4, 8])  # windows over which a change is judged, so that the window's length matters less
 COURSE = 12  # windows whose figures are kept for an incident's chart
 FAMILY_SHIFT, MOST_FAMILIES = 57, 64  # a key holds its family's number above the bits of its subject
 SUBJECT = (1 << FAMILY_SHIFT) - 1
-ROLES = ("sender", "receiver")
 MOST_PAIRS = 2**17  # series in a family of pairs; other pairs are judged by their two ends
 SLOTS_FOR_FREE = 24  # with more slots in the season than this, there is room for fewer pairs
-
-
-class Family(NamedTuple):
-    """How the series of one measure, scope and role are judged. `Measure` explains the flags."""
-
-    measure: Measure
-    scope: Scope
-    role: str | None = None  # senders and receivers are separate families
-    is_count: bool = False
-    rises: bool = True
-    falls: bool = False
-    steadiness: float | None = None  # its entry in `Measure.adds_up`, if it has one
-
-    @classmethod
-    def of(cls, measure: Measure, scope: Scope, role: str | None = None) -> "Family":
-        return cls(measure, scope, role, measure.is_count, measure.rises, measure.falls, measure.adds_up.get(scope))
-
-    @property
-    def name(self) -> str:
-        return f"{self.measure.name}/{self.role or self.scope}"
-
-    @property
-    def kinds(self) -> set[EvidenceKind]:
-        """`--without` any of these switches the family off. `activity` is that of vertices."""
-        return {*self.measure.kinds} - {"activity"} | {"totals"} if self.scope == "network" else {*self.measure.kinds}
-
-
-class Past(NamedTuple):
-    """What some series have learned, as views of their cells. The order of the fields is part of the stored format."""
-
-    level: Floats  # the slow level of the value, without its season
-    drift: Floats  # how far the recent level lies from the slow one
-    noise: Floats  # of the last value
-    seen: Floats  # windows in which the series had a value
-    mean: Floats  # of the figure itself, in healthy windows
-    suspected: Floats  # suspect windows in a row
-    lasted: Floats  # windows for which the suspect change has lasted
-    cusum: Floats  # negative for a fall
-    cusum_deviation: Floats  # the standard deviation that the series had when its sum began
-    cusum_windows: Floats
-    cusum_observed: Floats
-    cusum_usual: Floats
-    changes: Floats  # in the windows before this one, the latest first
-    variance: Floats  # of the change over each span
-    peak: Floats  # likewise
-
-    @classmethod
-    def of(cls, cells: Floats) -> "Past":
-        changes, variance = _SINGLE + SPANS[-1] - 1, COLUMNS - len(SPANS)
-        return cls._make([*cells[:_SINGLE], cells[_SINGLE:changes], cells[changes:variance], cells[variance:]])
-
-
-_SINGLE = len(Past._fields) - 3
-COLUMNS = _SINGLE + int(SPANS[-1]) - 1 + 2 * len(SPANS)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Batch:
-    """The series that are judged in one window, sorted by family, with a copy of what they have learned."""
-
-    families: list[Family]  # each has at least one series
-    numbers: Ints  # of those families
-    starts: Ints  # of each family's series
-    sizes: Ints
-    rows: Ints
-    keys: Ints  # of the subjects
-    figure: Floats
-    value: Floats
-    cells: Floats
-    season: Floats  # what this time of the season adds to the level
-    seasonal_mean: Floats  # of the figure at this time of the season; NaN if there has been none
-    is_counted: Mask  # by number, the families of counts that were measured, even if they have no series here
-    slot: int
-    slots: int
-    family_windows: Floats  # for each family, the windows in which it was measured, including this one
-    family_visits: Floats  # the same at this time of the season
-    family_slots: Floats  # the times of the season at which it was measured
-
-    @cached_property
-    def past(self) -> Past:
-        return Past.of(self.cells)
-
-    @cached_property
-    def is_count(self) -> Mask:
-        return self.spread_out([each.is_count for each in self.families])
-
-    @cached_property
-    def history(self) -> Floats:
-        """The windows that each series is known for. A count that is new has been zero all along."""
-        return np.where(self.is_count, self.spread_out(self.family_windows), self.past.seen)
-
-    @cached_property
-    def comparisons(self) -> Floats:
-        """Those of these windows in which it could be compared. A count cannot on its first visit to each slot."""
-        windows: Floats = self.history - self.is_count * self.spread_out(self.family_slots - 1)
-        return windows
-
-    @cached_property
-    def visits(self) -> Floats:
-        return self.spread_out(self.family_visits)
-
-    @cached_property
-    def usual(self) -> Floats:
-        return np.where(np.isnan(self.seasonal_mean), self.past.mean, self.seasonal_mean)
-
-    def spread_out(self, by_family: object) -> np.ndarray:
-        """Repeat each family's entry for each of its series, along the last axis."""
-        return np.repeat(np.asarray(by_family), self.sizes, axis=-1)
-
-    def summed(self, by_series: Floats | Mask) -> Floats:
-        """Sum the entries of each family's series, along the last axis."""
-        sums: Floats = np.add.reduceat(by_series, self.starts, axis=-1, dtype=np.float32)
-        return sums
-
-    def at(self, nodes: Mask) -> Mask:
-        """Return a mask of the series that are about any of some nodes, or about a pair that has one."""
-        if not nodes.any():
-            return np.zeros(len(self.keys), bool)
-        of_nodes = self.of_scope("node", "pair")
-        found: Mask = touching_any(self.keys * of_nodes, nodes) & of_nodes
-        return found
-
-    def of_scope(self, *scopes: Scope) -> Mask:
-        return self.spread_out([each.scope in scopes for each in self.families])
-
-    def family_of(self, series: int) -> Family:
-        return self.families[int(self.starts.searchsorted(series, side="right")) - 1]
 
 
 @dataclass

@@ -11,7 +11,7 @@ import numpy as np
 from edgetide.core.graph.arrays import Floats
 from edgetide.core.graph.transition import CHANNELS
 from edgetide.monitor.history.oddity_log import OddityLog
-from edgetide.monitor.records import State, WindowRecord
+from edgetide.monitor.records import ExcusedFinding, State, WindowRecord
 from edgetide.monitor.telling.oddities import Oddity
 
 STATES: tuple[State, ...] = get_args(State)
@@ -22,6 +22,15 @@ COLUMNS = (
 )
 CHUNK = 256  # rows in a chunk of the timeline; a full chunk never changes, so it is saved only once
 WINDOWS_KEPT = 10_240
+EXCUSED_KEPT = 200
+
+
+@dataclass(frozen=True)
+class ExcusedFault:
+    """A fault that would have paged but for an excuse, by its leading finding."""
+
+    window_start: str
+    lead: ExcusedFinding
 
 
 @dataclass
@@ -31,6 +40,8 @@ class Timeline:
     chunks: list[Floats] = field(default_factory=list)
     latest: WindowRecord | None = None
     unusual: OddityLog = field(default_factory=OddityLog)
+    excused: list[ExcusedFault] = field(default_factory=list)  # the latest, oldest first
+    excused_count: int = 0  # including those that are no longer kept
 
     def add(self, record: WindowRecord, kept: int = WINDOWS_KEPT, oddities: Sequence[Oddity] = ()) -> None:
         """Append a window's row, and drop the oldest chunks so that at most `kept` rows remain.
@@ -48,6 +59,9 @@ class Timeline:
         chunks = [*self.chunks, row] if full else [*self.chunks[:-1], np.vstack([self.chunks[-1], row])]
         self.chunks, self.latest = chunks[-(kept // CHUNK) :], record
         self.unusual.add(list(oddities), oldest=float(self.chunks[0][0, 0]))
+        leads = {each.summary: ExcusedFault(record.window_start, each) for each in reversed(record.excused)}
+        self.excused = [*self.excused, *leads.values()][-EXCUSED_KEPT:]
+        self.excused_count += len(leads)
 
     def rows(self) -> Floats:
         return np.vstack([np.empty((0, len(COLUMNS))), *self.chunks])

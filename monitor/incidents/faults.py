@@ -12,12 +12,14 @@ from functools import cached_property
 import numpy as np
 
 from edgetide.core.graph.arrays import Mask
+from edgetide.core.graph.edges import ends, ends_of
 from edgetide.core.graph.transition import CHANNELS, Channel
 from edgetide.monitor.detection.finding import MOSTLY, NAMED, Finding
 from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.incidents.roots import roots
 
 TOGETHER = 2  # windows; faults that begin within so many of each other began together
+CROWD = 3  # culprits; so many that begin together have a common cause
 FEW = 6  # culprits; if it takes more to explain a change of communities or of the network, they follow from it
 MANY = 18  # culprits; so many in a change of communities have not caused it
 BESIDE_A_SHIFT = 0.6  # the strength from which a split or a merge is believed, where communities have changed anyway
@@ -34,8 +36,10 @@ class Fault:
 
     @property
     def lead(self) -> Finding:
-        """The finding that the sentence is about."""
-        return self.broad[0] if self.broad else next(iter(self.culprits.values()))
+        """The finding that the sentence is about. One or two culprits come before a broad finding that is weaker."""
+        own = list(self.culprits.values())
+        candidates = [*self.broad[:1], *own[: len(own) < CROWD or not self.broad]]
+        return max(candidates, key=lambda each: each.strength)
 
     @property
     def strength(self) -> float:
@@ -189,7 +193,7 @@ def _by_evidence(findings: list[Finding], window: Observation) -> list[int]:
             is_target = node % roles == 1 and finding.is_rise and not finding.measure.is_of_calls
             evidence[node // roles] = max(evidence[node // roles], (strength / (1 + is_target)) ** 2)
             if evidence is alone and finding.is_decisive and len(finding.changed) == 1:
-                other = sum(divmod(int(finding.changed[0]), 2**32)) - node
+                other = sum(ends_of(finding.changed[0])) - node
                 if is_target or not window.degree[other]:
                     alone[other // roles] = max(alone[other // roles], 2 * strength**2)
     total = {vertex: alone[vertex] + paired[vertex] for vertex in [*alone, *paired]}
@@ -197,13 +201,22 @@ def _by_evidence(findings: list[Finding], window: Observation) -> list[int]:
 
 
 def _follows(finding: Finding, root: int, calls: set[tuple[int, int]], involved: set[int]) -> bool:
-    """Return whether a finding is about a root, about the calls that it explains, or about their ends."""
+    """Return whether a finding is about a root, about the calls that it explains, or about their ends.
+
+    Slow or failing calls change how much their ends send, but do not give them new partners.
+    """
     vertices = vertices_of(finding, 2)
     if root in vertices or tuple(vertices) in calls:
         return True
     if finding.measure.is_of_calls:
         return len(vertices) == 1 and any(callee == vertices[0] for _, callee in calls)
-    return involved.issuperset(vertices)
+    return involved.issuperset(vertices) and not _has_new_partners(finding, involved)
+
+
+def _has_new_partners(finding: Finding, known: set[int]) -> bool:
+    """Return whether a finding is a rise that lies mostly on edges to other vertices than the known ones."""
+    inside = np.isin(np.array(ends(finding.changed)) // 2, list(known)).all(axis=0)
+    return finding.is_rise and "formation" in finding.channels and 2 * inside.sum() < len(inside)
 
 
 def _order_of_explanation(finding: Finding) -> tuple[int, float]:

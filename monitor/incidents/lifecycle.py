@@ -12,13 +12,11 @@ import numpy as np
 from edgetide.core.graph.arrays import Ints, Mask
 from edgetide.monitor.detection.finding import Finding
 from edgetide.monitor.detection.observation import Observation
-from edgetide.monitor.incidents.faults import TOGETHER, Fault, joined
+from edgetide.monitor.incidents.faults import CROWD, TOGETHER, Fault, joined
 from edgetide.monitor.incidents.flapping import rest_windows, status_on_return
 from edgetide.monitor.incidents.incident import FAINT, Incident
 from edgetide.monitor.incidents.outage import Outage
 from edgetide.monitor.records import Status
-
-CROWD = 3  # culprits; so many that begin together have a common cause
 
 
 class Share(NamedTuple):

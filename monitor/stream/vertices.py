@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from edgetide.connectors.events.id_options import Range, address_of
 from edgetide.connectors.events.id_spellings import other_forms, plain_form
 from edgetide.core.graph.arrays import Floats, Ints, Mask, Strings, largest, padded
+from edgetide.core.graph.edges import ends_of
 from edgetide.core.graph.ids import Ids, recoded
 
 IGNORED, NO_ROOM = -1, -2  # given in place of a number to a vertex that --ignore or --max-vertices leaves out
@@ -164,7 +165,7 @@ class Directory:
 
     def ends(self, edge: int) -> tuple[str, str]:
         """Return the ids at the two ends of an edge, the sender first."""
-        src, dst = sorted(divmod(edge, 2**32), key=lambda node: self.directed and node % 2)
+        src, dst = sorted(ends_of(edge), key=lambda node: self.directed and node % 2)
         return self.id(src), self.id(dst)
 
     def role(self, node: int) -> str | None:

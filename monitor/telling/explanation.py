@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from edgetide.core.graph.arrays import largest
+from edgetide.core.graph.edges import ends_of
 from edgetide.core.graph.transition import Channel
 from edgetide.monitor.detection.finding import NEARLY_ALL, Finding
 from edgetide.monitor.detection.observation import Observation
@@ -84,7 +85,7 @@ class Explainer:
     def explain(self, fault: Fault, part: Part | None, memory: Memory) -> Explanation:
         window, directory, types = self._window, self._directory, types_behind(fault.lead, self._window)
         channels = fault.channels(window.roles)
-        shown = list(dict.fromkeys([*fault.broad[:1], *list(fault.culprits.values())[:DRAWN_CULPRITS]]))
+        shown = list(dict.fromkeys([fault.lead, *list(fault.culprits.values())[:DRAWN_CULPRITS]]))
         changed, communities = changed_edges(shown, window), self._communities(fault)
         named = {vertex: self._vertex(vertex, finding) for vertex, finding in self._with_partner(fault).items()}
         return Explanation(
@@ -124,14 +125,16 @@ class Explainer:
         if layout and explanation.communities:
             nodes = [each.subject.nodes[0] for each in fault.culprits.values()]
             explanation = replace(explanation, map=incident_map(nodes, window, layout, groups, self._directory))
-        if layout and fault.broad and (channel := fault.lead.channels[0]) != "volume":
+        if layout and fault.broad and (channel := fault.broad[0].channels[0]) != "volume":
             involved = [label for each in fault.broad for label in each.subject.groups]
             table = group_edges(channel, layout.transitions, window.labels, groups, involved)
             explanation = replace(explanation, between_groups=table)
         return explanation
 
     def excused(self, fault: Fault, excuse: str) -> list[ExcusedFinding]:
-        return [ExcusedFinding(**self._record(each), excuse=excuse) for each in _told(fault, self._window.roles)]
+        summary = self._narrator.sentence(fault, None, types_behind(fault.lead, self._window))
+        told = _told(fault, self._window.roles)
+        return [ExcusedFinding(**self._record(each), excuse=excuse, summary=summary) for each in told]
 
     def _record(self, finding: Finding) -> dict[str, Any]:
         nodes, totals = finding.subject.nodes, finding.totals
@@ -155,7 +158,7 @@ class Explainer:
         """Return the culprits. A fault that lies on one edge could be either end's doing, so the other is named too."""
         if len(fault.culprits) != 1 or len((finding := next(iter(fault.culprits.values()))).changed) != 1:
             return dict(list(fault.culprits.items())[:MOST_VERTICES])
-        nodes = divmod(int(finding.changed[0]), 2**32)
+        nodes = ends_of(finding.changed[0])
         named = fault.culprits | {node // self._window.roles: finding for node in nodes}
         ends = [nodes_of([vertex], self._window) for vertex in named]
         decisive = [each for each in fault.findings if each.is_decisive and each.subject.nodes]
@@ -163,7 +166,7 @@ class Explainer:
         return named if is_on_one_edge else fault.culprits
 
     def _vertex(self, vertex: int, finding: Finding) -> VertexFinding:
-        ends = (*finding.subject.nodes, *(divmod(int(finding.changed[0]), 2**32) if len(finding.changed) else ()))
+        ends = (*finding.subject.nodes, *(ends_of(finding.changed[0]) if len(finding.changed) else ()))
         node = next(node for node in ends if node // self._window.roles == vertex)
         name, role, paper = self._directory.id(node), self._directory.role(node), self._paper(finding.channels[0], node)
         return VertexFinding(id=name, name=self._directory.names.get(name), role=role, paper=paper, **_figures(finding))
@@ -221,13 +224,13 @@ class Explainer:
 
 
 def _told(fault: Fault, roles: int) -> list[Finding]:
-    """Return the findings that a record lists: the broad ones, one for each culprit, and then the culprits' others."""
+    """Return the findings that a record lists: the lead, the broad ones, one for each culprit, and their others."""
     own = (
         each
         for each in fault.findings
         if each.is_decisive and not fault.culprits.keys().isdisjoint(vertices_of(each, roles))
     )
-    return list(dict.fromkeys([*fault.broad, *fault.culprits.values(), *own]))[:MOST_FINDINGS]
+    return list(dict.fromkeys([fault.lead, *fault.broad, *fault.culprits.values(), *own]))[:MOST_FINDINGS]
 
 
 def _is_channel_total(finding: Finding, window: Observation) -> bool:

@@ -34,7 +34,7 @@ class Narrator:
     def sentence(self, fault: Fault, part: Part | None, types: TypeShares) -> str:
         """Tell of a fault's leading finding, and say how many other vertices the fault names."""
         lead, roles = fault.lead, self.window.roles
-        culprit = None if fault.broad else next(node for node in lead.subject.nodes if node // roles in fault.culprits)
+        culprit = next((node for node in lead.subject.nodes if node // roles in fault.culprits), None)
         voice = self._voice(lead, culprit)
         details = [
             self._partners(lead, voice),

@@ -62,6 +62,7 @@ class Plain:
             "events": len(rows),
             "weight": weight,
             "duration": weight / len(rows) if rows else None,
+            "size": weight / len(rows) if rows else None,
             "failures": np.mean([row[5] for row in rows]) if rows else None,
             "types": len({row[1:4] for row in rows if 0 < self.first[row[1], row[3]] > t - 16}),
             "edges": len(edges),
@@ -77,9 +78,9 @@ def number(label):
     return int(datetime.fromisoformat(label).timestamp() - START) // HOUR
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(5))
 def test_every_finding_and_every_edge_of_an_alert_is_what_the_events_say(seed):
-    rng, directed, unit = np.random.default_rng(seed), seed != 3, ["bytes", "ms"][seed % 2]
+    rng, directed, unit = np.random.default_rng(seed), seed != 3, ["bytes", "ms", "bytes", "ms", None][seed]
     rows = random_rows(rng)
     frame = dict(zip(("ts", "src", "dst", "port", "weight", "failed"), map(list, zip(*rows, strict=True)), strict=True))
     frame["ts"] = at(np.array(frame["ts"]), rng.random(len(rows)))
@@ -107,4 +108,6 @@ def test_every_finding_and_every_edge_of_an_alert_is_what_the_events_say(seed):
 
 def test_this_file_knows_every_measure():
     known = {"events", "weight", "duration", "failures", "types", "edges", "presence", "formed", "lost", "turnover"}
-    assert {each.name for each in MEASURES} == {*known, "strangers", *OF_THE_EMBEDDING}, "add yours to `Plain.figure`"
+    assert {each.name for each in MEASURES} == {*known, "strangers", "size", *OF_THE_EMBEDDING}, (
+        "add yours to `Plain.figure`"
+    )

@@ -15,6 +15,7 @@ from edgetide.monitor.detection.measures.mixing import Mixing
 from edgetide.monitor.detection.measures.partners import Partners
 from edgetide.monitor.detection.measures.presence import Presence
 from edgetide.monitor.detection.measures.shift import Shift
+from edgetide.monitor.detection.measures.size import Size
 from edgetide.monitor.detection.measures.split import Split
 from edgetide.monitor.detection.measures.strangers import Strangers
 from edgetide.monitor.detection.measures.turnover import Turnover
@@ -25,6 +26,7 @@ MEASURES: tuple[Measure, ...] = (
     Events(),
     Weight(),
     Duration(),
+    Size(),
     Failures(),
     NewTypes(),
     Partners(),

@@ -7,6 +7,7 @@ If the vertex now points at another community's centre, that is the paper's reas
 import numpy as np
 
 from edgetide.core.graph.arrays import Floats, Ints, indices
+from edgetide.core.graph.edges import ends
 from edgetide.core.graph.transition import Channel
 from edgetide.core.paper.communities import UNPLACED, unit_rows
 from edgetide.monitor.detection.embedding.layout import Layout
@@ -60,7 +61,7 @@ def moved_by(window: Observation, subject: Subject, channel: Channel) -> Evidenc
     layout = window.layout()
     assert layout is not None
     edges = counted(window, subject, getattr(window.transition, channel)).edges
-    one, other = (layout.directions[channel][end] for end in np.divmod(edges, 2**32))
+    one, other = (layout.directions[channel][end] for end in ends(edges))
     return Evidence(edges, ((one - other) ** 2).sum(axis=1), channels=(channel,))
 
 

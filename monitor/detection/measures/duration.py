@@ -20,8 +20,11 @@ class Duration(Measure):
     scopes = ("node", "pair")
     is_count, is_of_calls = False, True
 
+    def applies_to(self, window: Observation) -> bool:
+        return window.is_duration
+
     def observe(self, window: Observation, scope: Scope) -> Values | None:
-        if window.weights is None or not window.is_duration:
+        if window.weights is None or not self.applies_to(window):
             return None
         logs = window.events * np.log(ratio(window.weights, window.events) + INSTANT * window.small_weight)
         seen = indices((count := calls(window, scope)) > 0)

@@ -7,6 +7,8 @@ from edgetide.monitor.detection.measure import Evidence, Measure, Values, Voice,
 from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.detection.subjects import Scope, Subject
 
+CLUMP = 12  # edges; someone who walks away from a group ends up to so many at once
+
 
 class Lost(Measure):
     name, label = "lost", "edges lost"
@@ -18,7 +20,7 @@ class Lost(Measure):
         if window.transition is None:
             return None
         lost, at_risk = (window.sums(scope, edges) for edges in (window.transition.dissolution, window.before))
-        return shares(window.subjects(scope), lost, at_risk, shows_hits=True)
+        return shares(window.subjects(scope), lost, at_risk, clump=CLUMP, shows_hits=True)
 
     def evidence(self, window: Observation, subject: Subject) -> Evidence:
         assert window.transition is not None

@@ -13,7 +13,7 @@ from edgetide.monitor.detection.measure import Evidence, Measure, Values, Voice,
 from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.detection.subjects import Scope, Subject
 
-CLUMP = 20  # edges; one gathering forms about so many, so a share of fewer is noisier than chance would make it
+GATHERING = 22  # edges; one gathering forms about so many
 
 
 class Mixing(Measure):
@@ -29,8 +29,8 @@ class Mixing(Measure):
         is_between, pairs = (one != other) & (one != UNPLACED), np.triu_indices(window.communities, 1)
         table = np.bincount((one * window.communities + other)[is_between], minlength=window.communities**2)
         between = table.reshape(window.communities, -1)[pairs].astype(float)
-        values = shares(pack(*pairs), between, np.full(len(between), between.sum()), floor=0, shows_hits=True)
-        return values._replace(noise=values.noise * np.sqrt(1 + CLUMP / max(between.sum(), 1)))
+        trials = np.full(len(between), between.sum())
+        return shares(pack(*pairs), between, trials, floor=0, clump=GATHERING, shows_hits=True)
 
     def evidence(self, window: Observation, subject: Subject) -> Evidence:
         assert window.transition is not None

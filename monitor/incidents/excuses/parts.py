@@ -11,8 +11,7 @@ import numpy as np
 from edgetide.core.graph.arrays import Floats, Ints, indices
 from edgetide.monitor.incidents.excuses.groupings import as_range, groupings
 from edgetide.monitor.incidents.excuses.scene import Scene
-from edgetide.monitor.incidents.faults import Fault
-from edgetide.monitor.incidents.lifecycle import CROWD
+from edgetide.monitor.incidents.faults import CROWD, Fault
 
 CHANGE = 1.5  # the factor by which a member's events have risen or fallen
 MOST = 0.7  # of a part's members have changed so, and it holds as large a share of the culprits

@@ -9,9 +9,9 @@ from edgetide.core.graph.edges import loops, pack
 from edgetide.monitor.detection import change, cusum, table
 from edgetide.monitor.detection.bank import ADDED_UP, Bank
 from edgetide.monitor.detection.calibration import HISTORY, WINDOWS_A_PAGE, Bar, Calibration, Highest
+from edgetide.monitor.detection.family import Family
 from edgetide.monitor.detection.measure import Values, counts
 from edgetide.monitor.detection.measures import Events
-from edgetide.monitor.detection.table import Family
 
 NEVER = Bar(height=1e9, tail=0.25, p_value_at_bar=0.001, for_sums=1e9)
 MEANS = Family(Events(), "node", falls=True, steadiness=1.0)

@@ -28,6 +28,26 @@ def test_two_unrelated_faults_in_one_window_are_two_incidents():
     assert {own[0].window_start for own in found} == {label(70)}
 
 
+def test_a_scan_by_the_caller_of_a_slow_service_is_an_incident_of_its_own():
+    frame = calls(76, slow={"db": range(70, 76)})
+    caller = frame["src"][list(frame["dst"]).index("db")]
+    scan = [(t, caller, f"new{k}", 22, False) for t in range(70, 76) for k in range(40)]
+    found = incidents(calls(76, slow={"db": range(70, 76)}, more=scan))
+    assert sorted(own[0].vertices[0].id for own in found) == sorted(["db", caller])
+
+
+def test_a_slow_service_is_found_when_its_durations_have_no_unit():
+    (alerts,) = incidents(calls(76, slow={"db": range(70, 76)}), Settings(directed=True))
+    assert (alerts[0].findings[0].measure, alerts[0].summary.split(":")[0]) == ("size", "db has heavier events")
+
+
+def test_a_strong_culprit_leads_the_sentence_before_a_faint_change_of_the_network():
+    rng = np.random.default_rng(1)
+    time, (src, dst) = rng.uniform(0, 4800, 24_000), rng.integers(100, size=(2, 24_000))
+    src[(time > 4200) & (time < 4230)] = 7  # it takes half of a window's events from the others
+    assert detect({"time": time, "src": src, "dst": dst}, Settings(window="1m")).alerts[0].summary.startswith("#7 ")
+
+
 def test_a_scan_and_all_that_it_does_to_the_totals_are_one_incident_with_only_its_edges():
     scan = [(t, "client1", f"new{k}", 22, True) for t in range(70, 80) for k in range(30)]
     (alerts,) = incidents(calls(92, more=scan))

@@ -60,6 +60,19 @@ def click_vertex(graph, vertex):
     graph.click(position=graph.evaluate(place, vertex))
 
 
+def test_an_excused_fault_is_listed_with_its_sentence_and_its_reason(page, tmp_path):
+    nightly = Events.join([simulate(110)[0], *(fan_out(t, HOSTILE) for t in (60, 84, 108))]).in_time_order()
+    detect({"ts": nightly.time, "src": nightly.src.to_pylist(), "dst": nightly.dst.to_pylist()}).save_report(
+        tmp_path / "report.html"
+    )
+    page.goto((tmp_path / "report.html").as_uri())
+    row = page.locator("#excused tbody tr").last
+    expect(row).to_be_visible()
+    expect(row).to_contain_text("onerror")
+    expect(row).to_contain_text("It does this regularly")
+    assert page.title() != "owned"
+
+
 def test_a_small_network_is_drawn_whole_with_its_evidence_and_its_most_unusual(page, edgetide, tmp_path):
     frame = calls(130, slow={"db": range(100, 110)})
     frame |= {"type": [HOSTILE if dst == "db" else port for dst, port in zip(frame["dst"], frame["port"], strict=True)]}
