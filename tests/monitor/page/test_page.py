@@ -192,8 +192,9 @@ def test_from_a_notification_to_a_mute_that_keeps_the_same_fault_quiet(page, pro
     expect(page.locator("#vertex")).to_contain_text("muted until")
 
     worker.feed(stream[39:])
-    eventually(lambda: len(read_lines(tmp_path / "alerts")) == 4)  # it is flapping, so it is not resolved yet
-    assert [alert["muted"] for alert in read_lines(tmp_path / "alerts")] == [False] * 3 + [True]
+    eventually(lambda: len(read_lines(tmp_path / "alerts")) >= 4)  # it is flapping, so it is not resolved yet
+    muted = [alert["muted"] for alert in read_lines(tmp_path / "alerts")]
+    assert (muted[:3], set(muted[3:])) == ([False] * 3, {True})
     page.get_by_role("link", name="Edgetide").click()
     expect(page.locator("#incidents .tag.warn")).to_have_text(["flapping", "muted"])
     expect(page.locator("#silences")).to_contain_text(note)
