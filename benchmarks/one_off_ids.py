@@ -16,11 +16,11 @@ import numpy as np
 import pyarrow as pa
 
 from benchmarks.tables import table
-from edgetide.connectors.files.state_directory import StateDirectory
 from edgetide.core.graph.events import Events
 from edgetide.core.simulation.traffic import Traffic
 from edgetide.monitor import Settings
 from edgetide.monitor.offline.scenario import stream
+from edgetide.monitor.state.directory import StateDirectory
 from edgetide.monitor.state.shard import Shard, fingerprint
 from edgetide.monitor.stream.calendar import Calendar
 from tests.streams import START

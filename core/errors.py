@@ -7,3 +7,7 @@ class UsageError(ValueError):
 
 class InputWarning(UserWarning):
     """Input that was used, but perhaps not as its owner meant it. The message names the cause and the fix."""
+
+
+class Interruption(Exception):
+    """A live source or its store has failed for now. The worker drops what is in memory, and starts from its state."""

@@ -6,10 +6,11 @@ from pathlib import Path
 import msgspec
 
 from edgetide.connectors.options import flag_of
-from edgetide.connectors.prometheus import METRICS
 from edgetide.monitor import Alert, Analysis, WindowRecord
-from edgetide.monitor.commands.configuration import describe, is_secret, sections
-from edgetide.monitor.commands.main import COMMANDS, command
+from edgetide.monitor.commands.help import describe, sections
+from edgetide.monitor.commands.loading import is_secret
+from edgetide.monitor.commands.main import COMMANDS, module_of
+from edgetide.monitor.service.telemetry.metrics import METRICS
 
 SETTINGS = """# Settings
 
@@ -20,6 +21,7 @@ A setting is taken from the first of these that gives it: a flag (`--false-alarm
 - For several values, repeat the flag, write a TOML list, or separate them with `;` in the variable.
 - A relative path starts from the working directory. One in the TOML file is also tried from that file's folder.
 - Give a password in its variable or its `-file` setting. It cannot be a flag or a key.
+- `--help` shows the flags that most people need, and `--help-all` shows every flag that a command takes.
 - All commands can share one TOML file. A key that belongs to no command is an error.
 
 A command exits with status 0 when it ran to the end, whether or not it raised alerts. It exits with 2 when the
@@ -83,8 +85,8 @@ def settings_page():
     """Return docs/settings.md, with a table for each section of settings and the commands that take them."""
     found, commands = {}, {}
     for name in COMMANDS:
-        for title, fields in sections(command(name).Flags):
-            found[title] = fields
+        for title, fields in sections(module_of(name).Flags).items():
+            found[title] = found.get(title, {}) | fields
             commands.setdefault(title, []).append(f"`{name}`")
     lines = [SETTINGS]
     for title, fields in found.items():

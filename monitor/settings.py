@@ -12,7 +12,6 @@ from pydantic import AfterValidator, Field, ModelWrapValidatorHandler, Validatio
 from edgetide.connectors.durations import DAY, MINUTE, Duration, parse_rate
 from edgetide.connectors.events.id_options import IdOptions
 from edgetide.connectors.events.input_options import TextOptions
-from edgetide.connectors.events.names import type_noun
 from edgetide.connectors.files.lookups import read_lookup
 from edgetide.connectors.links import LinkSettings
 from edgetide.connectors.periods import Once, Recurring, parse_maintenance
@@ -264,8 +263,7 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
 
     @property
     def type_noun(self) -> str:
-        """The settings of a command also have the column of --type."""
-        return self.type_name or type_noun(getattr(self, "type", None) or "")
+        return self.type_name or "type"
 
     @cached_property
     def grace_seconds(self) -> float:

@@ -29,7 +29,7 @@ def pytest_addoption(parser):
 def pytest_collection_modifyitems(config, items):
     """In a parallel run the tests that start programs go first. They are the longest, and would leave a core idle."""
     if hasattr(config, "workerinput"):
-        items.sort(key=lambda item: "processes" not in item.fixturenames and item.path.name != "test_docs.py")
+        items.sort(key=lambda item: "processes" not in item.fixturenames and item.path.name != "test_promises.py")
 
 
 def pytest_sessionfinish():

@@ -24,6 +24,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from deploy.broker.broker import free_port
 from edgetide.connectors.text.writer import as_json_lines
+from edgetide.monitor.commands.main import command_named
 from tests.forking import Forked
 
 EDGETIDE = [sys.executable, "-m", "edgetide.monitor"]
@@ -330,3 +331,9 @@ class Topic:
     def _unread(self, consumer):
         ends = consumer.end_offsets([TopicPartition(self.name, number) for number in range(self.partitions)])
         return sum(end - (consumer.committed(each) or 0) for each, end in ends.items())
+
+
+def settings_of(words):
+    """The configuration that a command line gives, with the variables that are set."""
+    command = command_named(words[0])
+    return command.settings(command.make_context(words[0], list(words[1:])))

@@ -1,21 +1,14 @@
-"""The manual's commands, examples and links work, and its reference pages are current."""
+"""The manual's settings and links are valid, and its reference pages are current. test_promises.py runs examples."""
 
-import json
-import os
 import re
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
-import jsonschema
 import pytest
 
 from docs import reference
 from edgetide.monitor import Alert, WindowRecord
-from edgetide.monitor.commands.configuration import load
-from edgetide.monitor.commands.main import all_settings, build_parser, command
-from tests.streams import read_lines
+from tests.services import settings_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -24,21 +17,6 @@ LINKING = [*PAGES, ROOT / "CHANGELOG.md", ROOT / "benchmarks/README.md", ROOT / 
 
 def blocks(kind, pages=PAGES):
     return [code for page in pages for code in re.findall(rf"```{kind}\n(.*?)```", page.read_text(), re.DOTALL)]
-
-
-def settings_of(words):
-    parsed = build_parser().parse_args(words)
-    return load(command(parsed.command).Flags, parsed, all_settings)
-
-
-def test_commands_run_and_write_records_that_fit_the_schemas(tmp_path):
-    pages = sorted(PAGES[1:], key=lambda page: page.name != "first-run.md")
-    script = "".join(blocks("sh", pages))
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    subprocess.run(["bash", "-eo", "pipefail", "-c", script], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
-    for name, file in {"alert": "alerts.jsonl", "window": "windows.jsonl", "analysis": "result.json"}.items():
-        validator = jsonschema.Draft202012Validator(json.loads((ROOT / f"docs/schemas/{name}.json").read_text()))
-        assert [validator.validate(record) for record in read_lines(tmp_path / file)]
 
 
 def test_the_demo_prints_the_pages_that_the_readme_shows_and_counts_its_events(edgetide, tmp_path):
@@ -51,19 +29,13 @@ def test_the_demo_prints_the_pages_that_the_readme_shows_and_counts_its_events(e
 
 @pytest.mark.parametrize("line", "".join(blocks("sh live")).splitlines())
 def test_commands_that_need_the_outside_have_valid_settings(line):
-    assert settings_of(shlex.split(line)[1:]).model_fields_set
+    assert settings_of(shlex.split(line)[1:]).given
 
 
 @pytest.mark.parametrize("text", blocks("toml"), ids=lambda text: text.split()[0])
 def test_configuration_examples_load(text, tmp_path):
     (tmp_path / "example.toml").write_text(text)
-    assert len(settings_of(["run", "--config", str(tmp_path / "example.toml")]).model_fields_set) == text.count("\n")
-
-
-@pytest.mark.parametrize("code", blocks("python"), ids=["detect", "monitor", "analyze"])
-def test_python_examples_hold_their_own_assertions(code):
-    assert "assert" in code
-    exec(code, {})
+    assert len(settings_of(["run", "--config", str(tmp_path / "example.toml")]).given) == text.count("\n")
 
 
 def test_reference_pages_are_current():

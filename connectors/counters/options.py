@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
-from edgetide.connectors.counters.presets import PRESETS, Name
+from edgetide.connectors.counters.presets import Name, with_preset
 from edgetide.connectors.durations import Duration
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.options import Options, flag_of
@@ -53,10 +53,9 @@ class PrometheusOptions(Options):
     @model_validator(mode="before")
     @classmethod
     def _with_preset(cls, given: Any) -> Any:
-        if not isinstance(given, dict) or not isinstance(name := given.get("preset"), str) or name not in PRESETS:
+        if not isinstance(given, dict):
             return given
-        preset: dict[str, Any] = {**PRESETS[name].settings, "directed": True}
-        return {key: value for key, value in preset.items() if key in cls.model_fields} | given
+        return {key: value for key, value in with_preset(given).items() if key in cls.model_fields or key in given}
 
     @field_validator("prometheus")
     @classmethod

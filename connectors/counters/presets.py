@@ -1,6 +1,6 @@
 """The counters of calls that common tools export, as settings. Each follows that tool's reference of metrics."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 Name = Literal["otel", "tempo", "istio", "hubble-http", "hubble"]
 
@@ -47,3 +47,9 @@ PRESETS: dict[Name, Preset] = {  # the one that says most comes first
     "hubble-http": Preset("Hubble's httpV2 metrics", _HUBBLE | _HUBBLE_HTTP),
     "hubble": Preset("Hubble's flows", _HUBBLE | _HUBBLE_FLOWS),
 }
+
+
+def with_preset(given: dict[str, Any]) -> dict[str, Any]:
+    """Add the settings of the preset that some settings name. Those that are given come first."""
+    preset = next((each for name, each in PRESETS.items() if name == given.get("preset")), None)
+    return {**preset.settings, "directed": True, **given} if preset else given

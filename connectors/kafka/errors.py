@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from kafka import errors
 
-from edgetide.core.errors import UsageError
+from edgetide.core.errors import Interruption, UsageError
 
 OLDEST_BROKER = (2, 5)  # the first that fences a transaction by its consumer group's generation
 _TOO_OLD = (
@@ -54,7 +54,7 @@ LASTING: dict[type[Exception], str] = {
 }
 
 
-class BrokerError(Exception):
+class BrokerError(Interruption):
     """The brokers are unavailable, or this worker has lost its partitions. It should start over from saved state."""
 
 

@@ -14,7 +14,6 @@ from edgetide.connectors.events.conversion import decode
 from edgetide.connectors.events.id_options import IdOptions
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import REASONS, Problem
-from edgetide.connectors.files.state_directory import StateDirectory
 from edgetide.connectors.files.tables import as_table, table_rows
 from edgetide.core.errors import InputWarning, UsageError
 from edgetide.core.graph.arrays import Floats
@@ -24,6 +23,7 @@ from edgetide.monitor.network import DEFAULT_NETWORK
 from edgetide.monitor.records import Alert, WindowRecord
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.state.checkpoint import StateError
+from edgetide.monitor.state.directory import StateDirectory
 from edgetide.monitor.state.shard import Shard, fingerprint, stored_progress
 
 

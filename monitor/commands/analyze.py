@@ -1,6 +1,7 @@
 """Run the paper's tests on a chosen baseline and targets."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import pyarrow as pa
 from pydantic import Field
@@ -12,13 +13,14 @@ from edgetide.connectors.options import Options
 from edgetide.connectors.output import say
 from edgetide.monitor.commands.reading import JsonSettings, check_outputs, read_ordered, say_layouts, say_warnings
 from edgetide.monitor.commands.replay import ReportSettings
+from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.offline.analysis import Analysis, AnalysisSettings, TargetResult, run_analysis
 from edgetide.monitor.offline.ranges import chosen_snapshots, parse_ranges
 from edgetide.monitor.page.analysis_view import analysis_view
 from edgetide.monitor.page.render import write_report
 from edgetide.monitor.settings import WindowSettings
 
-INPUTS = "+"
+INPUTS = "FILE..."
 EXAMPLE = "edgetide analyze events.csv --window 1d --baseline 2024-01-01..2024-03-01 --target 2024-03-01..2024-03-08"
 COMMON = (
     "time",
@@ -43,23 +45,31 @@ class RangeSettings(Options):
     target: list[str] = Field(description="Range FROM..TO of transitions to test.")
 
 
-class Flags(ReportSettings, JsonSettings, AnalysisSettings, RangeSettings, WindowSettings, InputOptions):
-    """All settings of `edgetide analyze`"""
+@dataclass(frozen=True, kw_only=True)
+class Flags(Configuration):
+    source: InputOptions
+    windows: WindowSettings
+    ranges: RangeSettings
+    analysis: AnalysisSettings
+    result: JsonSettings
+    page: ReportSettings
 
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
     """Read the files, test the target transitions against the baseline, and print and write the result."""
-    check_outputs([*inputs, flags.groups_file], flags.json_file, flags.report)
-    ranges = parse_ranges(flags.baseline, flags, "--baseline"), parse_ranges(flags.target, flags, "--target")
-    summary = ReadSummary()
-    run = run_analysis(*chosen_snapshots(read_ordered(inputs, flags, flags, summary), *ranges, flags), flags)
+    check_outputs([*inputs, flags.analysis.groups_file], flags.result.json_file, flags.page.report)
+    windows, summary = flags.windows, ReadSummary()
+    baseline = parse_ranges(flags.ranges.baseline, windows, "--baseline")
+    targets = parse_ranges(flags.ranges.target, windows, "--target")
+    batches = read_ordered(inputs, flags.source, windows, summary)
+    run = run_analysis(*chosen_snapshots(batches, baseline, targets, windows), flags.analysis)
     say_layouts(summary)
     say_warnings(id_warnings(pa.array(run.snapshots.ids, pa.string())))
     _print_result(run.record)
-    if flags.json_file:
-        flags.json_file.write_bytes(run.record.to_json() + b"\n")
-    if flags.report:
-        write_report(flags.report, analysis_view(run, flags))
+    if flags.result.json_file:
+        flags.result.json_file.write_bytes(run.record.to_json() + b"\n")
+    if flags.page.report:
+        write_report(flags.page.report, analysis_view(run, windows))
     return 0
 
 

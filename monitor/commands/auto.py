@@ -2,17 +2,20 @@
 
 import sys
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import TypeVar
 
 from pydantic import Field
 
+from edgetide.connectors.counters.options import CounterOptions
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.options import Options
 from edgetide.connectors.output import say
 from edgetide.core.graph.events import Events
 from edgetide.monitor.commands.reading import in_order, say_layouts, say_warnings
-from edgetide.monitor.commands.sources import SourceFlags, opened_source
+from edgetide.monitor.commands.sources import opened_source
+from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.offline.advice import as_flags
 from edgetide.monitor.offline.advice.column_names import count_columns, weight_columns
 from edgetide.monitor.settings import Settings
@@ -26,8 +29,13 @@ class AutoSettings(Options):
     )
 
 
-class ReplayFlags(AutoSettings, Settings, SourceFlags):
-    """The settings that `replay` and `evaluate` share"""
+@dataclass(frozen=True, kw_only=True)
+class ReplayFlags(Configuration):
+    """The settings that `replay` and `evaluate` share."""
+
+    source: CounterOptions
+    detection: Settings
+    advice: AutoSettings
 
 
 Flags = TypeVar("Flags", bound=ReplayFlags)
@@ -38,13 +46,13 @@ def read_advised(paths: Sequence[str], flags: Flags, summary: ReadSummary) -> tu
 
     All input is read before this returns, so that bad input is refused before any output is written.
     """
-    with opened_source(paths, flags) as source:
-        advice = source.advice() if flags.auto else None
-        flags = advice.applied_to(flags) if advice else flags
-        batches = in_order(source.read(flags, summary), flags, summary)
+    with opened_source(paths, flags.source, flags.detection) as source:
+        advice = source.advice() if flags.advice.auto else None
+        flags = advice.filled_into(flags) if advice else flags
+        batches = in_order(source.read(flags.source, flags.detection, summary), flags.detection, summary)
     say_layouts(summary)
     if advice is None:
-        say_warnings(_unused_columns(flags, summary))
+        say_warnings(_unused_columns(flags.source, summary))
         return batches, flags, ""
     say(f"--auto took {as_flags(advice.taken) or 'nothing, as all was given'}", sys.stderr)
     for name, value in advice.taken.items():

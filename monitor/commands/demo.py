@@ -1,9 +1,10 @@
 """Watch a simulated network with planted incidents."""
 
-import math
-import threading
+import contextlib
+import os
 import time
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from pydantic import Field
@@ -14,16 +15,18 @@ from edgetide.connectors.output import say
 from edgetide.monitor.commands import replay
 from edgetide.monitor.commands.reading import check_outputs
 from edgetide.monitor.commands.run import serving, stop_signal
+from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.network import Network
 from edgetide.monitor.offline.scenario import Scenario
 from edgetide.monitor.service import logs
-from edgetide.monitor.service.settings import WebSettings
-from edgetide.monitor.service.status import WorkerStatus
-from edgetide.monitor.settings import Settings
+from edgetide.monitor.service.local_store import LocalStore
+from edgetide.monitor.service.service import Service
+from edgetide.monitor.service.settings import RunSettings, WebSettings
+from edgetide.monitor.service.sources.simulation import SimulatedSource
+from edgetide.monitor.service.worker import Worker
 from edgetide.monitor.state.monitored import MonitoredNetwork
-from edgetide.monitor.state.shard import Progress
 
-INPUTS = None
+INPUTS = ""
 EXAMPLE = "edgetide demo --report demo.html"
 COMMON = ("live", "report", "listen")
 FAULTS = ("scan", "outage", "flood", "merge", "rewire", "gap")
@@ -37,16 +40,19 @@ class DemoSettings(Options):
     live: bool = Field(default=False, description="Keep the network running behind the page, at a window a second.")
 
 
-class Flags(WebSettings, replay.ReportSettings, DemoSettings):
-    """All settings of `edgetide demo`"""
+@dataclass(frozen=True, kw_only=True)
+class Flags(Configuration):
+    demo: DemoSettings
+    page: replay.ReportSettings
+    web: WebSettings
 
 
 def main(_: Sequence[str], flags: Flags) -> int:
     """Simulate a network, list the planted incidents, and replay it so that the alerts can be compared with them."""
-    if flags.live:
+    if flags.demo.live:
         return _live(flags)
-    settings = replay.Flags(report=flags.report or Path("edgetide-demo.html"))
-    check_outputs([], settings.report)
+    settings = replay.Flags.of(report=flags.page.report or Path("edgetide-demo.html"))
+    check_outputs([], settings.page.report)
     plan = [f"{fault}@{FIRST_FAULT + SPACING * k}" for k, fault in enumerate(FAULTS)]
     windows = list(Scenario(duration=FIRST_FAULT + SPACING * len(FAULTS), anomaly=plan).simulate())
     say("A simulated network of 300 vertices, in hourly windows. Planted, and not told to the monitor:")
@@ -54,7 +60,7 @@ def main(_: Sequence[str], flags: Flags) -> int:
         say(f"{planted.window_start}  {planted.kind:<8}  {', '.join(planted.vertices)}".rstrip())
     say()
     say("What the monitor says:")
-    network, summary = Network(settings, "demo"), ReadSummary()
+    network, summary = Network(settings.detection, "demo"), ReadSummary()
     for events, _planted in windows:
         summary.count(events)
     replay.present(
@@ -69,31 +75,14 @@ def _live(flags: Flags) -> int:
     Warm-up and the first incident are run without delay, so that the page has something to show from the start.
     """
     logs.configure()
-    status, stop, monitored = (
-        WorkerStatus(flags),
-        stop_signal(),
-        MonitoredNetwork(Network(Settings(window="1s"), "demo")),
-    )
+    web = {name: value for name, value in flags.given.items() if name in WebSettings.model_fields}
+    service = Service(RunSettings.of(**web, window="1s", network="demo", alerts=os.devnull), stop_signal())
     plan = [f"{fault}@{FIRST_FAULT + 45 * k}/{45 * len(FAULTS)}" for k, fault in enumerate(FAULTS)]
-    head_start = FIRST_FAULT + 5
-    scenario = Scenario(window="1s", duration=LIVE_WINDOWS, anomaly=plan, start=str(int(time.time()) - head_start))
-    progress = Progress({})
-    status.show({"demo": monitored})
-    with serving(status):
-        status.activity = "ready"
-        say(f"The page is at {status.url}/ with a new incident every 45 seconds. Stop with Ctrl-C.")
-        for count, (events, _) in enumerate(scenario.simulate()):
-            if count >= head_start and _attend_until(math.floor(time.time()) + 1, status, stop):
-                break
-            status.counters.add("events_total", len(events))
-            for _outcome in status.record_and_queue(monitored, monitored.network.feed_ordered(events), progress):
-                pass
-    return 0
-
-
-def _attend_until(moment: float, status: WorkerStatus, stop: threading.Event) -> bool:
-    """Answer the page's calls until a moment comes, and return whether the demo has been told to stop."""
-    while not stop.wait(0.05) and time.time() < moment:
-        status.main_loop_calls.run()
-        status.main_loop_calls.saved()
-    return stop.is_set()
+    start = int(time.time()) - FIRST_FAULT - 5
+    windows = Scenario(window="1s", duration=LIVE_WINDOWS, anomaly=plan, start=str(start)).simulate()
+    with contextlib.ExitStack() as stack:
+        store = LocalStore(service, stack)
+        source = SimulatedSource((events for events, _ in windows), store.held, service)
+        stack.enter_context(serving(service))
+        say(f"The page is at {service.site.url}/ with a new incident every 45 seconds. Stop with Ctrl-C.")
+        return Worker(source, store, service).run()

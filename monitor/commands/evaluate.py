@@ -1,6 +1,7 @@
 """Score settings against your own list of known incidents."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from pydantic import Field
@@ -14,7 +15,7 @@ from edgetide.monitor.commands.reading import JsonSettings, check_outputs, say_w
 from edgetide.monitor.network import Network
 from edgetide.monitor.offline.evaluation import Match, Seen, evaluate, read_known
 
-INPUTS = "?"
+INPUTS = "[FILE]..."
 EXAMPLE = "edgetide evaluate events.csv --auto --incidents known.csv"
 COMMON = (
     "auto",
@@ -30,7 +31,6 @@ COMMON = (
     "incidents",
     "json",
 )
-UNUSED = ("grace", "late", "max_open_windows")
 
 
 class KnownSettings(Options):
@@ -39,21 +39,24 @@ class KnownSettings(Options):
     incidents: Path = Field(description="File of `start,end,label` lines, or the ground truth of `simulate`.")
 
 
-class Flags(JsonSettings, KnownSettings, ReplayFlags):
-    """All settings of `edgetide evaluate`"""
+@dataclass(frozen=True, kw_only=True)
+class Flags(ReplayFlags):
+    omitted = ("late", "max_open_windows")
+    known: KnownSettings
+    result: JsonSettings
 
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
     """Replay the files, and print which known incidents were found or missed, and which pages were false."""
-    check_outputs([*inputs, flags.incidents], flags.json_file)
-    known, alerts, windows = read_known(flags.incidents, flags.zone, flags.encoding), [], []
-    Network(flags)  # refuses a bad file of names or groups before the events are read
+    check_outputs([*inputs, flags.known.incidents], flags.result.json_file)
+    known, alerts, windows = read_known(flags.known.incidents, flags.detection.zone, flags.detection.encoding), [], []
+    Network(flags.detection)  # refuses a bad file of names or groups before the events are read
     batches, flags, _ = read_advised(inputs, flags, ReadSummary())
-    network = Network(flags)
+    network = Network(flags.detection)
     for outcome in network.replay(batches):
         alerts += outcome.alerts
         windows.append(Seen.of(outcome.window))
-    result = evaluate(alerts, known, windows, window_seconds=flags.length.seconds)
+    result = evaluate(alerts, known, windows, window_seconds=flags.detection.length.seconds)
     judged = result.judged_windows
     say_warnings(id_warnings(network.facts.ids))
     for match in result.incidents:
@@ -63,12 +66,12 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     say()
     say(
         f"{result.found} found, {result.missed} missed, {result.false_pages} false pages in {judged:,} judged windows "
-        f"(the budget allows about {flags.threshold * judged:.2g})"
+        f"(the budget allows about {flags.detection.threshold * judged:.2g})"
     )
     if result.outside:
         say(f"{result.outside} more lie outside the data, which run from {result.data_start} to {result.data_end}")
-    if flags.json_file:
-        flags.json_file.write_bytes(result.to_json() + b"\n")
+    if flags.result.json_file:
+        flags.result.json_file.write_bytes(result.to_json() + b"\n")
     return 0
 
 

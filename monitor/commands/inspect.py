@@ -2,25 +2,27 @@
 
 import shlex
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 
-from edgetide.connectors.counters.presets import PRESETS
+from edgetide.connectors.counters.options import CounterOptions
 from edgetide.connectors.durations import spell
 from edgetide.connectors.events.id_advice import id_warnings
 from edgetide.connectors.output import say, without_logins
 from edgetide.core.graph import compiled
 from edgetide.core.graph.edges import nodes_per_vertex
 from edgetide.monitor.commands.reading import JsonSettings, check_outputs, say_warnings
-from edgetide.monitor.commands.sources import SourceFlags, opened_source
+from edgetide.monitor.commands.sources import opened_source
+from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.offline.advice import Advice, as_flags
 from edgetide.monitor.offline.advice.direction import TRAFFIC
 from edgetide.monitor.offline.advice.memory import memory_bytes
 from edgetide.monitor.records import SCHEMA, Record
-from edgetide.monitor.settings import Settings
+from edgetide.monitor.settings import Settings, WindowSettings
 
-INPUTS = "?"
+INPUTS = "[FILE]..."
 EXAMPLE = "edgetide inspect events.csv --timezone Europe/Paris"
 COMMON = (
     "time",
@@ -36,12 +38,15 @@ COMMON = (
     "prometheus",
     "json",
 )
-UNUSED = ("min_weight", "max_vertices", "max_edges")
 TITLES = {"timezone": "Time zone"}  # of the settings whose name is not their title
 
 
-class Flags(JsonSettings, SourceFlags):
-    """All settings of `edgetide inspect`"""
+@dataclass(frozen=True, kw_only=True)
+class Flags(Configuration):
+    omitted = ("min_weight", "max_vertices", "max_edges")
+    source: CounterOptions
+    windows: WindowSettings
+    result: JsonSettings
 
 
 class Inspection(Record, frozen=True, kw_only=True):
@@ -64,17 +69,17 @@ class Inspection(Record, frozen=True, kw_only=True):
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
     """Read the files, print what they contain, and end with a `replay` command that uses the suggested settings."""
-    check_outputs(inputs, flags.json_file)
-    with opened_source(inputs, flags) as source:
+    check_outputs(inputs, flags.result.json_file)
+    with opened_source(inputs, flags.source, flags.windows) as source:
         advice = source.advice()
     survey, summary = advice.survey, advice.summary
     warnings = [*summary.warnings(), *id_warnings(survey.ids)]
-    if advice.choices["directed"].reason == TRAFFIC and not flags.prometheus:
+    if advice.choices["directed"].reason == TRAFFIC and not flags.source.prometheus:
         warnings.append("this looks like network traffic, where it matters who called whom. Pass --directed")
     warnings += filter(None, [advice.zone_warning])
     if survey.stragglers:
         start, lead = (
-            datetime.fromtimestamp(survey.first, flags.zone).isoformat(),
+            datetime.fromtimestamp(survey.first, flags.windows.zone).isoformat(),
             spell(survey.first - survey.earliest),
         )
         warnings.append(
@@ -87,8 +92,8 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         vertices=len(survey.ids),
         pairs=survey.pairs,
         weight=survey.weight,
-        first=datetime.fromtimestamp(survey.earliest, flags.zone).isoformat(),
-        last=datetime.fromtimestamp(survey.last, flags.zone).isoformat(),
+        first=datetime.fromtimestamp(survey.earliest, flags.windows.zone).isoformat(),
+        last=datetime.fromtimestamp(survey.last, flags.windows.zone).isoformat(),
         rejected=summary.rejected.total(),
         skipped=summary.skipped,
         formats=list(summary.layouts),
@@ -98,12 +103,12 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     )
     _print(result, advice)
     say()
-    given = flags.model_dump(exclude_unset=True, exclude={"json_file", "prometheus_password"})
-    of_preset = PRESETS[flags.preset].settings.items() if flags.preset else ()
-    settings = {name: value for name, value in given.items() if (name, value) not in of_preset} | advice.suggested
+    values = flags.values()
+    settings = {name: values[name] for name in flags.given if name not in ("json", "prometheus_password")}
+    settings |= advice.suggested
     say(without_logins(" ".join(["edgetide replay", *map(shlex.quote, inputs), as_flags(settings)])))
-    if flags.json_file:
-        flags.json_file.write_bytes(result.to_json() + b"\n")
+    if flags.result.json_file:
+        flags.result.json_file.write_bytes(result.to_json() + b"\n")
     return 0
 
 

@@ -1,25 +1,23 @@
 """The `edgetide` command. Exit status: 0 when the job ran, 2 for bad settings or input, 1 otherwise."""
 
-import argparse
 import contextlib
 import io
 import os
 import re
 import sys
 import warnings
-from collections.abc import Callable, Collection, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import Any
+
+import click
 
 from edgetide.connectors.output import say, without_logins
 from edgetide.core.errors import InputWarning, UsageError
 from edgetide.monitor.commands.hangup import hangups
 
-# Each command is a module here that defines `Flags` (its settings model), `INPUTS` (`+` if it needs files, `?` if it
-# may have them, and `*` for `-` alone), `COMMON` (the settings that -h shows), `EXAMPLE` (the line that ends its help)
-# and `main(inputs, flags)`. `run` also gets a function that loads its settings again, and one that says when to.
-# Only the command that runs is imported, so that --help answers at once.
+# Each command is a module here; flags.py says what it defines. Only the one that runs is imported, so that
+# `edgetide --help` answers at once.
 COMMANDS = {
     "demo": "Watch a simulated network with planted incidents.",
     "inspect": "Show what was understood of a file, and suggest settings for it.",
@@ -32,62 +30,34 @@ COMMANDS = {
 }
 
 
-class _Parser(argparse.ArgumentParser):
-    """An argument parser that raises UsageError, so that a bad flag is reported in one line like any bad setting."""
-
-    def error(self, message: str) -> NoReturn:
-        unknown = message.startswith("unrecognized") and re.search("password|login", message)
-        message = re.sub(r"(?<=://)\S+", "...", message)
-        raise UsageError("passwords have no flag; see --help" if unknown else f"{message}; see {self.prog} --help")
-
-
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
-
-        say(f"edgetide {version('edgetide')}")
-        parser.exit()
-
-
-def command(name: str) -> Any:
-    return import_module(f"edgetide.monitor.commands.{name}")
+def module_of(command: str) -> Any:
+    return import_module(f"edgetide.monitor.commands.{command}")
 
 
 def all_settings() -> set[str]:
     """Return the names of the settings of every command."""
-    from edgetide.monitor.commands.configuration import fields_of
-
-    return {setting for name in COMMANDS for setting in fields_of(command(name).Flags)}
+    return {setting for name in COMMANDS for setting in module_of(name).Flags.fields()}
 
 
-def build_parser(with_flags: Collection[str] = tuple(COMMANDS)) -> argparse.ArgumentParser:
-    """Return the parser of the whole command line, in which the commands named in `with_flags` have their flags."""
-    parser = _Parser(prog="edgetide", description="Watch a network's edges form and dissolve, and name what changed.")
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, summary in COMMANDS.items():
-        own = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False, add_help=False)
-        if name in with_flags:
-            from edgetide.monitor.commands.help import add_flags
+def command_named(name: str) -> Any:
+    from edgetide.monitor.commands.flags import Command
 
-            add_flags(own, command(name))
-    return parser
+    return Command(name, COMMANDS[name], module_of(name), all_settings)
 
 
-def _run(words: Sequence[str], has_hung_up: Callable[[], bool] | None) -> int:
-    parsed, more = build_parser(with_flags=words[:1]).parse_known_args(words)
-    from edgetide.core.threads import share_one_heap
-    from edgetide.monitor.commands.configuration import load
+class _Commands(click.Group):
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return command_named(cmd_name) if cmd_name in COMMANDS else None
 
-    share_one_heap()
-    module = command(parsed.command)
-    if more and (not module.INPUTS or any(each.startswith("--") for each in more)):
-        unknown = [each.partition("=")[0] for each in more if each.startswith("--")]  # a value may be a secret
-        _Parser(prog=f"edgetide {parsed.command}").error(f"unrecognized arguments: {' '.join(unknown or more)}")
-    loader = partial(load, module.Flags, parsed, all_settings)
-    again = [loader, has_hung_up] if has_hung_up else []
-    with _warnings_as_sentences():
-        return int(module.main([*getattr(parsed, "inputs", ()), *more], loader(), *again))
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(cls=_Commands, no_args_is_help=False, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="edgetide", message="%(prog)s %(version)s")
+def edgetide() -> None:
+    """Watch a network's edges form and dissolve, and name what changed."""
 
 
 @contextlib.contextmanager
@@ -108,24 +78,28 @@ def _warnings_as_sentences() -> Iterator[None]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command that `argv` names, and return its exit status.
-
-    Expected errors are printed without a traceback.
-    """
+    """Run the command that `argv` names, and return its exit status. Expected errors get no traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
     try:
-        with hangups() if words[:1] == ["run"] else contextlib.nullcontext() as has_hung_up:
-            return _run(words, has_hung_up)
-    except UsageError as error:
-        say(f"edgetide: {without_logins(str(error))}", sys.stderr)
+        with (
+            hangups() if words[:1] == ["run"] else contextlib.nullcontext() as has_hung_up,
+            _warnings_as_sentences(),
+            edgetide.make_context("edgetide", words, obj=has_hung_up) as context,
+        ):
+            return int(edgetide.invoke(context))
+    except click.exceptions.Exit as done:  # after --help or --version
+        return done.exit_code
+    except click.UsageError as error:
+        message = re.sub(r"(?<=://)\S+", "...", error.format_message())  # a URL may be a secret
+        say(f"edgetide: {message} See {error.ctx.command_path if error.ctx else 'edgetide'} --help", sys.stderr)
         return 2
     except BrokenPipeError:  # the reader has gone, as `head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except OSError as error:
+    except (UsageError, OSError) as error:
         say(f"edgetide: {without_logins(str(error))}", sys.stderr)
-        return 1
+        return 2 if isinstance(error, UsageError) else 1
     except KeyboardInterrupt:
         return 1

@@ -5,7 +5,7 @@ import shlex
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,13 +14,12 @@ from tqdm import tqdm
 
 from edgetide.connectors.events.id_advice import id_warnings
 from edgetide.connectors.events.rows import ReadSummary
-from edgetide.connectors.files.state_directory import StateDirectory
 from edgetide.connectors.options import Options, flag_of
 from edgetide.connectors.output import open_output, say
 from edgetide.core.errors import UsageError
 from edgetide.core.graph.events import Events
 from edgetide.monitor.commands.auto import ReplayFlags, read_advised
-from edgetide.monitor.commands.configuration import FLAG_ONLY
+from edgetide.monitor.commands.loading import FLAG_ONLY
 from edgetide.monitor.commands.reading import check_outputs, say_warnings
 from edgetide.monitor.history.outcome import Outcome
 from edgetide.monitor.history.timeline import COLUMNS, STATES, Timeline
@@ -31,10 +30,11 @@ from edgetide.monitor.page.render import write_report
 from edgetide.monitor.page.view import report_view
 from edgetide.monitor.records import Alert
 from edgetide.monitor.service.output_settings import OutputSettings
+from edgetide.monitor.state.directory import StateDirectory
 from edgetide.monitor.state.monitored import MonitoredNetwork
 from edgetide.monitor.state.shard import Shard, columns_of, fingerprint
 
-INPUTS = "?"
+INPUTS = "[FILE]..."
 EXAMPLE = "edgetide replay events.csv --auto --report report.html"
 COMMON = (
     "auto",
@@ -50,7 +50,6 @@ COMMON = (
     "report",
     "state",
 )
-UNUSED = ("grace", "late", "max_open_windows")
 
 
 class ReportSettings(Options):
@@ -59,7 +58,7 @@ class ReportSettings(Options):
     report: Path | None = Field(default=None, description="Write the page to this file, as self-contained HTML.")
 
 
-class HandOverSettings(Options):
+class GoingLiveSettings(Options):
     """Going live"""
 
     state: Path | None = Field(
@@ -72,23 +71,31 @@ class HandOverSettings(Options):
     )
 
 
-class Flags(HandOverSettings, ReportSettings, OutputSettings, ReplayFlags):
-    """All settings of `edgetide replay`"""
+@dataclass(frozen=True, kw_only=True)
+class Flags(ReplayFlags):
+    output: OutputSettings
+    page: ReportSettings
+    going_live: GoingLiveSettings
 
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
     """Read the files, run the monitor over their events in time order, and print its alerts and a summary."""
-    check_outputs([*inputs, flags.names, flags.groups_file], flags.alerts, flags.windows, flags.report)
-    Network(flags)  # refuses a bad file of names or groups before the events are read
+    check_outputs(
+        [*inputs, flags.detection.names, flags.detection.groups_file],
+        flags.output.alerts,
+        flags.output.windows,
+        flags.page.report,
+    )
+    Network(flags.detection)  # refuses a bad file of names or groups before the events are read
     with contextlib.ExitStack() as stack:
-        store = stack.enter_context(contextlib.closing(StateDirectory(flags.state))) if flags.state else None
-        if store and store.load() and not flags.reset_state:
-            raise UsageError(
-                f"{flags.state} holds a state already. Pass another --state, or --reset-state to set it aside"
-            )
+        path = flags.going_live.state
+        store = stack.enter_context(contextlib.closing(StateDirectory(path))) if path else None
+        if store and store.load() and not flags.going_live.reset_state:
+            raise UsageError(f"{path} holds a state already. Pass another --state, or --reset-state to set it aside")
         batches, flags, advised = read_advised(inputs, flags, summary := ReadSummary())
-        shard = Shard(flags, fingerprint(flags, **columns_of(flags), network=flags.network), {})
-        monitored = shard.watch(flags.network)
+        expected = fingerprint(flags.detection, **columns_of(flags.source), network=flags.output.network)
+        shard = Shard(flags.detection, expected, {})
+        monitored = shard.watch(flags.output.network)
         monitored.is_report = True
         present(
             _left_open(monitored.network, batches) if store else monitored.network.replay(batches),
@@ -124,7 +131,7 @@ def present(outcomes: Iterable[Outcome], monitored: MonitoredNetwork, flags: Fla
     """Write the records, print the alerts as they come, and finish with a summary and the report if one is wanted."""
     network, counts = monitored.network, Counter[str]()
     with contextlib.ExitStack() as stack:
-        alerts, windows = open_output(flags.alerts, stack), open_output(flags.windows, stack)
+        alerts, windows = open_output(flags.output.alerts, stack), open_output(flags.output.windows, stack)
         for outcome in monitored.record(outcomes):
             record = outcome.window
             counts.update({record.state: 1, "loops": record.self_loops, "dropped": len(record.baseline_dropped)})
@@ -138,8 +145,8 @@ def present(outcomes: Iterable[Outcome], monitored: MonitoredNetwork, flags: Fla
                 counts[f"{alert.kind} pages"] += alert.status == "firing"
                 _print_alert(alert)
     _print_summary(counts, monitored.timeline, network, summary)
-    if flags.report:
-        write_report(flags.report, report_view(monitored))
+    if flags.page.report:
+        write_report(flags.page.report, report_view(monitored))
 
 
 def _print_alert(alert: Alert) -> None:

@@ -3,22 +3,28 @@
 import contextlib
 import gc
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 from edgetide.core.errors import UsageError
 from edgetide.monitor.network import Network
 from edgetide.monitor.service import logs
-from edgetide.monitor.service.kafka.loop import KafkaLoop
+from edgetide.monitor.service.contracts import Source, Store
+from edgetide.monitor.service.kafka.source import KafkaSource
+from edgetide.monitor.service.kafka.store import KafkaStore
+from edgetide.monitor.service.local_store import LocalStore
 from edgetide.monitor.service.paging.watchdog import ticking
-from edgetide.monitor.service.pipe_loop import PipeLoop
-from edgetide.monitor.service.prometheus_loop import PrometheusLoop
-from edgetide.monitor.service.reloading import Reloader
+from edgetide.monitor.service.reloading import reload_if_asked
+from edgetide.monitor.service.service import Service
 from edgetide.monitor.service.settings import RunSettings
-from edgetide.monitor.service.status import WorkerStatus
+from edgetide.monitor.service.sources.pipe import PipeSource
+from edgetide.monitor.service.sources.prometheus import PrometheusSource
 from edgetide.monitor.service.web import server
+from edgetide.monitor.service.worker import Worker
 
-INPUTS = "*"
+INPUTS = "[-]"
 EXAMPLE = "edgetide run --brokers localhost:9092 --topic events --window 10m"
 COMMON = (
     "brokers",
@@ -40,19 +46,26 @@ Flags = RunSettings
 def main(
     inputs: Sequence[str], flags: RunSettings, load_again: Callable[[], RunSettings], has_hung_up: Callable[[], bool]
 ) -> int:
-    """Start the HTTP server, and run the loop for the source until it ends."""
+    """Start the HTTP server, and run the worker until its source ends or it is told to stop."""
     logs.configure()
     _check(inputs, flags)
     gc.set_threshold(200_000)  # the Kafka client allocates objects for each message, and none form cycles
     with contextlib.ExitStack() as stack:
-        status, stop = WorkerStatus(flags, flags), stop_signal()
-        reloader = Reloader(flags, load_again, has_hung_up, status)
-        local = PipeLoop if inputs else PrometheusLoop if flags.prometheus else None
-        loop = local(reloader, status, stop, stack) if local else KafkaLoop(reloader, status, stop)
-        stack.callback(status.notifier.stop)
-        stack.enter_context(serving(status))
-        stack.enter_context(ticking(status.check_progress))
-        return loop.run()
+        service = Service(flags, stop_signal())
+        stack.callback(service.notifier.stop)
+        source, store = _source_and_store(inputs, service, stack)
+        stack.enter_context(serving(service))
+        stack.enter_context(ticking(partial(service.health.check, flags.web.stuck_seconds)))
+        return Worker(source, store, service, partial(reload_if_asked, service, has_hung_up, load_again)).run()
+
+
+def _source_and_store(inputs: Sequence[str], service: Service, stack: contextlib.ExitStack) -> tuple[Source, Store]:
+    if not (inputs or service.settings.source.prometheus):
+        return KafkaSource(topics := KafkaStore(service), service), topics
+    store = LocalStore(service, stack)
+    if inputs:
+        return PipeSource(sys.stdin.fileno(), store.held, service), store
+    return PrometheusSource(store.held, service), store
 
 
 def stop_signal() -> threading.Event:
@@ -64,30 +77,31 @@ def stop_signal() -> threading.Event:
 
 
 @contextlib.contextmanager
-def serving(status: WorkerStatus) -> Iterator[None]:
+def serving(service: Service) -> Iterator[None]:
     """Run the HTTP server for the duration of the `with` block, and log the start and a clean stop."""
-    with server.serving(status):
-        logs.log("started", url=status.url)
+    with server.serving(service):
+        logs.log("started", url=service.site.url)
         yield
     logs.log("stopped")
 
 
 def _check(inputs: Sequence[str], flags: RunSettings) -> None:
     """Refuse settings that contradict each other or do not apply to the chosen source, before anything starts."""
+    options, kafka = flags.source, flags.kafka
     if list(inputs) not in ([], ["-"]):
         raise UsageError("run reads --brokers, --prometheus or standard input (-). For files, use edgetide replay")
-    if not (inputs or flags.brokers or flags.prometheus):
+    if not (inputs or kafka.brokers or options.prometheus):
         raise UsageError("--brokers is needed; or pass --prometheus, or - to read standard input")
-    flags.check_source(has_other=bool(inputs or flags.brokers), others="-" if inputs else "--brokers")
-    if flags.prometheus and not flags.query:
+    options.check_source(has_other=bool(inputs or kafka.brokers), others="-" if inputs else "--brokers")
+    if options.prometheus and not options.query:
         raise UsageError(
             "pass --preset or --query. To find which the server has, run: edgetide inspect --prometheus URL"
         )
-    source = "standard input" if inputs else "Prometheus" if flags.prometheus else None
+    source = "standard input" if inputs else "Prometheus" if options.prometheus else None
     misplaced = ["keyed"] if source else ["alerts", "windows"]
-    for name in (name for name in misplaced if getattr(flags, name)):
+    for name in (name for name in misplaced if flags.values()[name]):
         raise UsageError(f"--{name} does not apply to {source or 'Kafka, where topics hold it all'}")
-    topics = [flags.topic, flags.alerts_topic, flags.state_topic_name, flags.windows_topic, flags.dead_letter_topic]
+    topics = [kafka.topic, kafka.alerts_topic, kafka.state_topic_name, kafka.windows_topic, kafka.dead_letter_topic]
     if len(set(filter(None, topics))) < len(list(filter(None, topics))):
         raise UsageError("--topic, --alerts-topic and the other topics must all differ")
-    Network(flags)  # reads the files of names and groups, so that a fault in them shows now
+    Network(flags.detection)  # reads the files of names and groups, so that a fault in them shows now

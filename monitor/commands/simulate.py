@@ -4,6 +4,7 @@ import contextlib
 import gzip
 import sys
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from pydantic import Field
@@ -16,9 +17,10 @@ from edgetide.connectors.text.writer import as_csv, as_json_lines
 from edgetide.core.errors import UsageError
 from edgetide.core.graph.events import Events
 from edgetide.monitor.commands.reading import check_outputs
+from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.offline.scenario import Scenario, paced
 
-INPUTS = None
+INPUTS = ""
 EXAMPLE = "edgetide simulate --duration 120 --anomaly scan@90 --out events.csv"
 COMMON = ("anomaly", "duration", "window", "seed", "vertices", "out", "pace", "brokers", "topic")
 
@@ -40,18 +42,22 @@ class DestinationSettings(Options):
     )
 
 
-class Flags(ConnectionOptions, DestinationSettings, Scenario):
-    """All settings of `edgetide simulate`"""
+@dataclass(frozen=True, kw_only=True)
+class Flags(Configuration):
+    scenario: Scenario
+    destination: DestinationSettings
+    kafka: ConnectionOptions
 
 
 def main(_: Sequence[str], flags: Flags) -> int:
     """Simulate the scenario, send its events to a file, standard output or Kafka, and write the ground truth."""
-    beside = flags.out and flags.out.with_name(flags.out.name.split(".")[0] + ".truth.jsonl")
-    truth_path = flags.truth or (None if flags.out and flags.out.is_char_device() else beside)
-    if flags.out and flags.out.suffix in (".parquet", ".zst", ".zip", ".tsv"):
+    to = flags.destination
+    beside = to.out and to.out.with_name(to.out.name.split(".")[0] + ".truth.jsonl")
+    truth_path = to.truth or (None if to.out and to.out.is_char_device() else beside)
+    if to.out and to.out.suffix in (".parquet", ".zst", ".zip", ".tsv"):
         raise UsageError("--out: name a .csv or .jsonl file, with .gz or not")
-    check_outputs([], flags.out, truth_path)
-    windows = flags.simulate(live=flags.pace is not None)
+    check_outputs([], to.out, truth_path)
+    windows = flags.scenario.simulate(live=to.pace is not None)
     with contextlib.ExitStack() as stack:
         truth = open_output(truth_path, stack)
 
@@ -64,11 +70,11 @@ def main(_: Sequence[str], flags: Flags) -> int:
                     say(f"planted: {planted.to_json().decode()}", sys.stderr)
                 yield events
 
-        stream = paced(batches(), flags.pace) if flags.pace else batches()
-        if flags.brokers and not flags.out:
-            publish(stream, flags, flags.key)
+        stream = paced(batches(), to.pace) if to.pace else batches()
+        if flags.kafka.brokers and not to.out:
+            publish(stream, flags.kafka, to.key)
         else:
-            _write(stream, flags.out, stack)
+            _write(stream, to.out, stack)
     return 0
 
 

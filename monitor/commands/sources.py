@@ -17,28 +17,27 @@ from edgetide.monitor.settings import WindowSettings
 from edgetide.monitor.stream.calendar import Calendar
 
 
-class SourceFlags(CounterOptions, WindowSettings):
-    """The settings that say what is read"""
-
-
 class Source(NamedTuple):
     advice: Callable[[], Advice]
-    read: Callable[[SourceFlags, ReadSummary], Iterator[Events]]  # with settings that may have taken the advice
+    read: Callable[[CounterOptions, WindowSettings, ReadSummary], Iterator[Events]]  # perhaps with the advice taken
 
 
 @contextlib.contextmanager
-def opened_source(paths: Sequence[str], flags: SourceFlags) -> Iterator[Source]:
-    flags.check_source(has_other=bool(paths), others="a file")
-    if flags.prometheus:
-        history = History(flags)
-        yield Source(
-            advice=lambda: advise_on_counters(history, flags, flags),
-            read=lambda chosen, summary: with_progress(history.events(chosen, Calendar(chosen), summary), "reading"),
-        )
+def opened_source(paths: Sequence[str], options: CounterOptions, settings: WindowSettings) -> Iterator[Source]:
+    options.check_source(has_other=bool(paths), others="a file")
+    if options.prometheus:
+        history = History(options)
+
+        def query(chosen: CounterOptions, windows: WindowSettings, summary: ReadSummary) -> Iterator[Events]:
+            return with_progress(history.events(chosen, Calendar(windows), summary), "reading")
+
+        yield Source(advice=lambda: advise_on_counters(history, options, settings), read=query)
         return
     with opened_files(paths) as read_files:
 
-        def read(options: InputOptions, summary: ReadSummary) -> Iterator[Events]:
-            return with_progress(read_files(options, flags.zone, summary), "reading")
+        def read(chosen: InputOptions, windows: WindowSettings, summary: ReadSummary) -> Iterator[Events]:
+            return with_progress(read_files(chosen, windows.zone, summary), "reading")
 
-        yield Source(advice=lambda: advise(read, flags, flags), read=read)
+        yield Source(
+            advice=lambda: advise(lambda tried, found: read(tried, settings, found), options, settings), read=read
+        )

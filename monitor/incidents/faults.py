@@ -216,7 +216,7 @@ def _follows(finding: Finding, root: int, calls: set[tuple[int, int]], involved:
 def _has_new_partners(finding: Finding, known: set[int]) -> bool:
     """Return whether a finding is a rise that lies mostly on edges to other vertices than the known ones."""
     inside = np.isin(np.array(ends(finding.changed)) // 2, list(known)).all(axis=0)
-    return finding.is_rise and "formation" in finding.channels and 2 * inside.sum() < len(inside)
+    return finding.is_rise and "formation" in finding.channels and 2 * inside.sum() < len(finding.changed)
 
 
 def _order_of_explanation(finding: Finding) -> tuple[int, float]:

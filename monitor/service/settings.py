@@ -1,5 +1,6 @@
 """The settings that `edgetide run` adds to those of detection: the HTTP server, notifications, state and Kafka."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated
@@ -13,6 +14,7 @@ from edgetide.connectors.kafka.binary import BinaryOptions
 from edgetide.connectors.kafka.connection import ConnectionOptions, Name
 from edgetide.connectors.links import LinkSettings
 from edgetide.connectors.options import Options
+from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.records import Severity
 from edgetide.monitor.service.output_settings import OutputSettings
 from edgetide.monitor.settings import Settings, Span
@@ -47,6 +49,10 @@ class WebSettings(Options):
         description="The monitor pages for itself when events have waited this long without a commit, and /healthz "
         "fails when the main loop has stalled for as long. The limits on polls and commits follow it.",
     )
+
+    @property
+    def stuck_seconds(self) -> float:
+        return seconds_in(self.stuck_after)
 
     @property
     def page_url(self) -> str:
@@ -112,25 +118,31 @@ class KafkaSettings(ConnectionOptions):
         return self.state_topic or f"{self.group}-{self.topic}-state"
 
 
-class RunSettings(
-    BinaryOptions, KafkaSettings, StreamSettings, NotifySettings, WebSettings, OutputSettings, Settings, CounterOptions
-):
-    """All settings of `edgetide run`"""
+@dataclass(frozen=True, kw_only=True)
+class RunSettings(Configuration):
+    source: CounterOptions
+    detection: Settings
+    output: OutputSettings
+    web: WebSettings
+    paging: NotifySettings
+    stream: StreamSettings
+    kafka: KafkaSettings
+    binary: BinaryOptions
 
     @property
     def save_seconds(self) -> float:
         """The longest time between saves. A monitor that saved less often than --stuck-after would seem stalled."""
-        return min(seconds_in(self.save_every), seconds_in(self.stuck_after) / 2)
+        return min(seconds_in(self.stream.save_every), self.web.stuck_seconds / 2)
 
     @property
     def poll_seconds(self) -> float:
         """How long a worker may go without polling before the group gives its partitions to another."""
-        return min(max(2 * seconds_in(self.stuck_after), seconds_in(self.session_timeout), 30), 2e6)
+        return min(max(2 * self.web.stuck_seconds, seconds_in(self.kafka.session_timeout), 30), 2e6)
 
     @property
     def commit_seconds(self) -> float:
         """How long a transaction, or any other call to the brokers, may take. Stock brokers allow 15 minutes."""
-        return min(max(seconds_in(self.stuck_after) / 5, 20), 900)
+        return min(max(self.web.stuck_seconds / 5, 20), 900)
 
 
 def seconds_in(span: str) -> float:

@@ -14,10 +14,8 @@ import kubernetes_validate
 import yaml
 
 from deploy.broker.broker import free_port
-from edgetide.monitor.commands.configuration import load
-from edgetide.monitor.commands.main import all_settings, build_parser, command
 from edgetide.monitor.service.settings import RunSettings
-from tests.services import EDGETIDE, eventually, fetch, need
+from tests.services import EDGETIDE, eventually, fetch, need, settings_of
 from tests.streams import read_lines
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
@@ -68,8 +66,7 @@ def test_the_compose_file_fits_its_schema_and_our_flags():
     subprocess.run(check, check=True)
     services = yaml.safe_load((DEPLOY / "compose.yml").read_text())["services"]
     for name in ("monitor", "simulator"):
-        parsed = build_parser().parse_args(shlex.split(services[name]["command"]))
-        assert load(command(parsed.command).Flags, parsed, set).brokers == "kafka:9092"
+        assert settings_of(shlex.split(services[name]["command"])).kafka.brokers == "kafka:9092"
     assert all((DEPLOY / v.split(":")[0]).exists() for service in services.values() for v in service.get("volumes", []))
 
 
@@ -78,7 +75,9 @@ def test_the_kubernetes_manifests_fit_their_schemas_and_our_settings():
     for manifest in manifests:
         kubernetes_validate.validate(manifest, "1.32", strict=True)
     table = tomllib.loads(manifests[0]["data"]["edgetide.toml"])
-    assert RunSettings(**{key.replace("-", "_"): value for key, value in table.items()}).page_url.startswith("https://")
+    assert RunSettings.of(**{key.replace("-", "_"): value for key, value in table.items()}).web.page_url.startswith(
+        "https://"
+    )
 
 
 def test_a_one_window_scan_pages_once_and_resolves(cluster, processes, webhook, tmp_path):
@@ -150,4 +149,4 @@ def test_the_image_listens_on_every_interface_unless_a_config_file_says_otherwis
     monkeypatch.setenv(*re.search(r"(EDGETIDE_\w+)=(\S+)", (DEPLOY / "Dockerfile").read_text()).groups())
     (tmp_path / "c.toml").write_text('listen = "0.0.0.0:80"')
     for words, address in (([], "0.0.0.0:9464"), (["--config", str(tmp_path / "c.toml")], "0.0.0.0:80")):
-        assert load(RunSettings, build_parser().parse_args(["run", *words]), all_settings).listen == address
+        assert settings_of(["run", *words]).web.listen == address

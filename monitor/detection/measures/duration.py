@@ -3,6 +3,8 @@
 A vertex is judged by the logarithms of its pairs' means, so that one slow caller does not hide the others.
 """
 
+from typing import ClassVar
+
 import numpy as np
 
 from edgetide.core.graph.arrays import Floats, indices, ratio
@@ -10,13 +12,15 @@ from edgetide.monitor.detection.measure import FLOOR, Evidence, Measure, Values,
 from edgetide.monitor.detection.measures.calls import beyond_usual_rate, callers, calls
 from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.detection.subjects import Scope, Subject
+from edgetide.monitor.records import Change
 
 INSTANT = 0.01  # of a small event's duration; it is added to each, so that a duration of zero has a logarithm
 
 
 class Duration(Measure):
     name, label = "duration", "time for one call"
-    channel, kinds, change = "volume", ("volume",), "slower"
+    channel, kinds = "volume", ("volume",)
+    change: ClassVar[Change] = "slower"
     scopes = ("node", "pair")
     is_count, is_of_calls = False, True
 

@@ -10,6 +10,7 @@ from edgetide.connectors.events.input_options import AMOUNTS, InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.options import Options, flag_of
 from edgetide.core.errors import UsageError
+from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.offline.advice.amounts import Amounts, Read
 from edgetide.monitor.offline.advice.choice import Choice, Value, given
 from edgetide.monitor.offline.advice.details import DetailColumns
@@ -22,6 +23,7 @@ from edgetide.monitor.settings import Settings, WindowSettings
 from edgetide.monitor.stream.watermark import sorted_by_time
 
 Model = TypeVar("Model", bound=Options)
+Kind = TypeVar("Kind", bound=Configuration)
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,15 @@ class Advice:
         """The suggested settings that the user has not given."""
         return {name: value for name, value in self.suggested.items() if name not in self.given}
 
+    def filled_into(self, configuration: Kind) -> Kind:
+        """Return a command's configuration with the advice filled in."""
+        try:
+            return configuration.with_defaults(self.taken)
+        except ValueError:
+            raise self._misfit() from None
+
     def applied_to(self, model: Model) -> Model:
-        """Return settings with the advice filled in. A rate such as 1/week is converted for the new window."""
+        """Return one model with the advice filled in. A rate such as 1/week is converted for the new window."""
         fields = type(model).model_fields
         values = {fields[name].alias or name: getattr(model, name) for name in model.model_fields_set}
         if isinstance(model, Settings) and model.written_rate:
@@ -50,8 +59,10 @@ class Advice:
         try:
             return type(model)(**values | {name: value for name, value in self.taken.items() if name in fields})
         except ValueError:
-            flags = as_flags(self.taken)
-            raise UsageError(f"the given settings do not fit the advice ({flags}). Pass --window as well") from None
+            raise self._misfit() from None
+
+    def _misfit(self) -> UsageError:
+        return UsageError(f"the given settings do not fit the advice ({as_flags(self.taken)}). Pass --window as well")
 
 
 def advise(read: Read, options: InputOptions, settings: WindowSettings) -> Advice:

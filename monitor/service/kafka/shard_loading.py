@@ -4,9 +4,8 @@ import logging
 import math
 
 from edgetide.connectors.kafka.clients import bounded
-from edgetide.connectors.kafka.group import Member
-from edgetide.connectors.kafka.state_topic import OFFSET_NOTE, Destination, StateTopic
-from edgetide.connectors.kafka.topics import Topic
+from edgetide.connectors.kafka.state_topic import OFFSET_NOTE, StateTopic
+from edgetide.monitor.service.kafka.membership import Membership
 from edgetide.monitor.service.kafka.timeouts import Timeouts
 from edgetide.monitor.service.logs import log
 from edgetide.monitor.service.recovery import restore_or_reset
@@ -16,20 +15,15 @@ from edgetide.monitor.state.shard import Shard, columns_of, fingerprint
 
 
 def open_shard(
-    number: int,
-    partitions: list[int],
-    *,
-    settings: RunSettings,
-    source: Topic,
-    destination: Destination,
-    member: Member,
-    timeouts: Timeouts,
+    number: int, partitions: list[int], settings: RunSettings, joined: Membership, timeouts: Timeouts
 ) -> tuple[Shard, StateTopic]:
     """Load a shard. Its saved offsets take precedence over the group's, unless they belong to an earlier topic."""
-    state_topic = bounded(lambda: StateTopic(destination, number), timeouts(), discard=StateTopic.close)
+    source, member = joined.source, joined.member
+    state_topic = bounded(lambda: StateTopic(joined.destination, number), timeouts(), discard=StateTopic.close)
     try:
         pieces = bounded(state_topic.load, timeouts(seconds=math.inf, slow=math.inf))
         committed = {p: found for p in partitions if (found := member.committed(p))}
+        beginnings = member.beginnings(partitions)
         shard = _restore(settings, pieces, was_saved=any(note == OFFSET_NOTE for _, note in committed.values()))
     except Exception:
         state_topic.close()
@@ -37,36 +31,33 @@ def open_shard(
     progress = shard.progress
     if progress.topic_id and source.id and progress.topic_id != source.id:
         why = "it was deleted and made anew, and is read from its start"
-        log("topic_replaced", logging.WARNING, topic=settings.topic, why=why, partitions=partitions)
-        progress.offsets = {}
+        log("topic_replaced", logging.WARNING, topic=settings.kafka.topic, why=why, partitions=partitions)
+        progress.offsets = beginnings
     else:
-        progress.offsets = {p: offset for p, (offset, _) in committed.items()} | progress.offsets
+        progress.offsets = beginnings | {p: offset for p, (offset, _) in committed.items()} | progress.offsets
     progress.topic_id = source.id or progress.topic_id
     return shard, state_topic
 
 
 def _restore(settings: RunSettings, pieces: dict[str, bytes], was_saved: bool) -> Shard:
     """Build a shard from its pieces. If the group's offsets say that it `was_saved`, a lack of them is a loss."""
-    network = None if settings.keyed else settings.network
+    kafka, detection = settings.kafka, settings.detection
+    network = None if kafka.keyed else settings.output.network
     expected = fingerprint(
-        settings,
-        **columns_of(settings),
-        topic=settings.topic,
-        keyed=settings.keyed,
-        network=network,
+        detection, **columns_of(settings.source), topic=kafka.topic, keyed=kafka.keyed, network=network
     )
 
     def restore() -> Shard:
         if was_saved and not pieces:
             raise StateError("it is missing, though this group has saved state before")
-        return Shard(settings, expected, pieces)
+        return Shard(detection, expected, pieces)
 
     def reset() -> tuple[Shard, dict[str, object]]:
-        return Shard(settings, expected, pieces, fresh=True), {}
+        return Shard(detection, expected, pieces, fresh=True), {}
 
     return restore_or_reset(
         restore,
-        reset=reset if settings.reset_state else None,
-        location=f"the topic {settings.state_topic_name}",
+        reset=reset if settings.stream.reset_state else None,
+        location=f"the topic {kafka.state_topic_name}",
         advice="Pass a new --group to read the topic afresh, or --reset-state to discard the state and warm up again",
     )

@@ -11,19 +11,19 @@ from edgetide.connectors.kafka.state_topic import OVERHEAD_BYTES, Destination
 from edgetide.connectors.kafka.topics import Topic, describe, ensure_topic, message_limit, settings_of
 from edgetide.core.errors import UsageError
 from edgetide.monitor.service.logs import log
-from edgetide.monitor.service.settings import RunSettings
+from edgetide.monitor.service.settings import KafkaSettings
 
 STATE_TOPIC = {"cleanup.policy": "compact", "segment.bytes": str(2**26), "segment.ms": "3600000"}
 LEAST_MESSAGE_BYTES = 2**14  # an alert that names 20 vertices has to fit
 
 
-def prepare_topics(settings: RunSettings, config: dict[str, Any]) -> tuple[Topic, Destination]:
+def prepare_topics(settings: KafkaSettings, config: dict[str, Any], commit_seconds: float) -> tuple[Topic, Destination]:
     """Return the input topic, and where transactions go. Raises BrokerError while the input topic does not exist."""
     with open_admin(config) as admin:
         if (source := describe(admin, settings.topic)) is None:
             raise BrokerError(f"the topic {settings.topic} does not exist yet; create it, or pass --topic")
         try:
-            return source, _ensure_own_topics(admin, settings, config, source)
+            return source, _ensure_own_topics(admin, settings, config, source, commit_seconds)
         except errors.InvalidReplicationFactorError:
             if settings.replication:
                 raise
@@ -31,7 +31,7 @@ def prepare_topics(settings: RunSettings, config: dict[str, Any]) -> tuple[Topic
 
 
 def _ensure_own_topics(
-    admin: KafkaAdminClient, settings: RunSettings, config: dict[str, Any], source: Topic
+    admin: KafkaAdminClient, settings: KafkaSettings, config: dict[str, Any], source: Topic, commit_seconds: float
 ) -> Destination:
     name, replicas = settings.state_topic_name, settings.replication or source.replicas
     partitions = source.partitions if settings.keyed else 1
@@ -53,7 +53,7 @@ def _ensure_own_topics(
         state_topic=name,
         state_partitions=state.partitions,
         limits=limits,
-        transaction_seconds=settings.commit_seconds,
+        transaction_seconds=commit_seconds,
     )
 
 

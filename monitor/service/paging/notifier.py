@@ -8,7 +8,6 @@ from typing import Any
 from edgetide.connectors.links import links_for
 from edgetide.connectors.notify.delivery import key_of
 from edgetide.connectors.notify.receivers import scheme_of, urls_in
-from edgetide.connectors.prometheus import Sample
 from edgetide.monitor.history.notices import Missed, Notice
 from edgetide.monitor.history.timeline import seconds
 from edgetide.monitor.records import SEVERITIES, Severity
@@ -95,13 +94,6 @@ class Notifier:
     def stop(self) -> None:
         for courier in self.couriers:
             courier.stop()
-
-    def samples(self) -> Iterator[Sample]:
-        for courier in self.couriers:
-            count, seconds = courier.backlog
-            figures = {"waiting": count, "waiting_seconds": seconds, "sent_total": courier.sent}
-            figures |= {"failures_total": courier.failures, "dropped_total": courier.dropped}
-            yield from ((f"notify_{name}", (courier.label,), value) for name, value in figures.items())
 
     def _urls(self, record: dict[str, Any]) -> dict[str, Any]:
         """Return the `url` of a record's page, and for an open incident any `links` to its first vertex's events."""

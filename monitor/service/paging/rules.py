@@ -48,7 +48,7 @@ def notices_of(
     return notices
 
 
-def last_words(monitored: MonitoredNetwork) -> Iterator[tuple[Alert, Notice | None]]:
+def resolve_open_incidents(monitored: MonitoredNetwork) -> Iterator[tuple[Alert, Notice | None]]:
     """Yield a resolution for each open incident of a network that is removed, and a notice if anyone was told of it."""
     for entry in monitored.incident_history.open:
         page, last = entry.page, monitored.timeline.latest or entry.latest

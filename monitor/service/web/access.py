@@ -17,17 +17,17 @@ def check_host() -> None:
 
     Any web site can point its own name at 127.0.0.1, and a visitor's browser would then let it read the monitor.
     """
-    status = worker()
-    if status.password is not None or not ipaddress.ip_address(status.bound[0]).is_loopback:
+    service = worker()
+    if service.site.password is not None or not ipaddress.ip_address(service.site.bound[0]).is_loopback:
         return
-    own = {"localhost", _name_in(urlsplit(status.url).netloc), _name_in(status.settings.listen)}
+    own = {"localhost", _name_in(urlsplit(service.site.url).netloc), _name_in(service.site.settings.listen)}
     if (name := _name_in(request.headers.get("Host", "localhost"))) not in own and not _is_address(name):
         abort(403, "this Host is not the monitor's. Behind a proxy, set --public-url or a page password")
 
 
 def check() -> Response | None:
     """Refuse the present request unless it is allowed."""
-    password, writes = worker().password, request.method not in ("GET", "HEAD", "OPTIONS")
+    password, writes = worker().site.password, request.method not in ("GET", "HEAD", "OPTIONS")
     scheme, _, given = request.headers.get("Authorization", "").partition(" ")
     if writes and password is None:
         abort(403, "nothing can be changed, because the page has no password. Pass --page-password-file")
@@ -66,4 +66,4 @@ def _is_from_another_site() -> bool:
     if site := request.headers.get("Sec-Fetch-Site"):
         return site not in ("same-origin", "none")
     origin = request.headers.get("Origin")
-    return origin is not None and origin.partition("://")[2] not in (request.host, urlsplit(worker().url).netloc)
+    return origin is not None and origin.partition("://")[2] not in (request.host, urlsplit(worker().site.url).netloc)

@@ -37,7 +37,7 @@ def in_force(kind: Kind) -> Response:
 @routes.post(KINDS)
 def begin(kind: Kind) -> Response:
     asked = (MuteRequest if kind == "mutes" else MaintenanceRequest).model_validate_json(request.get_data())
-    key, hide_ids = request.headers.get(peers.SHARE) or secrets.token_hex(6), worker().settings.hide_ids
+    key, hide_ids = request.headers.get(peers.SHARE) or secrets.token_hex(6), worker().site.settings.hide_ids
 
     def work(networks: list[MonitoredNetwork]) -> dict[str, Any]:
         period = actions.begin(kind, asked, networks, key)
@@ -60,12 +60,12 @@ def end(kind: Kind, key: str) -> Response:
 
 @routes.delete("/networks/<text:name>")
 def remove_network(name: str) -> Response:
-    status = worker()
-    if not status.group.is_keyed:
+    service = worker()
+    if not service.holdings.group.is_keyed:
         abort(400, "only a monitor with --keyed has networks to remove")
 
     def work(_: list[MonitoredNetwork]) -> dict[str, Any]:
-        status.to_remove.add(name)
+        service.holdings.to_remove.add(name)
         log("network_removed", network=name)
         return {"networks": [name]}
 
@@ -75,11 +75,11 @@ def remove_network(name: str) -> Response:
 @routes.route("/incidents/<key>/<any(acknowledged, expected, false_alarm):mark>", methods=["POST", "DELETE"])
 def mark_incident(key: str, mark: Mark) -> Response:
     asked = Noted.model_validate_json(request.get_data() or b"{}") if request.method == "POST" else None
-    status = worker()
-    if not holder_of(key, status):
+    service = worker()
+    if not holder_of(key, service):
         not_found("incident")
-    entry = status.main_loop_calls.ask(
-        lambda: actions.mark(holder_of(key, status) or not_found("incident"), key, mark, asked), writes=True
+    entry = service.calls.ask(
+        lambda: actions.mark(holder_of(key, service) or not_found("incident"), key, mark, asked), writes=True
     )
     log(f"incident_{mark}" if asked else f"incident_{mark}_undone", incident=key)
     return as_json(entry.as_dict())
@@ -94,7 +94,7 @@ def _on_networks(name: str | None, work: Work, key: str, what: str) -> Response:
     if name or peers.wants_only_share():
         return as_json(_own_share(name, work) or not_found(what))
     g.has_asked_all = True  # so a 404 is final, and is not relayed
-    group, answers = worker().group, peers.ask(share=key)
+    group, answers = worker().holdings.group, peers.ask(share=key)
     try:
         own, failures = _own_share(None, work), []
     except (Unavailable, UsageError) as error:
@@ -104,7 +104,7 @@ def _on_networks(name: str | None, work: Work, key: str, what: str) -> Response:
     others = list(answers)
     done = [*([own] if own else []), *(msgspec.json.decode(each.body) for each in others if each.status == 200)]
     unreached = [*failures, *peers.unreached(others, own=group.held)]
-    if not done and (unreached or not (worker().networks or group.peers)):
+    if not done and (unreached or not (worker().holdings.networks or group.peers)):
         abort(503, peers.in_words(unreached) if unreached else "the monitor holds no network yet. Try again")
     if not done:
         not_found(what)
@@ -115,12 +115,12 @@ def _on_networks(name: str | None, work: Work, key: str, what: str) -> Response:
 
 def _own_share(name: str | None, work: Work) -> dict[str, Any] | None:
     """Have the main loop do the work on the networks that it then holds. Returns None if that changed none."""
-    status = worker()
+    service = worker()
 
     def held() -> list[MonitoredNetwork]:
-        return [each for key, each in status.networks.items() if not name or key == name]
+        return [each for key, each in service.holdings.networks.items() if not name or key == name]
 
-    done = status.main_loop_calls.ask(lambda: work(held()) if held() else None, writes=True) if held() else None
+    done = service.calls.ask(lambda: work(held()) if held() else None, writes=True) if held() else None
     return done if done and done["networks"] else None
 
 

@@ -22,7 +22,7 @@ routes = Blueprint("api", __name__, url_prefix="/api/v1")
 
 @routes.get("/status")
 def status() -> Response:
-    latest = {name: each.timeline.latest for name, each in worker().networks.items()}
+    latest = {name: each.timeline.latest for name, each in worker().holdings.networks.items()}
     for share in peers.shares(dict[str, Any], "/api/v1/status"):
         latest |= share["networks"]
     return as_json({"status": worker().phase, "networks": latest})
@@ -79,7 +79,7 @@ def profile_of(key: str) -> Profile | None:
     """Return a vertex's profile in the first of the networks asked about that knows it."""
     if not (networks := searched_networks()):
         return None
-    return worker().main_loop_calls.ask(
+    return worker().calls.ask(
         lambda: next(
             (found for each in networks for found in profiles(each, [each.network.facts.as_known(key)])),
             None,

@@ -12,7 +12,7 @@ from werkzeug.routing import BaseConverter
 from edgetide.core.errors import UsageError
 from edgetide.monitor.service.logs import complain
 from edgetide.monitor.service.main_loop_calls import Unavailable
-from edgetide.monitor.service.status import WorkerStatus
+from edgetide.monitor.service.service import Service
 from edgetide.monitor.service.web import access, actions, api, pages, peers
 from edgetide.monitor.service.web.context import as_json, worker
 
@@ -34,9 +34,9 @@ class _AnyText(BaseConverter):
     regex, part_isolating = r"[\s\S]+", False
 
 
-def create_app(status: WorkerStatus) -> Flask:
+def create_app(service: Service) -> Flask:
     app = Flask(__name__, static_folder=None)
-    app.config["STATUS"], app.url_map.merge_slashes, app.url_map.converters["text"] = status, False, _AnyText
+    app.config["SERVICE"], app.url_map.merge_slashes, app.url_map.converters["text"] = service, False, _AnyText
     open_routes = {"/metrics": _metrics, "/healthz": _health, "/readyz": _readiness, "/runbook": _runbook}
     for path, route in open_routes.items():
         app.get(path)(route)
@@ -63,18 +63,22 @@ def _admit(slots: dict[str, threading.BoundedSemaphore]) -> Response | None:
 
 
 def _metrics() -> Response:
-    return Response(generate_latest(worker().metrics.registry), content_type=CONTENT_TYPE_LATEST)
+    return Response(generate_latest(worker().telemetry.metrics.registry), content_type=CONTENT_TYPE_LATEST)
 
 
 def _health() -> Response:
-    return as_json({"status": "stuck"}, 503) if worker().is_stuck else as_json({"status": "ok"})
+    return (
+        as_json({"status": "stuck"}, 503)
+        if worker().health.is_stuck(worker().site.settings.stuck_seconds)
+        else as_json({"status": "ok"})
+    )
 
 
 def _readiness() -> Response:
-    status = worker()
-    warmup = min((monitored.network.facts.warmup for monitored in status.networks.values()), default=0.0)
+    service = worker()
+    warmup = min((monitored.network.facts.warmup for monitored in service.holdings.networks.values()), default=0.0)
     return as_json(
-        {"status": status.phase, "warmup": warmup, "lag": status.lag}, 200 if status.phase in SERVING else 503
+        {"status": service.phase, "warmup": warmup, "lag": service.health.lag}, 200 if service.phase in SERVING else 503
     )
 
 
@@ -91,7 +95,7 @@ def _error(error: Exception) -> Response:
         return as_json({"error": "; ".join(faults).replace("Value error, ", "")}, 400)
     if isinstance(error, UsageError | Unavailable):
         return as_json({"error": str(error)}, 400 if isinstance(error, UsageError) else 503)
-    complain("request_failed", why=type(error).__name__ if worker().settings.hide_ids else repr(error))
+    complain("request_failed", why=type(error).__name__ if worker().site.settings.hide_ids else repr(error))
     return as_json({"error": "the monitor failed to answer; see its log"}, 500)
 
 

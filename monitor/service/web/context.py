@@ -5,12 +5,12 @@ from typing import NoReturn
 import msgspec
 from flask import Response, abort, current_app
 
-from edgetide.monitor.service.status import WorkerStatus
+from edgetide.monitor.service.service import Service
 
 
-def worker() -> WorkerStatus:
-    status: WorkerStatus = current_app.config["STATUS"]
-    return status
+def worker() -> Service:
+    service: Service = current_app.config["SERVICE"]
+    return service
 
 
 def as_json(content: object, status: int = 200) -> Response:

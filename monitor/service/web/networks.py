@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 from flask import g, request
 
 from edgetide.monitor.page.overview import Standing, standing_of, worst_first
-from edgetide.monitor.service.status import WorkerStatus
+from edgetide.monitor.service.service import Service
 from edgetide.monitor.service.web import peers
 from edgetide.monitor.service.web.context import worker
 from edgetide.monitor.state.monitored import MonitoredNetwork
@@ -18,29 +18,31 @@ def standings() -> list[Standing]:
     """Return how each network of the whole group stands, worst first. The other workers are asked once a request."""
     if "standings" not in g:
         others = (each for share in peers.shares(list[Standing], "/api/v1/networks") for each in share)
-        g.standings = worst_first([*map(standing_of, worker().networks.values()), *others])
+        g.standings = worst_first([*map(standing_of, worker().holdings.networks.values()), *others])
     return list(g.standings)
 
 
 def wanted_network() -> MonitoredNetwork | None:
     """Return the network that `?network=` names, or else the group's first by name, if this worker holds it."""
     name = request.args.get("network") or min((each.network for each in standings()), default="")
-    return worker().networks.get(name)
+    return worker().holdings.networks.get(name)
 
 
 def searched_networks() -> list[MonitoredNetwork]:
     """Return the network that `?network=` names, or else all, as far as this worker holds them."""
     name = request.args.get("network")
-    return [each for key, each in sorted(worker().networks.items()) if not name or key == name]
+    return [each for key, each in sorted(worker().holdings.networks.items()) if not name or key == name]
 
 
 def from_other_workers(kind: type[T], path: str) -> list[T]:
     """Return the items that the other workers list at `path` for the networks that the request is about."""
-    if request.args.get("network") in worker().networks:
+    if request.args.get("network") in worker().holdings.networks:
         return []
     lists = peers.shares(list[kind], f"{path}?{urlencode(request.args)}")  # type: ignore[valid-type]
     return [each for share in lists for each in share]
 
 
-def holder_of(incident: str, status: WorkerStatus) -> MonitoredNetwork | None:
-    return next((each for each in status.networks.values() if incident in each.incident_history.by_incident), None)
+def holder_of(incident: str, service: Service) -> MonitoredNetwork | None:
+    return next(
+        (each for each in service.holdings.networks.values() if incident in each.incident_history.by_incident), None
+    )

@@ -55,7 +55,7 @@ def search() -> Response:
 @routes.get("/vertices/<text:key>")
 def vertex(key: str) -> Response:
     profile = profile_of(key)
-    if profile is None or (monitored := worker().networks.get(profile.network)) is None:
+    if profile is None or (monitored := worker().holdings.networks.get(profile.network)) is None:
         return _page("search.html", View(), found=False, matches=[], query=key)
     return _page("vertex.html", network_view(monitored), profile=profile)
 
@@ -65,20 +65,20 @@ def _with_graphs(monitored: MonitoredNetwork | None) -> View:
         return View()
     view = network_view(monitored)
     with contextlib.suppress(Unavailable):
-        return replace(view, graphs=worker().main_loop_calls.ask(lambda: graphs_of(monitored), seconds=GRAPH_SECONDS))
+        return replace(view, graphs=worker().calls.ask(lambda: graphs_of(monitored), seconds=GRAPH_SECONDS))
     return view
 
 
 def _page(template: str, view: View, found: bool = True, **more: object) -> Response:
     """Links are relative, so that the pages work under any prefix that a proxy gives them."""
-    status, depth = worker(), request.environ["REQUEST_URI"].partition("?")[0].count("/") - 1
+    service, depth = worker(), request.environ["REQUEST_URI"].partition("?")[0].count("/") - 1
     live = Live(
-        phase=status.phase,
+        phase=service.phase,
         root="../" * depth or "./",
         networks=standings(),
         unreached=in_words(g.unreached) if g.get("unreached") else None,
-        is_keyed=status.group.is_keyed,
-        can_write=status.password is not None,
+        is_keyed=service.holdings.group.is_keyed,
+        can_write=service.site.password is not None,
         missing=not found,
         is_refresh="refresh" in request.args,
     )

@@ -77,7 +77,7 @@ def ask(path: str | None = None, share: str | None = None, seconds: float = WORK
     method, url, body = (
         ("GET", path, b"") if path else (request.method, request.environ["REQUEST_URI"], request.get_data())
     )
-    peers = worker().group.peers
+    peers = worker().holdings.group.peers
     pool = ThreadPoolExecutor(len(peers) or 1)
     asked: list[Future[Answer]] = [pool.submit(_call, peer, method, url, body, headers, seconds) for peer in peers]
     pool.shutdown(wait=False)
@@ -89,14 +89,14 @@ def shares(kind: type[T], path: str) -> list[T]:
     if wants_only_share():
         return []
     answers = list(ask(path, share="", seconds=READ_SECONDS))
-    g.unreached = unreached(answers, own=worker().group.held)
+    g.unreached = unreached(answers, own=worker().holdings.group.held)
     return [msgspec.json.decode(each.body, type=kind) for each in answers if each.status == 200]
 
 
 def unreached(answers: Iterable[Answer], own: Iterable[int] = ()) -> list[Unreached]:
     """Return the topic's partitions that neither these answers nor this worker's `own` part cover."""
     answers = list(answers)
-    missing = set(range(worker().group.partitions)).difference(
+    missing = set(range(worker().holdings.group.partitions)).difference(
         own, *(a.partitions for a in answers if not a.has_failed)
     )
     found = []
@@ -115,7 +115,7 @@ def in_words(parts: Iterable[Unreached]) -> str:
 
 def complete(response: Response) -> Response:
     """Relay a request for something that this worker does not have, and say which partitions the answer covers."""
-    group = worker().group
+    group = worker().holdings.group
     if is_from_peer():
         response.headers[PARTITIONS] = ",".join(map(str, group.held))
     elif response.status_code == 404 and request.url_rule and not g.get("has_asked_all"):

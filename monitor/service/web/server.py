@@ -13,7 +13,7 @@ from waitress.channel import HTTPChannel
 from waitress.server import create_server
 
 from edgetide.core.errors import UsageError
-from edgetide.monitor.service.status import WorkerStatus
+from edgetide.monitor.service.service import Service
 from edgetide.monitor.service.web.app import SLOTS, create_app
 
 REQUEST_SECONDS = 20  # for a client to send a whole request, or to take a whole reply
@@ -43,18 +43,18 @@ class _Channel(HTTPChannel):  # type: ignore[misc]
 
 
 @contextlib.contextmanager
-def serving(status: WorkerStatus) -> Iterator[None]:
+def serving(service: Service) -> Iterator[None]:
     """Serve for the duration of the `with` block. Raises UsageError if the address cannot be had."""
-    host, _, port = status.settings.listen.rpartition(":")
+    host, _, port = service.site.settings.listen.rpartition(":")
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         listener = socket.create_server((host.strip("[]"), int(port)), family=family, dualstack_ipv6=host == "[::]")
     except OSError as error:
         why = (error.strerror or str(error)).partition(" (")[0]
-        raise UsageError(f"listen: {status.settings.listen} cannot be used ({why}). Pass another --listen") from None
-    shown = socket.gethostname() if host in ("", "0.0.0.0", "[::]") else host
-    status.bound = listener.getsockname()[:2]
-    status.own_url = f"http://{shown}:{status.bound[1]}"
+        raise UsageError(
+            f"listen: {service.site.settings.listen} cannot be used ({why}). Pass another --listen"
+        ) from None
+    service.site.listens_on(*listener.getsockname()[:2])
     logging.getLogger("waitress").setLevel(logging.ERROR)
     channels: dict[int, Any] = {}
     options = {
@@ -64,7 +64,7 @@ def serving(status: WorkerStatus) -> Iterator[None]:
         "log_socket_errors": False,
     }
     server = create_server(
-        create_app(status),
+        create_app(service),
         channels,
         sockets=[listener],
         ident="Edgetide",

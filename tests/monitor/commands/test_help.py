@@ -7,23 +7,18 @@ import sys
 
 import pytest
 
-from edgetide.monitor.commands.configuration import allowed_values, fields_of, load
-from edgetide.monitor.commands.main import COMMANDS, build_parser
-from edgetide.monitor.commands.main import command as module_of
+from edgetide.monitor.commands.help import allowed_values
+from edgetide.monitor.commands.main import COMMANDS, module_of
 from edgetide.monitor.offline.scenario import ANOMALIES
+from tests.services import settings_of
 
 
 @pytest.fixture
-def help_of(capsys):
-    def printed(command, flag="--help"):
-        with pytest.raises(SystemExit):
-            build_parser().parse_args([command, flag])
-        return capsys.readouterr().out
-
-    return printed
+def help_of(edgetide):
+    return lambda command, flag="--help-all": edgetide(command, flag)
 
 
-@pytest.mark.parametrize("flag", ["-h", "--help"])
+@pytest.mark.parametrize("flag", ["--help", "--help-all"])
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_ends_with_an_example_that_parses(help_of, command, flag, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -31,15 +26,14 @@ def test_help_ends_with_an_example_that_parses(help_of, command, flag, tmp_path,
     *_, title, example = help_of(command, flag).splitlines()
     program, *words = shlex.split(example)
     assert (title, program, words[0]) == ("Example:", "edgetide", command)
-    model = module_of(command).Flags
-    load(model, build_parser().parse_args(words), lambda: fields_of(model))
+    assert settings_of(words).given
 
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_lists_every_fixed_set_of_values(help_of, command):
-    text = " ".join(help_of(command).replace('"', "").split())
-    for name, field in fields_of(module_of(command).Flags).items():
-        if name not in getattr(module_of(command), "UNUSED", ()) and (values := allowed_values(field.annotation)):
+    text = " ".join(help_of(command).replace('"', "").replace("-\n", "-").split()).replace("- ", "-")
+    for field in module_of(command).Flags.fields().values():
+        if values := allowed_values(field.annotation):
             assert f"One of: {', '.join(values)}." in text
 
 
@@ -66,13 +60,13 @@ def test_help_and_version_load_no_numerical_library(flag):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_the_short_help_has_a_dozen_flags_at_most_and_those_of_its_example(help_of, command):
-    flags, _, example = help_of(command, "-h").partition("--help lists all flags")
+    flags, _, example = help_of(command, "-h").partition("Example:")
     shown = set(re.findall(r"^  (--[\w-]+)", flags, re.MULTILINE))
-    assert len(shown - {"--config"}) == len(module_of(command).COMMON) <= 12
+    assert len(shown - {"--config", "--help-all"}) == len(module_of(command).COMMON) <= 12
     assert set(re.findall(r"--[\w-]+", example)) <= shown
 
 
-def test_a_flag_that_a_command_ignores_is_accepted_but_not_listed(help_of):
+def test_a_flag_that_a_command_has_no_use_for_is_refused(help_of, edgetide):
     assert "--hold DURATION" in help_of("run")
     assert "--hold" not in help_of("notify")
-    assert build_parser().parse_args(["notify", "--hold", "1m"]).hold == "1m"
+    assert "--hold" in edgetide("notify", "--hold", "1m", status=2)

@@ -7,18 +7,20 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 from urllib.parse import quote, urlsplit
 
 import pytest
 
 from edgetide.core.graph.events import Events
-from edgetide.monitor.network import Network
-from edgetide.monitor.service.settings import NotifySettings, WebSettings
-from edgetide.monitor.service.status import WorkerStatus
+from edgetide.monitor.service.contracts import Closed
+from edgetide.monitor.service.group import Group
+from edgetide.monitor.service.holdings import HeldShard
+from edgetide.monitor.service.service import Service
+from edgetide.monitor.service.settings import RunSettings
 from edgetide.monitor.service.web import app, server
-from edgetide.monitor.settings import Settings
-from edgetide.monitor.state.monitored import MonitoredNetwork
-from edgetide.monitor.state.shard import Progress
+from edgetide.monitor.service.worker import Worker
+from edgetide.monitor.state.shard import Shard
 from tests.services import PASSWORD, api, eventually, fetch
 from tests.streams import at, events_of, fan_out, involving, label, simulate
 
@@ -33,30 +35,48 @@ NETWORKS = {
 }
 
 
+def holding(networks, **settings):
+    """A service whose worker has judged some events of each network, and is turned by nobody."""
+    service = Service(RunSettings.of(listen="127.0.0.1:0", warmup=20, **settings))
+    held = HeldShard(Shard(service.settings.detection, {}, {}), time.monotonic)
+    closed = [
+        Closed(
+            held, monitored := held.shard.watch(name), monitored.network.replay([Events.join(parts).in_time_order()])
+        )
+        for name, parts in networks.items()
+    ]
+    source = SimpleNamespace(read=lambda: closed, is_caught_up=False)
+    store = SimpleNamespace(stage=lambda *_: None, commit=lambda _: None)
+    service.holdings.take([held], Group())
+    Worker(source, store, service).turn()
+    service.health.report("ready")
+    return service
+
+
 @pytest.fixture(scope="module")
 def running():
-    status, stop = WorkerStatus(WebSettings(listen="127.0.0.1:0")), threading.Event()
-    status.show({name: MonitoredNetwork(Network(Settings(warmup=20), name)) for name in NETWORKS})
-    for name, monitored in status.networks.items():
-        outcomes = monitored.network.replay([Events.join(NETWORKS[name]).in_time_order()])
-        list(status.record_and_queue(monitored, outcomes, Progress({})))
-    status.activity = "ready"
+    service = holding(NETWORKS)
 
     def loop():
-        while not stop.wait(0.01):
-            status.main_loop_calls.run()
-            status.main_loop_calls.saved()
+        while not service.stop.wait(0.01):
+            service.calls.run()
+            service.calls.saved()
 
     threading.Thread(target=loop, daemon=True).start()
-    with server.serving(status):
-        yield status
-    stop.set()
+    with server.serving(service):
+        service.url = service.site.url
+        yield service
+    service.stop.set()
+
+
+def configure(service, **settings):
+    service.configure(RunSettings.of(listen="127.0.0.1:0", warmup=20, **settings))
 
 
 @pytest.fixture
 def worker(running):
-    running.configure(WebSettings(page_password=PASSWORD, hide_ids=True), NotifySettings())
-    running.turn()
+    configure(running, page_password=PASSWORD, hide_ids=True)
+    running.health.turn()
     return running
 
 
@@ -149,7 +169,7 @@ def test_a_mute_that_matches_no_vertex_says_so(worker, vertex, is_known):
 
 
 def test_without_a_password_nothing_can_be_written(worker):
-    worker.configure(WebSettings(), NotifySettings())
+    configure(worker)
     status, answer = api(worker, "mutes", {"vertex": "x", "for": "1h"})
     assert (status, "--page-password-file" in answer["error"]) == (403, True)
     assert "<dialog" not in fetch(f"{worker.url}/vertices/v1")[1]
@@ -189,18 +209,17 @@ def test_large_and_slow_requests_are_cut_off(worker, monkeypatch):
 
 def test_health_fails_when_the_loop_is_stuck(worker):
     assert fetch(f"{worker.url}/healthz")[0] == 200
-    worker.turned = time.time() - 301
+    worker.health.turned_at = time.time() - 301
     assert fetch(f"{worker.url}/healthz")[0] == 503
 
 
 def test_probes_never_wait_behind_pages():
-    status = WorkerStatus(WebSettings(listen="127.0.0.1:0"))  # no main loop answers its calls
-    status.show({"a": MonitoredNetwork(Network(Settings(), "a"))})
-    with server.serving(status), ThreadPoolExecutor(100) as pool:
-        pages = [pool.submit(fetch, f"{status.url}/vertices/v1") for _ in range(100)]
+    service = holding({"a": [STEADY[:1]]})  # no main loop answers its calls
+    with server.serving(service), ThreadPoolExecutor(100) as pool:
+        pages = [pool.submit(fetch, f"{service.site.url}/vertices/nobody") for _ in range(100)]
         eventually(lambda: sum(page.done() for page in pages) == 100 - app.SLOTS["clients"])
-        assert [fetch(status.url + path)[0] for path in ("/healthz", "/metrics")] == [200, 200]
-        status.main_loop_calls.run()
+        assert [fetch(service.site.url + path)[0] for path in ("/healthz", "/metrics")] == [200, 200]
+        service.calls.run()
         assert Counter(page.result()[0] for page in pages) == {503: 68, 404: 32}
 
 
@@ -216,9 +235,9 @@ def test_probes_never_wait_behind_pages():
     ],
 )
 def test_on_loopback_without_a_password_a_foreign_host_is_refused(worker, host, settings, status):
-    worker.configure(WebSettings(**settings), NotifySettings())
+    configure(worker, **settings)
     paths = "/metrics", "/api/v1/incidents"
-    assert [fetch(worker.own_url + path, BEARER | {"Host": host})[0] for path in paths] == [status] * 2
+    assert [fetch(worker.url + path, BEARER | {"Host": host})[0] for path in paths] == [status] * 2
 
 
 def test_a_request_for_another_worker_at_the_same_address_is_refused(worker):
@@ -226,10 +245,9 @@ def test_a_request_for_another_worker_at_the_same_address_is_refused(worker):
 
 
 def test_forgotten_vertices_are_counted():
-    status, monitored = WorkerStatus(WebSettings()), MonitoredNetwork(Network(Settings(max_vertices=20), "a"))
     events = events_of([(at(t), f"once{t}-{k}", "server") for t in range(10) for k in range(10)])
-    list(status.record_and_queue(monitored, monitored.network.replay([events]), Progress({})))
-    counted = status.metrics.registry.get_sample_value(
+    service = holding({"a": [events]}, max_vertices=20)
+    counted = service.telemetry.metrics.registry.get_sample_value(
         "edgetide_vertices_forgotten_total", {"network": "a", "reason": "one_off"}
     )
-    assert counted == 101 - len(monitored.network.facts.ids) > 0
+    assert counted == 101 - len(service.holdings.networks["a"].network.facts.ids) > 0

@@ -12,7 +12,6 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 
 from edgetide.connectors.events.rows import REASONS
 
-PHASES = ("starting", "broker_lost", "standby", "catching_up", "warming_up", "ready")
 LIMITS = ("max_vertices", "max_edges", "max_open_windows", "max_networks")
 
 # name: labels, and help. Names that end in _total are counters.
@@ -73,6 +72,13 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "stalled": ((), "1 if work has waited for --stuck-after without a commit, whatever the cause."),
     "loop_timestamp_seconds": ((), "When the main loop last turned."),
 }
+OF_EVERY_NETWORK = (  # counters, each with its labels beyond the network's name
+    ("windows_total", ()),
+    ("baseline_dropped_total", ()),
+    ("successions_total", ()),
+    *(("incidents_total", (kind,)) for kind in ("anomaly", "no_data")),
+    *(("vertices_forgotten_total", (reason,)) for reason in ("one_off", "absent", "crowded")),
+)
 Sample = tuple[str, tuple[str, ...], float]  # a name in METRICS, label values, and the value
 Buckets = tuple[list[tuple[str, float]], float]  # each upper bound with the count up to it, and the sum of all values
 
@@ -96,8 +102,10 @@ class Counters:
             if METRICS[name][0][:1] == ("network",) and labels[0] == network:
                 del self.totals[name, labels]
 
-    def samples(self) -> list[Sample]:
-        return [(name, labels, count) for (name, labels), count in dict(self.totals).items()]
+    def samples(self, networks: Iterable[str]) -> list[Sample]:
+        """A network's counters are there from the start, so that Prometheus sees their first increase."""
+        zeros = {(name, (network, *labels)): 0 for network in networks for name, labels in OF_EVERY_NETWORK}
+        return [(name, labels, count) for (name, labels), count in (zeros | dict(self.totals)).items()]
 
 
 class Metrics:

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from edgetide.connectors.output import printable
-from edgetide.connectors.prometheus import Sample
 from edgetide.core.graph.transition import CHANNELS
 from edgetide.monitor.history.entries import IncidentEntry
 from edgetide.monitor.history.timeline import STATES, seconds
 from edgetide.monitor.records import SEVERITIES
 from edgetide.monitor.service.settings import WebSettings, seconds_in
+from edgetide.monitor.service.telemetry.metrics import Sample
 from edgetide.monitor.state.monitored import MonitoredNetwork
 
 TOP_VERTICES = 5  # how many vertices of an incident the metrics name

@@ -1,0 +1,47 @@
+"""A worker's place in its consumer group."""
+
+import contextlib
+from dataclasses import dataclass
+from typing import Any
+
+from edgetide.connectors.kafka.assignors import Peer
+from edgetide.connectors.kafka.group import Member
+from edgetide.connectors.kafka.state_topic import Destination
+from edgetide.connectors.kafka.topics import Topic, TopicWatch
+from edgetide.monitor.service.group import WORKER_ID, own_address
+from edgetide.monitor.service.kafka.topic_setup import prepare_topics
+from edgetide.monitor.service.settings import RunSettings, seconds_in
+
+
+@dataclass(frozen=True, kw_only=True)
+class Membership:
+    """It holds for the input topic as that was when the worker joined."""
+
+    source: Topic
+    destination: Destination
+    watch: TopicWatch
+    member: Member
+
+    @classmethod
+    def join(cls, settings: RunSettings, config: dict[str, Any], listens_on: tuple[str, int]) -> "Membership":
+        """Create the monitor's own topics, and join the group. `config` is that of every Kafka client."""
+        kafka = settings.kafka
+        source, destination = prepare_topics(kafka, config, settings.commit_seconds)
+        address = kafka.advertise or own_address(listens_on, config["bootstrap_servers"][0])
+        with contextlib.ExitStack() as on_failure:
+            watch = on_failure.enter_context(contextlib.closing(TopicWatch(config, kafka.topic)))
+            member = Member(
+                config=config,
+                topic=kafka.topic,
+                group=kafka.group,
+                share=kafka.keyed,
+                own=Peer(WORKER_ID, address),
+                session_seconds=seconds_in(kafka.session_timeout),
+                poll_seconds=settings.poll_seconds,
+            )
+            on_failure.pop_all()
+        return cls(source=source, destination=destination, watch=watch, member=member)
+
+    def close(self) -> None:
+        with contextlib.closing(self.watch):
+            self.member.close()

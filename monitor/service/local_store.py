@@ -1,0 +1,96 @@
+"""The store of a monitor without Kafka: one network, its records in files, and any state in a directory."""
+
+import contextlib
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from edgetide.connectors.output import open_output
+from edgetide.monitor.records import Alert, WindowRecord
+from edgetide.monitor.service.group import Group
+from edgetide.monitor.service.holdings import HeldShard
+from edgetide.monitor.service.logs import complain
+from edgetide.monitor.service.recovery import restore_or_reset
+from edgetide.monitor.service.service import Service
+from edgetide.monitor.state.directory import StateDirectory
+from edgetide.monitor.state.shard import Shard, columns_of, fingerprint
+
+RECENT_BYTES = 2**22  # how much of the alerts file's end is searched for alerts written just before a crash
+
+
+class LocalStore:
+    """An alert stays in the saved state until it has been written out, so a crash can repeat it but never lose it."""
+
+    def __init__(self, service: Service, stack: contextlib.ExitStack) -> None:
+        """Open the state and the outputs, which `stack` closes, and give the shard to the worker."""
+        self._service, output, path = service, service.settings.output, service.settings.stream.state
+        self._directory = stack.enter_context(contextlib.closing(StateDirectory(path))) if path else None
+        self.is_durable = path is not None
+        self.held = HeldShard(shard := self._open_shard(), service.clock)
+        self._save(shard)  # write a first root, with a single piece, so that a missing root later means damage
+        shard.watch(output.network)
+        self._alerts = open_output(output.alerts, stack, "ab") or sys.stdout.buffer
+        self._windows = open_output(output.windows, stack, "ab")
+        written = _tail(output.alerts)
+        shard.progress.unsent = [each for each in shard.progress.unsent if f'"id":"{each.id}"'.encode() not in written]
+        self.held.commit_soon(0)
+        service.holdings.take([self.held], Group())
+
+    def stage(self, held: HeldShard, alerts: Sequence[Alert], window: WindowRecord | None) -> None:
+        held.shard.progress.unsent += alerts
+        if window and self._windows:
+            self._windows.write(window.to_json() + b"\n")
+            self._windows.flush()
+
+    def commit(self, shards: Sequence[HeldShard]) -> str | None:
+        shard = self.held.shard
+        is_saved = self._save(shard)
+        if shard.progress.unsent:
+            self._alerts.writelines(alert.to_json() + b"\n" for alert in shard.progress.unsent)
+            self._alerts.flush()
+            shard.progress.unsent = []
+            is_saved = self._save(shard)
+        return None if is_saved else "this holds for now, but could not be saved. Free some space"
+
+    def _open_shard(self) -> Shard:
+        """Return the shard that is saved in the directory, or an empty one if there is no directory."""
+        settings, detection = self._service.settings, self._service.settings.detection
+        expected = fingerprint(detection, **columns_of(settings.source), network=settings.output.network)
+        if (directory := self._directory) is None:
+            return Shard(detection, expected, {})
+
+        def reset() -> tuple[Shard, dict[str, object]]:
+            return Shard(detection, expected, {}), {"kept_in": directory.set_aside()}
+
+        return restore_or_reset(
+            lambda: Shard(detection, expected, directory.load()),
+            reset=reset if settings.stream.reset_state else None,
+            location=str(directory.path),
+            advice="Restore a copy, or pass --reset-state to set it aside and warm up again",
+        )
+
+    def _save(self, shard: Shard) -> bool:
+        """Return whether the state could be written. A full disk only leaves it out of date, and monitoring goes on."""
+        if self._directory is None:
+            return True
+        changes, watchdog = shard.changes(), self._service.health.watchdog
+        try:
+            self._directory.save(changes.put, changes.delete)
+        except OSError as error:
+            self._service.telemetry.count("state_save_failures_total", 1)
+            complain("state_not_saved", why=error.strerror, directory=self._directory.path, fix="free space there")
+            watchdog.waits("save")
+            watchdog.note_trouble(f"its state cannot be saved ({error.strerror})")
+            return False
+        shard.saved(changes)
+        watchdog.done("save")
+        return True
+
+
+def _tail(path: Path | None) -> bytes:
+    """Return the last RECENT_BYTES of a file, or nothing if it is not a regular file."""
+    if path is None or not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - RECENT_BYTES))
+        return file.read()

@@ -1,0 +1,31 @@
+"""Where a worker's page is, and who may use it."""
+
+import socket
+
+from edgetide.connectors.options import read_secret
+from edgetide.monitor.service.settings import WebSettings
+
+
+def password_of(settings: WebSettings) -> str | None:
+    """Raises UsageError if the password's file cannot be read."""
+    return read_secret(settings.page_password, settings.page_password_file, "page-password-file")
+
+
+class Site:
+    def __init__(self, settings: WebSettings) -> None:
+        self.configure(settings, password_of(settings))
+        self.bound = ("127.0.0.1", 0)  # the address and the port that the server listens on
+        self._own_url = settings.page_url
+
+    @property
+    def url(self) -> str:
+        return self.settings.page_url if self.settings.public_url else self._own_url
+
+    def configure(self, settings: WebSettings, password: str | None) -> None:
+        self.settings, self.password = settings, password
+
+    def listens_on(self, address: str, port: int) -> None:
+        """Take note of the server's socket. One on every interface goes by the machine's name."""
+        host = self.settings.listen.rpartition(":")[0]
+        self.bound = address, port
+        self._own_url = f"http://{socket.gethostname() if host in ('', '0.0.0.0', '[::]') else host}:{port}"

@@ -1,0 +1,62 @@
+"""The source of `edgetide run -`, which reads standard input."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator
+
+from edgetide.connectors.events.rows import SKIPPED, Problem
+from edgetide.connectors.files.pipe import Pipe
+from edgetide.core.errors import UsageError
+from edgetide.monitor.service.contracts import TICK_SECONDS, Closed, Source
+from edgetide.monitor.service.holdings import HeldShard
+from edgetide.monitor.service.idle import IdleTimer
+from edgetide.monitor.service.logs import log
+from edgetide.monitor.service.service import Service
+from edgetide.monitor.service.settings import seconds_in
+
+QUIET_SECONDS, CURRENT_SECONDS = 2, 60  # input that pauses so long, or is so near the wall clock, has caught up
+
+
+class PipeSource(Source):
+    def __init__(self, descriptor: int, held: HeldShard, service: Service) -> None:
+        settings, self._held, self._service = service.settings, held, service
+        self._monitored = held.shard.watch(settings.output.network)
+        self._reads = Pipe(descriptor, settings.source, settings.detection.zone).reads(TICK_SECONDS)
+        self._idle_timer, self._heard_at = IdleTimer([0], seconds_in(settings.stream.idle)), service.clock()
+        self._events, self._rejected, self._is_durable = 0, 0, settings.stream.state is not None
+
+    def read(self) -> Iterator[Closed]:
+        self._service.health.report("ready")
+        read, monitored, network = next(self._reads), self._monitored, self._monitored.network
+        self._count(len(read.events), read.problems)
+        if len(read.events):
+            self._idle_timer.heard(0)
+            monitored.note_rows(read.rows)
+            yield Closed(self._held, monitored, network.feed_and_advance(read.events))
+            self._heard_at = self._service.clock()
+        elif not read.problems and not read.is_last and (step := self._idle_timer.passed(TICK_SECONDS, [0])):
+            yield Closed(self._held, monitored, network.advance((), step), is_idle=True)
+        if read.is_last and not self._is_durable:
+            yield Closed(self._held, monitored, network.finish())
+        is_current = time.time() - network.event_time < network.settings.grace_seconds + CURRENT_SECONDS
+        self.has_ended = read.is_last
+        self.is_caught_up = read.is_last or is_current or self._service.clock() - self._heard_at >= QUIET_SECONDS
+
+    def close(self) -> None:
+        if waiting := self._monitored.network.open_windows:
+            log("windows_left_open", count=waiting, saved=self._is_durable)
+        if self.has_ended and self._rejected > self._events:
+            raise UsageError("standard input: most rows were bad. The `rejected` lines above say why")
+
+    def _count(self, events: int, problems: list[Problem]) -> None:
+        """Add one read's events and its skipped and rejected rows to the metrics, and log the rejections."""
+        telemetry = self._service.telemetry
+        telemetry.count("events_total", events)
+        self._events += events
+        first_lines = {reason: line for line, reason in sorted(problems, reverse=True)}
+        for reason, count in Counter(reason for _, reason in problems).items():
+            if reason == SKIPPED:
+                telemetry.count("events_skipped_total", count)
+            else:
+                self._rejected += count
+                telemetry.left_out(reason, count, line=first_lines[reason])

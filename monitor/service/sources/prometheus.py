@@ -1,0 +1,92 @@
+"""The source of `edgetide run --prometheus`.
+
+A window is read whole or not at all, so the state needs no offset: the reading goes on at the first window that has not
+been judged. While the server does not answer, no window closes.
+"""
+
+import queue
+import threading
+import time
+from collections.abc import Iterator
+
+from edgetide.connectors.counters.reader import CounterReader, Reading
+from edgetide.connectors.counters.server import Refused, Unanswered
+from edgetide.core.errors import UsageError
+from edgetide.monitor.service.contracts import TICK_SECONDS, Closed, Source
+from edgetide.monitor.service.holdings import HeldShard
+from edgetide.monitor.service.logs import complain
+from edgetide.monitor.service.service import Service
+from edgetide.monitor.service.settings import seconds_in
+
+LEAST_PAUSE, MOST_PAUSE = 0.5, 15.0  # seconds between two queries at the present
+WORK = "prometheus"  # as the watchdog knows it
+
+
+class PrometheusSource(Source):
+    def __init__(self, held: HeldShard, service: Service) -> None:
+        settings, self._held, self._service = service.settings, held, service
+        self._monitored = held.shard.watch(settings.output.network)
+        network, since = self._monitored.network, time.time() - seconds_in(settings.source.since)
+        unjudged = network.drop_open_windows()  # a replay leaves one partly filled
+        start = since if unjudged is None else network.calendar.start(unjudged)
+        self._reader = CounterReader(settings.source, network.calendar, start)
+        self._readings: queue.Queue[Reading | Exception] = queue.Queue(1)
+        self._reading: Reading | None = None  # what is left of the one that is being judged
+        service.health.report("catching_up")
+        threading.Thread(target=self._query, daemon=True).start()
+
+    def read(self) -> Iterator[Closed]:
+        """Feed one window at a time, so that a stop or a page need not wait for all of a long reading."""
+        if (reading := self._reading or self._next_reading()) is None:
+            return
+        network, events = self._monitored.network, reading.events
+        if len(events):
+            before = network.calendar.index(events.time[0]) + 1
+            rows = int(events.time.searchsorted(network.calendar.start(before)))
+            self._reading = reading._replace(events=events[rows:])
+            yield Closed(self._held, self._monitored, network.feed_windows(events[:rows], before))
+        else:
+            self._reading, self.is_caught_up = None, reading.is_current
+            yield Closed(self._held, self._monitored, network.feed_windows(events, reading.before), reading.is_current)
+            self._service.health.report("ready" if reading.is_current else "catching_up")
+
+    def _next_reading(self) -> Reading | None:
+        try:
+            reading = self._readings.get(timeout=TICK_SECONDS)
+        except queue.Empty:
+            return None
+        if isinstance(reading, Exception):
+            raise reading
+        self._service.telemetry.count("events_total", reading.events.total)
+        return reading
+
+    def _query(self) -> None:
+        """Query the server on this thread, since an answer can take minutes."""
+        service, watchdog, has_answered, pause = self._service, self._service.health.watchdog, False, 0.0
+        while not service.stop.wait(pause):
+            watchdog.waits(WORK)
+            try:
+                reading = self._reader.follow(time.time(), service.settings.detection.grace_seconds)
+            except Unanswered as trouble:
+                if isinstance(trouble, Refused) and not has_answered:
+                    return self._readings.put(UsageError(f"Prometheus: {trouble}"))
+                complain("prometheus_trouble", why=str(trouble), effect="no window closes until it answers")
+                watchdog.note_trouble(f"Prometheus is not usable, as {trouble}")
+                pause = min(max(2 * pause, LEAST_PAUSE), 5.0)
+                continue
+            except Exception as error:  # handed to the thread that can report it
+                return self._readings.put(error)
+            watchdog.done(WORK)
+            if reading.is_current:
+                self._warn_of_absent_series()
+            self._readings.put(reading)
+            usual = min(self._reader.tracker.interval, service.settings.detection.length.seconds)
+            has_answered, pause = True, min(max(usual, LEAST_PAUSE), MOST_PAUSE) * reading.is_current
+        return None
+
+    def _warn_of_absent_series(self) -> None:
+        options = self._service.settings.source
+        if not self._reader.has_series:
+            complain("no_series", query=options.query, fix="check the name with edgetide inspect --prometheus URL")
+        elif options.weight_query and not self._reader.has_weights:
+            complain("no_series", query=options.weight_query, fix="check the name, or pass --weight-query ''")
