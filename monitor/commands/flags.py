@@ -7,7 +7,7 @@ Such a module defines:
 - `COMMON`, the settings that --help shows, and `EXAMPLE`, the line that ends its help.
 """
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
 from typing import Any, get_origin
@@ -59,10 +59,10 @@ class Command(click.Command):
         return int(self._module.main(ctx.params.get("inputs", ()), self.settings(ctx), *again))
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        common = {"Common flags": dict.fromkeys(self._module.COMMON)}
-        shown: Mapping[str, Iterable[str]] = sections(self._module.Flags) if ctx.meta.get(SHOWS_ALL) else common
-        groups = {title: [self._options.get(name) for name in names] for title, names in shown.items()}
-        for title, options in {**groups, "General": self._general}.items():
+        shown = sections(self._module.Flags) if ctx.meta.get(SHOWS_ALL) else {}
+        groups = {title: list(map(self._options.get, names)) for title, names in shown.items()}
+        groups = groups or {"Common flags": list(map(self._options.get, self._module.COMMON))}
+        for title, options in (groups | {"General": [*self._general]}).items():
             with formatter.section(title):
                 formatter.write_dl([record for each in options if each and (record := each.get_help_record(ctx))])
         formatter.write(f"\nExample:\n  {self._module.EXAMPLE}\n")

@@ -1,6 +1,7 @@
 """`duration`: the mean length of one call, where the weight is a time. It finds slow services.
 
-A vertex is judged by the logarithms of its pairs' means, so that one slow caller does not hide the others.
+A vertex is judged by the logarithm of each pair's mean over that pair's usual mean. So one slow caller does not hide
+the others, and more calls from a caller that is always slow are no change.
 """
 
 from typing import ClassVar
@@ -30,9 +31,13 @@ class Duration(Measure):
     def observe(self, window: Observation, scope: Scope) -> Values | None:
         if window.weights is None or not self.applies_to(window):
             return None
-        logs = window.events * np.log(ratio(window.weights, window.events) + INSTANT * window.small_weight)
+        instant, usual = INSTANT * window.small_weight, window.usual_of(self.name, "pair", window.edges)
+        logs = np.log(ratio(window.weights, window.events) + instant)
+        if scope == "node":
+            logs = (logs - np.log(usual + instant)) * (usual > 0)
         seen = indices((count := calls(window, scope)) > 0)
-        mean, value = (window.sums(scope, window.edges, each)[seen] / count[seen] for each in (window.weights, logs))
+        totals = window.weights, window.events * logs
+        mean, value = (window.sums(scope, window.edges, each)[seen] / count[seen] for each in totals)
         return Values(window.subjects(scope)[seen], mean, value, FLOOR * np.sqrt(4 / count[seen] + 1))
 
     def evidence(self, window: Observation, subject: Subject) -> Evidence:
