@@ -1,17 +1,11 @@
 """Asks a Prometheus for raw samples and for labels. An answer that is not whole counts as no answer."""
 
-import base64
 import contextlib
-import gzip
 import re
 import ssl
-import urllib.error
-import urllib.request
-import zlib
 from dataclasses import dataclass
-from http.client import HTTPException
-from typing import IO, Any, Generic, TypeVar
-from urllib.parse import unquote, urlencode, urlsplit
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from urllib.parse import unquote, urlsplit
 
 import msgspec
 import numpy as np
@@ -19,15 +13,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgetide.connectors.counters.options import PrometheusOptions
+from edgetide.connectors.http_client import NoAnswer, client_for, read_at_most
 from edgetide.connectors.options import read_secret
 from edgetide.core.errors import UsageError
 from edgetide.core.graph.arrays import Floats, Ints
 
+if TYPE_CHECKING:
+    import httpx
+
 T = TypeVar("T")
 Labels = dict[str, str]
-SECONDS = 130  # a little more than Prometheus itself allows a query
+TIMEOUT_SECONDS = 130  # a little more than Prometheus itself allows a query
 MOST_SERIES = 20_000  # whose labels are looked at
-NEAR = ("localhost", "127.0.0.1", "::1")  # compressing their answers would only cost time
+TENANT_HEADER = "X-Scope-OrgID"
+MOST_ERROR_BYTES = 2**20
+LOOPBACK = ("localhost", "127.0.0.1", "::1")  # compressing their answers would only cost time
 FIXES = {
     400: "Check --query",
     401: "Pass --prometheus-user and --prometheus-password-file, or --prometheus-tenant",
@@ -92,10 +92,10 @@ class Server:
     def __init__(self, options: PrometheusOptions) -> None:
         parts = urlsplit(options.prometheus or "")
         self.url = parts._replace(netloc=parts.netloc.rpartition("@")[2], query="", fragment="").geturl().rstrip("/")
-        self._options, self._trust = options, _trust(options)
-        self._login = parts.username and (unquote(parts.username), unquote(parts.password or ""))
-        self._is_near = parts.hostname in NEAR
-        self._authorization()
+        self._options, self._tls = options, _tls_context(options)
+        self._url_login = (unquote(parts.username), unquote(parts.password or "")) if parts.username else None
+        self._encoding = "identity" if parts.hostname in LOOPBACK else "gzip"
+        self._credentials()  # a bad password file should be reported before the first request
 
     def samples(self, selector: str, start: float, end: float, most_bytes: int | None = None) -> Samples:
         """Return the samples from `start` to `end`. Versions differ in whether they include one at the very start.
@@ -126,7 +126,7 @@ class Server:
     def _ask(
         self, path: str, query: dict[str, str], kind: type[T], may_be_cut: bool = False, most_bytes: int | None = None
     ) -> T:
-        body = self._get(f"{self.url}/api/v1/{path}?{urlencode(query)}", most_bytes)
+        body = self._get(f"{self.url}/api/v1/{path}", query, most_bytes)
         if len(body) == most_bytes:
             raise TooMuch("its answer is too long")
         try:
@@ -141,50 +141,55 @@ class Server:
             raise Unanswered(f"its answer is not whole ({(reply.error or '; '.join(gaps) or 'it says so')[:300]})")
         return reply.data
 
-    def _get(self, url: str, most_bytes: int | None) -> bytes:
-        request = urllib.request.Request(url, headers={} if self._is_near else {"Accept-Encoding": "gzip"})
-        private = {"Authorization": self._authorization(), "X-Scope-OrgID": self._options.prometheus_tenant}
-        for name, value in private.items():
-            if value:
-                request.add_unredirected_header(name, value)
+    def _get(self, url: str, query: dict[str, str], most_bytes: int | None) -> bytes:
+        login, token = self._credentials()
+        headers = {"Accept-Encoding": self._encoding} | ({"Authorization": f"Bearer {token}"} if token else {})
+        if self._options.prometheus_tenant:
+            headers[TENANT_HEADER] = self._options.prometheus_tenant.strip()
+        hooks = {"request": [self._hide_tenant_from_other_servers]}
         try:
-            with urllib.request.urlopen(request, timeout=SECONDS, context=self._trust) as reply:
-                return _unpacked(reply, reply.headers["Content-Encoding"], most_bytes)
-        except urllib.error.HTTPError as error:
-            raise _failure(error) from None
-        except (OSError, HTTPException, EOFError, zlib.error) as error:
-            cause = getattr(error, "reason", error) if isinstance(error, urllib.error.URLError) else error
+            with (
+                client_for(url, self._tls, timeout=TIMEOUT_SECONDS, follow_redirects=True, event_hooks=hooks) as client,
+                client.stream("GET", url, params=query, headers=headers, auth=login) as response,
+            ):
+                if not response.is_success:
+                    raise _error_for(response.status_code, read_at_most(response, MOST_ERROR_BYTES))
+                return read_at_most(response, most_bytes) if most_bytes else response.read()
+        except NoAnswer as error:
+            cause = error.cause
             if isinstance(cause, ssl.SSLError) and not isinstance(cause, ssl.SSLEOFError):
                 raise Refused(f"TLS failed ({cause.reason}). Check --prometheus-ca and --prometheus-cert") from None
             kind = TooMuch if isinstance(cause, TimeoutError) else Unanswered
-            raise kind(f"it cannot be reached ({getattr(cause, 'strerror', None) or type(cause).__name__})") from None
+            raise kind(f"it cannot be reached ({error})") from None
 
-    def _authorization(self) -> str | None:
+    def _hide_tenant_from_other_servers(self, request: "httpx.Request") -> None:
+        """When a redirect leads to another server, httpx drops the login but would pass the tenant on."""
+        if request.url.netloc != request.url.join(self.url).netloc:
+            request.headers.pop(TENANT_HEADER, None)
+
+    def _credentials(self) -> tuple[tuple[str, str] | None, str | None]:
+        """Return a basic login and a bearer token, of which at most one is set. The password file is read each time."""
         options = self._options
         secret = read_secret(options.prometheus_password, options.prometheus_password_file, "prometheus-password-file")
-        if login := (options.prometheus_user, secret or "") if options.prometheus_user else self._login:
-            return f"Basic {base64.b64encode(':'.join(login).encode()).decode()}"
+        if login := (options.prometheus_user, secret or "") if options.prometheus_user else self._url_login:
+            return login, None
         if secret and not (secret.isascii() and secret.isprintable()):
             raise UsageError("the token of Prometheus is not one line of ASCII. For a password, pass --prometheus-user")
-        return secret and f"Bearer {secret}"
+        return None, secret and secret.strip()
 
 
-def _unpacked(body: IO[bytes], encoding: str | None, most_bytes: int | None = None) -> bytes:
-    stream = gzip.GzipFile(fileobj=body) if encoding == "gzip" else body
-    return stream.read(most_bytes) if most_bytes else stream.read()
-
-
-def _failure(error: urllib.error.HTTPError) -> Unanswered:
+def _error_for(status: int, body: bytes) -> Unanswered:
+    """Return the error for an answer whose status is no success."""
     why = ""
-    with error, contextlib.suppress(msgspec.MsgspecError, HTTPException, OSError, EOFError, zlib.error):
-        why = msgspec.json.decode(_unpacked(error, error.headers["Content-Encoding"]), type=_Reply[Any]).error
-    told = f"it answered {error.code}" + f" ({why[:300]})" * bool(why)
-    if error.code in (413, 422, 504) or re.search("too many|limit|timed out", why):
+    with contextlib.suppress(msgspec.MsgspecError):
+        why = msgspec.json.decode(body, type=_Reply[Any]).error
+    told = f"it answered {status}" + f" ({why[:300]})" * bool(why)
+    if status in (413, 422, 504) or re.search("too many|limit|timed out", why):
         return TooMuch(told)
-    return Refused(f"{told}. {FIXES[error.code]}") if error.code in FIXES else Unanswered(told)
+    return Refused(f"{told}. {FIXES[status]}") if status in FIXES else Unanswered(told)
 
 
-def _trust(options: PrometheusOptions) -> ssl.SSLContext:
+def _tls_context(options: PrometheusOptions) -> ssl.SSLContext:
     try:
         context = ssl.create_default_context()
         if options.prometheus_ca:

@@ -105,7 +105,7 @@ class ConnectionOptions(Options):
             client=self.sasl_username,
             secret=secret,
             scope=self.oauth_scope,
-            trust=self.web_trust(),
+            tls=self.web_trust(),
         )
         return Tokens(fetch, extensions)
 

@@ -8,7 +8,8 @@ from urllib.parse import quote_plus
 
 from kafka.net.sasl.oauth import AbstractTokenProvider
 
-from edgetide.connectors.kafka.web_service import Refusal, ServiceDown, ask
+from edgetide.connectors.http_client import NoAnswer
+from edgetide.connectors.kafka.web_service import ServiceDown, fetch_json
 from edgetide.core.errors import UsageError
 
 RENEW_AFTER = 0.5  # of a token's life, which leaves the other half for an outage of the endpoint
@@ -36,21 +37,21 @@ class ClientCredentials:
     The Kafka client asks on the thread that sends its heartbeats, so a slow endpoint must not make it wait.
     """
 
-    def __init__(self, url: str, client: str, secret: str, scope: str | None, trust: ssl.SSLContext | None) -> None:
-        self._url, self._login, self._trust = url, f"{quote_plus(client)}:{quote_plus(secret)}", trust
+    def __init__(self, url: str, client: str, secret: str, scope: str | None, tls: ssl.SSLContext | None) -> None:
+        self._url, self._login, self._tls = url, (quote_plus(client), quote_plus(secret)), tls
         self._form = {"grant_type": "client_credentials"} | ({"scope": scope} if scope else {})
-        self._held: tuple[str, float] | None = None  # the token, and when it expires
-        self._why, self._lock = "the token endpoint is slow", threading.Lock()
+        self._token: tuple[str, float] | None = None  # the token, and when it expires
+        self._last_failure, self._lock = "the token endpoint is slow", threading.Lock()
 
     def __call__(self) -> str:
         """Return a token that has not expired, or raise ServiceDown. Raises UsageError if the first is refused."""
         with self._lock:
-            if self._held is None:
+            if self._token is None:
                 threading.Thread(target=self._keep_fresh, args=[self._renew()], daemon=True).start()
-        assert self._held
-        token, expiry = self._held
+        assert self._token
+        token, expiry = self._token
         if time.time() >= expiry:
-            raise ServiceDown(f"the token has expired, and {self._why}")
+            raise ServiceDown(f"the token has expired, and {self._last_failure}")
         return token
 
     def _keep_fresh(self, wait: float) -> None:
@@ -59,22 +60,22 @@ class ClientCredentials:
             try:
                 wait = self._renew()
             except ServiceDown as error:
-                self._why, wait = str(error), RETRY_SECONDS
+                self._last_failure, wait = str(error), RETRY_SECONDS
 
     def _renew(self) -> float:
         """Fetch a token, and return the seconds until the next is due."""
         try:
-            answer = ask(self._url, self._login, self._trust, self._form)
-        except Refusal as error:
-            if error.status in WRONG_CLIENT and self._held is None:
-                fix = "Check --oauth-token-url, --oauth-scope, and the client's id and secret"
-                raise UsageError(f"the token endpoint refused us (HTTP {error.status}). {fix}") from None
-            raise ServiceDown(f"the token endpoint failed (HTTP {error.status}). Check --oauth-token-url") from None
-        except OSError as error:
+            status, answer = fetch_json(self._url, self._login, self._tls, self._form)
+        except NoAnswer as error:
             raise ServiceDown(f"the token endpoint does not answer ({error})") from None
+        if status in WRONG_CLIENT and self._token is None:
+            fix = "Check --oauth-token-url, --oauth-scope, and the client's id and secret"
+            raise UsageError(f"the token endpoint refused us (HTTP {status}). {fix}")
+        if status >= 300:
+            raise ServiceDown(f"the token endpoint failed (HTTP {status}). Check --oauth-token-url")
         if not isinstance(token := answer.get("access_token"), str):
             raise ServiceDown("the token endpoint's answer has no access_token. Check --oauth-token-url")
         whole_seconds = str(answer.get("expires_in")).partition(".")[0][:9]
         life = (whole_seconds.isdecimal() and int(whole_seconds)) or UNKNOWN_LIFE
-        self._held = token, time.time() + life
+        self._token = token, time.time() + life
         return RENEW_AFTER * life

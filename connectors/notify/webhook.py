@@ -1,17 +1,15 @@
 """Posts each record as JSON to an http:// or https:// URL."""
 
-import base64
-import urllib.error
-import urllib.parse
-import urllib.request
-from http.client import HTTPException
 from typing import Any
+from urllib.parse import urlsplit
 
 import msgspec
 
+from edgetide.connectors.http_client import NoAnswer, client_for
 from edgetide.connectors.notify.delivery import DeliveryError, Targets
 
-SECONDS = 10  # that a receiver may take to answer
+TIMEOUT_SECONDS = 10
+HEADERS = {"Content-Type": "application/json", "User-Agent": "Edgetide"}
 REFUSALS = (400, 413, 415, 422)  # the statuses that blame the message, which would be refused again
 
 
@@ -20,30 +18,23 @@ class Webhook:
     warning: str | None = None
 
     def __init__(self, url: str) -> None:
-        parts = urllib.parse.urlsplit(url)
+        parts = urlsplit(url)
         if not parts.hostname or parts.port == 0 or not url.isascii() or not url.isprintable() or " " in url:
             raise ValueError(url)
-        self._url = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
-        self._headers = {"Content-Type": "application/json", "User-Agent": "Edgetide"}
-        if parts.username:
-            login = urllib.parse.unquote(f"{parts.username}:{parts.password or ''}")
-            self._headers["Authorization"] = f"Basic {base64.b64encode(login.encode()).decode()}"
-        self._opener = urllib.request.build_opener(_NoRedirects)
+        self._url = url
 
     def send(self, record: dict[str, Any], targets: Targets | None = None) -> None:
-        request = urllib.request.Request(self._url, msgspec.json.encode(record), self._headers)
+        """Post the record, with any login in the URL as basic authentication. The answer's body is not read.
+
+        A redirect is not followed. It could turn the POST into a GET without the record, and yet look like a success.
+        """
         try:
-            self._opener.open(request, timeout=SECONDS).close()
-        except urllib.error.HTTPError as error:
-            error.close()
-            raise DeliveryError.of_status(error.code, error.headers["Retry-After"], error.code in REFUSALS) from None
-        except (OSError, HTTPException, ValueError) as error:
-            cause = getattr(error, "reason", error)
-            raise DeliveryError(getattr(cause, "strerror", None) or type(cause).__name__, is_outage=True) from None
-
-
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """A redirect would turn the POST into a GET without the record, and yet look like a success."""
-
-    def redirect_request(self, *_: Any, **__: Any) -> None:
-        return None
+            with (
+                client_for(self._url, timeout=TIMEOUT_SECONDS, headers=HEADERS) as client,
+                client.stream("POST", self._url, content=msgspec.json.encode(record)) as response,
+            ):
+                status, retry_after = response.status_code, response.headers.get("Retry-After")
+        except NoAnswer as error:
+            raise DeliveryError(str(error), is_outage=True) from None
+        if not response.is_success:
+            raise DeliveryError.of_status(status, retry_after, is_refusal=status in REFUSALS)

@@ -7,14 +7,14 @@ Every answer names the partitions that it covers, so whatever was not reached is
 
 import contextlib
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, replace
-from http.client import HTTPConnection, HTTPException
 from typing import TypeVar
 
 import msgspec
 from flask import Response, abort, g, request
 
+from edgetide.connectors.http_client import NoAnswer, client_for
 from edgetide.connectors.kafka.assignors import Peer
 from edgetide.monitor.service.group import WORKER_ID
 from edgetide.monitor.service.main_loop_calls import WAIT_SECONDS
@@ -79,7 +79,7 @@ def ask(path: str | None = None, share: str | None = None, seconds: float = WORK
     )
     peers = worker().group.peers
     pool = ThreadPoolExecutor(len(peers) or 1)
-    asked: list[Future[Answer]] = [pool.submit(_call, peer, method, url, body, headers, seconds) for peer in peers]
+    asked = [pool.submit(_ask_one, peer, method, url, body, headers, seconds) for peer in peers]
     pool.shutdown(wait=False)
     return (each.result() for each in as_completed(asked))
 
@@ -133,15 +133,18 @@ def complete(response: Response) -> Response:
     return response
 
 
-def _call(peer: Peer, method: str, path: str, body: bytes, headers: dict[str, str], seconds: float) -> Answer:
+def _ask_one(peer: Peer, method: str, path: str, body: bytes, headers: dict[str, str], seconds: float) -> Answer:
+    """Send a request to one worker, with its path and headers exactly as the client sent them.
+
+    WSGI gives both as Latin-1. The path goes as `target`, since httpx would resolve a `/../` in a vertex id.
+    """
+    url, timeout = f"http://{peer.address}", (CONNECT_SECONDS, seconds, seconds, None)  # connect, read, write, pool
+    raw_headers = {name: value.encode("latin-1") for name, value in (headers | {MEANT_FOR: peer.id}).items()}
     try:
-        with contextlib.closing(HTTPConnection(peer.address, timeout=CONNECT_SECONDS)) as connection:
-            connection.connect()
-            connection.sock.settimeout(seconds)
-            connection.request(method, path, body, headers | {MEANT_FOR: peer.id})
-            reply = connection.getresponse()
-            held = tuple(map(int, filter(None, reply.getheader(PARTITIONS, "").split(","))))
-            answer = Answer(peer.address, held, reply.status, reply.read(), reply.getheader("Content-Type"))
-    except (OSError, HTTPException, ValueError):
+        with client_for(url, use_proxy=False, timeout=timeout, headers=raw_headers) as client:
+            reply = client.request(method, url, content=body, extensions={"target": path.encode("latin-1")})
+        held = tuple(map(int, filter(None, reply.headers.get(PARTITIONS, "").split(","))))
+    except (NoAnswer, ValueError):
         return Answer(peer.address, peer.partitions)
+    answer = Answer(peer.address, held, reply.status_code, reply.content, reply.headers.get("Content-Type"))
     return replace(answer, partitions=peer.partitions) if answer.has_failed else answer

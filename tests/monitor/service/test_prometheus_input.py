@@ -91,7 +91,7 @@ def test_resets_gaps_and_new_series_give_the_right_figures(url, replay):
     assert (page["window_start"], page["vertices"][0]["id"]) == (windows[80]["window_start"], "client1")
 
 
-@pytest.mark.parametrize("near", [server.NEAR, ()], ids=["plain", "compressed"])
+@pytest.mark.parametrize("near", [server.LOOPBACK, ()], ids=["plain", "compressed"])
 def test_a_long_answer_after_an_empty_stretch_is_asked_for_again_in_parts(url, replay, monkeypatch, near):
     whole, _ = replay("--prometheus", url, *FLAGS)
     sizes, samples = [], server.Server.samples
@@ -101,7 +101,7 @@ def test_a_long_answer_after_an_empty_stretch_is_asked_for_again_in_parts(url, r
         return found
 
     monkeypatch.setattr(server.Server, "samples", noted)
-    monkeypatch.setattr(server, "NEAR", near)
+    monkeypatch.setattr(server, "LOOPBACK", near)
     monkeypatch.setattr(reader, "MOST_BYTES", 20_000)
     parts, _ = replay("--prometheus", url, *FLAGS)
     assert [window["events"] for window in parts] == [window["events"] for window in whole]

@@ -11,15 +11,18 @@ from urllib.parse import quote, urlsplit
 
 import pytest
 
+from deploy.broker.broker import free_port
+from edgetide.connectors.kafka.assignors import Peer
 from edgetide.core.graph.events import Events
 from edgetide.monitor.network import Network
+from edgetide.monitor.service.group import Group
 from edgetide.monitor.service.settings import NotifySettings, WebSettings
 from edgetide.monitor.service.status import WorkerStatus
 from edgetide.monitor.service.web import app, server
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.state.monitored import MonitoredNetwork
 from edgetide.monitor.state.shard import Progress
-from tests.services import PASSWORD, api, eventually, fetch
+from tests.services import PASSWORD, api, eventually, fetch, json_service
 from tests.streams import at, events_of, fan_out, involving, label, simulate
 
 ODD_ID = "/a//b?c\n<d>"
@@ -223,6 +226,17 @@ def test_on_loopback_without_a_password_a_foreign_host_is_refused(worker, host, 
 
 def test_a_request_for_another_worker_at_the_same_address_is_refused(worker):
     assert fetch(f"{worker.url}/api/v1/networks", BEARER | {"Edgetide-Worker": "another"})[0] == 421
+
+
+def test_a_request_is_relayed_as_it_came_and_through_no_proxy(monkeypatch):
+    monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{free_port()}")
+    monkeypatch.setenv("no_proxy", "")
+    status, path = WorkerStatus(WebSettings(listen="127.0.0.1:0", page_password="é")), "/api/v1/vertices/a/../%2Fb?c"
+    bearer = "Bearer é".encode().decode("latin-1")
+    with json_service(lambda got: (200, [got.path, got.headers["Authorization"]])) as peer, server.serving(status):
+        status.group = Group(partitions=1, peers=(Peer("other", peer.removeprefix("http://"), (0,)),))
+        code, text = fetch(status.url + path, {"Authorization": bearer})
+    assert (code, json.loads(text)) == (200, [path, bearer])
 
 
 def test_forgotten_vertices_are_counted():
