@@ -10,11 +10,11 @@ from apprise.conversion import convert_between
 from edgetide.connectors.notify.delivery import DeliveryError, Targets, key_of
 from edgetide.connectors.notify.messages import Message, without_markup
 from edgetide.connectors.notify.pagers import Pager
-from edgetide.connectors.notify.replies import Replies, watched_replies
+from edgetide.connectors.notify.replies import Replies, recorded_replies
 from edgetide.core.errors import UsageError
 
 # The plugins of the services that are known to read no mention or link into a text.
-LITERAL = ("NotifyEmail", "NotifyPagerDuty", "NotifyJSON", "NotifyForm", "NotifyXML")
+PLAIN_TEXT_PLUGINS = ("NotifyEmail", "NotifyPagerDuty", "NotifyJSON", "NotifyForm", "NotifyXML")
 TITLE_MARKUP = 16  # the most characters that Apprise adds when it puts the title into the body
 
 
@@ -31,9 +31,9 @@ class AppriseService:
     def send(self, record: dict[str, Any], targets: Targets | None = None) -> None:
         pager, targets = self._pager, targets or Targets()
         service, message = _plugin(pager.url_for(record) if pager else self._url), Message(record)
-        title, body = self._fitted(message, service)
-        _track(service, targets)
-        with watched_replies() as replies:
+        title, body = self._title_and_body(message, service)
+        _track_targets(service, targets)
+        with recorded_replies() as replies:
             if pager and pager.closes_by_alias(record):
                 is_sent = pager.close_by_alias(service, note=body)
             else:
@@ -46,16 +46,16 @@ class AppriseService:
             raise DeliveryError("it answered with a redirect. Use the URL that it redirects to", is_outage=True)
         if not is_sent:
             raise _failure(replies, targets)
-        if pager and not replies.count and not targets.skipped:
+        if pager and not replies.connections and not targets.skipped:
             raise DeliveryError("Apprise made no request for it. Take action out of the URL", is_outage=True)
 
-    def _fitted(self, message: Message, service: Any) -> tuple[str, str]:
+    def _title_and_body(self, message: Message, service: Any) -> tuple[str, str]:
         """Return the title, and the fullest body that fits the service's limit once it is in the service's format."""
-        safe = str if type(service).__name__ in LITERAL else without_markup
-        title = message.headline(service.title_maxlen, safe) if self._pager else safe(message.title)
+        escape = str if type(service).__name__ in PLAIN_TEXT_PLUGINS else without_markup
+        title = message.headline(service.title_maxlen, escape) if self._pager else escape(message.title)
         shares_the_limit = title and (service.title_maxlen <= 0 or service.overflow_amalgamate_title)
         room = service.body_maxlen - (len(title) + TITLE_MARKUP if shares_the_limit else 0)
-        bodies, form = message.bodies(safe), service.resolve_format("text")
+        bodies, form = message.bodies(escape), service.resolve_format("text")
         if service.overflow_mode == "split":
             return title, bodies[0]
         convert: Callable[[str, Any, str], str] = convert_between
@@ -78,8 +78,8 @@ def _plugin(url: str) -> Any:
     return service
 
 
-def _track(service: Any, targets: Targets) -> None:
-    """Answer the two calls by which a plugin asks whether to skip a target, and tells that one has the message."""
+def _track_targets(service: Any, targets: Targets) -> None:
+    """Let `targets` decide which targets the plugin skips, and record in it which of them accept the message."""
 
     def name_of(key: object) -> str | None:
         is_target = type(key) is not object  # Apprise marks the whole message with a bare object
@@ -95,9 +95,12 @@ def _track(service: Any, targets: Targets) -> None:
 
 
 def _failure(replies: Replies, targets: Targets) -> DeliveryError:
-    """A service that does not speak HTTP has shown that it is up only if the plugin got as far as a target."""
-    if replies.failures:
-        return max(replies.failures, key=lambda each: each.retry_after)
-    if replies.count or targets.failed:
-        return DeliveryError("the service did not accept it")
-    return DeliveryError("the service could not be reached", is_outage=True)
+    """Return the error for a message that a plugin could not send.
+
+    A service that does not speak HTTP, such as a mail server, counts as up only if the plugin got as far as a target.
+    """
+    if errors := [DeliveryError.of_status(status) for status in replies.statuses if status >= 400]:
+        return max(errors, key=lambda each: each.is_outage)
+    if replies.has_unanswered or not (replies.statuses or targets.failed):
+        return DeliveryError("the service could not be reached", is_outage=True)
+    return DeliveryError("the service did not accept it")

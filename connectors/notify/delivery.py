@@ -25,7 +25,7 @@ class DeliveryError(Exception):
         self.is_outage, self.is_refusal, self.retry_after = is_outage, is_refusal, retry_after
 
     @classmethod
-    def of_status(cls, status: int, retry_after: str | None, is_refusal: bool = False) -> "DeliveryError":
+    def of_status(cls, status: int, retry_after: str | None = None, is_refusal: bool = False) -> "DeliveryError":
         """Return the error for an HTTP answer with this status and this Retry-After header."""
         seconds = _seconds_to_wait(retry_after or "")
         is_outage = status in OUTAGES or seconds > 0

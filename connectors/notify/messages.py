@@ -13,7 +13,7 @@ LONGEST_HEADLINE = 130  # Opsgenie cuts a title there, though its plugin declare
 LISTED = 3  # of the incidents that were missed
 WORD_JOINER = "\u2060"  # is invisible, and breaks up a mention
 LOOKALIKES = str.maketrans("<>", "\u2039\u203a")
-Safe = Callable[[str], str]  # makes users' text harmless for one service
+Escape = Callable[[str], str]  # makes users' text harmless for one service
 
 
 @dataclass(frozen=True)
@@ -31,23 +31,23 @@ class Message:
         """The title for a chat or a mail, where the body is read with it."""
         return f"Edgetide, {self._label}" if "network" in self.record else f"Edgetide: {self._label}"
 
-    def headline(self, longest: int, safe: Safe) -> str:
+    def headline(self, longest: int, escape: Escape) -> str:
         """Return the title for a pager, which may show nothing else. It is the sentence, and more if there is room."""
         if longest <= 0:  # the service has no title, and shows the start of the body
             return ""
-        sentence, longest = safe(printable(self.record["summary"])), min(longest, LONGEST_HEADLINE)
-        full = f"{sentence} ({safe(self._label)})"
+        sentence, longest = escape(printable(self.record["summary"])), min(longest, LONGEST_HEADLINE)
+        full = f"{sentence} ({escape(self._label)})"
         return full if len(full) <= longest else _cut(sentence, longest)
 
-    def bodies(self, safe: Safe) -> list[str]:
+    def bodies(self, escape: Escape) -> list[str]:
         """Return the body in ever shorter versions. The details go first, then the links, and the sentence stays."""
         record = self.record
-        sentence, details = safe(printable(record["summary"])), []
+        sentence, details = escape(printable(record["summary"])), []
         if "since" in record:
             began = f", since {record['since']}" if record["since"] not in (None, record["window_start"]) else ""
             details += [f"Event time: {record['window_start']}{began}", f"Severity: {self._severity}"]
         details += [
-            safe(printable(f"{each['window_start']} {each['severity']}: {each['summary']}"))
+            escape(printable(f"{each['window_start']} {each['severity']}: {each['summary']}"))
             for each in record.get("incidents", [])[:LISTED]
         ]
         versions = [[_cut(line, length) for line in (sentence, *details)] for length in SENTENCE_LENGTHS]

@@ -1,53 +1,57 @@
-"""Shows what a service answered to Apprise, whose plugins return only success or failure.
+"""Tells which statuses a service gave to Apprise, whose plugins return only success or failure.
 
-They all call the `requests` library and take no session or hook, so its one entry point is wrapped. The wrapper changes
-nothing, and records only within `watched_replies` on the same thread.
+The statuses tell a service that is down from a message that is bad. The plugins take no session or hook, but all their
+requests pass through urllib3, so the statuses are read from its log. That log has no headers, and so no Retry-After.
 """
 
+import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any
 
-import requests
-
-from edgetide.connectors.notify.delivery import DeliveryError
+CONNECTING = re.compile(r"Starting new HTTPS? connection")
+ANSWERED = re.compile(r'\S+ "(?P<method>[A-Z]+) .*" (?P<status>\d{3}) ')  # https://host:443 "POST /a HTTP/1.1" 200 2
+REDIRECTS_TO_GET = (301, 302, 303)
 
 
 @dataclass
 class Replies:
-    count: int = 0  # of the requests that were made
-    failures: list[DeliveryError] = field(default_factory=list)
+    """What became of the requests that were made for one message."""
+
+    connections: int = 0
+    statuses: list[int] = field(default_factory=list)
     is_diverted: bool = False  # a redirect turned a POST into a GET without the message, which may look like a success
 
+    @property
+    def has_unanswered(self) -> bool:
+        return self.connections > len(self.statuses)
 
-_WATCHED: ContextVar[Replies | None] = ContextVar("replies", default=None)
-_request = requests.Session.request
+
+_current: ContextVar[Replies | None] = ContextVar("replies", default=None)
 
 
 @contextmanager
-def watched_replies() -> Iterator[Replies]:
-    token = _WATCHED.set(replies := Replies())
+def recorded_replies() -> Iterator[Replies]:
+    """Record the requests that this thread makes within the `with` block."""
+    logger = logging.getLogger("urllib3.connectionpool")
+    logger.setLevel(logging.DEBUG)
+    logger.addFilter(_record)  # adding it again has no effect
+    token = _current.set(replies := Replies())
     try:
         yield replies
     finally:
-        _WATCHED.reset(token)
+        _current.reset(token)
 
 
-def _watched_request(session: requests.Session, method: str, *more: Any, **options: Any) -> requests.Response:
-    replies = _WATCHED.get() or Replies()
-    replies.count += 1
-    try:
-        reply = _request(session, method, *more, **options)
-    except requests.RequestException as error:
-        replies.failures.append(DeliveryError(f"it could not be reached ({type(error).__name__})", is_outage=True))
-        raise
-    if reply.request.method == "GET" != method.upper():
-        replies.is_diverted = True
-    elif reply.status_code >= 300:
-        replies.failures.append(DeliveryError.of_status(reply.status_code, reply.headers.get("Retry-After")))
-    return reply
-
-
-requests.Session.request = _watched_request  # type: ignore[assignment]
+def _record(line: logging.LogRecord) -> bool:
+    """Take note of a line of urllib3's log, and keep it from every handler, since it quotes a URL."""
+    if (replies := _current.get()) is None:
+        return False
+    if CONNECTING.match(line.getMessage()):
+        replies.connections += 1
+    elif answered := ANSWERED.match(line.getMessage()):
+        replies.statuses.append(status := int(answered["status"]))
+        replies.is_diverted |= answered["method"] != "GET" and status in REDIRECTS_TO_GET
+    return False

@@ -1,11 +1,13 @@
 """Messages as each kind of service gets them, from Apprise's own plugins, at a server on loopback."""
 
 import json
+import logging
 from urllib.parse import urlsplit
 
 import pytest
 from requests.adapters import HTTPAdapter
 
+from deploy.broker.broker import free_port
 from edgetide.connectors.notify.delivery import DeliveryError
 from edgetide.connectors.notify.receivers import receiver_for
 from edgetide.monitor.history.notices import Notice
@@ -170,11 +172,20 @@ def test_a_long_message_fits_its_service_and_keeps_its_link(url, limits, service
 
 
 @pytest.mark.parametrize("url", ["pagerduty://routing@key", SLACK])
-def test_retry_after_is_seen_through_apprise(url, service):
-    service.reply = 429, {}, ("Retry-After", "17")
-    with pytest.raises(DeliveryError) as caught:
+@pytest.mark.parametrize(("status", "is_outage"), [(429, True), (503, True), (400, False)])
+def test_the_status_is_seen_through_apprise(url, status, is_outage, service):
+    service.reply = status, {}
+    with pytest.raises(DeliveryError, match=f"status {status}") as caught:
         service.gets(url, SCAN)
-    assert (caught.value.retry_after, caught.value.is_outage) == (17, True)
+    assert caught.value.is_outage == is_outage
+
+
+@pytest.mark.parametrize("scheme", ["json", "jsons", "ntfy"])
+def test_a_closed_port_is_an_outage_through_apprise_and_its_url_is_not_logged(scheme, caplog):
+    caplog.set_level(logging.DEBUG)
+    with pytest.raises(DeliveryError, match="could not be reached") as caught:
+        receiver_for(f"{scheme}://127.0.0.1:{free_port()}/s3cret?mode=private", "1").send(SCAN)
+    assert (caught.value.is_outage, "s3cret" in caplog.text) == (True, False)
 
 
 def test_a_redirect_is_no_delivery(webhook):
