@@ -57,7 +57,7 @@ paged | if set |
 With `--keyed`, each message key is a separate network, and `?network=NAME` chooses one. Any worker answers
 [for all](going-live.md#more-workers), except on `/metrics`, `/healthz` and `/readyz`.
 
-A request may have 32 KiB of headers and 16 KiB of body, and 20 seconds to arrive.
+A request may have 32 KiB of headers and 16 KiB of body. A connection that is silent for 20 seconds is closed.
 An error is a JSON object with `error`. Beyond 32 requests at once the answer is 503, so that probes and scrapes never
 wait. On loopback without a password, a `Host` other than an address, `localhost` or that of `--public-url` gets 403.
 

@@ -4,42 +4,29 @@ import contextlib
 import logging
 import socket
 import threading
-import time
 from collections.abc import Iterator
 from typing import Any
 
 from waitress import wasyncore
-from waitress.channel import HTTPChannel
 from waitress.server import create_server
 
 from edgetide.core.errors import UsageError
 from edgetide.monitor.service.status import WorkerStatus
 from edgetide.monitor.service.web.app import SLOTS, create_app
 
-REQUEST_SECONDS = 20  # for a client to send a whole request, or to take a whole reply
-CONNECTIONS = 200  # near this limit, the connections that have kept the server waiting longest are closed
-THREADS = sum(SLOTS.values()) + 8
-LIMITS = {"max_request_header_size": 2**15, "max_request_body_size": 2**14, "outbuf_overflow": 2**26}
-
-
-class _Channel(HTTPChannel):  # type: ignore[misc]
-    """Waitress times out only a silent client, so one byte now and then would keep a connection for ever."""
-
-    waiting_since = 0.0
-
-    def service(self) -> None:
-        self.waiting_since = float("inf")
-        try:
-            super().service()
-        finally:
-            self.waiting_since = time.time()
-
-    def readable(self) -> Any:
-        waited, is_crowded = time.time() - max(self.waiting_since, self.creation_time), len(self._map) >= CONNECTIONS
-        if waited > (1 if is_crowded else REQUEST_SECONDS) and not self.requests:
-            self.handle_close()
-            return False
-        return super().readable()
+WAITRESS_OPTIONS = {
+    "ident": "Edgetide",
+    "threads": sum(SLOTS.values()) + 8,  # the spare ones answer the probes and /metrics
+    "connection_limit": 500,  # half of the usual limit on a process's open files
+    "channel_timeout": 20,  # seconds for which a client may be silent
+    "cleanup_interval": 1,
+    "max_request_header_size": 2**15,
+    "max_request_body_size": 2**14,
+    "outbuf_overflow": 2**26,  # a reply stays in memory, since there may be nowhere to write a temporary file
+    "outbuf_high_watermark": 2**26,  # a thread does not wait for a client that reads slowly
+    "asyncore_use_poll": True,
+    "log_socket_errors": False,
+}
 
 
 @contextlib.contextmanager
@@ -57,22 +44,7 @@ def serving(status: WorkerStatus) -> Iterator[None]:
     status.own_url = f"http://{shown}:{status.bound[1]}"
     logging.getLogger("waitress").setLevel(logging.ERROR)
     channels: dict[int, Any] = {}
-    options = {
-        "threads": THREADS,
-        "connection_limit": CONNECTIONS,
-        "asyncore_use_poll": True,
-        "log_socket_errors": False,
-    }
-    server = create_server(
-        create_app(status),
-        channels,
-        sockets=[listener],
-        ident="Edgetide",
-        outbuf_high_watermark=2**26,
-        **options,
-        **LIMITS,
-    )
-    server.channel_class = _Channel
+    server = create_server(create_app(status), channels, sockets=[listener], **WAITRESS_OPTIONS)
     thread = threading.Thread(target=server.run, daemon=True)
     thread.start()
     try:

@@ -7,7 +7,7 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote
 
 import pytest
 
@@ -174,20 +174,17 @@ def test_a_bad_request_is_told_why(worker, path, body, status, word):
     assert (code, word in answer["error"]) == (status, True)
 
 
-def test_large_and_slow_requests_are_cut_off(worker, monkeypatch):
+def test_a_large_request_is_refused(worker):
     assert fetch(f"{worker.url}/api/v1/mutes", BEARER, json.dumps({"note": "x" * 20_000}).encode())[0] == 413
-    monkeypatch.setattr(server, "REQUEST_SECONDS", 0.5)
 
-    def is_closed():
-        try:
-            client.sendall(b"x")
-        except OSError:
-            return True
 
-    with socket.create_connection(("127.0.0.1", urlsplit(worker.url).port)) as client:
+def test_a_silent_client_holds_up_nobody_and_is_cut_off(monkeypatch):
+    monkeypatch.setitem(server.WAITRESS_OPTIONS, "channel_timeout", 1)
+    status = WorkerStatus(WebSettings(listen="127.0.0.1:0"))
+    with server.serving(status), socket.create_connection(status.bound, timeout=15) as client:
         client.sendall(b"GET / HTTP/1.1\r\nSlow: ")
-        assert fetch(f"{worker.url}/healthz")[0] == 200
-        eventually(is_closed, 15)
+        assert fetch(f"{status.url}/healthz")[0] == 200
+        assert client.recv(1) == b""
 
 
 def test_health_fails_when_the_loop_is_stuck(worker):
