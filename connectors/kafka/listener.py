@@ -7,22 +7,26 @@ A SASL handshake for no mechanism needs no credentials, and its answer shows whi
 import socket
 import ssl
 import struct
+from contextlib import suppress
 from typing import Any
 
 from kafka import errors
+from kafka.protocol.parser import KafkaProtocol
+from kafka.protocol.sasl import SaslHandshakeRequest
 
 from edgetide.connectors.kafka.errors import untrusted
 from edgetide.core.errors import UsageError
 
-SECONDS = 2.0
-HANDSHAKE = struct.pack(">ihhihh", 12, 17, 1, 0, -1, 0)  # length, SaslHandshake, version 1, id 0, no client, no name
+TIMEOUT_SECONDS = 2.0
+MAX_BYTES = 4096
+EXPECTED_ERRORS = (errors.UnsupportedSaslMechanismError, errors.IllegalSaslStateError)  # with SASL, and without it
 
 
 def check_listener(address: str, config: dict[str, Any]) -> None:
     """Raise UsageError if the port at `address` answers, but not to a client with this configuration."""
     context, mechanism = config.get("ssl_context"), config.get("sasl_mechanism")
     try:
-        offered = _mechanisms(address, context)
+        offered = _offered_mechanisms(address, context)
     except ssl.SSLCertVerificationError as error:
         raise untrusted(error) from None
     except OSError as error:
@@ -38,22 +42,22 @@ def check_listener(address: str, config: dict[str, Any]) -> None:
 def _check_tls(address: str, context: ssl.SSLContext | None, error: OSError) -> None:
     if context and "ALERT" in str(error) and ("CERTIFICATE" in str(error) or "UNKNOWN_CA" in str(error)):
         raise UsageError(f"{address} needs a client certificate that it trusts. Check --tls-cert and --tls-key")
-    if context and _speaks_plainly(address):
+    if context and _answers_without_tls(address):
         raise UsageError(f"{address} does not use TLS. Drop --tls and the TLS files, or use the broker's TLS port")
-    if not context and _speaks_tls(address):
+    if not context and _answers_with_tls(address):
         raise UsageError(f"{address} uses TLS. Pass --tls, or --tls-ca with the authority that signed its certificate")
 
 
-def _speaks_plainly(address: str) -> bool:
+def _answers_without_tls(address: str) -> bool:
     try:
-        _mechanisms(address, None)
+        _offered_mechanisms(address, None)
     except OSError:
         return False
     return True
 
 
-def _speaks_tls(address: str) -> bool:
-    """A certificate that cannot be verified shows TLS as well as one that can."""
+def _answers_with_tls(address: str) -> bool:
+    """Return whether the port uses TLS. It does even if its certificate cannot be verified."""
     try:
         _connect(address, ssl.create_default_context()).close()
     except OSError as error:
@@ -63,18 +67,21 @@ def _speaks_tls(address: str) -> bool:
 
 def _connect(address: str, context: ssl.SSLContext | None) -> socket.socket:
     host, _, port = address.rpartition(":")
-    plain = socket.create_connection((host.strip("[]"), int(port)), SECONDS)
+    plain = socket.create_connection((host.strip("[]"), int(port)), TIMEOUT_SECONDS)
     return context.wrap_socket(plain, server_hostname=host.strip("[]")) if context else plain
 
 
-def _mechanisms(address: str, context: ssl.SSLContext | None) -> list[str]:
+def _offered_mechanisms(address: str, context: ssl.SSLContext | None) -> list[str]:
     """Return a listener's SASL mechanisms, which are none if it takes no login. Raises OSError without an answer."""
-    with _connect(address, context) as connection, connection.makefile("rb") as reply:
-        connection.sendall(HANDSHAKE)
-        head = reply.read(14)
-        if head.startswith(b"HTTP/"):
-            raise UsageError(f"{address} is a web server, and not a Kafka broker. Check --brokers")
-        _, request, code, count = struct.unpack(">iihi", head) if len(head) == 14 else (0, -1, 0, 0)
-        if request or code not in (errors.UnsupportedSaslMechanismError.errno, errors.IllegalSaslStateError.errno):
-            raise ConnectionError("no answer from Kafka")
-        return [reply.read(int.from_bytes(reply.read(2))).decode(errors="replace") for _ in range(min(count, 20))]
+    protocol = KafkaProtocol(receive_message_max_bytes=MAX_BYTES)
+    protocol.send_request(SaslHandshakeRequest(mechanism="", version=1))
+    replies: list[Any] = []
+    with _connect(address, context) as connection, suppress(errors.KafkaError, struct.error):
+        connection.sendall(protocol.send_bytes())
+        while not replies and (received := connection.recv(MAX_BYTES)):
+            if received.startswith(b"HTTP/"):
+                raise UsageError(f"{address} is a web server, and not a Kafka broker. Check --brokers")
+            replies = [reply for _, reply in protocol.receive_bytes(received)]
+    if not replies or errors.for_code(replies[0].error_code) not in EXPECTED_ERRORS:
+        raise ConnectionError("no answer from Kafka")
+    return list(replies[0].mechanisms)
