@@ -3,13 +3,14 @@
 A worker puts its address into its request to join. The group's leader sends the whole list back with every assignment.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 from kafka import errors
 from kafka.coordinator.assignors.range import RangePartitionAssignor
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -34,27 +35,24 @@ class InRanges(RangePartitionAssignor):  # type: ignore[misc]
         return subscription
 
     def assign(self, cluster: Any, members: Any) -> Any:
-        """Without the topic's metadata the leader would assign nothing, and might never assign again. So it retries."""
+        """Return each member's partitions, with the list of all workers. Only the group's leader is asked.
+
+        Without the topic's metadata it would assign nothing, and might never assign again. Raising makes it retry.
+        """
         if not all(cluster.partitions_for_topic(topic) for member in members for topic in member.metadata.topics):
             raise errors.UnknownTopicOrPartitionError
-        shares, peers = self._shares(cluster, members), []
+        shares, peers = self._share_out(cluster, members), []
         for member in members:
             partitions = tuple(each.partition for each in shares[member.member_id].partitions())
-            with suppress(msgspec.MsgspecError):  # a worker of an earlier version gives no address
-                peer = msgspec.json.decode(member.metadata.user_data or b"", type=Peer)
-                peers.append(replace(peer, partitions=partitions))
+            peers.append(replace(_decode(member.metadata.user_data, Peer), partitions=partitions))
         for share in shares.values():
             share.user_data = msgspec.json.encode(peers)
         return shares
 
     def on_assignment(self, assignment: Any, generation: int) -> None:
-        try:
-            everyone = msgspec.json.decode(assignment.user_data or b"", type=list[Peer])
-        except msgspec.MsgspecError:
-            everyone = []
-        self.peers = [peer for peer in everyone if peer.id != self._own.id]
+        self.peers = [peer for peer in _decode(assignment.user_data, list[Peer]) if peer.id != self._own.id]
 
-    def _shares(self, cluster: Any, members: Any) -> Any:
+    def _share_out(self, cluster: Any, members: Any) -> Any:
         return super().assign(cluster, members)
 
 
@@ -66,8 +64,16 @@ class AllToOldest(InRanges):
 
     name = "edgetide-single"
 
-    def _shares(self, cluster: Any, members: Any) -> Any:
+    def _share_out(self, cluster: Any, members: Any) -> Any:
         oldest = min(members, key=lambda member: member.member_id)
-        shares = super()._shares(cluster, [oldest])
+        shares = super()._share_out(cluster, [oldest])
         nothing = type(shares[oldest.member_id])(self.version, [], b"")
         return {member.member_id: shares.get(member.member_id, nothing) for member in members}
+
+
+def _decode(user_data: bytes | None, kind: type[T]) -> T:
+    """Read what another member has sent. One that is no worker would take partitions that then go unwatched."""
+    try:
+        return msgspec.json.decode(user_data or b"", type=kind)
+    except msgspec.MsgspecError:
+        raise errors.InconsistentGroupProtocolError("a member of the group is not an Edgetide worker") from None

@@ -3,10 +3,13 @@
 import contextlib
 
 import pytest
+from kafka import KafkaConsumer
 
 from edgetide.connectors.kafka.assignors import Peer
 from edgetide.connectors.kafka.errors import BrokerError
 from edgetide.connectors.kafka.group import Ends, Member
+from edgetide.core.errors import UsageError
+from tests.services import eventually
 
 
 def test_a_partition_with_no_known_leader_is_broker_trouble_and_no_crash(cluster):
@@ -18,3 +21,19 @@ def test_a_partition_with_no_known_leader_is_broker_trouble_and_no_crash(cluster
         for ask in (member.beginnings, member.ends):
             with pytest.raises(BrokerError, match="no leader"):
                 ask([0, 1])
+
+
+@pytest.mark.parametrize("leader", ["worker", "other program"])
+def test_a_group_that_another_program_reads_in_is_refused(cluster, leader):
+    topic = cluster.topic(2)
+    joining = {"config": cluster.config, "topic": topic.name, "group": topic.name, "own": Peer("id", "127.0.0.1:1")}
+    with (
+        KafkaConsumer(topic.name, **cluster.config, group_id=topic.name, heartbeat_interval_ms=500) as other,
+        contextlib.closing(Member(**joining, share=True, session_seconds=6, poll_seconds=60)) as member,
+    ):
+        if leader == "worker":
+            eventually(lambda: member.poll(0.1) or member.assignment[1], 20)
+        else:
+            eventually(lambda: other.poll(100) or other.assignment(), 20)
+        with pytest.raises(UsageError, match="in use by another program"):
+            eventually(lambda: other.poll(100) or member.poll(0.1), 20)
