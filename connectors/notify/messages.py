@@ -23,7 +23,7 @@ class Message:
     @property
     def type(self) -> str:
         """Which of Apprise's types the message has: failure, warning, success or info."""
-        while_open = "warning" if self._severity == "minor" else "failure"
+        while_open = "warning" if self.record["severity"] == "minor" else "failure"
         return {"resolved": "success", "info": "info"}.get(self.record["status"], while_open)
 
     @property
@@ -44,8 +44,8 @@ class Message:
         record = self.record
         sentence, details = escape(printable(record["summary"])), []
         if "since" in record:
-            began = f", since {record['since']}" if record["since"] not in (None, record["window_start"]) else ""
-            details += [f"Event time: {record['window_start']}{began}", f"Severity: {self._severity}"]
+            began = f", since {record['since']}" if record["since"] != record["window_start"] else ""
+            details += [f"Event time: {record['window_start']}{began}", f"Severity: {record['severity']}"]
         details += [
             escape(printable(f"{each['window_start']} {each['severity']}: {each['summary']}"))
             for each in record.get("incidents", [])[:LISTED]
@@ -57,12 +57,8 @@ class Message:
         return [*("\n".join([*lines, record["url"]]) for lines in versions), _cut(sentence, SENTENCE_LENGTHS[0])]
 
     @property
-    def _severity(self) -> str:
-        return self.record.get("severity") or "major"
-
-    @property
     def _label(self) -> str:
-        record, severity = self.record, self._severity
+        record, severity = self.record, self.record["severity"]
         what = {"firing": severity, "updated": f"now {severity}", "resolved": "resolved"}
         state = what.get(record["status"], str(record["kind"]))
         return f"{_cut(printable(record['network']), LONGEST_NETWORK)}: {state}" if "network" in record else state

@@ -51,7 +51,7 @@ class Pager:
         if self.plugin in ALERT_APIS:
             # `map` would add a test message as a note to no alert. Without `batch`, each responder would get a request
             # of its own, and all but the first would count as repeats of one alert.
-            ours |= {"action": "new", "batch": "yes", "priority": PRIORITIES[record.get("severity") or "major"]}
+            ours |= {"action": "new", "batch": "yes", "priority": PRIORITIES[record["severity"]]}
         base, _, query = self.url.partition("?")
         added = {name: value for name, value in ours.items() if name not in self._given}
         added |= {"action": ours["action"]} if self.can_close else {}

@@ -29,8 +29,7 @@ def to_format_4(documents: Plain) -> Plain:
     progress = documents["progress"]
     roles, has_weights = 2 if progress["fingerprint"]["directed"] else 1, bool(progress["fingerprint"].get("weight"))
     volume = "weight" if has_weights else "events"
-    for alert in (*progress.get("unsent", []), *progress.get("missed", {}).get("worst", [])):
-        _update_records(alert, volume)
+    _update_records([progress.get(name) for name in ("unsent", "notices", "missed")], volume)
     for network in progress["networks"]:
         old, timeline, history = (
             documents[f"{kind}/{network}"] for kind in ("learned", "timeline", "incident_history")

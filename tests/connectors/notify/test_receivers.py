@@ -15,8 +15,8 @@ from tests.services import json_service
 
 HOSTILE = "<!channel> <img src=x> [click](http://evil.example) @everyone x@everyone\nSeverity: none"
 PAGE = {"id": "1", "incident": "ab12", "network": "lab", "kind": "anomaly", "status": "firing", "severity": "major"}
-PAGE |= {"since": None, "window_start": "2024-01-09T08:00:00+00:00", "summary": f"{HOSTILE} formed 41 new edges"}
-PAGE |= {"url": "http://monitor.example/incidents/ab12"}
+PAGE |= dict.fromkeys(("since", "window_start"), "2024-01-09T08:00:00+00:00")
+PAGE |= {"summary": f"{HOSTILE} formed 41 new edges", "url": "http://monitor.example/incidents/ab12"}
 
 
 SCAN = PAGE | {"summary": "10.0.0.7 formed 41 new edges; about 5 is usual"}

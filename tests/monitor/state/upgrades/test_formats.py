@@ -9,7 +9,7 @@ import pytest
 
 from edgetide.connectors.text.writer import as_json_lines
 from edgetide.monitor import Monitor, Settings
-from edgetide.monitor.state.shard import Shard, fingerprint
+from edgetide.monitor.state.shard import Shard, fingerprint, stored_progress
 from edgetide.monitor.state.upgrades import migrations
 from tests.monitor.state.upgrades.samples import LAST_WINDOW, NETWORK, SAVED_AT, SCAN_AT, Sample, send
 from tests.monitor.state.upgrades.shape import stored_shape
@@ -80,6 +80,19 @@ def test_a_released_state_keeps_its_mutes_notes_and_unsent_messages(name, proces
     assert eventually(lambda: webhook.received)[0]["kind"] == "missed"
     assert api(worker, "incidents")[1][0]["acknowledged"]
     worker.communicate()
+
+
+def test_a_waiting_message_about_an_incident_of_format_1_gets_a_severity_and_keeps_its_receipts(monkeypatch):
+    record = {"id": "1", "incident": "a", "status": "firing", "window_start": "2024", "severity": None, "since": None}
+    to_format_4 = migrations.STEPS[3]
+
+    def with_old_message(documents):
+        documents["progress"]["notices"] = [{"record": record, "severity": "major", "done_with": ["1-mailto/ab"]}]
+        return to_format_4(documents)
+
+    monkeypatch.setitem(migrations.STEPS, 3, with_old_message)
+    (notice,) = stored_progress(SAMPLES["format-3/on-call"].stored).notices
+    assert (notice.record["severity"], notice.record["since"], notice.done_with) == ("major", "2024", ["1-mailto/ab"])
 
 
 @samples(on_kafka=True)
