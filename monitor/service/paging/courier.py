@@ -1,4 +1,9 @@
-"""Delivers notices to one receiver. A target that fails while others accept gets a queue of its own."""
+"""Delivers notices to one URL of --notify, and reports to the outbox which of them have arrived.
+
+A URL starts with one ordered queue. Some URLs name several targets, such as mailboxes or channels. A target that fails
+while others accept gets a queue of its own. In a shared queue, a dead mailbox would keep an incident's later messages
+from everyone else, or else would have to lose its copies.
+"""
 
 import logging
 import threading
@@ -14,7 +19,7 @@ from edgetide.monitor.service.logs import complain, log
 from edgetide.monitor.service.paging.retry_queue import FIRST_WAIT, Delivery, RetryQueue
 
 MOST_WAITING = 1000
-REMEMBERED = 10_000  # finished notices, which the outbox may offer again after a rebalance
+MOST_REMEMBERED = 10_000  # finished notices, which the outbox may offer again after a rebalance
 
 
 class Courier:
@@ -23,14 +28,18 @@ class Courier:
         url: str,
         label: str,
         least: Severity,
-        urls: Callable[[dict[str, Any]], dict[str, Any]],
+        links_of: Callable[[dict[str, Any]], dict[str, Any]],
         is_owner: Callable[[], bool],
     ) -> None:
-        """Raises UsageError. `is_owner` says whether this worker still holds the shards whose notices it has taken."""
+        """Raises UsageError if the URL is not valid.
+
+        `least` is the least severity that is sent. `links_of` returns the `url` and `links` to add to a record.
+        `is_owner` says whether this worker still holds the shards whose notices it has taken.
+        """
         self.label, self.key, self.least, self.receiver = label, key_of(url), least, receiver_for(url, label)
         self.sent = self.failures = self.dropped = 0
         self.changed = threading.Condition()
-        self._urls, self._is_owner = urls, is_owner
+        self._links_of, self._is_owner = links_of, is_owner
         self._queues = [RetryQueue(self)]
         self._waiting: dict[str, list[Delivery]] = {}  # by the id of their notice, oldest first
         self._finished: dict[str, None] = {}
@@ -45,7 +54,8 @@ class Courier:
     def receipts(self, notice: Notice) -> list[str]:
         """Return what the outbox should note: this receiver's key if it is done, or else the targets that have it.
 
-        A target goes by the receiver's label, so that taking a dead mailbox out of the URL repeats nothing for others.
+        A target is noted as LABEL/TARGET. The key changes with the URL and the label does not, so taking a dead mailbox
+        out of the URL repeats nothing for the others.
         """
         with self.changed:
             if notice.id in self._finished:
@@ -72,7 +82,7 @@ class Courier:
             for queue in self._queues:
                 while len(queue.deliveries) > MOST_WAITING:
                     self.finish(queue, min(queue.deliveries, key=lambda each: each.notice.is_news), "too many wait")
-            self._close_if_done(notice)
+            self._finish_notice_if_done(notice)
             self._queues[0].start()
 
     def keep_only(self, saved: Collection[Notice]) -> None:
@@ -100,7 +110,7 @@ class Courier:
     def attempt(self, queue: RetryQueue, delivery: Delivery) -> DeliveryError | None:
         """Send a record to the targets of a queue that lack it. Returns the error, or None if they all have it now."""
         while True:
-            targets = self._targets(queue, delivery)
+            targets = self._targets_to_try(queue, delivery)
             if self._all_targets and not any(map(targets.is_wanted, self._all_targets)):
                 return None
             error = self._send(delivery.record, targets)
@@ -111,7 +121,7 @@ class Courier:
                     return None
                 if queue.target or not targets.failed or not delivery.accepted_by:  # no target is shown to work
                     return error
-                self._split(queue, targets.failed, wait=max(FIRST_WAIT, error.retry_after))
+                self._split_off_targets(queue, targets.failed, wait=max(FIRST_WAIT, error.retry_after))
 
     def finish(self, queue: RetryQueue, delivery: Delivery, dropped_because: str | None = None) -> None:
         """Take a record out of a queue. It counts as sent once it has left them all, and none has dropped it."""
@@ -126,15 +136,15 @@ class Courier:
             if not any(delivery in each.deliveries for each in self._queues):
                 self.sent += not delivery.is_dropped
                 self._waiting[delivery.notice.id].remove(delivery)
-                self._close_if_done(delivery.notice)
+                self._finish_notice_if_done(delivery.notice)
 
-    def _targets(self, queue: RetryQueue, delivery: Delivery) -> Targets:
+    def _targets_to_try(self, queue: RetryQueue, delivery: Delivery) -> Targets:
         others = {each.target for each in self._queues} | delivery.accepted_by
         return Targets(is_wanted=lambda name: name == queue.target if queue.target else name not in others)
 
     def _send(self, record: dict[str, Any], targets: Targets) -> DeliveryError | None:
         try:
-            self.receiver.send(record | self._urls(record), targets)
+            self.receiver.send(record | self._links_of(record), targets)
         except Exception as caught:  # a fault in a library must not end the thread, nor show the URL
             error = caught if isinstance(caught, DeliveryError) else DeliveryError(type(caught).__name__)
             self.failures += 1
@@ -143,7 +153,7 @@ class Courier:
             return error
         return None
 
-    def _split(self, queue: RetryQueue, failed: set[str], wait: float) -> None:
+    def _split_off_targets(self, queue: RetryQueue, failed: set[str], wait: float) -> None:
         """Give each failed target a copy of the queue, so that the other targets can go on without it."""
         for target in failed:
             own = RetryQueue(self, target, [each for each in queue.deliveries if target not in each.accepted_by])
@@ -151,10 +161,10 @@ class Courier:
             self._queues.append(own)
             own.start(wait)
 
-    def _close_if_done(self, notice: Notice) -> None:
+    def _finish_notice_if_done(self, notice: Notice) -> None:
         if notice.id in self._waiting and not self._waiting[notice.id]:
             del self._waiting[notice.id]
             self._finished[notice.id] = None
-            if len(self._finished) > REMEMBERED:
+            if len(self._finished) > MOST_REMEMBERED:
                 del self._finished[next(iter(self._finished))]
         self.changed.notify_all()

@@ -15,9 +15,9 @@ from edgetide.connectors.notify.delivery import DeliveryError
 from edgetide.monitor.history.notices import Notice
 
 FIRST_WAIT, LONGEST_WAIT = 0.5, 60.0  # seconds between attempts; the wait doubles after each failure
-ATTEMPTS = 5  # at one message, before it is suspected
+ATTEMPTS = 5  # failures of one message, after which it is suspected of being bad
 MOST_PROBES = 5  # later messages that are tried in one round
-TICK_SECONDS = 0.1  # how often a queue that has to wait looks whether it may go on
+TICK_SECONDS = 0.1  # how often a waiting queue checks whether it may go on
 
 
 @dataclass(eq=False)
@@ -37,7 +37,9 @@ class Delivery:
         return str(self.record.get("incident", self.record["id"]))
 
 
-class Owner(Protocol):
+class Sender(Protocol):
+    """What a queue needs of the courier that it belongs to."""
+
     changed: threading.Condition  # guards the deliveries of all its queues
 
     def may_send(self, delivery: Delivery) -> bool: ...
@@ -48,10 +50,10 @@ class Owner(Protocol):
 
 
 class RetryQueue:
-    def __init__(self, owner: Owner, target: str | None = None, deliveries: list[Delivery] | None = None) -> None:
-        """`target` is the one target of the receiver that this queue serves. None stands for all that have no queue."""
+    def __init__(self, sender: Sender, target: str | None = None, deliveries: list[Delivery] | None = None) -> None:
+        """`target` is the mailbox or channel that this queue serves. With None, it serves all that have no queue."""
         self.target, self.deliveries, self.is_stopped = target, deliveries or [], False
-        self._owner, self._thread = owner, threading.Thread(target=self._work, daemon=True)
+        self._sender, self._thread = sender, threading.Thread(target=self._work, daemon=True)
         self._not_before = 0.0  # when the receiver's Retry-After ends
 
     def start(self, wait: float = 0.0) -> None:
@@ -60,27 +62,27 @@ class RetryQueue:
             self._thread.start()
 
     def _work(self) -> None:
-        while self._wait_until(self._sendable, idles=True):
+        while self._wait_until(self._sendable, is_idle=True):
             for first in self._sendable()[:1]:
-                self._insist(first)
+                self._deliver_first(first)
 
-    def _insist(self, first: Delivery) -> None:
+    def _deliver_first(self, first: Delivery) -> None:
         """Try a message until it arrives, is set aside, or is no longer the first."""
         wait, failures, refusals = FIRST_WAIT, 0, 0
         while self._sendable()[:1] == [first] and not self.is_stopped:
             if (error := self._attempt(first)) is None:
-                return self._owner.finish(self, first)
+                return self._sender.finish(self, first)
             failures, refusals = failures + (not error.is_outage), refusals + error.is_refusal
             if refusals >= ATTEMPTS:
-                return self._owner.finish(self, first, "the receiver refuses it")
+                return self._sender.finish(self, first, "the receiver refuses it")
             is_suspect = failures >= ATTEMPTS and not error.is_outage
-            if is_suspect and (later := self._first_to_arrive(first)):
-                return self._decide(first, later)
-            self._rest(wait, until_news=is_suspect)
+            if is_suspect and (later := self._probe_later_messages(first)):
+                return self._retry_or_set_aside(first, later)
+            self._wait_before_retry(wait, wake_on_new_message=is_suspect)
             wait = min(2 * wait, LONGEST_WAIT)
         return None
 
-    def _first_to_arrive(self, first: Delivery) -> Delivery | None:
+    def _probe_later_messages(self, first: Delivery) -> Delivery | None:
         """Try the oldest later message of some incidents, and return the one that arrived. The incidents take turns."""
         oldest: dict[str, Delivery] = {}
         for each in self._sendable():
@@ -95,7 +97,7 @@ class RetryQueue:
                 break
         return None
 
-    def _decide(self, first: Delivery, later: Delivery) -> None:
+    def _retry_or_set_aside(self, first: Delivery, later: Delivery) -> None:
         """Now that a later message has arrived, set the first aside if it goes on failing.
 
         If it arrives after all, the receiver has just come back. A later message of the same incident is then sent
@@ -103,36 +105,39 @@ class RetryQueue:
         """
         is_same_incident = later.incident == first.incident
         if not is_same_incident:
-            self._owner.finish(self, later)
+            self._sender.finish(self, later)
         for attempt in range(ATTEMPTS):
-            self._rest(FIRST_WAIT * attempt, until_news=False)
-            if self.is_stopped or not self._owner.may_send(first):
+            self._wait_before_retry(FIRST_WAIT * attempt, wake_on_new_message=False)
+            if self.is_stopped or not self._sender.may_send(first):
                 return
             if (error := self._attempt(first)) is None:
-                self._owner.finish(self, first)
+                self._sender.finish(self, first)
             if error is None or error.is_outage:
                 later.accepted_by = set() if is_same_incident else later.accepted_by
                 return
-        self._owner.finish(self, first, "it keeps failing, though a later message arrived")
-        self._owner.finish(self, later)
+        self._sender.finish(self, first, "it keeps failing, though a later message arrived")
+        self._sender.finish(self, later)
 
     def _attempt(self, delivery: Delivery) -> DeliveryError | None:
-        error = self._owner.attempt(self, delivery)
+        error = self._sender.attempt(self, delivery)
         self._not_before = time.monotonic() + (error.retry_after if error else 0)
         return error
 
-    def _rest(self, seconds: float, until_news: bool) -> None:
-        """Wait before the next attempt. A new message can show whether the first is bad, so it need not wait too."""
-        end, last = time.monotonic() + seconds, self.deliveries[-1:]
-        self._wait_until(lambda: time.monotonic() >= end or (until_news and self.deliveries[-1:] != last))
+    def _wait_before_retry(self, seconds: float, wake_on_new_message: bool) -> None:
+        """Wait before the next attempt.
 
-    def _wait_until(self, is_due: Callable[[], object], idles: bool = False) -> bool:
+        With `wake_on_new_message`, a new message ends the wait, since sending it can show whether the first is bad.
+        """
+        end, last = time.monotonic() + seconds, self.deliveries[-1:]
+        self._wait_until(lambda: time.monotonic() >= end or (wake_on_new_message and self.deliveries[-1:] != last))
+
+    def _wait_until(self, is_due: Callable[[], object], is_idle: bool = False) -> bool:
         """Wait for a condition and for the end of Retry-After. Returns False if the queue was stopped."""
-        with self._owner.changed:
+        with self._sender.changed:
             while not (self.is_stopped or (time.monotonic() >= self._not_before and is_due())):
-                self._owner.changed.wait(None if idles and not self.deliveries else min(TICK_SECONDS, FIRST_WAIT))
+                self._sender.changed.wait(None if is_idle and not self.deliveries else min(TICK_SECONDS, FIRST_WAIT))
         return not self.is_stopped
 
     def _sendable(self) -> list[Delivery]:
-        with self._owner.changed:
-            return [each for each in self.deliveries if self._owner.may_send(each)]
+        with self._sender.changed:
+            return [each for each in self.deliveries if self._sender.may_send(each)]

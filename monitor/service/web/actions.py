@@ -94,7 +94,7 @@ def _on_networks(name: str | None, work: Work, key: str, what: str) -> Response:
     if name or peers.wants_only_share():
         return as_json(_own_share(name, work) or not_found(what))
     g.has_asked_all = True  # so a 404 is final, and is not relayed
-    group, answers = worker().group, peers.ask(share=key)
+    group, answers = worker().group, peers.ask_all(share=key)
     try:
         own, failures = _own_share(None, work), []
     except (Unavailable, UsageError) as error:
@@ -103,9 +103,9 @@ def _on_networks(name: str | None, work: Work, key: str, what: str) -> Response:
         own, failures = None, [peers.Unreached(list(group.held), None, str(error))]
     others = list(answers)
     done = [*([own] if own else []), *(msgspec.json.decode(each.body) for each in others if each.status == 200)]
-    unreached = [*failures, *peers.unreached(others, own=group.held)]
+    unreached = [*failures, *peers.find_unreached(others, own=group.held)]
     if not done and (unreached or not (worker().networks or group.peers)):
-        abort(503, peers.in_words(unreached) if unreached else "the monitor holds no network yet. Try again")
+        abort(503, peers.describe_unreached(unreached) if unreached else "the monitor holds no network yet. Try again")
     if not done:
         not_found(what)
     changed = sorted(network for each in done for network in each["networks"])

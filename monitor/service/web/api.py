@@ -23,7 +23,7 @@ routes = Blueprint("api", __name__, url_prefix="/api/v1")
 @routes.get("/status")
 def status() -> Response:
     latest = {name: each.timeline.latest for name, each in worker().networks.items()}
-    for share in peers.shares(dict[str, Any], "/api/v1/status"):
+    for share in peers.collect_shares(dict[str, Any], "/api/v1/status"):
         latest |= share["networks"]
     return as_json({"status": worker().phase, "networks": latest})
 

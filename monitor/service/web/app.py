@@ -47,7 +47,7 @@ def create_app(status: WorkerStatus) -> Flask:
     for module in (pages, api, actions):
         app.register_blueprint(module.routes)
     app.register_error_handler(Exception, _error)
-    app.after_request(lambda response: _with_headers(peers.complete(response)))
+    app.after_request(lambda response: _with_headers(peers.relay_if_missing(response)))
     return app
 
 

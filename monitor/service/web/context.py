@@ -18,5 +18,5 @@ def as_json(content: object, status: int = 200) -> Response:
 
 
 def not_found(what: str) -> NoReturn:
-    """Give up on this worker. Before the client gets a 404, `peers.complete` relays its request to the others."""
+    """Give up on this worker. Before the client gets a 404, `peers.relay_if_missing` asks the others."""
     abort(404, f"no such {what}")

@@ -17,7 +17,7 @@ T = TypeVar("T")
 def standings() -> list[Standing]:
     """Return how each network of the whole group stands, worst first. The other workers are asked once a request."""
     if "standings" not in g:
-        others = (each for share in peers.shares(list[Standing], "/api/v1/networks") for each in share)
+        others = (each for share in peers.collect_shares(list[Standing], "/api/v1/networks") for each in share)
         g.standings = worst_first([*map(standing_of, worker().networks.values()), *others])
     return list(g.standings)
 
@@ -38,7 +38,7 @@ def from_other_workers(kind: type[T], path: str) -> list[T]:
     """Return the items that the other workers list at `path` for the networks that the request is about."""
     if request.args.get("network") in worker().networks:
         return []
-    lists = peers.shares(list[kind], f"{path}?{urlencode(request.args)}")  # type: ignore[valid-type]
+    lists = peers.collect_shares(list[kind], f"{path}?{urlencode(request.args)}")  # type: ignore[valid-type]
     return [each for share in lists for each in share]
 
 

@@ -11,7 +11,7 @@ from edgetide.monitor.service.main_loop_calls import Unavailable
 from edgetide.monitor.service.web.api import matches, profile_of
 from edgetide.monitor.service.web.context import worker
 from edgetide.monitor.service.web.networks import holder_of, standings, wanted_network
-from edgetide.monitor.service.web.peers import in_words
+from edgetide.monitor.service.web.peers import describe_unreached
 from edgetide.monitor.state.monitored import MonitoredNetwork
 
 GRAPH_SECONDS = 2  # a busy monitor shows its page without the graph
@@ -76,7 +76,7 @@ def _page(template: str, view: View, found: bool = True, **more: object) -> Resp
         phase=status.phase,
         root="../" * depth or "./",
         networks=standings(),
-        unreached=in_words(g.unreached) if g.get("unreached") else None,
+        unreached=describe_unreached(g.unreached) if g.get("unreached") else None,
         is_keyed=status.group.is_keyed,
         can_write=status.password is not None,
         missing=not found,

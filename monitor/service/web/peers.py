@@ -3,6 +3,9 @@
 There are two ways to ask. A request for one thing that is not here is relayed, and the worker that has it answers in
 full. A request that concerns all networks asks each worker for its own share, and the shares are put together here.
 Every answer names the partitions that it covers, so whatever was not reached is known, even during a rebalance.
+
+A redirect could not take the place of relaying. Clients usually reach the workers through one address, and cannot
+reach each worker's own. They would also drop their password on a redirect to another host.
 """
 
 import contextlib
@@ -21,26 +24,27 @@ from edgetide.monitor.service.main_loop_calls import WAIT_SECONDS
 from edgetide.monitor.service.web.context import as_json, worker
 
 T = TypeVar("T")
-# The headers between workers: whom a request is meant for, that only its share is wanted, and what an answer covers.
-MEANT_FOR, SHARE, PARTITIONS = "Edgetide-Worker", "Edgetide-Share", "Edgetide-Partitions"
+MEANT_FOR = "Edgetide-Worker"  # the id of the worker that a request is meant for
+SHARE = "Edgetide-Share"  # asks a worker for its own share only; the value is the id for a new mute or maintenance
+PARTITIONS = "Edgetide-Partitions"  # the partitions that a worker's answer covers
 UNREACHED = "Edgetide-Unreached-Partitions"  # tells a client that a list is not complete
 CONNECT_SECONDS, READ_SECONDS, WORK_SECONDS = 2, 3, WAIT_SECONDS + 5
-ANSWERS = (200, 404)  # any other status means that a worker has not done its part
+USABLE_STATUSES = (200, 404)  # any other status means that a worker has not done its part
 
 
 @dataclass(frozen=True)
 class Answer:
-    """A worker's answer, or with status 0 the lack of one."""
+    """A worker's answer. The status is 0 if the worker did not answer."""
 
     address: str
-    partitions: tuple[int, ...]  # that it covers, or that it should have
+    partitions: tuple[int, ...]  # those that the answer covers, or after a failure those of the worker
     status: int = 0
     body: bytes = b""
     content_type: str | None = None
 
     @property
     def has_failed(self) -> bool:
-        return self.status not in ANSWERS
+        return self.status not in USABLE_STATUSES
 
     @property
     def error(self) -> str:
@@ -70,7 +74,7 @@ def check_addressee() -> None:
         abort(421, "another worker has this address. Give each its own with --advertise")
 
 
-def ask(path: str | None = None, share: str | None = None, seconds: float = WORK_SECONDS) -> Iterator[Answer]:
+def ask_all(path: str | None = None, share: str | None = None, seconds: float = WORK_SECONDS) -> Iterator[Answer]:
     """Send the present request, or a GET of `path`, to all other workers now. Their answers follow as they come."""
     headers = {name: request.headers[name] for name in ("Authorization", "Content-Type") if name in request.headers}
     headers |= {} if share is None else {SHARE: share}
@@ -84,16 +88,16 @@ def ask(path: str | None = None, share: str | None = None, seconds: float = WORK
     return (each.result() for each in as_completed(asked))
 
 
-def shares(kind: type[T], path: str) -> list[T]:
+def collect_shares(kind: type[T], path: str) -> list[T]:
     """Return what each other worker gives of its own for a GET of `path`, and note what was not reached."""
     if wants_only_share():
         return []
-    answers = list(ask(path, share="", seconds=READ_SECONDS))
-    g.unreached = unreached(answers, own=worker().group.held)
+    answers = list(ask_all(path, share="", seconds=READ_SECONDS))
+    g.unreached = find_unreached(answers, own=worker().group.held)
     return [msgspec.json.decode(each.body, type=kind) for each in answers if each.status == 200]
 
 
-def unreached(answers: Iterable[Answer], own: Iterable[int] = ()) -> list[Unreached]:
+def find_unreached(answers: Iterable[Answer], own: Iterable[int] = ()) -> list[Unreached]:
     """Return the topic's partitions that neither these answers nor this worker's `own` part cover."""
     answers = list(answers)
     missing = set(range(worker().group.partitions)).difference(
@@ -106,28 +110,30 @@ def unreached(answers: Iterable[Answer], own: Iterable[int] = ()) -> list[Unreac
     return [*found, Unreached(sorted(missing), None, "no known worker holds them now")] if missing else found
 
 
-def in_words(parts: Iterable[Unreached]) -> str:
+def describe_unreached(parts: Iterable[Unreached]) -> str:
     clauses = (
         f"partitions {each.partitions}{f' at {each.worker}' if each.worker else ''}: {each.why}" for each in parts
     )
     return f"not reached: {'; '.join(clauses)}"
 
 
-def complete(response: Response) -> Response:
+def relay_if_missing(response: Response) -> Response:
     """Relay a request for something that this worker does not have, and say which partitions the answer covers."""
     group = worker().group
     if is_from_peer():
         response.headers[PARTITIONS] = ",".join(map(str, group.held))
     elif response.status_code == 404 and request.url_rule and not g.get("has_asked_all"):
         answers = []
-        for answer in ask():
+        for answer in ask_all():
             if answer.status in (200, 400):  # this worker has accepted the request, so a refusal is the holder's
                 return Response(answer.body, answer.status, content_type=answer.content_type)
             answers.append(answer)
-        if missing := unreached(answers, own=group.held):
+        if missing := find_unreached(answers, own=group.held):
             g.unreached, response.status_code = missing, 503
             if response.is_json:
-                response = as_json({"error": f"it is not here, and may be elsewhere; {in_words(missing)}"}, 503)
+                response = as_json(
+                    {"error": f"it is not here, and may be elsewhere; {describe_unreached(missing)}"}, 503
+                )
     if g.get("unreached"):
         response.headers[UNREACHED] = ",".join(str(p) for each in g.unreached for p in each.partitions)
     return response
