@@ -22,7 +22,7 @@ class Peer:
     partitions: tuple[int, ...] = ()
 
 
-class InRanges(RangePartitionAssignor):  # type: ignore[misc]
+class RangeAssignor(RangePartitionAssignor):  # type: ignore[misc]
     """Gives each member a range of the partitions."""
 
     def __init__(self, own: Peer) -> None:
@@ -56,7 +56,7 @@ class InRanges(RangePartitionAssignor):  # type: ignore[misc]
         return super().assign(cluster, members)
 
 
-class AllToOldest(InRanges):
+class OldestMemberAssignor(RangeAssignor):
     """Assigns every partition to the oldest member, for a topic that holds a single network.
 
     Member ids begin with the time at which the member started, so the smallest id is the oldest.

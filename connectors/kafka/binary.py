@@ -35,7 +35,7 @@ class BinaryOptions(Options):
 
     def avro_reader(self, connection: ConnectionOptions) -> AvroReader | None:
         login = read_secret(self.schema_registry_login, None, "schema-registry-login")
-        registry = Registry(self.schema_registry, login, connection.web_trust()) if self.schema_registry else None
+        registry = Registry(self.schema_registry, login, connection.web_tls_context()) if self.schema_registry else None
         return AvroReader(self.avro_schema, registry) if registry or self.avro_schema else None
 
 

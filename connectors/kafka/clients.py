@@ -11,7 +11,7 @@ from kafka import KafkaAdminClient, KafkaProducer, errors
 from kafka.net.compat import KafkaNetClient
 
 from edgetide.connectors.kafka import lz4
-from edgetide.connectors.kafka.errors import OLDEST_BROKER, BrokerError, is_lasting, translated
+from edgetide.connectors.kafka.errors import OLDEST_BROKER, BrokerError, is_permanent, translated
 from edgetide.connectors.kafka.listener import check_listener
 from edgetide.core.errors import UsageError
 
@@ -19,9 +19,9 @@ T = TypeVar("T")
 
 
 def bounded(call: Callable[[], T], keep_waiting: Callable[[], bool], discard: Callable[[T], None] | None = None) -> T:
-    """Run a call that may block for as long as a broker is down, and give it up when `keep_waiting` says so.
+    """Run a call that may block while a broker is down, and raise BrokerError once `keep_waiting` returns False.
 
-    If it returns after all, its result is passed to `discard`.
+    The call goes on in its own thread. If it returns after it was given up, its result is passed to `discard`.
     """
     result: Future[T] = Future()
 
@@ -40,7 +40,7 @@ def bounded(call: Callable[[], T], keep_waiting: Callable[[], bool], discard: Ca
     return result.result()
 
 
-def connected(kind: Callable[..., T], **config: Any) -> T:
+def open_client(kind: Callable[..., T], **config: Any) -> T:
     """Create a client that never creates a topic by asking for it.
 
     kafka-python ignores its own setting for that. It also leaves the sockets and the thread of a client that failed to
@@ -69,7 +69,7 @@ def open_admin(config: dict[str, Any], **more: Any) -> KafkaAdminClient:
     refusals: list[BaseException] = []
 
     def note(record: logging.LogRecord) -> bool:
-        refusals.extend(each for each in record.args or () if isinstance(each, Exception) and is_lasting(each))
+        refusals.extend(each for each in record.args or () if isinstance(each, Exception) and is_permanent(each))
         return True
 
     if tokens := config.get("sasl_oauth_token_provider"):
@@ -77,7 +77,7 @@ def open_admin(config: dict[str, Any], **more: Any) -> KafkaAdminClient:
     logger = logging.getLogger("kafka.net.connection")
     logger.addFilter(note)
     try:
-        admin = connected(KafkaAdminClient, **config, **more)
+        admin = open_client(KafkaAdminClient, **config, **more)
     except errors.KafkaTimeoutError as error:
         for address in config["bootstrap_servers"]:
             check_listener(address, config)
@@ -96,8 +96,8 @@ def open_admin(config: dict[str, Any], **more: Any) -> KafkaAdminClient:
 class TransactionalProducer(KafkaProducer):  # type: ignore[misc]
     """A producer that can be given up at any moment.
 
-    kafka-python's waits for the end of a transaction without a limit. Its `close` first flushes, and if that fails the
-    producer is left running with all that it has not sent.
+    kafka-python's producer waits without a limit for the end of a transaction. Its `close` first flushes, and if that
+    fails, the producer is left running with all that it has not sent.
     """
 
     _is_abandoned = False

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, SecretStr, field_validator
 
-from edgetide.connectors.kafka.oauth import ClientCredentials, Tokens
+from edgetide.connectors.kafka.oauth import ClientCredentials, TokenProvider
 from edgetide.connectors.kafka.web_service import Url
 from edgetide.connectors.options import Options, read_secret
 from edgetide.core.errors import UsageError
@@ -61,7 +61,7 @@ class ConnectionOptions(Options):
             raise ValueError("write KEY=VALUE, with only letters in the key")
         return extensions
 
-    def web_trust(self) -> ssl.SSLContext:
+    def web_tls_context(self) -> ssl.SSLContext:
         """Return the TLS context for a token endpoint or a schema registry. It trusts --tls-ca and the system."""
         context = self._tls_context()
         context.load_default_certs()
@@ -91,10 +91,10 @@ class ConnectionOptions(Options):
             config |= dict(zip(("sasl_mechanism", "sasl_plain_username", "sasl_plain_password"), sasl, strict=True))
         return config
 
-    def _tokens(self, secret: str | None) -> Tokens:
+    def _tokens(self, secret: str | None) -> TokenProvider:
         extensions = dict(each.split("=", 1) for each in self.oauth_extension)
         if self.oauth_token_file:
-            return Tokens(lambda: read_secret(None, self.oauth_token_file, "oauth-token-file") or "", extensions)
+            return TokenProvider(lambda: read_secret(None, self.oauth_token_file, "oauth-token-file") or "", extensions)
         if not (self.oauth_token_url and self.sasl_username and secret):
             raise UsageError(
                 "OAUTHBEARER needs --oauth-token-file, or else --oauth-token-url with the client's id in "
@@ -105,9 +105,9 @@ class ConnectionOptions(Options):
             client=self.sasl_username,
             secret=secret,
             scope=self.oauth_scope,
-            tls=self.web_trust(),
+            tls=self.web_tls_context(),
         )
-        return Tokens(fetch, extensions)
+        return TokenProvider(fetch, extensions)
 
     def _tls_context(self) -> ssl.SSLContext:
         try:

@@ -17,7 +17,7 @@ _TOO_LARGE = "a record is larger than its topic allows. Raise max.message.bytes 
 _BAD_TOPIC = "the cluster does not allow a topic that the monitor needs. Create it yourself, or pass --replication"
 
 # What each error that retrying cannot mend means here, and its fix. Any other error is retried.
-LASTING: dict[type[Exception], str] = {
+PERMANENT_ERRORS: dict[type[Exception], str] = {
     errors.SaslAuthenticationFailedError: "the broker refused the login. Check the SASL user, password or token",
     errors.UnsupportedSaslMechanismError: "the broker does not offer this SASL mechanism. Change --sasl-mechanism",
     errors.IllegalSaslStateError: "this listener takes no SASL login. Drop --sasl-mechanism, or use the SASL port",
@@ -64,22 +64,27 @@ def translated() -> Iterator[None]:
     try:
         yield
     except ssl.SSLCertVerificationError as error:
-        raise untrusted(error) from None
+        raise untrusted_certificate(error) from None
     except (errors.KafkaError, OSError) as error:
         if advice := _advice(error):
             raise UsageError(f"Kafka: {advice} ({error})") from None
         raise BrokerError(str(error) or type(error).__name__) from error
 
 
-def is_lasting(error: object) -> bool:
+def is_permanent(error: object) -> bool:
     return isinstance(error, ssl.SSLCertVerificationError) or (isinstance(error, Exception) and bool(_advice(error)))
 
 
-def untrusted(error: ssl.SSLCertVerificationError) -> UsageError:
+def untrusted_certificate(error: ssl.SSLCertVerificationError) -> UsageError:
     return UsageError(f"the broker's certificate is not trusted ({error.verify_message}). Check --tls-ca and --brokers")
 
 
 def _advice(error: Exception) -> str | None:
-    """The client often wraps an error in a plain KafkaError, which then only names it in its text."""
+    """Return the fix for an error that retrying cannot mend, and None for any other.
+
+    The client often wraps an error in a plain KafkaError, so the name of the error is also looked for in the text.
+    """
     named = set(re.findall(r"\w+", str(error)))
-    return next((text for kind, text in LASTING.items() if isinstance(error, kind) or kind.__name__ in named), None)
+    return next(
+        (text for kind, text in PERMANENT_ERRORS.items() if isinstance(error, kind) or kind.__name__ in named), None
+    )

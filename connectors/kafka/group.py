@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition, errors
 
-from edgetide.connectors.kafka.assignors import AllToOldest, InRanges, Peer
+from edgetide.connectors.kafka.assignors import OldestMemberAssignor, Peer, RangeAssignor
 from edgetide.connectors.kafka.batches import poll_batches_from
-from edgetide.connectors.kafka.clients import connected
+from edgetide.connectors.kafka.clients import open_client
 from edgetide.connectors.kafka.errors import BrokerError, translated
 
 MAX_POLL_BATCHES, MAX_FETCH_BYTES = 20_000, 2**24
@@ -73,8 +73,8 @@ class Member:
     ) -> None:
         """The partitions are lost after `session_seconds` without a heartbeat, or `poll_seconds` without a poll."""
         self._topic, self._session_seconds = topic, session_seconds
-        self._assignor = InRanges(own) if share else AllToOldest(own)
-        self._consumer = connected(
+        self._assignor = RangeAssignor(own) if share else OldestMemberAssignor(own)
+        self._consumer = open_client(
             KafkaConsumer,
             **config,
             client_id=f"edgetide-{STARTED}-{uuid.uuid4().hex[:6]}",
@@ -96,8 +96,8 @@ class Member:
         self._listener = _Listener(self._consumer)
         try:
             self._consumer.subscribe([topic], listener=self._listener)
-            self._consumer.partitions_for_topic(topic)  # waits for the metadata that `InRanges` needs
-            self._uncommitted = connected(KafkaConsumer, **config, metrics_enabled=False)
+            self._consumer.partitions_for_topic(topic)  # waits for the metadata that `RangeAssignor` needs
+            self._uncommitted = open_client(KafkaConsumer, **config, metrics_enabled=False)
         except Exception:
             self._consumer.close(autocommit=False, timeout_ms=0)
             raise

@@ -14,7 +14,7 @@ from kafka import errors
 from kafka.protocol.parser import KafkaProtocol
 from kafka.protocol.sasl import SaslHandshakeRequest
 
-from edgetide.connectors.kafka.errors import untrusted
+from edgetide.connectors.kafka.errors import untrusted_certificate
 from edgetide.core.errors import UsageError
 
 TIMEOUT_SECONDS = 2.0
@@ -28,7 +28,7 @@ def check_listener(address: str, config: dict[str, Any]) -> None:
     try:
         offered = _offered_mechanisms(address, context)
     except ssl.SSLCertVerificationError as error:
-        raise untrusted(error) from None
+        raise untrusted_certificate(error) from None
     except OSError as error:
         _check_tls(address, context, error)
         return

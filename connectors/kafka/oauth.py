@@ -18,7 +18,7 @@ RETRY_SECONDS = 2.0
 WRONG_CLIENT = (400, 401, 403)  # the statuses by which an endpoint refuses a client's id, secret or scope
 
 
-class Tokens(AbstractTokenProvider):  # type: ignore[misc]
+class TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
     """The client asks for a token at each new connection, and whenever the broker wants it to log in again."""
 
     def __init__(self, fetch: Callable[[], str], extensions: dict[str, str]) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
 
-from edgetide.connectors.kafka.clients import TransactionalProducer, connected
+from edgetide.connectors.kafka.clients import TransactionalProducer, open_client
 from edgetide.connectors.kafka.errors import BrokerError
 
 PART_BYTES = 900_000  # the most state in one record, and less where the topic's limit is lower
@@ -49,7 +49,7 @@ class StateTopic:
         self._to, self._prefix, self._closed = destination, f"{shard}/", threading.Event()
         self._state = TopicPartition(destination.state_topic, shard % destination.state_partitions)
         self._parts: dict[str, set[int]] = {}
-        self._producer = connected(
+        self._producer = open_client(
             TransactionalProducer,
             **destination.config,
             transactional_id=f"{destination.state_topic}-{shard}",
@@ -112,11 +112,11 @@ class StateTopic:
     def _read_topic(self) -> dict[str, bytes]:
         """Return the latest committed value of each key. An open transaction is waited for, so that none is missed."""
         config = self._to.config | {"metrics_enabled": False}
-        with connected(KafkaConsumer, **config) as plain:
+        with open_client(KafkaConsumer, **config) as plain:
             end = plain.end_offsets([self._state])[self._state]
         latest: dict[str, bytes] = {}
         options = {"isolation_level": "read_committed", "auto_offset_reset": "earliest", "fetch_max_wait_ms": 50}
-        with connected(KafkaConsumer, **config, **options, max_partition_fetch_bytes=2**24) as reader:
+        with open_client(KafkaConsumer, **config, **options, max_partition_fetch_bytes=2**24) as reader:
             reader.assign([self._state])
             reached, since = -1, time.monotonic()
             while (position := reader.position(self._state, 5000) or 0) < end:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from kafka import errors
 
-from edgetide.connectors.kafka.clients import TransactionalProducer, connected
+from edgetide.connectors.kafka.clients import TransactionalProducer, open_client
 from edgetide.monitor.history.timeline import iso
 from tests.encoders import AVRO_SCHEMA, avro, confluent, flow, with_length
 from tests.services import QUICK, eventually, json_service
@@ -87,7 +87,7 @@ def test_late_flows_are_counted_by_default_and_else_a_grace_is_advised(cluster, 
 
 def test_a_producer_that_is_given_up_with_a_refused_record_leaves_no_thread(cluster):
     topic, before = cluster.topic(1, config={"max.message.bytes": "2000"}), set(threading.enumerate())
-    producer = connected(TransactionalProducer, **cluster.config, transactional_id=topic.name, linger_ms=60_000)
+    producer = open_client(TransactionalProducer, **cluster.config, transactional_id=topic.name, linger_ms=60_000)
     producer.init_transactions()
     producer.begin_transaction()
     sent = [producer.send(topic.name, bytes(5000)) for _ in range(2)]
