@@ -18,7 +18,9 @@ from edgetide.core.errors import UsageError
 T = TypeVar("T")
 
 
-def bounded(call: Callable[[], T], keep_waiting: Callable[[], bool], discard: Callable[[T], None] | None = None) -> T:
+def call_with_deadline(
+    call: Callable[[], T], keep_waiting: Callable[[], bool], discard: Callable[[T], None] | None = None
+) -> T:
     """Run a call that may block while a broker is down, and raise BrokerError once `keep_waiting` returns False.
 
     The call goes on in its own thread. If it returns after it was given up, its result is passed to `discard`.

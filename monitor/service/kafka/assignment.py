@@ -11,7 +11,7 @@ from itertools import chain
 from typing import Any
 
 from edgetide.connectors.kafka.batches import Messages
-from edgetide.connectors.kafka.clients import bounded
+from edgetide.connectors.kafka.clients import call_with_deadline
 from edgetide.monitor.service.kafka.assigned_shard import AssignedShard
 from edgetide.monitor.service.logs import log
 
@@ -77,6 +77,6 @@ def _commit_as_one(shards: list[AssignedShard], member: Any, keep_waiting: Calla
     changes = {each: each.changes() for each in shards}
     records = [record for each, own in changes.items() for record in each.records(own)]
     offsets = {p: each.shard.progress.offsets[p] for each in shards for p in each.partitions} if member else {}
-    bounded(lambda: shards[0].state_topic.commit(records, offsets, member), keep_waiting)
+    call_with_deadline(lambda: shards[0].state_topic.commit(records, offsets, member), keep_waiting)
     for each, own in changes.items():
         each.committed(own)

@@ -16,7 +16,7 @@ from typing import Any
 from edgetide.connectors.kafka.assignors import Peer
 from edgetide.connectors.kafka.batches import unpacked
 from edgetide.connectors.kafka.binary import BinaryReader
-from edgetide.connectors.kafka.clients import bounded
+from edgetide.connectors.kafka.clients import call_with_deadline
 from edgetide.connectors.kafka.errors import BrokerError
 from edgetide.connectors.kafka.group import Ends, Member, OffsetsLost, Polled
 from edgetide.connectors.kafka.registry import RETRY_SECONDS
@@ -81,13 +81,13 @@ class KafkaLoop:
         self._release()
         while not self._stop.is_set():
             try:
-                joined = bounded(self._join, self._timeouts(), discard=Membership.close)
+                joined = call_with_deadline(self._join, self._timeouts(), discard=Membership.close)
                 try:
                     self._serve(joined)
                 finally:
                     self._release()
                     with contextlib.suppress(BrokerError):
-                        bounded(joined.close, self._timeouts(STOP_SECONDS))
+                        call_with_deadline(joined.close, self._timeouts(STOP_SECONDS))
             except BrokerError as error:
                 self._note_outage(str(error))
                 self._attend()
@@ -200,7 +200,7 @@ class KafkaLoop:
 
     def _has_topic_changed(self, joined: Membership, identity: Any) -> bool:
         """Return whether the input topic has grown or is gone, and if so commit what has been read of it."""
-        old, new = joined.source, bounded(joined.watch.look, self._timeouts())
+        old, new = joined.source, call_with_deadline(joined.watch.look, self._timeouts())
         is_same = new is not None and new.id == old.id
         if new and is_same and new.partitions <= old.partitions:
             return False

@@ -3,7 +3,7 @@
 import logging
 import math
 
-from edgetide.connectors.kafka.clients import bounded
+from edgetide.connectors.kafka.clients import call_with_deadline
 from edgetide.connectors.kafka.group import Member
 from edgetide.connectors.kafka.state_topic import OFFSET_NOTE, Destination, StateTopic
 from edgetide.connectors.kafka.topics import Topic
@@ -26,9 +26,9 @@ def open_shard(
     timeouts: Timeouts,
 ) -> tuple[Shard, StateTopic]:
     """Load a shard. Its saved offsets take precedence over the group's, unless they belong to an earlier topic."""
-    state_topic = bounded(lambda: StateTopic(destination, number), timeouts(), discard=StateTopic.close)
+    state_topic = call_with_deadline(lambda: StateTopic(destination, number), timeouts(), discard=StateTopic.close)
     try:
-        pieces = bounded(state_topic.load, timeouts(seconds=math.inf, slow=math.inf))
+        pieces = call_with_deadline(state_topic.load, timeouts(seconds=math.inf, slow=math.inf))
         committed = {p: found for p in partitions if (found := member.committed(p))}
         shard = _restore(settings, pieces, was_saved=any(note == OFFSET_NOTE for _, note in committed.values()))
     except Exception:
