@@ -82,7 +82,7 @@ class Roster:
         vertices.ids = vertices.ids.take(swapped)
         vertices.first_seen[new] = vertices.last_seen[new] = vertices.longest_gap[new] = 0
         learned.knowledge.renumber(self._nodes(dropped))
-        learned.excuses.habits.hand_over(successions)
+        learned.excuses.habits.pass_to_successors(successions)
         return snapshot.renumbered(self._nodes(swapped)), successions
 
     def _nodes(self, vertices: Ints) -> Ints:

@@ -43,6 +43,7 @@ class Episode:
     last: int
     sizes: dict[str, float]  # by measure and direction, the greatest departure; empty if an older version noted it
     partners: list[int]  # the lowest checksums of their ids, which are a sample that is the same for the same partners
+    is_excused: bool = False
 
     def is_like(self, now: "Episode", measure: str, slack: int) -> bool:
         """Return whether this past episode vouches for the present one, which leads in a measure."""
@@ -68,8 +69,13 @@ class Habits:
     allowances: list[Allowance] = field(default_factory=list)
 
     def covers(self, fault: Fault, scene: Scene) -> bool:
-        """Record a fault, and return whether it is a habit."""
+        """Record a fault, and return whether it is a habit, or is the dissolution of a habit's edges."""
         now, past = self._record(fault, scene)
+        is_echo = now.is_excused and fault.lead.is_rise and "dissolution" in fault.lead.channels
+        now.is_excused = is_echo or self._is_habit(fault, now, past, scene)
+        return now.is_excused
+
+    def _is_habit(self, fault: Fault, now: Episode, past: list[Episode], scene: Scene) -> bool:
         if fault.culprits and all(self._is_allowed(fault, vertex, scene) for vertex in fault.culprits):
             return True
         measure = _name(fault.lead.measure.name, fault.lead.is_rise)
@@ -86,7 +92,7 @@ class Habits:
         allowed = (Allowance(each.id, each.channel, each.observed - each.expected, incident) for each in named)
         self.allowances = list(dict.fromkeys([*others, *allowed]))[-MOST_EPISODES:]
 
-    def hand_over(self, successions: list[Succession]) -> None:
+    def pass_to_successors(self, successions: list[Succession]) -> None:
         """Give successors the habits of the ids that they replace."""
         heirs: dict[str | None, str] = {each.old: each.new for each in successions}
         self.allowances = [replace(each, vertex=heirs.get(each.vertex, each.vertex)) for each in self.allowances]

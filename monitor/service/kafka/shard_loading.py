@@ -3,7 +3,7 @@
 import logging
 import math
 
-from edgetide.connectors.kafka.clients import bounded
+from edgetide.connectors.kafka.clients import call_with_deadline
 from edgetide.connectors.kafka.state_topic import OFFSET_NOTE, StateTopic
 from edgetide.monitor.service.kafka.membership import Membership
 from edgetide.monitor.service.kafka.timeouts import Timeouts
@@ -19,9 +19,9 @@ def open_shard(
 ) -> tuple[Shard, StateTopic]:
     """Load a shard. Its saved offsets take precedence over the group's, unless they belong to an earlier topic."""
     source, member = joined.source, joined.member
-    state_topic = bounded(lambda: StateTopic(joined.destination, number), timeouts(), discard=StateTopic.close)
+    state_topic = call_with_deadline(lambda: StateTopic(joined.destination, number), timeouts(), discard=StateTopic.close)
     try:
-        pieces = bounded(state_topic.load, timeouts(seconds=math.inf, slow=math.inf))
+        pieces = call_with_deadline(state_topic.load, timeouts(seconds=math.inf, slow=math.inf))
         committed = {p: found for p in partitions if (found := member.committed(p))}
         beginnings = member.beginnings(partitions)
         shard = _restore(settings, pieces, was_saved=any(note == OFFSET_NOTE for _, note in committed.values()))

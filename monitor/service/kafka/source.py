@@ -14,7 +14,7 @@ from typing import Any
 
 from edgetide.connectors.kafka.batches import unpacked
 from edgetide.connectors.kafka.binary import BinaryReader
-from edgetide.connectors.kafka.clients import bounded
+from edgetide.connectors.kafka.clients import call_with_deadline
 from edgetide.connectors.kafka.errors import BrokerError
 from edgetide.connectors.kafka.group import Ends, Member, OffsetsLost, Polled
 from edgetide.connectors.kafka.registry import RETRY_SECONDS
@@ -96,7 +96,7 @@ class KafkaSource(Source):
         joined, self._joined, self._change, self._must_rejoin = self._joined, None, 0, False
         if joined:
             with contextlib.suppress(BrokerError):
-                bounded(joined.close, self._timeouts(STOP_SECONDS))
+                call_with_deadline(joined.close, self._timeouts(STOP_SECONDS))
 
     def _membership(self) -> Membership | None:
         """Return this worker's place in the group, joining if it has none. Returns None while it pauses before that."""
@@ -106,7 +106,7 @@ class KafkaSource(Source):
             self._service.stop.wait(POLL_SECONDS)
         elif self._joined is None:
             join = partial(Membership.join, self._service.settings, self._config, self._service.site.bound)
-            self._joined = bounded(join, self._timeouts(), discard=Membership.close)
+            self._joined = call_with_deadline(join, self._timeouts(), discard=Membership.close)
         return self._joined
 
     def _consume(self, member: Member, partition: int, batches: list[Any]) -> Iterator[Closed]:
@@ -133,7 +133,7 @@ class KafkaSource(Source):
 
     def _has_topic_changed(self, joined: Membership) -> bool:
         """Return whether the input topic has grown or is gone, and if so have all that was read of it committed."""
-        old, new = joined.source, bounded(joined.watch.look, self._timeouts())
+        old, new = joined.source, call_with_deadline(joined.watch.look, self._timeouts())
         if new is None or new.id != old.id:
             log("topic_deleted", logging.WARNING, topic=self._kafka.topic)
             self._store.commit_as(None)

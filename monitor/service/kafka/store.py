@@ -7,7 +7,7 @@ from typing import Any
 
 from edgetide.connectors.events.rows import MAX_ID_BYTES
 from edgetide.connectors.kafka.batches import Message
-from edgetide.connectors.kafka.clients import bounded
+from edgetide.connectors.kafka.clients import call_with_deadline
 from edgetide.connectors.kafka.state_topic import Outgoing, StateTopic, in_parts
 from edgetide.monitor.records import Alert, WindowRecord
 from edgetide.monitor.service.holdings import HeldShard
@@ -84,7 +84,7 @@ class KafkaStore:
             changes[shard], offsets, moved = shard.changes(), offsets | own, moved + advanced
             records += [*writer.staged, *writer.state_topic.records(changes[shard].put, changes[shard].delete)]
         state_topic, generation = self._writers[shards[0]].state_topic, self._generation
-        bounded(lambda: state_topic.commit(records, offsets if generation else {}, generation), self.timeouts())
+        call_with_deadline(lambda: state_topic.commit(records, offsets if generation else {}, generation), self.timeouts())
         for shard, writer in writers.items():
             shard.saved(changes[shard])
             writer.staged, writer.staged_bytes, writer.committed_offsets = [], 0, dict(shard.progress.offsets)

@@ -102,7 +102,7 @@ class Notifier:
         found: dict[str, Any] = {"url": f"{self._page_url()}/{path}"}
         if is_alert and self._links and record["status"] != "resolved":
             vertex = next((each["id"] for each in record["vertices"]), None)
-            period = seconds(record.get("since") or record["window_start"]), seconds(record["window_end"])
+            period = seconds(record["since"]), seconds(record["window_end"])
             found["links"] = [each._asdict() for each in links_for(self._links, record["network"], vertex, *period)]
         return found
 

@@ -98,8 +98,9 @@ def test_a_frozen_owner_is_replaced_and_fenced(cluster, processes, stream):
     owner.send_signal(signal.SIGSTOP)  # with work in hand that it has not committed
     topic.settled_alerts()
     assert standby.metric("windows_total") > 0
+    assigned = len(owner.logged("assigned"))
     owner.send_signal(signal.SIGCONT)
-    eventually(lambda: len(owner.logged("assigned")) > 2)
+    eventually(lambda: len(owner.logged("assigned")) > assigned)
     topic.send_events(third)
     assert topic.settled_alerts() == expected
 

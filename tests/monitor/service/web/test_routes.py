@@ -12,6 +12,8 @@ from urllib.parse import quote, urlsplit
 
 import pytest
 
+from deploy.broker.broker import free_port
+from edgetide.connectors.kafka.assignors import Peer
 from edgetide.core.graph.events import Events
 from edgetide.monitor.service.contracts import Closed
 from edgetide.monitor.service.group import Group
@@ -21,7 +23,7 @@ from edgetide.monitor.service.settings import RunSettings
 from edgetide.monitor.service.web import app, server
 from edgetide.monitor.service.worker import Worker
 from edgetide.monitor.state.shard import Shard
-from tests.services import PASSWORD, api, eventually, fetch
+from tests.services import PASSWORD, api, eventually, fetch, json_service
 from tests.streams import at, events_of, fan_out, involving, label, simulate
 
 ODD_ID = "/a//b?c\n<d>"
@@ -191,20 +193,17 @@ def test_a_bad_request_is_told_why(worker, path, body, status, word):
     assert (code, word in answer["error"]) == (status, True)
 
 
-def test_large_and_slow_requests_are_cut_off(worker, monkeypatch):
+def test_a_large_request_is_refused(worker):
     assert fetch(f"{worker.url}/api/v1/mutes", BEARER, json.dumps({"note": "x" * 20_000}).encode())[0] == 413
-    monkeypatch.setattr(server, "REQUEST_SECONDS", 0.5)
 
-    def is_closed():
-        try:
-            client.sendall(b"x")
-        except OSError:
-            return True
 
-    with socket.create_connection(("127.0.0.1", urlsplit(worker.url).port)) as client:
+def test_a_silent_client_holds_up_nobody_and_is_cut_off(monkeypatch):
+    monkeypatch.setitem(server.WAITRESS_OPTIONS, "channel_timeout", 1)
+    status = WorkerStatus(WebSettings(listen="127.0.0.1:0"))
+    with server.serving(status), socket.create_connection(status.bound, timeout=15) as client:
         client.sendall(b"GET / HTTP/1.1\r\nSlow: ")
-        assert fetch(f"{worker.url}/healthz")[0] == 200
-        eventually(is_closed, 15)
+        assert fetch(f"{status.url}/healthz")[0] == 200
+        assert client.recv(1) == b""
 
 
 def test_health_fails_when_the_loop_is_stuck(worker):
@@ -242,6 +241,17 @@ def test_on_loopback_without_a_password_a_foreign_host_is_refused(worker, host, 
 
 def test_a_request_for_another_worker_at_the_same_address_is_refused(worker):
     assert fetch(f"{worker.url}/api/v1/networks", BEARER | {"Edgetide-Worker": "another"})[0] == 421
+
+
+def test_a_request_is_relayed_as_it_came_and_through_no_proxy(monkeypatch):
+    monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{free_port()}")
+    monkeypatch.setenv("no_proxy", "")
+    status, path = WorkerStatus(WebSettings(listen="127.0.0.1:0", page_password="é")), "/api/v1/vertices/a/../%2Fb?c"
+    bearer = "Bearer é".encode().decode("latin-1")
+    with json_service(lambda got: (200, [got.path, got.headers["Authorization"]])) as peer, server.serving(status):
+        status.group = Group(partitions=1, peers=(Peer("other", peer.removeprefix("http://"), (0,)),))
+        code, text = fetch(status.url + path, {"Authorization": bearer})
+    assert (code, json.loads(text)) == (200, [path, bearer])
 
 
 def test_forgotten_vertices_are_counted():
