@@ -1,6 +1,6 @@
-"""Time and memory of the installed command, beside the version of format 2 and beside cold decompositions.
+"""Time and memory of the installed command, beside cold decompositions.
 
-Both releases read the same file through `edgetide run -`, in turn. A window's time is the time between two records.
+It reads a file through `edgetide run -`. A window's time is the time between two records.
 """
 
 import itertools
@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import svds
 
-from benchmarks.peers import earlier_command, peer
+from benchmarks.peers import peer
 from benchmarks.tables import public_data, table
 from benchmarks.traffic import faulty_file, model
 from edgetide.core.graph.transition import Transition
@@ -67,7 +67,8 @@ def watch(command, path, *flags):
     """Run the live monitor on a file."""
     with path.open("rb") as source, tempfile.TemporaryDirectory() as folder:
         alerts, moments, peak = Path(folder, "alerts"), [], 0.0
-        words = [command, "run", "-", "--listen=127.0.0.1:0", "--windows=/dev/stdout", "--alerts", alerts, *flags]
+        words = [command, "run", "-", "--listen=127.0.0.1:0", "--windows=/dev/stdout", "--alerts", alerts]
+        words += ["--no-auto", *flags]
         with subprocess.Popen(words, stdin=source, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
             for _ in process.stdout:
                 moments.append(time.perf_counter())
@@ -97,16 +98,14 @@ def cold_seconds(size):
 def window_rows():
     for size, (count, runs) in SIZES.items():
         path, culprits = faulty_file(size, count)
-        turns = [(watch(MAIN, path), watch(earlier_command(2), path)) for _ in range(runs)]
-        new, old = (min(each, key=lambda run: run.mean) for each in zip(*turns, strict=True))
-        yield [f"{size:,}", "main", *new.row(culprits), f"{old.mean / new.mean:.2f}", *cold_seconds(size)]
-        yield ["", "format 2", *old.row(culprits), "", "", ""]
+        best = min((watch(MAIN, path) for _ in range(runs)), key=lambda run: run.mean)
+        yield [f"{size:,}", *best.row(culprits), *cold_seconds(size)]
 
 
 def million_rows():
     """The run includes a refit of the communities after warm-up."""
     path, culprits = faulty_file(10**6, 70)
-    yield ["1,000,000", "main", *watch(MAIN, path).row(culprits)]
+    yield ["1,000,000", *watch(MAIN, path).row(culprits)]
 
 
 def memory_rows():
@@ -129,24 +128,20 @@ def timed(*words):
 
 def start_rows():
     commands = {f"edgetide {flag}": (MAIN, flag) for flag in ("--version", "--help")}
-    commands |= {
-        "format 2 --version": (earlier_command(2), "--version"),
-        "import numpy": (sys.executable, "-c", "import numpy"),
-    }
+    commands["import numpy"] = sys.executable, "-c", "import numpy"
     return [[name, *min(timed(*words) for _ in range(5))] for name, words in commands.items()]
 
 
 def darpa_rows(data):
     words = ["replay", data / "darpa/darpa_original.csv.gz", "--time", "3", "--src", "1", "--dst", "2", "--directed"]
-    new, old = (timed(command, *words)[0] for command in (MAIN, earlier_command(2)))
-    return [[new, old, f"{old / new:.2f}"]]
+    return [timed(MAIN, *words, "--window", "1h")]
 
 
 def main():
-    columns = ["Vertices", "Version", "mean s", "worst s", "worst in warm-up s", "peak GiB", "named", "other pages"]
+    columns = ["Vertices", "mean s", "worst s", "worst in warm-up s", "peak GiB", "named", "other pages"]
     table("Starting", ["Command", "wall s", "CPU s"], start_rows())
-    table("One whole window", [*columns, "speed-up", "two cold svds s", "pyemb s"], window_rows())
+    table("One whole window", [*columns, "two cold svds s", "pyemb s"], window_rows())
     if data := public_data():
-        table("The DARPA 1998 replay", ["main s", "format 2 s", "speed-up"], darpa_rows(data))
+        table("The DARPA 1998 replay", ["wall s", "CPU s"], darpa_rows(data))
     table("Memory", ["Vertices", "Mean degree", "inspect GiB", "run GiB", "ratio"], memory_rows())
     table("A million vertices", columns, million_rows())

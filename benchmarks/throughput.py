@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.peers import earlier_command, peer
+from benchmarks.peers import peer
 from benchmarks.tables import table
 from benchmarks.traffic import windows
 from deploy.broker.broker import Broker
 from edgetide.connectors.text.writer import as_json_lines
 from edgetide.core.graph.events import Events
-from tests.services import EDGETIDE, Cluster, Processes, eventually
+from tests.services import Cluster, Processes, eventually
 
 WARM, TIMED, NETWORKS = 49, 6, 8
 BARE = {
@@ -77,14 +77,14 @@ def repeated(events, count):
     return replace(drawn, time=np.linspace(events.time[0], events.time[-1], count).round(3))
 
 
-def one_network(cluster, processes, each, command=EDGETIDE):
+def one_network(cluster, processes, each):
     """The monitor is warmed up on thin windows and stopped. The timed windows, of a million events, are a backlog.
 
     Their volume is a lasting change, so each also pays for attribution, an alert and its transaction.
     """
     topic, thin = cluster.topic(4), windows(10_000, WARM + TIMED, repeats=0)
     topic.send_events(Events.join([next(thin) for _ in range(WARM)]), each=1000)
-    worker = processes.monitor(*topic.flags(), command=command)
+    worker = processes.monitor(*topic.flags())
     topic.settled_alerts()
     worker.stop()
     thick = Events.join([repeated(events, 10**6) for events in thin])
@@ -92,7 +92,7 @@ def one_network(cluster, processes, each, command=EDGETIDE):
         produce(cluster, topic.name, as_json_lines(thick))
     else:
         topic.send_events(thick, each)
-    worker = processes.monitor(*topic.flags(), command=command)
+    worker = processes.monitor(*topic.flags())
     rate = rate_over([worker], (0, len(thick)))
     worker.stop()
     return topic, rate
@@ -120,18 +120,15 @@ def main():
     with tempfile.TemporaryDirectory() as folder, Broker(folder) as broker, Processes(Path(folder)) as processes:
         cluster = Cluster(broker)
         (_, batched), (topic, single) = (one_network(cluster, processes, each) for each in (1000, 1))
-        rates = {"Format 2, one event a message": one_network(cluster, processes, 1, [earlier_command(2)])[1]}
+        rates = {}
         for name, script in BARE.items():
             python = sys.executable if name == "kafka-python" else peer(name)
             rates[f"Bare {name} loop"] = float(
                 subprocess.check_output([python, "-c", script + LOOP, broker.address, topic.name])
             )
         rates |= {"Edgetide, one event a message": single, "Edgetide, 1,000 events a message": batched}
-        rows = [
-            [name, f"{rate:,.0f}", f"{rate / rates['Format 2, one event a message']:.2f}"]
-            for name, rate in rates.items()
-        ]
-        table("10,000 vertices, a million events a window", ["", "Events a second", "Against format 2"], rows)
+        rows = [[name, f"{rate:,.0f}"] for name, rate in rates.items()]
+        table("10,000 vertices, a million events a window", ["", "Events a second"], rows)
         one, two = (many_networks(cluster, processes, count) for count in (1, 2))
         table(
             f"{NETWORKS} networks",

@@ -7,9 +7,9 @@ from typing import Any, ClassVar, Self
 
 from pydantic.fields import FieldInfo
 
-from edgetide.connectors.counters.presets import with_preset
 from edgetide.connectors.events.names import type_noun
 from edgetide.connectors.options import Options
+from edgetide.connectors.prometheus.presets import with_preset
 
 
 @dataclass(frozen=True, kw_only=True)

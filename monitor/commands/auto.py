@@ -7,11 +7,11 @@ from typing import TypeVar
 
 from pydantic import Field
 
-from edgetide.connectors.counters.options import CounterOptions
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.options import Options
 from edgetide.connectors.output import say
+from edgetide.connectors.prometheus.options import CounterOptions
 from edgetide.core.graph.events import Events
 from edgetide.monitor.commands.reading import in_order, say_layouts, say_warnings
 from edgetide.monitor.commands.sources import opened_source

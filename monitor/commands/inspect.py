@@ -7,10 +7,10 @@ from datetime import datetime
 
 import numpy as np
 
-from edgetide.connectors.counters.options import CounterOptions
 from edgetide.connectors.durations import spell
 from edgetide.connectors.events.id_advice import id_warnings
 from edgetide.connectors.output import say, without_logins
+from edgetide.connectors.prometheus.options import CounterOptions
 from edgetide.core.graph import compiled
 from edgetide.core.graph.edges import nodes_per_vertex
 from edgetide.monitor.commands.reading import JsonSettings, check_outputs, say_warnings

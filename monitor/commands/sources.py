@@ -4,11 +4,11 @@ import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from edgetide.connectors.counters.history import History
-from edgetide.connectors.counters.options import CounterOptions
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files.reader import opened_files
+from edgetide.connectors.prometheus.history import History
+from edgetide.connectors.prometheus.options import CounterOptions
 from edgetide.core.graph.events import Events
 from edgetide.monitor.commands.reading import with_progress
 from edgetide.monitor.offline.advice import Advice, advise

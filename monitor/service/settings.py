@@ -7,13 +7,13 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field, SecretStr
 
-from edgetide.connectors.counters.options import CounterOptions
 from edgetide.connectors.durations import Duration
 from edgetide.connectors.files.lookups import read_text
 from edgetide.connectors.kafka.binary import BinaryOptions
 from edgetide.connectors.kafka.connection import ConnectionOptions, Name
 from edgetide.connectors.links import LinkSettings
 from edgetide.connectors.options import Options
+from edgetide.connectors.prometheus.options import CounterOptions
 from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.records import Severity
 from edgetide.monitor.service.output_settings import OutputSettings

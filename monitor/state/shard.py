@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from edgetide.connectors.counters.options import CounterOptions
 from edgetide.connectors.events.input_options import DETAILS, EXTRAS
+from edgetide.connectors.prometheus.options import CounterOptions
 from edgetide.monitor.history.entries import IncidentHistory
 from edgetide.monitor.history.notices import Missed, Notice
 from edgetide.monitor.history.timeline import Timeline

@@ -9,11 +9,11 @@ import sys
 import pytest
 
 from deploy.broker.broker import free_port
-from edgetide.connectors.counters import server
-from edgetide.connectors.counters.options import PrometheusOptions
 from edgetide.connectors.kafka import web_service
 from edgetide.connectors.notify.delivery import DeliveryError
 from edgetide.connectors.notify.webhook import Webhook
+from edgetide.connectors.prometheus import server
+from edgetide.connectors.prometheus.options import PrometheusOptions
 from tests.services import json_service
 
 NAMES = {"status": "success", "data": ["calls_total"]}

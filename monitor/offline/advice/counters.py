@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from edgetide.connectors.counters.history import History
-from edgetide.connectors.counters.options import CounterOptions
-from edgetide.connectors.counters.presets import PRESETS
 from edgetide.connectors.durations import Duration
 from edgetide.connectors.events.rows import ReadSummary
+from edgetide.connectors.prometheus.history import History
+from edgetide.connectors.prometheus.options import CounterOptions
+from edgetide.connectors.prometheus.presets import PRESETS
 from edgetide.core.errors import UsageError
 from edgetide.core.graph.events import Events
 from edgetide.monitor.offline.advice import Advice, advise

@@ -19,7 +19,9 @@ def open_shard(
 ) -> tuple[Shard, StateTopic]:
     """Load a shard. Its saved offsets take precedence over the group's, unless they belong to an earlier topic."""
     source, member = joined.source, joined.member
-    state_topic = call_with_deadline(lambda: StateTopic(joined.destination, number), timeouts(), discard=StateTopic.close)
+    state_topic = call_with_deadline(
+        lambda: StateTopic(joined.destination, number), timeouts(), discard=StateTopic.close
+    )
     try:
         pieces = call_with_deadline(state_topic.load, timeouts(seconds=math.inf, slow=math.inf))
         committed = {p: found for p in partitions if (found := member.committed(p))}

@@ -84,7 +84,9 @@ class KafkaStore:
             changes[shard], offsets, moved = shard.changes(), offsets | own, moved + advanced
             records += [*writer.staged, *writer.state_topic.records(changes[shard].put, changes[shard].delete)]
         state_topic, generation = self._writers[shards[0]].state_topic, self._generation
-        call_with_deadline(lambda: state_topic.commit(records, offsets if generation else {}, generation), self.timeouts())
+        call_with_deadline(
+            lambda: state_topic.commit(records, offsets if generation else {}, generation), self.timeouts()
+        )
         for shard, writer in writers.items():
             shard.saved(changes[shard])
             writer.staged, writer.staged_bytes, writer.committed_offsets = [], 0, dict(shard.progress.offsets)

@@ -9,8 +9,8 @@ import threading
 import time
 from collections.abc import Iterator
 
-from edgetide.connectors.counters.reader import CounterReader, Reading
-from edgetide.connectors.counters.server import Refused, Unanswered
+from edgetide.connectors.prometheus.reader import CounterReader, Reading
+from edgetide.connectors.prometheus.server import Refused, Unanswered
 from edgetide.core.errors import UsageError
 from edgetide.monitor.service.contracts import TICK_SECONDS, Closed, Source
 from edgetide.monitor.service.holdings import HeldShard

@@ -43,4 +43,6 @@ def from_other_workers(kind: type[T], path: str) -> list[T]:
 
 
 def holder_of(incident: str, service: Service) -> MonitoredNetwork | None:
-    return next((each for each in service.holdings.networks.values() if incident in each.incident_history.by_incident), None)
+    return next(
+        (each for each in service.holdings.networks.values() if incident in each.incident_history.by_incident), None
+    )

@@ -38,7 +38,9 @@ def serving(service: Service) -> Iterator[None]:
         listener = socket.create_server((host.strip("[]"), int(port)), family=family, dualstack_ipv6=host == "[::]")
     except OSError as error:
         why = (error.strerror or str(error)).partition(" (")[0]
-        raise UsageError(f"listen: {service.site.settings.listen} cannot be used ({why}). Pass another --listen") from None
+        raise UsageError(
+            f"listen: {service.site.settings.listen} cannot be used ({why}). Pass another --listen"
+        ) from None
     service.site.listens_on(*listener.getsockname()[:2])
     logging.getLogger("waitress").setLevel(logging.ERROR)
     channels: dict[int, Any] = {}

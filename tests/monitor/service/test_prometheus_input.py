@@ -12,7 +12,7 @@ import pytest
 from prometheus_client import CollectorRegistry, start_http_server
 from prometheus_client.core import CounterMetricFamily
 
-from edgetide.connectors.counters import history, reader, server
+from edgetide.connectors.prometheus import history, reader, server
 from edgetide.monitor.history.timeline import seconds
 from tests.counters import Server, backfill
 from tests.services import Processes, eventually, fetch, json_service, need

@@ -8,7 +8,7 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote
 
 import pytest
 
@@ -199,10 +199,10 @@ def test_a_large_request_is_refused(worker):
 
 def test_a_silent_client_holds_up_nobody_and_is_cut_off(monkeypatch):
     monkeypatch.setitem(server.WAITRESS_OPTIONS, "channel_timeout", 1)
-    status = WorkerStatus(WebSettings(listen="127.0.0.1:0"))
-    with server.serving(status), socket.create_connection(status.bound, timeout=15) as client:
+    service = holding({})
+    with server.serving(service), socket.create_connection(service.site.bound, timeout=15) as client:
         client.sendall(b"GET / HTTP/1.1\r\nSlow: ")
-        assert fetch(f"{status.url}/healthz")[0] == 200
+        assert fetch(f"{service.site.url}/healthz")[0] == 200
         assert client.recv(1) == b""
 
 
@@ -246,11 +246,11 @@ def test_a_request_for_another_worker_at_the_same_address_is_refused(worker):
 def test_a_request_is_relayed_as_it_came_and_through_no_proxy(monkeypatch):
     monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{free_port()}")
     monkeypatch.setenv("no_proxy", "")
-    status, path = WorkerStatus(WebSettings(listen="127.0.0.1:0", page_password="é")), "/api/v1/vertices/a/../%2Fb?c"
+    service, path = holding({}, page_password="é"), "/api/v1/vertices/a/../%2Fb?c"
     bearer = "Bearer é".encode().decode("latin-1")
-    with json_service(lambda got: (200, [got.path, got.headers["Authorization"]])) as peer, server.serving(status):
-        status.group = Group(partitions=1, peers=(Peer("other", peer.removeprefix("http://"), (0,)),))
-        code, text = fetch(status.url + path, {"Authorization": bearer})
+    with json_service(lambda got: (200, [got.path, got.headers["Authorization"]])) as peer, server.serving(service):
+        service.holdings.group = Group(partitions=1, peers=(Peer("other", peer.removeprefix("http://"), (0,)),))
+        code, text = fetch(service.site.url + path, {"Authorization": bearer})
     assert (code, json.loads(text)) == (200, [path, bearer])
 
 

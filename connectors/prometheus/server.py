@@ -12,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.connectors.counters.options import PrometheusOptions
 from edgetide.connectors.http_client import NoAnswer, client_for, read_at_most
 from edgetide.connectors.options import read_secret
+from edgetide.connectors.prometheus.options import PrometheusOptions
 from edgetide.core.errors import UsageError
 from edgetide.core.graph.arrays import Floats, Ints
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgetide.connectors.counters.server import Samples
+from edgetide.connectors.prometheus.server import Samples
 from edgetide.core.graph.arrays import Floats, Ints, Mask
 
 LONGEST_GAP = 6 * 3600  # seconds without a sample over which an increase is spread; of a longer one, the end counts

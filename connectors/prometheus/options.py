@@ -8,10 +8,10 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
-from edgetide.connectors.counters.presets import Name, with_preset
 from edgetide.connectors.durations import Duration
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.options import Options, flag_of
+from edgetide.connectors.prometheus.presets import Name, with_preset
 from edgetide.core.errors import UsageError
 
 SELECTOR = re.compile(

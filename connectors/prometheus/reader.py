@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgetide.connectors.counters.increases import LONGEST_GAP, Tracker
-from edgetide.connectors.counters.labels import LabelReader, check_labels
-from edgetide.connectors.counters.options import CounterOptions
-from edgetide.connectors.counters.server import NO_SAMPLES, Samples, Server, TooMuch, Unanswered
-from edgetide.connectors.counters.sums import Windows, WindowSums
+from edgetide.connectors.prometheus.increases import LONGEST_GAP, Tracker
+from edgetide.connectors.prometheus.labels import LabelReader, check_labels
+from edgetide.connectors.prometheus.options import CounterOptions
+from edgetide.connectors.prometheus.server import NO_SAMPLES, Samples, Server, TooMuch, Unanswered
+from edgetide.connectors.prometheus.sums import Windows, WindowSums
 from edgetide.core.graph.events import Events
 
 SAMPLES = 500_000  # in one answer, which is about 12 MB; working on it takes some twenty times that

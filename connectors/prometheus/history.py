@@ -6,14 +6,14 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-from edgetide.connectors.counters.labels import check_labels, lacking
-from edgetide.connectors.counters.options import SELECTOR, CounterOptions
-from edgetide.connectors.counters.presets import PRESETS, Name
-from edgetide.connectors.counters.reader import CounterReader
-from edgetide.connectors.counters.server import Refused, Server, Unanswered
-from edgetide.connectors.counters.sums import Windows
 from edgetide.connectors.durations import Duration
 from edgetide.connectors.events.rows import ReadSummary
+from edgetide.connectors.prometheus.labels import check_labels, lacking
+from edgetide.connectors.prometheus.options import SELECTOR, CounterOptions
+from edgetide.connectors.prometheus.presets import PRESETS, Name
+from edgetide.connectors.prometheus.reader import CounterReader
+from edgetide.connectors.prometheus.server import Refused, Server, Unanswered
+from edgetide.connectors.prometheus.sums import Windows
 from edgetide.core.errors import InputWarning, UsageError
 from edgetide.core.graph.events import Events
 

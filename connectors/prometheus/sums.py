@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.connectors.counters.increases import Increases
-from edgetide.connectors.counters.labels import Edge
+from edgetide.connectors.prometheus.increases import Increases
+from edgetide.connectors.prometheus.labels import Edge
 from edgetide.core.graph.arrays import Floats, Ints, places_in_runs, ratio
 from edgetide.core.graph.events import Events
 

@@ -3,11 +3,11 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from edgetide.connectors.counters.options import CounterOptions
-from edgetide.connectors.counters.server import Labels
 from edgetide.connectors.events.conversion import MAX_TYPE
 from edgetide.connectors.events.failures import FailureRule
 from edgetide.connectors.events.rows import MAX_ID_BYTES
+from edgetide.connectors.prometheus.options import CounterOptions
+from edgetide.connectors.prometheus.server import Labels
 from edgetide.core.errors import UsageError
 
 UNKNOWN = "unknown"  # as Istio calls an end that is outside its mesh
