@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 from kafka import KafkaAdminClient, KafkaProducer, errors
 from kafka.net.compat import KafkaNetClient
 
-from edgetide.connectors.kafka import lz4
 from edgetide.connectors.kafka.errors import OLDEST_BROKER, BrokerError, is_lasting, translated
 from edgetide.connectors.kafka.listener import check_listener
 from edgetide.core.errors import UsageError
@@ -46,7 +45,6 @@ def connected(kind: Callable[..., T], **config: Any) -> T:
     kafka-python ignores its own setting for that. It also leaves the sockets and the thread of a client that failed to
     connect, so they are closed here.
     """
-    lz4.provide_if_missing()
     with ExitStack() as on_failure:
 
         def network_client(**own: Any) -> KafkaNetClient:

@@ -28,7 +28,7 @@ LASTING: dict[type[Exception], str] = {
     "Grant Write on the transactional ids that start with the state topic's name",
     errors.ClusterAuthorizationFailedError: "this user lacks a right on the cluster. Grant IdempotentWrite on it",
     errors.UnsupportedCodecError: "a topic uses a compression codec that is not installed. "
-    "Install the packages python-snappy and zstandard",
+    "Install the packages lz4, python-snappy and zstandard",
     errors.UnsupportedCompressionTypeError: "the broker cannot serve a topic's compression codec. Upgrade the broker",
     errors.MessageSizeTooLargeError: _TOO_LARGE,
     errors.RecordListTooLargeError: "a batch is larger than a topic's segments. Raise segment.bytes on that topic",
