@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
-INPUTS := pyproject.toml constraints.txt $(wildcard core/graph/compiled/*.[ch])
+INPUTS := pyproject.toml constraints.txt core/graph/_sums.c connectors/kafka/_records.c
 
 .PHONY: demo test check tools kafka flink bench docs
 

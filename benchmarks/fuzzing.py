@@ -1,6 +1,7 @@
-"""Damages sample files at random, and reads each with the C loops under AddressSanitizer and again without them.
+"""Damages sample files and Kafka batches at random, and reads them with the C extensions under AddressSanitizer.
 
-A case fails if it raises anything but UsageError, takes over HANG_SECONDS, or is read differently in the two ways.
+A case fails if it raises an error that is no refusal, takes over HANG_SECONDS, or is read differently when Arrow does
+not split its delimited text.
 """
 
 import contextlib
@@ -8,7 +9,6 @@ import faulthandler
 import importlib.util
 import os
 import random
-import re
 import subprocess
 import sys
 import sysconfig
@@ -19,14 +19,20 @@ from datetime import UTC
 from pathlib import Path
 from unittest.mock import patch
 
+from kafka.errors import CorruptRecordError
+from kafka.record.default_records import DefaultRecordBatch
+
 from benchmarks.tables import ROOT, table
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files import reader
 from edgetide.connectors.files.lookups import read_lookup
+from edgetide.connectors.kafka import batches
 from edgetide.connectors.kafka.messages import MessageDecoder
+from edgetide.connectors.text import delimited
 from edgetide.core.errors import UsageError
 from edgetide.core.graph import compiled
+from edgetide.core.graph.edges import degrees
 from edgetide.monitor import Settings
 from edgetide.monitor.offline.ranges import closed_windows
 from edgetide.monitor.stream.calendar import Calendar
@@ -34,10 +40,12 @@ from edgetide.monitor.stream.snapshot import take_snapshot
 from edgetide.monitor.stream.vertices import Ignored, Vertices
 from tests.connectors.events.test_formats import LOGS, WHOLE
 from tests.connectors.files.test_reader import FORMS, PIECES
+from tests.connectors.kafka.test_batches import built, unpacked
 from tests.streams import rows_of
 
 SEEDS, CASES, HANG_SECONDS = (1, 2), int(os.environ.get("CASES", 2000)), 60
-LOOPS = ("cells", "coding", "edges", "records", "rows", "sums")
+EXTENSIONS = ((compiled, "sums", "core/graph/_sums.c"), (batches, "_records", "connectors/kafka/_records.c"))
+BATCH_HEADER_BYTES = 61
 SAMPLES = [*FORMS.values(), *(text for text, _, _ in (LOGS | WHOLE).values())]
 MORE_PIECES = [b"\t", b"=", b":", b".", b"\\", b"%", b"0" * 30, "²٣".encode(), b"\n#fields\ta\n", b" EST", b"true"]
 OPTIONS = [{}] * 6 + [{"weight": "3"}, {"weight": "bytes"}, {"time": "1", "src": "2", "dst": "3"}, {"time": "1+2"}]
@@ -55,35 +63,46 @@ def damaged(rng):
     return bytes(content[: int(rng.uniform(0, 4) * len(content))])
 
 
-def outcome(path, options, in_c, block_bytes):
-    """The events, the complaints and the edges of a file, or why it was refused."""
+def outcome(path, options, block_bytes):
+    """The events, the complaints and the degrees of a file, or why it was refused."""
     settings, summary = Settings(window="10y"), ReadSummary()
-    with patch.object(compiled, "AVAILABLE", in_c), patch.object(reader, "BLOCK_BYTES", block_bytes):
+    with patch.object(reader, "BLOCK_BYTES", block_bytes):
         try:
-            batches = [each for each in reader.read_files([str(path)], options, UTC, summary) if len(each)]
+            found = [each for each in reader.read_files([str(path)], options, UTC, summary) if len(each)]
         except UsageError as error:
-            return re.sub(r"starting with .*?['\"][.] ", "", str(error))
-        windows = closed_windows([batches[0].in_time_order()], Calendar(settings), settings.max_edges)
-        edges = [take_snapshot(window, Vertices(), Ignored([]), settings).edges.tolist() for window in windows]
-    return [(rows_of(batch), batch.weight.tolist()) for batch in batches], summary, edges
+            return str(error)
+    windows = closed_windows([found[0].in_time_order()], Calendar(settings), settings.max_edges)
+    snapshots = (take_snapshot(window, Vertices(), Ignored([]), settings) for window in windows)
+    by_node = [degrees(snapshot.edges, 2 * len(found[0])).tolist() for snapshot in snapshots]
+    return [(rows_of(events), events.weight.tolist()) for events in found], summary, by_node
+
+
+def unpack_damaged_batch(rng, content):
+    data = built([(None, line, []) for line in content.splitlines()[:20] or [b""]])
+    data[rng.randrange(BATCH_HEADER_BYTES, len(data))] = rng.randrange(256)
+    with contextlib.suppress(CorruptRecordError):
+        unpacked(DefaultRecordBatch(data))
 
 
 def run_case(rng, path):
     content, options, block_bytes = damaged(rng), InputOptions(**rng.choice(OPTIONS)), rng.choice([64, 300, 2**22])
     path.write_bytes(content)
+    unpack_damaged_batch(rng, content)
     MessageDecoder(options, UTC).decode([content, *content.splitlines()[:5]])
     with contextlib.suppress(UsageError):
         read_lookup(path, "cp1252")
-    in_c, plain = (outcome(path, options, in_c, block_bytes) for in_c in (True, False))
-    assert in_c == plain, "the two ways differ"
-    return "refused" if isinstance(plain, str) else "read"
+    with patch.object(delimited, "SMALL_BYTES", rng.choice([1, 100])):
+        by_arrow = outcome(path, options, block_bytes)
+    with patch.object(delimited, "_split_by_arrow", return_value=None):
+        assert by_arrow == outcome(path, options, block_bytes), "the two ways differ"
+    return "refused" if isinstance(by_arrow, str) else "read"
 
 
 def worker(folder, seed):
-    for name in LOOPS:
-        spec = importlib.util.spec_from_file_location(f"_{name}", Path(folder, f"_{name}.so"))
-        setattr(compiled, name, importlib.util.module_from_spec(spec))
-        spec.loader.exec_module(getattr(compiled, name))
+    for holder, name, source in EXTENSIONS:
+        spec = importlib.util.spec_from_file_location(Path(source).stem, Path(folder, f"{name}.so"))
+        setattr(holder, name, importlib.util.module_from_spec(spec))
+        spec.loader.exec_module(getattr(holder, name))
     for case in range(CASES):
         faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
         try:
@@ -100,9 +119,9 @@ def main():
     variables |= {"ARROW_DEFAULT_MEMORY_POOL": "system", "PYTHONWARNINGS": "error::RuntimeWarning"}
     with tempfile.TemporaryDirectory() as folder:
         flags = ["-g", "-O1", "-shared", "-fPIC", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-        for name in LOOPS:
-            source, built = ROOT / f"core/graph/compiled/_{name}.c", f"{folder}/_{name}.so"
-            subprocess.run(["gcc", *flags, f"-I{sysconfig.get_path('include')}", source, "-o", built], check=True)
+        flags.append(f"-I{sysconfig.get_path('include')}")
+        for _, name, source in EXTENSIONS:
+            subprocess.run(["gcc", *flags, ROOT / source, "-o", f"{folder}/{name}.so"], check=True)
         commands = ([sys.executable, "-m", "benchmarks.fuzzing", folder, str(seed)] for seed in SEEDS)
         workers = [
             subprocess.Popen(each, env=os.environ | variables, stdout=subprocess.PIPE, text=True) for each in commands

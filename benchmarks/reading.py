@@ -5,7 +5,6 @@ import tempfile
 import time
 from datetime import UTC
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import pandas
@@ -19,7 +18,6 @@ from benchmarks.traffic import windows
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files.reader import read_files
-from edgetide.core.graph import compiled
 from edgetide.core.graph.events import Events
 from edgetide.monitor import Settings
 from edgetide.monitor.commands.reading import in_order
@@ -59,11 +57,6 @@ def into_snapshots(path):
     assert found == ROWS
 
 
-def without_compiler(path):
-    with patch.object(compiled, "AVAILABLE", False):
-        into_snapshots(path)
-
-
 def timed(work, path):
     started = time.perf_counter()
     work(path)
@@ -79,12 +72,12 @@ def rows():
                 pyarrow.csv.write_csv(
                     pa.table(columns), file, pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
                 )
-            readers = into_snapshots, pandas.read_csv, without_compiler
-            ours, theirs, slow = np.min([[timed(work, path) for work in readers] for _ in range(ROUNDS)], axis=0)
+            readers = into_snapshots, pandas.read_csv
+            ours, theirs = np.min([[timed(work, path) for work in readers] for _ in range(ROUNDS)], axis=0)
             old = float(subprocess.check_output([peer("pandas==2.3.3"), "-c", OLD_PANDAS, path]))
-            yield [name, ours, theirs, f"{ours / theirs:.2f}", old, slow]
+            yield [name, ours, theirs, f"{ours / theirs:.2f}", old]
 
 
 def main():
-    header = ["File", "Edgetide s", f"pandas {pandas.__version__} s", "ratio", "pandas 2.3.3 s", "without a compiler s"]
+    header = ["File", "Edgetide s", f"pandas {pandas.__version__} s", "ratio", "pandas 2.3.3 s"]
     table("Reading 10 million rows of CSV", header, rows())

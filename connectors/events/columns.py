@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from edgetide.connectors.events.rows import Column, Rows
 from edgetide.connectors.events.time_parts import PARTS, whole_times
 from edgetide.core.graph.arrays import Mask, Strings
-from edgetide.core.graph.ids import Ids, is_coded, rewritten
+from edgetide.core.graph.ids import rewritten
 
 EXACT_FLOATS = 2.0**63  # a whole number below this is written with all its digits
 
@@ -27,10 +27,9 @@ def time_column(rows: Rows, spelling: str | None) -> Column:
     return whole_times(time, parts, spelling if "%" in (spelling or "") else None) if parts else time
 
 
-def id_column(rows: Rows, role: str) -> Ids:
+def id_column(rows: Rows, role: str) -> Strings:
     """Return each row's source or destination, which is empty where it has none."""
-    column = role_column(rows, role)
-    return column if is_coded(column) else as_text(column).fill_null("")
+    return as_text(role_column(rows, role)).fill_null("")
 
 
 def as_text(column: Column) -> Strings:

@@ -16,7 +16,7 @@ from edgetide.connectors.events.times import parse_times
 from edgetide.connectors.events.weights import parse_weights
 from edgetide.core.graph.arrays import Floats, Ints, Mask, Strings, ones
 from edgetide.core.graph.events import Events
-from edgetide.core.graph.ids import Ids, rewritten, spelled_out, where
+from edgetide.core.graph.ids import rewritten
 
 MAX_WEIGHT = 1e30  # far above any real weight, and far enough below overflow that sums and squares are safe
 MAX_TYPE = 100  # characters; the rest of a longer type is cut off
@@ -50,10 +50,11 @@ def _decode(rows: Rows, options: InputOptions, zone: tzinfo, problems: list[Prob
     no_edge = _among(src, known.absent) | _among(dst, known.absent)
     if known.only:
         no_edge |= ~_among(as_text(role_column(rows, "kind")), known.only[1:])
+    src_bytes, dst_bytes = (pc.binary_length(ids).to_numpy() for ids in (src, dst))
     faults = {
         SKIPPED: no_edge,
-        "missing_field": where(_is_empty, src) | where(_is_empty, dst) | is_null(stamps),
-        "bad_id": where(_is_too_long, src) | where(_is_too_long, dst),
+        "missing_field": (src_bytes == 0) | (dst_bytes == 0) | is_null(stamps),
+        "bad_id": (src_bytes > MAX_ID_BYTES) | (dst_bytes > MAX_ID_BYTES),
         "bad_time": np.isnan(time),
         "bad_weight": ~((weight >= 0) & (weight <= MAX_WEIGHT)) if options.weight else np.zeros(len(time), bool),
     }
@@ -74,12 +75,11 @@ def _decode(rows: Rows, options: InputOptions, zone: tzinfo, problems: list[Prob
     return Decoded(events[valid], rows.lines[valid])
 
 
-def _ends(rows: Rows, is_reply: Mask | None) -> tuple[Ids, Ids]:
+def _ends(rows: Rows, is_reply: Mask | None) -> tuple[Strings, Strings]:
     """Return the sources and the destinations. A reply belongs to the edge from its client to its server."""
     src, dst = id_column(rows, "src"), id_column(rows, "dst")
     if is_reply is None:
         return src, dst
-    src, dst = spelled_out(src), spelled_out(dst)
     return pc.if_else(is_reply, dst, src), pc.if_else(is_reply, src, dst)
 
 
@@ -124,12 +124,4 @@ def sampling_rates(rows: Rows) -> Floats:
 def _among(column: Column, values: tuple[str, ...]) -> Mask:
     if not values:
         return np.zeros(len(column), bool)
-    return where(lambda texts: pc.is_in(texts, pa.array(values)), column)
-
-
-def _is_empty(ids: Strings) -> Mask:
-    return np.asarray(pc.binary_length(ids).to_numpy() == 0)
-
-
-def _is_too_long(ids: Strings) -> Mask:
-    return np.asarray(pc.binary_length(ids).to_numpy() > MAX_ID_BYTES)
+    return np.asarray(pc.is_in(column, pa.array(values)))

@@ -20,7 +20,9 @@ class TextOptions(Options):
     """Text"""
 
     encoding: str | None = Field(
-        default=None, description="Encoding of files of events, names or groups, such as cp1251. Unset, it is detected."
+        default=None,
+        description="Encoding of standard input and of files of events, names or groups, such as cp1251. Unset, it is "
+        "UTF-8. A byte-order mark overrides it.",
     )
 
     @field_validator("encoding")

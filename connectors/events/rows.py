@@ -21,7 +21,7 @@ MAX_COUNT = 10**12  # events that one row may stand for
 SKIPPED = "no_edge"  # not an error: a summary, a repeated header, another kind of event
 REASONS = {
     "bad_json": "not a JSON object",
-    "bad_utf8": "not UTF-8; for a file, pass --encoding",
+    "bad_utf8": "not UTF-8; for a file or standard input, pass --encoding",
     "bad_columns": "has too few or too many columns",
     "missing_field": "lacks a time, source or destination; see --time, --src and --dst",
     "bad_time": "has no valid time; see --time-format",
@@ -36,7 +36,7 @@ REASONS = {
     "stray_time": "dated far from all other events",
 }
 
-Column = Any  # a pyarrow array of strings, coded ids, numbers or timestamps
+Column = Any  # a pyarrow array of strings, numbers or timestamps
 Problem = tuple[int, str]  # a line number, and SKIPPED or one of REASONS
 
 
@@ -52,6 +52,14 @@ class Rows:
     def from_line(cls, first: int, fields: Fields, columns: dict[str, Column]) -> "Rows":
         """Return rows that are consecutive lines, starting at line `first`."""
         return cls(fields, columns, np.arange(first, first + len(next(iter(columns.values())))))
+
+    @classmethod
+    def join(cls, parts: list["Rows"]) -> "Rows":
+        """Return one batch for several that have the same fields and types of columns."""
+        if len(parts) == 1:
+            return parts[0]
+        columns = {path: pa.concat_arrays([part.columns[path] for part in parts]) for path in parts[0].columns}
+        return cls(parts[0].fields, columns, np.concatenate([part.lines for part in parts]))
 
 
 def plain_column(column: Column) -> Column:

@@ -6,8 +6,8 @@ import warnings
 from pathlib import Path
 
 from edgetide.connectors.events.fields import plain
-from edgetide.connectors.text.compression import DAMAGED, unpacked
-from edgetide.connectors.text.encodings import LEGACY_NOTE, whole_text
+from edgetide.connectors.text.compression import members
+from edgetide.connectors.text.encodings import whole_text
 from edgetide.connectors.text.headerless import are_numbers
 from edgetide.connectors.text.lines import BLOCK_BYTES
 from edgetide.connectors.text.splitting import DELIMITERS, has_row_names, split_line
@@ -23,18 +23,11 @@ INDEX_HEADERS = ("", "unnamed0")  # what pandas and R call the column in which t
 def read_text(path: Path, encoding: str | None = None) -> str:
     """Return the text of a small file, which may be compressed and encoded as a file of events may."""
     try:
-        with path.open("rb") as file:
-            data = b"".join(chunk for _, chunks in unpacked(file, BLOCK_BYTES) for chunk in chunks)
+        return whole_text(b"".join(chunk for _, chunks in members(path, BLOCK_BYTES) for chunk in chunks), encoding)
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from None
-    except (OSError, *DAMAGED) as error:
+    except (OSError, UnicodeError) as error:
         raise UsageError(f"{path}: {getattr(error, 'strerror', None) or error}. Pass the path of a text file") from None
-    text, is_legacy = whole_text(data, encoding)
-    if is_legacy:
-        warnings.warn(f"{path}: {LEGACY_NOTE}", InputWarning, stacklevel=2)
-    elif "\ufffd" in text:
-        warnings.warn(f"{path}: some of its bytes are not text. Save it again as UTF-8", InputWarning, stacklevel=2)
-    return text
 
 
 def read_table(path: Path, encoding: str | None = None) -> tuple[dict[int, list[str]], str]:

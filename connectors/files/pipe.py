@@ -6,16 +6,17 @@ import threading
 import warnings
 from collections.abc import Iterator
 from datetime import tzinfo
+from functools import partial
 from typing import NamedTuple
 
 from edgetide.connectors.events.conversion import decode
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import Problem, Rows
 from edgetide.connectors.events.spelling import settled
-from edgetide.connectors.text.compression import arriving
+from edgetide.connectors.text.compression import decompressed
+from edgetide.connectors.text.decoder import SAMPLE_LINES, Decoder, text_blocks
 from edgetide.connectors.text.layout import HEAD_LINES
 from edgetide.connectors.text.lines import BLOCK_BYTES, count_lines
-from edgetide.connectors.text.parser import SAMPLE_LINES, TextParser, text_blocks
 from edgetide.core.errors import InputWarning, UsageError
 from edgetide.core.graph.events import Events
 from edgetide.core.threads import ahead
@@ -34,8 +35,8 @@ class Pipe:
     def __init__(self, descriptor: int, options: InputOptions, zone: tzinfo) -> None:
         self._options, self._zone = options, zone
         self._blocks: queue.Queue[bytes | Exception] = queue.Queue(16)
-        self._parser: TextParser | None = None
-        self._head = b""
+        self._decoder, self._has_started = Decoder(options), False
+        self._head = b""  # the lines that are held back until they show the format
         self._lines, self._told = 0, set[str]()
         self.ended = self._settled = False
         source = io.BufferedReader(io.FileIO(descriptor, closefd=False), BLOCK_BYTES)
@@ -48,27 +49,27 @@ class Pipe:
     def read(self, timeout: float) -> Read:
         """Return what has arrived, waiting up to `timeout` seconds for anything."""
         block = self._take(timeout)
-        if self._parser is None:
+        if not self._has_started:
             block = self._start(block)
         problems: list[Problem] = []
-        batches = self._parser.parse(block, problems) if self._parser else []
+        batches = self._decoder.parse(block, problems)
         if not self._settled and sum(len(rows.lines) for rows in batches) >= LEAST_LINES:
             self._options, self._settled = settled(self._options, self._zone, lambda: iter(batches)), True
-        if self._parser:
-            self._report(self._parser, count_lines(block))
+        self._report(count_lines(block))
         return Read(decode(batches, self._options, self._zone, problems).events, problems, batches, self.ended)
 
-    def _report(self, parser: TextParser, lines: int) -> None:
+    def _report(self, lines: int) -> None:
         """Warn once of each guess, and refuse records that have all lacked the weight or count that was asked for."""
-        for note in set(parser.notes) - self._told:
+        for note in set(self._decoder.parser.notes) - self._told:
             warnings.warn(f"standard input: {note}", InputWarning, stacklevel=1)
-        self._told, self._lines = set(parser.notes), self._lines + lines
+        self._told, self._lines = set(self._decoder.parser.notes), self._lines + lines
         if self.ended or (self._options.extras and self._lines >= SAMPLE_LINES):
-            parser.check()
+            self._decoder.check()
 
     def _pump(self, source: io.BufferedReader) -> None:
         try:
-            for block in text_blocks(arriving(source), self._options.encoding):
+            chunks = iter(partial(decompressed(source).read1, BLOCK_BYTES), b"")
+            for block in text_blocks(chunks, self._options.encoding):
                 self._blocks.put(block)
             self._blocks.put(b"")
         except Exception as error:  # handed to the thread that can report it
@@ -95,10 +96,10 @@ class Pipe:
         if not self._head.strip() or not (enough or (telling and not block)):
             return b""
         try:
-            self._parser = TextParser(self._head, self._options)
+            self._decoder.start(self._head)
         except UsageError as error:
             if enough:
                 raise UsageError(f"standard input: {error}") from None
             return b""
-        head, self._head = self._head, b""
+        head, self._head, self._has_started = self._head, b"", True
         return head

@@ -11,16 +11,19 @@ from datetime import tzinfo
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
+
+import pyarrow as pa
 
 from edgetide.connectors.events.conversion import decode
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import Problem, ReadSummary, Rows
 from edgetide.connectors.events.spelling import are_local, settled
 from edgetide.connectors.files.tables import PARQUET_MAGIC, as_table, parquet_rows, table_rows
-from edgetide.connectors.text.compression import DAMAGED, unpacked
+from edgetide.connectors.text.compression import members
+from edgetide.connectors.text.decoder import Decoder, text_blocks
+from edgetide.connectors.text.encodings import ENCODING_ADVICE
 from edgetide.connectors.text.lines import BLOCK_BYTES
-from edgetide.connectors.text.parser import TextParser, text_blocks
 from edgetide.core.errors import UsageError
 from edgetide.core.graph.events import Events
 from edgetide.core.threads import ahead
@@ -59,7 +62,7 @@ def _read_sources(
 ) -> Iterator[Events]:
     for name, path in sources:
         own = _settled([(name, path), *sources], options, zone)
-        parsed = ahead(_parsed(name, path, own, summary, is_settled=True))
+        parsed = ahead(_parsed(name, path, own, summary, BLOCK_BYTES))
         yield from _decoded(parsed, name, own, zone, summary, many=len(sources) > 1)
     _check_events(", ".join(name for name, _ in sources), summary)
 
@@ -106,50 +109,63 @@ def _first_row(rows: Rows) -> str:
     return ", ".join(repr(str(column[0])[:40]) for column in list(rows.columns.values())[:4])
 
 
-def _parsed(name: str, path: Path, options: InputOptions, summary: ReadSummary, is_settled: bool) -> Iterator[Parsed]:
+def _parsed(name: str, path: Path, options: InputOptions, summary: ReadSummary, block_bytes: int) -> Iterator[Parsed]:
     try:
         with path.open("rb") as file:
             if file.peek(4)[:4] == PARQUET_MAGIC or options.format == "parquet":
                 yield from (Parsed("", "Parquet", [rows], problems=[]) for rows in parquet_rows(file, options))
             else:
-                yield from _parsed_members(file, options, summary, is_settled)
+                yield from _parsed_members(path, options, summary, block_bytes)
     except UsageError as error:
         raise UsageError(f"{name}: {error}") from None
-    except (OSError, ValueError, *DAMAGED) as error:
+    except (OSError, ValueError, pa.ArrowException) as error:
         raise UsageError(f"{name}: cannot be read ({error}). Check that the file is whole") from None
 
 
-def _parsed_members(file: IO[bytes], options: InputOptions, summary: ReadSummary, is_settled: bool) -> Iterator[Parsed]:
+def _parsed_members(path: Path, options: InputOptions, summary: ReadSummary, block_bytes: int) -> Iterator[Parsed]:
     """Parse each text in a file. In an archive, one that is no table of events is passed over if another is one."""
     passed_over, has_any = [], False
-    for member, chunks in unpacked(file, BLOCK_BYTES if is_settled or options.amounts else GLANCE_BYTES):
+    for member, chunks in members(path, block_bytes):
         if PROSE.search(member):
             continue
-        lines = text_blocks(chunks, options.encoding)
-        if not (head := next(lines, b"")).strip():
+        blocks, decoder = text_blocks(chunks, options.encoding), Decoder(options)
+        if not (head := next(blocks, b"")).strip():
             continue
         try:
-            parser, has_any = TextParser(head, options), True
+            decoder.start(head)
         except UsageError as error:
             passed_over.append(f"{member}: {error}" if member else str(error))
             continue
-        for batches, problems in (parser.parse_typed if is_settled else parser.parse_all)(chain([head], lines)):
-            yield Parsed(member, parser.title, batches, problems)
-        parser.check()
-        summary.notes |= dict.fromkeys(parser.notes)
+        has_any = True
+        for block in chain([head], blocks):
+            problems: list[Problem] = []
+            batches = decoder.parse(block, problems)
+            if not options.encoding:
+                _require_utf8(member, problems)
+            yield Parsed(member, decoder.parser.title, batches, problems)
+        decoder.check()
+        summary.notes |= dict.fromkeys(decoder.parser.notes)
     if passed_over and not has_any:
         raise UsageError(passed_over[0])
     summary.notes |= dict.fromkeys(f"left out {why}" for why in passed_over)
 
 
+def _require_utf8(member: str, problems: list[Problem]) -> None:
+    """Refuse a file in another encoding. Leaving out its bad lines would drop every id that has an accent."""
+    if lines := [line for line, reason in problems if reason == "bad_utf8"]:
+        place = f"{member} line {min(lines)}".strip()
+        raise UsageError(f"{place} is not UTF-8 text. {ENCODING_ADVICE}. --encoding utf-8 leaves such lines out")
+
+
 def _settled(sources: list[tuple[str, Path]], options: InputOptions, zone: tzinfo) -> InputOptions:
     """Settle the time format and the decimal mark from the first file or, if that does not show them, the others."""
+    block_bytes = BLOCK_BYTES if options.amounts else GLANCE_BYTES
 
     def batches() -> Iterator[Rows]:
         return (
             rows
             for name, path in sources
-            for parsed in _parsed(name, path, options, ReadSummary(), is_settled=False)
+            for parsed in _parsed(name, path, options, ReadSummary(), block_bytes)
             for rows in parsed.batches
         )
 

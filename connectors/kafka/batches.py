@@ -12,7 +12,13 @@ from kafka import KafkaConsumer, errors
 from kafka.consumer.fetcher import Fetcher
 
 from edgetide.connectors.kafka.errors import translated
-from edgetide.core.graph import compiled
+
+try:
+    from edgetide.connectors.kafka import _records
+except ImportError:  # the install had no C compiler, so the client unpacks the records one by one
+    IS_COMPILED = False
+else:
+    IS_COMPILED = True
 
 
 class Message(NamedTuple):
@@ -62,11 +68,11 @@ class Packed:
 
     def unpack(self, into: Messages) -> None:
         batch = self._batch
-        if compiled.AVAILABLE and not isinstance(batch, list):
+        if IS_COMPILED and not isinstance(batch, list):
             batch._maybe_uncompress()
             body, columns = memoryview(batch._buffer)[batch._pos :], (into.offsets, into.keys, into.values)
             try:
-                compiled.records.unpack(body, batch.records_count, batch.base_offset, self._least, *columns)
+                _records.unpack(body, batch.records_count, batch.base_offset, self._least, *columns)
             except ValueError:
                 raise errors.CorruptRecordError(f"the batch at offset {batch.base_offset} is malformed") from None
             return

@@ -56,7 +56,7 @@ class BinaryReader:
 
 
 def is_binary(message: bytes) -> bool:
-    """Text may have a stray control byte or a legacy encoding, but it does not begin with one or abound in them."""
+    """Text may have a few control bytes or bytes that are not UTF-8, but it does not begin with one."""
     head = message[:HEAD_BYTES]
     controls = len(CONTROL.findall(head))
     if JSON_OBJECT.match(head) or (not controls and head.isascii()):

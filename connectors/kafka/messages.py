@@ -12,23 +12,21 @@ from edgetide.connectors.events.conversion import decode
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import SKIPPED, Problem, Rows
 from edgetide.connectors.kafka.binary import BinaryReader
+from edgetide.connectors.text.decoder import Decoder, Parser
 from edgetide.connectors.text.delimited import Delimited
 from edgetide.connectors.text.headerless import positions_in
-from edgetide.connectors.text.json_documents import as_lines, is_document
-from edgetide.connectors.text.json_lines import JsonLines
-from edgetide.connectors.text.key_values import KeyValues
-from edgetide.connectors.text.layout import find_layout
+from edgetide.connectors.text.json_documents import is_document, message_as_lines
 from edgetide.connectors.text.lines import with_line_feeds
 from edgetide.core.errors import UsageError
 from edgetide.core.graph.arrays import Ints
 from edgetide.core.graph.events import Events
 
 MAX_MESSAGE_BYTES = 2**24
-HEADER_LINES = 10
-JSON_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*[{\[]")
-WORDS = re.compile(rb"\w+")
+HEAD_LINES, HEAD_BYTES = 10, 20_000  # of a message, in which its format has to show
+JSON_OBJECT = re.compile(rb"(?:\xef\xbb\xbf)?\s*\{")
+ROW = re.compile(rb"(?!#)[^\n]{0,2000}?\d\d")  # a line with two digits in a row has a time, and so is no header
+VALUES = re.compile(rb"\w++(?!=)")  # the words of a line, apart from the keys of its pairs
 MAX_SHAPES = 1000
-Parser = Delimited | JsonLines | KeyValues
 
 
 @dataclass(frozen=True)
@@ -48,24 +46,23 @@ class Batch:
 
 
 class MessageDecoder:
-    """Decodes the messages of one partition.
-
-    Delimited lines are read by the last header seen. That is kept in `header`, to be saved and passed in after a
-    restart.
-    """
+    """Decodes the messages of one partition. Delimited lines are read by the last header that the partition had."""
 
     def __init__(
         self, options: InputOptions, zone: tzinfo, header: bytes = b"", binary: BinaryReader | None = None
     ) -> None:
-        self._binary = binary or BinaryReader()
-        self._unknown: set[bytes] = set()  # the shapes of messages that showed no layout
-        self._options, self._zone, self._json = options, zone, JsonLines(options)
-        self._pairs = KeyValues(options)
-        self._told = options.format not in (None, "json", "jsonl") or bool((options.src or "").isdecimal())
+        self._options, self._zone, self._binary = options, zone, binary or BinaryReader()
+        self._decoder = Decoder(options, may_guess=False)
         self._delimited: Delimited | None = None
-        self.header = b""
+        self._has_had_pairs = False
+        self._unknown_shapes: set[bytes] = set()
         if header:
-            self._adopt(header)
+            self._recognise(header)
+
+    @property
+    def header(self) -> bytes:
+        """The lines that show the columns of delimited messages. Save them, and pass them in after a restart."""
+        return self._delimited.head if self._delimited else b""
 
     def decode(self, values: Sequence[bytes | None]) -> Batch:
         problems: list[Problem] = []
@@ -79,9 +76,8 @@ class MessageDecoder:
             block, lengths = b"\n".join(texts) + b"\n", np.fromiter(map(len, texts), np.int64, len(texts))
             batches = self._parse_mixed(texts, problems)
         else:
-            batches = self._json.parse(block, 0, problems)
-        for records in (self._json.records, self._pairs.records):
-            records.warn_of_lacking()
+            batches = self._decoder.json.parse(block, 0, problems)
+        self._decoder.warn_of_missing_fields()
         decoded = decode(batches, self._options, self._zone, problems)
         line_ends = np.flatnonzero(np.frombuffer(block, np.uint8) == 10)
         message_of = np.arange(len(texts))
@@ -108,14 +104,14 @@ class MessageDecoder:
             rejected.append(Rejected(place, "binary", value))
             return b""
         if is_document(text):
-            with contextlib.suppress(UsageError):  # its lines are then rejected as they are
-                text = b"".join(as_lines(iter([text])))
+            with contextlib.suppress(UsageError):  # the lines of a broken document are rejected as they are
+                text = message_as_lines(text)
         if text is not value:
             converted.add(place)
         return with_line_feeds(text).removesuffix(b"\n")
 
     def _parse_mixed(self, texts: list[bytes], problems: list[Problem]) -> list[Rows]:
-        """Neighbouring messages for the same parser are parsed together."""
+        """Parse messages of any formats. Neighbours that have the same parser are parsed together, as one block."""
         runs: list[tuple[Parser, int, list[bytes]]] = []
         line = 0
         for text in texts:
@@ -129,50 +125,47 @@ class MessageDecoder:
         return [rows for parser, first, run in runs for rows in parser.parse(b"\n".join(run) + b"\n", first, problems)]
 
     def _parser_for(self, text: bytes) -> tuple[Parser, int]:
-        """Return the parser for a message, and how many of its first lines are header or comment."""
-        if not text or JSON_START.match(text) or b'\n{"' in text:
-            return self._json, 0
-        first = text[:2000].partition(b"\n")[0]
-        if self._options.format == "kv" or (re.search(rb"=|filterlog", text[:2000]) and self._has_pairs(text)):
-            return self._pairs, 0
-        may_be_header = first.startswith(b"#") or not re.search(rb"\d\d", first)
-        if self._delimited is None or may_be_header:
-            shape = text[:2000] if may_be_header or self._told else WORDS.sub(b"a", first)
-            if (preamble := self._adopt_unless_tried(text, shape)) is not None:
-                return self._delimited or self._json, preamble
-        return self._delimited or self._json, int(not self._delimited and first.startswith(b"#") and b"\n" not in text)
+        """Return the parser for a message, and how many of its first lines are a header or comments.
 
-    def _has_pairs(self, text: bytes) -> bool:
-        lines = text[:20_000].decode(errors="replace").split("\n")[:HEADER_LINES]
-        return self._delimited is None and not positions_in(self._options.src) and any(map(self._pairs.has_edge, lines))
-
-    def _adopt_unless_tried(self, text: bytes, shape: bytes) -> int | None:
-        """Looking for a layout is slow, so it is not repeated for messages of a shape that showed none."""
-        if shape in self._unknown:
-            return None
-        if (preamble := self._adopt(text)) is None:
-            if len(self._unknown) >= MAX_SHAPES:
-                self._unknown.clear()
-            self._unknown.add(shape)
-        return preamble
-
-    def _adopt(self, text: bytes) -> int | None:
-        """Switch to a message's layout if it has a header, a known format or flags that describe it.
-
-        Returns the number of lines before its first row, or None if the layout was not adopted.
+        Recognising a format is slow, so that is left out for a message that plainly goes on in a known one.
         """
-        head = b"\n".join(text[:20_000].split(b"\n")[:HEADER_LINES])
+        if not text or JSON_OBJECT.match(text):
+            return self._decoder.json, 0
+        is_row = ROW.match(text)
+        if is_row and self._delimited:
+            return self._delimited, 0
+        lines, pairs = text[:HEAD_BYTES].split(b"\n", HEAD_LINES)[:HEAD_LINES], self._decoder.pairs
+        if is_row and self._has_had_pairs and any(pairs.has_edge(each.decode(errors="replace")) for each in lines):
+            return pairs, 0
+        if parser := self._recognise(b"\n".join(lines)):
+            return parser, parser.preamble
+        is_comment = text.startswith(b"#") and b"\n" not in text
+        return self._delimited or self._decoder.json, int(is_comment and not self._delimited)
+
+    def _recognise(self, head: bytes) -> Parser | None:
+        """Return the parser that a message's first lines call for, and remember it for the messages that follow.
+
+        Rows that show no format are remembered by their shape, so that a flood of them is turned away quickly.
+        """
+        is_described = self._options.format or positions_in(self._options.src)
+        shape = VALUES.sub(b"a", head[:2000]) if ROW.match(head) and not is_described else head[:2000]
+        if shape in self._unknown_shapes:
+            return None
         try:
-            layout = find_layout(head.decode(errors="replace").split("\n"), self._options)
+            parser = self._decoder.parser_for(head)
         except UsageError:
+            if len(self._unknown_shapes) >= MAX_SHAPES:
+                self._unknown_shapes.clear()
+            self._unknown_shapes.add(shape)
             return None
-        if not (layout.has_names or self._told):
-            return None
-        self._delimited, self.header = Delimited(layout, self._options), head
-        return layout.preamble
+        self._has_had_pairs |= parser is self._decoder.pairs
+        if isinstance(parser, Delimited):
+            self._delimited = parser
+        return parser
 
 
 def _all_plain_json(block: bytes, lengths: Ints) -> bool:
+    """Return whether every message is JSON Lines as it stands, so that none has to be looked at by itself."""
     starts = np.cumsum(lengths + 1) - lengths - 1
     if lengths.min(initial=3) < 3 or lengths.max(initial=0) > MAX_MESSAGE_BYTES or b"\r" in block or b"\0" in block:
         return False

@@ -1,6 +1,6 @@
-"""Turns bytes into rows.
+"""Turns bytes into rows. Start at decoder.py, which serves files, pipes and Kafka alike.
 
-The steps are compression.py, encodings.py, json_documents.py and lines.py. Then parser.py passes each block of lines to
-a parser of records (json_lines.py or key_values.py) or to delimited.py. For delimited text, layout.py finds the
-columns, with headerless.py if they have no names, and delimited_block.py and cells.py are fast paths.
+Bytes become blocks of UTF-8 lines through compression.py, encodings.py, json_documents.py and lines.py. The decoder
+passes each block to one of three parsers: json_lines.py, key_values.py or delimited.py. For delimited text, layout.py
+finds the columns, with headerless.py if they have no names. writer.py goes the other way, for simulated events.
 """

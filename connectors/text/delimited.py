@@ -1,43 +1,51 @@
-"""Parses delimited text into rows: a whole block at once if it is regular, and otherwise line by line."""
+"""Parses delimited text into rows.
+
+Arrow splits the text, but takes a block only if every line in it is a row. A block with a comment, a repeated header or
+a bad row is halved until the part that Arrow cannot take is small, and that part is read line by line.
+"""
 
 import csv
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
 from edgetide.connectors.events.fields import Header, find_fields
 from edgetide.connectors.events.input_options import InputOptions
-from edgetide.connectors.events.rows import MAX_LINE_BYTES, SKIPPED, Problem, Rows
-from edgetide.connectors.text.delimited_block import text_columns
+from edgetide.connectors.events.rows import MAX_LINE_BYTES, SKIPPED, Column, Problem, Rows
+from edgetide.connectors.text.encodings import UNDECODED
 from edgetide.connectors.text.layout import FIELDS_LINE, ROW_NAMES, Layout, header_names
-from edgetide.connectors.text.lines import count_lines
+from edgetide.connectors.text.lines import MAX_RECORD_LINES, count_lines
 from edgetide.connectors.text.splitting import split_line
 
-MAX_RECORD_LINES = 20  # of a record whose quoted fields hold line breaks
-COMMENTS = re.compile(rb"((?:^#.*\n)+)", re.MULTILINE)
-MOST_SECTIONS = 100  # of a block, between comments, that are worth parsing at once
+SMALL_BYTES = 2**15  # reading so little line by line is about as fast as halving it further
 
 
 class Delimited:
     """Parses rows by the latest header, so that logs and exports may be joined end to end."""
 
-    def __init__(self, layout: Layout, options: InputOptions) -> None:
-        self.layout, self._options = layout, options
-        self.is_skipping = False  # in a footer, or in a joined log that has no edges
+    def __init__(self, layout: Layout, options: InputOptions, head: bytes) -> None:
+        self._layout, self._options = layout, options
+        self.head = head  # the lines that showed the present layout, from which it can be found again
+        self.title, self.preamble = layout.title, layout.preamble
+        self.notes = [layout.guess] if layout.guess else []
+        self._is_skipping = False  # in a footer, or in a joined log that has no edges
 
     def parse(self, block: bytes, first_line: int, problems: list[Problem]) -> list[Rows]:
-        batches, has_sections = [], b"#" in block and b'"' not in block
-        for section in filter(None, COMMENTS.split(block, MOST_SECTIONS) if has_sections else [block]):
-            if columns := None if self.is_skipping else text_columns(section, self.layout):
-                batches.append(Rows.from_line(first_line, self.layout.fields, columns))
-            else:
-                batches += self._each_line(section, first_line, problems)
-            first_line += count_lines(section) if has_sections else 0
-        return batches
+        parts = self._parts(block, first_line, problems)
+        return [Rows.join(list(alike)) for _, alike in groupby(parts, key=lambda rows: id(rows.fields))]
+
+    def _parts(self, block: bytes, first_line: int, problems: list[Problem]) -> list[Rows]:
+        if not self._is_skipping and (columns := _split_by_arrow(block, self._layout)):
+            return [Rows.from_line(first_line, self._layout.fields, columns)]
+        if not (middle := _middle(block)):
+            return self._each_line(block, first_line, problems)
+        early, late = block[:middle], block[middle:]
+        return self._parts(early, first_line, problems) + self._parts(late, first_line + count_lines(early), problems)
 
     def _each_line(self, block: bytes, first_line: int, problems: list[Problem]) -> list[Rows]:
         kept, lines = [], block.decode(errors="surrogateescape").split("\n")[:-1]
@@ -45,7 +53,7 @@ class Delimited:
             if reason := cells if isinstance(cells, str) else self._fault(lines[index], cells):
                 problems.append((first_line + index, reason))
             else:
-                kept.append((self.layout, first_line + index, cells))
+                kept.append((self._layout, first_line + index, cells))
         batches = []
         for _, group in groupby(kept, key=lambda row: id(row[0])):
             (layout, *_), numbers, rows = zip(*group, strict=True)
@@ -62,7 +70,7 @@ class Delimited:
         """
         following = 0
         for index, line in enumerate(lines):
-            if index < following or not line.strip(" \t" + self.layout.delimiter):
+            if index < following or not line.strip(" \t" + self._layout.delimiter):
                 continue
             if len(line) > MAX_LINE_BYTES:
                 yield index, "too_long"
@@ -74,40 +82,82 @@ class Delimited:
     def _record(self, lines: list[str], index: int) -> tuple[list[str], int]:
         for used in range(1, MAX_RECORD_LINES + 1):
             try:
-                cells = split_line("\n".join(lines[index : index + used]), self.layout.delimiter)
+                cells = split_line("\n".join(lines[index : index + used]), self._layout.delimiter)
             except csv.Error:
                 continue
-            if used == 1 or len(cells) == len(self.layout.columns):
+            if used == 1 or len(cells) == len(self._layout.columns):
                 return cells, used
         return [], 1
 
     def _fault(self, line: str, cells: list[str]) -> str | None:
         """Return why a line is not a row, or None if it is one."""
         if self._is_header(line, cells):
-            self._adopt(header_names(line, self.layout.delimiter))
+            self._adopt(line)
             return SKIPPED
-        layout, footer, positions = self.layout, self.layout.fields.format.footer, self.layout.positions.values()
-        self.is_skipping |= footer is not None and line.startswith(footer)
+        layout, footer, positions = self._layout, self._layout.fields.format.footer, self._layout.positions.values()
+        self._is_skipping |= footer is not None and line.startswith(footer)
         starts_with_time = layout.positions[layout.fields.paths[0]] == 0
-        if self.is_skipping or (line[0] in "#%" and (starts_with_time or len(cells) != len(layout.columns))):
+        if self._is_skipping or (line[0] in "#%" and (starts_with_time or len(cells) != len(layout.columns))):
             return SKIPPED
         if len(cells) <= max(positions) or (layout.has_header and any(cells[len(layout.columns) :])):
             return "bad_columns"
-        if not line.isascii() and any("\udc80" <= c <= "\udcff" for k in positions for c in cells[k]):
+        if not line.isascii() and any(UNDECODED.search(cells[k]) for k in positions):
             return "bad_utf8"
         return None
 
     def _is_header(self, line: str, cells: list[str]) -> bool:
         if line[0] == "#" and FIELDS_LINE.match(line):
             return True
-        names, roles = (cells[0].lstrip("\ufeff#% "), *cells[1:]), self.layout.fields.roles
-        return self.layout.has_names and all(roles[role][0] in names for role in ("src", "dst", "time"))
+        names, roles = (cells[0].lstrip("\ufeff#% "), *cells[1:]), self._layout.fields.roles
+        return self._layout.has_names and all(roles[role][0] in names for role in ("src", "dst", "time"))
 
-    def _adopt(self, names: tuple[str, ...]) -> None:
+    def _adopt(self, line: str) -> None:
         """Go on with the columns of a new header, which may be in another order or of another kind of log."""
-        old = self.layout
+        old, names = self._layout, header_names(line, self._layout.delimiter)
         header = Header((ROW_NAMES, *names) if old.columns[0] == ROW_NAMES else names)
         fields = find_fields(header, self._options, old.fields.format) or find_fields(header, self._options)
-        self.is_skipping = fields is None
+        self._is_skipping = fields is None
         if fields:
-            self.layout = replace(old, fields=fields, has_header=True)
+            self._layout = replace(old, fields=fields, has_header=True)
+            self.head = line.encode(errors="surrogateescape")
+
+
+def _split_by_arrow(block: bytes, layout: Layout) -> dict[str, Column] | None:
+    """Return the columns of a block as unquoted, trimmed text, or None unless every line is a row."""
+    if _has_what_arrow_misreads(block, layout.delimiter):
+        return None
+    wanted = {str(position): pa.string() for position in layout.positions.values()}
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(block),
+            pyarrow.csv.ReadOptions(column_names=list(map(str, range(len(layout.columns)))), block_size=MAX_LINE_BYTES),
+            pyarrow.csv.ParseOptions(delimiter=layout.delimiter),
+            pyarrow.csv.ConvertOptions(column_types=wanted, include_columns=list(wanted)),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = {path: table[str(position)].combine_chunks() for path, position in layout.positions.items()}
+    if not block.isascii() or any(space in block for space in (b" ", b"\t") if space != layout.delimiter.encode()):
+        columns = {path: pc.utf8_trim_whitespace(column) for path, column in columns.items()}
+    times = columns[layout.fields.paths[0]]
+    has_empty_row = not pc.min(pc.binary_length(times)).as_py()
+    has_header = layout.has_names and pc.any(pc.is_in(times, pa.array(layout.columns))).as_py()
+    return None if len(table) != count_lines(block) or has_empty_row or has_header else columns
+
+
+def _has_what_arrow_misreads(block: bytes, delimiter: str) -> bool:
+    """Return whether a block has a comment, an unclosed quote, or spaces that align its cells."""
+    if any(mark in block and (block.startswith(mark) or b"\n" + mark in block) for mark in (b"#", b"%")):
+        return True
+    if b'"' in block and (block.count(b'"') % 2 or (delimiter != " " and b' "' in block)):
+        return True
+    return delimiter == " " and b"  " in block
+
+
+def _middle(block: bytes) -> int | None:
+    """Return where to halve a block, or None if it is small or a quoted cell might be cut in two."""
+    middle = block.find(b"\n", len(block) // 2) + 1
+    if len(block) <= SMALL_BYTES or middle == len(block):
+        return None
+    before = block[:middle].rsplit(b"\n", MAX_RECORD_LINES)[-MAX_RECORD_LINES:]
+    return None if any(line.count(b'"') % 2 for line in before) else middle

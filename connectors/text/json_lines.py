@@ -15,6 +15,7 @@ from edgetide.connectors.events.formats.description import Record
 from edgetide.connectors.events.formats.generic import GENERIC
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import MAX_LINE_BYTES, MAX_NESTING, SKIPPED, Problem, Rows
+from edgetide.connectors.text.encodings import is_utf8
 from edgetide.connectors.text.records import RecordReader, dig, may_be_boolean
 from edgetide.core.graph.arrays import Ints
 
@@ -31,8 +32,11 @@ class _Shape(NamedTuple):
 
 
 class JsonLines:
+    title, preamble = "JSON", 0
+
     def __init__(self, options: InputOptions) -> None:
         self.records = RecordReader(options)
+        self.notes: list[str] = []
         self._extras = options.extras
         self._usual: _Shape | None = None
 
@@ -110,11 +114,7 @@ def _all_plain(block: bytes, ends: Ints) -> bool:
     if not ((data[starts] == ord("{")) & (data[ends - 1] == ord("}"))).all():
         return False
     long = np.flatnonzero(ends - starts > 2 * MAX_NESTING)
-    return (block.isascii() or _is_utf8(block)) and not any(_past_limit(block[starts[k] : ends[k]]) for k in long)
-
-
-def _is_utf8(data: bytes) -> bool:
-    return data.decode(errors="ignore").encode() == data
+    return is_utf8(block) and not any(_past_limit(block[starts[k] : ends[k]]) for k in long)
 
 
 def _past_limit(line: bytes) -> str | None:
@@ -135,5 +135,5 @@ def _decode(line: bytes) -> dict[str, Any] | str:
         lenient = b"NaN" in line or b"Infinity" in line  # not JSON, but Python's own encoder writes them
         record = (json.loads if lenient else msgspec.json.decode)(line.removeprefix(b"\xef\xbb\xbf"))
     except (msgspec.MsgspecError, ValueError, RecursionError):
-        return "bad_json" if _is_utf8(line) else "bad_utf8"
+        return "bad_json" if is_utf8(line) else "bad_utf8"
     return record if isinstance(record, dict) else "bad_json"

@@ -8,6 +8,7 @@ from edgetide.connectors.events.formats.description import Record
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import MAX_LINE_BYTES, SKIPPED, Problem, Rows
 from edgetide.connectors.events.times import MONTHS
+from edgetide.connectors.text.encodings import UNDECODED
 from edgetide.connectors.text.records import RecordReader
 
 PAIR = re.compile(r"""(?<![^\s,;|>"])([A-Za-z_@][\w.-]{0,80})=(?:"((?:[^"\\]|\\.){0,4000}+)"|([^\s,;"]*))""")
@@ -26,8 +27,11 @@ YEAR_NOTE = "the log's times have no year, so each was read as the latest such d
 
 
 class KeyValues:
+    title, preamble = "key=value pairs", 0
+
     def __init__(self, options: InputOptions) -> None:
-        self.records, self.notes = RecordReader(options), dict[str, None]()
+        self.records = RecordReader(options)
+        self.notes: list[str] = []
 
     def has_edge(self, line: str) -> bool:
         return self.records.fields_of(self._record(line)) is not None
@@ -37,9 +41,17 @@ class KeyValues:
         for number, line in enumerate(block.decode(errors="surrogateescape").split("\n")[:-1], first_line):
             if len(line) > MAX_LINE_BYTES:
                 problems.append((number, "too_long"))
+            elif not line.isascii() and self._has_undecoded_field(line):
+                problems.append((number, "bad_utf8"))
             elif line.strip():
                 records.append((number, self._record(line)))
         return self.records.rows(records, problems, unknown=SKIPPED)
+
+    def _has_undecoded_field(self, line: str) -> bool:
+        """Return whether a field of the line's event is not UTF-8. Such bytes do no harm in the other fields."""
+        record = self._record(line) if UNDECODED.search(line) else {}
+        fields = self.records.fields_of(record)
+        return fields is not None and any(UNDECODED.search(record.get(path) or "") for path in fields.paths)
 
     def _record(self, line: str) -> Record:
         """Return a line's pairs. Of a repeated key the first counts, as an ICMP error quotes another packet."""
@@ -52,7 +64,7 @@ class KeyValues:
 
     def _with_year(self, month: str, day: int, clock: str) -> str:
         tomorrow, number = datetime.now(UTC) + timedelta(days=1), MONTHS.get(month.lower(), 0)
-        self.notes[YEAR_NOTE] = None
+        self.notes = [YEAR_NOTE]
         return f"{tomorrow.year - ((number, day) > (tomorrow.month, tomorrow.day))}-{number:02}-{day:02} {clock}"
 
 

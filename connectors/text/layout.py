@@ -50,11 +50,6 @@ class Layout:
         return {path: self.columns.index(path) for path in self.fields.paths}
 
 
-def find_layout(lines: list[str], options: InputOptions) -> Layout:
-    """Return the layout that the first lines of a text show, or raise UsageError with the flags to pass."""
-    return layout_by_header(lines, options) or layout_by_shape(lines, options)
-
-
 def layout_by_header(lines: list[str], options: InputOptions) -> Layout | None:
     """Return the layout of the first line whose names include the fields of an event, if there is such a line."""
     unset = [role for role in ("time", "src", "dst") if headerless.positions_in(getattr(options, role))]
@@ -76,8 +71,6 @@ def layout_by_header(lines: list[str], options: InputOptions) -> Layout | None:
 def layout_by_shape(lines: list[str], options: InputOptions) -> Layout:
     """Find the layout of text without a recognised header. Its rows are the lines that have the commonest width."""
     content = {number: line for number, line in enumerate(lines) if is_content(line)}
-    if sum(line.count("\0") for line in lines[:HEAD_LINES]) > 20:
-        raise UsageError("this is not text, nor an archive or Parquet. Unpack or export it first")
     if not content:
         raise UsageError("there are no rows. Check that the export holds data")
     delimiter, width = common_shape(list(content.values())[:HEAD_LINES], _delimiters(options), least=3)
@@ -140,8 +133,7 @@ def _distinct(names: list[str]) -> tuple[str, ...]:
 
 def _headerless_format(first_line: str, first_row: str, options: InputOptions) -> Format | None:
     named = [known for known in FORMATS if known.name == options.format]
-    is_chosen = all(map(headerless.positions_in, (options.time, options.src, options.dst)))
-    for known in named or [each for each in FORMATS if not (is_chosen and each.yields_to_positions)]:
+    for known in named or FORMATS:
         for pattern, line in ((known.row, first_row), (known.banner, first_line)):
             if pattern and re.match(pattern, line[:1000].replace('"', "").strip()):
                 return known

@@ -8,6 +8,7 @@ import numpy as np
 from edgetide.connectors.events.rows import MAX_LINE_BYTES
 
 BLOCK_BYTES = 2**22
+MAX_RECORD_LINES = 20  # of a record whose quoted cells hold line breaks
 
 
 class LineBuffer:
@@ -56,7 +57,7 @@ def _outside_quotes(data: bytes, cut: int) -> int:
     if len(data) < BLOCK_BYTES // 2 or b'"' not in data or data.count(b'"', 0, cut) % 2 == 0:
         return cut
     earlier = cut
-    for _ in range(20):
+    for _ in range(MAX_RECORD_LINES):
         earlier = data.rfind(b"\n", 0, max(0, earlier - 1)) + 1
         if data.count(b'"', earlier, cut) % 2 and len(data) - earlier < MAX_LINE_BYTES:
             return earlier

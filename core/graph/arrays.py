@@ -7,8 +7,6 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
 
-from edgetide.core.graph import compiled
-
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
@@ -69,16 +67,6 @@ def put_rows(table: NDArray[Any], places: Ints, rows: NDArray[Any]) -> None:
     A single row is put in all the places.
     """
     _whole_rows(table).put(places, _whole_rows(np.ascontiguousarray(rows, table.dtype)))
-
-
-def with_rows(table: NDArray[Any], places: Ints, rows: NDArray[Any]) -> NDArray[Any]:
-    """Like `np.insert(table, places, rows, axis=0)` for sorted places, and several times faster."""
-    if not compiled.AVAILABLE or not len(rows):
-        return np.insert(table, places, rows, axis=0)
-    joined = np.empty((len(table) + len(rows), *table.shape[1:]), table.dtype)
-    old, new = (np.ascontiguousarray(each, table.dtype) for each in (table, rows))
-    compiled.rows.insert(old, np.ascontiguousarray(places, np.int64), new, joined)
-    return joined
 
 
 def _whole_rows(table: NDArray[Any]) -> NDArray[Any]:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from edgetide.core.graph import compiled
-from edgetide.core.graph.arrays import Floats, Ints, Mask, scratch
+from edgetide.core.graph.arrays import Floats, Ints, Mask
 
 Edges = Ints
 
@@ -71,16 +71,10 @@ def distinct(keys: Edges) -> Edges:
 def summed(one: Ints, other: Ints, weights: Floats, size: int) -> tuple[Edges, Floats]:
     """Return the distinct edges among pairs of nodes, and the summed weight of each.
 
-    It groups the pairs by their first node with a counting sort, which is faster than sorting the keys.
+    A sparse matrix groups the pairs by their first node with a counting sort, which is faster than sorting the keys.
     """
-    if not compiled.AVAILABLE:
-        matrix = sparse.csr_array((weights, (np.minimum(one, other), np.maximum(one, other))), shape=(size, size))
-        return np.repeat(np.arange(size) << 32, np.diff(matrix.indptr)) | matrix.indices, matrix.data
-    one, other = (np.ascontiguousarray(nodes, np.int32) for nodes in (one, other))
-    starts, spare = np.zeros(2 * size, np.uint32), scratch(2 * len(one), np.uint32)
-    keys, sums = scratch(len(one), np.int64), scratch(len(one), np.float64)
-    count = compiled.edges.summed(one, other, np.ascontiguousarray(weights, np.float64), starts, spare, keys, sums)
-    return keys[:count].copy(), sums[:count].astype(weights.dtype)
+    matrix = sparse.csr_array((weights, (np.minimum(one, other), np.maximum(one, other))), shape=(size, size))
+    return np.repeat(np.arange(size) << 32, np.diff(matrix.indptr)) | matrix.indices, matrix.data
 
 
 def locate(edges: Edges, keys: Edges) -> tuple[Ints, Mask]:
@@ -111,7 +105,7 @@ def degrees(edges: Edges, size: int, weights: Floats | None = None) -> Floats:
         in_turn, twice = np.stack(ends(edges), axis=1).ravel(), None if weights is None else np.repeat(weights, 2)
         return np.bincount(in_turn, twice, size).astype(float)
     sums, doubles = np.zeros(size), b"" if weights is None else np.ascontiguousarray(weights, float)
-    compiled.sums.at_ends(np.ascontiguousarray(edges, np.int64), doubles, b"", b"", 1, sums)
+    compiled.sums.at_ends(np.ascontiguousarray(edges, np.int64), doubles, sums)
     return sums
 
 

@@ -8,8 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from edgetide.core.graph.arrays import Ints, Mask, Strings
-from edgetide.core.graph.coding import encode
+from edgetide.core.graph.arrays import Ints, Strings
 
 Ids: TypeAlias = pa.Array  # Strings, or a DictionaryArray of them that has no nulls; only Strings are ever saved
 
@@ -24,12 +23,6 @@ def spelled_out(ids: Ids) -> Strings:
 
 def joined(columns: Sequence[Ids]) -> Strings:
     return pa.concat_arrays([pa.array([], pa.string()), *map(spelled_out, columns)])
-
-
-def where(test: Callable[[Strings], Any], ids: Ids) -> Mask:
-    """Return a mask of the rows whose id passes a test."""
-    passed = np.asarray(test(_texts(ids)))
-    return _for_rows(passed, ids) if passed.any() else np.zeros(len(ids), bool)
 
 
 def rewritten(ids: Ids, rewrite: Callable[[str], str | None]) -> Strings:
@@ -51,9 +44,11 @@ def recoded(columns: Sequence[Ids], first: Strings) -> tuple[Strings, Ints]:
     """
     columns = [ids if is_coded(ids) and len(ids.dictionary) <= 2 * len(ids) else spelled_out(ids) for ids in columns]
     texts = {_identity(text): text for text in map(_texts, columns)}
-    dictionary, (_, *found) = encode([first, *texts.values()])
+    parts = [first, *texts.values()]
+    coded = pa.concat_arrays(parts).dictionary_encode()
+    _, *found = np.split(coded.indices.to_numpy(), np.cumsum([len(part) for part in parts[:-1]]))
     codes = dict(zip(texts, found, strict=True))
-    return dictionary, np.concatenate([_for_rows(codes[_identity(_texts(ids))], ids) for ids in columns])
+    return coded.dictionary, np.concatenate([_for_rows(codes[_identity(_texts(ids))], ids) for ids in columns])
 
 
 def _texts(ids: Ids) -> Strings:

@@ -4,7 +4,6 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from edgetide.core.graph import compiled
 from edgetide.core.graph.arrays import Floats, Ints, scratch
 
 EXACT_UP_TO = 2**13  # pairs of layers times nodes
@@ -16,7 +15,8 @@ def network_distances(right: Floats) -> Floats:
 
     It is worked out from inner products, so a distance that is within their rounding error is taken as zero.
     """
-    products = _inner_products(right.reshape(len(right), -1))
+    rows = right.reshape(len(right), -1)
+    products = (rows @ rows.T).astype(float)
     norms = products.diagonal()[:, None] + products.diagonal()
     squares = norms - 2 * products
     distances: Floats = np.sqrt(squares * (squares > 32 * np.finfo(right.dtype).eps * norms) / right.shape[1])
@@ -68,21 +68,10 @@ def _draws() -> Floats:
     return np.random.default_rng(0).random(SAMPLE)
 
 
-def _inner_products(rows: Floats) -> Floats:
-    if not (compiled.AVAILABLE and rows.dtype == np.float32):
-        return (rows @ rows.T).astype(float)
-    products = np.zeros((len(rows), len(rows)))
-    compiled.rows.inner_products(np.ascontiguousarray(rows), len(rows), products)
-    return products
-
-
 def _apart(layers: Floats, origin: Floats, out: Floats | None = None) -> Floats:
     """Return how far each row of each layer lies from the same row of `origin`, as layers x rows."""
     found = scratch(len(layers) * len(origin), layers.dtype).reshape(layers.shape[:2]) if out is None else out
-    if compiled.AVAILABLE and layers.dtype == np.float32:
-        compiled.rows.apart(np.ascontiguousarray(layers), np.ascontiguousarray(origin), origin.shape[1], found)
-    else:
-        for distances, layer in zip(found, layers, strict=True):
-            steps = layer - origin
-            np.sqrt(np.einsum("ij,ij->i", steps, steps), out=distances)
+    for distances, layer in zip(found, layers, strict=True):
+        steps = layer - origin
+        np.sqrt(np.einsum("ij,ij->i", steps, steps), out=distances)
     return found

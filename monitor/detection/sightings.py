@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.graph.arrays import Floats, Ints, Mask, among_largest, indices, with_rows
+from edgetide.core.graph.arrays import Floats, Ints, Mask, among_largest, indices
 from edgetide.core.graph.edges import locate, no_edges, places_for
 
 MOST_KEYS = 2**20  # 20 MB; when there are more, those that were seen least often give way
@@ -47,10 +47,8 @@ class Sightings:
             self._select(indices(self.counts >= FORGOTTEN))
         if len(new):
             places = places_for(self.keys, new)
-            self.keys, self.counts, self.first, self.last = (
-                with_rows(old[:, None], places, np.broadcast_to(value, len(new))[:, None])[:, 0]
-                for old, value in ((self.keys, new), (self.counts, 1), (self.first, self.now), (self.last, self.now))
-            )
+            self.keys, self.counts = np.insert(self.keys, places, new), np.insert(self.counts, places, 1)
+            self.first, self.last = np.insert(self.first, places, self.now), np.insert(self.last, places, self.now)
 
     def rekey(self, keys: Ints, kept: Mask) -> None:
         """Replace every key after vertices were renumbered, and drop those that are not kept."""

@@ -61,5 +61,4 @@ class Format:
     footer: str | None = None  # from a line that starts with this until the next header, nothing is an edge
     headerless: tuple[str, ...] = ()  # the columns of a file without a header
     row: str | None = None  # a pattern that only the start of such a file's rows matches
-    yields_to_positions: bool = False  # flags for all three fields read such rows plainly, as earlier versions did
     banner: str | None = None  # or a pattern that only its first line matches

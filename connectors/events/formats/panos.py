@@ -21,5 +21,4 @@ PANOS = Format(
     failed=("action=deny,drop,drop-icmp,reset-both,reset-client,reset-server",),
     headerless=tuple(COLUMNS.split()),
     row=r"[^,]*,\d{4}/\d\d/\d\d [\d:]+,[^,]*,(TRAFFIC|THREAT),",
-    yields_to_positions=True,
 )

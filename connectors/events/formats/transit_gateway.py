@@ -18,5 +18,4 @@ TRANSIT_GATEWAY = replace(
     title="Transit Gateway flow log",
     headerless=tuple(DEFAULT_COLUMNS.split()),
     row=r"\d+\s+TransitGateway\w*\s+\S+\s+tgw-",
-    yields_to_positions=True,
 )

@@ -64,5 +64,4 @@ VPC = Format(
 LATER_VPC = replace(
     VPC,
     row=r"\d+\s+\S+\s+eni-\S+(\s+[\da-f.:-]+){2}(\s+(\d{1,15}|-)){5}(\s+\d{10}){2}\s+(ACCEPT|REJECT|-)\s+[A-Z]+\b",
-    yields_to_positions=True,
 )

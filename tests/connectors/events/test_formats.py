@@ -1,5 +1,6 @@
 """Log formats, from files, standard input and messages alike."""
 
+import gzip
 import json
 import os
 from datetime import UTC, datetime, timedelta
@@ -234,6 +235,65 @@ def test_a_header_outlives_a_restart():
     first, (header, row) = MessageDecoder(InputOptions(), UTC), NFDUMP.encode().splitlines()
     first.decode([header])
     assert rows_of(MessageDecoder(InputOptions(), UTC, first.header).decode([row]).events) == [(T, A, B)]
+
+
+def test_a_header_in_the_middle_of_a_message_outlives_a_restart():
+    first = MessageDecoder(InputOptions(), UTC)
+    first.decode([b"ts,src,dst", f"{T},a,b\ndst,src,ts\nb,a,{T}".encode()])
+    restarted = MessageDecoder(InputOptions(), UTC, first.header)
+    assert rows_of(restarted.decode([f"b,a,{T}".encode()]).events) == [(T, "a", "b")]
+
+
+def test_a_stored_header_may_end_with_rows_that_are_not_read_again():
+    decoder = MessageDecoder(InputOptions(), UTC, f"Export\nts;src;dst\n{T};x;y".encode())
+    assert rows_of(decoder.decode([f"{T};a;b".encode()]).events) == [(T, "a", "b")]
+
+
+def test_a_partition_may_mix_formats_and_each_bad_line_names_its_message():
+    messages = [
+        "a=1 b=2 c=3",
+        f"{T} x y",
+        f"[{T}] kernel: SRC=a DST=b LEN=60",
+        f'ts,src,dst,raw\n{T},a,b,"ts=1 src=x dst=y"',
+        json.dumps([{"ts": T, "src": "a", "dst": "b"}, {"ts": T}]),
+        f"{T},a\n{T},a,b,",
+        f"time;to;from\n{T};b;a",
+        f'[{{"ts": {T}, "src": "x", "ds',
+    ]
+    batch = MessageDecoder(InputOptions(), UTC).decode([each.encode() for each in messages])
+    assert (rows_of(batch.events), batch.messages.tolist()) == ([(T, "a", "b")] * 5, [2, 3, 4, 5, 6])
+    assert [each.message for each in batch.rejected] == [0, 1, 4, 5, 7]
+    assert batch.rejected[3].line == f"{T},a".encode()
+
+
+def piped(content, **options):
+    reading, writing = os.pipe()
+    os.write(writing, content)
+    os.close(writing)
+    reads = list(Pipe(reading, InputOptions(**options), UTC).reads(1))
+    os.close(reading)
+    return [row for read in reads for row in rows_of(read.events)], [each for read in reads for each in read.problems]
+
+
+def test_standard_input_is_unpacked_and_outlives_a_line_that_is_not_utf8():
+    content = gzip.compress(f"ts,src,dst\n{T},é,b\n{T},a,b\n".encode("cp1252"))
+    assert piped(content) == ([(T, "a", "b")], [(2, "bad_utf8")])
+    assert piped(content, encoding="cp1252") == ([(T, "é", "b"), (T, "a", "b")], [])
+
+
+def test_indented_objects_are_read_while_the_pipe_stays_open():
+    reading, writing = os.pipe()
+    os.write(writing, json.dumps({"ts": T, "src": A, "dst": 2**70}, indent=1).encode())
+    pipe = Pipe(reading, InputOptions(), UTC)
+    assert eventually(lambda: rows_of(pipe.read(0.05).events), 10) == [(T, A, str(2**70))]
+    os.close(writing)
+
+
+@pytest.mark.parametrize(("row", "positions"), [(VPC, "11 5 4"), (LATER, "11 5 4"), (GATEWAY, "24 18 17")])
+def test_positions_choose_the_columns_of_a_known_format_and_the_others_keep_their_names(row, positions):
+    options = InputOptions(**dict(zip(("time", "src", "dst"), positions.split(), strict=True)), weight="bytes")
+    events = MessageDecoder(options, UTC).decode([row.encode()]).events
+    assert (rows_of(events), events.weight.tolist()) == ([(T, B, A)], [180])
 
 
 GOOD = [

@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 from edgetide.connectors.files.lookups import read_lookup
-from edgetide.core.errors import InputWarning
+from edgetide.core.errors import InputWarning, UsageError
 
 GROUPS = {
     "n1": "staff",
@@ -71,8 +71,10 @@ def test_a_vertex_with_several_values_is_warned_of(lookup):
         lookup("east,n1\neast,n2\n")
 
 
-def test_a_code_page_is_given_or_warned_of(lookup):
-    with pytest.warns(InputWarning, match="--encoding"):
-        lookup("a,Склад\n".encode("cp1251"))
-    for written in ("cp1251", "utf-8"):
+def test_a_code_page_is_given_or_refused(lookup):
+    for written in ("cp1251", "utf-16-le"):
+        with pytest.raises(UsageError, match=r"not UTF-8 text.*--encoding"):
+            lookup("a,Склад\n".encode(written))
+    assert lookup("a,Склад\n".encode("utf-16-le"), encoding="utf-16-le") == {"a": "Склад"}
+    for written in ("cp1251", "utf-8", "utf-16"):
         assert lookup("a,Склад\n".encode(written), encoding="cp1251") == {"a": "Склад"}

@@ -1,5 +1,6 @@
 """Every form in which users have their files must give the events of the clean one."""
 
+import bz2
 import gzip
 import io
 import json
@@ -23,11 +24,10 @@ from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files import ordering, reader
 from edgetide.connectors.files.reader import read_files
+from edgetide.connectors.text import delimited
 from edgetide.connectors.text import lines as text
 from edgetide.core.errors import UsageError
-from edgetide.core.graph import compiled as loops
 from edgetide.core.graph.events import Events
-from edgetide.core.graph.ids import is_coded
 from tests.streams import rows_of
 
 IDS = ["007", "7", "NA", "Zoë", "null", "1e5"]
@@ -92,7 +92,9 @@ def read(tmp_path):
 CLEAN = table()
 FORMS = {
     "clean": CLEAN,
-    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")},
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32")},
+    "utf-16 big-endian": ("\ufeff" + CLEAN).encode("utf-16-be"),
+    "a bad byte in another column": b"ts,src,dst,note\n" + table(header=()).encode().replace(b"\n", b",\xe9\n"),
     **{f"delimiter {mark!r}": table(delimiter=mark) for mark in (";", "\t", " ", "|", "   ", ", ")},
     **{f"line end {end!r}": table(end=end) for end in ("\r\n", "\r", "\n\n", ",\n", "\n,,\n")},
     "no last line end": CLEAN.rstrip(),
@@ -117,6 +119,8 @@ FORMS = {
     "gzip": gzip.compress(CLEAN.encode()),
     "zstd": pa.compress(CLEAN.encode(), "zstd", asbytes=True),
     "zip": zipped(late=table(rows=ROWS[20:]), early=table(rows=ROWS[:20], delimiter=";")),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "joined gzip": gzip.compress(CLEAN[:100].encode()) + gzip.compress(CLEAN[100:].encode()),
     "xz": lzma.compress(CLEAN.encode()),
     "tar": tarred(
         README=b"1 2 3\n", one=table(rows=ROWS[:9]).encode(), two=gzip.compress(table(rows=ROWS[9:]).encode())
@@ -170,6 +174,35 @@ def test_flags_settle_what_content_cannot(read):
     assert read(table(time=lambda t: t / 86400 + 25569), time_format="excel") == ROWS
     assert read(CLEAN.encode("mac_roman"), encoding="mac_roman") == ROWS
     assert read(table(time=spelled("%Y-%m-%d %H:%M", paris := ZoneInfo("Europe/Paris"))), zone=paris) == ROWS
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "mac_roman", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("form", ["clean", "no header", "pairs", "json", "json list"])
+def test_text_in_another_encoding_is_refused_until_that_is_named(read, form, encoding):
+    content = FORMS[form].replace("\\u00eb", "ë").encode(encoding)
+    for packed in (content, zipped(edges=content)):
+        with pytest.raises(UsageError, match="--encoding"):
+            read(packed)
+        assert read(packed, encoding=encoding) == ROWS
+
+
+def test_a_line_that_is_not_utf8_is_named_and_can_be_left_out(read):
+    content = CLEAN.encode() + b"1704067200,caf\xe9,b\n"
+    with pytest.raises(UsageError, match="line 42 is not UTF-8"):
+        read(content)
+    assert read(content, encoding="utf-8") == ROWS
+    assert read.tally.examples == {"bad_utf8": ["line 42"]}
+
+
+@pytest.mark.parametrize("form", ["utf-8-sig", "utf-16"])
+def test_a_byte_order_mark_overrides_the_flag(read, form):
+    assert read(FORMS[form], encoding="cp1251") == ROWS
+
+
+@pytest.mark.parametrize("form", ["clean", "xz"])
+def test_the_content_shows_the_compression_whatever_the_name(tmp_path, form):
+    (path := tmp_path / "edges.csv.gz").write_bytes(CLEAN.encode() if form == "clean" else FORMS[form])
+    assert rows_of(Events.join(list(read_files([str(path)], InputOptions(), UTC, ReadSummary())))) == ROWS
 
 
 def test_flags_describe_the_parts_of_a_time_together(read):
@@ -310,7 +343,11 @@ REFUSED = [
     ("".join(f"{k % 5} {k % 7} {k % 3 + 20}\n" for k in range(30)), {}, "do not show the time and the ends"),
     ("% sym unweighted\n1 2\n2 3\n", {}, "no column of times"),
     ("[[1, 2, 3]]", {}, "holds no objects"),
-    ('[{"ts": 1, "src": "a", "dst": "b"}, {"ts": 2, "sr', {}, "ends inside an object"),
+    ('[{"ts": 1, "src": "a", "dst": "b"}, {"ts": 2, "sr', {}, "JSON is not valid .*premature EOF"),
+    ('[{"ts": 1, "src": "a", "dst": "b", "w": NaN}]', {}, "has no NaN"),
+    ('[{"a":' + "[" * 100_000, {}, "nested more than"),
+    (gzip.compress(CLEAN.encode())[:20] + b"\xff" * 200, {}, "cannot be read"),
+    (pa.compress(CLEAN.encode(), "zstd", asbytes=True)[:-9], {}, "cannot be read"),
     ("day,src,dst\n1,a,b\n2,a,b\n", {}, "--time-format days"),
     ("month,day,src,dst\n1,5,a,b\n", {}, "no date by themselves"),
     ("date,hour,src,dst\n2024-01-09,noon,a,b\n", {}, "most rows are bad.*date . hour"),
@@ -388,25 +425,29 @@ def test_no_bytes_give_a_traceback(tmp_path_factory, content):
         assert len(rows_of(events)) == tally.events > 0
 
 
-@given(content=mangled(), block_bytes=st.sampled_from([60, 200, 5000]))
-def test_the_compiled_reader_changes_no_event_and_no_complaint(tmp_path_factory, compiled, content, block_bytes):
+def outcome(path):
+    try:
+        return rows_of(Events.join(list(read_files([str(path)], InputOptions(), UTC, tally := ReadSummary())))), tally
+    except UsageError as error:
+        return str(error)
+
+
+@given(content=mangled(), small_bytes=st.sampled_from([1, 100, 5000]))
+def test_arrow_reads_what_the_path_for_single_lines_would(tmp_path_factory, content, small_bytes):
     path = tmp_path_factory.getbasetemp() / "compared"
     path.write_bytes(content)
-
-    def outcome(in_c):
-        with patch.object(loops, "AVAILABLE", in_c), patch.object(reader, "BLOCK_BYTES", block_bytes):
-            try:
-                return rows_of(
-                    Events.join(list(read_files([str(path)], InputOptions(), UTC, tally := ReadSummary())))
-                ), tally
-            except UsageError as error:
-                return re.sub("starting with .*?'[.] ", "", str(error))
-
-    assert outcome(True) == outcome(False)
+    with patch.object(delimited, "_split_by_arrow", return_value=None):
+        line_by_line = outcome(path)
+    with patch.object(delimited, "SMALL_BYTES", small_bytes):
+        assert outcome(path) == line_by_line
 
 
-@pytest.mark.parametrize("form", ["clean", "gzip", "utf-16", "title", "line end '\\r\\n'", "%d/%m/%Y %H:%M"])
-def test_common_forms_reach_the_compiled_reader(tmp_path, compiled, form):
-    (tmp_path / "file").write_bytes(FORMS[form] if isinstance(FORMS[form], bytes) else FORMS[form].encode())
-    (events,) = read_files([str(tmp_path / "file")], InputOptions(), UTC, ReadSummary())
-    assert is_coded(events.src)
+def test_bad_rows_in_a_large_file_leave_the_rest_to_arrow(read):
+    rows = [(1_704_067_200 + k, f"a{k % 50}", f"b{k % 70}") for k in range(60_000)]
+    lines = table(rows=rows).splitlines(keepends=True)
+    lines[9_000:9_000] = ["1704067200,a\n", "# a comment\n"]
+    lines[50_000:50_000] = ['1704067200,"unclosed,b\n']
+    with patch.object(delimited, "split_line", wraps=delimited.split_line) as split_line:
+        assert read("".join(lines), time_format="s") == rows
+    assert (read.tally.examples, read.tally.skipped) == ({"bad_columns": ["line 9001", "line 50001"]}, 1)
+    assert split_line.call_count < len(rows) / 10

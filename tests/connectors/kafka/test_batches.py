@@ -10,8 +10,8 @@ from kafka import errors
 from kafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchBuilder
 from kafka.record.legacy_records import LegacyRecordBatch, LegacyRecordBatchBuilder
 
+from edgetide.connectors.kafka import batches
 from edgetide.connectors.kafka.batches import Messages, Packed
-from edgetide.core.graph import compiled
 
 TEXTS = st.none() | st.binary(max_size=200)
 RECORDS = st.lists(st.tuples(TEXTS, TEXTS, st.lists(st.tuples(st.text(max_size=3), TEXTS), max_size=2)), min_size=1)
@@ -35,7 +35,7 @@ def unpacked(batch, least=0):
 @pytest.mark.parametrize("is_compiled", [True, False])
 @given(RECORDS, st.integers(0, 4), st.integers(0, 9))
 def test_every_codec_gives_the_records_from_the_wanted_offset_on(is_compiled, records, codec, least):
-    with patch.object(compiled, "AVAILABLE", compiled.AVAILABLE and is_compiled):
+    with patch.object(batches, "IS_COMPILED", batches.IS_COMPILED and is_compiled):
         last, found = unpacked(DefaultRecordBatch(built(records, codec)), least)
     assert found == [(3 * k, key, value) for k, (key, value, _) in enumerate(records) if 3 * k >= least]
     assert last == 3 * len(records) - 3

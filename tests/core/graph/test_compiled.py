@@ -1,4 +1,4 @@
-"""The compiled loops, and what stands in for them, against plain Python."""
+"""Sums over edges, with and without the compiled loops, and their neighbours in numpy, against plain Python."""
 
 import math
 from collections import Counter
@@ -11,33 +11,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edgetide.core.graph import coding, compiled, edges, ids
-from edgetide.core.graph.arrays import with_rows
+from edgetide.core.graph import compiled, edges, ids
 from edgetide.core.graph.products import Layers
 from edgetide.core.paper.displacement import network_distances, vertex_distances, vertex_pair_distances
 
 pytestmark = pytest.mark.usefixtures("compiled")
 either_way = pytest.mark.parametrize("in_c", [True, False])
 NAMES = st.builds(str.__add__, st.sampled_from(["", "x" * 7, "x" * 15, "x" * 23]), st.text("ab\0é", max_size=3))
-
-
-def check_codes(columns):
-    dictionary, codes = coding.encode([pa.array(["cut off", *column])[1:] for column in columns])
-    expected = list(dict.fromkeys(name for column in columns for name in column))
-    assert dictionary.to_pylist() == expected
-    assert [[expected[code] for code in own] for own in codes] == columns
-
-
-@either_way
-@given(columns=st.lists(st.lists(NAMES, max_size=80), min_size=1, max_size=3))
-def test_strings_are_coded_in_the_order_they_appear(in_c, columns):
-    with patch.object(compiled, "AVAILABLE", in_c):
-        check_codes(columns)
-
-
-def test_codes_last_while_the_table_grows():
-    numbers = np.random.default_rng(0).integers(30_000, size=(2, 40_000))
-    check_codes([[f"{'a long common start ' * (k % 2)}{k}" for k in row] for row in numbers.tolist()])
 
 
 @given(rows=st.lists(NAMES, min_size=1), cut=st.integers(0, 9), first=st.lists(NAMES, unique=True))
@@ -50,22 +30,14 @@ def test_coded_and_plain_columns_are_recoded_alike(rows, cut, first):
     assert [names[code] for code in codes] == rows[:cut] + rows + rows[cut:]
 
 
-@either_way
 @given(pairs=st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5), st.integers(0, 9))))
-def test_repeats_are_summed(in_c, pairs):
+def test_repeats_are_summed(pairs):
     expected = Counter()
     for one, other, weight in pairs:
         expected[min(one, other) * 2**32 + max(one, other)] += weight / 4
     one, other, weights = np.array(pairs, int).reshape(-1, 3).T
-    with patch.object(compiled, "AVAILABLE", in_c):
-        keys, sums = edges.summed(one, other, weights / 4, 6)
+    keys, sums = edges.summed(one, other, weights / 4, 6)
     assert list(zip(keys.tolist(), sums.tolist(), strict=True)) == sorted(expected.items())
-
-
-@pytest.mark.parametrize(("other", "weights"), [([6], [1.0]), ([-1], [1.0]), ([1, 2], [1.0]), ([1], [])])
-def test_the_sum_refuses_what_would_take_it_out_of_bounds(other, weights):
-    with pytest.raises(ValueError, match="each pair needs"):
-        edges.summed(np.array([0]), np.array(other), np.array(weights), 6)
 
 
 @either_way
@@ -109,42 +81,31 @@ def test_keys_are_located_in_any_order(in_c, known, keys, is_sorted):
     )
 
 
-@either_way
 @pytest.mark.parametrize("width", [1, 4, 7, 16])
-def test_distances_between_layers_match_the_plain_formula(in_c, width):
+def test_distances_between_layers_match_the_plain_formula(width):
     right = np.random.default_rng(width).normal(size=(4, 9, width)).astype(np.float32)
 
     def apart(one, other):
         return [math.dist(here, there) for here, there in zip(right[one], right[other], strict=True)]
 
-    with patch.object(compiled, "AVAILABLE", in_c):
-        to_target, among = vertex_distances(right, baseline_count=2, target=3), vertex_pair_distances(right)
+    to_target, among = vertex_distances(right, baseline_count=2, target=3), vertex_pair_distances(right)
     assert to_target == pytest.approx(np.array([apart(0, 3), apart(1, 3)]), abs=1e-5)
     assert among == pytest.approx(np.array([apart(*pair) for pair in combinations(range(4), 2)]), abs=1e-5)
 
 
-@either_way
 @pytest.mark.parametrize("shape", [(1, 3, 2), (4, 9, 5), (8, 701, 7), (31, 150, 8)])
-def test_distances_between_whole_layers_match_the_plain_formula(in_c, shape):
+def test_distances_between_whole_layers_match_the_plain_formula(shape):
     right = np.random.default_rng(0).normal(size=shape).astype(np.float32)
     plain = [[math.dist(one.ravel(), other.ravel()) / shape[1] ** 0.5 for other in right] for one in right]
-    with patch.object(compiled, "AVAILABLE", in_c):
-        assert network_distances(right) == pytest.approx(np.array(plain), rel=1e-5)
+    assert network_distances(right) == pytest.approx(np.array(plain), rel=1e-5)
 
 
 @either_way
 @given(old=st.sets(st.integers(0, 60)), new=st.sets(st.integers(0, 60)))
-def test_rows_are_inserted_in_the_order_of_their_keys(in_c, old, new):
+def test_new_keys_get_the_places_that_keep_the_order(in_c, old, new):
     old, new = np.array(sorted(old), int), np.array(sorted(new - old), int)
     with patch.object(compiled, "AVAILABLE", in_c):
-        table = with_rows(np.outer(old, [1.0, -1.0, 2.0]), edges.places_for(old, new), np.outer(new, [1.0, -1.0, 2.0]))
-    assert table.tolist() == [[key, -key, 2 * key] for key in sorted([*old, *new])]
-
-
-@pytest.mark.parametrize("places", [[-1, 0], [2, 1], [0, 4]])
-def test_rows_are_not_inserted_outside_the_table_or_out_of_order(places):
-    with pytest.raises(ValueError, match="out of range"):
-        with_rows(np.zeros((3, 2)), np.array(places), np.ones((2, 2)))
+        assert np.insert(old, edges.places_for(old, new), new).tolist() == sorted([*old, *new])
 
 
 def test_a_node_without_a_row_is_refused_and_not_written_past():

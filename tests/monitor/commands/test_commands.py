@@ -147,7 +147,7 @@ def test_it_works_from_a_wheel_outside_the_checkout(tmp_path, small, compiled, m
     install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--target", site]
     subprocess.run([*install, source], check=True)
     assert {path.name for path in site.iterdir() if "." not in path.name} == {"bin", "edgetide"}
-    assert len(list(site.rglob("*.so"))) == has_compiler * len(list(source.glob("core/graph/compiled/*.c")))
+    assert len(list(site.rglob("*.so"))) == has_compiler * len(list(source.glob("*/*/*.c")))
     script = "import sys, edgetide.monitor.commands.main as m; print(m.__file__); sys.exit(m.main())"
     command = [sys.executable, "-c", script, "replay", small, "--report", "report.html"]
     printed = subprocess.check_output(command, cwd=tmp_path, env={"PYTHONPATH": str(site)}, text=True)

@@ -1,7 +1,23 @@
-/* Sums over edges, for edges.py, products.py and positions.py. numpy has no fast way to add into scattered rows.
+/* Sums over edges, for edges.py and products.py. numpy has no fast way to add into scattered rows.
  * An edge is a 64-bit key with a node in each half. Every function checks each node against its arrays. */
 
-#include "buffers.h"
+#define Py_LIMITED_API 0x030B0000
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+#include <stdint.h>
+#include <string.h>
+
+#define INLINE static inline __attribute__((always_inline))
+
+/* Compiles a function a second time, for processors with wider registers. Both versions round alike. */
+#if defined(__x86_64__) && defined(__GLIBC__) && __has_attribute(target_clones)
+#define ALSO_WIDE __attribute__((target_clones("default", "avx2")))
+#else
+#define ALSO_WIDE
+#endif
+
+typedef float Four __attribute__((vector_size(16), aligned(4), may_alias));
+typedef float Eight __attribute__((vector_size(32), aligned(4), may_alias));
 
 #define AHEAD 16 /* edges; a row is fetched this early, since in a large network it is in no cache */
 #define CACHED_CELLS 50000 /* a table of so few stays in the cache, and its rows are not fetched early */
@@ -60,30 +76,14 @@ ALSO_WIDE static int add_any_product(Layer layer, const float *source, float *ta
     }
 }
 
-/* Adds each edge's weight, at both its ends, to the cell in the end's row and the other end's column. With no
- * `column_of` there is one column, and the loop is inlined for that case too. */
-INLINE int add_at_ends(Layer layer, const double *weights, const int64_t *column_of, double *sums, const uint64_t width) {
-    for (int64_t k = 0; k < layer.count; k++) {
-        uint64_t one = first(layer.keys[k]), other = second(layer.keys[k]), to_one = 0, to_other = 0;
-        if (one >= layer.nodes || other >= layer.nodes) return 0;
-        if (column_of)
-            to_one = column_of[one], to_other = column_of[other], one = layer.row_of[one], other = layer.row_of[other];
-        if (one >= layer.rows || other >= layer.rows || to_one >= width || to_other >= width) return 0;
-        if (layer.rows * width > CACHED_CELLS && k + 2 * AHEAD < layer.count) {
-            uint64_t soon = second(layer.keys[k + AHEAD]), later = second(layer.keys[k + 2 * AHEAD]);
-            if (column_of && soon < layer.nodes && later < layer.nodes)
-                soon = layer.row_of[soon], __builtin_prefetch(layer.row_of + later), __builtin_prefetch(column_of + later);
-            if (soon < layer.rows)
-                __builtin_prefetch(sums + soon * width, 1), __builtin_prefetch(sums + soon * width + width - 1, 1);
-        }
-        double weight = weights ? weights[k] : 1;
-        sums[one * width + to_other] += weight;
-        sums[other * width + to_one] += weight;
-    }
-    return 1;
-}
-
 /* The Python side: arrays are passed as buffers, an empty one stands for none, and _sums.pyi names the arguments. */
+
+/* Releases a call's buffers, and returns None, or raises if its arguments were not valid. */
+static PyObject *finish(Py_buffer *buffers, int count, int is_valid) {
+    for (int k = 0; k < count; k++) PyBuffer_Release(buffers + k);
+    if (!is_valid && !PyErr_Occurred()) PyErr_SetString(PyExc_ValueError, "a node or an array is out of range");
+    return is_valid ? Py_NewRef(Py_None) : NULL;
+}
 
 /* Gets the buffer of each layer in a tuple, counting in `held` those that have to be released. */
 static int hold_layers(PyObject *layers, Py_buffer *buffers, int *held) {
@@ -150,19 +150,22 @@ static PyObject *py_touching(PyObject *Py_UNUSED(module), PyObject *arguments) {
     return finish(b, 3, is_valid);
 }
 
+/* Adds each edge's weight to the sums of both its ends. */
 static PyObject *py_at_ends(PyObject *Py_UNUSED(module), PyObject *arguments) {
-    Py_buffer b[5];
-    Py_ssize_t width;
-    if (!PyArg_ParseTuple(arguments, "y*y*y*y*nw*", b, b + 1, b + 2, b + 3, &width, b + 4)) return NULL;
+    Py_buffer b[3];
+    if (!PyArg_ParseTuple(arguments, "y*y*w*", b, b + 1, b + 2)) return NULL;
+    const int64_t *keys = b[0].buf, count = b[0].len / sizeof(int64_t), size = b[2].len / sizeof(double);
     const double *weights = b[1].len ? b[1].buf : NULL;
-    int is_table = b[3].len > 0, is_valid = width > 0 && (!weights || b[1].len == b[0].len) && b[3].len == 2 * b[2].len;
-    uint64_t rows = is_valid ? b[4].len / sizeof(double) / width : 0, nodes = is_table ? b[2].len / sizeof(int32_t) : rows;
-    Layer layer = {b[0].buf, b[0].len / sizeof(int64_t), NULL, b[2].buf, nodes, rows};
+    double *sums = b[2].buf;
+    int is_valid = !weights || b[1].len == b[0].len;
     Py_BEGIN_ALLOW_THREADS
-    if (is_valid && is_table) is_valid = add_at_ends(layer, weights, b[3].buf, b[4].buf, width);
-    else if (is_valid) is_valid = add_at_ends(layer, weights, NULL, b[4].buf, 1);
+    for (int64_t k = 0; is_valid && k < count && (is_valid = first(keys[k]) < size && second(keys[k]) < size); k++) {
+        double weight = weights ? weights[k] : 1;
+        sums[first(keys[k])] += weight;
+        sums[second(keys[k])] += weight;
+    }
     Py_END_ALLOW_THREADS
-    return finish(b, 5, is_valid);
+    return finish(b, 3, is_valid);
 }
 
 /* Returns the first place from `low` on that is not below the key. It takes strides that double and then halve, down

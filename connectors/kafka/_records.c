@@ -1,6 +1,9 @@
 /* Unpacks the records of a Kafka batch of format 2, which the client would do with dozens of Python calls for each. */
 
-#include "buffers.h"
+#define Py_LIMITED_API 0x030B0000
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+#include <stdint.h>
 
 typedef struct {
     const uint8_t *at, *end;
@@ -54,7 +57,10 @@ static PyObject *py_unpack(PyObject *Py_UNUSED(module), PyObject *arguments) {
         if (is_valid && offset >= least)
             is_valid = append(offsets, PyLong_FromLongLong(offset)) && append(keys, sized(&one)) && append(values, sized(&one));
     }
-    return finish(&body, 1, is_valid && all.at == all.end);
+    is_valid = is_valid && all.at == all.end;
+    PyBuffer_Release(&body);
+    if (!is_valid && !PyErr_Occurred()) PyErr_SetString(PyExc_ValueError, "the records are malformed");
+    return is_valid ? Py_NewRef(Py_None) : NULL;
 }
 
 static PyMethodDef functions[] = {{"unpack", py_unpack, METH_VARARGS, NULL}, {0}};

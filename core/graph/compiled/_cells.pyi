@@ -1,6 +1,0 @@
-"""Each function fills the arrays that it is given, and returns -1 where the text is not plain."""
-
-from edgetide.core.graph.arrays import Floats, Ints
-
-def bounds(text: bytes, bounds: Ints, width: int, delimiter: bytes, longest: int, /) -> int: ...
-def numbers(text: bytes, bounds: Ints, width: int, column: int, numbers: Floats, /) -> int: ...

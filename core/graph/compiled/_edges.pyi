@@ -1,3 +1,0 @@
-from edgetide.core.graph.arrays import Floats, Ints
-
-def summed(one: Ints, other: Ints, weights: Floats, starts: Ints, spare: Ints, keys: Ints, sums: Floats, /) -> int: ...
