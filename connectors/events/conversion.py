@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from edgetide.connectors.events.columns import as_text, id_column, is_null, role_column, time_column
 from edgetide.connectors.events.failures import UNSET, FailureRule
-from edgetide.connectors.events.fields import plain
+from edgetide.connectors.events.fields import normalised
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import MAX_COUNT, MAX_ID_BYTES, NOT_SCALAR, SKIPPED, Column, Problem, Rows
 from edgetide.connectors.events.times import parse_times
@@ -23,24 +23,24 @@ MAX_TYPE = 100  # characters; the rest of a longer type is cut off
 
 
 @dataclass(frozen=True)
-class Decoded:
+class Converted:
     """Events, with the number of the line that each came from."""
 
     events: Events
     lines: Ints
 
 
-def decode(batches: list[Rows], options: InputOptions, zone: tzinfo, problems: list[Problem]) -> Decoded:
+def to_events(batches: list[Rows], options: InputOptions, zone: tzinfo, problems: list[Problem]) -> Converted:
     """Return the valid events of some rows in the order of their lines, and add the other lines to `problems`."""
-    parts = [_decode(rows, options, zone, problems) for rows in batches]
+    parts = [_convert(rows, options, zone, problems) for rows in batches]
     if len(parts) == 1:
         return parts[0]
     lines = np.concatenate([np.empty(0, np.int64), *(part.lines for part in parts)])
     order = np.argsort(lines, kind="stable")
-    return Decoded(Events.join([part.events for part in parts])[order], lines[order])
+    return Converted(Events.join([part.events for part in parts])[order], lines[order])
 
 
-def _decode(rows: Rows, options: InputOptions, zone: tzinfo, problems: list[Problem]) -> Decoded:
+def _convert(rows: Rows, options: InputOptions, zone: tzinfo, problems: list[Problem]) -> Converted:
     known, stamps = rows.fields.format, time_column(rows, options.time_format)
     is_reply = replies(rows) if known.is_reply else None
     src, dst = _ends(rows, is_reply)
@@ -67,12 +67,12 @@ def _decode(rows: Rows, options: InputOptions, zone: tzinfo, problems: list[Prob
     failures = _failures(rows, options.failed, count) if options.failed else None
     events = Events(time, src, dst, weight, count, types, failures)
     if not any(at_fault.any() for at_fault in faults.values()):
-        return Decoded(events, rows.lines)
+        return Converted(events, rows.lines)
     valid = np.ones(len(time), bool)
     for reason, at_fault in faults.items():
         problems.extend((line, reason) for line in rows.lines[valid & at_fault].tolist())
         valid &= ~at_fault
-    return Decoded(events[valid], rows.lines[valid])
+    return Converted(events[valid], rows.lines[valid])
 
 
 def _ends(rows: Rows, is_reply: Mask | None) -> tuple[Strings, Strings]:
@@ -111,7 +111,7 @@ def _amounts(rows: Rows, role: str, options: InputOptions) -> Floats:
     amounts = parse_weights(column, options.decimal)
     if name in known.omitted or role not in rows.fields.roles:
         amounts = np.where(is_null(column), 0, amounts)
-    if "sampling" in rows.fields.roles and plain(name) in known.sampled:
+    if "sampling" in rows.fields.roles and normalised(name) in known.sampled:
         return np.clip(amounts, -1, 2 * MAX_WEIGHT) * sampling_rates(rows)
     return amounts
 

@@ -72,8 +72,8 @@ class Header:
         for name in wanted:
             if name in self.names or ("." in name and name.split(".")[0] in self.nested):
                 found.append(name)
-            elif plain(name) in self._by_plain:
-                found.append(self._by_plain[plain(name)])
+            elif normalised(name) in self._by_normalised:
+                found.append(self._by_normalised[normalised(name)])
         return tuple(dict.fromkeys(found))
 
     def chosen(self, asked: str) -> tuple[str, ...]:
@@ -83,8 +83,8 @@ class Header:
         return self.present([asked])
 
     @cached_property
-    def _by_plain(self) -> dict[str, str]:
-        return {plain(name): name for name in reversed(self.names) if plain(name)}
+    def _by_normalised(self) -> dict[str, str]:
+        return {normalised(name): name for name in reversed(self.names) if normalised(name)}
 
 
 def find_fields(header: Header, options: InputOptions, known: Format | None = None) -> Fields | None:
@@ -136,12 +136,12 @@ def unknown_extra(role: str, column: str, fit: Sequence[str]) -> UsageError:
     """Return the error for a column that the rows lack. Of the `fit` fields, those with similar names come first."""
     fix = f"No field holds numbers, so leave out --{role}"
     if fit:
-        alike = sorted(fit, key=lambda name: plain(column.rpartition(".")[2]) not in plain(name))
+        alike = sorted(fit, key=lambda name: normalised(column.rpartition(".")[2]) not in normalised(name))
         fix = f"Pass --{role} with one of the {'numeric ' * (role in AMOUNTS)}fields: {_listed(alike)}"
     return UsageError(f"no column for {role} ({column!r}). {fix}")
 
 
-def plain(name: str) -> str:
+def normalised(name: str) -> str:
     """Return a column name without case, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", name).casefold()
 
@@ -181,5 +181,5 @@ def _time_parts(time: tuple[str, ...], header: Header, options: InputOptions) ->
 
 
 def _clues(known: Format, header: Header, options: InputOptions) -> dict[str, tuple[str, ...]]:
-    is_sampled = any(plain(column) in known.sampled for column in options.amounts.values())
+    is_sampled = any(normalised(column) in known.sampled for column in options.amounts.values())
     return {name: header.present(paths) for name, paths in known.clues.items() if is_sampled or name != "sampling"}

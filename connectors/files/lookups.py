@@ -5,7 +5,7 @@ import re
 import warnings
 from pathlib import Path
 
-from edgetide.connectors.events.fields import plain
+from edgetide.connectors.events.fields import normalised
 from edgetide.connectors.text.compression import members
 from edgetide.connectors.text.encodings import whole_text
 from edgetide.connectors.text.headerless import are_numbers
@@ -76,7 +76,7 @@ def _without_row_numbers(rows: dict[int, list[str]], is_quoted: bool) -> dict[in
     table = list(rows.values())
     is_numbered = 2 * sum(are_numbers(cells[:1]) for cells in table) > len(table) - 3
     if is_numbered and any(
-        all(cells[1:3]) and len(cells) > 2 and plain(cells[0]) in INDEX_HEADERS for cells in table[:4]
+        all(cells[1:3]) and len(cells) > 2 and normalised(cells[0]) in INDEX_HEADERS for cells in table[:4]
     ):
         return {number: cells[1:] for number, cells in rows.items() if any(cells[1:])}
     if is_numbered and is_quoted and has_row_names(table[0], table[1:]):
@@ -94,13 +94,14 @@ def _delimiter(lines: list[str]) -> str:
 
 def _id_column(rows: list[list[str]]) -> int:
     """The ids come first, unless a header names the first column as a value and a later one as the id."""
-    is_value_first = VALUE_HEADER.fullmatch(plain(rows[0][0])) and not _is_id_header(rows[0][0])
-    names = rows[0][: min(map(len, rows))] if is_value_first and not VALUE_HEADER.fullmatch(plain(rows[0][1])) else []
+    first, second = map(normalised, rows[0][:2])
+    is_value_first = VALUE_HEADER.fullmatch(first) and not _is_id_header(rows[0][0])
+    names = rows[0][: min(map(len, rows))] if is_value_first and not VALUE_HEADER.fullmatch(second) else []
     return next((k for k, name in enumerate(names) if _is_id_header(name)), 0)
 
 
 def _is_id_header(name: str) -> bool:
-    return bool(ID_HEADER.fullmatch(plain(re.split(r"[\W_]+", name.strip("_#"))[-1])))
+    return bool(ID_HEADER.fullmatch(normalised(re.split(r"[\W_]+", name.strip("_#"))[-1])))
 
 
 def _has_header(rows: list[list[str]]) -> bool:
@@ -110,4 +111,4 @@ def _has_header(rows: list[list[str]]) -> bool:
         return False
     looks_unlike = len(rest) > 1 and all(re.search(r"\d", cells[0]) for cells in rest) and not re.search(r"\d", name)
     is_group = 2 * len({cells[1] for cells in rest}) <= len(rest)  # a stray name is harmless, a stray group is not
-    return _is_id_header(name) or bool(VALUE_HEADER.fullmatch(plain(value))) or (looks_unlike and is_group)
+    return _is_id_header(name) or bool(VALUE_HEADER.fullmatch(normalised(value))) or (looks_unlike and is_group)

@@ -9,10 +9,10 @@ from datetime import tzinfo
 from functools import partial
 from typing import NamedTuple
 
-from edgetide.connectors.events.conversion import decode
+from edgetide.connectors.events.conversion import to_events
 from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.notation import with_notation
 from edgetide.connectors.events.rows import Problem, Rows
-from edgetide.connectors.events.spelling import settled
 from edgetide.connectors.text.compression import decompressed
 from edgetide.connectors.text.decoder import SAMPLE_LINES, Decoder, text_blocks
 from edgetide.connectors.text.layout import HEAD_LINES
@@ -38,7 +38,7 @@ class Pipe:
         self._decoder, self._has_started = Decoder(options), False
         self._head = b""  # the lines that are held back until they show the format
         self._lines, self._told = 0, set[str]()
-        self.ended = self._settled = False
+        self.ended = self._has_notation = False
         source = io.BufferedReader(io.FileIO(descriptor, closefd=False), BLOCK_BYTES)
         threading.Thread(target=self._pump, args=(source,), daemon=True).start()
 
@@ -53,10 +53,10 @@ class Pipe:
             block = self._start(block)
         problems: list[Problem] = []
         batches = self._decoder.parse(block, problems)
-        if not self._settled and sum(len(rows.lines) for rows in batches) >= LEAST_LINES:
-            self._options, self._settled = settled(self._options, self._zone, lambda: iter(batches)), True
+        if not self._has_notation and sum(len(rows.lines) for rows in batches) >= LEAST_LINES:
+            self._options, self._has_notation = with_notation(self._options, self._zone, lambda: iter(batches)), True
         self._report(count_lines(block))
-        return Read(decode(batches, self._options, self._zone, problems).events, problems, batches, self.ended)
+        return Read(to_events(batches, self._options, self._zone, problems).events, problems, batches, self.ended)
 
     def _report(self, lines: int) -> None:
         """Warn once of each guess, and refuse records that have all lacked the weight or count that was asked for."""

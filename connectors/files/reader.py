@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from edgetide.connectors.events.conversion import decode
+from edgetide.connectors.events.conversion import to_events
 from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.notation import are_local, with_notation
 from edgetide.connectors.events.rows import Problem, ReadSummary, Rows
-from edgetide.connectors.events.spelling import are_local, settled
 from edgetide.connectors.files.tables import PARQUET_MAGIC, as_table, parquet_rows, table_rows
 from edgetide.connectors.text.compression import members
 from edgetide.connectors.text.decoder import Decoder, text_blocks
@@ -28,7 +28,7 @@ from edgetide.core.errors import UsageError
 from edgetide.core.graph.events import Events
 from edgetide.core.threads import ahead
 
-GLANCE_BYTES = 2**18  # a block that is enough to settle the spelling of times; the decimal mark may show later
+GLANCE_BYTES = 2**18  # a block that is enough to settle the notation of times; the decimal mark may show later
 PROSE = re.compile(r"(^|/)(readme|licen[cs]e|copying|citation)[^/]*$|\.(md|pdf|html?)$", re.IGNORECASE)
 
 
@@ -61,18 +61,18 @@ def _read_sources(
     sources: list[tuple[str, Path]], options: InputOptions, zone: tzinfo, summary: ReadSummary
 ) -> Iterator[Events]:
     for name, path in sources:
-        own = _settled([(name, path), *sources], options, zone)
+        own = _with_notation([(name, path), *sources], options, zone)
         parsed = ahead(_parsed(name, path, own, summary, BLOCK_BYTES))
-        yield from _decoded(parsed, name, own, zone, summary, many=len(sources) > 1)
+        yield from _events_of(parsed, name, own, zone, summary, many=len(sources) > 1)
     _check_events(", ".join(name for name, _ in sources), summary)
 
 
 def read_frame(frame: Any, options: InputOptions, zone: tzinfo, summary: ReadSummary) -> Iterator[Events]:
     """Yield the events of a data frame, whose columns are found and read as those of a file are."""
     table, name = as_table(frame), "the frame"
-    options = settled(options, zone, lambda: table_rows(table, options))
+    options = with_notation(options, zone, lambda: table_rows(table, options))
     parsed = (Parsed("", "a data frame", [rows], problems=[]) for rows in table_rows(table, options))
-    yield from _decoded(parsed, name, options, zone, summary, many=False)
+    yield from _events_of(parsed, name, options, zone, summary, many=False)
     _check_events(name, summary)
 
 
@@ -82,12 +82,12 @@ def _check_events(name: str, summary: ReadSummary) -> None:
         raise UsageError(f"{name}: no events; found {found}. Check that the export holds data")
 
 
-def _decoded(
+def _events_of(
     blocks: Iterable[Parsed], name: str, options: InputOptions, zone: tzinfo, summary: ReadSummary, many: bool
 ) -> Iterator[Events]:
     own, first, names = ReadSummary(), None, dict[str, None]()
     for member, container, batches, problems in blocks:
-        events = decode(batches, options, zone, problems).events
+        events = to_events(batches, options, zone, problems).events
         first = first or next((rows for rows in batches if len(rows.lines)), None)
         for each in (own, summary):
             each.count(events)
@@ -157,7 +157,7 @@ def _require_utf8(member: str, problems: list[Problem]) -> None:
         raise UsageError(f"{place} is not UTF-8 text. {ENCODING_ADVICE}. --encoding utf-8 leaves such lines out")
 
 
-def _settled(sources: list[tuple[str, Path]], options: InputOptions, zone: tzinfo) -> InputOptions:
+def _with_notation(sources: list[tuple[str, Path]], options: InputOptions, zone: tzinfo) -> InputOptions:
     """Settle the time format and the decimal mark from the first file or, if that does not show them, the others."""
     block_bytes = BLOCK_BYTES if options.amounts else GLANCE_BYTES
 
@@ -169,7 +169,7 @@ def _settled(sources: list[tuple[str, Path]], options: InputOptions, zone: tzinf
             for rows in parsed.batches
         )
 
-    return settled(options, zone, batches)
+    return with_notation(options, zone, batches)
 
 
 def _rereadable(name: str, stack: contextlib.ExitStack) -> Path:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from edgetide.connectors.events.fields import Fields, Header, find_fields, missing_columns
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import Column, Rows, plain_column
-from edgetide.connectors.text.records import column_of, dig
+from edgetide.connectors.text.records import column_of, value_at
 from edgetide.core.errors import UsageError
 
 PARQUET_MAGIC = b"PAR1"
@@ -93,4 +93,4 @@ def _column(batch: pa.RecordBatch, path: str, fields: Fields) -> Column:
     column, inner = batch.column(batch.schema.names.index(top)), path[len(top) + 1 :]
     with contextlib.suppress(pa.ArrowException):
         return plain_column(pc.struct_field(column, inner.split(".")) if inner else column)
-    return column_of([dig(value, inner) if inner else value for value in column.to_pylist()])
+    return column_of([value_at(value, inner) if inner else value for value in column.to_pylist()])

@@ -8,7 +8,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from edgetide.connectors.events.conversion import decode
+from edgetide.connectors.events.conversion import to_events
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import SKIPPED, Problem, Rows
 from edgetide.connectors.kafka.binary import BinaryReader
@@ -78,7 +78,7 @@ class MessageDecoder:
         else:
             batches = self._decoder.json.parse(block, 0, problems)
         self._decoder.warn_of_missing_fields()
-        decoded = decode(batches, self._options, self._zone, problems)
+        found = to_events(batches, self._options, self._zone, problems)
         line_ends = np.flatnonzero(np.frombuffer(block, np.uint8) == 10)
         message_of = np.arange(len(texts))
         if len(line_ends) > len(texts):
@@ -87,8 +87,8 @@ class MessageDecoder:
             place, text = int(message_of[line]), block[line_ends[line - 1] + 1 if line else 0 : line_ends[line]]
             rejected.append(Rejected(place, reason, values[place] if place in converted else text))
         return Batch(
-            events=decoded.events,
-            messages=message_of[decoded.lines],
+            events=found.events,
+            messages=message_of[found.lines],
             rejected=rejected,
             skipped=sum(reason == SKIPPED for _, reason in problems),
             rows=batches,

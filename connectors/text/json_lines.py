@@ -16,7 +16,7 @@ from edgetide.connectors.events.formats.generic import GENERIC
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import MAX_LINE_BYTES, MAX_NESTING, SKIPPED, Problem, Rows
 from edgetide.connectors.text.encodings import is_utf8
-from edgetide.connectors.text.records import RecordReader, dig, may_be_boolean
+from edgetide.connectors.text.records import RecordReader, may_be_boolean, value_at
 from edgetide.core.graph.arrays import Ints
 
 STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
@@ -71,7 +71,7 @@ def _shape(fields: Fields, record: Record, extras: dict[str, str]) -> _Shape | N
         return None
     tree: dict[str, Any] = {}
     for path in fields.paths:
-        value = dig(record, path)
+        value = value_at(record, path)
         *outer, key = [path] if path in record else path.split(".")
         scalars = (str, int, float, bool) if path in may_be_boolean(fields) else (str, int, float)
         if type(value) not in scalars or len(outer) > 1 or (outer and type(record[outer[0]]) is not dict):

@@ -79,7 +79,7 @@ class RecordReader:
     def _rows(self, fields: Fields, numbers: tuple[int, ...], records: tuple[Record, ...]) -> Rows:
         columns, clues = {}, may_be_boolean(fields)
         for path in fields.paths:
-            values = [dig(record, path) for record in records]
+            values = [value_at(record, path) for record in records]
             columns[path] = column_of([str(v) if type(v) is bool else v for v in values] if path in clues else values)
         self._has_rows = True
         for role, edges in list(self._lacking.items()):
@@ -97,7 +97,7 @@ class RecordReader:
         if len(self._names) < MOST_KEYS and not self._names.keys() >= record.keys():
             self._names |= dict.fromkeys(fields.columns)
         for better in fields.format.better:
-            if dig(record, better.field) is not None:
+            if value_at(record, better.field) is not None:
                 self._names[better.field] = None
 
 
@@ -106,7 +106,7 @@ def may_be_boolean(fields: Fields) -> set[str]:
     return {path for role in (*fields.format.clues, *DETAILS) for path in fields.roles.get(role, ())}
 
 
-def dig(value: Any, path: str) -> Any:
+def value_at(value: Any, path: str) -> Any:
     """Follow a dotted path into a decoded value. A key that itself contains dots takes precedence."""
     if isinstance(value, dict) and path in value:
         return value[path]
@@ -115,7 +115,7 @@ def dig(value: Any, path: str) -> Any:
         value = value[int(step)] if re.fullmatch(r"[0-9]{1,9}", step) and int(step) < len(value) else None
     else:
         value = value.get(step) if isinstance(value, dict) else None
-    return dig(value, rest) if rest and value is not None else value
+    return value_at(value, rest) if rest and value is not None else value
 
 
 def column_of(values: list[Any]) -> Column:

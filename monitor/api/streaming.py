@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from edgetide.connectors.events.conversion import decode
+from edgetide.connectors.events.conversion import to_events
 from edgetide.connectors.events.id_options import IdOptions
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import REASONS, Problem
@@ -103,7 +103,7 @@ class Monitor:
         options = self._options.model_copy(update={role: role for role in extras}) if extras else self._options
         problems: list[Problem] = []
         batches = list(table_rows(table, options))
-        events = decode(batches, options, self.settings.zone, problems).events if batches else Events.join([])
+        events = to_events(batches, options, self.settings.zone, problems).events if batches else Events.join([])
         if problems:
             row, reason = min(problems)
             raise UsageError(f"row {row} {REASONS[reason].split(';')[0]}. Mend or drop it, and feed the batch again")

@@ -11,10 +11,11 @@ Record = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Better:
-    """A field that says more than the usual one. A running monitor has learned from that, so the user must choose.
+class BetterField:
+    """A field that says more than the format's usual one, and that the user has to choose by a flag.
 
-    Once it is chosen, a record that lacks it falls back on the usual one.
+    It is not taken by default, because a stored state has learned from the usual field. Once the better field is
+    chosen, a record that lacks it falls back on the usual one.
     """
 
     role: str
@@ -53,7 +54,7 @@ class Format:
     sampled: tuple[str, ...] = ()  # weights that count only one packet in every `sampling` (a clue)
     zero_is_unset: bool = False  # a time of 0 makes way for the next alternative
     vertex_of: Mapping[str, Callable[[str], str]] = field(default_factory=dict)  # by path; finds a value's vertex
-    better: tuple[Better, ...] = ()
+    better: tuple[BetterField, ...] = ()
     from_line: Callable[[str], Record | None] | None = None  # reads a line of syslog that has no key=value pairs
     unpack: Callable[[Record], list[Record] | None] | None = None  # splits a JSON object that holds many events
 

@@ -1,6 +1,6 @@
 """Documents in the Elastic Common Schema: nested or with dotted names, and bare or as the hits of a search."""
 
-from edgetide.connectors.events.formats.description import Better, Format
+from edgetide.connectors.events.formats.description import BetterField, Format
 
 
 def _paths(*names: str) -> tuple[str, ...]:
@@ -18,7 +18,7 @@ ECS = Format(
     failed=_paths("event.outcome=failure"),
     omitted=("network.bytes", "network.packets", "source.bytes", "destination.bytes"),
     better=tuple(
-        Better("time", start, stamp, f"{stamp} may be long after a flow began. For its start, pass --time {start}")
+        BetterField("time", start, stamp, f"{stamp} may be long after a flow began. For its start, pass --time {start}")
         for start, stamp in zip(_paths("event.start"), _paths("@timestamp"), strict=True)
     ),
 )

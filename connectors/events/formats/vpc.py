@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.connectors.events.formats.description import Better, Clues, Format
+from edgetide.connectors.events.formats.description import BetterField, Clues, Format
 from edgetide.connectors.events.weights import parse_weights
 from edgetide.core.graph.arrays import Floats, Mask
 
@@ -55,7 +55,7 @@ VPC = Format(
     absent=("-", ""),
     clues={"src_port": ("srcport",), "dst_port": ("dstport",), "flags": ("tcp-flags",), "action": ("action",)},
     is_reply=_is_reply,
-    better=tuple(Better(end, f"pkt-{end}addr", f"{end}addr", PODS) for end in ("src", "dst")),
+    better=tuple(BetterField(end, f"pkt-{end}addr", f"{end}addr", PODS) for end in ("src", "dst")),
     headerless=tuple(DEFAULT_COLUMNS.split()),
     row=r"(\d+,)?2\s+\S+\s+eni-",
 )

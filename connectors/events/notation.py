@@ -1,4 +1,4 @@
-"""Settles how a file spells its times and weights, which a single value such as 03/04/2024 or 1,234 cannot show."""
+"""Finds the notation of a file's times and weights, which a single value such as 03/04/2024 or 1,234 cannot show."""
 
 import math
 import re
@@ -24,7 +24,7 @@ COUNTED_UNIT = re.compile(r"(?:^|[\W_])(minute|hour|day|week|month)s?$", re.IGNO
 SPREADSHEET_DAYS = (32_000, 55_000)  # the years 1987 to 2050
 
 
-def settled(options: InputOptions, zone: tzinfo, batches: Callable[[], Iterator[Rows]]) -> InputOptions:
+def with_notation(options: InputOptions, zone: tzinfo, batches: Callable[[], Iterator[Rows]]) -> InputOptions:
     """Return the options with the time format and the decimal mark filled in, by looking through the rows.
 
     If the rows leave one of them in doubt, UsageError names the flag.
