@@ -23,7 +23,7 @@ from edgetide.core.graph.events import Events
 
 MAX_MESSAGE_BYTES = 2**24
 HEAD_LINES, HEAD_BYTES = 10, 20_000  # of a message, in which its format has to show
-JSON_OBJECT = re.compile(rb"(?:\xef\xbb\xbf)?\s*\{")
+JSON_START = re.compile(rb"(?:\xef\xbb\xbf)?[\s\[]*\{")  # an object, or a list of them that was too broken to cut up
 ROW = re.compile(rb"(?!#)[^\n]{0,2000}?\d\d")  # a line with two digits in a row has a time, and so is no header
 VALUES = re.compile(rb"\w++(?!=)")  # the words of a line, apart from the keys of its pairs
 MAX_SHAPES = 1000
@@ -65,24 +65,21 @@ class MessageDecoder:
         return self._delimited.head if self._delimited else b""
 
     def decode(self, values: Sequence[bytes | None]) -> Batch:
+        """Return the events of some messages, and the messages or lines that were rejected."""
         problems: list[Problem] = []
         rejected: list[Rejected] = []
-        texts = [value.removesuffix(b"\n") if value else b"" for value in values]
-        block = b"\n".join(texts) + b"\n"
-        lengths = np.fromiter(map(len, texts), np.int64, len(texts))
         converted: set[int] = set()
-        if not _all_plain_json(block, lengths):
-            texts = [self._as_text(place, value, rejected, converted) for place, value in enumerate(values)]
-            block, lengths = b"\n".join(texts) + b"\n", np.fromiter(map(len, texts), np.int64, len(texts))
-            batches = self._parse_mixed(texts, problems)
-        else:
+        block, lengths = _joined([value.removesuffix(b"\n") if value else b"" for value in values])
+        if _all_plain_json(block, lengths):
             batches = self._decoder.json.parse(block, 0, problems)
+        else:
+            texts = [self._as_text(place, value, rejected, converted) for place, value in enumerate(values)]
+            block, lengths = _joined(texts)
+            batches = self._parse_mixed(texts, problems)
         self._decoder.warn_of_missing_fields()
         found = to_events(batches, self._options, self._zone, problems)
-        line_ends = np.flatnonzero(np.frombuffer(block, np.uint8) == 10)
-        message_of = np.arange(len(texts))
-        if len(line_ends) > len(texts):
-            message_of = np.repeat(message_of, np.diff(np.searchsorted(line_ends, np.cumsum(lengths + 1)), prepend=0))
+        line_ends = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n"))
+        message_of = np.searchsorted(np.cumsum(lengths + 1), line_ends, side="right")  # for each line
         for line, reason in sorted(problem for problem in problems if problem[1] != SKIPPED):
             place, text = int(message_of[line]), block[line_ends[line - 1] + 1 if line else 0 : line_ends[line]]
             rejected.append(Rejected(place, reason, values[place] if place in converted else text))
@@ -129,7 +126,7 @@ class MessageDecoder:
 
         Recognising a format is slow, so that is left out for a message that plainly goes on in a known one.
         """
-        if not text or JSON_OBJECT.match(text):
+        if not text or JSON_START.match(text):
             return self._decoder.json, 0
         is_row = ROW.match(text)
         if is_row and self._delimited:
@@ -162,6 +159,11 @@ class MessageDecoder:
         if isinstance(parser, Delimited):
             self._delimited = parser
         return parser
+
+
+def _joined(texts: list[bytes]) -> tuple[bytes, Ints]:
+    """Return the texts as one block of lines, and the length of each text."""
+    return b"\n".join(texts) + b"\n", np.fromiter(map(len, texts), np.int64, len(texts))
 
 
 def _all_plain_json(block: bytes, lengths: Ints) -> bool:

@@ -266,6 +266,12 @@ def test_a_partition_may_mix_formats_and_each_bad_line_names_its_message():
     assert batch.rejected[3].line == f"{T},a".encode()
 
 
+def test_a_broken_list_is_rejected_whole_and_not_taken_for_a_header():
+    decoder, broken = MessageDecoder(InputOptions(), UTC), json.dumps([{"ts": T, "src": A, "dst": B}]).encode()[:-2]
+    assert [(each.reason, each.line) for each in decoder.decode([broken]).rejected] == [("bad_json", broken)]
+    assert decoder.header == b""
+
+
 def piped(content, **options):
     reading, writing = os.pipe()
     os.write(writing, content)
