@@ -146,12 +146,18 @@ def _split_by_arrow(block: bytes, layout: Layout) -> dict[str, Column] | None:
 
 
 def _has_what_arrow_misreads(block: bytes, delimiter: str) -> bool:
-    """Return whether a block has a comment, an unclosed quote, or spaces that align its cells."""
+    """Return whether a block has a comment, a quote that its line does not close, or spaces that align its cells."""
     if any(mark in block and (block.startswith(mark) or b"\n" + mark in block) for mark in (b"#", b"%")):
         return True
-    if b'"' in block and (block.count(b'"') % 2 or (delimiter != " " and b' "' in block)):
+    if b'"' in block and (_has_unpaired_quote(block) or (delimiter != " " and b' "' in block)):
         return True
-    return delimiter == " " and b"  " in block
+    return delimiter == " " and (block.startswith(b" ") or any(gap in block for gap in (b"  ", b"\t", b"\n ", b" \n")))
+
+
+def _has_unpaired_quote(lines: bytes) -> bool:
+    data = np.frombuffer(lines, np.uint8)
+    quotes_before_line_ends = np.searchsorted(np.flatnonzero(data == ord('"')), np.flatnonzero(data == ord("\n")))
+    return bool((quotes_before_line_ends % 2).any())
 
 
 def _middle(block: bytes) -> int | None:
@@ -159,5 +165,5 @@ def _middle(block: bytes) -> int | None:
     middle = block.find(b"\n", len(block) // 2) + 1
     if len(block) <= SMALL_BYTES or middle == len(block):
         return None
-    before = block[:middle].rsplit(b"\n", MAX_RECORD_LINES)[-MAX_RECORD_LINES:]
-    return None if any(line.count(b'"') % 2 for line in before) else middle
+    last_lines = block[:middle].rsplit(b"\n", MAX_RECORD_LINES)[-MAX_RECORD_LINES:]
+    return None if _has_unpaired_quote(b"\n".join(last_lines)) else middle
