@@ -9,38 +9,38 @@ import pyarrow.compute as pc
 
 from edgetide.connectors.events.columns import as_text, id_column, is_null, role_column, time_column
 from edgetide.connectors.events.failures import UNSET, FailureRule
-from edgetide.connectors.events.fields import plain
+from edgetide.connectors.events.fields import normalised
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import MAX_COUNT, MAX_ID_BYTES, NOT_SCALAR, SKIPPED, Column, Problem, Rows
 from edgetide.connectors.events.times import parse_times
 from edgetide.connectors.events.weights import parse_weights
 from edgetide.core.graph.arrays import Floats, Ints, Mask, Strings, ones
 from edgetide.core.graph.events import Events
-from edgetide.core.graph.ids import Ids, rewritten, spelled_out, where
+from edgetide.core.graph.ids import rewritten
 
 MAX_WEIGHT = 1e30  # far above any real weight, and far enough below overflow that sums and squares are safe
 MAX_TYPE = 100  # characters; the rest of a longer type is cut off
 
 
 @dataclass(frozen=True)
-class Decoded:
+class Converted:
     """Events, with the number of the line that each came from."""
 
     events: Events
     lines: Ints
 
 
-def decode(batches: list[Rows], options: InputOptions, zone: tzinfo, problems: list[Problem]) -> Decoded:
+def to_events(batches: list[Rows], options: InputOptions, zone: tzinfo, problems: list[Problem]) -> Converted:
     """Return the valid events of some rows in the order of their lines, and add the other lines to `problems`."""
-    parts = [_decode(rows, options, zone, problems) for rows in batches]
+    parts = [_convert(rows, options, zone, problems) for rows in batches]
     if len(parts) == 1:
         return parts[0]
     lines = np.concatenate([np.empty(0, np.int64), *(part.lines for part in parts)])
     order = np.argsort(lines, kind="stable")
-    return Decoded(Events.join([part.events for part in parts])[order], lines[order])
+    return Converted(Events.join([part.events for part in parts])[order], lines[order])
 
 
-def _decode(rows: Rows, options: InputOptions, zone: tzinfo, problems: list[Problem]) -> Decoded:
+def _convert(rows: Rows, options: InputOptions, zone: tzinfo, problems: list[Problem]) -> Converted:
     known, stamps = rows.fields.format, time_column(rows, options.time_format)
     is_reply = replies(rows) if known.is_reply else None
     src, dst = _ends(rows, is_reply)
@@ -50,10 +50,11 @@ def _decode(rows: Rows, options: InputOptions, zone: tzinfo, problems: list[Prob
     no_edge = _among(src, known.absent) | _among(dst, known.absent)
     if known.only:
         no_edge |= ~_among(as_text(role_column(rows, "kind")), known.only[1:])
+    src_bytes, dst_bytes = (pc.binary_length(ids).to_numpy() for ids in (src, dst))
     faults = {
         SKIPPED: no_edge,
-        "missing_field": where(_is_empty, src) | where(_is_empty, dst) | is_null(stamps),
-        "bad_id": where(_is_too_long, src) | where(_is_too_long, dst),
+        "missing_field": (src_bytes == 0) | (dst_bytes == 0) | is_null(stamps),
+        "bad_id": (src_bytes > MAX_ID_BYTES) | (dst_bytes > MAX_ID_BYTES),
         "bad_time": np.isnan(time),
         "bad_weight": ~((weight >= 0) & (weight <= MAX_WEIGHT)) if options.weight else np.zeros(len(time), bool),
     }
@@ -66,20 +67,19 @@ def _decode(rows: Rows, options: InputOptions, zone: tzinfo, problems: list[Prob
     failures = _failures(rows, options.failed, count) if options.failed else None
     events = Events(time, src, dst, weight, count, types, failures)
     if not any(at_fault.any() for at_fault in faults.values()):
-        return Decoded(events, rows.lines)
+        return Converted(events, rows.lines)
     valid = np.ones(len(time), bool)
     for reason, at_fault in faults.items():
         problems.extend((line, reason) for line in rows.lines[valid & at_fault].tolist())
         valid &= ~at_fault
-    return Decoded(events[valid], rows.lines[valid])
+    return Converted(events[valid], rows.lines[valid])
 
 
-def _ends(rows: Rows, is_reply: Mask | None) -> tuple[Ids, Ids]:
+def _ends(rows: Rows, is_reply: Mask | None) -> tuple[Strings, Strings]:
     """Return the sources and the destinations. A reply belongs to the edge from its client to its server."""
     src, dst = id_column(rows, "src"), id_column(rows, "dst")
     if is_reply is None:
         return src, dst
-    src, dst = spelled_out(src), spelled_out(dst)
     return pc.if_else(is_reply, dst, src), pc.if_else(is_reply, src, dst)
 
 
@@ -111,7 +111,7 @@ def _amounts(rows: Rows, role: str, options: InputOptions) -> Floats:
     amounts = parse_weights(column, options.decimal)
     if name in known.omitted or role not in rows.fields.roles:
         amounts = np.where(is_null(column), 0, amounts)
-    if "sampling" in rows.fields.roles and plain(name) in known.sampled:
+    if "sampling" in rows.fields.roles and normalised(name) in known.sampled:
         return np.clip(amounts, -1, 2 * MAX_WEIGHT) * sampling_rates(rows)
     return amounts
 
@@ -124,12 +124,4 @@ def sampling_rates(rows: Rows) -> Floats:
 def _among(column: Column, values: tuple[str, ...]) -> Mask:
     if not values:
         return np.zeros(len(column), bool)
-    return where(lambda texts: pc.is_in(texts, pa.array(values)), column)
-
-
-def _is_empty(ids: Strings) -> Mask:
-    return np.asarray(pc.binary_length(ids).to_numpy() == 0)
-
-
-def _is_too_long(ids: Strings) -> Mask:
-    return np.asarray(pc.binary_length(ids).to_numpy() > MAX_ID_BYTES)
+    return np.asarray(pc.is_in(column, pa.array(values)))

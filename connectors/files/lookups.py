@@ -5,9 +5,9 @@ import re
 import warnings
 from pathlib import Path
 
-from edgetide.connectors.events.fields import plain
-from edgetide.connectors.text.compression import DAMAGED, unpacked
-from edgetide.connectors.text.encodings import LEGACY_NOTE, whole_text
+from edgetide.connectors.events.fields import normalised
+from edgetide.connectors.text.compression import members
+from edgetide.connectors.text.encodings import whole_text
 from edgetide.connectors.text.headerless import are_numbers
 from edgetide.connectors.text.lines import BLOCK_BYTES
 from edgetide.connectors.text.splitting import DELIMITERS, has_row_names, split_line
@@ -23,18 +23,11 @@ INDEX_HEADERS = ("", "unnamed0")  # what pandas and R call the column in which t
 def read_text(path: Path, encoding: str | None = None) -> str:
     """Return the text of a small file, which may be compressed and encoded as a file of events may."""
     try:
-        with path.open("rb") as file:
-            data = b"".join(chunk for _, chunks in unpacked(file, BLOCK_BYTES) for chunk in chunks)
+        return whole_text(b"".join(chunk for _, chunks in members(path, BLOCK_BYTES) for chunk in chunks), encoding)
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from None
-    except (OSError, *DAMAGED) as error:
+    except (OSError, UnicodeError) as error:
         raise UsageError(f"{path}: {getattr(error, 'strerror', None) or error}. Pass the path of a text file") from None
-    text, is_legacy = whole_text(data, encoding)
-    if is_legacy:
-        warnings.warn(f"{path}: {LEGACY_NOTE}", InputWarning, stacklevel=2)
-    elif "\ufffd" in text:
-        warnings.warn(f"{path}: some of its bytes are not text. Save it again as UTF-8", InputWarning, stacklevel=2)
-    return text
 
 
 def read_table(path: Path, encoding: str | None = None) -> tuple[dict[int, list[str]], str]:
@@ -83,7 +76,7 @@ def _without_row_numbers(rows: dict[int, list[str]], is_quoted: bool) -> dict[in
     table = list(rows.values())
     is_numbered = 2 * sum(are_numbers(cells[:1]) for cells in table) > len(table) - 3
     if is_numbered and any(
-        all(cells[1:3]) and len(cells) > 2 and plain(cells[0]) in INDEX_HEADERS for cells in table[:4]
+        all(cells[1:3]) and len(cells) > 2 and normalised(cells[0]) in INDEX_HEADERS for cells in table[:4]
     ):
         return {number: cells[1:] for number, cells in rows.items() if any(cells[1:])}
     if is_numbered and is_quoted and has_row_names(table[0], table[1:]):
@@ -101,13 +94,14 @@ def _delimiter(lines: list[str]) -> str:
 
 def _id_column(rows: list[list[str]]) -> int:
     """The ids come first, unless a header names the first column as a value and a later one as the id."""
-    is_value_first = VALUE_HEADER.fullmatch(plain(rows[0][0])) and not _is_id_header(rows[0][0])
-    names = rows[0][: min(map(len, rows))] if is_value_first and not VALUE_HEADER.fullmatch(plain(rows[0][1])) else []
+    first, second = map(normalised, rows[0][:2])
+    is_value_first = VALUE_HEADER.fullmatch(first) and not _is_id_header(rows[0][0])
+    names = rows[0][: min(map(len, rows))] if is_value_first and not VALUE_HEADER.fullmatch(second) else []
     return next((k for k, name in enumerate(names) if _is_id_header(name)), 0)
 
 
 def _is_id_header(name: str) -> bool:
-    return bool(ID_HEADER.fullmatch(plain(re.split(r"[\W_]+", name.strip("_#"))[-1])))
+    return bool(ID_HEADER.fullmatch(normalised(re.split(r"[\W_]+", name.strip("_#"))[-1])))
 
 
 def _has_header(rows: list[list[str]]) -> bool:
@@ -117,4 +111,4 @@ def _has_header(rows: list[list[str]]) -> bool:
         return False
     looks_unlike = len(rest) > 1 and all(re.search(r"\d", cells[0]) for cells in rest) and not re.search(r"\d", name)
     is_group = 2 * len({cells[1] for cells in rest}) <= len(rest)  # a stray name is harmless, a stray group is not
-    return _is_id_header(name) or bool(VALUE_HEADER.fullmatch(plain(value))) or (looks_unlike and is_group)
+    return _is_id_header(name) or bool(VALUE_HEADER.fullmatch(normalised(value))) or (looks_unlike and is_group)
