@@ -6,7 +6,6 @@ import sys
 from benchmarks.tables import ROOT
 
 
-
 def peer(package):
     """The Python of an environment that has the package."""
     folder = ROOT / "build/peers" / package
