@@ -1,4 +1,4 @@
-"""Recorded incidents with no setting but those of `--auto`, beside MIDAS, and with other windows than the advised one.
+"""Recorded incidents with default settings, beside MIDAS, and with other windows than the advised one.
 
 The monitor and MIDAS are both counted by the function behind `edgetide evaluate`. It needs EDGETIDE_DATA.
 """
@@ -33,7 +33,7 @@ def replay(folder, *flags):
     """Return the alerts, the windows and the window's length in seconds."""
     with tempfile.TemporaryDirectory() as out:
         alerts, windows = Path(out, "alerts.jsonl"), Path(out, "windows.jsonl")
-        command = [Path(sys.executable).with_name("edgetide"), "replay", next(folder.glob("events.*")), "--auto"]
+        command = [Path(sys.executable).with_name("edgetide"), "replay", next(folder.glob("events.*"))]
         outputs = ["--alerts", alerts, "--windows", windows]
         subprocess.run([*command, *FLAGS.get(folder.name, []), *flags, *outputs], check=True, capture_output=True)
         seen = list(map(Seen.of, msgspec.json.Decoder(WindowRecord).decode_lines(windows.read_bytes())))
@@ -123,7 +123,7 @@ def main():
         alerts, windows, length = replay(folder, "--window", f"{length * times:g}s")
         return cell(folder, evaluate(alerts, known_in(folder), windows, length))
 
-    table("With --auto", ["Data", "Window s", "Judged windows", "Found", "MIDAS", "Its variant"], rows())
+    table("With default settings", ["Data", "Window s", "Judged windows", "Found", "MIDAS", "Its variant"], rows())
     factors = (0.5, 1, 2, 3)
     others = ([name, *(with_window(data / name, times) for times in factors)] for name in LONG)
     table("With a multiple of the advised window", ["Data", *factors], others)

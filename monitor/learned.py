@@ -13,6 +13,7 @@ from edgetide.monitor.incidents.excuses.successors import Match
 from edgetide.monitor.incidents.lifecycle import Incidents
 from edgetide.monitor.records import Succession
 from edgetide.monitor.settings import Settings
+from edgetide.monitor.stream.cycles import Cycles
 from edgetide.monitor.stream.forgetting import Forgetting, Leaving, Returns
 from edgetide.monitor.stream.silence import Silence
 from edgetide.monitor.stream.snapshot import Snapshot
@@ -25,6 +26,7 @@ class Learned:
     returns: Returns = field(default_factory=Returns)
     before: Edges = field(default_factory=no_edges)  # the last snapshot; empty when no transition may start from it
     silence: Silence = field(default_factory=Silence)
+    cycles: Cycles = field(default_factory=Cycles)
     knowledge: Knowledge = field(default_factory=Knowledge)
     excuses: Excuses = field(default_factory=Excuses)
     incidents: Incidents = field(default_factory=Incidents)

@@ -20,6 +20,7 @@ from edgetide.monitor.learned import Learned
 from edgetide.monitor.records import Alert, VertexFinding
 from edgetide.monitor.rules.controls import Controls
 from edgetide.monitor.settings import Settings
+from edgetide.monitor.stream.calendar import earlier_slots
 from edgetide.monitor.stream.clock import QUORUM, Scale
 from edgetide.monitor.stream.timing import Timing
 from edgetide.monitor.stream.watermark import SPAN, TRUSTED_STEP, Admitted, Watermark, followed, horizon
@@ -57,7 +58,9 @@ class Network:
 
     def configure(self, settings: Settings) -> None:
         """Go on with these settings, which must give the state the same meaning as the last ones did."""
-        known = len(self._state.learned.vertices)
+        known, self._configured = len(self._state.learned.vertices), settings
+        if season := self._state.learned.cycles.season:
+            settings = settings.with_season(season)
         self.settings, self._engine = settings, Engine(settings, self.name, self._state.learned)
         self.calendar, self.facts = self._engine.calendar, self._engine.facts
         self._changed |= {"learned"} if len(self.facts.ids) < known else set()  # --ignore has left some out
@@ -296,4 +299,14 @@ class Network:
                     window, last=window.index == last, incomplete=incomplete, maintenance=maintenance
                 )
             self._changed |= {"watermark", "open", "learned"}
+            if self.settings.adopt_season and self._state.learned.cycles.note(start, window.events, self.settings):
+                self._adopt_season()
+                outcome = replace(outcome, new_season=self.settings.season)
             yield outcome
+
+    def _adopt_season(self) -> None:
+        """Go on with the season that has just shown. Each time of it starts from what was usual until now."""
+        learned, before = self._state.learned, self.settings
+        self.configure(self._configured)
+        learned.knowledge.series.table.lengthen_season(earlier_slots(before, self.settings))
+        learned.silence.slots = {}

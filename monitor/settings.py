@@ -161,7 +161,12 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
     season: str | None = Field(
         default=None,
         description="Length of the traffic's cycle, such as 1d or 1w. "
-        "A window is compared with the same time in earlier cycles.",
+        "A window is compared with the same time in earlier cycles. `none` refuses the advice of one.",
+    )
+    adopt_season: bool = Field(
+        default=False,
+        description="Take up a daily or weekly cycle when the events show one that is longer than --season. "
+        "`run` sets this unless --season is given.",
     )
     false_alarms: float = Field(
         default=0.001,
@@ -215,6 +220,7 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
     @field_validator("season")
     @classmethod
     def _whole_windows(cls, text: str | None, info: ValidationInfo) -> str | None:
+        text = None if text in ("", "none") else text
         if text is not None and "window" in info.data:
             season, window = Duration.parse(text), Duration.parse(info.data["window"])
             count = season.seconds / window.seconds
@@ -290,6 +296,12 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
     def warmup_windows(self) -> int:
         """The fewest windows with data that warm-up takes: its transitions, and the window before the first."""
         return self.warmup_transitions + 1
+
+    def with_season(self, season: str) -> Self:
+        """Return a copy that has another season, without reading the files of names and groups again."""
+        copy = self.model_copy(update={"season": season})
+        vars(copy).pop("season_windows", None)
+        return copy
 
     @cached_property
     def season_windows(self) -> int:

@@ -37,9 +37,11 @@ def pytest_sessionfinish():
 
 
 @pytest.fixture(autouse=True)
-def _no_settings_from_outside(monkeypatch):
+def _no_settings_from_outside(monkeypatch, request):
     for name in [name for name in os.environ if name.startswith("EDGETIDE_") and name != "EDGETIDE_DATA"]:
         monkeypatch.delenv(name)
+    if not request.node.get_closest_marker("advised"):  # a test of something else must not depend on the advice
+        monkeypatch.setenv("EDGETIDE_DEFAULT_AUTO", "false")
 
 
 @pytest.fixture(scope="session")

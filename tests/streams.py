@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from edgetide import monitor
 from edgetide.core.graph.events import Events
 from edgetide.core.simulation import latent
 from edgetide.core.simulation.traffic import Traffic
@@ -20,6 +21,11 @@ from edgetide.monitor.stream.calendar import Calendar
 
 START, HOUR = 1_704_067_200, 3600
 SMALL = Traffic(vertices=90, groups=3, degree=10)
+
+
+def detect(*arguments, auto=False, **settings):
+    """A test of something else must not depend on the advice."""
+    return monitor.detect(*arguments, auto=auto, **settings)
 
 
 def simulate(count, plan=None, traffic=SMALL, seed=0, window="1h", start=START):

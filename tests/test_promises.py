@@ -20,6 +20,7 @@ from edgetide.monitor.commands.main import all_settings
 from tests.services import eventually, fetch
 from tests.streams import read_lines, simulate
 
+pytestmark = pytest.mark.advised
 ROOT = Path(__file__).parents[1]
 RELEASE = "330312c"  # version 0.3, whose manual has all that earlier ones promised
 CHANGES = (ROOT / "CHANGELOG.md").read_text()

@@ -88,6 +88,12 @@ class InputOptions(TextOptions, IdOptions):
     def without_extras(self) -> "InputOptions":
         return self.model_copy(update=dict.fromkeys(EXTRAS))
 
+    @field_validator(*EXTRAS, mode="before")
+    @classmethod
+    def _none_if_empty(cls, column: object) -> object:
+        """An empty value says that there is no such column, so that advice does not choose one."""
+        return None if column == "" else column
+
     @field_validator("failed")
     @classmethod
     def _valid_rule(cls, rule: str | None) -> str | None:

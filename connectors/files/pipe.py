@@ -31,16 +31,59 @@ class Read(NamedTuple):
     is_last: bool
 
 
+class Blocks:
+    """The text of a pipe, as blocks of whole lines in UTF-8."""
+
+    def __init__(self, descriptor: int, encoding: str | None) -> None:
+        self.ended = False  # the pipe has, though a block that was put back may still wait
+        self._queue: queue.Queue[bytes | Exception] = queue.Queue(16)
+        self._put_back, self.has_paused = b"", False
+        source = io.BufferedReader(io.FileIO(descriptor, closefd=False), BLOCK_BYTES)
+        threading.Thread(target=self._pump, args=(source, encoding), daemon=True).start()
+
+    def take(self, timeout: float) -> bytes:
+        """Return what has arrived, waiting up to `timeout` seconds for anything."""
+        taken, self._put_back = [self._put_back] if self._put_back else [], b""
+        while not self.ended and sum(map(len, taken)) < BLOCK_BYTES:
+            try:
+                block = self._queue.get(timeout=0 if taken else timeout)
+            except queue.Empty:
+                break
+            if isinstance(block, Exception):
+                raise UsageError(f"standard input cannot be read ({block}). Send whole, plain or compressed, text")
+            self.ended = not block
+            taken.append(block)
+        return b"".join(taken)
+
+    def put_back(self, block: bytes) -> None:
+        """The sender is taken to have paused after this block, so that it is not held back to show its format."""
+        self._put_back, self.has_paused = block + self._put_back, bool(block)
+
+    def _pump(self, source: io.BufferedReader, encoding: str | None) -> None:
+        try:
+            chunks = iter(partial(decompressed(source).read1, BLOCK_BYTES), b"")
+            for block in text_blocks(chunks, encoding):
+                self._queue.put(block)
+            self._queue.put(b"")
+        except Exception as error:  # handed to the thread that can report it
+            self._queue.put(error)
+
+
+def rows_in(text: bytes, options: InputOptions) -> Iterator[Rows]:
+    """Yield the rows of a text that has been taken from a pipe. Raises UsageError if it is no table of events."""
+    decoder = Decoder(options)
+    decoder.start(text)
+    yield from decoder.parse(text, problems=[])
+    decoder.check()
+
+
 class Pipe:
-    def __init__(self, descriptor: int, options: InputOptions, zone: tzinfo) -> None:
-        self._options, self._zone = options, zone
-        self._blocks: queue.Queue[bytes | Exception] = queue.Queue(16)
+    def __init__(self, blocks: Blocks, options: InputOptions, zone: tzinfo) -> None:
+        self._blocks, self._options, self._zone = blocks, options, zone
         self._decoder, self._has_started = Decoder(options), False
         self._head = b""  # the lines that are held back until they show the format
         self._lines, self._told = 0, set[str]()
         self.ended = self._has_notation = False
-        source = io.BufferedReader(io.FileIO(descriptor, closefd=False), BLOCK_BYTES)
-        threading.Thread(target=self._pump, args=(source,), daemon=True).start()
 
     def reads(self, timeout: float) -> Iterator[Read]:
         """Yield every read until the input ends, parsing each while the one before it is in use."""
@@ -48,7 +91,7 @@ class Pipe:
 
     def read(self, timeout: float) -> Read:
         """Return what has arrived, waiting up to `timeout` seconds for anything."""
-        block = self._take(timeout)
+        block, self.ended = self._blocks.take(timeout), self._blocks.ended
         if not self._has_started:
             block = self._start(block)
         problems: list[Problem] = []
@@ -66,34 +109,12 @@ class Pipe:
         if self.ended or (self._options.extras and self._lines >= SAMPLE_LINES):
             self._decoder.check()
 
-    def _pump(self, source: io.BufferedReader) -> None:
-        try:
-            chunks = iter(partial(decompressed(source).read1, BLOCK_BYTES), b"")
-            for block in text_blocks(chunks, self._options.encoding):
-                self._blocks.put(block)
-            self._blocks.put(b"")
-        except Exception as error:  # handed to the thread that can report it
-            self._blocks.put(error)
-
-    def _take(self, timeout: float) -> bytes:
-        taken: list[bytes] = []
-        while not self.ended and sum(map(len, taken)) < BLOCK_BYTES:
-            try:
-                block = self._blocks.get(timeout=0 if taken else timeout)
-            except queue.Empty:
-                break
-            if isinstance(block, Exception):
-                raise UsageError(f"standard input cannot be read ({block}). Send whole, plain or compressed, text")
-            self.ended = not block
-            taken.append(block)
-        return b"".join(taken)
-
     def _start(self, block: bytes) -> bytes:
         """Hold lines back until there are enough to show the format, or the sender pauses."""
         self._head += block
         enough = self.ended or self._head.count(b"\n") >= HEAD_LINES
         telling = self._head.lstrip().startswith(b"{") or self._head.count(b"\n") >= LEAST_LINES
-        if not self._head.strip() or not (enough or (telling and not block)):
+        if not self._head.strip() or not (enough or (telling and (not block or self._blocks.has_paused))):
             return b""
         try:
             self._decoder.start(self._head)

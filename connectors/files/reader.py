@@ -69,9 +69,20 @@ def _read_sources(
 
 def read_frame(frame: Any, options: InputOptions, zone: tzinfo, summary: ReadSummary) -> Iterator[Events]:
     """Yield the events of a data frame, whose columns are found and read as those of a file are."""
-    table, name = as_table(frame), "the frame"
-    options = with_notation(options, zone, lambda: table_rows(table, options))
-    parsed = (Parsed("", "a data frame", [rows], problems=[]) for rows in table_rows(table, options))
+    return read_rows(partial(table_rows, as_table(frame)), options, zone, summary, "the frame", "a data frame")
+
+
+def read_rows(
+    parse: Callable[[InputOptions], Iterator[Rows]],
+    options: InputOptions,
+    zone: tzinfo,
+    summary: ReadSummary,
+    name: str,
+    container: str = "text",
+) -> Iterator[Events]:
+    """Yield the events of an input that is in memory. `parse` gives its rows, each time that it is called."""
+    options = with_notation(options, zone, partial(parse, options))
+    parsed = (Parsed("", container, [rows], problems=[]) for rows in parse(options))
     yield from _events_of(parsed, name, options, zone, summary, many=False)
     _check_events(name, summary)
 
@@ -86,6 +97,7 @@ def _events_of(
     blocks: Iterable[Parsed], name: str, options: InputOptions, zone: tzinfo, summary: ReadSummary, many: bool
 ) -> Iterator[Events]:
     own, first, names = ReadSummary(), None, dict[str, None]()
+    is_first_input = summary.fields is None
     for member, container, batches, problems in blocks:
         events = to_events(batches, options, zone, problems).events
         first = first or next((rows for rows in batches if len(rows.lines)), None)
@@ -96,13 +108,13 @@ def _events_of(
         summary.notes |= dict.fromkeys(each for rows in batches for each in rows.fields.cautions)
         names |= dict.fromkeys(name for rows in batches for name in rows.fields.columns)
         summary.is_traffic |= any(rows.fields.format.traffic for rows in batches)
+        if first:  # advice may stop reading after any block
+            summary.fields = replace(first.fields, columns=tuple(names)) if is_first_input else summary.fields
+            summary.has_local_times |= own.events == len(events) and are_local(first, options)
         yield events
     if own.rejected.total() > own.events:
         read_as = f" Read as {next(iter(own.layouts))}, starting with {_first_row(first)}." if first else ""
         raise UsageError(f"{name}: most rows are bad.{read_as} {'; '.join(own.describe_rejected())}")
-    if first:
-        summary.fields = summary.fields or replace(first.fields, columns=tuple(names))
-        summary.has_local_times |= are_local(first, options)
 
 
 def _first_row(rows: Rows) -> str:

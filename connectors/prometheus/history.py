@@ -24,8 +24,8 @@ PATIENCE = 60.0  # seconds without an answer, after which a command that is to e
 class History:
     """The period of --since, which ends when this is made."""
 
-    def __init__(self, options: CounterOptions) -> None:
-        self._server, self.end = Server(options), time.time()
+    def __init__(self, options: CounterOptions, patience: float = PATIENCE) -> None:
+        self._server, self.end, self._patience = Server(options), time.time(), patience
         self.start = self.end - Duration.parse(options.since).seconds
         self._since = options.since
 
@@ -91,7 +91,7 @@ class History:
                 told = f"Prometheus at {self._server.url}: {trouble}"
                 if isinstance(trouble, Refused):
                     raise UsageError(told) from None
-                if time.monotonic() - began > PATIENCE:
+                if time.monotonic() - began > self._patience:
                     raise UsageError(f"{told}. Check the URL and the server, and try again") from None
-                warnings.warn(f"{told}. Waiting for it for up to {PATIENCE:.0f} seconds", InputWarning, stacklevel=1)
+                warnings.warn(f"{told}. Waiting for it", InputWarning, stacklevel=1)
             time.sleep(wait := min(2 * wait, 5))

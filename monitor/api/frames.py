@@ -34,7 +34,7 @@ class Detection:
     windows: list[WindowRecord]
     alerts: list[Alert]
     _monitored: MonitoredNetwork = field(compare=False)
-    advised: dict[str, str | bool] = field(default_factory=dict)  # the settings that `auto=True` chose, by name
+    advised: dict[str, str | bool] = field(default_factory=dict)  # the settings that were chosen from the data, by name
 
     def table(self, name: str) -> pa.Table:
         """Return the `windows`, the `alerts`, or the `vertices` that each alert names, as an Arrow table."""
@@ -52,7 +52,8 @@ class Detection:
 
     def __repr__(self) -> str:
         pages = sum(alert.status == "firing" for alert in self.alerts)
-        return f"<Detection: {len(self.windows):,} windows, {pages:,} incidents>"
+        chosen = ", ".join(f"{name}={value!r}" for name, value in self.advised.items())
+        return f"<Detection: {len(self.windows):,} windows, {pages:,} incidents{f'; it chose {chosen}' * bool(chosen)}>"
 
     def _repr_html_(self) -> str:
         return in_frame(self._report())
@@ -65,19 +66,19 @@ def detect(events: Any, settings: Settings | None = None, **input_settings: Any)
     """Run the monitor over a pandas, polars or Arrow frame whose rows may be in any order.
 
     Its columns are found as those of a file are. `input_settings` are `time`, `src`, `dst`, `weight` and the like.
-    With `auto=True`, each setting that is not given is chosen from the data, and an InputWarning says which.
+    Each setting that is not given is chosen from the data, and the result's `advised` says which. `auto=False` chooses
+    none.
 
-    >>> detect({"time": [70, 0, 30], "from": ["a", "a", "b"], "to": ["c", "b", "c"]}, Settings(window="1m"))
+    >>> detect({"time": [70, 0, 30], "from": ["a", "a", "b"], "to": ["c", "b", "c"]}, Settings(window="1m"), auto=False)
     <Detection: 2 windows, 0 incidents>
     """
-    settings, summary, is_auto = settings or Settings(), ReadSummary(), input_settings.pop("auto", False)
+    settings, summary, is_auto = settings or Settings(), ReadSummary(), input_settings.pop("auto", True)
     options = InputOptions(**settings.model_dump(include=set(IdOptions.model_fields)) | input_settings)
     table, zone, advised, notes = as_table(events), settings.zone, {}, list[str]()
     if is_auto:
         advice = advise(lambda tried, found: read_frame(table, tried, zone, found), options, settings)
         settings, options, advised = advice.applied_to(settings), advice.applied_to(options), advice.taken
-        took = ", ".join(f"{name}={value!r}" for name, value in advised.items())
-        notes += filter(None, [f"auto=True took {took or 'nothing, as all was given'}", advice.zone_warning])
+        notes += filter(None, [advice.zone_warning])
     if options.type and not settings.type_name:
         settings = settings.model_copy(update={"type_name": type_noun(options.type)})
     batches = sorted_by_time(read_frame(table, options, settings.zone, summary), settings.length.seconds, summary)

@@ -1,32 +1,23 @@
-"""What --auto does for the commands that replay files, and what they say without it."""
+"""Reads the input of the commands that replay files, and takes advice on the settings that were not given."""
 
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from pydantic import Field
-
-from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
-from edgetide.connectors.options import Options
+from edgetide.connectors.files.ordering import OrderedEvents
 from edgetide.connectors.output import say
 from edgetide.connectors.prometheus.options import CounterOptions
 from edgetide.core.graph.events import Events
-from edgetide.monitor.commands.reading import in_order, say_layouts, say_warnings
+from edgetide.monitor.commands.reading import judged_in_order, say_layouts, say_warnings
 from edgetide.monitor.commands.sources import opened_source
 from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.offline.advice import as_flags
-from edgetide.monitor.offline.advice.column_names import count_columns, weight_columns
+from edgetide.monitor.offline.advice.choice import Value
+from edgetide.monitor.offline.advice.options import AutoSettings
 from edgetide.monitor.settings import Settings
-
-
-class AutoSettings(Options):
-    """Advice"""
-
-    auto: bool = Field(
-        default=False, description="Take the advice of `inspect` for each setting that is not given, and say which."
-    )
+from edgetide.monitor.stream.watermark import sorted_by_time
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,32 +32,36 @@ class ReplayFlags(Configuration):
 Flags = TypeVar("Flags", bound=ReplayFlags)
 
 
-def read_advised(paths: Sequence[str], flags: Flags, summary: ReadSummary) -> tuple[Iterator[Events], Flags, str]:
-    """Return the events of the input in time order, the settings to judge them by, and the flags that --auto added.
+def read_advised(
+    paths: Sequence[str], flags: Flags, summary: ReadSummary
+) -> tuple[Iterator[Events], Flags, dict[str, Value]]:
+    """Return the events of the input in time order, the settings to judge them by, and those that advice chose.
 
     All input is read before this returns, so that bad input is refused before any output is written.
     """
+    read: list[OrderedEvents] = []
     with opened_source(paths, flags.source, flags.detection) as source:
-        advice = source.advice() if flags.advice.auto else None
+
+        def whole(options: Any) -> OrderedEvents:
+            """Read all of the input. The advice on a long one needs that too, and it is done only once."""
+            batches = source.read(options, flags.detection, summary)
+            read.append(sorted_by_time(batches, flags.detection.length.seconds, summary))
+            return read[0]
+
+        advice = source.advice(whole) if flags.advice.auto else None
         flags = advice.filled_into(flags) if advice else flags
-        batches = in_order(source.read(flags.source, flags.detection, summary), flags.detection, summary)
+        ordered = read[0] if read else whole(flags.source)
+    batches = judged_in_order(ordered, summary)
     say_layouts(summary)
-    if advice is None:
-        say_warnings(_unused_columns(flags.source, summary))
-        return batches, flags, ""
-    say(f"--auto took {as_flags(advice.taken) or 'nothing, as all was given'}", sys.stderr)
+    if advice is None or not advice.taken:
+        return batches, flags, {}
+    say(f"Chose {as_flags(advice.taken)}. A flag that you give comes first, and --no-auto chooses nothing.", sys.stderr)
     for name, value in advice.taken.items():
         say(f"  {as_flags({name: value})}: {advice.choices[name].reason}", sys.stderr)
     say_warnings(filter(None, [advice.zone_warning]))
-    return batches, flags, as_flags(advice.taken)
+    return batches, flags, advice.taken
 
 
-def _unused_columns(options: InputOptions, summary: ReadSummary) -> Iterator[str]:
-    """Yield a sentence for the likeliest count and weight, going by names alone, if the replay leaves them unused."""
-    if summary.fields is None:
-        return
-    for role, candidates in (("count", count_columns(summary.fields)), ("weight", weight_columns(summary.fields))):
-        if candidates and role not in options.amounts:
-            column, unit, _ = candidates[0]
-            flags = as_flags({role: column, "unit": unit})
-            yield f"the column {column!r} looks like a {role}, and is not used. Pass {flags}, or --auto"
+def nothing_judged(settings: Settings) -> str:
+    needed = f"{settings.warmup_windows} windows of {settings.window} with data"
+    return f"Nothing was judged: warm-up takes at least {needed}. Pass a longer recording, or a shorter --window."

@@ -51,7 +51,7 @@ def main(_: Sequence[str], flags: Flags) -> int:
     """Simulate a network, list the planted incidents, and replay it so that the alerts can be compared with them."""
     if flags.demo.live:
         return _live(flags)
-    settings = replay.Flags.of(report=flags.page.report or Path("edgetide-demo.html"))
+    settings = replay.Flags.of(auto=False, report=flags.page.report or Path("edgetide-demo.html"))
     check_outputs([], settings.page.report)
     plan = [f"{fault}@{FIRST_FAULT + SPACING * k}" for k, fault in enumerate(FAULTS)]
     windows = list(Scenario(duration=FIRST_FAULT + SPACING * len(FAULTS), anomaly=plan).simulate())
@@ -76,7 +76,7 @@ def _live(flags: Flags) -> int:
     """
     logs.configure()
     web = {name: value for name, value in flags.given.items() if name in WebSettings.model_fields}
-    service = Service(RunSettings.of(**web, window="1s", network="demo", alerts=os.devnull), stop_signal())
+    service = Service(RunSettings.of(**web, auto=False, window="1s", network="demo", alerts=os.devnull), stop_signal())
     plan = [f"{fault}@{FIRST_FAULT + 45 * k}/{45 * len(FAULTS)}" for k, fault in enumerate(FAULTS)]
     start = int(time.time()) - FIRST_FAULT - 5
     windows = Scenario(window="1s", duration=LIVE_WINDOWS, anomaly=plan, start=str(start)).simulate()

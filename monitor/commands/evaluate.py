@@ -10,15 +10,15 @@ from edgetide.connectors.events.id_advice import id_warnings
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.options import Options
 from edgetide.connectors.output import say
-from edgetide.monitor.commands.auto import ReplayFlags, read_advised
+from edgetide.monitor.commands.auto import ReplayFlags, nothing_judged, read_advised
 from edgetide.monitor.commands.reading import JsonSettings, check_outputs, say_warnings
 from edgetide.monitor.network import Network
 from edgetide.monitor.offline.evaluation import Match, Seen, evaluate, read_known
 
 INPUTS = "[FILE]..."
-EXAMPLE = "edgetide evaluate events.csv --auto --incidents known.csv"
+EXAMPLE = "edgetide evaluate events.csv --incidents known.csv"
 COMMON = (
-    "auto",
+    "count",
     "time",
     "src",
     "dst",
@@ -72,7 +72,9 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         say(f"{result.outside} more lie outside the data, which run from {result.data_start} to {result.data_end}")
     if flags.result.json_file:
         flags.result.json_file.write_bytes(result.to_json() + b"\n")
-    return 0
+    if not judged:
+        say(nothing_judged(flags.detection))
+    return 0 if judged else 2
 
 
 def _describe(match: Match) -> str:

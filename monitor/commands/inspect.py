@@ -2,7 +2,7 @@
 
 import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -71,8 +71,9 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     """Read the files, print what they contain, and end with a `replay` command that uses the suggested settings."""
     check_outputs(inputs, flags.result.json_file)
     with opened_source(inputs, flags.source, flags.windows) as source:
-        advice = source.advice()
-    survey, summary = advice.survey, advice.summary
+        advice = source.advice(None)
+        survey, summary = source.survey(advice)
+    advice = replace(advice, survey=survey, summary=summary)
     warnings = [*summary.warnings(), *id_warnings(survey.ids)]
     if advice.choices["directed"].reason == TRAFFIC and not flags.source.prometheus:
         warnings.append("this looks like network traffic, where it matters who called whom. Pass --directed")
@@ -150,7 +151,7 @@ def _print(result: Inspection, advice: Advice) -> None:
 
 
 def _with_reason(advice: Advice, name: str) -> str:
-    value, reason = advice.choices[name]
+    value, reason, _ = advice.choices[name]
     if name == "timezone":
         return reason
     return f"{'yes' if value is True else 'no' if value is False else value or 'none'}. {reason}"

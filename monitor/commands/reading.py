@@ -35,7 +35,7 @@ def read_ordered(
     All input is read before this returns, so that bad input is refused before any output is written.
     """
     batches = with_progress(read_files(paths, options, settings.zone, summary), "reading")
-    return in_order(batches, settings, summary)
+    return judged_in_order(sorted_by_time(batches, settings.length.seconds, summary), summary)
 
 
 def say_layouts(summary: ReadSummary) -> None:
@@ -46,9 +46,8 @@ def say_layouts(summary: ReadSummary) -> None:
     say(f"Read as {'; '.join(summary.layouts)}", sys.stderr)
 
 
-def in_order(batches: Iterable[Events], settings: WindowSettings, summary: ReadSummary) -> Iterator[Events]:
-    """Sort the batches by event time, leave out stray timestamps, and print warnings about the rejected rows."""
-    ordered = sorted_by_time(batches, settings.length.seconds, summary)
+def judged_in_order(ordered: Iterable[Events], summary: ReadSummary) -> Iterator[Events]:
+    """Print warnings about the rejected rows, and pass on the events with a progress bar."""
     say_warnings(summary.warnings())
     return with_progress(ahead(ordered), "judging", summary.events)
 

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
 from pydantic import Field
 from tqdm import tqdm
 
@@ -18,14 +17,12 @@ from edgetide.connectors.options import Options, flag_of
 from edgetide.connectors.output import open_output, say
 from edgetide.core.errors import UsageError
 from edgetide.core.graph.events import Events
-from edgetide.monitor.commands.auto import ReplayFlags, read_advised
+from edgetide.monitor.commands.auto import ReplayFlags, nothing_judged, read_advised
 from edgetide.monitor.commands.loading import FLAG_ONLY
 from edgetide.monitor.commands.reading import check_outputs, say_warnings
 from edgetide.monitor.history.outcome import Outcome
-from edgetide.monitor.history.timeline import COLUMNS, STATES, Timeline
+from edgetide.monitor.history.timeline import STATES
 from edgetide.monitor.network import Network
-from edgetide.monitor.offline.advice.season import choose_season
-from edgetide.monitor.offline.tally import Tally
 from edgetide.monitor.page.render import write_report
 from edgetide.monitor.page.view import report_view
 from edgetide.monitor.records import Alert
@@ -35,9 +32,9 @@ from edgetide.monitor.state.monitored import MonitoredNetwork
 from edgetide.monitor.state.shard import Shard, columns_of, fingerprint
 
 INPUTS = "[FILE]..."
-EXAMPLE = "edgetide replay events.csv --auto --report report.html"
+EXAMPLE = "edgetide replay events.csv --report report.html"
 COMMON = (
-    "auto",
+    "timezone",
     "prometheus",
     "time",
     "src",
@@ -95,9 +92,12 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         batches, flags, advised = read_advised(inputs, flags, summary := ReadSummary())
         expected = fingerprint(flags.detection, **columns_of(flags.source), network=flags.output.network)
         shard = Shard(flags.detection, expected, {})
+        shard.progress.advised = {name: value for name, value in advised.items() if name != "grace"}
+        if flags.advice.auto and "season" not in flags.given.keys() - advised.keys():
+            shard.progress.advised["adopt_season"] = True
         monitored = shard.watch(flags.output.network)
         monitored.is_report = True
-        present(
+        judged = present(
             _left_open(monitored.network, batches) if store else monitored.network.replay(batches),
             monitored,
             flags,
@@ -105,9 +105,7 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         )
         if store:
             _save(shard, monitored, store)
-            if advised:
-                say(f"In place of --auto, run needs {advised}")
-    return 0
+    return 0 if judged or store else 2
 
 
 def _left_open(network: Network, batches: Iterable[Events]) -> Iterator[Outcome]:
@@ -124,11 +122,11 @@ def _save(shard: Shard, monitored: MonitoredNetwork, store: StateDirectory) -> N
         say(f"The old state is in {store.set_aside()}")
     changes = shard.changes()
     store.save(changes.put, changes.delete)
-    say(f"To go on from here, pass --state {shlex.quote(str(store.path))} and the same settings to edgetide run")
+    say(f"To go on from here, pass --state {shlex.quote(str(store.path))} and the same flags to edgetide run")
 
 
-def present(outcomes: Iterable[Outcome], monitored: MonitoredNetwork, flags: Flags, summary: ReadSummary) -> None:
-    """Write the records, print the alerts as they come, and finish with a summary and the report if one is wanted."""
+def present(outcomes: Iterable[Outcome], monitored: MonitoredNetwork, flags: Flags, summary: ReadSummary) -> int:
+    """Write the records, and print the alerts, a summary and any report. Returns the number of judged windows."""
     network, counts = monitored.network, Counter[str]()
     with contextlib.ExitStack() as stack:
         alerts, windows = open_output(flags.output.alerts, stack), open_output(flags.output.windows, stack)
@@ -144,9 +142,10 @@ def present(outcomes: Iterable[Outcome], monitored: MonitoredNetwork, flags: Fla
             for alert in outcome.alerts:
                 counts[f"{alert.kind} pages"] += alert.status == "firing"
                 _print_alert(alert)
-    _print_summary(counts, monitored.timeline, network, summary)
+    _print_summary(counts, network, summary)
     if flags.page.report:
         write_report(flags.page.report, report_view(monitored))
+    return counts["normal"] + counts["anomalous"]
 
 
 def _print_alert(alert: Alert) -> None:
@@ -159,8 +158,8 @@ def _print_alert(alert: Alert) -> None:
             say(f"{'':37}vertices: {', '.join(vertex.name or vertex.id for vertex in alert.vertices)}")
 
 
-def _print_summary(counts: Counter[str], timeline: Timeline, network: Network, summary: ReadSummary) -> None:
-    """Print the totals of a replay, and advice if data was left out, nothing was judged or a season was missed."""
+def _print_summary(counts: Counter[str], network: Network, summary: ReadSummary) -> None:
+    """Print the totals of a replay, and what to do if data was left out or nothing was judged."""
     settings, judged = network.settings, counts["normal"] + counts["anomalous"]
     by_state = ", ".join(f"{counts[state]:,} {state.replace('_', ' ')}" for state in STATES)
     pages = f"{counts['anomaly pages']:,} anomaly, {counts['no_data pages']:,} no data"
@@ -176,9 +175,4 @@ def _print_summary(counts: Counter[str], timeline: Timeline, network: Network, s
         say(f"warning: {count:,} events or edges were left out; raise {flag_of(limit)}", sys.stderr)
     say_warnings(id_warnings(network.facts.ids))
     if not judged:
-        needed = settings.warmup_windows
-        say(f"Nothing was judged: warm-up takes at least {needed} windows with data. Try a shorter --window.")
-    events = timeline.rows()[:, COLUMNS.index("events")]
-    tally = Tally(np.arange(len(events)) * int(settings.length.seconds), events.astype(float))
-    if len(events) and not settings.season and (season := choose_season([tally], settings.length.seconds).value):
-        say(f"The traffic has a cycle. Add --season {season}, with your --timezone, to compare like with like.")
+        say(nothing_judged(settings))

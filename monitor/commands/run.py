@@ -25,7 +25,7 @@ from edgetide.monitor.service.web import server
 from edgetide.monitor.service.worker import Worker
 
 INPUTS = "[-]"
-EXAMPLE = "edgetide run --brokers localhost:9092 --topic events --window 10m"
+EXAMPLE = "edgetide run --brokers localhost:9092 --topic events"
 COMMON = (
     "brokers",
     "prometheus",
@@ -93,7 +93,7 @@ def _check(inputs: Sequence[str], flags: RunSettings) -> None:
     if not (inputs or kafka.brokers or options.prometheus):
         raise UsageError("--brokers is needed; or pass --prometheus, or - to read standard input")
     options.check_source(has_other=bool(inputs or kafka.brokers), others="-" if inputs else "--brokers")
-    if options.prometheus and not options.query:
+    if options.prometheus and not (options.query or flags.advice.auto):
         raise UsageError(
             "pass --preset or --query. To find which the server has, run: edgetide inspect --prometheus URL"
         )

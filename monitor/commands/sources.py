@@ -11,15 +11,17 @@ from edgetide.connectors.prometheus.history import History
 from edgetide.connectors.prometheus.options import CounterOptions
 from edgetide.core.graph.events import Events
 from edgetide.monitor.commands.reading import with_progress
-from edgetide.monitor.offline.advice import Advice, advise
+from edgetide.monitor.offline.advice import MOST_SAMPLED, Advice, Whole, advise, survey_of
 from edgetide.monitor.offline.advice.counters import advise_on_counters
+from edgetide.monitor.offline.survey import Survey
 from edgetide.monitor.settings import WindowSettings
 from edgetide.monitor.stream.calendar import Calendar
 
 
 class Source(NamedTuple):
-    advice: Callable[[], Advice]
+    advice: Callable[[Whole | None], Advice]
     read: Callable[[CounterOptions, WindowSettings, ReadSummary], Iterator[Events]]  # perhaps with the advice taken
+    survey: Callable[[Advice], tuple[Survey, ReadSummary]]  # of all the input, of which the advice may know a sample
 
 
 @contextlib.contextmanager
@@ -31,13 +33,23 @@ def opened_source(paths: Sequence[str], options: CounterOptions, settings: Windo
         def query(chosen: CounterOptions, windows: WindowSettings, summary: ReadSummary) -> Iterator[Events]:
             return with_progress(history.events(chosen, Calendar(windows), summary), "reading")
 
-        yield Source(advice=lambda: advise_on_counters(history, options, settings), read=query)
+        yield Source(
+            advice=lambda _: advise_on_counters(history, options, settings),
+            read=query,
+            survey=lambda advice: (advice.survey, advice.summary),
+        )
         return
     with opened_files(paths) as read_files:
 
-        def read(chosen: InputOptions, windows: WindowSettings, summary: ReadSummary) -> Iterator[Events]:
-            return with_progress(read_files(chosen, windows.zone, summary), "reading")
+        def read(chosen: InputOptions, summary: ReadSummary) -> Iterator[Events]:
+            return with_progress(read_files(chosen, settings.zone, summary), "reading")
+
+        def survey(advice: Advice) -> tuple[Survey, ReadSummary]:
+            is_whole = advice.summary.events < MOST_SAMPLED
+            return (advice.survey, advice.summary) if is_whole else survey_of(read, options, settings)
 
         yield Source(
-            advice=lambda: advise(lambda tried, found: read(tried, settings, found), options, settings), read=read
+            advice=lambda whole: advise(read, options, settings, whole),
+            read=lambda chosen, _, summary: read(chosen, summary),
+            survey=survey,
         )

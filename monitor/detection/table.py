@@ -132,6 +132,16 @@ class Table:
             known = rows < season.shape[1]
             season[1, rows[known]] *= factors[known]
 
+    def lengthen_season(self, earlier: list[int]) -> None:
+        """Start each slot of a longer season as a copy of an `earlier` slot, so that it is judged at its next visit."""
+        windows, mean = self.windows(), Past.of(self.cells).mean[: len(self.keys)]
+        known = {slot: self._season(slot) for slot in set(earlier)}
+        self.seasons = {
+            slot: np.stack([known[old][0], filled(known[old][1], mean)]) for slot, old in enumerate(earlier)
+        }
+        self.visits = {slot: np.minimum(windows // len(earlier), 1) for slot in range(len(earlier))}
+        self.visits[-1] = windows - sum(self.visits.values())  # the other windows belong to no slot
+
     def scale_sums(self, factor: float) -> None:
         Past.of(self.cells).cusum[:] *= factor
 

@@ -99,6 +99,17 @@ class Survey:
         self.first, self.last = min(self.first, batch.time[0]), max(self.last, batch.time[-1])
         self.rows.add(batch.time, ones(len(batch)))
 
+    def extend(self, whole: Iterable[Events]) -> list[Tally]:
+        """Count the rows of a whole input over time, in place of a sample's, and return the tallies of its amounts."""
+        self.rows, counts, weights = Tally(), Tally(), Tally()
+        for batch in whole:
+            self.last = batch.time[-1]
+            for tally, amounts in ((self.rows, ones(len(batch))), (counts, batch.counts), (weights, batch.weight)):
+                tally.add(batch.time, amounts)
+        self.first = float(self.rows.ticks[0])
+        self.leave_out_stragglers()
+        return [counts, weights]
+
     def leave_out_stragglers(self) -> None:
         """After the last batch, stop counting the rows from before the stream really began."""
         self.earliest, rows = self.first, self.rows.since(real_start(self.rows.ticks, self.rows.sums))

@@ -1,11 +1,13 @@
 """The shards that a worker holds, and when each of them has to be committed."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from edgetide.monitor.service.group import Group
 from edgetide.monitor.service.main_loop_calls import MainLoopCalls
 from edgetide.monitor.service.paging.notifier import Notifier
+from edgetide.monitor.service.settings import RunSettings
 from edgetide.monitor.state.monitored import MonitoredNetwork
 from edgetide.monitor.state.shard import Shard
 
@@ -16,9 +18,27 @@ URGENT_SECONDS = 0.5  # alerts force a commit at most this often, so that they d
 class HeldShard:
     """A shard, with what has happened to it since its last commit."""
 
-    def __init__(self, shard: Shard, clock: Clock) -> None:
-        self.shard, self._clock = shard, clock
+    def __init__(self, shard: Shard, settings: RunSettings, choices: Mapping[str, Any] | None, clock: Clock) -> None:
+        """`settings` include the `choices` that its stored state made. With None for those, it waits for advice."""
+        self.shard, self.settings, self._clock = shard, settings, clock
         self._has_progressed, self._longest_wait, self._committed_at = False, math.inf, clock()
+        if choices is None or choices or shard.progress.advised is None:  # --no-auto keeps what advice chose before
+            shard.progress.advised = None if choices is None else dict(choices)
+
+    @property
+    def awaits_advice(self) -> bool:
+        return self.shard.progress.advised is None
+
+    @property
+    def chosen(self) -> dict[str, Any]:
+        """The defaults that advice or the stored state gave."""
+        return dict(self.shard.progress.advised or {}) if self.settings.advice.auto else {}
+
+    def configure(self, settings: RunSettings) -> None:
+        """Go on with other settings, which give what the shard has learned the same meaning."""
+        self.shard.configure(settings.detection)
+        self.settings = settings
+        self.commit_soon()
 
     @property
     def has_changes(self) -> bool:

@@ -2,11 +2,12 @@
 
 import contextlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from edgetide.connectors.output import open_output
 from edgetide.monitor.records import Alert, WindowRecord
+from edgetide.monitor.service.advising import stored_choices, with_choices
 from edgetide.monitor.service.group import Group
 from edgetide.monitor.service.holdings import HeldShard
 from edgetide.monitor.service.logs import complain
@@ -26,7 +27,8 @@ class LocalStore:
         self._service, output, path = service, service.settings.output, service.settings.stream.state
         self._directory = stack.enter_context(contextlib.closing(StateDirectory(path))) if path else None
         self.is_durable = path is not None
-        self.held = HeldShard(shard := self._open_shard(), service.clock)
+        self.held = self._open_shard()
+        shard = self.held.shard
         self._save(shard)  # write a first root, with a single piece, so that a missing root later means damage
         shard.watch(output.network)
         self._alerts = open_output(output.alerts, stack, "ab") or sys.stdout.buffer
@@ -52,19 +54,20 @@ class LocalStore:
             is_saved = self._save(shard)
         return None if is_saved else "this holds for now, but could not be saved. Free some space"
 
-    def _open_shard(self) -> Shard:
+    def _open_shard(self) -> HeldShard:
         """Return the shard that is saved in the directory, or an empty one if there is no directory."""
-        settings, detection = self._service.settings, self._service.settings.detection
-        expected = fingerprint(detection, **columns_of(settings.source), network=settings.output.network)
-        if (directory := self._directory) is None:
-            return Shard(detection, expected, {})
+        directory, given = self._directory, self._service.settings
 
-        def reset() -> tuple[Shard, dict[str, object]]:
-            return Shard(detection, expected, {}), {"kept_in": directory.set_aside()}
+        def opened(pieces: Mapping[str, bytes]) -> HeldShard:
+            settings = with_choices(given, choices := stored_choices(given, pieces))
+            expected = fingerprint(settings.detection, **columns_of(settings.source), network=given.output.network)
+            return HeldShard(Shard(settings.detection, expected, pieces), settings, choices, self._service.clock)
 
+        if directory is None:
+            return opened({})
         return restore_or_reset(
-            lambda: Shard(detection, expected, directory.load()),
-            reset=reset if settings.stream.reset_state else None,
+            lambda: opened(directory.load()),
+            reset=(lambda: (opened({}), {"kept_in": directory.set_aside()})) if given.stream.reset_state else None,
             location=str(directory.path),
             advice="Restore a copy, or pass --reset-state to set it aside and warm up again",
         )

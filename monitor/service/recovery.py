@@ -4,15 +4,15 @@ import logging
 from collections.abc import Callable
 
 from edgetide.core.errors import UsageError
+from edgetide.monitor.service.holdings import HeldShard
 from edgetide.monitor.service.logs import log
 from edgetide.monitor.state.checkpoint import StateError
-from edgetide.monitor.state.shard import Shard
 
 # Discards the stored state. It returns an empty shard, and any further fields for the `state_reset` log line.
-Reset = Callable[[], tuple[Shard, dict[str, object]]]
+Reset = Callable[[], tuple[HeldShard, dict[str, object]]]
 
 
-def restore_or_reset(restore: Callable[[], Shard], *, reset: Reset | None, location: str, advice: str) -> Shard:
+def restore_or_reset(restore: Callable[[], HeldShard], *, reset: Reset | None, location: str, advice: str) -> HeldShard:
     """Return the shard that `restore` opens or, if its state is unusable, the empty one that `reset` makes.
 
     Pass `reset` only if the user gave --reset-state, because discarding state costs a new warm-up. Without it,

@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 
+from edgetide.core.errors import UsageError
 from edgetide.monitor.service.health import Health, Phase
 from edgetide.monitor.service.holdings import Clock, Holdings
 from edgetide.monitor.service.logs import log
@@ -33,12 +34,17 @@ class Service:
     def configure(self, settings: RunSettings) -> None:
         """Take up new settings. After a UsageError, all the old ones stay."""
         password = password_of(settings.web)
+        try:
+            own = {
+                each: settings.with_defaults(each.chosen) if each.chosen else settings for each in self.holdings.shards
+            }
+        except ValueError:
+            raise UsageError("the new settings do not fit those that the state was learned with") from None
         self.notifier.configure(settings.paging)
         self.site.configure(settings.web, password)
         self.settings = settings
-        for held in self.holdings.shards:
-            held.shard.configure(settings.detection)
-            held.commit_soon()
+        for held, chosen in own.items():
+            held.configure(chosen)
         for courier in self.notifier.couriers:
             if courier.receiver.warning:
                 log("notify_warning", logging.WARNING, receiver=courier.label, why=courier.receiver.warning)

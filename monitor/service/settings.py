@@ -15,6 +15,7 @@ from edgetide.connectors.links import LinkSettings
 from edgetide.connectors.options import Options
 from edgetide.connectors.prometheus.options import CounterOptions
 from edgetide.monitor.configuration import Configuration
+from edgetide.monitor.offline.advice.options import AutoSettings
 from edgetide.monitor.records import Severity
 from edgetide.monitor.service.output_settings import OutputSettings
 from edgetide.monitor.settings import Settings, Span
@@ -122,6 +123,7 @@ class KafkaSettings(ConnectionOptions):
 class RunSettings(Configuration):
     source: CounterOptions
     detection: Settings
+    advice: AutoSettings
     output: OutputSettings
     web: WebSettings
     paging: NotifySettings

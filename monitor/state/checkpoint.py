@@ -21,7 +21,7 @@ from edgetide.monitor.state.upgrades import migrations
 T = TypeVar("T")
 ROOT, MAGIC = "root", b"edgetide"
 INLINE_BYTES = 4096  # smaller arrays stay inside their document
-DTYPES = ("|b1", "<i4", "<i8", "<f4", "<f8")
+DTYPES = ("|u1", "|b1", "<i4", "<i8", "<f4", "<f8")
 ARRAY_KINDS = (*DTYPES, "table", "strings")
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from edgetide.connectors.events.input_options import DETAILS, EXTRAS
 from edgetide.connectors.prometheus.options import CounterOptions
+from edgetide.core.graph.arrays import Ints
 from edgetide.monitor.history.entries import IncidentHistory
 from edgetide.monitor.history.notices import Missed, Notice
 from edgetide.monitor.history.timeline import Timeline
@@ -30,6 +31,8 @@ class Progress:
 
     fingerprint: Fingerprint
     settings: dict[str, Any] = field(default_factory=dict)  # as they last were, for `Monitor.load`
+    advised: dict[str, Any] | None = field(default_factory=dict)  # the settings that advice chose; None until it has
+    sample: list[Ints] = field(default_factory=list)  # the bytes of standard input that wait for that advice
     networks: list[str] = field(default_factory=list)
     topic_id: str | None = None  # of the topic that the offsets belong to, where the brokers give one
     offsets: dict[int, int] = field(default_factory=dict)  # by partition, the next to read
@@ -86,7 +89,8 @@ class Shard:
             self._checkpoint.start_afresh()
         elif stored := self._checkpoint.open():
             self.progress = self._checkpoint.get("progress", Progress)
-            _check_fit(self.progress.fingerprint, expected)
+            if self.progress.advised is not None:  # until then, nothing has been learned
+                _check_fit(self.progress.fingerprint, expected)
             self.watched = {name: self._load(name, stored) for name in self.progress.networks}
             for name in (name for name in self.watched if f"rehearsal/{name}" in stored):
                 self._adopted.add(name)

@@ -21,6 +21,13 @@ def season_slots(settings: Settings) -> int:
     return min(max(settings.season_windows, 1), HOURS_OF_A_WEEK if is_long else HOURS_OF_A_DAY)
 
 
+def earlier_slots(before: Settings, after: Settings) -> list[int]:
+    """Return, for each time of a season, the time of an earlier and shorter season that it falls in."""
+    starts = (-(-slot * after.season_windows // season_slots(after)) for slot in range(season_slots(after)))
+    windows = max(before.season_windows, 1)
+    return [start % windows * season_slots(before) // windows for start in starts]
+
+
 class Calendar:
     """Numbers the windows of one length in one time zone.
 

@@ -11,8 +11,8 @@ import pytest
 
 from edgetide.connectors.text.writer import as_json_lines
 from edgetide.core.graph.events import Events
-from edgetide.monitor import InputWarning, Monitor, Settings, UsageError, detect
-from tests.streams import at, fan_out, read_lines, simulate, watch
+from edgetide.monitor import InputWarning, Monitor, Settings, UsageError
+from tests.streams import at, detect, fan_out, read_lines, simulate, watch
 
 SETTINGS = {"warmup": 20}
 EVENTS = Events.join([simulate(32)[0], fan_out(28, "<b>", count=60)]).in_time_order()

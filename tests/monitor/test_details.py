@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from edgetide.monitor import Monitor, Settings, detect
+from edgetide.monitor import Monitor, Settings
 from edgetide.monitor.detection import sightings
-from tests.streams import at, calls, label, read_lines
+from tests.streams import at, calls, detect, label, read_lines
 
 DIRECTED = Settings(directed=True)
 

@@ -6,9 +6,9 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from edgetide.monitor import Settings, detect
+from edgetide.monitor import Settings
 from edgetide.monitor.detection.measures import MEASURES
-from tests.streams import HOUR, START, at
+from tests.streams import HOUR, START, at, detect
 
 WINDOWS, FIRST_FAULT = 130, 70
 OF_THE_EMBEDDING = {"displacement", "shift", "split", "divergence", "mixing"}  # test_layout.py has their formulas

@@ -1,15 +1,17 @@
 """Suggests settings from the data, each with its reason. `inspect` prints this advice, and --auto takes it."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 from edgetide.connectors.durations import DAY, MINUTE, MONTH, Duration, spell
-from edgetide.connectors.events.input_options import AMOUNTS, InputOptions
+from edgetide.connectors.events.input_options import AMOUNTS, EXTRAS, InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.options import Options, flag_of
 from edgetide.core.errors import UsageError
+from edgetide.core.graph.events import Events
 from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.offline.advice.amounts import Amounts, Read
 from edgetide.monitor.offline.advice.choice import Choice, Value, given
@@ -17,11 +19,13 @@ from edgetide.monitor.offline.advice.details import DetailColumns
 from edgetide.monitor.offline.advice.direction import choose_direction
 from edgetide.monitor.offline.advice.season import choose_season
 from edgetide.monitor.offline.advice.timezone import zone_warning
-from edgetide.monitor.offline.advice.window import STEPS, choose_window
+from edgetide.monitor.offline.advice.window import STEPS, choose_live_window, choose_window
 from edgetide.monitor.offline.survey import Survey
 from edgetide.monitor.settings import Settings, WindowSettings
 from edgetide.monitor.stream.watermark import sorted_by_time
 
+MOST_SAMPLED = 2**20  # rows
+Whole = Callable[[InputOptions], Iterable[Events]]
 Model = TypeVar("Model", bound=Options)
 Kind = TypeVar("Kind", bound=Configuration)
 
@@ -32,7 +36,7 @@ class Advice:
     given: frozenset[str]  # the settings that the user chose, and that the advice on the others builds on
     zone_warning: str | None
     survey: Survey
-    summary: ReadSummary  # of reading the input with the given settings
+    summary: ReadSummary  # of reading the sample with the given settings
 
     @property
     def suggested(self) -> dict[str, Value]:
@@ -65,11 +69,23 @@ class Advice:
         return UsageError(f"the given settings do not fit the advice ({as_flags(self.taken)}). Pass --window as well")
 
 
-def advise(read: Read, options: InputOptions, settings: WindowSettings) -> Advice:
-    """Read an input a few times, and choose each setting that is not given."""
-    survey, summary = _survey(read, options, settings)
+def advise(
+    read: Read,
+    options: InputOptions,
+    settings: WindowSettings,
+    whole: Whole | None = None,
+    is_live: Callable[[float, float], bool] = lambda first, last: False,
+    most_rows: int = MOST_SAMPLED,
+) -> Advice:
+    """Choose each setting that is not given, by reading the input's first `most_rows` rows a few times.
+
+    Of a longer input, the window and the season also need the times and the amounts of all rows. `whole` gives those in
+    time order, and is called once. `is_live` says, given the sample's first and last time, whether the input goes on.
+    """
+    whole, read = whole or partial(_all_rows, read, settings), partial(_first_rows, read, most_rows)
+    survey, summary = survey_of(read, options, settings)
     known = {name: getattr(settings, name) for name in settings.model_fields_set} | {
-        role: getattr(options, role) for role in options.extras
+        role: getattr(options, role) for role in EXTRAS if role in options.model_fields_set
     }
 
     def kept(name: str) -> Choice | None:
@@ -78,16 +94,22 @@ def advise(read: Read, options: InputOptions, settings: WindowSettings) -> Advic
     amounts, columns = Amounts(read, options, survey, summary), dict[str, Choice]()
     if summary.fields:  # counters have no columns to choose among
         columns = amounts.choose() | DetailColumns(read, options, summary.fields).choose()
-        columns["unit"] = kept("unit") or columns["unit"]
+        columns |= {name: choice for name in columns if (choice := kept(name))}
+    tallies = amounts.tallies
+    if summary.events >= most_rows:
+        tallies = survey.extend(whole(options.model_copy(update={r: columns[r].value for r in EXTRAS if r in columns})))
     unit, has_amounts = (
         (columns.get("unit") or given(None)).value,
         any(columns[r].value for r in AMOUNTS if r in columns),
     )
     directed = kept("directed") or choose_direction(survey, summary.is_traffic, str(unit), has_amounts)
     warmup = (settings if isinstance(settings, Settings) else Settings()).warmup_windows
-    window = kept("window") or choose_window(survey, warmup, known.get("season"))
+    if is_live(survey.first, survey.last):
+        window = kept("window") or choose_live_window(survey, known.get("season"))
+    else:
+        window = kept("window") or choose_window(survey, warmup, known.get("season"))
     seconds = Duration.parse(str(window.value)).seconds
-    season = kept("season") or choose_season([survey.rows, *amounts.tallies], seconds, survey.utc_offset)
+    season = kept("season") or choose_season([survey.rows, *tallies], seconds, survey.utc_offset)
     cycle = Duration.parse(str(season.value or "0s")).seconds
     warning = None if "timezone" in known else zone_warning(survey.rows, summary.has_local_times, seconds, cycle)
     choices = {"window": window, "grace": kept("grace") or _grace(survey, seconds), "season": season}
@@ -108,7 +130,18 @@ def as_flags(settings: Mapping[str, Any]) -> str:
     return shlex.join(words)
 
 
-def _survey(read: Read, options: InputOptions, settings: WindowSettings) -> tuple[Survey, ReadSummary]:
+def _all_rows(read: Read, settings: WindowSettings, options: InputOptions) -> Iterable[Events]:
+    return sorted_by_time(read(options, summary := ReadSummary()), settings.length.seconds, summary)
+
+
+def _first_rows(read: Read, room: int, options: InputOptions, summary: ReadSummary) -> Iterator[Events]:
+    for batch in read(options, summary):
+        yield batch[:room]
+        if (room := room - len(batch)) <= 0:
+            return
+
+
+def survey_of(read: Read, options: InputOptions, settings: WindowSettings) -> tuple[Survey, ReadSummary]:
     survey, summary = Survey(settings), ReadSummary()
     for batch in sorted_by_time(survey.note_order(read(options, summary)), settings.length.seconds, summary):
         survey.add(batch)

@@ -1,5 +1,6 @@
 """The advice on a Prometheus: which of its counters to read, and then all that depends on the events."""
 
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -19,7 +20,9 @@ from edgetide.monitor.stream.calendar import Calendar
 MOST_STEPS = 2500  # in which the history is surveyed; that bounds the memory, and is finer than any window advised
 
 
-def advise_on_counters(history: History, options: CounterOptions, settings: WindowSettings) -> Advice:
+def advise_on_counters(
+    history: History, options: CounterOptions, settings: WindowSettings, is_live: bool = False
+) -> Advice:
     choices = _counters(history, options)
     taken = {name: choice.value for name, choice in choices.items() if name not in (*options.model_fields_set, "unit")}
     chosen = CounterOptions.model_validate(
@@ -34,7 +37,7 @@ def advise_on_counters(history: History, options: CounterOptions, settings: Wind
     def read(_: object, summary: ReadSummary) -> Iterator[Events]:
         return history.events(chosen, calendar, summary, is_spread=False)
 
-    advice = advise(read, options, settings)
+    advice = advise(read, options, settings, is_live=lambda *_: is_live, most_rows=sys.maxsize)  # the steps bound it
     return replace(advice, choices=choices | advice.choices, given=advice.given | options.model_fields_set)
 
 

@@ -1,10 +1,11 @@
 """Chooses a window: the shortest in which the network's usual shape shows, since incidents are brief."""
 
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
-from edgetide.connectors.durations import DAY, HOUR, MONTH, SECONDS, Duration, spell
+from edgetide.connectors.durations import DAY, HOUR, MINUTE, MONTH, SECONDS, Duration, spell
 from edgetide.monitor.offline.advice.choice import Choice
 from edgetide.monitor.offline.survey import Survey
 from edgetide.monitor.settings import MAX_SLOTS
@@ -19,6 +20,8 @@ USUAL_WINDOWS, MOST_WINDOWS = 1500, 6000  # with data; only a steady network get
 MOST = 0.6  # of the edges recur in a steady network, and of the traffic keeps the beat in a polled one
 ENOUGH_EDGES = 20  # in a typical window of a network that is not steady
 LEAST_GAPS = 10  # between timestamps, to show a step of several months
+LEAST_LIVE = MINUTE  # a live stream's window; a shorter one would spend the default budget of false alarms too fast
+LIVE_WINDOWS = 12  # with data, that show whether their length suits a live stream
 RARELY, OFTEN = 0.02, 0.2  # shares of the windows with data that a chance gap follows
 
 
@@ -37,6 +40,12 @@ class _Trial:
         is_full = self.edges >= ENOUGH_EDGES and self.filled <= USUAL_WINDOWS
         return self.gaps <= RARELY and (self.recurring >= MOST or is_full)
 
+    @property
+    def why(self) -> str:
+        if self.recurring >= MOST:
+            return f"At this length, {self.recurring:.0%} of a window's edges recur in the next."
+        return f"Pairs come and go, and at this length a typical window has {self.edges:,.0f} edges."
+
 
 def choose_window(survey: Survey, warmup: int, season: str | None) -> Choice:
     """Choose a whole multiple of the timestamps' resolution or of the polling period, that fits a given season."""
@@ -51,6 +60,23 @@ def choose_window(survey: Survey, warmup: int, season: str | None) -> Choice:
     beat = f"Pairs are polled every {_written(step)}. " if period else f"The times come in steps of {_written(step)}. "
     share = f" Warm-up takes {warmup / chosen.filled:.0%} of the windows with data." * (chosen.filled > warmup)
     return Choice(chosen.window, beat * (step > 1) + why + share)
+
+
+def choose_live_window(survey: Survey, season: str | None) -> Choice:
+    """Choose the shortest window that suffices for a stream that goes on, so that there is always room for warm-up.
+
+    While the sample is too short to show that, the choice is the longest window that it can show, and is not sure.
+    """
+    span = survey.last - survey.first
+    step = polling_period(survey, most=min(HOUR, span / LIVE_WINDOWS)) or survey.resolution
+    least = max(LEAST_LIVE, span / MOST_WINDOWS)
+    windows = [each for each in _multiples(step) if _fits(each, season) and Duration.parse(each).seconds >= least]
+    chosen = Choice(windows[0] if windows else "1h", "The first events were too few to choose by.", is_sure=False)
+    for trial in takewhile(lambda each: each.filled >= LIVE_WINDOWS, (_trial(survey, each) for each in windows)):
+        if trial.suffices:
+            return Choice(trial.window, trial.why)
+        chosen = Choice(trial.window, "The events are too sparse for a shorter window.", is_sure=False)
+    return chosen
 
 
 def polling_period(survey: Survey, most: float) -> int | None:
@@ -82,9 +108,7 @@ def _shortest(survey: Survey, windows: list[str], warmup: int) -> tuple[_Trial, 
         if chosen and trial.filled < (2 if chosen.gaps > OFTEN else WARMUPS) * warmup:
             return chosen, "A longer window would leave too little of the file after warm-up."
         if (chosen := trial).suffices:
-            if trial.recurring >= MOST:
-                return trial, f"At this length, {trial.recurring:.0%} of a window's edges recur in the next."
-            return trial, f"Pairs come and go, and at this length a typical window has {trial.edges:,.0f} edges."
+            return trial, trial.why
     assert chosen
     return chosen, "The events are too sparse for a shorter window."
 

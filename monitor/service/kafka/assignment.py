@@ -50,6 +50,8 @@ class Assignment:
         for intake in self.intakes:
             yield from intake.pass_time(seconds, caught_up)
             for name, partition in intake.strayed():
+                if intake.shard.progress.fingerprint != self.intake_of[partition].shard.progress.fingerprint:
+                    continue  # that shard took other advice, which the network's state does not fit
                 log("network_moved", logging.WARNING, network=name, old=intake.partitions[0], new=partition)
                 intake.move_network(name, to=self.intake_of[partition])
                 self._holdings.bind_together()

@@ -36,7 +36,7 @@ class Intake:
         seed: Seed,
     ) -> None:
         self.held, self.shard, self.partitions = held, held.shard, partitions
-        self._service, self._store, self._seed, settings = service, store, seed, service.settings
+        self._service, self._store, self._seed, settings = service, store, seed, held.settings
         self._keyed, self._only_network = settings.kafka.keyed, settings.output.network
         zone, headers = self.shard.settings.zone, self.shard.progress.headers
         self._decoders = {p: MessageDecoder(settings.source, zone, headers.get(p, b""), binary) for p in partitions}

@@ -1,6 +1,7 @@
 """Starts a network on Kafka from the state that `replay --state` left, where the state topic has none for it."""
 
 from edgetide.core.errors import UsageError
+from edgetide.monitor.service.advising import stored_choices, with_choices
 from edgetide.monitor.service.logs import log
 from edgetide.monitor.service.settings import RunSettings
 from edgetide.monitor.settings import Settings
@@ -14,6 +15,8 @@ class Seed:
     def __init__(self, settings: RunSettings) -> None:
         """Raises UsageError at once if --state names a state that could not be used."""
         self._directory = settings.stream.state
+        self.choices = stored_choices(settings, read_pieces(self._directory) if self._directory else {})
+        settings = with_choices(settings, self.choices)
         named = {} if settings.kafka.keyed else {"network": settings.output.network}
         self._expected = fingerprint(settings.detection, **columns_of(settings.source), **named)
         self._networks = set(self._open(settings.detection).watched) if self._directory else set()

@@ -5,19 +5,24 @@ import math
 
 from edgetide.connectors.kafka.clients import call_with_deadline
 from edgetide.connectors.kafka.state_topic import OFFSET_NOTE, StateTopic
+from edgetide.monitor.service.advising import Choices, stored_choices, with_choices
+from edgetide.monitor.service.holdings import HeldShard
 from edgetide.monitor.service.kafka.membership import Membership
 from edgetide.monitor.service.kafka.timeouts import Timeouts
 from edgetide.monitor.service.logs import log
 from edgetide.monitor.service.recovery import restore_or_reset
-from edgetide.monitor.service.settings import RunSettings
+from edgetide.monitor.service.service import Service
 from edgetide.monitor.state.checkpoint import StateError
-from edgetide.monitor.state.shard import Shard, columns_of, fingerprint
+from edgetide.monitor.state.shard import Fingerprint, Shard, columns_of, fingerprint
 
 
 def open_shard(
-    number: int, partitions: list[int], settings: RunSettings, joined: Membership, timeouts: Timeouts
-) -> tuple[Shard, StateTopic]:
-    """Load a shard. Its saved offsets take precedence over the group's, unless they belong to an earlier topic."""
+    number: int, partitions: list[int], service: Service, joined: Membership, timeouts: Timeouts, seeded: Choices
+) -> tuple[HeldShard, StateTopic]:
+    """Load a shard. Its saved offsets take precedence over the group's, unless they belong to an earlier topic.
+
+    `seeded` has the defaults for a shard that has no state yet.
+    """
     source, member = joined.source, joined.member
     state_topic = call_with_deadline(
         lambda: StateTopic(joined.destination, number), timeouts(), discard=StateTopic.close
@@ -26,40 +31,41 @@ def open_shard(
         pieces = call_with_deadline(state_topic.load, timeouts(seconds=math.inf, slow=math.inf))
         committed = {p: found for p in partitions if (found := member.committed(p))}
         beginnings = member.beginnings(partitions)
-        shard = _restore(settings, pieces, was_saved=any(note == OFFSET_NOTE for _, note in committed.values()))
+        held = _restore(service, pieces, seeded, was_saved=any(note == OFFSET_NOTE for _, note in committed.values()))
     except Exception:
         state_topic.close()
         raise
-    progress = shard.progress
+    progress = held.shard.progress
     if progress.topic_id and source.id and progress.topic_id != source.id:
         why = "it was deleted and made anew, and is read from its start"
-        log("topic_replaced", logging.WARNING, topic=settings.kafka.topic, why=why, partitions=partitions)
+        log("topic_replaced", logging.WARNING, topic=service.settings.kafka.topic, why=why, partitions=partitions)
         progress.offsets = beginnings
     else:
         progress.offsets = beginnings | {p: offset for p, (offset, _) in committed.items()} | progress.offsets
     progress.topic_id = source.id or progress.topic_id
-    return shard, state_topic
+    return held, state_topic
 
 
-def _restore(settings: RunSettings, pieces: dict[str, bytes], was_saved: bool) -> Shard:
+def _restore(service: Service, pieces: dict[str, bytes], seeded: Choices, was_saved: bool) -> HeldShard:
     """Build a shard from its pieces. If the group's offsets say that it `was_saved`, a lack of them is a loss."""
-    kafka, detection = settings.kafka, settings.detection
-    network = None if kafka.keyed else settings.output.network
-    expected = fingerprint(
-        detection, **columns_of(settings.source), topic=kafka.topic, keyed=kafka.keyed, network=network
-    )
+    given, kafka = service.settings, service.settings.kafka
+    network = None if kafka.keyed else given.output.network
+    own: Fingerprint = {"topic": kafka.topic, "keyed": kafka.keyed, "network": network}
 
-    def restore() -> Shard:
+    def opened(choices: Choices, fresh: bool) -> HeldShard:
+        settings = with_choices(given, choices)
+        expected = fingerprint(settings.detection, **columns_of(settings.source)) | own
+        return HeldShard(Shard(settings.detection, expected, pieces, fresh), settings, choices, service.clock)
+
+    def restore() -> HeldShard:
         if was_saved and not pieces:
             raise StateError("it is missing, though this group has saved state before")
-        return Shard(detection, expected, pieces)
-
-    def reset() -> tuple[Shard, dict[str, object]]:
-        return Shard(detection, expected, pieces, fresh=True), {}
+        stored = stored_choices(given, pieces)
+        return opened(seeded if stored is None else stored, fresh=False)
 
     return restore_or_reset(
         restore,
-        reset=reset if settings.stream.reset_state else None,
+        reset=(lambda: (opened(seeded, fresh=True), {})) if given.stream.reset_state else None,
         location=f"the topic {kafka.state_topic_name}",
         advice="Pass a new --group to read the topic afresh, or --reset-state to discard the state and warm up again",
     )

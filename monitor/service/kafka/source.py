@@ -20,11 +20,14 @@ from edgetide.connectors.kafka.group import Ends, Member, OffsetsLost, Polled
 from edgetide.connectors.kafka.registry import RETRY_SECONDS
 from edgetide.connectors.kafka.web_service import ServiceDown
 from edgetide.core.errors import Interruption
+from edgetide.monitor.service.advising import Sampler, settle, take_advice
 from edgetide.monitor.service.contracts import Closed, Source
 from edgetide.monitor.service.group import Group
+from edgetide.monitor.service.holdings import HeldShard
 from edgetide.monitor.service.kafka.assignment import Assignment
 from edgetide.monitor.service.kafka.intake import Intake
 from edgetide.monitor.service.kafka.membership import Membership
+from edgetide.monitor.service.kafka.sample import TopicSample
 from edgetide.monitor.service.kafka.seed import Seed
 from edgetide.monitor.service.kafka.store import KafkaStore
 from edgetide.monitor.service.kafka.timeouts import STOP_SECONDS
@@ -52,6 +55,7 @@ class KafkaSource(Source):
         self._joined: Membership | None = None
         self._change = 0  # the number of the assignment whose shards are open
         self._must_rejoin = False
+        self._sample: TopicSample | None = None  # while the shards wait for advice
         self._ends: dict[int, Ends] = {}
         self._retry_at: dict[int, float] = {}  # by partition, when to fetch again what could not be decoded
         self._probed_at = self._current_at = self._trusted_from = self._join_at = 0.0
@@ -77,6 +81,8 @@ class KafkaSource(Source):
                 self._take_over(joined, partitions)
         elif messages is None:
             self._assignment.seek(member)
+        elif self._sample:
+            self._collect(joined, self._sample, messages)
         else:
             for partition, batches in messages.items():
                 yield from self._consume(member, partition, batches)
@@ -148,8 +154,7 @@ class KafkaSource(Source):
     def _take_over(self, joined: Membership, partitions: list[int]) -> None:
         """Open the shards of newly assigned partitions: one for each with --keyed, and otherwise one for all."""
         member, count, service = joined.member, joined.source.partitions, self._service
-        is_partial = 0 < len(partitions) < count
-        if is_partial and not self._kafka.keyed:
+        if 0 < len(partitions) < count and not self._kafka.keyed:
             raise BrokerError("the group's leader has not yet seen all partitions")
         log("assigned", partitions=partitions)
         self._store.commit_as(member.identity())
@@ -157,17 +162,47 @@ class KafkaSource(Source):
         self._holdings.release(self._group)
         self._health.watchdog.keep_only([*partitions, ASSIGNMENT])
         shards = {p: [p] for p in partitions} if self._kafka.keyed else {0: partitions} if partitions else {}
-        intake = partial(Intake, service=service, store=self._store, binary=self._binary, seed=self._seed)
-        intakes = [intake(self._store.open(number, own, joined), own) for number, own in shards.items()]
-        may_lack_state = is_partial and joined.destination.state_partitions < count
-        self._assignment = Assignment(self._holdings, intakes, may_lack_state)
-        ends = self._assignment.seek(member)
-        for each in intakes:
-            each.start_clock(ends)
+        own = {self._store.open(number, each, joined, self._seed.choices): each for number, each in shards.items()}
+        if settled := next((held for held in own if not held.awaits_advice), None):
+            for held in (each for each in own if each.awaits_advice):
+                settle(held, settled.chosen)
+        elif own:
+            sampler, zone = Sampler(service.settings, service), service.settings.detection.zone
+            self._sample = TopicSample(sampler, self._binary, zone, self._kafka.keyed)
+        self._start_reading(joined, own)
         group, is_owner = replace(self._group, held=tuple(partitions)), partial(member.still_holds, self._change)
-        self._holdings.take([each.held for each in intakes], group, is_owner)
+        self._holdings.take(list(own), group, is_owner)
         self._health.watchdog.done(ASSIGNMENT)
         self._ends, self._probed_at, self._current_at = {}, 0.0, 0.0
+
+    def _start_reading(self, joined: Membership, partitions_of: dict[HeldShard, list[int]]) -> None:
+        """Read each shard's partitions from its saved offsets, with the settings that it has now."""
+        intake = partial(Intake, service=self._service, store=self._store, binary=self._binary, seed=self._seed)
+        intakes, count = [intake(held, own) for held, own in partitions_of.items()], joined.source.partitions
+        may_lack_state = sum(map(len, partitions_of.values())) < count > joined.destination.state_partitions
+        self._assignment = Assignment(self._holdings, intakes, may_lack_state)
+        ends = self._assignment.seek(joined.member)
+        for each in () if self._sample else intakes:
+            each.start_clock(ends)
+
+    def _collect(self, joined: Membership, sample: TopicSample, messages: Polled) -> None:
+        """Add messages to the sample, whose offsets are not committed. Once it is enough, take advice and go back."""
+        member, partitions = joined.member, list(self._assignment.intake_of)
+        member.pause_only((), partitions)
+        for partition, batches in messages.items():
+            for each in unpacked(batches, SLICE):
+                sample.add(partition, each)
+        ends = {} if messages else member.ends(partitions)
+        is_paused = not messages and all((member.position(each) or 0) >= ends[each].readable for each in partitions)
+        self._health.report("ready")
+        try:
+            if sample.sampler.is_complete(sample.read, is_paused):
+                self._sample = None
+                take_advice(self._holdings.shards, sample.sampler.advice)
+                self._start_reading(joined, {each.held: each.partitions for each in self._assignment.intakes})
+        except ServiceDown as error:
+            complain("registry_trouble", why=str(error))
+            self._health.watchdog.note_trouble(str(error))
 
     def _probe(self, member: Member) -> Iterator[Closed]:
         """Ask the brokers for the end offsets, and update the lag, the phase and the idle timers.
@@ -215,7 +250,7 @@ class KafkaSource(Source):
         """Drop the shards unsaved, and wait for the next assignment."""
         self._holdings.release(self._group)
         self._store.close()
-        self._assignment, self.is_caught_up = Assignment(self._holdings), False
+        self._assignment, self._sample, self.is_caught_up = Assignment(self._holdings), None, False
         self._health.watchdog.waits(ASSIGNMENT)
         self._health.report(self._health.activity, lag=0, uncommitted=0)
 

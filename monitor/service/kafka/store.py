@@ -10,6 +10,7 @@ from edgetide.connectors.kafka.batches import Message
 from edgetide.connectors.kafka.clients import call_with_deadline
 from edgetide.connectors.kafka.state_topic import Outgoing, StateTopic, in_parts
 from edgetide.monitor.records import Alert, WindowRecord
+from edgetide.monitor.service.advising import Choices
 from edgetide.monitor.service.holdings import HeldShard
 from edgetide.monitor.service.kafka.membership import Membership
 from edgetide.monitor.service.kafka.shard_loading import open_shard
@@ -40,12 +41,12 @@ class KafkaStore:
         self._limits: dict[str, int] = {}
         self._generation: Any = None
 
-    def open(self, number: int, partitions: list[int], joined: Membership) -> HeldShard:
+    def open(self, number: int, partitions: list[int], joined: Membership, seeded: Choices) -> HeldShard:
         """Open a shard, which fences its former owner. Each of its partitions gets the offset to read next."""
-        shard, state_topic = open_shard(number, partitions, self._service.settings, joined, self.timeouts)
-        held, self._limits = HeldShard(shard, self._service.clock), dict(joined.destination.limits)
+        held, state_topic = open_shard(number, partitions, self._service, joined, self.timeouts, seeded)
+        self._limits = dict(joined.destination.limits)
         self._writers[held] = _Writer(
-            state_topic=state_topic, partitions=partitions, committed_offsets=dict(shard.progress.offsets)
+            state_topic=state_topic, partitions=partitions, committed_offsets=dict(held.shard.progress.offsets)
         )
         return held
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from edgetide.connectors.events.rows import SKIPPED, Problem
-from edgetide.connectors.files.pipe import Pipe
+from edgetide.connectors.files.pipe import Blocks, Pipe, Read
 from edgetide.core.errors import UsageError
 from edgetide.monitor.service.contracts import TICK_SECONDS, Closed, Source
 from edgetide.monitor.service.holdings import HeldShard
@@ -13,6 +13,7 @@ from edgetide.monitor.service.idle import IdleTimer
 from edgetide.monitor.service.logs import log
 from edgetide.monitor.service.service import Service
 from edgetide.monitor.service.settings import seconds_in
+from edgetide.monitor.service.sources.pipe_sample import PipeSample
 
 QUIET_SECONDS, CURRENT_SECONDS = 2, 60  # input that pauses so long, or is so near the wall clock, has caught up
 
@@ -21,12 +22,22 @@ class PipeSource(Source):
     def __init__(self, descriptor: int, held: HeldShard, service: Service) -> None:
         settings, self._held, self._service = service.settings, held, service
         self._monitored = held.shard.watch(settings.output.network)
-        self._reads = Pipe(descriptor, settings.source, settings.detection.zone).reads(TICK_SECONDS)
+        self._blocks = Blocks(descriptor, settings.source.encoding)
+        self._sample = PipeSample(self._blocks, held, service)
+        self._reads: Iterator[Read] | None = None  # until the settings are known
         self._idle_timer, self._heard_at = IdleTimer([0], seconds_in(settings.stream.idle)), service.clock()
         self._events, self._rejected, self._is_durable = 0, 0, settings.stream.state is not None
 
     def read(self) -> Iterator[Closed]:
         self._service.health.report("ready")
+        if self._held.awaits_advice:
+            self._sample.collect()
+            self.has_ended = self._blocks.ended and self._held.awaits_advice
+            return
+        if self._reads is None:
+            self._sample.hand_back()
+            settings = self._held.settings
+            self._reads = Pipe(self._blocks, settings.source, settings.detection.zone).reads(TICK_SECONDS)
         read, monitored, network = next(self._reads), self._monitored, self._monitored.network
         self._count(len(read.events), read.problems)
         if len(read.events):

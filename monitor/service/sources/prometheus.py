@@ -4,14 +4,19 @@ A window is read whole or not at all, so the state needs no offset: the reading 
 been judged. While the server does not answer, no window closes.
 """
 
+import math
 import queue
 import threading
 import time
 from collections.abc import Iterator
 
+from edgetide.connectors.prometheus.history import History
 from edgetide.connectors.prometheus.reader import CounterReader, Reading
 from edgetide.connectors.prometheus.server import Refused, Unanswered
 from edgetide.core.errors import UsageError
+from edgetide.monitor.offline.advice import Advice
+from edgetide.monitor.offline.advice.counters import advise_on_counters
+from edgetide.monitor.service.advising import take_advice
 from edgetide.monitor.service.contracts import TICK_SECONDS, Closed, Source
 from edgetide.monitor.service.holdings import HeldShard
 from edgetide.monitor.service.logs import complain
@@ -26,14 +31,10 @@ class PrometheusSource(Source):
     def __init__(self, held: HeldShard, service: Service) -> None:
         settings, self._held, self._service = service.settings, held, service
         self._monitored = held.shard.watch(settings.output.network)
-        network, since = self._monitored.network, time.time() - seconds_in(settings.source.since)
-        unjudged = network.drop_open_windows()  # a replay leaves one partly filled
-        start = since if unjudged is None else network.calendar.start(unjudged)
-        self._reader = CounterReader(settings.source, network.calendar, start)
-        self._readings: queue.Queue[Reading | Exception] = queue.Queue(1)
+        self._readings: queue.Queue[Reading | Advice | Exception | None] = queue.Queue(1)
         self._reading: Reading | None = None  # what is left of the one that is being judged
         service.health.report("catching_up")
-        threading.Thread(target=self._query, daemon=True).start()
+        self._start()
 
     def read(self) -> Iterator[Closed]:
         """Feed one window at a time, so that a stop or a page need not wait for all of a long reading."""
@@ -50,6 +51,30 @@ class PrometheusSource(Source):
             yield Closed(self._held, self._monitored, network.feed_windows(events, reading.before), reading.is_current)
             self._service.health.report("ready" if reading.is_current else "catching_up")
 
+    def _start(self) -> None:
+        """Ask the server on another thread, since an answer can take minutes: first for advice, and then for events."""
+        settings, network = self._held.settings, self._monitored.network
+        if self._held.awaits_advice:
+            return threading.Thread(target=self._advise, daemon=True).start()
+        if not settings.source.query:
+            raise UsageError("pass --preset or --query, as this state was made with them")
+        unjudged = network.drop_open_windows()  # a replay leaves one partly filled
+        start = (
+            time.time() - seconds_in(settings.source.since) if unjudged is None else network.calendar.start(unjudged)
+        )
+        self._reader = CounterReader(settings.source, network.calendar, start)
+        return threading.Thread(target=self._query, daemon=True).start()
+
+    def _advise(self) -> None:
+        """A counter that was given is read even if it has no history to advise on, or its server is down for now."""
+        options, watchdog = self._held.settings.source, self._service.health.watchdog
+        watchdog.waits(WORK)
+        try:
+            history = History(options, patience=math.inf)
+            self._readings.put(advise_on_counters(history, options, self._held.settings.detection, is_live=True))
+        except Exception as error:  # handed to the thread that can report it
+            self._readings.put(None if options.query and isinstance(error, UsageError) else error)
+
     def _next_reading(self) -> Reading | None:
         try:
             reading = self._readings.get(timeout=TICK_SECONDS)
@@ -57,16 +82,19 @@ class PrometheusSource(Source):
             return None
         if isinstance(reading, Exception):
             raise reading
+        if not isinstance(reading, Reading):
+            take_advice([self._held], reading)
+            self._start()
+            return None
         self._service.telemetry.count("events_total", reading.events.total)
         return reading
 
     def _query(self) -> None:
-        """Query the server on this thread, since an answer can take minutes."""
         service, watchdog, has_answered, pause = self._service, self._service.health.watchdog, False, 0.0
         while not service.stop.wait(pause):
             watchdog.waits(WORK)
             try:
-                reading = self._reader.follow(time.time(), service.settings.detection.grace_seconds)
+                reading = self._reader.follow(time.time(), self._held.settings.detection.grace_seconds)
             except Unanswered as trouble:
                 if isinstance(trouble, Refused) and not has_answered:
                     return self._readings.put(UsageError(f"Prometheus: {trouble}"))
@@ -80,12 +108,12 @@ class PrometheusSource(Source):
             if reading.is_current:
                 self._warn_of_absent_series()
             self._readings.put(reading)
-            usual = min(self._reader.tracker.interval, service.settings.detection.length.seconds)
+            usual = min(self._reader.tracker.interval, self._held.settings.detection.length.seconds)
             has_answered, pause = True, min(max(usual, LEAST_PAUSE), MOST_PAUSE) * reading.is_current
         return None
 
     def _warn_of_absent_series(self) -> None:
-        options = self._service.settings.source
+        options = self._held.settings.source
         if not self._reader.has_series:
             complain("no_series", query=options.query, fix="check the name with edgetide inspect --prometheus URL")
         elif options.weight_query and not self._reader.has_weights:

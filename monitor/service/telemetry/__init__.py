@@ -58,6 +58,8 @@ class Telemetry:
         self.count("baseline_dropped_total", len(record.baseline_dropped), record.network)
         if record.baseline_dropped:
             log("baseline_dropped", network=record.network, windows=record.baseline_dropped, why="failed stationarity")
+        if outcome.new_season:
+            log("season_adopted", network=record.network, season=outcome.new_season)
         self.count("successions_total", len(record.successions), record.network)
         for reason, count in outcome.forgotten.items():
             self.count("vertices_forgotten_total", count, record.network, reason)

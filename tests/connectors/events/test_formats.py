@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import SKIPPED, ReadSummary
-from edgetide.connectors.files.pipe import Pipe
+from edgetide.connectors.files.pipe import Blocks, Pipe
 from edgetide.connectors.files.reader import read_files
 from edgetide.connectors.kafka.messages import MessageDecoder
 from edgetide.core.errors import InputWarning
@@ -214,7 +214,7 @@ def test_from_standard_input(name):
     (text, edges, skipped), (reading, writing) = (LOGS | WHOLE)[name], os.pipe()
     os.write(writing, text.encode())
     os.close(writing)
-    pipe, rows, reasons = Pipe(reading, InputOptions(), UTC), [], []
+    pipe, rows, reasons = Pipe(Blocks(reading, None), InputOptions(), UTC), [], []
     while not pipe.ended:
         events, problems, *_ = pipe.read(1)
         rows, reasons = rows + rows_of(events), reasons + [reason for _, reason in problems]
@@ -276,7 +276,7 @@ def piped(content, **options):
     reading, writing = os.pipe()
     os.write(writing, content)
     os.close(writing)
-    reads = list(Pipe(reading, InputOptions(**options), UTC).reads(1))
+    reads = list(Pipe(Blocks(reading, InputOptions(**options).encoding), InputOptions(**options), UTC).reads(1))
     os.close(reading)
     return [row for read in reads for row in rows_of(read.events)], [each for read in reads for each in read.problems]
 
@@ -290,7 +290,7 @@ def test_standard_input_is_unpacked_and_outlives_a_line_that_is_not_utf8():
 def test_indented_objects_are_read_while_the_pipe_stays_open():
     reading, writing = os.pipe()
     os.write(writing, json.dumps({"ts": T, "src": A, "dst": 2**70}, indent=1).encode())
-    pipe = Pipe(reading, InputOptions(), UTC)
+    pipe = Pipe(Blocks(reading, None), InputOptions(), UTC)
     assert eventually(lambda: rows_of(pipe.read(0.05).events), 10) == [(T, A, str(2**70))]
     os.close(writing)
 
@@ -386,7 +386,7 @@ RATES = lines(sampled({}), sampled({"sampling_rate": 100}), sampled({"sampling_r
 def test_weights_from_a_pipe_that_stays_open(text, weight, expected):
     reading, writing = os.pipe()
     os.write(writing, text.encode())
-    pipe = Pipe(reading, InputOptions(weight=weight), UTC)
+    pipe = Pipe(Blocks(reading, None), InputOptions(weight=weight), UTC)
     assert eventually(lambda: pipe.read(0.05)[0].weight.tolist(), 10) == expected
     os.close(writing)
 

@@ -1,15 +1,20 @@
-"""--auto takes the advice that `inspect` prints, for the settings that are not given."""
+"""By default, a replay takes the advice that `inspect` prints, for the settings that are not given."""
 
 import io
 import json
 import shlex
+from datetime import UTC
 
 import numpy as np
 import pytest
 
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.files.reader import read_frame
 from edgetide.core.errors import InputWarning
 from edgetide.monitor import Settings, detect
+from edgetide.monitor.offline.advice import advise
 
+pytestmark = pytest.mark.advised
 RNG = np.random.default_rng(5)
 FRAME = {
     "ts": 1_700_000_040 + 60 * np.repeat(np.arange(6), 4),
@@ -39,34 +44,46 @@ def test_inspect_and_auto_agree(edgetide, file, tmp_path):
     assert all(reason in printed for reason in found["reasons"].values())
     command = next(line for line in printed.splitlines() if line.startswith("edgetide replay"))
     assert command.endswith(FLAGS)
-    edgetide(*shlex.split(command)[1:], "--windows", tmp_path / "advised")
-    assert f"--auto took {FLAGS}\n" in edgetide("replay", file, "--auto", "--windows", tmp_path / "auto")
+    edgetide(*shlex.split(command)[1:], "--windows", tmp_path / "advised", status=2)
+    assert f"Chose {FLAGS}. " in edgetide("replay", file, "--windows", tmp_path / "auto", status=2)
     assert (tmp_path / "auto").read_text() == (tmp_path / "advised").read_text() != ""
 
 
 def test_given_settings_stand_and_standard_input_is_read_once(edgetide, monkeypatch):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(CSV.encode())))
-    printed = edgetide("replay", "-", "--auto", "--window", "2m", "--no-directed", "--weight", "port")
-    assert "--auto took --grace 1m --count calls\n" in printed
+    printed = edgetide("replay", "-", "--window", "2m", "--no-directed", "--weight", "port", status=2)
+    assert "Chose --grace 1m --count calls. " in printed
     assert "of 2m" in printed
 
 
-def test_the_settings_that_run_needs_are_told(edgetide, file, tmp_path):
-    printed = edgetide("replay", file, "--auto", "--state", tmp_path / "state")
-    flags = next(line for line in printed.splitlines() if "run needs" in line).partition("run needs ")[2]
-    assert flags == FLAGS
-    assert "--count was calls" in edgetide("run", "-", "--state", tmp_path / "state", status=2)
+def test_a_piece_of_advice_or_all_of_it_can_be_refused(edgetide, file):
+    printed = edgetide("replay", file, "--weight", "", "--type", "", "--season", "none", status=2)
+    assert "Chose --window 1m --grace 1m --directed --count calls. " in printed
+    printed = edgetide("replay", file, "--no-auto", status=2)
+    assert ("Chose" in printed, "Nothing was judged" in printed) == (False, True)
+
+
+def test_a_long_input_is_sampled_for_its_columns_and_counted_whole_for_its_season():
+    rng, rows_read = np.random.default_rng(0), []
+    times = np.repeat(3600.0 * np.arange(24 * 8), 50 + 200 * (np.arange(24 * 8) % 24 > 12))
+    frame = {"ts": times, "src": rng.integers(9, size=len(times)), "dst": rng.integers(9, size=len(times))}
+    frame["bytes"] = rng.integers(1, 900, len(times))
+
+    def read(options, summary):
+        for start in range(0, len(times), 1000):
+            rows_read.append(1000)
+            yield from read_frame(
+                {key: each[start : start + 1000] for key, each in frame.items()}, options, UTC, summary
+            )
+
+    advice = advise(read, InputOptions(), Settings(), most_rows=2000)
+    assert [advice.suggested[name] for name in ("window", "season", "weight")] == ["1h", "1d", "bytes"]
+    assert sum(rows_read) < 1.3 * len(times)
 
 
 def test_evaluate_takes_the_advice(edgetide, file, tmp_path):
     (tmp_path / "known.csv").write_text("start,end,label\n1700000100,1700000160,slow\n")
-    assert f"--auto took {FLAGS}\n" in edgetide("evaluate", file, "--auto", "--incidents", tmp_path / "known.csv")
-
-
-def test_a_plain_replay_names_the_columns_that_it_leaves_unused(edgetide, file):
-    printed = edgetide("replay", file)
-    assert "Pass --count calls, or" in printed and "Pass --weight duration_ms --unit ms, or" in printed
-    assert "not used" not in edgetide("replay", file, "--weight", "duration_ms", "--count", "calls")
+    assert f"Chose {FLAGS}. " in edgetide("evaluate", file, "--incidents", tmp_path / "known.csv", status=2)
 
 
 def test_a_log_format_names_its_own_weight(edgetide, tmp_path):
@@ -76,8 +93,8 @@ def test_a_log_format_names_its_own_weight(edgetide, tmp_path):
 
 
 def test_detect_takes_the_advice_and_converts_a_rate_for_its_window():
-    with pytest.warns(InputWarning) as warned:
-        result = detect(FRAME, Settings(false_alarms="1/day"), auto=True)
-    assert any("auto=True took window='1m'" in str(each.message) for each in warned)
+    with pytest.warns(InputWarning, match="nothing was judged"):
+        result = detect(FRAME, Settings(false_alarms="1/day"))
+    assert "it chose window='1m'" in repr(result)
     assert (result.advised, sum(window.events for window in result.windows)) == (ADVICE, FRAME["calls"].sum())
     assert result._monitored.network.settings.false_alarms == pytest.approx(1 / 1440)

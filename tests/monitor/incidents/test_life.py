@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from edgetide.monitor import Monitor, Settings, detect
+from edgetide.monitor import Monitor, Settings
 from edgetide.monitor import settings as settings_module
-from tests.streams import at, calls, events_of, fan_out, label, simulate, watch
+from tests.streams import at, calls, detect, events_of, fan_out, label, simulate, watch
 
 TIMED = Settings(directed=True, unit="ms")
 

@@ -12,9 +12,9 @@ from playwright.sync_api import expect, sync_playwright
 
 from edgetide.core.graph.events import Events
 from edgetide.core.simulation.traffic import Traffic
-from edgetide.monitor import Settings, analyze, detect
+from edgetide.monitor import Settings, analyze
 from tests.services import PASSWORD, WRITABLE, eventually, need
-from tests.streams import START, Present, calls, fan_out, read_lines, rows_of, simulate
+from tests.streams import START, Present, calls, detect, fan_out, read_lines, rows_of, simulate
 
 HOSTILE = "</script></template><img src=x onerror=\"document.title='owned'\">{{7*7}}\n\\"
 LINK = "Logs=https://logs.example/?host={vertex}&from={from_ms}&to={to_ms}"

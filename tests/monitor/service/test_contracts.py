@@ -45,7 +45,7 @@ class Rig:
         self.start = (time.time() // 60 - WINDOWS) * 60
         self.events = stream(self.start)
         shared = {"window": "1m", "grace": "1s", "warmup": 20, "directed": True, "idle": "1h", "notify": [webhook.url]}
-        self.settings = RunSettings.of(**shared, save_every=f"{SAVE_SECONDS}s", **self.prepare())
+        self.settings = RunSettings.of(**shared, auto=False, save_every=f"{SAVE_SECONDS}s", **self.prepare())
 
     def prepare(self):
         return {"state": self.folder / "state", "alerts": self.folder / "alerts"}

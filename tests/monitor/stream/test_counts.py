@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files import ordering
-from edgetide.connectors.files.pipe import Pipe
+from edgetide.connectors.files.pipe import Blocks, Pipe
 from edgetide.connectors.files.reader import read_files, read_frame
 from edgetide.connectors.kafka.messages import MessageDecoder
 from edgetide.core.errors import UsageError
@@ -57,7 +57,7 @@ def test_every_source_reads_the_count_and_skips_rows_of_no_events(kind, weight, 
     (tmp_path / "text").write_text(TEXTS[kind])
     pyarrow.parquet.write_table(table, tmp_path / "parquet")
     descriptor = os.open(tmp_path / "text", os.O_RDONLY)
-    pipe, piped = Pipe(descriptor, options, UTC), []
+    pipe, piped = Pipe(Blocks(descriptor, options.encoding), options, UTC), []
     while not pipe.ended:
         piped.append(pipe.read(5)[0])
     os.close(descriptor)

@@ -40,7 +40,7 @@ NETWORKS = {
 def holding(networks, **settings):
     """A service whose worker has judged some events of each network, and is turned by nobody."""
     service = Service(RunSettings.of(listen="127.0.0.1:0", warmup=20, **settings))
-    held = HeldShard(Shard(service.settings.detection, {}, {}), time.monotonic)
+    held = HeldShard(Shard(service.settings.detection, {}, {}), service.settings, {}, time.monotonic)
     closed = [
         Closed(
             held, monitored := held.shard.watch(name), monitored.network.replay([Events.join(parts).in_time_order()])

@@ -1,0 +1,131 @@
+"""Chooses the settings that a live monitor was not given: those of its stored state, or else advice from a sample.
+
+A new shard waits for advice. Its source collects a sample without judging it, and feeds all of it afterwards.
+"""
+
+import contextlib
+import math
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from edgetide.connectors.durations import HOUR, MINUTE, Duration
+from edgetide.core.errors import UsageError
+from edgetide.monitor.offline.advice import MOST_SAMPLED, Advice, advise, as_flags
+from edgetide.monitor.offline.advice.amounts import Read
+from edgetide.monitor.service.holdings import HeldShard
+from edgetide.monitor.service.logs import complain, log
+from edgetide.monitor.service.service import Service
+from edgetide.monitor.service.settings import RunSettings
+from edgetide.monitor.state.checkpoint import StateError
+from edgetide.monitor.state.shard import Progress, columns_of, fingerprint, stored_progress
+
+MOST_BYTES = 2**27  # of a sample
+ENOUGH_ROWS, PATIENCE = 1000, 10  # if the window is given: the rows, or else the seconds, that a sample needs
+LONGEST_BACKLOG = MINUTE  # for which a backlog that goes on arriving is sampled
+LONGEST_SPAN = 12 * HOUR  # of a live stream in which no window suffices
+PRESENT = 15 * MINUTE  # a sample whose last event is no older than this has reached the present
+GROWTH, RETRY_SECONDS = 1.2, 2  # advice is tried again when the sample has grown so much, or every so often
+
+Choices = Mapping[str, Any] | None  # defaults for the settings that were not given; None if advice is still to come
+
+
+def stored_choices(settings: RunSettings, pieces: Mapping[str, bytes]) -> Choices:
+    """Return the defaults that a stored state gives, or None if the shard has to wait for advice."""
+    if not settings.advice.auto:
+        return {}
+    try:
+        progress = stored_progress(pieces)
+    except StateError:  # it is empty, or opening it will say what is wrong
+        return None
+    return None if progress.advised is None else progress.advised | _learned_with(progress)
+
+
+def with_choices(settings: RunSettings, choices: Choices) -> RunSettings:
+    """Choices that contradict a given setting are left out, so that opening the state names the difference."""
+    with contextlib.suppress(ValueError):
+        return settings.with_defaults(choices) if choices else settings
+    return settings
+
+
+def take_advice(shards: Sequence[HeldShard], advice: Advice | None) -> None:
+    """Give waiting shards their settings, and say what they are. The grace follows the stream, and is not advised."""
+    taken = {name: value for name, value in advice.taken.items() if name != "grace"} if advice else {}
+    taken |= {} if "season" in shards[0].settings.given else {"adopt_season": True}
+    for held in shards:
+        settle(held, taken)
+    why = {name: advice.choices[name].reason for name in taken if advice and name in advice.choices}
+    log("advice_taken", flags=as_flags(taken), why=why)
+    if advice and advice.zone_warning:
+        complain("input_warning", message=advice.zone_warning)
+
+
+def settle(held: HeldShard, choices: Mapping[str, Any]) -> None:
+    """End a shard's wait for advice. Its networks have seen no event, so any setting may still change."""
+    try:
+        settings = held.settings.with_defaults(choices)
+    except ValueError:
+        raise UsageError(f"the given settings do not fit the advice ({as_flags(choices)}). Pass --window too") from None
+    held.shard.progress.advised = dict(choices)
+    held.shard.progress.fingerprint |= fingerprint(settings.detection, **columns_of(settings.source))
+    held.configure(settings)
+
+
+class Sampler:
+    """Decides when the events that a source has collected are enough for advice."""
+
+    def __init__(self, settings: RunSettings, service: Service) -> None:
+        self._settings, self._clock = settings, service.clock
+        self._rows = self._bytes = self._tried_rows = 0
+        self._began = self._tried_at = math.inf
+        self.advice: Advice | None = None  # it stays None if the sample has no events that can be read
+
+    def add(self, rows: int, size: int) -> None:
+        if rows and not self._rows:
+            self._began = self._tried_at = self._clock()
+            log("sampling", why="the settings that were not given are chosen from the first events")
+        self._rows, self._bytes = self._rows + rows, self._bytes + size
+
+    def is_complete(self, read: Read, is_paused: bool, has_ended: bool = False) -> bool:
+        """Return whether `advice` is final. `is_paused` says that the source has no more events for now."""
+        is_full, waited = self._rows >= MOST_SAMPLED or self._bytes >= MOST_BYTES, self._clock() - self._began
+        if not (is_full or has_ended or self._is_worth_trying(is_paused, waited)):
+            return False
+        self._tried_rows, self._tried_at = self._rows, self._clock()
+        options, detection = self._settings.source, self._settings.detection
+
+        def is_live(first: float, last: float) -> bool:
+            return not has_ended and (abs(time.time() - last) < PRESENT or last - first < 2 * waited)
+
+        try:
+            self.advice = advice = advise(read, options, detection, is_live=is_live)
+        except UsageError:  # the source reports what is wrong with the rows when it reads them
+            return is_full or has_ended or self._rows >= ENOUGH_ROWS or waited >= PATIENCE
+        survey = advice.survey
+        if is_full or has_ended:
+            return True
+        if "window" in advice.given and self._rows < ENOUGH_ROWS:
+            return waited >= PATIENCE
+        if is_live(survey.first, survey.last):
+            return advice.choices["window"].is_sure or survey.last - survey.first >= LONGEST_SPAN
+        return is_paused or waited >= LONGEST_BACKLOG
+
+    def _is_worth_trying(self, is_paused: bool, waited: float) -> bool:
+        """Advice costs more as the sample grows, so it is tried less and less often."""
+        since = self._clock() - self._tried_at
+        has_grown = self._rows > GROWTH * self._tried_rows
+        return since >= max(RETRY_SECONDS, 0 if has_grown else waited / 5) or (is_paused and has_grown)
+
+
+def _learned_with(progress: Progress) -> dict[str, Any]:
+    """Return the settings of a state that advice could have chosen, though they may have been given."""
+    stored, saved = progress.fingerprint, progress.settings
+    window = str(saved.get("window", stored["window"]))
+    found = {"window": window, "directed": stored["directed"], "unit": saved.get("unit")}
+    if stored["season"]:
+        count, length = int(str(stored["season"]).split()[0]), Duration.parse(window)
+        found["season"] = saved.get("season") or (
+            f"{count * length.months}mo" if length.months else f"{count * length.seconds:.0f}s"
+        )
+    columns = () if "query" in stored else ("weight", "count", "type", "failed")
+    return {name: value for name, value in (found | {role: stored.get(role) for role in columns}).items() if value}
