@@ -51,11 +51,13 @@ class Amounts:
         else:  # a count that has fractions can still be a weight
             weights += counts
         column, weight = self._first("weight", weights, "No column is named as a duration or a size.")
-        return {"count": count, "weight": weight, "unit": _unit(column or _given_weight(fields))}
+        unit = _unit((column or _given_weight(fields)) if weight.value else None)
+        return {"count": count, "weight": weight, "unit": unit}
 
     def _first(self, role: str, candidates: list[Candidate], if_none: str) -> tuple[Candidate | None, Choice]:
-        if column := self.options.amounts.get(role):
-            self._fault(role, column)
+        if role in self.options.model_fields_set:
+            if column := self.options.amounts.get(role):
+                self._fault(role, column)
             return None, given(column)
         faults = []
         for each in candidates[:MOST_TRIED]:
