@@ -1,5 +1,6 @@
 """The path of a closed window: snapshot, findings, faults, incidents, alerts. `Engine.judge` shows all of it."""
 
+from collections import Counter
 from dataclasses import replace
 from functools import partial
 
@@ -39,14 +40,13 @@ class Engine:
             learned.knowledge.expect_loss_of(ignored.repeat(self._roles))
             self._roster.keep(~ignored)
 
-    def judge(self, window: Window, last: bool = False, incomplete: bool = False, maintenance: bool = False) -> Outcome:
+    def judge(self, window: Window, last: bool = False, maintenance: bool = False) -> Outcome:
         """Judge a closed window, learn from it, and return its records.
 
-        `last` marks the end of the input, where a partly filled window is not a dead feed. An `incomplete` window is
-        known to have lost events, and counts as a dead feed.
+        `last` marks the end of the input, where a partly filled window is not a dead feed.
         """
         learned, outcome = self._learned, self._begin(window, maintenance)
-        if is_judged := self._assess_feed(outcome, last, incomplete):
+        if is_judged := self._assess_feed(outcome, last):
             examined = self._examine(outcome)
             scene = self._scene(examined)
             successions = learned.excuses.successors.find(scene)
@@ -66,6 +66,19 @@ class Engine:
             self._roster.note(outcome.snapshot.edges)
         return replace(finished, forgotten=self._roster.take_forgotten())
 
+    def foresee_loss(self, window: Window, is_dated: bool) -> Outcome | None:
+        """Return the page for an open window that has already lost too many rows, if nobody has been told of a loss.
+
+        A window that `is_dated` by events will close in its turn. Otherwise it only stands for the present moment.
+        """
+        outage = self._learned.incidents.outage
+        if outage.loss or not (loss := self._learned.trickle.cause_of(window.lost, window.taken, is_partial=True)):
+            return None
+        outcome = self._begin(window, maintenance=False)
+        outcome.feed = "dead"
+        outcome.alerts += outage.foresee(loss, outcome.stamp, is_dated)
+        return replace(outcome.finish(self.settings), is_closed=False)
+
     def _begin(self, window: Window, maintenance: bool) -> OutcomeBuilder:
         """Take a window's snapshot. If a replaced id is back in it, the succession is undone first."""
         learned = self._learned
@@ -81,20 +94,31 @@ class Engine:
             maintenance=maintenance,
         )
 
-    def _assess_feed(self, outcome: OutcomeBuilder, last: bool, incomplete: bool) -> bool:
+    def _assess_feed(self, outcome: OutcomeBuilder, last: bool) -> bool:
         """Assess the feed, and return whether the window can be judged.
 
-        A dead feed, a lull and maintenance cannot. Such windows do not count toward resolving an open incident.
+        An incomplete window, a dead feed, a lull and maintenance cannot. Such windows do not count toward resolving an
+        open incident. An empty window does not show that a loss has ended.
         """
-        silence, window, edges = self._learned.silence, outcome.window, outcome.snapshot.edges
+        silence, outage, window = self._learned.silence, self._learned.incidents.outage, outcome.window
         if outcome.maintenance:
             return False
-        outcome.feed = "dead" if incomplete else silence.assess(window, len(edges), self.calendar, self.settings, last)
-        if not (last and outcome.feed == "dead"):
+        loss = self._loss(outcome, last) or (None if window.events or outage.is_early(outcome.stamp) else outage.loss)
+        edges = len(outcome.snapshot.edges)
+        outcome.feed = "dead" if loss else silence.assess(window, edges, self.calendar, self.settings, last)
+        if loss or not (last and outcome.feed == "dead"):
             since = self.calendar.label(window.index if silence.since is None else silence.since)
             is_alive, seconds = outcome.feed != "dead", self.settings.length.seconds
-            outcome.alerts += self._learned.incidents.outage.feed_is(is_alive, outcome.stamp, since, seconds)
+            outcome.alerts += outage.feed_is(is_alive, outcome.stamp, since, seconds, loss)
         return outcome.feed == "flowing"
+
+    def _loss(self, outcome: OutcomeBuilder, last: bool) -> str | None:
+        """Return the main cause if a window has lost a real share of its rows, on the way in or at a limit."""
+        window, lost = outcome.window, Counter(outcome.window.lost)
+        rows = window.taken or window.events  # a window from an older state has only the second
+        over = {limit: round(events * rows / window.events) for limit, events in outcome.snapshot.lost.items()}
+        lost.update(over)
+        return self._learned.trickle.assess(lost, max(0, rows - sum(over.values())), is_partial=last)
 
     def _examine(self, outcome: OutcomeBuilder) -> Examination:
         learned = self._learned

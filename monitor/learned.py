@@ -15,6 +15,7 @@ from edgetide.monitor.records import Succession
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.cycles import Cycles
 from edgetide.monitor.stream.forgetting import Forgetting, Leaving, Returns
+from edgetide.monitor.stream.losses import Trickle
 from edgetide.monitor.stream.silence import Silence
 from edgetide.monitor.stream.snapshot import Snapshot
 from edgetide.monitor.stream.vertices import Vertices
@@ -27,6 +28,7 @@ class Learned:
     before: Edges = field(default_factory=no_edges)  # the last snapshot; empty when no transition may start from it
     silence: Silence = field(default_factory=Silence)
     cycles: Cycles = field(default_factory=Cycles)
+    trickle: Trickle = field(default_factory=Trickle)
     knowledge: Knowledge = field(default_factory=Knowledge)
     excuses: Excuses = field(default_factory=Excuses)
     incidents: Incidents = field(default_factory=Incidents)

@@ -3,14 +3,14 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from types import MappingProxyType
 
-import numpy as np
-
-from edgetide.connectors.durations import DAY
+from edgetide.connectors.durations import HOUR
+from edgetide.connectors.events.lost_rows import LostRows
 from edgetide.connectors.periods import Once
-from edgetide.core.graph.arrays import Floats
+from edgetide.core.errors import UsageError
 from edgetide.core.graph.events import Events
 from edgetide.core.threads import one_blas_thread
 from edgetide.monitor.engine import Engine
@@ -20,16 +20,15 @@ from edgetide.monitor.learned import Learned
 from edgetide.monitor.records import Alert, VertexFinding
 from edgetide.monitor.rules.controls import Controls
 from edgetide.monitor.settings import Settings
+from edgetide.monitor.stream.admission import Admission
 from edgetide.monitor.stream.calendar import earlier_slots
-from edgetide.monitor.stream.clock import QUORUM, Scale
-from edgetide.monitor.stream.timing import Timing
-from edgetide.monitor.stream.watermark import SPAN, TRUSTED_STEP, Admitted, Watermark, followed, horizon
-from edgetide.monitor.stream.windows import OpenWindows
+from edgetide.monitor.stream.pace import Delay
+from edgetide.monitor.stream.repeats import Tail
+from edgetide.monitor.stream.watermark import Watermark
+from edgetide.monitor.stream.windows import OpenWindows, Window
 
 DEFAULT_NETWORK = "default"
-LATEST_START = 3650 * DAY  # how far after the wall clock a simulated stream may start
-CLOCK_SKEW = 300  # seconds by which event time may always run ahead of the wall clock
-LONGEST_FLOW = DAY  # an event that is later than this has a wrong clock, or is being read a second time
+NO_REJECTIONS: Mapping[tuple[int, str], int] = MappingProxyType({})
 
 
 @dataclass
@@ -50,10 +49,11 @@ class Network:
     """
 
     def __init__(self, settings: Settings, name: str = DEFAULT_NETWORK, state: NetworkState | None = None) -> None:
-        self.name, self._state = name, state or NetworkState()
+        self.name, self._state = name, state or NetworkState(Watermark(delay=Delay(is_zone_in_doubt=True)))
         self._changed = set() if state else set(vars(self._state))  # the documents that the next save must write
-        self.left_out: Counter[str] = Counter()  # events, by reason: `late`, `stray_time`, `replayed` or a limit's name
-        self.timing = Timing()
+        self._admission = Admission(settings, self._state.watermark, self._state.open)
+        self.left_out, self.timing = self._admission.left_out, self._admission.timing
+        self.is_heard = False  # the last batch had a row that was of use, so its lane is not idle
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
@@ -64,13 +64,27 @@ class Network:
         self.settings, self._engine = settings, Engine(settings, self.name, self._state.learned)
         self.calendar, self.facts = self._engine.calendar, self._engine.facts
         self._changed |= {"learned"} if len(self.facts.ids) < known else set()  # --ignore has left some out
-        self._scale = Scale(window=settings.length.seconds, grace=settings.grace_seconds)
-        self._horizon, self._step = horizon(settings.length.seconds), TRUSTED_STEP * settings.length.seconds
+        self._admission.configure(settings)
 
     @property
     def event_time(self) -> float:
         """The watermark: no earlier event is still expected, but for the grace period."""
         return self._state.watermark.time
+
+    @property
+    def grace(self) -> float:
+        """The seconds for which a window now waits for late events."""
+        return self._admission.grace
+
+    @property
+    def delay(self) -> float:
+        """The seconds by which event time is behind the wall clock, though the stream is live."""
+        return self._admission.pace.delay(time.time())
+
+    @property
+    def is_losing_rows(self) -> bool:
+        """Whether the open `no_data` incident is about rows that arrive and are left out."""
+        return self._state.learned.incidents.outage.loss is not None
 
     @property
     def open_windows(self) -> int:
@@ -109,17 +123,45 @@ class Network:
         self._state.watermark.lane(lane).lost = True
         self._changed.add("watermark")
 
+    def note_lost_rows(self, losses: Iterable[LostRows]) -> None:
+        """Take note of the rows that were rejected from a finite input, before its events are fed."""
+        self._admission.charge(losses)
+        self._changed.add("open")
+
+    def note_local_times(self) -> None:
+        """Take note that the times have no UTC offset."""
+        self._admission.pace.has_local_times = True
+
+    def check_zone(self) -> None:
+        """Raise UsageError if times without a zone make live events look like history. Call this when caught up."""
+        lag = self._admission.pace.zone_lag(time.time(), self.settings.length.seconds)
+        if lag and "timezone" not in self.settings.model_fields_set:
+            raise UsageError(
+                f"the times have no UTC offset, and the newest is {lag / HOUR:.1f} hours behind the clock, so nothing "
+                "would page. If they are local times, pass their --timezone, with --reset-state if a state was saved. "
+                "If they are in UTC, pass --timezone UTC"
+            )
+
+    def expect_repeats(self) -> None:
+        """Begin a source without offsets, which may repeat events that the state has seen. Those are left out."""
+        self._state.watermark.expect_repeats()
+
     def skip_what_was_seen(self) -> None:
-        """Leave out the events of a new source that come before the watermark."""
+        """Leave out the events of another source that come before the watermark, or that the state has seen."""
         self._state.watermark.replayed_until = self._state.watermark.time
+        self.expect_repeats()
+        self._state.watermark.tail = Tail()
         self._changed.add("watermark")
 
     def drop_open_windows(self) -> int | None:
         """Drop the open windows, for a source that will give them whole. Return the index of the first unjudged one."""
-        windows = self._state.open
+        windows, watermark = self._state.open, self._state.watermark
         first = min(windows.windows, default=None) if windows.next_index is None else windows.next_index
-        windows.windows.clear()
-        self._changed.add("open")
+        windows.windows, windows.lost, watermark.tail = {}, {}, Tail()
+        for lane in watermark.lanes.values():
+            lane.forget_events()
+        watermark.replayed_until = -math.inf
+        self._changed |= {"watermark", "open"}
         return first
 
     def set_controls(self, controls: Controls) -> None:
@@ -144,45 +186,38 @@ class Network:
         self._engine.detector.forget({"types", "failures"})
         self._changed.add("learned")
 
-    def feed(self, events: Events, lane: int = 0) -> None:
+    def feed(self, events: Events, lane: int = 0, rejections: Mapping[tuple[int, str], int] = NO_REJECTIONS) -> None:
         """Add events from one lane (a partition, or a whole stream), without closing any window.
 
-        The events should be roughly in time order, but may include late ones and stray timestamps.
+        The events should be roughly in time order, but may include late ones and stray timestamps. `rejections` counts
+        the rows that were rejected among them.
         """
-        self._changed.add("watermark")
-        if (replayed := events.time < self._state.watermark.replayed_until).any():
-            self.left_out["replayed"] += int(replayed.sum())
-            events = events[~replayed]
-        plausible = events.time <= self._latest_plausible(events.time, lane)
-        self.left_out["stray_time"] += len(events) - int(plausible.sum())
-        if not plausible.all():
-            self.timing.note_ahead(lane, events[~plausible], leads=events.time[~plausible] - time.time())
-        watermark, events = self._state.watermark, events[plausible]
-        if watermark.lane(lane).lost and len(events):
-            watermark.lane(lane).lost = False
-            watermark.incomplete_until = max(watermark.incomplete_until, float(np.median(events.time[:QUORUM])))
-        admitted = watermark.lane(lane).admit(events, self._scale)
-        margin = max(2 * watermark.lane(lane).clock.tolerance(self._scale), CLOCK_SKEW)
-        if events.count is not None and len(events):  # the sums of one window come in any order
-            calendar, margin = self.calendar, max(margin, self._scale.window)
-            watermark.summed_until = calendar.start(calendar.index(float(np.median(events.time[-SPAN:]))) + 1)
-            watermark.overdue = 0.0
-        self.timing.note(lane, admitted, margin)
-        self._add_to_windows(self._with_late_events_moved(admitted))
+        self._changed |= {"watermark", "open"}
+        self.is_heard = self._admission.feed(events, lane, rejections)
 
-    def feed_and_advance(self, events: Events) -> Iterator[Outcome]:
+    def feed_and_advance(
+        self, events: Events, rejections: Mapping[tuple[int, str], int] = NO_REJECTIONS
+    ) -> Iterator[Outcome]:
         """Add events from a stream that has a single lane, and yield the outcomes of the windows that they close.
 
         Windows are closed along the way, so a batch of any size stays within the limit on open windows.
         """
-        for part in self._parts(events):
-            self.feed(part)
+        watermark, step = self._state.watermark, self.settings.max_open_windows // 2
+        for low in range(0, max(len(events), 1), step):
+            part, high = events[low : low + step], low + step + (low + step >= len(events))
+            own = {(place - low, reason): count for (place, reason), count in rejections.items() if low <= place < high}
+            self._changed |= {"watermark", "open"}
+            self.is_heard = self._admission.feed(part, 0, own, keeps_tail=True)
+            if watermark.repeats and watermark.repeats.is_passed(0):
+                watermark.repeats = None
             yield from self.advance()
 
     def feed_ordered(self, events: Events) -> Iterator[Outcome]:
         """Add events that are in order and free of strays, as in a sorted file, and yield the outcomes that result."""
-        for part in self._parts(events):
-            self._add_to_windows(Admitted(part, part.time))
+        step = self.settings.max_open_windows // 2  # so that one part cannot reach the limit on open windows by itself
+        for part in (events[low : low + step] for low in range(0, len(events), step)):
+            self._changed |= {"watermark", "open"}
+            self._admission.feed_ordered(part)
             yield from self._close(self.calendar.index(part.time[-1]))
 
     def feed_windows(self, events: Events, before: int) -> Iterator[Outcome]:
@@ -197,107 +232,82 @@ class Network:
             yield from self.feed_ordered(batch)
         yield from self.finish()
 
-    def prepare_for_live(self, last: float) -> None:
-        """Prepare the state of a replay, whose last event was at this time, for a live stream to go on from."""
-        watermark, calendar = self._state.watermark, self.calendar
-        watermark.time = watermark.lane(0).clock.time = last
-        watermark.replayed_until = calendar.start(calendar.index(last))
-        self._changed.add("watermark")
+    def replay_for_live(self, batches: Iterable[Events]) -> Iterator[Outcome]:
+        """Add all events of a sorted input, and leave its last window open for a live stream to go on from.
+
+        The input is taken to have every event before its last one, so the stream's events up to there are left out.
+        """
+        watermark = self._state.watermark
+        for batch in batches:
+            yield from self.feed_ordered(batch)
+            watermark.tail.add(batch)
+            watermark.time = watermark.lane(0).clock.time = watermark.replayed_until = float(batch.time[-1])
+        self._state.open.take_lost_after(self.calendar.index(watermark.time))  # the stream gives those windows
 
     def advance(self, awaited: Collection[int] = (0,), idle_seconds: float = 0.0) -> Iterator[Outcome]:
         """Close the windows that all `awaited` lanes have passed, and yield their outcomes. Other lanes are idle.
 
         If no lane is awaited, the whole stream is idle, and event time advances by `idle_seconds`.
         """
-        watermark = self._state.watermark
+        watermark, admission = self._state.watermark, self._admission
         if awaited:
             watermark.follow(awaited)
         else:
-            watermark.pass_idle(self._scale, time.time(), idle_seconds, self._state.learned.silence.is_one_instant)
-        self._release([number for number in watermark.lanes if number not in awaited])
+            is_one_instant = self._state.learned.silence.is_one_instant
+            watermark.pass_idle(admission.scale, admission.grace, time.time(), idle_seconds, is_one_instant)
+        idle = [number for number in watermark.lanes if number not in awaited]
+        if any(len(watermark.lanes[number].waiting) for number in idle):
+            self._changed |= {"watermark", "open"}
+        admission.release(idle)
         if watermark.time > -math.inf:
-            yield from self._close(self.calendar.index(watermark.time - self.settings.grace_seconds))
+            yield from self._close(self.calendar.index(admission.frontier), idle=idle)
+        if not awaited:
+            yield from self.report_losses()
+
+    def report_losses(self) -> Iterator[Outcome]:
+        """Page at once if the present window is already known to be incomplete. Call this when no events are coming.
+
+        Rejected rows move no clock, so that window may take long to close, and before the first event there is none.
+        """
+        watermark, windows = self._state.watermark, self._state.open
+        is_dated = (latest := watermark.latest()) > -math.inf
+        index = self.calendar.index(latest if is_dated else time.time())
+        window = Window(index, taken=windows.windows.get(index, Window(index)).taken)
+        lost = Counter(windows.lost.get(index, {}))
+        for lane in watermark.lanes.values():
+            lost.update(lane.rejected.waiting)
+        window.lost = dict(lost)
+        if lost and not self._is_maintenance(index) and (outcome := self._engine.foresee_loss(window, is_dated)):
+            self._changed.add("learned")
+            yield outcome
 
     def finish(self) -> Iterator[Outcome]:
-        """Close every window up to that of the last event, and yield the outcomes. Call this when the input ends."""
-        watermark = self._state.watermark
-        self._release(list(watermark.lanes))
-        for lane in watermark.lanes.values():
-            self.left_out["stray_time"] += len(lane.release(math.inf).events)
-        if self._state.open.windows:
-            last = max(self._state.open.windows)
-            yield from self._close(last + 1, last)
+        """Close every window up to that of the last event, and yield the outcomes. Call this when the input ends.
 
-    def _latest_plausible(self, times: Floats, lane: int) -> float:
-        """Return the latest timestamp to accept from a batch.
-
-        Event time may not jump far past the wall clock, however many events say so. It may move there in small steps,
-        as a simulation does. A lane's first events may start anywhere, unless the stream has kept to the wall clock.
+        If the input ended in many rejected rows, one more window stands for them all.
         """
-        watermark, now, step = self._state.watermark, time.time(), max(self._step, CLOCK_SKEW)
-        if times.max(initial=now) <= now + step:
-            return math.inf
-        latest, own = watermark.latest(), float(watermark.lane(lane).recent.max())
-        if own == -math.inf and not -math.inf < latest <= now + step:
-            own = min(float(np.median(times[:QUORUM])), now + LATEST_START)
-        return followed(max(now, latest, own), times, step)
-
-    def _with_late_events_moved(self, admitted: Admitted) -> Admitted:
-        """If late events are to be counted, date each at the time when it arrived. Very old ones are still dropped."""
-        if (self.settings.late or ("count" if self._state.watermark.has_flows else "drop")) == "drop":
-            return admitted
-        events, calendar = admitted.events, self.calendar
-        arrivals = np.maximum(admitted.clocks, self._state.watermark.time)
-        moved = self._state.open.are_late(events.time, admitted.clocks, calendar, self._scale.grace)
-        moved &= arrivals - events.time <= max(LONGEST_FLOW, 2 * self._scale.window)
-        self.timing.counted_late += int(moved.sum())
-        return replace(admitted, events=replace(events, time=np.where(moved, arrivals, events.time)))
-
-    def _parts(self, events: Events) -> Iterator[Events]:
-        """Split events into slices so short that one slice cannot reach the limit on open windows by itself."""
-        step = self.settings.max_open_windows // 2
-        return (events[low : low + step] for low in range(0, len(events), step))
-
-    def _release(self, lanes: list[int]) -> None:
-        """Put the events that these idle lanes still hold back into their windows, and move their clocks on."""
-        watermark = self._state.watermark
-        for lane in (watermark.lanes[number] for number in lanes):
-            reached = watermark.time
-            if len(lane.waiting):
-                latest, trusted = watermark.latest(), watermark.trusted(self._scale, time.time())
-                released = lane.release(max(latest, lane.clock.proposed) + self._horizon)
-                admitted = Admitted(released.events, np.maximum(released.clocks, latest - self._horizon))
-                self._add_to_windows(self._with_late_events_moved(admitted))
-                reached = released.events.time.max(initial=reached, where=released.events.time <= trusted)
-            lane.clock.catch_up(float(reached), self._scale)
-
-    def _add_to_windows(self, admitted: Admitted) -> None:
-        """Put admitted events into the open windows, and count those that are left out."""
-        settings, calendar = self.settings, self.calendar
+        windows, trickle = self._state.open, self._state.learned.trickle
         self._changed |= {"watermark", "open"}
-        self.left_out.update(
-            self._state.open.add(
-                admitted.events,
-                clocks=admitted.clocks,
-                calendar=calendar,
-                grace=settings.grace_seconds,
-                max_windows=settings.max_open_windows,
-                max_edges=settings.max_edges,
-            )
-        )
-        self.left_out["stray_time"] += admitted.strays
+        self._admission.finish(trickle.rows.value())
+        last = max(windows.windows, default=None if windows.next_index is None else windows.next_index - 1)
+        if last is not None:
+            yield from self._close(last + 1, last)
+            if trickle.cause_of(beyond := windows.take_lost_after(last), rows=0):
+                windows.lost[last + 1] = beyond
+                yield from self._close(last + 2)
 
-    def _close(self, before: int, last: int | None = None) -> Iterator[Outcome]:
+    def _is_maintenance(self, index: int) -> bool:
+        start, end = map(self.calendar.start, (index, index + 1))
+        started = (Once(each.start, each.end) for each in self._state.controls.maintenance)
+        return any(each.overlaps(start, end) for each in (*self.settings.maintenance_periods, *started))
+
+    def _close(self, before: int, last: int | None = None, idle: Collection[int] = ()) -> Iterator[Outcome]:
         """Judge each window with an index below `before`. `last` is the index of the input's final window, if known."""
         for window in self._state.open.close(before):
-            start, end = map(self.calendar.start, (window.index, window.index + 1))
-            started = (Once(each.start, each.end) for each in self._state.controls.maintenance)
-            maintenance = any(each.overlaps(start, end) for each in (*self.settings.maintenance_periods, *started))
-            incomplete = start < self._state.watermark.incomplete_until
+            self._admission.complete(window, idle, self._state.learned.trickle.rows.value())
+            start, maintenance = self.calendar.start(window.index), self._is_maintenance(window.index)
             with one_blas_thread():
-                outcome = self._engine.judge(
-                    window, last=window.index == last, incomplete=incomplete, maintenance=maintenance
-                )
+                outcome = self._engine.judge(window, last=window.index == last, maintenance=maintenance)
             self._changed |= {"watermark", "open", "learned"}
             if self.settings.adopt_season and self._state.learned.cycles.note(start, window.events, self.settings):
                 self._adopt_season()

@@ -151,12 +151,13 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
     )
     grace: Span | None = Field(
         default=None,
-        description="How long a window waits for late events. Unset: 1m, or one window if that is shorter.",
+        description="How long a window waits for late events. Unset: it follows the lateness that is seen, from "
+        "1m or one window if that is shorter, up to 1h or three windows if that is longer.",
     )
-    late: Literal["drop", "count"] | None = Field(
-        default=None,
-        description="What becomes of an event that arrives after its window's grace: drop it, or count it in the "
-        "window that is then open. Unset: count for flow logs, and drop otherwise.",
+    late: Literal["drop", "count"] = Field(
+        default="count",
+        description="What becomes of an event that arrives after its window's grace: count it in the window "
+        "that is then open, or drop it.",
     )
     season: str | None = Field(
         default=None,
@@ -273,6 +274,7 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
 
     @cached_property
     def grace_seconds(self) -> float:
+        """The grace that was given, or else the least that a stream's own grace can be."""
         return min(MINUTE, self.length.seconds) if self.grace is None else Duration.parse(self.grace).seconds
 
     @property

@@ -58,6 +58,31 @@ def fan_out(window, source, count=40, first=0):
     return events_of([(at(window, k / count), source, f"v{first + k}") for k in range(count)])
 
 
+def office(count, seconds=HOUR, rate=3, start=START, seed=0):
+    """Thirty hosts, each of which calls two of five servers `rate` times in an average window."""
+    rng = np.random.default_rng(seed)
+    pairs = rng.integers(60, size=60 * rate * count)
+    times = np.sort(start + rng.uniform(0, count * seconds, len(pairs))).round(2)
+    return events_of([(t, f"h{k // 2}", f"srv{(k // 2 + k % 2) % 5}") for t, k in zip(times, pairs, strict=True)])
+
+
+def hosts(count):
+    return [f"h{k}" for k in range(count)]
+
+
+def as_they_arrive(events, lags):
+    return events[np.argsort(events.time + lags, kind="stable")]
+
+
+def json_lines(events, is_bad=None):
+    """A line for each event. Those that are bad have a time that cannot be read."""
+    marks = np.zeros(len(events), bool) if is_bad is None else is_bad
+    return [
+        json.dumps({"ts": f"t+{ts}" if bad else ts, "src": src, "dst": dst}).encode() + b"\n"
+        for (ts, src, dst), bad in zip(rows_of(events), marks, strict=True)
+    ]
+
+
 def heartbeats(count, hosts=12, down=lambda t, host: False):
     """Each host reports to the same two servers in every window, among some passing traffic."""
     rng = np.random.default_rng(0)

@@ -11,6 +11,7 @@ from edgetide.connectors.events.columns import as_text, id_column, is_null, role
 from edgetide.connectors.events.failures import UNSET, FailureRule
 from edgetide.connectors.events.fields import normalised
 from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.lost_rows import Rejections, rejections_among
 from edgetide.connectors.events.rows import MAX_COUNT, MAX_ID_BYTES, NOT_SCALAR, SKIPPED, Column, Problem, Rows
 from edgetide.connectors.events.times import parse_times
 from edgetide.connectors.events.weights import parse_weights
@@ -28,6 +29,10 @@ class Converted:
 
     events: Events
     lines: Ints
+
+    def rejections(self, problems: list[Problem]) -> Rejections:
+        """Return where the rejected rows stood among the events."""
+        return rejections_among(self.lines, (each for each in problems if each[1] != SKIPPED))
 
 
 def to_events(batches: list[Rows], options: InputOptions, zone: tzinfo, problems: list[Problem]) -> Converted:

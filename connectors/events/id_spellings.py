@@ -11,7 +11,13 @@ from edgetide.connectors.events.id_options import REMEMBERED_IDS, address_of
 from edgetide.core.graph.arrays import Strings
 
 MAC = re.compile(r"[\da-f]{2}([:-][\da-f]{2}){5}", re.IGNORECASE | re.ASCII)
-HOST_NAME = re.compile(r"([a-z\d_-]+\.){2,}[a-z]{2,}\.?", re.IGNORECASE | re.ASCII)
+DOTTED_NAME = re.compile(r"([a-z\d_-]+\.){2,}[a-z]{2,}\.?", re.IGNORECASE | re.ASCII)
+# The top-level domains that show a dotted name to be a host's. Those that also end names in code, such as app, id, info
+# and py, are left out.
+DOMAIN = re.compile(
+    "arpa|com|corp|edu|gov|internal|io|lan|local|localdomain|mil|net|org"
+    "|at|au|be|br|ca|ch|cn|cz|de|dk|es|eu|fi|fr|it|jp|kr|mx|nl|no|nz|pt|ru|se|tw|ua|uk|us|za"
+)
 INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
 # Any id that `plain_form` changes matches this, which is quick to test for many ids at once.
 MAY_DIFFER = r"[^!-~]|:|(^|\.)0\d+\.|\.0\d+$|^(..-){5}..$|\..*\.$|[A-Z].*\.|\..*[A-Z]"
@@ -39,4 +45,16 @@ def plain_form(name: str) -> str:
     bare = text[1:-1] if text[0] + text[-1] == "[]" else text
     if address := address_of(bare):
         return str(address) + "".join(bare.partition("%")[1:])
-    return text.lower().removesuffix(".") if HOST_NAME.fullmatch(text) else text
+    name = text.removesuffix(".")
+    return name.lower() if DOTTED_NAME.fullmatch(text) and _is_host(name) else text
+
+
+def _is_host(name: str) -> bool:
+    """Return whether a dotted name is surely a host's. That of a class starts with a domain, or ends in a capital.
+
+    >>> [_is_host(each) for each in ("DC1.CORP.LOCAL", "Db.example.org", "com.shop.Order", "com.Shop.io", "a.b.Net")]
+    [True, True, False, False, False]
+    """
+    first, *_, last = name.split(".")
+    is_reversed = first in ("com", "org", "net", "io", "edu")
+    return bool(DOMAIN.fullmatch(last.lower())) and not is_reversed and (last.islower() or name.isupper())

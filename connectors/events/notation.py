@@ -45,8 +45,8 @@ def with_notation(options: InputOptions, zone: tzinfo, batches: Callable[[], Ite
 
 
 def are_local(rows: Rows, options: InputOptions) -> bool:
-    """Return whether the first time has no UTC offset, so that its meaning depends on --timezone."""
-    first = time_column(rows, options.time_format)[:1]
+    """Return whether the first times have no UTC offset, so that their meaning depends on --timezone."""
+    first = time_column(rows, options.time_format)[:10]
     here, there = (parse_times(first, options.time_format, zone) for zone in (UTC, timezone(timedelta(hours=1))))
     return bool((here > there).any()) and not rows.fields.format.utc
 

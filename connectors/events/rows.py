@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgetide.connectors.events.fields import Fields
+from edgetide.connectors.events.lost_rows import LostRows
 from edgetide.connectors.events.times import PER_SECOND
 from edgetide.core.graph.arrays import Ints
 from edgetide.core.graph.events import Events
@@ -82,6 +83,7 @@ class ReadSummary:
     skipped: int = 0
     rejected: Counter[str] = field(default_factory=Counter)
     examples: dict[str, list[str]] = field(default_factory=dict)  # the first few places for each reason
+    lost: list[LostRows] = field(default_factory=list)  # when the rejected rows are thought to have happened
     notes: dict[str, None] = field(default_factory=dict)  # guesses that the user should know of, each once
     layouts: dict[str, None] = field(default_factory=dict)  # each format met, with its fields
     fields: Fields | None = None  # of the first file

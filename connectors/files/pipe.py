@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from edgetide.connectors.events.conversion import to_events
 from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.lost_rows import Rejections
 from edgetide.connectors.events.notation import with_notation
 from edgetide.connectors.events.rows import Problem, Rows
 from edgetide.connectors.text.compression import decompressed
@@ -27,6 +28,8 @@ LEAST_LINES = 5  # of text that is not JSON; a sender's greeting alone must not 
 class Read(NamedTuple):
     events: Events
     problems: list[Problem]  # the lines that were bad
+    rejections: Rejections  # where those stood among the events
+    options: InputOptions  # with the notation that the first lines have shown
     rows: list[Rows]  # that the events were made from
     is_last: bool
 
@@ -99,7 +102,8 @@ class Pipe:
         if not self._has_notation and sum(len(rows.lines) for rows in batches) >= LEAST_LINES:
             self._options, self._has_notation = with_notation(self._options, self._zone, lambda: iter(batches)), True
         self._report(count_lines(block))
-        return Read(to_events(batches, self._options, self._zone, problems).events, problems, batches, self.ended)
+        found = to_events(batches, self._options, self._zone, problems)
+        return Read(found.events, problems, found.rejections(problems), self._options, batches, self.ended)
 
     def _report(self, lines: int) -> None:
         """Warn once of each guess, and refuse records that have all lacked the weight or count that was asked for."""

@@ -1,6 +1,7 @@
 """Reads files of any recognised format, and data frames, as batches of events, in the order of their rows."""
 
 import contextlib
+import os
 import re
 import shutil
 import sys
@@ -13,10 +14,12 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from edgetide.connectors.events.conversion import to_events
 from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.lost_rows import PACE_EVENTS, Dating, pace_of
 from edgetide.connectors.events.notation import are_local, with_notation
 from edgetide.connectors.events.rows import Problem, ReadSummary, Rows
 from edgetide.connectors.files.tables import PARQUET_MAGIC, as_table, parquet_rows, table_rows
@@ -54,7 +57,19 @@ def read_files(paths: Sequence[str], options: InputOptions, zone: tzinfo, summar
 def opened_files(paths: Sequence[str]) -> Iterator[Callable[[InputOptions, tzinfo, ReadSummary], Iterator[Events]]]:
     """Give a function that does what `read_files` does, and may be called repeatedly even if a file is a pipe."""
     with contextlib.ExitStack() as stack:
-        yield partial(_read_sources, [(path, _rereadable(path, stack)) for path in dict.fromkeys(paths)])
+        yield partial(_read_sources, [(path, _rereadable(path, stack)) for path in _distinct(paths)])
+
+
+def _distinct(paths: Sequence[str]) -> list[str]:
+    """Return each file once, under the first of its names. Links and other spellings of a path name the same file."""
+    names: dict[object, str] = {}
+    for name in paths:
+        try:
+            status = os.fstat(sys.stdin.fileno()) if name == "-" else Path(name).stat()
+            names.setdefault((status.st_dev, status.st_ino) if status.st_ino else Path(name).resolve(), name)
+        except (OSError, ValueError):  # reading it will say what is wrong
+            names.setdefault(name, name)
+    return list(names.values())
 
 
 def _read_sources(
@@ -97,9 +112,11 @@ def _events_of(
     blocks: Iterable[Parsed], name: str, options: InputOptions, zone: tzinfo, summary: ReadSummary, many: bool
 ) -> Iterator[Events]:
     own, first, names = ReadSummary(), None, dict[str, None]()
-    is_first_input = summary.fields is None
+    is_first_input, dating, latest = summary.fields is None, Dating(), np.empty(0)
     for member, container, batches, problems in blocks:
-        events = to_events(batches, options, zone, problems).events
+        converted = to_events(batches, options, zone, problems)
+        events, latest = converted.events, np.r_[latest[-PACE_EVENTS:], converted.events.time[-PACE_EVENTS:]]
+        summary.lost += dating.date(converted.rejections(problems), events.time, pace_of(latest))
         first = first or next((rows for rows in batches if len(rows.lines)), None)
         for each in (own, summary):
             each.count(events)
@@ -112,6 +129,7 @@ def _events_of(
             summary.fields = replace(first.fields, columns=tuple(names)) if is_first_input else summary.fields
             summary.has_local_times |= own.events == len(events) and are_local(first, options)
         yield events
+    summary.lost += dating.finish(pace_of(latest))
     if own.rejected.total() > own.events:
         read_as = f" Read as {next(iter(own.layouts))}, starting with {_first_row(first)}." if first else ""
         raise UsageError(f"{name}: most rows are bad.{read_as} {'; '.join(own.describe_rejected())}")

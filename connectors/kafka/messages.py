@@ -34,12 +34,14 @@ class Rejected:
     message: int  # its place in the batch
     reason: str
     line: bytes | None
+    number: int  # of its line in the batch
 
 
 @dataclass(frozen=True)
 class Batch:
     events: Events
     messages: Ints  # for each event, the place of its message
+    lines: Ints  # for each event, the number of its line
     rejected: list[Rejected]
     skipped: int
     rows: list[Rows]  # that the events were made from
@@ -67,38 +69,40 @@ class MessageDecoder:
     def decode(self, values: Sequence[bytes | None]) -> Batch:
         """Return the events of some messages, and the messages or lines that were rejected."""
         problems: list[Problem] = []
-        rejected: list[Rejected] = []
+        unread: list[tuple[int, str]] = []
         converted: set[int] = set()
         block, lengths = _joined([value.removesuffix(b"\n") if value else b"" for value in values])
         if _all_plain_json(block, lengths):
             batches = self._decoder.json.parse(block, 0, problems)
         else:
-            texts = [self._as_text(place, value, rejected, converted) for place, value in enumerate(values)]
+            texts = [self._as_text(place, value, unread, converted) for place, value in enumerate(values)]
             block, lengths = _joined(texts)
             batches = self._parse_mixed(texts, problems)
         self._decoder.warn_of_missing_fields()
         found = to_events(batches, self._options, self._zone, problems)
         line_ends = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n"))
         message_of = np.searchsorted(np.cumsum(lengths + 1), line_ends, side="right")  # for each line
+        rejected = [Rejected(place, why, values[place], int(message_of.searchsorted(place))) for place, why in unread]
         for line, reason in sorted(problem for problem in problems if problem[1] != SKIPPED):
             place, text = int(message_of[line]), block[line_ends[line - 1] + 1 if line else 0 : line_ends[line]]
-            rejected.append(Rejected(place, reason, values[place] if place in converted else text))
+            rejected.append(Rejected(place, reason, values[place] if place in converted else text, line))
         return Batch(
             events=found.events,
             messages=message_of[found.lines],
+            lines=found.lines,
             rejected=rejected,
             skipped=sum(reason == SKIPPED for _, reason in problems),
             rows=batches,
         )
 
-    def _as_text(self, place: int, value: bytes | None, rejected: list[Rejected], converted: set[int]) -> bytes:
-        """Return a message's lines, and note it in `converted` if it was rewritten, or in `rejected` if it has none."""
+    def _as_text(self, place: int, value: bytes | None, unread: list[tuple[int, str]], converted: set[int]) -> bytes:
+        """Return a message's lines, and note it in `converted` if it was rewritten, or in `unread` if it has none."""
         if value is None or len(value) > MAX_MESSAGE_BYTES or not value.strip():
             reason = "tombstone" if value is None else "too_long" if value.strip() else "bad_json"
-            rejected.append(Rejected(place, reason, value))
+            unread.append((place, reason))
             return b""
         if (text := self._binary.as_text(value)) is None:
-            rejected.append(Rejected(place, "binary", value))
+            unread.append((place, "binary"))
             return b""
         if is_document(text):
             with contextlib.suppress(UsageError):  # the lines of a broken document are rejected as they are

@@ -83,6 +83,7 @@ def detect(events: Any, settings: Settings | None = None, **input_settings: Any)
         settings = settings.model_copy(update={"type_name": type_noun(options.type)})
     batches = sorted_by_time(read_frame(table, options, settings.zone, summary), settings.length.seconds, summary)
     monitored = MonitoredNetwork(Network(settings), is_report=True)
+    monitored.network.note_lost_rows(summary.lost)
     windows, alerts = [], []
     for outcome in monitored.record(monitored.network.replay(batches)):
         windows.append(outcome.window)

@@ -43,7 +43,7 @@ class Records:
 
 
 class Monitor:
-    """One network, fed as a stream: events come roughly in time order, and late ones are counted and left out.
+    """One network, fed as a stream: events come roughly in time order, and windows wait for those that lag.
 
     >>> monitor = Monitor(Settings(window="1m"))
     >>> monitor.feed(time=[0, 30, 70], src=["a", "b", "a"], dst=["b", "c", "c"]).windows
@@ -58,7 +58,10 @@ class Monitor:
 
     @classmethod
     def load(cls, directory: str | os.PathLike[str], settings: Settings | None = None) -> "Monitor":
-        """Go on from a state that `save` or --state left, with the settings that it was saved with unless given."""
+        """Go on from a state that `save` or --state left, with the settings that it was saved with unless given.
+
+        Events that the state has seen already may be fed again, and are left out.
+        """
         if not Path(directory).is_dir():
             raise UsageError(f"{directory} is no directory. Pass one that Monitor.save or --state wrote")
         with contextlib.closing(StateDirectory(Path(directory))) as store:
@@ -70,6 +73,7 @@ class Monitor:
             monitor._open(Shard(settings, fingerprint(settings), pieces), network)
         except StateError as error:
             raise UsageError(f"the state in {directory} cannot be used: {error}") from None
+        monitor._network.expect_repeats()
         return monitor
 
     @property
@@ -78,7 +82,7 @@ class Monitor:
 
     @property
     def left_out(self) -> dict[str, int]:
-        """The number of events left out, by reason: `late`, `stray_time`, or the name of the limit they exceeded."""
+        """The number of events left out, by reason: `late`, `stray_time`, `replayed`, or the name of a limit."""
         return dict(+self._network.left_out)
 
     def feed(
@@ -95,7 +99,8 @@ class Monitor:
 
         With `count`, each row stands for that many events, and its weight is their sum. `type` is a port, a
         protocol or an operation, and `failed` is true or 1 for an event that failed.
-        A bad row raises UsageError, and then none of the events is added. Late events give an InputWarning.
+        A bad row raises UsageError, and then none of the events is added. Events that are left out for
+        being late give an InputWarning.
         """
         given = {"weight": weight, "count": count, "type": type, "failed": failed}
         extras = {role: values for role, values in given.items() if values is not None}
@@ -151,4 +156,5 @@ class Monitor:
                 InputWarning,
                 stacklevel=3,
             )
-        return Records([each.window for each in closed], [alert for each in closed for alert in each.alerts])
+        windows = [each.window for each in closed if each.is_closed]
+        return Records(windows, [alert for each in closed for alert in each.alerts])

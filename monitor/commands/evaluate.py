@@ -51,8 +51,9 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     check_outputs([*inputs, flags.known.incidents], flags.result.json_file)
     known, alerts, windows = read_known(flags.known.incidents, flags.detection.zone, flags.detection.encoding), [], []
     Network(flags.detection)  # refuses a bad file of names or groups before the events are read
-    batches, flags, _ = read_advised(inputs, flags, ReadSummary())
+    batches, flags, _ = read_advised(inputs, flags, summary := ReadSummary())
     network = Network(flags.detection)
+    network.note_lost_rows(summary.lost)
     for outcome in network.replay(batches):
         alerts += outcome.alerts
         windows.append(Seen.of(outcome.window))

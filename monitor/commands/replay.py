@@ -4,7 +4,7 @@ import contextlib
 import shlex
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,7 +16,6 @@ from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.options import Options, flag_of
 from edgetide.connectors.output import open_output, say
 from edgetide.core.errors import UsageError
-from edgetide.core.graph.events import Events
 from edgetide.monitor.commands.auto import ReplayFlags, nothing_judged, read_advised
 from edgetide.monitor.commands.loading import FLAG_ONLY
 from edgetide.monitor.commands.reading import check_outputs, say_warnings
@@ -97,8 +96,9 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
             shard.progress.advised["adopt_season"] = True
         monitored = shard.watch(flags.output.network)
         monitored.is_report = True
+        monitored.network.note_lost_rows(summary.lost)
         judged = present(
-            _left_open(monitored.network, batches) if store else monitored.network.replay(batches),
+            monitored.network.replay_for_live(batches) if store else monitored.network.replay(batches),
             monitored,
             flags,
             summary,
@@ -106,12 +106,6 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         if store:
             _save(shard, monitored, store)
     return 0 if judged or store else 2
-
-
-def _left_open(network: Network, batches: Iterable[Events]) -> Iterator[Outcome]:
-    for batch in batches:
-        yield from network.feed_ordered(batch)
-        network.prepare_for_live(last=float(batch.time[-1]))
 
 
 def _save(shard: Shard, monitored: MonitoredNetwork, store: StateDirectory) -> None:

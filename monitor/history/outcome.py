@@ -25,6 +25,7 @@ class Outcome:
     explanations: dict[str, Explanation]  # by alert id; the longer account that the page draws from
     forgotten: dict[str, int] = field(default_factory=dict)  # vertices, by reason: `one_off`, `absent` or `crowded`
     oddities: list[Oddity] = field(default_factory=list)
+    is_closed: bool = True  # otherwise the alerts came early, and `window` is no record to keep
     new_season: str | None = None  # that the monitor took up after this window
 
 

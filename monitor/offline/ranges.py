@@ -55,9 +55,7 @@ def closed_windows(batches: Iterable[Events], calendar: Calendar, max_edges: int
     """Group events that are already in time order into windows, and yield each window once it is complete."""
     windows = OpenWindows()
     for batch in batches:
-        windows.add(
-            batch, clocks=batch.time, calendar=calendar, grace=0, max_windows=len(batch) + 1, max_edges=max_edges
-        )
+        windows.add(batch, batch.time, calendar, max_windows=len(batch) + 1, max_edges=max_edges)
         yield from windows.close(calendar.index(batch.time[-1]))
     yield from windows.close(max(windows.windows) + 1)
 

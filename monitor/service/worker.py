@@ -43,7 +43,7 @@ class Worker:
             for outcome in self._service.telemetry.watch(monitored, monitored.record(outcomes)):
                 notices = notices_of(outcome, monitored, held.shard.progress.missed, time.time(), is_idle)
                 self._service.telemetry.note_window(outcome, monitored)
-                self._store.stage(held, outcome.alerts, outcome.window)
+                self._store.stage(held, outcome.alerts, outcome.window if outcome.is_closed else None)
                 self._queue(held, notices, is_urgent=bool(outcome.alerts))
                 self._calls.run()
         self._service.telemetry.note_new_networks()

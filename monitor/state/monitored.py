@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 
 from msgspec.structs import replace as with_fields
 
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.notation import are_local
 from edgetide.connectors.events.rows import Rows
 from edgetide.core.errors import InputWarning
 from edgetide.monitor.history.entries import INCIDENTS_KEPT, IncidentEntry, IncidentHistory
@@ -25,9 +27,14 @@ class MonitoredNetwork:
     is_report: bool = False  # a report keeps far more history than a live monitor does
     _changed: set[str] = field(default_factory=set)  # those of its own documents that the next save must write
     _cautioned: set[str] = field(default_factory=set)
+    _knows_times: bool = False  # whether they have an offset
 
-    def note_rows(self, batches: list[Rows]) -> None:
-        """Take note of the rows whose events are about to be fed."""
+    def note_rows(self, batches: list[Rows], options: InputOptions) -> None:
+        """Take note of the rows whose events are about to be fed, and that were read with these options."""
+        if not self._knows_times and (first := next((rows for rows in batches if len(rows.lines)), None)):
+            self._knows_times = True
+            if are_local(first, options):
+                self.network.note_local_times()
         if any(rows.fields.format.flows for rows in batches):
             self.network.note_flows()
         for caution in {each for rows in batches for each in rows.fields.cautions} - self._cautioned:
@@ -37,7 +44,8 @@ class MonitoredNetwork:
     def record(self, outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
         """Pass outcomes on, adding each to the history and marking the alerts of muted incidents."""
         for outcome in outcomes:
-            self.timeline.add(outcome.window, REPORT_WINDOWS if self.is_report else WINDOWS_KEPT, outcome.oddities)
+            if outcome.is_closed:
+                self.timeline.add(outcome.window, REPORT_WINDOWS if self.is_report else WINDOWS_KEPT, outcome.oddities)
             self.incident_history.add(outcome, REPORT_INCIDENTS if self.is_report else INCIDENTS_KEPT)
             self._changed |= {"timeline", "incident_history"} if outcome.alerts else {"timeline"}
             self.apply_mutes()

@@ -1,9 +1,13 @@
 """Converts between timestamps and window indices, with windows aligned to the local clock."""
 
 import math
+from collections.abc import Iterator
 from datetime import datetime, timedelta
 
+import numpy as np
+
 from edgetide.connectors.durations import DAY, HOUR, WEEK
+from edgetide.core.graph.arrays import Floats
 from edgetide.monitor.settings import Settings, WindowSettings
 
 EPOCH = datetime(1970, 1, 1)
@@ -57,6 +61,21 @@ class Calendar:
         if self._seconds <= HOUR:
             return index * self._seconds - self._phase
         return (EPOCH + timedelta(seconds=index * self._seconds + self._anchor)).replace(tzinfo=self._zone).timestamp()
+
+    def split(self, times: Floats) -> Iterator[tuple[int, slice]]:
+        """Yield the index of each window that holds any of some sorted times, and which of them it holds."""
+        low = 0
+        while low < len(times):
+            index = self.index(times[low])
+            high = max(low + 1, int(np.searchsorted(times, self.start(index + 1))))
+            yield index, slice(low, low := high)
+
+    def ends(self, times: Floats) -> Floats:
+        """Return the end of the window that each of some times is in."""
+        order, ends = np.argsort(times, kind="stable"), np.empty(len(times))
+        for index, rows in self.split(times[order]):
+            ends[order[rows]] = self.start(index + 1)
+        return ends
 
     def label(self, index: int) -> str:
         """Return the start of a window in ISO 8601, with the local offset."""

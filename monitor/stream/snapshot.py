@@ -1,7 +1,7 @@
 """Turns a closed window into a snapshot: its distinct edges, each with its volume."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +15,8 @@ from edgetide.monitor.settings import WindowSettings
 from edgetide.monitor.stream.vertices import NO_ROOM, Ignored, MakeRoom, Vertices
 from edgetide.monitor.stream.windows import UNSET, Window
 
+FLOOD = 0.1  # of the known vertices; a window that has added so many has a flood of new ids, and is judged on those
+
 
 @dataclass(frozen=True)
 class Snapshot:
@@ -27,6 +29,7 @@ class Snapshot:
     over_limit: dict[str, int]  # edges left out, by the name of the limit
     failures: Floats | None = None  # of each edge, if events tell whether they failed
     types: Breakdown | None = None  # if events have types
+    lost: dict[str, float] = field(default_factory=dict)  # the events that it lacks, by the name of the limit
 
     def renumbered(self, numbers: Ints) -> "Snapshot":
         """Give each node a new number."""
@@ -50,6 +53,7 @@ class _Numbered:
     weights: Floats
     events: Floats
     vertex_count: int
+    is_flooded: bool = False  # otherwise, the ids that found no room show a network that has outgrown its limit
 
 
 def take_snapshot(
@@ -86,7 +90,15 @@ def _numbered(
     weights, events = (pa.chunked_array(window.column(name)).to_numpy() for name in ("weight", "events"))
     ids = [*window.column("src"), *window.column("dst")]
     numbers = vertices.number(ids, weights, ignored, settings.max_vertices, make_room)
-    return _Numbered(window=window, numbers=numbers, weights=weights, events=events, vertex_count=len(vertices))
+    is_flooded = bool((vertices.last_seen == 0).mean() >= FLOOD) if len(vertices) else False
+    return _Numbered(
+        window=window,
+        numbers=numbers,
+        weights=weights,
+        events=events,
+        vertex_count=len(vertices),
+        is_flooded=is_flooded,
+    )
 
 
 def _snapshot(numbered: _Numbered, settings: WindowSettings) -> Snapshot:
@@ -94,10 +106,14 @@ def _snapshot(numbered: _Numbered, settings: WindowSettings) -> Snapshot:
     (src, dst), weights, self_loops = numbered.numbers.reshape(2, -1), numbered.weights, numbered.window.self_loops
     if not len(weights):
         return Snapshot(edges=no_edges(), volume=np.empty(0), events=np.empty(0), self_loops=self_loops, over_limit={})
-    no_room, events = 0, numbered.events
+    no_room, events, lost = 0, numbered.events, dict[str, float]()
     is_loop = (src == dst) & (src >= 0)  # between two spellings of one id
     if numbered.numbers.min() < 0 or is_loop.any():
-        no_room = int(((src == NO_ROOM) | (dst == NO_ROOM)).sum())
+        refused = (src == NO_ROOM) | (dst == NO_ROOM)
+        no_room, lost["max_vertices"] = (
+            int(refused.sum()),
+            float(np.nansum(events[refused])) * (not numbered.is_flooded),
+        )
         known, self_loops = (src >= 0) & (dst >= 0) & ~is_loop, self_loops + int(np.nansum(events[is_loop]))
         src, dst, weights, events = src[known], dst[known], weights[known], events[known]
     one, other = as_nodes(src, dst, settings.directed)
@@ -111,10 +127,11 @@ def _snapshot(numbered: _Numbered, settings: WindowSettings) -> Snapshot:
     surplus = max(0, len(edges) - settings.max_edges)
     if surplus:
         kept = among_largest(volume, settings.max_edges)
+        lost["max_edges"] = float(np.nansum(events) - np.nansum(events[kept]))
         edges, volume, events = edges[kept], volume[kept], events[kept]
     over_limit = {name: count for name, count in (("max_vertices", no_room), ("max_edges", surplus)) if count}
     snapshot = Snapshot(
-        edges=edges, volume=volume.astype(float), events=events, self_loops=self_loops, over_limit=over_limit
+        edges=edges, volume=volume.astype(float), events=events, self_loops=self_loops, over_limit=over_limit, lost=lost
     )
     return _with_details(snapshot, numbered, settings) if any(map(numbered.window.has, UNSET)) else snapshot
 

@@ -11,11 +11,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edgetide.connectors.durations import DAY
+from edgetide.connectors.events.lost_rows import Dating
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files.ordering import OrderedEvents
 from edgetide.core.graph.arrays import Floats, Mask
 from edgetide.core.graph.events import Events
 from edgetide.monitor.stream.clock import QUORUM, Clock, Scale
+from edgetide.monitor.stream.grace import Grace
+from edgetide.monitor.stream.pace import Delay
+from edgetide.monitor.stream.repeats import Repeats, Tail
 
 SPAN = 2 * QUORUM - 1  # the number of timestamps in the running median, of which QUORUM is a majority
 LEAST_PATIENCE = 60.0  # seconds, or a window if that is longer, by which a burst of sums may be overdue
@@ -47,11 +51,12 @@ def _running_medians(times: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Admitted:
-    """Events that a lane has passed on for windowing, and the number that it dropped for a stray timestamp."""
+    """Events that a lane has passed on for windowing, and those that it dropped for a stray timestamp."""
 
     events: Events
     clocks: Floats  # the lane's clock at each event
-    strays: int = 0
+    reached: Floats  # the time that its lateness is measured against, which is known even before the clock settles
+    strays: Floats = field(default_factory=lambda: np.empty(0))  # the lane's clock at each of those
     in_doubt: Mask | None = None  # the events at which that clock may yet turn out to have been behind
 
 
@@ -63,9 +68,11 @@ class Lane:
     recent: Floats = field(default_factory=lambda: np.full(SPAN - 1, -math.inf))  # the last timestamps
     waiting: Events = field(default_factory=lambda: Events.join([]))  # the newest events, until a quorum follows them
     lost: bool = False  # messages were deleted unread, and none has been read since
+    grace: Grace = field(default_factory=Grace)
+    rejected: Dating = field(default_factory=Dating)
 
-    def admit(self, batch: Events, scale: Scale) -> Admitted:
-        """Advance the clock over a batch, and return the events that are ready for their windows.
+    def admit(self, batch: Events, scale: Scale) -> tuple[Admitted, Floats]:
+        """Advance the clock over a batch. Return the events that are ready, and the clock as each of the batch came.
 
         An event waits until a quorum of events, itself included, has arrived, and is judged by the clock as it then
         stands. It is dropped as a stray if it is beyond the horizon of both that clock and the events around it.
@@ -78,21 +85,29 @@ class Lane:
         ready = max(0, len(events) - QUORUM + 1)
         medians = medians[medians > -math.inf]  # the first events of all have no median yet
         (clocks, settled, weighing), last = self.clock.follow(medians, scale), slice(len(medians) - ready, None)
+        on_arrival = np.r_[np.full(len(batch) - len(clocks), -math.inf), np.where(settled, clocks, -math.inf)]
         medians, clocks, settled, weighing = medians[last], clocks[last], settled[last], weighing[last]
         self.recent, self.waiting = times[1 - SPAN :].copy(), events[np.arange(ready, len(events))]
         plausible = events.time[:ready] <= np.maximum(clocks, medians) + reach
-        return Admitted(
+        admitted = Admitted(
             events=events[:ready][plausible],
             clocks=np.where(settled, clocks, clocks - reach)[plausible],
-            strays=ready - int(plausible.sum()),
+            reached=np.where(settled, clocks, np.minimum(clocks, medians))[plausible],
+            strays=clocks[~plausible],
             in_doubt=(weighing | ~settled)[plausible],
         )
+        return admitted, on_arrival
+
+    def forget_events(self) -> None:
+        """Drop the waiting events and the last timestamps, for a source that will give them again."""
+        self.waiting, self.recent = Events.join([]), np.full(SPAN - 1, -math.inf)
 
     def release(self, until: float) -> Admitted:
         """Return the waiting events up to the time `until`, without waiting any longer for a quorum."""
         due = self.waiting.time <= until
         released, self.waiting = self.waiting[due], self.waiting[~due]
-        return Admitted(released, np.full(len(released), self.clock.confirmed))
+        clocks = np.full(len(released), self.clock.confirmed)
+        return Admitted(released, clocks=clocks, reached=clocks)
 
 
 @dataclass
@@ -106,11 +121,24 @@ class Watermark:
     has_flows: bool = False  # the events come from flow logs, which report a flow long after it began
     summed_until: float | None = None  # the end of the last window with a row, if the rows are sums
     overdue: float = 0.0  # seconds of idleness that have not counted, while the next sums were awaited
+    tail: Tail = field(default_factory=Tail)  # of a source without offsets
+    repeats: Repeats | None = None  # while a new source may still be repeating what the state has seen
+    delay: Delay = field(default_factory=Delay)
 
     def lane(self, number: int) -> Lane:
         if number not in self.lanes:
             self.lanes[number] = Lane()
         return self.lanes[number]
+
+    def expect_repeats(self) -> None:
+        """Begin a new source, which may repeat what has been read.
+
+        The floor is kept below the last timestamps, which a fast clock among the earlier rows must not undo. A state
+        that has no tail knows only those timestamps.
+        """
+        times = self.tail.rows.time[-SPAN:] if len(self.tail.rows) else self.lanes.get(0, Lane()).recent
+        if (last := float(np.median(times))) > -math.inf:
+            self.repeats = Repeats(Tail(self.tail.rows, min(self.tail.floor, last) if len(self.tail.rows) else last))
 
     def follow(self, awaited: Collection[int]) -> None:
         """Advance the watermark to the slowest clock among the lanes that are not idle. It never moves back."""
@@ -137,7 +165,7 @@ class Watermark:
         is_live = abs(now - latest) <= long_step
         return followed(latest, times, max(step, long_step * is_live))
 
-    def pass_idle(self, scale: Scale, now: float, seconds: float, is_summed_by_window: bool) -> None:
+    def pass_idle(self, scale: Scale, grace: float, now: float, seconds: float, is_summed_by_window: bool) -> None:
         """Move on by some seconds in which the whole stream was idle.
 
         Sums come in a burst after the time that they cover, so a silence between two bursts is no sign of anything.
@@ -147,7 +175,7 @@ class Watermark:
         if self.summed_until is not None and reached > -math.inf:
             if is_summed_by_window and reached >= self.summed_until - scale.window:  # one burst is all that it gets
                 reached = max(reached, self.summed_until)
-            free = min(seconds, max(0.0, self.summed_until + scale.grace - reached))
+            free = min(seconds, max(0.0, self.summed_until + grace - reached))
             held = min(seconds - free, max(scale.window, LEAST_PATIENCE) - self.overdue)
             self.overdue, seconds = self.overdue + held, seconds - held
         self.time = reached + seconds

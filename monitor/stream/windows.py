@@ -1,5 +1,6 @@
 """Collects events in windows by event time, until the watermark closes those windows."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -7,6 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from edgetide.connectors.events.lost_rows import LostRows
+from edgetide.connectors.events.times import EARLIEST, LATEST
 from edgetide.core.graph.arrays import Floats, Mask
 from edgetide.core.graph.breakdown import MOST_TYPES, in_order, within_cap
 from edgetide.core.graph.events import Events
@@ -33,6 +36,8 @@ class Window:
     events: int = 0
     self_loops: int = 0
     covered: int = 0  # a bit for each of the BINS, as a signed 64-bit number
+    taken: int = 0  # the rows of input that it has kept, however many events each stands for
+    lost: dict[str, float] = field(default_factory=dict)  # once it is closed, the rows that it lacks, by cause
 
     @property
     def rows(self) -> int:
@@ -62,6 +67,7 @@ class Window:
         occupied = np.diff(np.searchsorted(events.time, start + (end - start) / BINS * np.arange(BINS + 1))) > 0
         self.covered |= int(np.packbits(occupied, bitorder="little").view(np.int64)[0])
         self.events = min(self.events + events.total, MOST_EVENTS)
+        self.taken += len(events) * keep
         loops = equal(events.src, events.dst)
         if loops.true_count:
             looped = loops.true_count if events.count is None else int(events.count[np.asarray(loops)].sum())
@@ -101,30 +107,28 @@ class OpenWindows:
 
     windows: dict[int, Window] = field(default_factory=dict)
     next_index: int | None = None  # everything before it is closed
+    lost: dict[int, dict[str, float]] = field(default_factory=dict)  # rows that were left out, by index and cause
 
     def add(
-        self, events: Events, clocks: Floats, calendar: Calendar, grace: float, max_windows: int, max_edges: int
+        self, events: Events, frontiers: Floats, calendar: Calendar, max_windows: int, max_edges: int
     ) -> dict[str, int]:
         """Put events in their windows, and return how many were left out as `late` or under the name of a limit.
 
-        `clocks` holds the lane's clock at each event. An event is late if its window is closed, or if that clock is at
-        least `grace` seconds past the window's end.
+        An event is late if its window is closed, or ends no later than the event's time in `frontiers`.
         """
         left_out = {"late": 0, "max_open_windows": 0, "max_edges": 0}
         if not (events.time[1:] >= events.time[:-1]).all():
             order = np.argsort(events.time)
-            events, clocks = events[order], clocks[order]
-        crowded, low = self._is_crowded(2 * ROWS_PER_EDGE * max_edges), 0
-        while low < len(events):
-            index = calendar.index(events.time[low])
+            events, frontiers = events[order], frontiers[order]
+        crowded = self._is_crowded(2 * ROWS_PER_EDGE * max_edges)
+        for index, rows in calendar.split(events.time):
             start, end = calendar.start(index), calendar.start(index + 1)
-            high = max(low + 1, int(np.searchsorted(events.time, end)))
             is_open = self.next_index is None or index >= self.next_index
-            part = events[low:high][clocks[low:high] < (end + grace if is_open else -np.inf)]
-            left_out["late"] += high - low - len(part)
-            low = high
+            part = events[rows][frontiers[rows] < (end if is_open else -np.inf)]
+            left_out["late"] += rows.stop - rows.start - len(part)
             if part and not self._has_room(index, max_windows, left_out):
                 left_out["max_open_windows"] += len(part)
+                self._lose(index, "max_open_windows", len(part))
             elif part:
                 window = self.windows.setdefault(index, Window(index))
                 if sum(map(len, window.collapsed)) > ROWS_PER_EDGE * max_edges:
@@ -132,17 +136,29 @@ class OpenWindows:
                 full = crowded or sum(map(len, window.collapsed)) > ROWS_PER_EDGE * max_edges
                 window.add(part, start, end, keep=not full)
                 left_out["max_edges"] += len(part) * full
+                self._lose(index, "max_edges", len(part) * full)
         return left_out
 
-    def are_late(self, times: Floats, clocks: Floats, calendar: Calendar, grace: float) -> Mask:
+    def are_late(self, times: Floats, frontiers: Floats, calendar: Calendar) -> Mask:
         """Return which events `add` would leave out as late."""
         late = times < (-np.inf if self.next_index is None else calendar.start(self.next_index))
-        doubtful = np.flatnonzero(~late & (times < clocks - grace))
-        while len(doubtful):
-            end = calendar.start(calendar.index(times[doubtful].min()) + 1)
-            own, doubtful = doubtful[times[doubtful] < end], doubtful[times[doubtful] >= end]
-            late[own] = clocks[own] >= end + grace
+        doubtful = np.flatnonzero(~late & (times < frontiers))
+        late[doubtful] = frontiers[doubtful] >= calendar.ends(times[doubtful])
         return late
+
+    def charge(self, lost: LostRows, calendar: Calendar) -> None:
+        """Note which windows lack some rows. Those of a closed window are charged to the next one to close."""
+        order = np.flatnonzero(np.isfinite(lost.times))
+        order = order[np.argsort(lost.times[order])]
+        for index, rows in calendar.split(np.clip(lost.times[order], EARLIEST, LATEST)):
+            self._lose(index, lost.reason, int(lost.counts[order[rows]].sum()))
+
+    def take_lost_after(self, index: int) -> dict[str, float]:
+        """Remove the losses of all windows after this one, and return their sum."""
+        total = Counter[str]()
+        for later in [each for each in self.lost if each > index]:
+            total.update(self.lost.pop(later))
+        return dict(total)
 
     def close(self, before: int) -> Iterator[Window]:
         """Remove and yield in order the windows with an index below `before`, from the first event's window on.
@@ -152,13 +168,22 @@ class OpenWindows:
         if self.next_index is None:
             if not self.windows or min(self.windows) >= before:
                 return
-            self.next_index = min(self.windows)
+            self.next_index = first = min(self.windows)
+            self.lost = {index: lost for index, lost in self.lost.items() if index >= first}
         empty_run = 0
         while self.next_index < before:
             window = self.windows.pop(self.next_index, None) or Window(self.next_index)
+            window.lost = self.lost.pop(window.index, {})
             empty_run = 0 if window.events else empty_run + 1
             self.next_index = min([before, *self.windows]) if empty_run >= MAX_EMPTY_RUN else self.next_index + 1
+            if empty_run >= MAX_EMPTY_RUN:
+                self.lost = {index: lost for index, lost in self.lost.items() if index >= self.next_index}
             yield window
+
+    def _lose(self, index: int, cause: str, rows: int) -> None:
+        if rows:
+            lost = self.lost.setdefault(index if self.next_index is None else max(index, self.next_index), {})
+            lost[cause] = lost.get(cause, 0) + rows
 
     def _is_crowded(self, most_rows: int) -> bool:
         """Return whether the open windows hold more than `most_rows` rows, even after collapsing them."""
@@ -175,7 +200,9 @@ class OpenWindows:
             return True
         farthest = max(self.windows)
         if index < farthest:
-            left_out["max_open_windows"] += self.windows.pop(farthest).events
+            dropped = self.windows.pop(farthest)
+            left_out["max_open_windows"] += dropped.events
+            self._lose(farthest, "max_open_windows", dropped.taken)
         return index < farthest
 
 

@@ -35,14 +35,15 @@ class Assignment:
     def consume(self, partition: int, messages: Messages) -> Iterator[Closed]:
         """Feed one partition's messages to their networks."""
         own = self.intake_of[partition]
-        for name, events, rows in own.decode(partition, messages):
+        for part in own.decode(partition, messages):
+            name = part.name
             holder = next((each for each in chain([own], self.intakes) if name in each.shard.watched), None)
             if holder is None and self._may_lack_state:
                 why = "if its key was on another worker's partition before partitions were added, its state is there"
                 log("network_warms_up", logging.ERROR, network=name, partition=partition, why=why)
             if holder not in (None, own):
                 self._holdings.bind_together()
-            yield (holder or own).feed(name, partition, events, rows)
+            yield (holder or own).feed(part, partition)
         own.advance_offset(partition, messages.offsets[-1] + 1)
 
     def pass_time(self, seconds: float, caught_up: Collection[int]) -> Iterator[Closed]:

@@ -2,9 +2,11 @@
 
 import logging
 from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from edgetide.connectors.events.lost_rows import Rejections, rejections_among
 from edgetide.connectors.events.rows import MAX_ID_BYTES, Rows
 from edgetide.connectors.kafka.batches import Message, Messages
 from edgetide.connectors.kafka.binary import BinaryReader, looks_like
@@ -24,6 +26,15 @@ from edgetide.monitor.state.monitored import MonitoredNetwork
 LEAD_WINDOWS = 2  # how far a partition may run ahead of the slowest before it is paused
 
 
+class Part(NamedTuple):
+    """What some messages of one partition hold for one network."""
+
+    name: str
+    events: Events
+    rejections: Rejections
+    rows: list[Rows]  # that the events were made from
+
+
 class Intake:
     def __init__(
         self,
@@ -41,6 +52,7 @@ class Intake:
         zone, headers = self.shard.settings.zone, self.shard.progress.headers
         self._decoders = {p: MessageDecoder(settings.source, zone, headers.get(p, b""), binary) for p in partitions}
         self._idle_timers: dict[str, IdleTimer] = {}
+        self.losing: set[int] = set()  # the partitions whose last messages were all left out
         for name in list(self.shard.watched) if self._keyed else [self._only_network]:
             self._watch(name)
 
@@ -67,8 +79,8 @@ class Intake:
                 watchdog.done(partition)
         return min(times, default=None)
 
-    def decode(self, partition: int, messages: Messages) -> Iterator[tuple[str, Events, list[Rows]]]:
-        """Yield each network's events in one partition's messages, and the rows that they were made from."""
+    def decode(self, partition: int, messages: Messages) -> Iterator[Part]:
+        """Yield each network's part of one partition's messages."""
         decoder, telemetry = self._decoders[partition], self._service.telemetry
         self._service.health.watchdog.waits(partition)
         batch = decoder.decode(messages.values)
@@ -77,16 +89,18 @@ class Intake:
         telemetry.count("events_skipped_total", batch.skipped)
         for rejected in batch.rejected:
             self._reject(messages[rejected.message], rejected.reason, rejected.line)
-        for name, events in self._by_network(batch, messages):
-            yield name, events, batch.rows
+        yield from self._by_network(batch, messages)
 
-    def feed(self, name: str, partition: int, events: Events, rows: list[Rows]) -> Closed:
-        """Feed events to a network, starting it if it is new."""
-        monitored = self._watch(name)
-        self._idle_timers[name].heard(partition)
-        monitored.note_rows(rows)
-        monitored.network.feed(events, partition)
-        return Closed(self.held, monitored, monitored.network.advance(self._idle_timers[name].lanes))
+    def feed(self, part: Part, partition: int) -> Closed:
+        """Feed a network, starting it if it is new. Rows that are all left out do not keep a partition from idling."""
+        monitored = self._watch(part.name)
+        network, timer = monitored.network, self._idle_timers[part.name]
+        monitored.note_rows(part.rows, self.held.settings.source)
+        network.feed(part.events, partition, part.rejections)
+        if network.is_heard:
+            timer.heard(partition)
+        self.losing = self.losing - {partition} if network.is_heard else self.losing | {partition}
+        return Closed(self.held, monitored, network.advance(timer.lanes))
 
     def advance_offset(self, partition: int, offset: int) -> None:
         """Record that everything before `offset` has been consumed.
@@ -106,6 +120,8 @@ class Intake:
         self._idle_timers = {name: self._idle_timers[name] for name in self._idle_timers if name in self.shard.watched}
         for name, timer in self._idle_timers.items():
             monitored, step = self.shard.watched[name], timer.passed(seconds, caught_up)
+            if not self._keyed and (set(caught_up) >= set(self.partitions) or monitored.network.delay):
+                monitored.network.check_zone()  # with --keyed, one network must not stop the others
             if len(timer.awaited) < len(timer.lanes):
                 yield Closed(self.held, monitored, monitored.network.advance(timer.awaited, step), not timer.awaited)
                 if self._keyed:
@@ -139,7 +155,7 @@ class Intake:
         network, settings = self.shard.watched[self._only_network].network, self.shard.settings
         clocks = {partition: network.lane_clock(partition) for partition in self.partitions}
         slowest = min((clocks[each] for each in self._idle_timers[network.name].awaited), default=np.inf)
-        limit = max(slowest, network.event_time) + LEAD_WINDOWS * settings.length.seconds + settings.grace_seconds
+        limit = max(slowest, network.event_time) + LEAD_WINDOWS * settings.length.seconds + network.grace
         return [partition for partition, clock in clocks.items() if clock > limit]
 
     def _watch(self, name: str) -> MonitoredNetwork:
@@ -154,25 +170,33 @@ class Intake:
             self._idle_timers[name] = IdleTimer(self.partitions, seconds_in(self._service.settings.stream.idle))
         return self.shard.watched[name]
 
-    def _by_network(self, batch: Batch, messages: Messages) -> Iterator[tuple[str, Events]]:
-        """Split a batch's events by network, which with --keyed is named by the message key.
+    def _by_network(self, batch: Batch, messages: Messages) -> Iterator[Part]:
+        """Split a batch by network, which with --keyed is named by the message key.
 
-        Messages are rejected if their key is no valid name, or would start a network beyond --max-networks.
+        Messages are rejected if their key is no valid name, or would start a network beyond --max-networks. While no
+        message has had a valid key, the network of --network stands for them all, so that somebody is told.
         """
         if not self._keyed:
-            yield from [(self._only_network, batch.events)] if len(batch.events) else []
+            lost = rejections_among(batch.lines, ((each.number, each.reason) for each in batch.rejected))
+            yield from [Part(self._only_network, batch.events, lost, batch.rows)] if len(batch.events) or lost else []
             return
         keys: dict[bytes | None, int] = {}
-        numbers = np.array([keys.setdefault(key, len(keys)) for key in messages.keys])[batch.messages]
+        of_messages = [keys.setdefault(key, len(keys)) for key in messages.keys]
+        numbers, unnamed, bad = np.array(of_messages)[batch.messages], 0, dict[int, list[tuple[int, str]]]()
+        for each in (each for each in batch.rejected if each.reason != "tombstone"):  # that is how a key is retired
+            bad.setdefault(of_messages[each.message], []).append((each.number, each.reason))
         order, most = np.argsort(numbers, kind="stable"), self._service.settings.kafka.max_networks
         for key, rows in zip(keys, np.split(order, np.cumsum(np.bincount(numbers, minlength=len(keys)))), strict=False):
-            name = _network_name(key)
+            name, lost = _network_name(key), rejections_among(batch.lines[rows], bad.get(keys[key], ()))
             is_full = name not in self._service.holdings.networks and len(self.shard.watched) >= most
-            if name and not is_full and len(rows):
-                yield name, batch.events[rows]
-            elif len(rows):
+            if name and not is_full and (len(rows) or lost):
+                yield Part(name, batch.events[rows], lost, batch.rows)
+            else:
+                unnamed += 0 if name else len(rows) + lost.total()
                 for place in np.unique(batch.messages[rows]):
                     self._reject(messages[place], "max_networks" if name else "bad_key", messages[place].value)
+        if unnamed and self._service.holdings.networks.keys() <= {self._only_network}:
+            yield Part(self._only_network, batch.events[:0], Rejections({(0, "bad_key"): unnamed}), [])
 
     def _reject(self, message: Message, reason: str, text: bytes | None) -> None:
         seen = {"looks_like": looks_like(message.value or b"")} if reason == "binary" else {}

@@ -233,7 +233,8 @@ class KafkaSource(Source):
             lag=sum(max(0, ends[p].readable - position) for p, position in positions.items()),
             uncommitted=sum(max(0, ends[p].written - ends[p].readable) for p in positions),
         )
-        to_reach = last if self._kafka.keyed else ends  # other keys may keep a partition from ever being at its end
+        # Other keys, or messages that are all rejected, may keep a partition from ever being at its end.
+        to_reach = {p: (last if self._kafka.keyed or p in intake_of[p].losing else ends)[p] for p in positions}
         caught_up = [p for p, position in positions.items() if position >= to_reach[p].written]
         idle_seconds = min(now - before, LONGEST_STEP) if now >= self._trusted_from else 0.0
         yield from self._assignment.pass_time(idle_seconds, caught_up)

@@ -13,9 +13,9 @@ from edgetide.monitor.history.timeline import seconds
 from edgetide.monitor.records import SEVERITIES, Severity
 from edgetide.monitor.service.logs import log
 from edgetide.monitor.service.paging.courier import Courier
-from edgetide.monitor.service.paging.rules import PRESENT_SECONDS
 from edgetide.monitor.service.settings import NotifySettings
 from edgetide.monitor.state.shard import Progress
+from edgetide.monitor.stream.pace import PRESENT_SECONDS
 
 
 class Notifier:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from edgetide.connectors.durations import MINUTE
 from edgetide.monitor.history.entries import IncidentEntry
 from edgetide.monitor.history.notices import Missed, Notice, rank
 from edgetide.monitor.history.outcome import Outcome
@@ -12,12 +11,12 @@ from edgetide.monitor.incidents.stamp import Stamp
 from edgetide.monitor.network import Network
 from edgetide.monitor.records import Alert
 from edgetide.monitor.state.monitored import MonitoredNetwork
-
-PRESENT_SECONDS, PRESENT_WINDOWS = 15 * MINUTE, 3  # what ended longer ago than both of these is history
+from edgetide.monitor.stream.pace import present_seconds
 
 
 def is_recent(network: Network, moment: float, now: float) -> bool:
-    return now - moment <= max(PRESENT_SECONDS, PRESENT_WINDOWS * network.settings.length.seconds)
+    """Return whether an event time belongs to the present. A live stream that runs behind has a present of its own."""
+    return now - network.delay - moment <= present_seconds(network.settings.length.seconds)
 
 
 def notices_of(
@@ -28,7 +27,7 @@ def notices_of(
     `is_idle` says that the window closed because nothing is arriving, so the monitor cannot be behind.
     """
     network, told = monitored.network, {alert.incident: alert for alert in outcome.alerts}
-    recent = is_recent(network, seconds(outcome.window.window_end) + network.settings.grace_seconds, now)
+    recent = is_recent(network, seconds(outcome.window.window_end) + network.grace, now)
     notices = []
     for key in dict.fromkeys([*told, *(entry.id for entry in monitored.incident_history.open)]):
         entry = stored = monitored.incident_history.by_incident[key]
@@ -70,8 +69,8 @@ def _goes_on(entry: IncidentEntry, alert: Alert | None, network: Network, recent
     """Return whether an incident that began long ago is shown to last into the present."""
     if entry.resolution:
         return False
-    if entry.page.kind == "no_data":  # events in an open window mean that the feed is back
-        return (recent or is_idle) and not network.open_windows
+    if entry.page.kind == "no_data":  # events in an open window mean that a dead feed is back
+        return (recent or is_idle) and (network.is_losing_rows or not network.open_windows)
     return recent and (alert is not None or network.facts.is_still_off(entry.id))
 
 

@@ -22,10 +22,12 @@ class PipeSource(Source):
     def __init__(self, descriptor: int, held: HeldShard, service: Service) -> None:
         settings, self._held, self._service = service.settings, held, service
         self._monitored = held.shard.watch(settings.output.network)
+        self._monitored.network.expect_repeats()
         self._blocks = Blocks(descriptor, settings.source.encoding)
         self._sample = PipeSample(self._blocks, held, service)
         self._reads: Iterator[Read] | None = None  # until the settings are known
         self._idle_timer, self._heard_at = IdleTimer([0], seconds_in(settings.stream.idle)), service.clock()
+        self._read_at = service.clock()
         self._events, self._rejected, self._is_durable = 0, 0, settings.stream.state is not None
 
     def read(self) -> Iterator[Closed]:
@@ -40,18 +42,25 @@ class PipeSource(Source):
             self._reads = Pipe(self._blocks, settings.source, settings.detection.zone).reads(TICK_SECONDS)
         read, monitored, network = next(self._reads), self._monitored, self._monitored.network
         self._count(len(read.events), read.problems)
-        if len(read.events):
+        began = self._service.clock()
+        if has_rows := bool(len(read.events) or read.rejections):
+            monitored.note_rows(read.rows, read.options)
+            yield Closed(self._held, monitored, network.feed_and_advance(read.events, read.rejections))
+        if has_rows and network.is_heard:
             self._idle_timer.heard(0)
-            monitored.note_rows(read.rows)
-            yield Closed(self._held, monitored, network.feed_and_advance(read.events))
             self._heard_at = self._service.clock()
-        elif not read.problems and not read.is_last and (step := self._idle_timer.passed(TICK_SECONDS, [0])):
-            yield Closed(self._held, monitored, network.advance((), step), is_idle=True)
-        if read.is_last and not self._is_durable:
-            yield Closed(self._held, monitored, network.finish())
-        is_current = time.time() - network.event_time < network.settings.grace_seconds + CURRENT_SECONDS
+        elif not read.is_last and (has_rows or not read.problems):  # rows that are all lost move no clock
+            waited = began - self._read_at if has_rows else TICK_SECONDS
+            if step := self._idle_timer.passed(min(waited, TICK_SECONDS), [0]):
+                yield Closed(self._held, monitored, network.advance((), step), is_idle=True)
+        self._read_at, is_quiet = began, self._service.clock() - self._heard_at >= QUIET_SECONDS
+        if read.is_last or is_quiet or network.delay:
+            network.check_zone()
+        if read.is_last:
+            yield Closed(self._held, monitored, network.report_losses() if self._is_durable else network.finish())
+        is_current = time.time() - network.delay - network.event_time < network.grace + CURRENT_SECONDS
         self.has_ended = read.is_last
-        self.is_caught_up = read.is_last or is_current or self._service.clock() - self._heard_at >= QUIET_SECONDS
+        self.is_caught_up = read.is_last or is_current or is_quiet
 
     def close(self) -> None:
         if waiting := self._monitored.network.open_windows:

@@ -18,6 +18,7 @@ from edgetide.monitor.service.site import Site
 from edgetide.monitor.service.telemetry.metrics import Buckets, Counters, Metrics, Sample
 from edgetide.monitor.service.telemetry.networks import NetworkMetrics
 from edgetide.monitor.state.monitored import MonitoredNetwork
+from edgetide.monitor.stream.pace import PRESENT_SECONDS
 from edgetide.monitor.stream.timing import BOUNDS, Lateness
 
 
@@ -26,6 +27,7 @@ class Telemetry:
         self._site, self._health, self._holdings, self._notifier = site, health, holdings, notifier
         self._counters, self._lateness, self._networks = Counters(), Lateness(), NetworkMetrics()
         self._known: dict[str, MonitoredNetwork] = {}
+        self._behind: set[str] = set()  # the networks that have been logged as live but behind the clock
         self.metrics = Metrics(self._samples, self._lateness_buckets)
         self.count, self.drop_network = self._counters.add, self._counters.drop_network
 
@@ -54,7 +56,7 @@ class Telemetry:
     def note_window(self, outcome: Outcome, monitored: MonitoredNetwork) -> None:
         """Update the counters and the incident times for one closed window, and log its alerts."""
         record = outcome.window
-        self.count("windows_total", 1, record.network)
+        self.count("windows_total", outcome.is_closed, record.network)
         self.count("baseline_dropped_total", len(record.baseline_dropped), record.network)
         if record.baseline_dropped:
             log("baseline_dropped", network=record.network, windows=record.baseline_dropped, why="failed stationarity")
@@ -105,8 +107,13 @@ class Telemetry:
         self.count("events_counted_late_total", timing.counted_late)
         if late:
             grace = self._lateness.grace_needed(network.settings.grace_seconds)
-            fix = f"pass --grace {grace:.0f}s, or --late count" if grace else "set the producer's clock right"
+            is_chosen = grace and network.settings.late == "drop"
+            fix = f"pass --grace {grace:.0f}s, or --late count" if is_chosen else "set the producer's clock right"
             complain("late_events", count=late, fix=fix, network=network.name)
+        if network.delay > PRESENT_SECONDS and network.name not in self._behind:
+            self._behind.add(network.name)
+            fix = "if the times are local ones, pass their --timezone"
+            log("events_behind", logging.WARNING, seconds=round(network.delay), fix=fix, network=network.name)
         for ahead in timing.ahead:
             self.count("events_ahead_total", ahead.count)
             where = {"network": network.name, "partition": ahead.lane}

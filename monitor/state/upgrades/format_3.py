@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from edgetide.monitor.state.upgrades.held_windows import held_windows
+from edgetide.monitor.stream.vertices import spellings_of
 
 Plain = dict[str, Any]
 LONG_AGO = -1000  # the first sighting of a pair or a type, which format 3 did not note
@@ -38,6 +39,7 @@ def to_format_4(documents: Plain) -> Plain:
         _update_records([old.get("incidents", {}), history], volume)
         _update_entries(history, volume)
         _update_oddities(timeline.get("unusual", {}), volume)
+        old["vertices"]["spellings"] = spellings_of(old["vertices"]["ids"])  # fewer names now count as hosts
         documents[f"rehearsal/{network}"] = held_windows(old, timeline, following, has_weights)
         documents[f"learned/{network}"] = {
             **{name: old[name] for name in ("vertices", "returns", "silence", "windows_seen") if name in old},

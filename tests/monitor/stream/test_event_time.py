@@ -59,9 +59,11 @@ def test_a_window_is_a_binary_snapshot():
     assert (heavy.edges, heavy.vertices, directed.edges) == (1, 2, 3)
 
 
-def test_late_events_count_within_the_grace_period_only():
+def test_late_events_count_in_their_own_window_within_the_grace_period_only():
     rows = [*STEADY[:40], (at(2), "x", "y"), *STEADY[40:]]
-    assert fed(rows, grace="1m")[1] == {"late": 1}
+    assert fed(rows, grace="1m", late="drop")[1] == {"late": 1}
+    records, left_out = fed(rows, grace="1m")
+    assert ([record.events for record in records[2:4]], left_out) == ([10, 11], {})
     records, left_out = fed(rows, grace="1h")
     assert (records[2].events, left_out) == (11, {})
 

@@ -41,6 +41,6 @@ def test_each_pair_keeps_its_lowest_ports_with_exact_counts(pieces):
 def test_types_never_crowd_out_events():
     windows = OpenWindows()
     for part in parts(EVENTS, 9):
-        left_out = windows.add(part, part.time, Calendar(Settings()), grace=1, max_windows=9, max_edges=5)
+        left_out = windows.add(part, part.time, Calendar(Settings()), max_windows=9, max_edges=5)
         assert not any(left_out.values())
     assert take_snapshot(windows.windows[0], Vertices(), Ignored([]), Settings()).events.sum() == len(EVENTS)

@@ -86,8 +86,8 @@ def long_flows():
 
 
 def test_late_events_are_dropped_or_counted_when_they_arrive():
-    dropping, _ = stream(long_flows(), window="10m")
-    counting, closed = stream(long_flows(), window="10m", late="count")
+    dropping, _ = stream(long_flows(), window="10m", grace="1m", late="drop")
+    counting, closed = stream(long_flows(), window="10m", grace="1m")
     assert dropping.left_out["late"] == counting.timing.counted_late > 450
     assert +counting.left_out == {}
     assert np.abs(np.subtract(closed, stream(steady(30, 400, seconds=600, first=6), window="10m")[1])).max() <= 2
@@ -96,7 +96,7 @@ def test_late_events_are_dropped_or_counted_when_they_arrive():
 def test_the_advised_grace_is_enough():
     grace = stream(long_flows(), window="10m")[0].timing.lateness.grace_needed(60)
     assert 1800 <= grace <= 2700
-    assert +stream(long_flows(), window="10m", grace=f"{grace}s")[0].left_out == {}
+    assert +stream(long_flows(), window="10m", grace=f"{grace}s", late="drop")[0].left_out == {}
 
 
 def test_a_clock_that_is_years_slow_is_not_counted_and_no_grace_is_advised_for_it():

@@ -76,7 +76,7 @@ def test_late_flows_are_counted_by_default_and_else_a_grace_is_advised(cluster, 
     topic.send((0, None, with_length(flow(time, f"10.0.0.{a[1:]}", f"10.0.0.{b[1:]}"))) for time, a, b in rows)
     flags = [*topic.flags(), "--window", "10m", "--format", "goflow2", *QUICK]
     counting = processes.monitor(*flags)
-    dropping = processes.monitor(*flags, "--late", "drop", "--group", f"{topic.name}-2")
+    dropping = processes.monitor(*flags, "--late", "drop", "--grace", "1m", "--group", f"{topic.name}-2")
     eventually(lambda: counting.metric("events_counted_late_total") == late.sum())
     eventually(lambda: dropping.metric("events_late_total") == late.sum())
     assert counting.metric("events_late_total") == 0
