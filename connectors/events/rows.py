@@ -83,7 +83,7 @@ class ReadSummary:
     skipped: int = 0
     rejected: Counter[str] = field(default_factory=Counter)
     examples: dict[str, list[str]] = field(default_factory=dict)  # the first few places for each reason
-    lost: list[LostRows] = field(default_factory=list)  # when the rejected rows are thought to have happened
+    lost: list[LostRows] = field(default_factory=list, compare=False)  # the rejected rows, with estimated times
     notes: dict[str, None] = field(default_factory=dict)  # guesses that the user should know of, each once
     layouts: dict[str, None] = field(default_factory=dict)  # each format met, with its fields
     fields: Fields | None = None  # of the first file

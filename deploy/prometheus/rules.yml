@@ -39,7 +39,7 @@ groups:
         labels:
           severity: page
         annotations:
-          summary: Events have stopped arriving for network {{ $labels.network }}
+          summary: Events have stopped arriving, or are being left out, for network {{ $labels.network }}
           event_time: *time
           incident_url: *incident
           runbook_url: *runbook

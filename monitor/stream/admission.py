@@ -184,6 +184,7 @@ class Admission:
         self.charge([LostRows.at("late", arrivals[dropped]), LostRows.at("stray_time", admitted.strays)])
         moved = replace(events, time=np.where(late, arrivals, events.time)) if late.any() else events
         self._add(moved[~dropped], frontiers[~dropped])
+        self._windows.note_moved(arrivals[late & ~dropped], self._calendar)
         return int(dropped.sum()) + len(admitted.strays)
 
     def _frontiers(self, lane: Lane, admitted: Admitted) -> Floats:

@@ -15,7 +15,7 @@ from edgetide.core.graph.arrays import Ints, Mask
 from edgetide.core.graph.events import Events
 from edgetide.monitor.stream.clock import QUORUM
 
-REMEMBERED = 2048  # rows
+REMEMBERED = 1024  # rows
 
 
 @dataclass

@@ -25,6 +25,7 @@ MAX_CUTS = 6  # partly filled windows in one silence; after that, it is how the 
 FIRST_EVENTS, FIRST_IN_A_ROW, MOST_STRAGGLERS = 8, 12, 200  # any of these shows that a stream has begun
 TRICKLE = 30  # events; a window with more had not faded, whatever is usual
 BUSY_HOURS = 4 * HOUR  # that a gentle silence must swallow, as a working day may end early or begin late
+BACKLOG, BACKLOG_WINDOWS = 0.5, 3  # late events, as a share of a usual window, that come so soon after a silence
 VISITS = 4  # to a time of the season, which its mean remembers
 
 
@@ -58,6 +59,7 @@ class Silence:
     missed: float = 0.0  # seconds that it has been overdue at times that are usually busy
     cuts: int = 0
     dead: bool = False
+    has_backlog: bool = False  # the events that it had held up have come
 
     @property
     def is_one_instant(self) -> bool:
@@ -68,6 +70,9 @@ class Silence:
         """`last` marks the window in which the input ends."""
         slot = calendar.position(window.index) % settings.season_windows if settings.season else None
         if self.first is None and not self._begins_with(window):
+            return "lull"
+        if self._is_backlog(window):
+            self.has_backlog = True
             return "lull"
         if window.events and not self._is_cut(window, slot, last):
             self._flow(window)
@@ -92,6 +97,13 @@ class Silence:
             self.first = window.index
         return self.first is not None
 
+    def _is_backlog(self, window: Window) -> bool:
+        """Return whether a window holds the events that a silence held up, and so shows little of its own time."""
+        if not window.moved:
+            return False
+        follows_silence = self.since is not None or bool(self._spans_at(window.index, BACKLOG_WINDOWS))
+        return follows_silence and not self.has_backlog and window.moved > BACKLOG * self.events.value()
+
     def _flow(self, window: Window) -> None:
         if self.since is not None:
             span = Span(self.since, window.index - 1, outage=self.dead and not self.gentle, faded=self.faded)
@@ -99,7 +111,7 @@ class Silence:
         self.events.add(window.events, 1)
         self.holes = [*self.holes[1 - RECENT :], window.longest_hole]
         self.since, self.overdue, self.cuts, self.dead = None, None, 0, False
-        self.surprise = self.missed = 0.0
+        self.surprise, self.missed, self.has_backlog = 0.0, 0.0, False
         self.last_events = window.events
 
     def _stay_silent(self, window: Window, slot: int | None, calendar: Calendar, settings: Settings) -> None:

@@ -37,6 +37,7 @@ class Window:
     self_loops: int = 0
     covered: int = 0  # a bit for each of the BINS, as a signed 64-bit number
     taken: int = 0  # the rows of input that it has kept, however many events each stands for
+    moved: int = 0  # those of them that came too late for an earlier window
     lost: dict[str, float] = field(default_factory=dict)  # once it is closed, the rows that it lacks, by cause
 
     @property
@@ -145,6 +146,12 @@ class OpenWindows:
         doubtful = np.flatnonzero(~late & (times < frontiers))
         late[doubtful] = frontiers[doubtful] >= calendar.ends(times[doubtful])
         return late
+
+    def note_moved(self, times: Floats, calendar: Calendar) -> None:
+        """Note that late events have been added at these times, which are those of their arrival."""
+        for index, rows in calendar.split(np.sort(times)):
+            if index in self.windows:
+                self.windows[index].moved += rows.stop - rows.start
 
     def charge(self, lost: LostRows, calendar: Calendar) -> None:
         """Note which windows lack some rows. Those of a closed window are charged to the next one to close."""

@@ -75,3 +75,15 @@ def test_windows_depend_neither_on_batches_nor_on_interleaving_nor_on_restarts(s
         return [each.window for each in (*found, *network.finish())]
 
     assert windows(1, ()) == windows(300, range(50, 600, 90))
+
+
+def test_the_backlog_of_a_feed_that_stalled_counts_and_is_no_flood():
+    cut = int(np.searchsorted(EVENTS.time, START + 28 * 300))
+    network, outcomes = stream(EVENTS[:cut])
+    outcomes += [*network.advance((), 1530), *network.feed_and_advance(EVENTS[cut:]), *network.finish()]
+    told = [(alert.kind, alert.status) for each in outcomes for alert in each.alerts]
+    assert told == [("no_data", "firing"), ("no_data", "resolved")]
+    assert (sum(each.window.events for each in outcomes), outcomes[-2].window.p_value is not None) == (
+        len(EVENTS),
+        True,
+    )

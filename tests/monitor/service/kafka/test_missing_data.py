@@ -15,7 +15,7 @@ def send(topic, lines, first=0):
 
 
 def test_lagging_hosts_and_bad_messages_give_the_same_alerts_across_crashes(cluster, processes):
-    events = Events.join([office(40), fan_out(24, "h2", 60)])
+    events = Events.join([office(40), fan_out(27, "h2", 60)])
     events = as_they_arrive(events, 2400 * involving(events, *hosts(5)))
     lines = json_lines(events, during(events, 31, 34) & involving(events, *hosts(15)[5:]))
     whole, interrupted = cluster.topic(2), cluster.topic(2)
@@ -23,8 +23,8 @@ def test_lagging_hosts_and_bad_messages_give_the_same_alerts_across_crashes(clus
     processes.monitor(*whole.flags(), *FLAGS, "--idle", "1h")
     expected = whole.settled_alerts()
     pages = [(a["kind"], a["window_start"]) for a in expected if a["status"] == "firing"]
-    assert pages == [("anomaly", label(24)), ("no_data", label(31))]
-    for rows in np.split(np.arange(len(lines)), [4500, 5900]):
+    assert pages == [("anomaly", label(27)), ("no_data", label(31))]
+    for rows in np.split(np.arange(len(lines)), [5080, 5900]):
         send(interrupted, lines[rows[0] : rows[-1] + 1], first=rows[0])
         worker = processes.monitor(*interrupted.flags(), *FLAGS, "--idle", "1h")
         alerts = interrupted.settled_alerts()
