@@ -1,18 +1,7 @@
-"""Writes text to the terminal safely, and opens output files."""
+"""Writes text to the terminal safely."""
 
-import contextlib
 import re
-from pathlib import Path
-from typing import IO, Literal
-
-from edgetide.core.errors import UsageError
-
-
-def open_output(path: Path | None, stack: contextlib.ExitStack, mode: Literal["wb", "ab"] = "wb") -> IO[bytes] | None:
-    try:
-        return stack.enter_context(path.open(mode)) if path else None
-    except OSError as error:
-        raise UsageError(f"{path}: {error.strerror}. Pass a file that can be written") from None
+from typing import IO
 
 
 def printable(text: str) -> str:

@@ -23,6 +23,7 @@ from edgetide.core.graph.edges import Edges, as_nodes, distinct, pack
 from edgetide.monitor.api.tables import analysis_table
 from edgetide.monitor.offline.analysis import Analysis, AnalysisRun, AnalysisSettings, Snapshots, run_analysis
 from edgetide.monitor.offline.ranges import chosen_snapshots, parse_ranges
+from edgetide.monitor.outputs import save_report
 from edgetide.monitor.page.analysis_view import analysis_view
 from edgetide.monitor.page.render import in_frame, render
 from edgetide.monitor.settings import Settings, WindowSettings
@@ -56,8 +57,9 @@ class AnalysisResult(Analysis, frozen=True, kw_only=True, dict=True):
         """Return the `targets`, the flagged `vertices`, or the tests of `communities`, as an Arrow table."""
         return analysis_table(self, name, vars(self)["windows"].timezone if self._run.snapshots.calendar else None)
 
-    def save_report(self, path: str | os.PathLike[str]) -> None:
-        Path(path).write_text(self._report(), encoding="utf-8")
+    def save_report(self, path: str | os.PathLike[str], force: bool = False) -> None:
+        """Write the report. It replaces only an earlier report, unless `force` is set."""
+        save_report(Path(path), self._report(), force)
 
     def __repr__(self) -> str:
         return f"<Analysis: {self.baseline.transitions:,} baseline transitions, {len(self.targets):,} targets>"

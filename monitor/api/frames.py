@@ -19,6 +19,7 @@ from edgetide.core.errors import InputWarning, UsageError
 from edgetide.monitor.api.tables import record_table, vertex_table
 from edgetide.monitor.network import Network
 from edgetide.monitor.offline.advice import advise
+from edgetide.monitor.outputs import save_report
 from edgetide.monitor.page.render import in_frame, render
 from edgetide.monitor.page.view import report_view
 from edgetide.monitor.records import Alert, WindowRecord
@@ -47,8 +48,9 @@ class Detection:
             return vertex_table(self.alerts, zone)
         raise UsageError(f"there is no table {name!r}. Pass 'windows', 'alerts' or 'vertices'")
 
-    def save_report(self, path: str | os.PathLike[str]) -> None:
-        Path(path).write_text(self._report(), encoding="utf-8")
+    def save_report(self, path: str | os.PathLike[str], force: bool = False) -> None:
+        """Write the report. It replaces only an earlier report, unless `force` is set."""
+        save_report(Path(path), self._report(), force)
 
     def __repr__(self) -> str:
         pages = sum(alert.status == "firing" for alert in self.alerts)

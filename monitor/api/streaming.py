@@ -128,10 +128,19 @@ class Monitor:
             raise UsageError("no window has been embedded yet. Feed at least nine windows whose edges change")
         return Points(self._network.facts.ids.to_pylist(), points)
 
-    def save(self, directory: str | os.PathLike[str]) -> None:
-        """Write the state, open windows included, in place of any that the directory holds."""
+    def save(self, directory: str | os.PathLike[str], force: bool = False) -> None:
+        """Write the state, open windows included, in place of any that the directory holds.
+
+        What cannot be read as a state is replaced only if `force` is set. A running monitor's state never is.
+        """
         with contextlib.closing(StateDirectory(Path(directory))) as store:
-            changes = self._shard.whole(replacing=store.load())
+            try:
+                if (pieces := store.load()) and not force:
+                    stored_progress(pieces)
+            except StateError as error:
+                why = f"{directory} holds something that is no usable state ({error})"
+                raise UsageError(f"{why}. Pass another directory, or force=True to replace it") from None
+            changes = self._shard.whole(replacing=pieces)
             store.save(changes.put, changes.delete)
 
     def _open(self, shard: Shard, network: str) -> None:

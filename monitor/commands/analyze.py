@@ -11,11 +11,13 @@ from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.options import Options
 from edgetide.connectors.output import say
-from edgetide.monitor.commands.reading import JsonSettings, check_outputs, read_ordered, say_layouts, say_warnings
+from edgetide.connectors.output_files import write_output
+from edgetide.monitor.commands.reading import JsonSettings, read_ordered, say_layouts, say_warnings
 from edgetide.monitor.commands.replay import ReportSettings
 from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.offline.analysis import Analysis, AnalysisSettings, TargetResult, run_analysis
 from edgetide.monitor.offline.ranges import chosen_snapshots, parse_ranges
+from edgetide.monitor.outputs import ANALYSIS, REPORT, ReplacingSettings, check_outputs
 from edgetide.monitor.page.analysis_view import analysis_view
 from edgetide.monitor.page.render import write_report
 from edgetide.monitor.settings import WindowSettings
@@ -53,11 +55,13 @@ class Flags(Configuration):
     analysis: AnalysisSettings
     result: JsonSettings
     page: ReportSettings
+    replacing: ReplacingSettings
 
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
     """Read the files, test the target transitions against the baseline, and print and write the result."""
-    check_outputs([*inputs, flags.analysis.groups_file], flags.result.json_file, flags.page.report)
+    outputs = (flags.result.json_file, ANALYSIS), (flags.page.report, REPORT)
+    check_outputs([*inputs, flags.analysis.groups_file], *outputs, force=flags.replacing.force)
     windows, summary = flags.windows, ReadSummary()
     baseline = parse_ranges(flags.ranges.baseline, windows, "--baseline")
     targets = parse_ranges(flags.ranges.target, windows, "--target")
@@ -67,7 +71,7 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     say_warnings(id_warnings(pa.array(run.snapshots.ids, pa.string())))
     _print_result(run.record)
     if flags.result.json_file:
-        flags.result.json_file.write_bytes(run.record.to_json() + b"\n")
+        write_output(flags.result.json_file, run.record.to_json() + b"\n")
     if flags.page.report:
         write_report(flags.page.report, analysis_view(run, windows))
     return 0

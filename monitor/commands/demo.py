@@ -13,11 +13,11 @@ from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.options import Options
 from edgetide.connectors.output import say
 from edgetide.monitor.commands import replay
-from edgetide.monitor.commands.reading import check_outputs
 from edgetide.monitor.commands.run import serving, stop_signal
 from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.network import Network
 from edgetide.monitor.offline.scenario import Scenario
+from edgetide.monitor.outputs import REPORT, ReplacingSettings, check_outputs
 from edgetide.monitor.service import logs
 from edgetide.monitor.service.local_store import LocalStore
 from edgetide.monitor.service.service import Service
@@ -45,6 +45,7 @@ class Flags(Configuration):
     demo: DemoSettings
     page: replay.ReportSettings
     web: WebSettings
+    replacing: ReplacingSettings
 
 
 def main(_: Sequence[str], flags: Flags) -> int:
@@ -52,7 +53,7 @@ def main(_: Sequence[str], flags: Flags) -> int:
     if flags.demo.live:
         return _live(flags)
     settings = replay.Flags.of(report=flags.page.report or Path("edgetide-demo.html"))
-    check_outputs([], settings.page.report)
+    check_outputs([], (settings.page.report, REPORT), force=flags.replacing.force)
     plan = [f"{fault}@{FIRST_FAULT + SPACING * k}" for k, fault in enumerate(FAULTS)]
     windows = list(Scenario(duration=FIRST_FAULT + SPACING * len(FAULTS), anomaly=plan).simulate())
     say("A simulated network of 300 vertices, in hourly windows. Planted, and not told to the monitor:")

@@ -10,10 +10,12 @@ from edgetide.connectors.events.id_advice import id_warnings
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.options import Options
 from edgetide.connectors.output import say
+from edgetide.connectors.output_files import write_output
 from edgetide.monitor.commands.auto import ReplayFlags, read_advised
-from edgetide.monitor.commands.reading import JsonSettings, check_outputs, say_warnings
+from edgetide.monitor.commands.reading import JsonSettings, say_warnings
 from edgetide.monitor.network import Network
 from edgetide.monitor.offline.evaluation import Match, Seen, evaluate, read_known
+from edgetide.monitor.outputs import EVALUATION, ReplacingSettings, check_outputs
 
 INPUTS = "[FILE]..."
 EXAMPLE = "edgetide evaluate events.csv --auto --incidents known.csv"
@@ -44,11 +46,12 @@ class Flags(ReplayFlags):
     omitted = ("late", "max_open_windows")
     known: KnownSettings
     result: JsonSettings
+    replacing: ReplacingSettings
 
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
     """Replay the files, and print which known incidents were found or missed, and which pages were false."""
-    check_outputs([*inputs, flags.known.incidents], flags.result.json_file)
+    check_outputs([*inputs, flags.known.incidents], (flags.result.json_file, EVALUATION), force=flags.replacing.force)
     known, alerts, windows = read_known(flags.known.incidents, flags.detection.zone, flags.detection.encoding), [], []
     Network(flags.detection)  # refuses a bad file of names or groups before the events are read
     batches, flags, _ = read_advised(inputs, flags, ReadSummary())
@@ -71,7 +74,7 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     if result.outside:
         say(f"{result.outside} more lie outside the data, which run from {result.data_start} to {result.data_end}")
     if flags.result.json_file:
-        flags.result.json_file.write_bytes(result.to_json() + b"\n")
+        write_output(flags.result.json_file, result.to_json() + b"\n")
     return 0
 
 

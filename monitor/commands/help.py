@@ -40,8 +40,9 @@ def sections(kind: type[Configuration]) -> dict[str, dict[str, FieldInfo]]:
     found, offered = dict[str, dict[str, FieldInfo]](), kind.fields()
     for model in kind.models().values():
         bases_first = model.__mro__[::-1]
+        declared_by = {name: each for each in bases_first for name in inspect.get_annotations(each)}
         for declaring in sorted(bases_first, key=lambda each: each is not InputOptions):
-            declared = inspect.get_annotations(declaring)
+            declared = {name for name, last in declared_by.items() if last is declaring}
             own = (field.alias or name for name, field in model.model_fields.items() if name in declared)
             if fields := {name: offered[name] for name in own if name in offered}:
                 found[declaring.__doc__] = fields

@@ -10,15 +10,17 @@ import numpy as np
 from edgetide.connectors.durations import spell
 from edgetide.connectors.events.id_advice import id_warnings
 from edgetide.connectors.output import say, without_logins
+from edgetide.connectors.output_files import write_output
 from edgetide.connectors.prometheus.options import CounterOptions
 from edgetide.core.graph import compiled
 from edgetide.core.graph.edges import nodes_per_vertex
-from edgetide.monitor.commands.reading import JsonSettings, check_outputs, say_warnings
+from edgetide.monitor.commands.reading import JsonSettings, say_warnings
 from edgetide.monitor.commands.sources import opened_source
 from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.offline.advice import Advice, as_flags
 from edgetide.monitor.offline.advice.direction import TRAFFIC
 from edgetide.monitor.offline.advice.memory import memory_bytes
+from edgetide.monitor.outputs import INSPECTION, ReplacingSettings, check_outputs
 from edgetide.monitor.records import SCHEMA, Record
 from edgetide.monitor.settings import Settings, WindowSettings
 
@@ -47,6 +49,7 @@ class Flags(Configuration):
     source: CounterOptions
     windows: WindowSettings
     result: JsonSettings
+    replacing: ReplacingSettings
 
 
 class Inspection(Record, frozen=True, kw_only=True):
@@ -69,7 +72,7 @@ class Inspection(Record, frozen=True, kw_only=True):
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
     """Read the files, print what they contain, and end with a `replay` command that uses the suggested settings."""
-    check_outputs(inputs, flags.result.json_file)
+    check_outputs(inputs, (flags.result.json_file, INSPECTION), force=flags.replacing.force)
     with opened_source(inputs, flags.source, flags.windows) as source:
         advice = source.advice()
     survey, summary = advice.survey, advice.summary
@@ -104,11 +107,11 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     _print(result, advice)
     say()
     values = flags.values()
-    settings = {name: values[name] for name in flags.given if name not in ("json", "prometheus_password")}
+    settings = {name: values[name] for name in flags.given if name not in ("json", "force", "prometheus_password")}
     settings |= advice.suggested
     say(without_logins(" ".join(["edgetide replay", *map(shlex.quote, inputs), as_flags(settings)])))
     if flags.result.json_file:
-        flags.result.json_file.write_bytes(result.to_json() + b"\n")
+        write_output(flags.result.json_file, result.to_json() + b"\n")
     return 0
 
 

@@ -12,7 +12,6 @@ from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files.reader import read_files
 from edgetide.connectors.options import Options
 from edgetide.connectors.output import say
-from edgetide.core.errors import UsageError
 from edgetide.core.graph.events import Events
 from edgetide.core.threads import ahead
 from edgetide.monitor.settings import WindowSettings
@@ -66,18 +65,3 @@ def with_progress(batches: Iterable[Events], doing: str, total: int | None = Non
             for low in range(0, len(batch), max(1, step)):
                 yield (part := batch[low : low + step])
                 bar.update(len(part))
-
-
-def check_outputs(inputs: Sequence[str | Path | None], *outputs: Path | None) -> None:
-    """Raise UsageError if an output would replace an input or another output, or its folder does not exist."""
-    taken = {Path(path).resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        if path.resolve() in taken and not (path.is_char_device() or path.is_fifo()):
-            raise UsageError(
-                f"{path} is already an input or an output. Pass another file, so that nothing is overwritten"
-            )
-        if str(path) == "-":
-            raise UsageError("an output cannot be -. For standard output, pass /dev/stdout")
-        if path.is_dir() or not path.resolve().parent.is_dir():
-            raise UsageError(f"{path} cannot be written. Pass a file in a folder that exists")
-        taken.add(path.resolve())

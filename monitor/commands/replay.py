@@ -15,17 +15,19 @@ from tqdm import tqdm
 from edgetide.connectors.events.id_advice import id_warnings
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.options import Options, flag_of
-from edgetide.connectors.output import open_output, say
+from edgetide.connectors.output import say
+from edgetide.connectors.output_files import open_output
 from edgetide.core.errors import UsageError
 from edgetide.core.graph.events import Events
 from edgetide.monitor.commands.auto import ReplayFlags, read_advised
 from edgetide.monitor.commands.loading import FLAG_ONLY
-from edgetide.monitor.commands.reading import check_outputs, say_warnings
+from edgetide.monitor.commands.reading import say_warnings
 from edgetide.monitor.history.outcome import Outcome
 from edgetide.monitor.history.timeline import COLUMNS, STATES, Timeline
 from edgetide.monitor.network import Network
 from edgetide.monitor.offline.advice.season import choose_season
 from edgetide.monitor.offline.tally import Tally
+from edgetide.monitor.outputs import REPLAYED_ALERTS, REPORT, WINDOWS, ReplacingSettings, check_outputs
 from edgetide.monitor.page.render import write_report
 from edgetide.monitor.page.view import report_view
 from edgetide.monitor.records import Alert
@@ -76,15 +78,17 @@ class Flags(ReplayFlags):
     output: OutputSettings
     page: ReportSettings
     going_live: GoingLiveSettings
+    replacing: ReplacingSettings
 
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
     """Read the files, run the monitor over their events in time order, and print its alerts and a summary."""
     check_outputs(
         [*inputs, flags.detection.names, flags.detection.groups_file],
-        flags.output.alerts,
-        flags.output.windows,
-        flags.page.report,
+        (flags.output.alerts, REPLAYED_ALERTS),
+        (flags.output.windows, WINDOWS),
+        (flags.page.report, REPORT),
+        force=flags.replacing.force,
     )
     Network(flags.detection)  # refuses a bad file of names or groups before the events are read
     with contextlib.ExitStack() as stack:

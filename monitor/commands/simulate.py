@@ -4,7 +4,7 @@ import contextlib
 import gzip
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pydantic import Field
@@ -12,13 +12,15 @@ from pydantic import Field
 from edgetide.connectors.kafka.connection import ConnectionOptions
 from edgetide.connectors.kafka.publisher import publish
 from edgetide.connectors.options import Options
-from edgetide.connectors.output import open_output, say
+from edgetide.connectors.output import say
+from edgetide.connectors.output_files import is_stream, open_output
 from edgetide.connectors.text.writer import as_csv, as_json_lines
 from edgetide.core.errors import UsageError
 from edgetide.core.graph.events import Events
-from edgetide.monitor.commands.reading import check_outputs
+from edgetide.monitor.commands.loading import FLAG_ONLY
 from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.offline.scenario import Scenario, paced
+from edgetide.monitor.outputs import SIMULATED, TRUTH, ReplacingSettings, check_outputs
 
 INPUTS = ""
 EXAMPLE = "edgetide simulate --duration 120 --anomaly scan@90 --out events.csv"
@@ -42,21 +44,34 @@ class DestinationSettings(Options):
     )
 
 
+class PublishingSettings(ConnectionOptions):
+    """Publishing"""
+
+    brokers: str | None = Field(
+        default=None,
+        description="Publish the events to --topic on these brokers, as HOST:PORT with commas between them.",
+        json_schema_extra=FLAG_ONLY,  # the brokers in a shared file or variable are those of a real monitor
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class Flags(Configuration):
     scenario: Scenario
     destination: DestinationSettings
-    kafka: ConnectionOptions
+    kafka: PublishingSettings
+    replacing: ReplacingSettings
 
 
 def main(_: Sequence[str], flags: Flags) -> int:
     """Simulate the scenario, send its events to a file, standard output or Kafka, and write the ground truth."""
     to = flags.destination
     beside = to.out and to.out.with_name(to.out.name.split(".")[0] + ".truth.jsonl")
-    truth_path = to.truth or (None if to.out and to.out.is_char_device() else beside)
+    truth_path = to.truth or (None if to.out and is_stream(to.out) else beside)
     if to.out and to.out.suffix in (".parquet", ".zst", ".zip", ".tsv"):
         raise UsageError("--out: name a .csv or .jsonl file, with .gz or not")
-    check_outputs([], to.out, truth_path)
+    # Real events can look like simulated ones, but only the simulator leaves a ground truth with them.
+    earlier = SIMULATED if truth_path and truth_path.exists() else replace(SIMULATED, matches=lambda _: False)
+    check_outputs([], (to.out, earlier), (truth_path, TRUTH), force=flags.replacing.force)
     windows = flags.scenario.simulate(live=to.pace is not None)
     with contextlib.ExitStack() as stack:
         truth = open_output(truth_path, stack)

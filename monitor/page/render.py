@@ -20,6 +20,7 @@ import jinja2
 from markupsafe import Markup
 
 from edgetide.connectors.output import say
+from edgetide.connectors.output_files import write_output
 from edgetide.monitor.detection.measure import plain_number
 from edgetide.monitor.history.timeline import COLUMNS, STATES, Timeline, seconds
 from edgetide.monitor.page import drawing, graphs
@@ -47,7 +48,7 @@ def in_frame(document: str) -> str:
 
 
 def write_report(path: Path, view: View) -> None:
-    path.write_text(render(view), encoding="utf-8")
+    write_output(path, render(view).encode())
     say(f"Report: {path}")
 
 

@@ -5,7 +5,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from edgetide.connectors.output import open_output
+from edgetide.connectors.output_files import kept_as_log, open_log
+from edgetide.monitor.outputs import ALERTS, WINDOWS, check_logs
 from edgetide.monitor.records import Alert, WindowRecord
 from edgetide.monitor.service.group import Group
 from edgetide.monitor.service.holdings import HeldShard
@@ -24,13 +25,14 @@ class LocalStore:
     def __init__(self, service: Service, stack: contextlib.ExitStack) -> None:
         """Open the state and the outputs, which `stack` closes, and give the shard to the worker."""
         self._service, output, path = service, service.settings.output, service.settings.stream.state
+        check_logs((output.alerts, ALERTS), (output.windows, WINDOWS))
         self._directory = stack.enter_context(contextlib.closing(StateDirectory(path))) if path else None
         self.is_durable = path is not None
         self.held = HeldShard(shard := self._open_shard(), service.clock)
         self._save(shard)  # write a first root, with a single piece, so that a missing root later means damage
         shard.watch(output.network)
-        self._alerts = open_output(output.alerts, stack, "ab") or sys.stdout.buffer
-        self._windows = open_output(output.windows, stack, "ab")
+        self._alerts = open_log(output.alerts, stack) if output.alerts else kept_as_log(sys.stdout.buffer, stack)
+        self._windows = open_log(output.windows, stack) if output.windows else None
         written = _tail(output.alerts)
         shard.progress.unsent = [each for each in shard.progress.unsent if f'"id":"{each.id}"'.encode() not in written]
         self.held.commit_soon(0)
