@@ -14,12 +14,22 @@ from edgetide.connectors.options import Options
 
 PLACEHOLDER = re.compile(r"\{(\w+)((?::\w+)*)\}")  # other braces stay, as a Loki query needs
 TEMPLATE = re.compile(r"(?:(?P<name>[^=:/]+)=)?(?P<url>https?://[^/?#{}\s]+(?:[/?#].*)?)", re.IGNORECASE)
+LOGIN = re.compile(r"^(.*?://)[^/?#]*@")
 NAMES = ("vertex", "network", *(f"{end}{unit}" for end in ("from", "to") for unit in ("", "_s", "_ms")))
 ESCAPES: dict[str, Callable[[str], str]] = {  # for a value that stands inside a quoted string of that language
     "json": lambda text: json.dumps(text, ensure_ascii=False)[1:-1],
     "rison": lambda text: text.replace("!", "!!").replace("'", "!'"),
 }
 URL_MARKS = "%/:?#[]@!$&'()*+,;="
+
+
+def without_login(url: str) -> str:
+    """Return a URL that leads to the same place, and leaves it to the browser to ask for a login.
+
+    >>> without_login("https://me:secret@logs.example/?user=a@b")
+    'https://logs.example/?user=a@b'
+    """
+    return LOGIN.sub(r"\1", url)
 
 
 class Link(NamedTuple):
@@ -36,6 +46,8 @@ class LinkTemplate:
     def parse(cls, text: str) -> "LinkTemplate":
         if not (parts := TEMPLATE.fullmatch(text.strip())):
             raise ValueError("write NAME=URL, with an http:// or https:// URL whose host has no placeholder")
+        if not re.search(r"(^[^:]*|\]|:\d*)$", urlsplit(parts["url"]).netloc):  # a slash in a password ends the host
+            raise ValueError("write NAME=URL, with no login, and with a number as the port")
         for found in PLACEHOLDER.finditer(parts["url"]):
             if found[1] not in NAMES:
                 raise ValueError(f"{found[0]} is unknown; use {', '.join(f'{{{name}}}' for name in NAMES)}")
@@ -66,12 +78,15 @@ class LinkSettings(Options):
     link: list[str] = Field(
         default=[],
         description="NAME=URL: a link to the raw events, on pages and in notifications. The URL may hold {vertex}, "
-        "{network}, {from} and {to}, or the times as numbers in {from_s}, {from_ms} and the like.",
+        "{network}, {from} and {to}, or the times as numbers in {from_s}, {from_ms} and the like. "
+        "A login in the URL is left out.",
     )
 
     @field_validator("link")
     @classmethod
     def _valid_templates(cls, templates: list[str]) -> list[str]:
+        """Links are stored with the state and shown to all who read a report, so they must not hold a login."""
+        templates = list(map(without_login, templates))
         for text in templates:
             LinkTemplate.parse(text)
         return templates

@@ -8,9 +8,11 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field, SecretStr, field_validator
 
 from edgetide.connectors.kafka.oauth import ClientCredentials, TokenProvider
-from edgetide.connectors.kafka.web_service import Url
+from edgetide.connectors.kafka.web_service import Url, crosses_network_in_clear
 from edgetide.connectors.options import Options, read_secret
 from edgetide.core.errors import UsageError
+
+SEND_THEIR_SECRET = ("PLAIN", "OAUTHBEARER")  # SCRAM only proves that it knows the password
 
 
 def _topic_name(name: str) -> str:
@@ -27,7 +29,11 @@ class ConnectionOptions(Options):
 
     brokers: str | None = Field(default=None, description="Bootstrap servers, as HOST:PORT with commas between them.")
     topic: Name = Field(default="edges", description="Topic of edge events.")
-    tls: bool = Field(default=False, description="Use TLS. Any of the TLS files implies it.")
+    tls: bool = Field(
+        default=False,
+        description="Use TLS. Any of the TLS files implies it. So do PLAIN and OAUTHBEARER, which send their secret as "
+        "it is, unless --no-tls is given.",
+    )
     tls_ca: Path | None = Field(default=None, description="PEM file of the authorities to trust. Unset: the system's.")
     tls_cert: Path | None = Field(default=None, description="PEM file of the client's certificate.")
     tls_key: Path | None = Field(default=None, description="PEM file of its key, unencrypted.")
@@ -69,7 +75,8 @@ class ConnectionOptions(Options):
 
     def client_config(self) -> dict[str, Any]:
         """Return the keyword arguments that every kafka-python client is created with."""
-        secure = bool(self.tls or self.tls_ca or self.tls_cert)
+        must_hide_secret = self.sasl_mechanism in SEND_THEIR_SECRET and not self._is_tls_refused
+        secure = bool(self.tls or self.tls_ca or self.tls_cert or self.tls_key or must_hide_secret)
         config: dict[str, Any] = {
             "bootstrap_servers": [each.strip() for each in (self.brokers or "").split(",")],
             "security_protocol": "SASL_" * bool(self.sasl_mechanism) + ("SSL" if secure else "PLAINTEXT"),
@@ -91,6 +98,10 @@ class ConnectionOptions(Options):
             config |= dict(zip(("sasl_mechanism", "sasl_plain_username", "sasl_plain_password"), sasl, strict=True))
         return config
 
+    @property
+    def _is_tls_refused(self) -> bool:
+        return "tls" in self.model_fields_set and not self.tls
+
     def _tokens(self, secret: str | None) -> TokenProvider:
         extensions = dict(each.split("=", 1) for each in self.oauth_extension)
         if self.oauth_token_file:
@@ -100,6 +111,8 @@ class ConnectionOptions(Options):
                 "OAUTHBEARER needs --oauth-token-file, or else --oauth-token-url with the client's id in "
                 "--sasl-username and its secret in EDGETIDE_SASL_PASSWORD or --sasl-password-file"
             )
+        if crosses_network_in_clear(self.oauth_token_url) and not self._is_tls_refused:
+            raise UsageError("--oauth-token-url would get the client's secret in the clear. Use https, or --no-tls")
         fetch = ClientCredentials(
             url=self.oauth_token_url,
             client=self.sasl_username,

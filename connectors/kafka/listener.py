@@ -43,7 +43,7 @@ def _check_tls(address: str, context: ssl.SSLContext | None, error: OSError) -> 
     if context and "ALERT" in str(error) and ("CERTIFICATE" in str(error) or "UNKNOWN_CA" in str(error)):
         raise UsageError(f"{address} needs a client certificate that it trusts. Check --tls-cert and --tls-key")
     if context and _answers_without_tls(address):
-        raise UsageError(f"{address} does not use TLS. Drop --tls and the TLS files, or use the broker's TLS port")
+        raise UsageError(f"{address} does not use TLS. Use the broker's TLS port, or pass --no-tls and no TLS files")
     if not context and _answers_with_tls(address):
         raise UsageError(f"{address} uses TLS. Pass --tls, or --tls-ca with the authority that signed its certificate")
 

@@ -1,6 +1,7 @@
 """Asks an HTTP service for JSON, as the token endpoint of OAuth and the schema registry need."""
 
 import contextlib
+import ipaddress
 import ssl
 from typing import Annotated, Any
 from urllib.parse import urlsplit
@@ -27,6 +28,20 @@ def _web_address(url: str) -> str:
 
 
 Url = Annotated[str, AfterValidator(_web_address)]
+
+
+def crosses_network_in_clear(url: str) -> bool:
+    """Return whether a URL is plain HTTP to another machine.
+
+    >>> [crosses_network_in_clear(url) for url in ("http://idp/token", "https://idp/token", "http://[::1]:80/token")]
+    [True, False, False]
+    """
+    parts = urlsplit(url)
+    try:
+        is_local = ipaddress.ip_address(parts.hostname or "").is_loopback
+    except ValueError:
+        is_local = parts.hostname == "localhost"
+    return parts.scheme == "http" and not is_local
 
 
 def fetch_json(

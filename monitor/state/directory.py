@@ -1,4 +1,7 @@
-"""Stores state in a directory, as one file for each piece. Saves are atomic, and a lock keeps other processes out."""
+"""Stores state in a directory, as one file for each piece. Saves are atomic, and a lock keeps other processes out.
+
+A state holds vertex ids, so only its owner may read its files. A directory that exists already keeps its own mode.
+"""
 
 import contextlib
 import fcntl
@@ -11,6 +14,7 @@ from pathlib import Path
 from edgetide.core.errors import UsageError
 
 PIECE = re.compile(r"root|[0-9a-f]{32}")
+PRIVATE_FILE, PRIVATE_FOLDER = 0o600, 0o700
 
 
 def read_pieces(path: Path) -> dict[str, bytes]:
@@ -25,13 +29,25 @@ def _pieces(path: Path) -> list[Path]:
     return [file for file in path.iterdir() if PIECE.fullmatch(file.name)]
 
 
+def _open_privately(path: str, flags: int) -> int:
+    return os.open(path, flags, PRIVATE_FILE)
+
+
+def _make_private(path: Path) -> None:
+    """Take others' rights from the files that an earlier version or a copy left, and from the states set aside."""
+    for each in (path / "lock", *_pieces(path), *path.glob("discarded-[0-9]*"), *path.glob("discarded-[0-9]*/*")):
+        with contextlib.suppress(OSError):  # only its owner may change a file's mode
+            each.chmod(each.stat().st_mode & PRIVATE_FOLDER)
+
+
 class StateDirectory:
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
-            path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            path.mkdir(mode=PRIVATE_FOLDER, parents=True, exist_ok=True)
             self._lock = (path / "lock").open("a")
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            _make_private(path)
         except BlockingIOError:
             self._lock.close()
             raise UsageError(
@@ -43,7 +59,8 @@ class StateDirectory:
     def load(self) -> dict[str, bytes]:
         """Return the stored pieces by name, after removing what an interrupted save left behind."""
         for leftover in self.path.glob("*.partial"):
-            leftover.unlink()
+            if PIECE.fullmatch(leftover.stem):
+                leftover.unlink()
         pieces = _pieces(self.path)
         if len(pieces) == 1 and pieces[0].name != "root":  # the very first save was cut short
             pieces.pop().unlink()
@@ -71,7 +88,7 @@ class StateDirectory:
     def set_aside(self) -> Path:
         """Move the stored state into a new folder inside the directory."""
         aside = self.path / f"discarded-{time.time_ns()}"
-        aside.mkdir()
+        aside.mkdir(PRIVATE_FOLDER)
         for file in _pieces(self.path):
             file.rename(aside / file.name)
         return aside
@@ -81,7 +98,7 @@ class StateDirectory:
 
     def _write(self, name: str, data: bytes) -> None:
         partial = self.path / f"{name}.partial"
-        with partial.open("wb") as file:
+        with open(partial, "wb", opener=_open_privately) as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())

@@ -7,6 +7,8 @@ import pytest
 
 from edgetide.connectors.links import LinkSettings, links_for
 from edgetide.connectors.notify.messages import Message
+from edgetide.connectors.text.writer import as_json_lines
+from tests.streams import simulate
 
 HOSTILE = "a&b=c#/?'!\"\\ {to} é\n"
 
@@ -46,3 +48,12 @@ def test_a_message_has_the_links_for_as_long_as_there_is_room():
     record = {"summary": "x", "url": "http://page", "links": [{"name": "Loki", "url": "https://a.example"}]}
     bodies = Message(record).bodies(str)
     assert (bodies[0], bodies[-2]) == ("x\nLoki: https://a.example\nhttp://page", "x\nhttp://page")
+
+
+def test_a_login_reaches_no_report_and_no_state(edgetide, tmp_path):
+    (tmp_path / "events").write_bytes(as_json_lines(simulate(34, {28: "scan"})[0]))
+    flags = "--link", "Logs=https://me:hunter@2@logs.example/?v={vertex}&to=a@b", "--window", "1h", "--warmup", 20
+    printed = edgetide("replay", tmp_path / "events", *flags, "--report", tmp_path / "r", "--state", tmp_path / "state")
+    assert "https://logs.example/?v=v" in (tmp_path / "r").read_text()
+    assert "hunter" not in printed
+    assert not any(b"hunter" in each.read_bytes() for each in tmp_path.rglob("*") if each.is_file())
