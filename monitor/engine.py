@@ -72,10 +72,12 @@ class Engine:
         snapshot = take_snapshot(window, learned.vertices, self._ignored, self.settings, self._roster.make_room)
         if undone := learned.excuses.successors.undone(learned.vertices, learned.knowledge.pairs, snapshot.edges):
             snapshot, _ = self._roster.replace_vertices(undone, snapshot)
+        learned.trail.add(snapshot, learned.vertices.ids, self._roles)
+        start, end = self.calendar.label(window.index), self.calendar.label(window.index + 1)
         return OutcomeBuilder(
             window=window,
             snapshot=snapshot,
-            stamp=Stamp(self.network, self.calendar.label(window.index), self.calendar.label(window.index + 1)),
+            stamp=Stamp(self.network, start, end, tuple(learned.trail.digests)),
             warmup=self.facts.warmup,
             directory=self.facts.directory,
             maintenance=maintenance,

@@ -11,6 +11,7 @@ from edgetide.monitor.detection.knowledge import Knowledge
 from edgetide.monitor.incidents.excuses import Excuses
 from edgetide.monitor.incidents.excuses.successors import Match
 from edgetide.monitor.incidents.lifecycle import Incidents
+from edgetide.monitor.incidents.stamp import Trail
 from edgetide.monitor.records import Succession
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.forgetting import Forgetting, Leaving, Returns
@@ -28,6 +29,7 @@ class Learned:
     knowledge: Knowledge = field(default_factory=Knowledge)
     excuses: Excuses = field(default_factory=Excuses)
     incidents: Incidents = field(default_factory=Incidents)
+    trail: Trail = field(default_factory=Trail)
     windows_seen: int = 0  # with data
 
 

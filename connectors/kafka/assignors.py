@@ -1,6 +1,7 @@
 """Shares a topic's partitions among the workers of a group, and tells each worker where the others are.
 
 A worker puts its address into its request to join. The group's leader sends the whole list back with every assignment.
+Workers that read different topics are different monitors, even in one group, and learn nothing of each other.
 """
 
 from dataclasses import dataclass, replace
@@ -35,12 +36,21 @@ class RangeAssignor(RangePartitionAssignor):  # type: ignore[misc]
         return subscription
 
     def assign(self, cluster: Any, members: Any) -> Any:
-        """Return each member's partitions, with the list of all workers. Only the group's leader is asked.
+        """Return each member's partitions, with the list of its topic's workers. Only the leader is asked.
 
         Without the topic's metadata it would assign nothing, and might never assign again. Raising makes it retry.
         """
         if not all(cluster.partitions_for_topic(topic) for member in members for topic in member.metadata.topics):
             raise errors.UnknownTopicOrPartitionError
+        shares: dict[str, Any] = {}
+        for topics in {tuple(member.metadata.topics) for member in members}:
+            shares |= self._assign_topic(cluster, [each for each in members if tuple(each.metadata.topics) == topics])
+        return shares
+
+    def on_assignment(self, assignment: Any, generation: int) -> None:
+        self.peers = [peer for peer in _decode(assignment.user_data, list[Peer]) if peer.id != self._own.id]
+
+    def _assign_topic(self, cluster: Any, members: Any) -> Any:
         shares, peers = self._share_out(cluster, members), []
         for member in members:
             partitions = tuple(each.partition for each in shares[member.member_id].partitions())
@@ -48,9 +58,6 @@ class RangeAssignor(RangePartitionAssignor):  # type: ignore[misc]
         for share in shares.values():
             share.user_data = msgspec.json.encode(peers)
         return shares
-
-    def on_assignment(self, assignment: Any, generation: int) -> None:
-        self.peers = [peer for peer in _decode(assignment.user_data, list[Peer]) if peer.id != self._own.id]
 
     def _share_out(self, cluster: Any, members: Any) -> Any:
         return super().assign(cluster, members)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from kafka import KafkaAdminClient, errors
+from kafka import KafkaAdminClient, TopicPartition, errors
 from kafka.admin import ConfigResource
 
 from edgetide.connectors.kafka.clients import open_admin
@@ -49,6 +49,15 @@ def settings_of(admin: KafkaAdminClient, name: str) -> dict[str, str]:
 
 def message_limit(settings: dict[str, str]) -> int:
     return int(settings.get("max.message.bytes", DEFAULT_MESSAGE_BYTES))
+
+
+def has_offsets(admin: KafkaAdminClient, group: str, name: str, partitions: int) -> bool:
+    """Return whether a consumer group has committed an offset in a topic. One that this user may not see has not."""
+    try:
+        found = admin.list_group_offsets({group: [TopicPartition(name, number) for number in range(partitions)]})
+    except errors.GroupAuthorizationFailedError:
+        return False
+    return any(each.offset >= 0 for each in found[group].values())
 
 
 def ensure_topic(

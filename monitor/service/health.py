@@ -12,8 +12,8 @@ Phase = Literal["starting", "broker_lost", "standby", "catching_up", "warming_up
 
 
 class Health:
-    def __init__(self, announce: Callable[[Notice], None]) -> None:
-        self.watchdog = Watchdog(announce)
+    def __init__(self, monitor: str, announce: Callable[[Notice], None]) -> None:
+        self.watchdog = Watchdog(monitor, announce)
         self.activity: Phase = "starting"
         self.lag = self.uncommitted = 0  # messages that are unread, and those in a producer's open transaction
         self.has_bad_config = False  # the last reload was refused

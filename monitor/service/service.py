@@ -4,6 +4,8 @@ import logging
 import threading
 import time
 
+from edgetide.connectors.notify.delivery import key_of
+from edgetide.monitor.service.group import WORKER_ID
 from edgetide.monitor.service.health import Health, Phase
 from edgetide.monitor.service.holdings import Clock, Holdings
 from edgetide.monitor.service.logs import log
@@ -21,7 +23,7 @@ class Service:
         self.site = Site(settings.web)
         self.notifier = Notifier(NotifySettings(), lambda: self.site.url)
         self.calls = MainLoopCalls()
-        self.health = Health(self.notifier.announce)
+        self.health = Health(_monitor_id(settings), self.notifier.announce)
         self.holdings = Holdings(self.notifier, self.calls)
         self.telemetry = Telemetry(self.site, self.health, self.holdings, self.notifier)
         self.configure(settings)
@@ -42,3 +44,9 @@ class Service:
         for courier in self.notifier.couriers:
             if courier.receiver.warning:
                 log("notify_warning", logging.WARNING, receiver=courier.label, why=courier.receiver.warning)
+
+
+def _monitor_id(settings: RunSettings) -> str:
+    """Return an id that no other monitor has. The workers of a group share it, so a stall that moves stays one page."""
+    kafka = settings.kafka
+    return key_of(f"{kafka.brokers} {kafka.state_topic_name} {settings.web.public_url}") if kafka.brokers else WORKER_ID

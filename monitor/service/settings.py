@@ -11,13 +11,15 @@ from edgetide.connectors.durations import Duration
 from edgetide.connectors.files.lookups import read_text
 from edgetide.connectors.kafka.binary import BinaryOptions
 from edgetide.connectors.kafka.connection import ConnectionOptions, Name
-from edgetide.connectors.links import LinkSettings
+from edgetide.connectors.links import LinkSettings, without_login
 from edgetide.connectors.options import Options
 from edgetide.connectors.prometheus.options import CounterOptions
 from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.records import Severity
 from edgetide.monitor.service.output_settings import OutputSettings
 from edgetide.monitor.settings import Settings, Span
+
+SHARED_GROUP = "edgetide"  # up to version 0.3, the default group of every monitor
 
 
 def _address(text: str) -> str:
@@ -39,10 +41,11 @@ class WebSettings(Options):
     public_url: str | None = Field(default=None, description="Where people reach the page, for links in notifications.")
     page_password: SecretStr | None = Field(
         default=None,
-        description="Password, or bearer token, of the page and its API. Without one, nothing can be changed there.",
+        description="Password, or bearer token, of the page, its API and the ids in /metrics. Without one, those are "
+        "served only if --listen is a loopback address, and nothing can be changed.",
     )
     page_password_file: Path | None = Field(default=None, description="File that holds the password of the page.")
-    hide_ids: bool = Field(default=False, description="Keep vertex ids out of metrics and logs.")
+    hide_ids: bool = Field(default=False, description="Keep vertex ids out of logs, and out of all metrics.")
     hold: Span = Field(default="2m", description="Least time that an incident shows as open in the metrics.")
     stuck_after: Span = Field(
         default="5m",
@@ -56,7 +59,7 @@ class WebSettings(Options):
 
     @property
     def page_url(self) -> str:
-        return (self.public_url or f"http://{self.listen}").rstrip("/")
+        return without_login(self.public_url or f"http://{self.listen}").rstrip("/")
 
 
 class NotifySettings(LinkSettings):
@@ -98,12 +101,17 @@ class KafkaSettings(ConnectionOptions):
     windows_topic: Name | None = Field(default=None, description="Topic for window records.")
     dead_letter_topic: Name | None = Field(default=None, description="Topic for rejected lines and messages.")
     state_topic: Name | None = Field(
-        default=None, description="Compacted topic for the state. Unset: GROUP-TOPIC-state."
+        default=None,
+        description="Compacted topic for the state. Unset: GROUP-TOPIC-state, or without --group edgetide-TOPIC-state.",
     )
     replication: int | None = Field(
         default=None, ge=1, description="Replicas of the topics that the monitor creates. Unset: as the input topic."
     )
-    group: Name = Field(default="edgetide", description="Consumer group. Its workers share the work and the state.")
+    group: Name | None = Field(
+        default=None,
+        description="Consumer group. Its workers share the work and the state. Unset: edgetide-TOPIC, or edgetide if "
+        "that group has read the topic before.",
+    )
     keyed: bool = Field(default=False, description="Monitor a separate network for each message key.")
     max_networks: int = Field(default=1000, ge=1, description="Most networks on one partition.")
     advertise: Address | None = Field(
@@ -115,7 +123,7 @@ class KafkaSettings(ConnectionOptions):
 
     @cached_property
     def state_topic_name(self) -> str:
-        return self.state_topic or f"{self.group}-{self.topic}-state"
+        return self.state_topic or f"{self.group or SHARED_GROUP}-{self.topic}-state"
 
 
 @dataclass(frozen=True, kw_only=True)

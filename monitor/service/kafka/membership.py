@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from edgetide.connectors.kafka.assignors import Peer
+from edgetide.connectors.kafka.clients import open_admin
 from edgetide.connectors.kafka.group import Member
 from edgetide.connectors.kafka.state_topic import Destination
-from edgetide.connectors.kafka.topics import Topic, TopicWatch
+from edgetide.connectors.kafka.topics import Topic, TopicWatch, has_offsets
 from edgetide.monitor.service.group import WORKER_ID, own_address
 from edgetide.monitor.service.kafka.topic_setup import prepare_topics
-from edgetide.monitor.service.settings import RunSettings, seconds_in
+from edgetide.monitor.service.settings import SHARED_GROUP, RunSettings, seconds_in
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +34,7 @@ class Membership:
             member = Member(
                 config=config,
                 topic=kafka.topic,
-                group=kafka.group,
+                group=kafka.group or _default_group(kafka.topic, source, config),
                 share=kafka.keyed,
                 own=Peer(WORKER_ID, address),
                 session_seconds=seconds_in(kafka.session_timeout),
@@ -45,3 +46,13 @@ class Membership:
     def close(self) -> None:
         with contextlib.closing(self.watch):
             self.member.close()
+
+
+def _default_group(name: str, source: Topic, config: dict[str, Any]) -> str:
+    """Return a group for this topic alone, so that no other monitor's workers make this one's rebalance.
+
+    A monitor that began in the shared group stays there, with its offsets, its rights and any workers of the older
+    version. The state topic is the same in either group.
+    """
+    with open_admin(config) as admin:
+        return SHARED_GROUP if has_offsets(admin, SHARED_GROUP, name, source.partitions) else f"{SHARED_GROUP}-{name}"

@@ -26,8 +26,9 @@ SUMMARIES = {
 
 
 class Watchdog:
-    def __init__(self, announce: Callable[[Notice], None], clock: Callable[[], float] = time.time) -> None:
-        self._announce, self._clock = announce, clock
+    def __init__(self, monitor: str, announce: Callable[[Notice], None], clock: Callable[[], float] = time.time):
+        """`monitor` is part of each incident's id, so that a pager keeps the troubles of two monitors apart."""
+        self._monitor, self._announce, self._clock = monitor, announce, clock
         self._waiting: dict[Hashable, float] = {}  # since when, by partition or by the name of other work
         self._trouble: tuple[float, str] | None = None  # the last that was seen, with its time
         self._lost_since: float | None = None
@@ -76,7 +77,7 @@ class Watchdog:
         if kind == "stalled" and self._trouble and self._trouble[0] >= since:
             summary = f"{summary}: {self._trouble[1]}"
         log("stalled", logging.ERROR, since=iso(since), summary=summary)
-        incident = f"{'brokers' if kind == 'broker_lost' else kind}-{since:.0f}"
+        incident = f"{'brokers' if kind == 'broker_lost' else kind}-{self._monitor}-{since:.0f}"
         return Notice.about(
             kind, "firing", summary, "critical", incident=incident, since=iso(since), window_start=iso(self._clock())
         )

@@ -3,12 +3,14 @@
 import pytest
 
 from edgetide.monitor.service.paging.watchdog import Watchdog
+from edgetide.monitor.service.service import Service
+from edgetide.monitor.service.settings import RunSettings
 
 
 class Watched:
-    def __init__(self):
+    def __init__(self, monitor="one"):
         self.now, self.told = 1, []
-        self.watchdog = Watchdog(lambda notice: self.told.append((self.now, notice.record)), lambda: self.now)
+        self.watchdog = Watchdog(monitor, lambda notice: self.told.append((self.now, notice.record)), lambda: self.now)
 
     def at(self, now, limit=300, turned=None, lost=False):
         self.now = now
@@ -56,3 +58,14 @@ def test_a_stall_that_comes_back_with_its_partition_is_told_again():
         run.at(now + 1).keep_only([])
     assert [record["status"] for _, record in run.told] == ["firing", "resolved", "firing"]
     assert len({record["id"] for _, record in run.told}) == 3
+
+
+def test_two_monitors_that_stall_at_once_are_two_incidents_and_two_workers_of_one_are_one():
+    told = []
+    for topic in ("a", "b", "b"):
+        service = Service(RunSettings.of(brokers="127.0.0.1:1", topic=topic))
+        service.health.watchdog._announce = told.append
+        service.health.watchdog.waits(0, since=1000)
+        service.health.check(300)
+    first, second, third = (notice.record["incident"] for notice in told)
+    assert first != second == third
