@@ -157,6 +157,8 @@ class Alert(Record, frozen=True, kw_only=True):
     severity: Severity | None = None
     since: str | None = None
     muted: bool = False
+    historical: bool | msgspec.UnsetType = msgspec.UNSET  # only a live monitor's records have this and `url`
+    url: str | msgspec.UnsetType = msgspec.UNSET
     flaps: int = 0
     window_start: str
     window_end: str

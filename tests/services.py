@@ -26,11 +26,13 @@ from deploy.broker.broker import free_port
 from edgetide.connectors.text.writer import as_json_lines
 from edgetide.monitor.commands.main import command_named
 from tests.forking import Forked
+from tests.streams import as_replayed
 
 EDGETIDE = [sys.executable, "-m", "edgetide.monitor"]
 QUICK = ["--save-every", "0.3s", "--idle", "3s"]
 PASSWORD = "sesame"
 WRITABLE = {"EDGETIDE_PAGE_PASSWORD": PASSWORD}
+BEARER = {"Authorization": f"Bearer {PASSWORD}"}
 UNATTENDED = set()  # monitors that nobody has waited for; if one fails, waiting for anything else is pointless
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -68,7 +70,7 @@ def fetch(url, headers=None, body=None, method=None):
 def api(worker, path, body=None, method=None):
     """The status and the JSON of a route, asked with PASSWORD."""
     sent = None if body is None else json.dumps(body).encode()
-    status, text = fetch(f"{worker.url}/api/v1/{path}", {"Authorization": f"Bearer {PASSWORD}"}, sent, method)
+    status, text = fetch(f"{worker.url}/api/v1/{path}", BEARER, sent, method)
     return status, text and json.loads(text)
 
 
@@ -92,7 +94,8 @@ class Worker:
     def metric(self, name, **labels):
         """The sum of the matching series."""
         assert self.poll() is None, self.log
-        lines = [line for line in fetch(f"{self.url}/metrics")[1].split("\n") if line.startswith(f"edgetide_{name}")]
+        text = fetch(f"{self.url}/metrics", BEARER)[1]
+        lines = [line for line in text.split("\n") if line.startswith(f"edgetide_{name}")]
         samples = [s for family in text_string_to_metric_families("\n".join(lines)) for s in family.samples]
         return sum(s.value for s in samples if s.name == f"edgetide_{name}" and labels.items() <= s.labels.items())
 
@@ -141,13 +144,13 @@ class Processes:
         UNATTENDED.add(worker)
         return worker
 
-    def prometheus(self, worker, *more_flags, **more):
-        """A real Prometheus that scrapes a worker twice a second. `more` adds to its configuration."""
+    def prometheus(self, worker, *more_flags, job=None, **more):
+        """A real Prometheus that scrapes a worker twice a second. `job` and `more` add to its configuration."""
         need("prometheus")
         address, config = f"127.0.0.1:{free_port()}", self.folder / "prometheus.yml"
         scrape = {"job_name": "edgetide", "static_configs": [{"targets": [worker.url.removeprefix("http://")]}]}
         often = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
-        config.write_text(json.dumps({"global": often, "scrape_configs": [scrape], **more}))
+        config.write_text(json.dumps({"global": often, "scrape_configs": [(job or {}) | scrape], **more}))
         flags = f"--config.file={config}", f"--storage.tsdb.path={self.folder}/tsdb", f"--web.listen-address={address}"
         self.start("prometheus", *flags, f"--web.external-url=http://{address}", *more_flags)
         return Prometheus(f"http://{address}")
@@ -284,6 +287,7 @@ class Cluster:
 class Topic:
     def __init__(self, cluster, name, partitions, **more):
         self.cluster, self.name, self.partitions, self.state = cluster, name, partitions, f"{name}-{name}-state"
+        self.group = name
         cluster.create(name, partitions, **more)
 
     def grow(self, partitions):
@@ -299,8 +303,8 @@ class Topic:
         self.cluster.create(self.name, partitions)
         self.partitions = partitions
 
-    def flags(self, brokers=None):
-        own = ["--topic", self.name, "--alerts-topic", f"{self.name}-alerts", "--group", self.name]
+    def flags(self, brokers=None, names_group=True):
+        own = ["--topic", self.name, "--alerts-topic", f"{self.name}-alerts", *["--group", self.group] * names_group]
         return ["run", "--brokers", brokers or self.cluster.broker.address, *own, "--session-timeout", "4s"]
 
     def send(self, messages):
@@ -312,6 +316,9 @@ class Topic:
         self.send((partitions[k % len(partitions)], key, value) for k, value in enumerate(values))
 
     def alerts(self):
+        return as_replayed(self.live_alerts())
+
+    def live_alerts(self):
         return [json.loads(message.value) for message in self.cluster.read(f"{self.name}-alerts")]
 
     def unread(self):
@@ -326,7 +333,7 @@ class Topic:
 
     def _onlooker(self):
         """A consumer that reads the group's offsets without joining it."""
-        return KafkaConsumer(**self.cluster.config, group_id=self.name, enable_auto_commit=False)
+        return KafkaConsumer(**self.cluster.config, group_id=self.group, enable_auto_commit=False)
 
     def _unread(self, consumer):
         ends = consumer.end_offsets([TopicPartition(self.name, number) for number in range(self.partitions)])

@@ -95,6 +95,11 @@ def read_lines(path):
     return [json.loads(line) for line in Path(path).read_text().splitlines()]
 
 
+def as_replayed(alerts):
+    """The records of `run`, without the two fields that those of `replay` lack."""
+    return [{name: value for name, value in each.items() if name not in ("historical", "url")} for each in alerts]
+
+
 def ids(alert):
     return {vertex.id for vertex in alert.vertices}
 

@@ -18,7 +18,9 @@ OF_THE_ALERT = ("incident", "status", "window_start")  # the fields that each of
 
 def record_table(records: Sequence[Record], kind: type[Record], zone: str) -> pa.Table:
     """Return a column for each field of the records, after `time`, which is the window's start as a timestamp."""
-    return _table(msgspec.to_builtins(list(records)), list(_arrow_type(inspect.type_info(kind))), zone)
+    only_live = {each.name for each in msgspec.structs.fields(kind) if each.default is msgspec.UNSET}
+    fields = [each for each in _arrow_type(inspect.type_info(kind)) if each.name not in only_live]
+    return _table(msgspec.to_builtins(list(records)), fields, zone)
 
 
 def vertex_table(alerts: Sequence[Alert], zone: str) -> pa.Table:

@@ -5,13 +5,18 @@ import logging
 import time
 from collections.abc import Callable
 
+from msgspec.structs import replace
+
 from edgetide.core.errors import Interruption
 from edgetide.monitor.history.notices import Notice
+from edgetide.monitor.records import Alert
 from edgetide.monitor.service.contracts import Source, Store
 from edgetide.monitor.service.holdings import HeldShard
 from edgetide.monitor.service.logs import log
+from edgetide.monitor.service.paging.notifier import incident_url
 from edgetide.monitor.service.paging.rules import notices_of, resolve_open_incidents
 from edgetide.monitor.service.service import Service
+from edgetide.monitor.state.monitored import MonitoredNetwork
 
 FLUSH_AT_END, FLUSH_AT_STOP = 10, 2  # seconds that notifications may still take once the input ends, or after a signal
 
@@ -23,7 +28,10 @@ class Worker:
         self._holdings, self._notifier, self._calls = service.holdings, service.notifier, service.calls
 
     def run(self) -> int:
-        """Work until the input ends or a stop is requested. Returns the exit status: 1 if the state was not saved."""
+        """Work until the input ends or a stop is requested.
+
+        Returns the exit status, which is 1 if the state was not saved, or a message was neither delivered nor stored.
+        """
         with contextlib.closing(self._source):
             while not (self._service.stop.is_set() or self._source.has_ended):
                 try:
@@ -31,10 +39,13 @@ class Worker:
                 except Interruption as error:
                     self._source.recover(error)
             try:
-                return 0 if self._finish() else 1
-            except Interruption as error:  # the next worker goes on from the last commit
+                is_saved = self._finish()
+            except Interruption as error:  # the next worker goes on from the last commit, and finds the same alerts
                 self._source.recover(error)
-                return 0
+                is_saved = True
+            if lost := self._notifier.lost + (0 if self._store.is_durable else self._count_waiting()):
+                log("notifications_lost", logging.ERROR, count=lost)
+            return 0 if is_saved and not lost else 1
 
     def turn(self) -> None:
         """Judge and record the windows that close, commit them with the state, and only then notify anybody."""
@@ -43,12 +54,17 @@ class Worker:
             for outcome in self._service.telemetry.watch(monitored, monitored.record(outcomes)):
                 notices = notices_of(outcome, monitored, held.shard.progress.missed, time.time(), is_idle)
                 self._service.telemetry.note_window(outcome, monitored)
-                self._store.stage(held, outcome.alerts, outcome.window)
+                self._store.stage(held, [self._as_live(each, monitored) for each in outcome.alerts], outcome.window)
                 self._queue(held, notices, is_urgent=bool(outcome.alerts))
                 self._calls.run()
         self._service.telemetry.note_new_networks()
         self._handle_pending_requests()
         self._commit_and_notify(0 if self._calls.needs_saving else self._service.settings.save_seconds)
+
+    def _as_live(self, alert: Alert, monitored: MonitoredNetwork) -> Alert:
+        """Add to a record what only a live monitor knows: whether the incident is history, and where its page is."""
+        entry = monitored.incident_history.by_incident[alert.incident]
+        return replace(alert, historical=entry.historical, url=incident_url(self._service.site.url, entry.id))
 
     def _commit_and_notify(self, save_seconds: float) -> bool:
         """Commit the shards that are urgent or have been unsaved for so long. Returns whether all could be saved."""
@@ -83,8 +99,9 @@ class Worker:
     def _remove(self, name: str) -> None:
         """Forget a network. Its open incidents end, in the records and for the pagers."""
         for held in (each for each in self._holdings.shards if name in each.shard.watched):
-            for alert, notice in resolve_open_incidents(held.shard.give_up(name)):
-                self._store.stage(held, [alert], None)
+            monitored = held.shard.give_up(name)
+            for alert, notice in resolve_open_incidents(monitored):
+                self._store.stage(held, [self._as_live(alert, monitored)], None)
                 self._queue(held, [notice] if notice else [], is_urgent=True)
             held.commit_soon()
         self._holdings.publish()
@@ -96,6 +113,9 @@ class Worker:
         self._commit_and_notify(0)
         self._notifier.flush(FLUSH_AT_END if self._source.has_ended else FLUSH_AT_STOP)
         self._handle_pending_requests()
-        if waiting := sum(len(held.shard.progress.notices) for held in self._holdings.shards):
+        if waiting := self._count_waiting():
             log("notifications_left", logging.WARNING, count=waiting, saved=self._store.is_durable)
         return self._commit_and_notify(0)
+
+    def _count_waiting(self) -> int:
+        return sum(len(held.shard.progress.notices) for held in self._holdings.shards)

@@ -12,7 +12,7 @@ import pytest
 from edgetide.connectors.text.writer import as_json_lines
 from edgetide.core.graph.events import Events
 from edgetide.monitor import InputWarning, Monitor, Settings, UsageError, detect
-from tests.streams import at, fan_out, read_lines, simulate, watch
+from tests.streams import as_replayed, at, fan_out, read_lines, simulate, watch
 
 SETTINGS = {"warmup": 20}
 EVENTS = Events.join([simulate(32)[0], fan_out(28, "<b>", count=60)]).in_time_order()
@@ -92,7 +92,7 @@ def test_a_saved_monitor_goes_on_in_python_and_on_the_command_line(tmp_path, pro
     files = "--state", tmp_path / "state", "--alerts", tmp_path / "alerts"
     worker = processes.monitor("run", "-", "--warmup", 20, *files, stdin=subprocess.PIPE)
     worker.communicate(as_json_lines(EVENTS[cut:]), timeout=60)
-    assert read_lines(tmp_path / "alerts")[0] == replayed.records()[0]
+    assert as_replayed(read_lines(tmp_path / "alerts"))[0] == replayed.records()[0]
     assert Monitor.load(tmp_path / "state").finish().windows[-1].window_start == replayed.windows[-1].window_start
     with pytest.raises(UsageError, match="--window was 3600s"):
         Monitor.load(tmp_path / "state", Settings(window="1m"))

@@ -51,6 +51,12 @@ class Courier:
         with self.changed:
             return len(self._waiting), next((time.time() - own[0].since for own in self._waiting.values()), 0.0)
 
+    @property
+    def unsaved(self) -> int:
+        """How many of the notices that wait are in no outbox, and so end with this process."""
+        with self.changed:
+            return sum(not own[0].is_saved for own in self._waiting.values())
+
     def receipts(self, notice: Notice) -> list[str]:
         """Return what the outbox should note: this receiver's key if it is done, or else the targets that have it.
 

@@ -18,13 +18,23 @@ from edgetide.monitor.service.settings import NotifySettings
 from edgetide.monitor.state.shard import Progress
 
 
+def incident_url(page_url: str, incident: str) -> str:
+    return f"{page_url}/incidents/{incident}"
+
+
 class Notifier:
     def __init__(self, settings: NotifySettings, page_url: Callable[[], str]) -> None:
         self.couriers: list[Courier] = []
         self._page_url, self._summarised_at = page_url, -float(PRESENT_SECONDS)
         self._is_owner: Callable[[], bool] = lambda: True
         self._own_page: Notice | None = None  # of the monitor's own trouble, while that lasts
+        self._dropped_before = 0  # by receivers that a reload has taken away
         self.configure(settings)
+
+    @property
+    def lost(self) -> int:
+        """How many messages have been set aside, or wait without being in an outbox."""
+        return self._dropped_before + sum(each.dropped + each.unsaved for each in self.couriers)
 
     def configure(self, settings: NotifySettings) -> None:
         """Take up the receivers of these settings. Unchanged ones go on, and after a UsageError they all do."""
@@ -36,6 +46,7 @@ class Notifier:
         self._links = settings.link
         for courier in set(old.values()) - set(self.couriers):
             courier.stop()
+            self._dropped_before += courier.dropped
         if self._own_page:
             self.announce(self._own_page)
 
@@ -96,11 +107,14 @@ class Notifier:
             courier.stop()
 
     def _urls(self, record: dict[str, Any]) -> dict[str, Any]:
-        """Return the `url` of a record's page, and for an open incident any `links` to its first vertex's events."""
-        is_alert = record["kind"] in ("anomaly", "no_data")
-        path = f"incidents/{record['incident']}" if is_alert else ""
-        found: dict[str, Any] = {"url": f"{self._page_url()}/{path}"}
-        if is_alert and self._links and record["status"] != "resolved":
+        """Return the `url` of a record's page, and for an open incident any `links` to its first vertex's events.
+
+        An alert that is sent is never `historical`, since history does not page.
+        """
+        if record["kind"] not in ("anomaly", "no_data"):
+            return {"url": f"{self._page_url()}/"}
+        found: dict[str, Any] = {"historical": False, "url": incident_url(self._page_url(), record["incident"])}
+        if self._links and record["status"] != "resolved":
             vertex = next((each["id"] for each in record["vertices"]), None)
             period = seconds(record["since"]), seconds(record["window_end"])
             found["links"] = [each._asdict() for each in links_for(self._links, record["network"], vertex, *period)]

@@ -15,7 +15,7 @@ import pytest
 from edgetide import connectors, core, monitor
 from edgetide.connectors.text.writer import as_json_lines
 from edgetide.core.graph.events import Events
-from tests.streams import fan_out, read_lines, simulate, watch
+from tests.streams import as_replayed, fan_out, read_lines, simulate, watch
 
 ROOT = Path(__file__).parents[3]
 
@@ -32,7 +32,7 @@ def test_replay_run_and_the_engine_agree(edgetide, processes, tmp_path):
     printed = edgetide("replay", tmp_path / "events", "--alerts", tmp_path / "a", "--windows", tmp_path / "w")
     with (tmp_path / "events").open() as source, (tmp_path / "b").open("w") as out:
         assert processes.monitor("run", "-", stdin=source, stdout=out, fresh=True).wait(120) == 0
-    assert read_lines(tmp_path / "a") == read_lines(tmp_path / "b") == watch(events).records()
+    assert read_lines(tmp_path / "a") == as_replayed(read_lines(tmp_path / "b")) == watch(events).records()
     assert len(read_lines(tmp_path / "w")) == 80
     assert "Incidents: 1 anomaly, 1 no data" in printed
 
@@ -74,6 +74,7 @@ def test_flags_beat_variables_which_beat_the_file(edgetide, small, tmp_path, mon
         ("run", "--brokers is needed"),
         ("run --brokers nowhere", "HOST:PORT"),
         ("run --brokers 127.0.0.1:1 --sasl-mechanism PLAIN", "EDGETIDE_SASL_PASSWORD"),
+        ("replay {} --link https://me:hun/ter2@logs.example/", "with no login"),
         ("run --sasl-password hunter2", "passwords have no flag"),
         ("simulate --anomaly split@3", "one of scan"),
     ],

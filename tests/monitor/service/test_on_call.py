@@ -84,6 +84,34 @@ def test_history_pages_by_neither_route_and_a_reload_changes_the_receiver(proces
     assert "s3cret" not in worker.log
 
 
+@pytest.mark.parametrize("ago", [0, 86400])
+def test_a_record_says_whether_it_is_history_and_where_its_page_is(processes, tmp_path, ago):
+    flags = "run", "-", *Present.FLAGS, "--public-url", "https://edgetide.example/", "--alerts", tmp_path / "alerts"
+    worker = processes.monitor(*flags, stdin=subprocess.PIPE)
+    worker.communicate(as_json_lines(Present(40, scans=[28], ago=ago).events), timeout=60)
+    alerts = read_lines(tmp_path / "alerts")
+    assert [(each["status"], each["historical"]) for each in alerts] == [
+        (status, ago > 0) for status in ("firing", "updated", "resolved")
+    ]
+    assert {each["url"] for each in alerts} == {f"https://edgetide.example/incidents/{alerts[0]['incident']}"}
+
+
+@pytest.mark.parametrize(
+    ("answer", "has_state", "status"), [(200, False, 0), (503, False, 1), (503, True, 0), (400, True, 1)]
+)
+def test_a_page_that_is_neither_delivered_nor_stored_fails_the_run(
+    edgetide, webhook, monkeypatch, tmp_path, answer, has_state, status
+):
+    monkeypatch.setattr("edgetide.monitor.service.paging.retry_queue.FIRST_WAIT", 0.01)
+    monkeypatch.setattr("edgetide.monitor.service.worker.FLUSH_AT_END", 1 if answer == 503 else 30)
+    (tmp_path / "events").write_bytes(as_json_lines(Present(32, scans=[28]).events))
+    webhook.status, state = answer, ["--state", tmp_path / "state"] * has_state
+    with (tmp_path / "events").open() as events:
+        monkeypatch.setattr("sys.stdin", events)
+        flags = *Present.FLAGS, *state, "--notify", webhook.url, "--listen", "127.0.0.1:0"
+        assert ("notifications_lost" in edgetide("run", "-", *flags, status=status)) == bool(status)
+
+
 def test_run_goes_on_from_a_replay_exactly(edgetide, processes, tmp_path):
     stream, state = Present(48, scans=[24, 38]), ("--state", tmp_path / "state")
     for name, events in (("all", stream.events), ("old", stream[:34]), ("new", stream[34:])):

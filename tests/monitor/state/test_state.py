@@ -1,5 +1,6 @@
 """Saved state: the format, and `run -` with a state directory."""
 
+import contextlib
 import resource
 import signal
 import subprocess
@@ -11,11 +12,12 @@ import numpy as np
 import pytest
 
 from edgetide.connectors.text.writer import as_json_lines
-from edgetide.monitor import Settings
+from edgetide.monitor import Monitor, Settings
 from edgetide.monitor.state.checkpoint import StateError
+from edgetide.monitor.state.directory import StateDirectory
 from edgetide.monitor.state.shard import Shard, fingerprint
 from tests.services import eventually, fetch
-from tests.streams import SMALL, at, events_of, fan_out, read_lines, simulate, watch
+from tests.streams import SMALL, as_replayed, at, events_of, fan_out, read_lines, simulate, watch
 
 SAMPLE = Path(__file__).with_name("first-sample.zip")
 
@@ -119,7 +121,7 @@ def test_standard_input_goes_on_where_it_stopped(processes, halves, tmp_path):
     *files, expected = halves
     for file in files:
         assert pipe(processes, file, "--state", tmp_path / "state", "--alerts", tmp_path / "alerts").returncode == 0
-    assert read_lines(tmp_path / "alerts") == expected
+    assert as_replayed(read_lines(tmp_path / "alerts")) == expected
     (tmp_path / "state/root").write_bytes(b"scribble")
     refused = pipe(processes, files[0], "--state", tmp_path / "state")
     assert (refused.returncode, "--reset-state" in refused.log) == (2, True)
@@ -154,5 +156,23 @@ def test_a_disk_that_takes_no_more_keeps_the_old_state_and_the_alerts(processes,
     limited = {"preexec_fn": no_large_files, "env": {"PYTHONDONTWRITEBYTECODE": "1"}}  # the limit would cut it short
     full = pipe(processes, second, "--state", state, "--alerts", tmp_path / "alerts", fresh=True, **limited)
     assert (full.returncode, bool(full.logged("state_not_saved"))) == (1, True)
-    assert read_lines(tmp_path / "alerts") == expected
+    assert as_replayed(read_lines(tmp_path / "alerts")) == expected
     assert {file.name: file.read_bytes() for file in state.iterdir()} == before
+
+
+def test_state_files_are_private_in_a_folder_that_others_can_read(tmp_path):
+    def exposed():
+        return {each.name for each in state.rglob("*") if each.stat().st_mode & 0o077}
+
+    (state := tmp_path / "state").mkdir(0o755)
+    (own := state / "notes.partial").write_text("not the monitor's")
+    own.chmod(0o644)
+    Monitor().save(state)
+    assert exposed() == {own.name}
+    with contextlib.closing(StateDirectory(state)) as directory:
+        directory.set_aside()
+    Monitor().save(state)
+    for each in state.rglob("*"):
+        each.chmod(0o755)
+    Monitor.load(state)
+    assert exposed() == {own.name}

@@ -37,7 +37,7 @@ class Secured:
             "create": (ResourceType.TOPIC, topic.state, ["CREATE"]),
             "create alerts": (ResourceType.TOPIC, f"{topic.name}-alerts", ["CREATE", "DESCRIBE"]),
             "alerts": (ResourceType.TOPIC, f"{topic.name}-alerts", ["WRITE"]),
-            "group": (ResourceType.GROUP, topic.name, ["READ"]),
+            "group": (ResourceType.GROUP, topic.group, ["READ"]),
             "transactions": (ResourceType.TRANSACTIONAL_ID, topic.state, ["WRITE"]),
         }
         acls = [
@@ -163,7 +163,8 @@ def test_a_wrong_choice_of_tls_or_sasl_is_refused_with_its_fix(secured, processe
             "not trusted": processes.monitor(*topic.flags(secured.sasl), "--tls"),
             "needs a client certificate": processes.monitor(*topic.flags(secured.mutual), *trust),
             "needs a SASL login": processes.monitor(*secured.flags(topic)),
-            "takes no SASL login": as_monitor(processes, *topic.flags()),
+            "takes no SASL login": as_monitor(processes, *topic.flags(), "--no-tls"),
+            "or pass --no-tls": as_monitor(processes, *topic.flags()),
             "does not offer SCRAM-SHA-512": as_monitor(processes, *secured.flags(topic), mechanism="SCRAM-SHA-512"),
             "refused the login": as_monitor(processes, *secured.flags(topic), password="wrong-guess"),
             "password or token": processes.monitor(*secured.flags(topic), *expired),
@@ -190,3 +191,11 @@ def test_each_missing_right_is_named(secured, processes, short_stream):
         topic.send_events(short_stream[0], each=500)
         workers[text] = as_monitor(processes, *secured.flags(topic))
     check_refusals(workers)
+
+
+def test_the_default_group_needs_no_right_on_the_shared_one(secured, processes, short_stream):
+    topic = secured.cluster.topic(1)
+    topic.state, topic.group = f"edgetide-{topic.name}-state", f"edgetide-{topic.name}"
+    secured.grant(topic).send_events(short_stream[0], each=2000)
+    as_monitor(processes, *topic.flags(secured.sasl, names_group=False), "--tls-ca", secured.authority, *QUICK)
+    assert topic.settled_alerts() == short_stream[1]

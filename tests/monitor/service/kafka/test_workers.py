@@ -3,11 +3,11 @@
 import signal
 import time
 
-from deploy.broker.broker import free_port
-from tests.services import PASSWORD, QUICK, WRITABLE, api, eventually, fetch
-from tests.streams import Present
+import pytest
 
-BEARER = {"Authorization": f"Bearer {PASSWORD}"}
+from deploy.broker.broker import free_port
+from tests.services import BEARER, QUICK, WRITABLE, api, eventually, fetch
+from tests.streams import Present, parts
 
 
 def test_a_frozen_owner_sends_nothing_of_its_queue_when_it_wakes(cluster, processes, webhook):
@@ -82,3 +82,32 @@ def test_a_worker_that_has_not_joined_does_not_say_that_there_is_nothing(process
     worker = processes.monitor("run", "--brokers", f"127.0.0.1:{free_port()}", "--keyed", env=WRITABLE)
     eventually(lambda: api(worker, "networks")[0] == 200)
     assert [api(worker, "incidents/x")[0], api(worker, "networks/x", method="DELETE")[0]] == [503, 503]
+
+
+@pytest.mark.parametrize("shares_group", [False, True])
+def test_monitors_of_two_topics_each_read_their_own(cluster, processes, shares_group):
+    topics, workers = {"v7": cluster.topic(2), "v9": cluster.topic(1)}, {}
+    for scanner, topic in topics.items():
+        topic.group = topics["v7"].name if shares_group else f"edgetide-{topic.name}"
+        topic.send_events(Present(34, scans=[28], scanners=[scanner]).events, each=500)
+        flags = *topic.flags(names_group=shares_group), *Present.FLAGS, *QUICK, "--idle", "1h"
+        workers[scanner] = processes.monitor(*flags)
+        topic.settled_alerts()
+    for scanner, topic in topics.items():
+        page, worker = topic.live_alerts()[0], workers[scanner]
+        assert (page["vertices"][0]["id"], page["historical"]) == (scanner, False)
+        assert page["url"] == f"{worker.url}/incidents/{page['incident']}"
+        shown = eventually(lambda worker=worker: (answer := api(worker, "incidents"))[0] == 200 and answer[1])
+        assert [each["firing"]["incident"] for each in shown] == [page["incident"]]
+        assert shares_group or (len(worker.logged("assigned")), worker.logged("broker_trouble")) == (1, [])
+
+
+def test_a_monitor_that_began_in_the_shared_group_stays_there_with_its_state(cluster, processes, short_stream):
+    topic, (events, expected) = cluster.topic(1), short_stream
+    topic.group = "edgetide"
+    for part, names_group in zip(parts(events, 2), (True, False), strict=True):
+        topic.send_events(part, each=2000)
+        worker = processes.monitor(*topic.flags(names_group=names_group), *QUICK, "--idle", "1h")
+        alerts = topic.settled_alerts()
+        worker.stop()
+    assert alerts == expected
