@@ -1,11 +1,16 @@
+# export EDGETIDE_PAGE_PASSWORD=$(openssl rand -hex 16); echo $EDGETIDE_PAGE_PASSWORD
 # docker compose --file deploy/compose.yml up --build
 # The page is on http://127.0.0.1:9464 and Grafana on http://127.0.0.1:3000. The first incident comes in three minutes.
+# The page takes that password with any user name.
 name: edgetide
 x-edgetide: &edgetide
   build: {context: .., dockerfile: deploy/Dockerfile}
   restart: unless-stopped
   depends_on:
     kafka: {condition: service_healthy}
+
+secrets:
+  page-password: {environment: EDGETIDE_PAGE_PASSWORD}
 
 services:
   kafka:
@@ -29,6 +34,9 @@ services:
   monitor:
     <<: *edgetide
     command: run --brokers kafka:9092 --window 2s --public-url http://127.0.0.1:9464
+    environment:
+      EDGETIDE_PAGE_PASSWORD_FILE: /run/secrets/page-password
+    secrets: [page-password]
     ports: ["127.0.0.1:9464:9464"]
 
   simulator:
@@ -43,6 +51,7 @@ services:
       --config.file=/etc/prometheus/prometheus.yml --storage.tsdb.path=/prometheus
       --web.external-url=http://127.0.0.1:9090 --web.user-assets=/assets
     volumes: ["./prometheus:/etc/prometheus:ro", "../docs/runbook.md:/assets/runbook.txt:ro"]
+    secrets: [page-password]
     ports: ["127.0.0.1:9090:9090"]
 
   alertmanager:

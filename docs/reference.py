@@ -25,7 +25,8 @@ A setting is taken from the first of these that gives it: a flag (`--false-alarm
 - All commands can share one TOML file. A key that belongs to no command is an error.
 
 A command exits with status 0 when it ran to the end, whether or not it raised alerts. It exits with 2 when the
-settings, the input or the stored state cannot be used, and with 1 on any other failure.
+settings, the input or the stored state cannot be used, or [a file is in the way](records.md#existing-files). It exits
+with 1 on any other failure, such as a notification that was lost.
 """
 METRICS_PAGE = """# Metrics and routes
 
@@ -35,26 +36,26 @@ METRICS_PAGE = """# Metrics and routes
 
 | Route | Gives | Password |
 |---|---|---|
-| `/metrics` | The metrics below | no |
+| `/metrics` | The metrics below | for ids |
 | `/healthz` | 200, or 503 when the main loop has stalled for `--stuck-after` | no |
 | `/readyz` | `status`, `warmup` and `lag`. 200 for `ready`, `warming_up` and `standby`; 503 for `starting`, \
 `catching_up` and `broker_lost` | no |
 | `/runbook` | The [runbook](runbook.md) | no |
-| `/`, `/incidents/ID`, `/vertices`, `/vertices/ID` | The [pages](on-call.md#looking-into-it) | if set |
-| `/api/v1/status` | The worker's phase, and each network's last window record | if set |
-| `/api/v1/networks` | Each network's `condition` and its worst open incident, worst first | if set |
-| `/api/v1/windows` | The last 10,000 windows, as columns | if set |
+| `/`, `/incidents/ID`, `/vertices`, `/vertices/ID` | The [pages](on-call.md#looking-into-it) | yes |
+| `/api/v1/status` | The worker's phase, and each network's last window record | yes |
+| `/api/v1/networks` | Each network's `condition` and its worst open incident, worst first | yes |
+| `/api/v1/windows` | The last 10,000 windows, as columns | yes |
 | `/api/v1/incidents`, `/api/v1/incidents/ID` | The last 200 incidents: the `firing`, `strongest`, `latest` and \
 `resolved` alerts, the count of `windows`, the strongest window's drawn `edges` and its edges `between_groups`, \
-and whether it is `muted`, `historical`, `acknowledged`, `expected` or a `false_alarm` | if set |
-| `/api/v1/incidents/ID/evidence.csv` | An incident's heaviest edges, which its JSON has as `evidence` | if set |
+and whether it is `muted`, `historical`, `acknowledged`, `expected` or a `false_alarm` | yes |
+| `/api/v1/incidents/ID/evidence.csv` | An incident's heaviest edges, which its JSON has as `evidence` | yes |
 | `/api/v1/unusual` | The last window's most unusual vertices and pairs, each with its `measure`, whether or not they \
-paged | if set |
-| `/api/v1/vertices` | Up to 50 vertices whose id or name holds the text of `?q=` | if set |
+paged | yes |
+| `/api/v1/vertices` | Up to 50 vertices whose id or name holds the text of `?q=` | yes |
 | `/api/v1/vertices/ID` | Any known vertex: its `incidents`, and in each of its `sides` \
 (two with `--directed`) its `community`, its `partners`, and for the `windows` that begin at `start` what was \
-`seen` and `expected` | if set |
-| `/api/v1/mutes`, `/api/v1/maintenance` | Those in force. [Writing](on-call.md#acting) needs a password | if set |
+`seen` and `expected` | yes |
+| `/api/v1/mutes`, `/api/v1/maintenance` | Those in force. [Writing](on-call.md#acting) needs a password | yes |
 
 With `--keyed`, each message key is a separate network, and `?network=NAME` chooses one. Any worker answers
 [for all](going-live.md#more-workers), except on `/metrics`, `/healthz` and `/readyz`.
@@ -63,8 +64,9 @@ A request may have 32 KiB of headers and 16 KiB of body. A connection that is si
 An error is a JSON object with `error`. Beyond 32 requests at once the answer is 503, so that probes and scrapes never
 wait. On loopback without a password, a `Host` other than an address, `localhost` or that of `--public-url` gets 403.
 
-Send the password as a bearer token, or through basic authentication with any user name. `/metrics` needs no password
-and includes vertex ids, unless you set `--hide-ids`.
+Send the password as a bearer token, or through basic authentication with any user name. Without it, `/metrics` has no
+series with a `vertex` label, and a fixed text as each `summary`. A monitor that has no password
+[serves ids only on loopback](going-live.md#who-sees-vertex-ids), and elsewhere answers 403 where one is needed.
 
 ## Metrics
 

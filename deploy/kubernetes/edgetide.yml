@@ -1,5 +1,9 @@
 # The state is in Kafka, so a worker needs no volume. A second replica stands by, or with `keyed` shares the networks.
 # Any replica answers for all, by asking the others on port 9464. A NetworkPolicy must allow that.
+#
+# The pods start once the page has a password:
+#   openssl rand -hex 16 | kubectl create secret generic edgetide --from-file=EDGETIDE_PAGE_PASSWORD=/dev/stdin
+# Prometheus needs it too, and annotations cannot carry it. Use podmonitor.yml or kubernetes.yml from deploy/prometheus/.
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -25,7 +29,6 @@ spec:
   template:
     metadata:
       labels: {app: edgetide}
-      annotations: {prometheus.io/scrape: "true", prometheus.io/port: "9464"}
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
@@ -38,8 +41,12 @@ spec:
         - name: edgetide
           image: edgetide:0.3.0  # build it with deploy/Dockerfile, and push it to your registry
           args: [run, --config, /etc/edgetide/edgetide.toml]
+          env:
+            - name: EDGETIDE_PAGE_PASSWORD
+              valueFrom:
+                secretKeyRef: {name: edgetide, key: EDGETIDE_PAGE_PASSWORD}
           envFrom:
-            - secretRef: {name: edgetide, optional: true}  # EDGETIDE_SASL_PASSWORD, EDGETIDE_PAGE_PASSWORD, EDGETIDE_NOTIFY
+            - secretRef: {name: edgetide}  # it may also hold EDGETIDE_SASL_PASSWORD and EDGETIDE_NOTIFY
           ports:
             - {name: http, containerPort: 9464}
           startupProbe:

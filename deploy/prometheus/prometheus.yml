@@ -4,6 +4,8 @@ global:
 rule_files: [rules.yml]
 scrape_configs:
   - job_name: edgetide
+    # The monitor gives vertex ids and sentences only for its page password, which it takes as a bearer token too.
+    basic_auth: {username: prometheus, password_file: /run/secrets/page-password}
     static_configs:
       - targets: [monitor:9464]
 alerting:

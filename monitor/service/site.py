@@ -1,5 +1,6 @@
 """Where a worker's page is, and who may use it."""
 
+import ipaddress
 import socket
 
 from edgetide.connectors.options import read_secret
@@ -20,6 +21,14 @@ class Site:
     @property
     def url(self) -> str:
         return self.settings.page_url if self.settings.public_url else self._own_url
+
+    @property
+    def is_loopback(self) -> bool:
+        """Whether only this machine can reach the server.
+
+        A client's own address would not tell, since a sidecar or a forwarded port makes every client look local.
+        """
+        return ipaddress.ip_address(self.bound[0]).is_loopback
 
     def configure(self, settings: WebSettings, password: str | None) -> None:
         self.settings, self.password = settings, password

@@ -15,10 +15,14 @@ import yaml
 
 from deploy.broker.broker import free_port
 from edgetide.monitor.service.settings import RunSettings
-from tests.services import EDGETIDE, eventually, fetch, need, settings_of
+from tests.services import BEARER, EDGETIDE, PASSWORD, eventually, fetch, need, settings_of
 from tests.streams import read_lines
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
+
+
+def read(name):
+    return yaml.safe_load((DEPLOY / name).read_text())
 
 
 def test_promtool_accepts_the_configuration_and_the_rules_pass_their_tests():
@@ -80,6 +84,21 @@ def test_the_kubernetes_manifests_fit_their_schemas_and_our_settings():
     )
 
 
+def test_the_monitor_and_prometheus_are_given_the_same_password():
+    compose, (job,) = read("compose.yml"), read("prometheus/prometheus.yml")["scrape_configs"]
+    monitor, prometheus = (compose["services"][name] for name in ("monitor", "prometheus"))
+    (secret,) = compose["secrets"]
+    assert monitor["secrets"] == prometheus["secrets"] == [secret]
+    paths = monitor["environment"]["EDGETIDE_PAGE_PASSWORD_FILE"], job["basic_auth"]["password_file"]
+    assert paths == (f"/run/secrets/{secret}",) * 2
+
+    _, deployment, _ = yaml.safe_load_all((DEPLOY / "kubernetes/edgetide.yml").read_text())
+    (variable,) = deployment["spec"]["template"]["spec"]["containers"][0]["env"]
+    (endpoint,) = read("prometheus/podmonitor.yml")["spec"]["podMetricsEndpoints"]
+    assert variable["name"] == "EDGETIDE_PAGE_PASSWORD"
+    assert variable["valueFrom"]["secretKeyRef"] == endpoint["authorization"]["credentials"]
+
+
 def test_a_one_window_scan_pages_once_and_resolves(cluster, processes, webhook, tmp_path):
     need("prometheus-alertmanager", "promtool")
     routing, alertmanager = (
@@ -92,7 +111,11 @@ def test_a_one_window_scan_pages_once_and_resolves(cluster, processes, webhook, 
     flags = f"--config.file={tmp_path}/alertmanager.yml", f"--storage.path={tmp_path}/am", "--cluster.listen-address="
     processes.start("prometheus-alertmanager", *flags, f"--web.listen-address={alertmanager}")
     topic = cluster.topic()
-    worker = processes.monitor(*topic.flags(), "--hold", "10s", "--window", "5s", fresh=True)
+    (secret := tmp_path / "page-password").write_text(f"{PASSWORD}\n")
+    (job,) = read("prometheus/prometheus.yml")["scrape_configs"]
+    job["basic_auth"]["password_file"] = str(secret)
+    flags = "--hold", "10s", "--window", "5s", "--page-password-file", secret
+    worker = processes.monitor(*topic.flags(), *flags, fresh=True)
     (tmp_path / "assets").mkdir()
     shutil.copy(DEPLOY.parent / "docs/runbook.md", tmp_path / "assets/runbook.txt")
     alerting = {"alertmanagers": [{"static_configs": [{"targets": [alertmanager]}]}]}
@@ -101,6 +124,7 @@ def test_a_one_window_scan_pages_once_and_resolves(cluster, processes, webhook, 
         f"--web.user-assets={tmp_path}/assets",
         rule_files=[str(DEPLOY / "prometheus/rules.yml")],
         alerting=alerting,
+        job=job,
     )
     eventually(lambda: prometheus.values("edgetide_events_total"))
 
@@ -131,8 +155,9 @@ def test_a_one_window_scan_pages_once_and_resolves(cluster, processes, webhook, 
     told, (planted,) = notes()[0]["commonAnnotations"], read_lines(tmp_path / "truth")
     assert ([told["vertices"]], told["channels"]) == (planted["vertices"], "formation, volume")
     assert (told["summary"].split()[0], told["event_time"]) == (told["vertices"], planted["window_start"])
-    assert told["summary"] in fetch(told["incident_url"])[1]
-    subprocess.run(["promtool", "check", "metrics"], input=fetch(f"{worker.url}/metrics")[1], text=True, check=True)
+    assert told["summary"] in fetch(told["incident_url"], BEARER)[1]
+    for _, scraped in (fetch(f"{worker.url}/metrics", headers) for headers in ({}, BEARER)):
+        subprocess.run(["promtool", "check", "metrics"], input=scraped, text=True, check=True)
     for panel in json.loads((DEPLOY / "grafana/edgetide.json").read_text())["panels"]:
         for target in panel["targets"]:
             query = target["expr"].replace("$network", ".*").replace("$__range", "1h").replace("$__rate_interval", "1m")

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
-from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 
 from edgetide.connectors.events.rows import REASONS
@@ -79,6 +79,10 @@ OF_EVERY_NETWORK = (  # counters, each with its labels beyond the network's name
     *(("incidents_total", (kind,)) for kind in ("anomaly", "no_data")),
     *(("vertices_forgotten_total", (reason,)) for reason in ("one_off", "absent", "crowded")),
 )
+# The labels that can hold vertex ids. A client that may not see ids gets no series with the first, and a fixed text in
+# the second, because the alerting rules take an incident's time from that series too.
+VERTEX, SENTENCE = "vertex", "summary"
+WITHHELD = "An incident is open. Its details are shown only to a scraper that gives the page password"
 Sample = tuple[str, tuple[str, ...], float]  # a name in METRICS, label values, and the value
 Buckets = tuple[list[tuple[str, float]], float]  # each upper bound with the count up to it, and the sum of all values
 
@@ -108,6 +112,20 @@ class Counters:
         return [(name, labels, count) for (name, labels), count in (zeros | dict(self.totals)).items()]
 
 
+@dataclass(frozen=True)
+class _WithoutIds:
+    registry: CollectorRegistry
+
+    def collect(self) -> Iterator[Metric]:
+        for family in self.registry.collect():
+            family.samples = [
+                each._replace(labels=each.labels | {SENTENCE: WITHHELD}) if SENTENCE in each.labels else each
+                for each in family.samples
+                if VERTEX not in each.labels
+            ]
+            yield family
+
+
 class Metrics:
     def __init__(self, samples: Callable[[], Iterable[Sample]], lateness: Callable[[], Buckets]) -> None:
         self._samples, self._lateness = samples, lateness
@@ -120,6 +138,10 @@ class Metrics:
             buckets=(0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100),
             registry=self.registry,
         )
+
+    def as_text(self, is_whole: bool) -> bytes:
+        """Return the answer to a scrape. Unless it `is_whole`, it names no vertex."""
+        return generate_latest(self.registry if is_whole else _WithoutIds(self.registry))
 
     def collect(self) -> Iterator[Metric]:
         families = {

@@ -64,7 +64,8 @@ class NetworkMetrics:
 def _incident_samples(entry: IncidentEntry, hide_ids: bool, url: str) -> Iterator[Sample]:
     """Yield an open incident's channels, link, sentence and top vertices."""
     page, key = entry.page, (entry.page.network, entry.id)
-    summary = f"Unusual {' and '.join(page.channels)}" if hide_ids and page.channels else printable(page.summary)
+    without_ids = f"Unusual {' and '.join(page.channels)}" if page.channels else "Events are missing; check the feed"
+    summary = without_ids if hide_ids else printable(page.summary)
     yield "incident_info", (*key, ", ".join(page.channels), f"{url}/incidents/{entry.id}"), 1
     yield "incident_sentence", (*key, summary, page.window_start), 1
     yield "incident_severity", key, SEVERITIES.index(entry.severity) + 1

@@ -1,4 +1,8 @@
-"""Who may read and who may write. Writing needs the password, and cannot be set off by a page of another site."""
+"""Who may read and who may write.
+
+Vertex ids are personal data. Reading them needs the password or, where there is none, a server on loopback. Writing
+always needs the password, and cannot be set off by a page of another site.
+"""
 
 import base64
 import binascii
@@ -11,6 +15,20 @@ from flask import Response, abort, request
 
 from edgetide.monitor.service.web.context import as_json, worker
 
+NEEDS_PASSWORD = (
+    "pages and vertex ids are not served, because the monitor listens beyond loopback and has no password. "
+    "Give every worker the same --page-password-file or EDGETIDE_PAGE_PASSWORD"
+)
+
+
+def may_see_ids() -> bool:
+    """Return whether the client of the present request may learn vertex ids."""
+    site = worker().site
+    if site.password is None:
+        return site.is_loopback
+    scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+    return hmac.compare_digest(_secret(scheme, given), site.password.encode())
+
 
 def check_host() -> None:
     """On loopback without a password, refuse a name that is not this machine's.
@@ -18,7 +36,7 @@ def check_host() -> None:
     Any web site can point its own name at 127.0.0.1, and a visitor's browser would then let it read the monitor.
     """
     service = worker()
-    if service.site.password is not None or not ipaddress.ip_address(service.site.bound[0]).is_loopback:
+    if service.site.password is not None or not service.site.is_loopback:
         return
     own = {"localhost", _name_in(urlsplit(service.site.url).netloc), _name_in(service.site.settings.listen)}
     if (name := _name_in(request.headers.get("Host", "localhost"))) not in own and not _is_address(name):
@@ -28,10 +46,12 @@ def check_host() -> None:
 def check() -> Response | None:
     """Refuse the present request unless it is allowed."""
     password, writes = worker().site.password, request.method not in ("GET", "HEAD", "OPTIONS")
-    scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+    scheme = request.headers.get("Authorization", "").partition(" ")[0]
     if writes and password is None:
         abort(403, "nothing can be changed, because the page has no password. Pass --page-password-file")
-    if password is not None and not hmac.compare_digest(_secret(scheme, given), password.encode()):
+    if not may_see_ids():
+        if password is None:
+            abort(403, NEEDS_PASSWORD)
         reply = as_json({"error": "a password or bearer token is needed"}, 401)
         reply.headers["WWW-Authenticate"] = 'Basic realm="Edgetide", charset="UTF-8"'
         return reply

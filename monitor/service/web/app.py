@@ -4,7 +4,7 @@ import threading
 from importlib.resources import files
 
 from flask import Flask, Response, abort, g, request
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import ValidationError
 from werkzeug.exceptions import HTTPException
 from werkzeug.routing import BaseConverter
@@ -63,7 +63,9 @@ def _admit(slots: dict[str, threading.BoundedSemaphore]) -> Response | None:
 
 
 def _metrics() -> Response:
-    return Response(generate_latest(worker().telemetry.metrics.registry), content_type=CONTENT_TYPE_LATEST)
+    """A client that may not see ids still gets the rest, so that a scraper with a wrong password goes on paging."""
+    is_whole = access.may_see_ids() or worker().site.settings.hide_ids
+    return Response(worker().telemetry.metrics.as_text(is_whole), content_type=CONTENT_TYPE_LATEST)
 
 
 def _health() -> Response:

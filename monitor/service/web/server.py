@@ -11,7 +11,9 @@ from waitress import wasyncore
 from waitress.server import create_server
 
 from edgetide.core.errors import UsageError
+from edgetide.monitor.service.logs import log
 from edgetide.monitor.service.service import Service
+from edgetide.monitor.service.web.access import NEEDS_PASSWORD
 from edgetide.monitor.service.web.app import SLOTS, create_app
 
 WAITRESS_OPTIONS = {
@@ -42,6 +44,8 @@ def serving(service: Service) -> Iterator[None]:
             f"listen: {service.site.settings.listen} cannot be used ({why}). Pass another --listen"
         ) from None
     service.site.listens_on(*listener.getsockname()[:2])
+    if service.site.password is None and not service.site.is_loopback:
+        log("pages_closed", logging.WARNING, why=NEEDS_PASSWORD)
     logging.getLogger("waitress").setLevel(logging.ERROR)
     channels: dict[int, Any] = {}
     server = create_server(create_app(service), channels, sockets=[listener], **WAITRESS_OPTIONS)

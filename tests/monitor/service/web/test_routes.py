@@ -102,6 +102,35 @@ def test_a_password_guards_all_that_names_vertices(worker):
     assert "<d>" not in metrics
 
 
+@pytest.mark.parametrize(
+    ("address", "password", "headers", "status"),
+    [
+        ("127.0.0.1", None, {}, 200),
+        ("127.0.0.1", PASSWORD, {}, 401),
+        ("0.0.0.0", None, BEARER, 403),
+        ("0.0.0.0", PASSWORD, {"Authorization": "Bearer wrong"}, 401),
+        ("0.0.0.0", PASSWORD, BEARER, 200),
+        ("0.0.0.0", PASSWORD, BASIC, 200),
+    ],
+)
+def test_ids_are_served_for_the_password_or_else_on_loopback(worker, monkeypatch, address, password, headers, status):
+    configure(worker, page_password=password)
+    monkeypatch.setattr(worker.site, "bound", (address, worker.site.bound[1]))
+    for path in ("/?network=b+loud", "/api/v1/incidents?network=b+loud", "/api/v1/vertices?q=v"):
+        code, text = fetch(worker.url + path, headers)
+        assert (code, "EDGETIDE_PAGE_PASSWORD" in text) == (status, status == 403)
+    assert [fetch(worker.url + path, headers)[0] for path in ("/healthz", "/readyz", "/metrics")] == [200] * 3
+    lines = fetch(f"{worker.url}/metrics", headers)[1].splitlines()
+    naming = {line.partition("{")[0] for line in lines if "<d>" in line}
+    assert naming == ({"edgetide_incident_sentence", "edgetide_incident_vertex"} if status == 200 else set())
+    assert {"edgetide_incident_open", "edgetide_incident_sentence"} <= {line.partition("{")[0] for line in lines}
+
+
+def test_a_login_in_the_public_url_is_not_exported(worker):
+    configure(worker, public_url="https://me:hunter2@edgetide.example")
+    assert 'edgetide_info{url="https://edgetide.example"}' in fetch(f"{worker.url}/metrics")[1]
+
+
 def test_the_front_page_lists_the_worst_network_first(worker):
     assert [(each["network"], each["condition"]) for each in api(worker, "networks")[1]] == [
         ("b loud", "firing"),
