@@ -1,5 +1,6 @@
 """The path of a closed window: snapshot, findings, faults, incidents, alerts. `Engine.judge` shows all of it."""
 
+import time
 from collections import Counter
 from dataclasses import replace
 from functools import partial
@@ -76,6 +77,8 @@ class Engine:
             return None
         outcome = self._begin(window, maintenance=False)
         outcome.feed = "dead"
+        if not is_dated:  # there is no traffic to tell this monitor's incident from another's
+            outcome.stamp = replace(outcome.stamp, trail=(repr(time.time()),))
         outcome.alerts += outage.foresee(loss, outcome.stamp, is_dated)
         return replace(outcome.finish(self.settings), is_closed=False)
 

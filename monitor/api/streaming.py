@@ -26,6 +26,8 @@ from edgetide.monitor.state.checkpoint import StateError
 from edgetide.monitor.state.directory import StateDirectory
 from edgetide.monitor.state.shard import Shard, fingerprint, stored_progress
 
+UNSORTED = 0.25  # of the events; if more come after the grace, they are no stream with some lag
+
 
 class Points(NamedTuple):
     """An embedding: the ids of the vertices, and a row of coordinates for each."""
@@ -99,8 +101,8 @@ class Monitor:
 
         With `count`, each row stands for that many events, and its weight is their sum. `type` is a port, a
         protocol or an operation, and `failed` is true or 1 for an event that failed.
-        A bad row raises UsageError, and then none of the events is added. Events that are left out for
-        being late give an InputWarning.
+        A bad row raises UsageError, and then none of the events is added. An InputWarning tells of events
+        that are left out as late, or that are mostly out of order.
         """
         given = {"weight": weight, "count": count, "type": type, "failed": failed}
         extras = {role: values for role, values in given.items() if values is not None}
@@ -112,6 +114,7 @@ class Monitor:
         if problems:
             row, reason = min(problems)
             raise UsageError(f"row {row} {REASONS[reason].split(';')[0]}. Mend or drop it, and feed the batch again")
+        self._fed += len(events)
         return self._records(self._network.feed_and_advance(events))
 
     def wait(self, seconds: float) -> Records:
@@ -150,17 +153,18 @@ class Monitor:
 
     def _open(self, shard: Shard, network: str) -> None:
         self._shard, self._monitored = shard, shard.watch(network)
-        self._network, self._late_told = self._monitored.network, 0
+        self._network, self._late_told, self._fed = self._monitored.network, 0, 0
         of_ids = shard.settings.model_dump(include=set(IdOptions.model_fields))
         self._options = InputOptions(**of_ids)
 
     def _records(self, outcomes: Iterable[Outcome]) -> Records:
         """Collect the records of some windows. Late events are warned of at first, and whenever they have doubled."""
         closed = list(self._monitored.record(outcomes))
-        if (late := self._network.left_out["late"]) > 2 * self._late_told:
+        moved = self._network.timing.counted_late
+        if (late := self._network.left_out["late"] + moved * (moved > UNSORTED * self._fed)) > 2 * self._late_told:
             self._late_told = late
             warnings.warn(
-                f"{late:,} events were late and have been left out, as their windows had closed. Sort the events by "
+                f"{late:,} events were late, and are missing from their own windows, which had closed. Sort them by "
                 "time, raise `grace`, or pass the whole frame to detect(), which takes any order",
                 InputWarning,
                 stacklevel=3,

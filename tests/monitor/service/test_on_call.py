@@ -152,7 +152,7 @@ def test_on_kafka_from_a_seed_with_a_mute_and_an_outbox_that_move_to_the_standby
     topic.send_events(stream[28:48])
     first = processes.monitor(*flags, env=WRITABLE)
     eventually(lambda: first.metric("notify_waiting") == 3)
-    assert (first.metric("events_skipped_total"), first.metric("events_late_total")) == (len(stream[28:32]) - 1, 0)
+    assert (first.metric("events_skipped_total"), first.metric("events_late_total")) == (len(stream[28:32]), 0)
     assert api(first, "mutes", {"vertex": "v?", "for": "1h"})[0] == 200
     first.kill()
     first.wait()

@@ -1,11 +1,15 @@
 """Messages that are late or bad, on a real broker."""
 
+import json
+import time
+from datetime import UTC, datetime
+
 import numpy as np
 import pytest
 
 from edgetide.core.graph.events import Events
 from tests.services import QUICK, eventually, fetch
-from tests.streams import as_they_arrive, during, fan_out, hosts, involving, json_lines, label, office
+from tests.streams import HOUR, as_they_arrive, during, fan_out, hosts, involving, json_lines, label, office, rows_of
 
 FLAGS = ("--no-auto", "--warmup", 20, "--save-every", "0.3s")
 
@@ -29,9 +33,7 @@ def test_lagging_hosts_and_bad_messages_give_the_same_alerts_across_crashes(clus
         worker = processes.monitor(*interrupted.flags(), *FLAGS, "--idle", "1h")
         alerts = interrupted.settled_alerts()
         worker.kill()
-    assert [(a["kind"], a["status"], a["window_start"], a["summary"]) for a in alerts] == [
-        (a["kind"], a["status"], a["window_start"], a["summary"]) for a in expected
-    ]
+    assert [alert | {"url": None} for alert in alerts] == [alert | {"url": None} for alert in expected]
 
 
 @pytest.mark.parametrize("flags", [(), ("--keyed", "--no-auto")], ids=["one network", "keyed"])
@@ -45,3 +47,11 @@ def test_a_topic_whose_messages_are_all_bad_pages_though_no_window_closes(flags,
     assert (webhook.told(), worker.metric("windows_total")) == ([("no_data", "firing")], 0)
     assert ("bad_key" if flags else "--time-format") in alert["summary"]
     assert [fetch(f"{worker.url}{path}")[0] for path in ("/", f"/incidents/{alert['incident']}")] == [200, 200]
+
+
+def test_a_topic_in_local_time_without_its_zone_is_refused(cluster, processes):
+    topic, events = cluster.topic(1), office(5, seconds=60, start=time.time() - 5 * HOUR)
+    local = ((f"{datetime.fromtimestamp(ts, UTC):%Y-%m-%dT%H:%M:%S}", *ends) for ts, *ends in rows_of(events))
+    send(topic, [json.dumps({"ts": ts, "src": src, "dst": dst}).encode() for ts, src, dst in local])
+    worker = processes.monitor(*topic.flags(), *FLAGS, "--window", "1m")
+    assert (worker.wait(60), "pass their --timezone" in worker.log) == (2, True)

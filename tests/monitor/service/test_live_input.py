@@ -1,4 +1,4 @@
-"""A live stream whose times are hours behind the wall clock is refused or pages. History does neither."""
+"""A live stream whose times are hours behind the wall clock is refused or pages. So does one that turns bad."""
 
 import subprocess
 import time
@@ -13,6 +13,7 @@ from edgetide.monitor.history.notices import Missed
 from edgetide.monitor.network import Network
 from edgetide.monitor.service.paging.rules import notices_of
 from edgetide.monitor.state.monitored import MonitoredNetwork
+from tests.services import eventually
 from tests.streams import HOUR, START, events_of, office, parts, rows_of
 
 SCAN = events_of([(START + 25 * 60 + k / 2, "h7", f"new{k}") for k in range(80)])
@@ -51,3 +52,15 @@ def test_times_without_a_zone_that_end_hours_ago_are_refused(hours, suffix, flag
     worker = processes.monitor("run", "-", "--window", "1m", *flags, stdin=subprocess.PIPE)
     worker.communicate(("ts,src,dst\n" + "".join(rows)).encode(), timeout=60)
     assert (worker.wait(), "pass their --timezone" in worker.log) == (status, bool(status))
+
+
+def test_standard_input_that_turns_to_junk_pages_while_the_junk_flows(processes, webhook):
+    worker = processes.monitor("run", "-", "--idle", "1s", "--notify", webhook.url, stdin=subprocess.PIPE)
+    worker.feed(office(3, start=time.time() - 3 * HOUR))
+
+    def send_junk():
+        worker.stdin.write(b"junk\n" * 40)
+        worker.stdin.flush()
+
+    eventually(lambda: send_junk() or webhook.received, 30)
+    assert (webhook.told(), "bad_json" in webhook.received[0]["summary"]) == ([("no_data", "firing")], True)
