@@ -27,11 +27,13 @@ def test_the_demo_prints_the_pages_that_the_readme_shows_and_counts_its_events(e
     assert re.search(r"Events: +[1-9][\d,]+ read, 0 rejected", printed)
 
 
+@pytest.mark.advised
 @pytest.mark.parametrize("line", "".join(blocks("sh live")).splitlines())
 def test_commands_that_need_the_outside_have_valid_settings(line):
     assert settings_of(shlex.split(line)[1:]).given
 
 
+@pytest.mark.advised
 @pytest.mark.parametrize("text", blocks("toml"), ids=lambda text: text.split()[0])
 def test_configuration_examples_load(text, tmp_path):
     (tmp_path / "example.toml").write_text(text)

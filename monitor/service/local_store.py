@@ -37,7 +37,7 @@ class LocalStore:
         self._windows = open_log(output.windows, stack) if output.windows else None
         written = _tail(output.alerts)
         shard.progress.unsent = [each for each in shard.progress.unsent if f'"id":"{each.id}"'.encode() not in written]
-        self.held.commit_soon(0)
+        self.held.committed(is_saved=self.commit([self.held]) is None)
         service.holdings.take([self.held], Group())
 
     def stage(self, held: HeldShard, alerts: Sequence[Alert], window: WindowRecord | None) -> None:

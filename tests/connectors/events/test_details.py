@@ -97,7 +97,7 @@ def test_a_wrong_column_or_rule_is_pointed_out(edgetide, tmp_path):
     (tmp_path / "json").write_text(lines(ENDS | {"status": 500}))
     for name in ("csv", "json"):
         assert "'status'" in edgetide("replay", tmp_path / name, "--type", "state", status=2)
-    assert "no event has failed so far" in edgetide("replay", tmp_path / "json", "--failed", "error")
+    assert "no event has failed so far" in edgetide("replay", tmp_path / "json", "--failed", "error", status=2)
     assert "status=429,5xx" in edgetide("replay", tmp_path / "csv", "--failed", "status=", status=2)
     with pytest.warns(InputWarning, match="--failed status=5xx"):
         read(tmp_path / "csv", failed="status")

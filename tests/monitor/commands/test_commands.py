@@ -40,11 +40,11 @@ def test_replay_run_and_the_engine_agree(edgetide, processes, tmp_path):
 def test_flags_beat_variables_which_beat_the_file(edgetide, small, tmp_path, monkeypatch):
     (tmp_path / "c.toml").write_text('window = "10m"\nfalse-alarms = "1/day"\nbrokers = "unused:1"\n')
     command = "replay", small, "--config", tmp_path / "c.toml", "--windows", tmp_path / "w"
-    assert "12 of 10m" in edgetide(*command)
+    assert "12 of 10m" in edgetide(*command, status=2)
     assert 10 ** -read_lines(tmp_path / "w")[0]["threshold"] == pytest.approx(1 / 144, rel=1e-3)
     monkeypatch.setenv("EDGETIDE_WINDOW", "30m")
-    assert "4 of 30m" in edgetide(*command)
-    assert "2 of 1h" in edgetide(*command, "--window", "1h")
+    assert "4 of 30m" in edgetide(*command, status=2)
+    assert "2 of 1h" in edgetide(*command, "--window", "1h", status=2)
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_a_config_file_may_be_in_utf_16_and_name_files_beside_it(edgetide, small
     monkeypatch.chdir(tmp_path)
     assert "etc/names.csv: it is empty" in edgetide("replay", small, "--config", "etc/c.toml", status=2)
     (tmp_path / "names.csv").write_text("a,first\n")
-    edgetide("replay", small, "--config", "etc/c.toml")
+    edgetide("replay", small, "--config", "etc/c.toml", status=2)
     assert len(read_lines(tmp_path / "w")) == 12
 
 
@@ -136,7 +136,7 @@ def test_inspect_suggests_a_command_that_runs_and_replay_sees_the_season(edgetid
     assert "Windows:   110 of 1h" in edgetide(
         *shlex.split(next(line for line in printed.splitlines() if line.startswith("edgetide")))[1:]
     )
-    assert "Add --season 1d" in edgetide("replay", file)
+    assert "Chose --grace 1m --season 1d" in edgetide("replay", file, "--auto", "--window", "1h")
 
 
 @pytest.mark.parametrize("has_compiler", [True, False])
@@ -150,7 +150,7 @@ def test_it_works_from_a_wheel_outside_the_checkout(tmp_path, small, compiled, m
     assert {path.name for path in site.iterdir() if "." not in path.name} == {"bin", "edgetide"}
     assert len(list(site.rglob("*.so"))) == has_compiler * len(list(source.glob("*/*/*.c")))
     script = "import sys, edgetide.monitor.commands.main as m; print(m.__file__); sys.exit(m.main())"
-    command = [sys.executable, "-c", script, "replay", small, "--report", "report.html"]
+    command = [sys.executable, "-c", script, "replay", small, "--report", "report.html", "--state", "state"]
     printed = subprocess.check_output(command, cwd=tmp_path, env={"PYTHONPATH": str(site)}, text=True)
     assert printed.startswith(str(site))
     assert "uPlot" in (tmp_path / "report.html").read_text()

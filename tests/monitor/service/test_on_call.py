@@ -128,7 +128,7 @@ def test_run_goes_on_from_a_replay_exactly(edgetide, processes, tmp_path):
 def test_a_shared_config_file_does_not_make_replay_write_a_state(edgetide, tmp_path):
     (tmp_path / "c.toml").write_text(f"state = {json.dumps(str(tmp_path / 'state'))}")
     (tmp_path / "events").write_text("ts,src,dst\n0,a,b\n")
-    edgetide("replay", tmp_path / "events", "--config", tmp_path / "c.toml")
+    edgetide("replay", tmp_path / "events", "--config", tmp_path / "c.toml", status=2)
     assert not (tmp_path / "state").exists()
 
 

@@ -129,8 +129,8 @@ def test_a_state_is_not_continued_with_another_count(edgetide, tmp_path):
 
 def test_the_summary_tells_events_from_rows(edgetide, tmp_path):
     (path := tmp_path / "sums.csv").write_text(CSV)
-    assert "15 read in 5 rows, 0 rejected" in edgetide("replay", path, "--count", "n")
-    assert "6 read, 0 rejected" in edgetide("replay", path)
+    assert "15 read in 5 rows, 0 rejected" in edgetide("replay", path, "--count", "n", status=2)
+    assert "6 read, 0 rejected" in edgetide("replay", path, status=2)
 
 
 def test_a_unit_of_time_makes_a_duration():

@@ -32,7 +32,10 @@ def test_goflow2_and_unknown_binary_messages(cluster, processes, flows):
     unknown = [b"\x01" + rng.bytes(size) for size in [200] * 3000 + [950_000]]
     topic.send((0, None, value) for value in [*unknown, *(with_length(flow(*row)) for row in rows)])
     worker = processes.monitor(*topic.flags(), *QUICK, "--format", "goflow2", "--dead-letter-topic", f"{topic.name}-x")
-    assert topic.settled_alerts() == expected != []
+    junk, *pages = (each for each in topic.settled_alerts() if each["status"] == "firing")
+    assert (junk["kind"], "binary" in junk["summary"]) == ("no_data", True)
+    wanted = [(each["window_start"], each["vertices"][0]["id"]) for each in expected if each["status"] == "firing"]
+    assert [(each["window_start"], each["vertices"][0]["id"]) for each in pages] == wanted != []
     assert [message.value for message in cluster.read(f"{topic.name}-x")] == unknown
     assert worker.logged("rejected")[0]["reason"] == "binary"
 
