@@ -98,10 +98,9 @@ def find_faults(findings: list[Finding], window: Observation) -> list[Fault]:
         is_named = own and (own[0].strength >= NAMED or (rank < FEW and blame.would_explain(vertex, broad)))
         if is_named and not blame.explain(own):  # a plain figure that pages says more than a displacement does
             blame.open(vertex, sorted(own, key=lambda each: not _is_plain(each)))
-    first = nodes_of([vertex for fault in blame.faults for vertex in fault.culprits][:FEW], window)
     if any(each.subject.groups for each in broad):  # a fainter split or merge may be what explains a shift
         broad += [each for each in findings if each.subject.groups and BESIDE_A_SHIFT <= each.strength < 1]
-    broad = [each for each in broad if not each.is_explained_by(first) or not blame.explain([each])]
+    broad = [each for each in broad if not (blame.few_explain(each) and blame.explain([each]))]
     return [*blame.faults, *([joined([Fault(findings=broad, broad=broad)])] if broad else [])]
 
 
@@ -166,6 +165,14 @@ class _Blame:
             findings,
         )
         return True
+
+    def few_explain(self, broad: Finding) -> bool:
+        """Return whether the first few culprits explain a finding, or the first few of those that began with it."""
+        together = [each for each in self.faults if abs(each.since - broad.since) <= TOGETHER]
+        return any(
+            broad.is_explained_by(nodes_of([vertex for each in faults for vertex in each.culprits][:FEW], self.window))
+            for faults in (self.faults, together)
+        )
 
     def would_explain(self, vertex: int, broad: list[Finding]) -> bool:
         """Return whether a vertex explains one of the strongest findings that nobody has been blamed for."""

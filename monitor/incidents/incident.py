@@ -37,6 +37,7 @@ class Incident:
     culprits: list[int] = field(default_factory=list)  # vertices
     measures: list[str] = field(default_factory=list)  # in which they were out of line
     dead: list[int] = field(default_factory=list)  # the nodes that fell silent, and have not come back
+    has_had_dead: bool = False  # they may be back, and their return then shows as faint faults of their own
     failing: list[int] = field(default_factory=list)  # the nodes whose calls fail
     is_wide: bool = False  # it is a change of communities, of the network, or of many vertices at once
     part: list[int] = field(default_factory=list)  # the vertices of the part that changed as one, if there is one
@@ -63,7 +64,8 @@ class Incident:
         )
         if fault.broad and abs(fault.since - self.began) <= TOGETHER:
             return True
-        if not self.is_wide or (self.dead and not fault.lead.is_rise and is_of_culprits):
+        is_silence_or_return = self.has_had_dead and (not fault.lead.is_rise or fault.strength < FAINT)
+        if not self.is_wide or (is_silence_or_return and is_of_culprits):
             return is_of_culprits
         began_with_it = fault.since <= self.began + TOGETHER
         if self.part:  # it is known whom the change is about, so what does not follow from it is news
@@ -77,6 +79,7 @@ class Incident:
         self.culprits = list(dict.fromkeys([*self.culprits, *fault.culprits]))[:MOST_CULPRITS]
         self.measures = sorted({*self.measures, *(each.measure.name for each in (*own, *fault.broad))})
         self.dead = sorted({*self.dead, *(each.subject.nodes[0] for each in own if each.is_silence)})
+        self.has_had_dead |= bool(self.dead)
         self.failing = sorted({*self.failing, *(each.subject.nodes[-1] for each in own if each.measure.is_failure)})
         self.peak = max([self.peak, *(each.strength for each in fault.findings if each.subject.nodes)])
         self.harm = max([self.harm, *(harm(each, self.windows + 1) for each in (fault.lead, *own))])

@@ -166,6 +166,11 @@ def test_a_sensor_that_stops_is_named_by_its_subnet_and_faults_elsewhere_page(ro
     assert run.pages()[70].summary.startswith("10.3.0.0/24 fell silent, in 24 vertices at once. ")
 
 
+def test_the_return_of_a_sensor_ends_its_incident_and_opens_none(rows):
+    run = monitor(silent(rows, "10.3.", 70, 120))
+    assert named_first(run) == {70: "10.3.0.0/24"}
+
+
 def test_a_sensor_that_starts_is_named_and_a_scan_from_behind_it_pages(rows):
     run = monitor(silent(rows, "10.3.", 0, 70) + scan(110, "10.3.0.5"))
     assert named_first(run) == {70: "10.3.0.0/24", 110: "10.3.0.5"}
