@@ -4,6 +4,7 @@ import io
 import queue
 import threading
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from datetime import tzinfo
 from functools import partial
@@ -40,7 +41,7 @@ class Blocks:
     def __init__(self, descriptor: int, encoding: str | None) -> None:
         self.ended = False  # the pipe has, though a block that was put back may still wait
         self._queue: queue.Queue[bytes | Exception] = queue.Queue(16)
-        self._put_back, self.has_paused = b"", False
+        self._put_back, self.has_paused, self._repeats = b"", False, Counter[bytes]()
         source = io.BufferedReader(io.FileIO(descriptor, closefd=False), BLOCK_BYTES)
         threading.Thread(target=self._pump, args=(source, encoding), daemon=True).start()
 
@@ -55,12 +56,25 @@ class Blocks:
             if isinstance(block, Exception):
                 raise UsageError(f"standard input cannot be read ({block}). Send whole, plain or compressed, text")
             self.ended = not block
-            taken.append(block)
+            taken.append(self._without_repeats(block) if self._repeats else block)
         return b"".join(taken)
+
+    def skip_repeats(self, text: bytes) -> None:
+        """Leave out the lines of an earlier text, for as long as the pipe begins with nothing else."""
+        self._repeats = Counter(text.splitlines(keepends=True))
 
     def put_back(self, block: bytes) -> None:
         """The sender is taken to have paused after this block, so that it is not held back to show its format."""
         self._put_back, self.has_paused = block + self._put_back, bool(block)
+
+    def _without_repeats(self, block: bytes) -> bytes:
+        lines = block.splitlines(keepends=True)
+        for place, line in enumerate(lines):
+            if not self._repeats[line]:
+                self._repeats.clear()
+                return b"".join(lines[place:])
+            self._repeats[line] -= 1
+        return b""
 
     def _pump(self, source: io.BufferedReader, encoding: str | None) -> None:
         try:

@@ -6,13 +6,18 @@ A new shard waits for advice. Its source collects a sample without judging it, a
 import contextlib
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from edgetide.connectors.durations import HOUR, MINUTE, Duration
+from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.rows import ReadSummary
 from edgetide.core.errors import UsageError
+from edgetide.core.graph.events import Events
 from edgetide.monitor.offline.advice import MOST_SAMPLED, Advice, advise, as_flags
 from edgetide.monitor.offline.advice.amounts import Read
+from edgetide.monitor.offline.advice.window import LEAST_LIVE
 from edgetide.monitor.service.holdings import HeldShard
 from edgetide.monitor.service.logs import complain, log
 from edgetide.monitor.service.service import Service
@@ -38,7 +43,10 @@ def stored_choices(settings: RunSettings, pieces: Mapping[str, bytes]) -> Choice
         progress = stored_progress(pieces)
     except StateError:  # it is empty, or opening it will say what is wrong
         return None
-    return None if progress.advised is None else progress.advised | _learned_with(progress)
+    if progress.advised is None:
+        return None
+    choices = progress.advised | _learned_with(progress)
+    return choices | {"adopt_season": False} if "season" in settings.given else choices
 
 
 def with_choices(settings: RunSettings, choices: Choices) -> RunSettings:
@@ -76,45 +84,55 @@ class Sampler:
 
     def __init__(self, settings: RunSettings, service: Service) -> None:
         self._settings, self._clock = settings, service.clock
-        self._rows = self._bytes = self._tried_rows = 0
+        self.rows = self._bytes = self._tried_rows = 0
         self._began = self._tried_at = math.inf
-        self.advice: Advice | None = None  # it stays None if the sample has no events that can be read
 
     def add(self, rows: int, size: int) -> None:
-        if rows and not self._rows:
+        if rows and not self.rows:
             self._began = self._tried_at = self._clock()
             log("sampling", why="the settings that were not given are chosen from the first events")
-        self._rows, self._bytes = self._rows + rows, self._bytes + size
+        self.rows, self._bytes = self.rows + rows, self._bytes + size
 
-    def is_complete(self, read: Read, is_paused: bool, has_ended: bool = False) -> bool:
-        """Return whether `advice` is final. `is_paused` says that the source has no more events for now."""
-        is_full, waited = self._rows >= MOST_SAMPLED or self._bytes >= MOST_BYTES, self._clock() - self._began
+    def advice(self, read: Read, is_paused: bool, has_ended: bool = False) -> Advice | None:
+        """Return the advice, or None while more events are needed. Raises UsageError if the sample has no event.
+
+        `is_paused` says that the source has no more events for now.
+        """
+        is_full, waited = self.rows >= MOST_SAMPLED or self._bytes >= MOST_BYTES, self._clock() - self._began
         if not (is_full or has_ended or self._is_worth_trying(is_paused, waited)):
-            return False
-        self._tried_rows, self._tried_at = self._rows, self._clock()
-        options, detection = self._settings.source, self._settings.detection
+            return None
+        self._tried_rows, self._tried_at = self.rows, self._clock()
+        ask = partial(advise, partial(_readable, read), self._settings.source, self._settings.detection)
 
         def is_live(first: float, last: float) -> bool:
             return not has_ended and (abs(time.time() - last) < PRESENT or last - first < 2 * waited)
 
-        try:
-            self.advice = advice = advise(read, options, detection, is_live=is_live)
-        except UsageError:  # the source reports what is wrong with the rows when it reads them
-            return is_full or has_ended or self._rows >= ENOUGH_ROWS or waited >= PATIENCE
-        survey = advice.survey
-        if is_full or has_ended:
-            return True
-        if "window" in advice.given and self._rows < ENOUGH_ROWS:
-            return waited >= PATIENCE
-        if is_live(survey.first, survey.last):
-            return advice.choices["window"].is_sure or survey.last - survey.first >= LONGEST_SPAN
-        return is_paused or waited >= LONGEST_BACKLOG
+        advice = ask(is_live=is_live)
+        if not has_ended and Duration.parse(str(advice.taken.get("window", "1h"))).seconds < LEAST_LIVE:
+            advice = ask(is_live=lambda *_: True)  # a backlog that is brief or dense, of a stream that goes on
+        survey, has_rows = advice.survey, self.rows >= ENOUGH_ROWS
+        if "window" in advice.given and not has_rows:
+            is_enough = waited >= PATIENCE
+        elif is_live(survey.first, survey.last) or not advice.choices["window"].is_sure:
+            is_enough = advice.choices["window"].is_sure or survey.last - survey.first >= LONGEST_SPAN
+        else:
+            is_enough = (is_paused and has_rows) or waited >= LONGEST_BACKLOG
+        return advice if is_enough or is_full or has_ended else None
 
     def _is_worth_trying(self, is_paused: bool, waited: float) -> bool:
         """Advice costs more as the sample grows, so it is tried less and less often."""
         since = self._clock() - self._tried_at
-        has_grown = self._rows > GROWTH * self._tried_rows
+        has_grown = self.rows > GROWTH * self._tried_rows
         return since >= max(RETRY_SECONDS, 0 if has_grown else waited / 5) or (is_paused and has_grown)
+
+
+def _readable(read: Read, options: InputOptions, summary: ReadSummary) -> Iterator[Events]:
+    """Yield a sample's events, even if most of its rows are bad. The monitor reports those when it reads them."""
+    try:
+        yield from read(options, summary)
+    except UsageError:
+        if not summary.events:
+            raise
 
 
 def _learned_with(progress: Progress) -> dict[str, Any]:

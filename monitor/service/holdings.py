@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from edgetide.core.errors import UsageError
 from edgetide.monitor.service.group import Group
 from edgetide.monitor.service.main_loop_calls import MainLoopCalls
 from edgetide.monitor.service.paging.notifier import Notifier
@@ -33,6 +34,13 @@ class HeldShard:
     def chosen(self) -> dict[str, Any]:
         """The defaults that advice or the stored state gave."""
         return dict(self.shard.progress.advised or {}) if self.settings.advice.auto else {}
+
+    def with_chosen(self, settings: RunSettings) -> RunSettings:
+        """Return reloaded settings with this shard's defaults. Raises UsageError if they contradict each other."""
+        try:
+            return settings.with_defaults(self.chosen) if self.chosen else settings
+        except ValueError:
+            raise UsageError("the new settings do not fit those that the state was learned with") from None
 
     def configure(self, settings: RunSettings) -> None:
         """Go on with other settings, which give what the shard has learned the same meaning."""

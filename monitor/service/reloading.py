@@ -25,6 +25,9 @@ def reload_if_asked(service: Service, is_asked: Callable[[], bool], load: Callab
     try:
         settings, old = load(), service.settings.values()
         changed = [name for name, value in settings.values().items() if value != old[name]]
+        for held in service.holdings.shards:  # a new value may equal the default, and yet replace the advice
+            in_force, new = held.settings.values(), held.with_chosen(settings).values()
+            changed += [name for name in new if new[name] != in_force[name] and name not in changed]
         if fixed := [flag_of(name) for name in changed if name not in RELOADED]:
             raise UsageError(f"{', '.join(fixed)} can only change at a restart")
         Network(detection := settings.detection)  # reads the files of names and groups

@@ -5,7 +5,6 @@ import threading
 import time
 
 from edgetide.connectors.notify.delivery import key_of
-from edgetide.core.errors import UsageError
 from edgetide.monitor.service.group import WORKER_ID
 from edgetide.monitor.service.health import Health, Phase
 from edgetide.monitor.service.holdings import Clock, Holdings
@@ -36,12 +35,7 @@ class Service:
     def configure(self, settings: RunSettings) -> None:
         """Take up new settings. After a UsageError, all the old ones stay."""
         password = password_of(settings.web)
-        try:
-            own = {
-                each: settings.with_defaults(each.chosen) if each.chosen else settings for each in self.holdings.shards
-            }
-        except ValueError:
-            raise UsageError("the new settings do not fit those that the state was learned with") from None
+        own = {held: held.with_chosen(settings) for held in self.holdings.shards}
         self.notifier.configure(settings.paging)
         self.site.configure(settings.web, password)
         self.settings = settings

@@ -90,7 +90,7 @@ class Shard:
         elif stored := self._checkpoint.open():
             self.progress = self._checkpoint.get("progress", Progress)
             if self.progress.advised is not None:  # until then, nothing has been learned
-                _check_fit(self.progress.fingerprint, expected)
+                _check_fit(self.progress.fingerprint | {"season": expected["season"]}, expected)
             self.watched = {name: self._load(name, stored) for name in self.progress.networks}
             for name in (name for name in self.watched if f"rehearsal/{name}" in stored):
                 self._adopted.add(name)
@@ -151,6 +151,14 @@ class Shard:
             for watched in self.watched.values():
                 watched.network.forget_details()
 
+    def _check_season(self, adopted: str | None) -> None:
+        """A season that is given must be the one in force, which a network may have taken up since it began."""
+        settings, stored = self.settings, self.progress.fingerprint["season"]
+        if adopted and "season" in settings.model_fields_set and not settings.adopt_season:
+            stored = fingerprint(settings.with_season(adopted))["season"]
+        if self.progress.advised is not None:
+            _check_fit({"season": stored}, fingerprint(settings))
+
     def _load(self, name: str, stored: list[str]) -> MonitoredNetwork:
         def get(kind: str) -> Any:
             return self._checkpoint.get(f"{kind}/{name}", DOCUMENTS[kind])
@@ -158,6 +166,7 @@ class Shard:
         state = NetworkState(
             watermark=get("watermark"), open=get("open"), learned=get("learned"), controls=get("controls")
         )
+        self._check_season(state.learned.cycles.season)
         if f"rehearsal/{name}" in stored:
             rehearse(self._checkpoint.get(f"rehearsal/{name}", Rehearsal), state.learned, self.settings)
         return MonitoredNetwork(

@@ -19,7 +19,7 @@ from edgetide.connectors.kafka.errors import BrokerError
 from edgetide.connectors.kafka.group import Ends, Member, OffsetsLost, Polled
 from edgetide.connectors.kafka.registry import RETRY_SECONDS
 from edgetide.connectors.kafka.web_service import ServiceDown
-from edgetide.core.errors import Interruption
+from edgetide.core.errors import Interruption, UsageError
 from edgetide.monitor.service.advising import Sampler, settle, take_advice
 from edgetide.monitor.service.contracts import Closed, Source
 from edgetide.monitor.service.group import Group
@@ -81,8 +81,8 @@ class KafkaSource(Source):
                 self._take_over(joined, partitions)
         elif messages is None:
             self._assignment.seek(member)
-        elif self._sample:
-            self._collect(joined, self._sample, messages)
+        elif self._sample and (messages or self._sample.messages):
+            yield from self._collect(joined, self._sample, messages)
         else:
             for partition, batches in messages.items():
                 yield from self._consume(member, partition, batches)
@@ -153,7 +153,7 @@ class KafkaSource(Source):
 
     def _take_over(self, joined: Membership, partitions: list[int]) -> None:
         """Open the shards of newly assigned partitions: one for each with --keyed, and otherwise one for all."""
-        member, count, service = joined.member, joined.source.partitions, self._service
+        member, count = joined.member, joined.source.partitions
         if 0 < len(partitions) < count and not self._kafka.keyed:
             raise BrokerError("the group's leader has not yet seen all partitions")
         log("assigned", partitions=partitions)
@@ -167,8 +167,7 @@ class KafkaSource(Source):
             for held in (each for each in own if each.awaits_advice):
                 settle(held, settled.chosen)
         elif own:
-            sampler, zone = Sampler(service.settings, service), service.settings.detection.zone
-            self._sample = TopicSample(sampler, self._binary, zone, self._kafka.keyed)
+            self._sample = self._new_sample()
         self._start_reading(joined, own)
         group, is_owner = replace(self._group, held=tuple(partitions)), partial(member.still_holds, self._change)
         self._holdings.take(list(own), group, is_owner)
@@ -185,7 +184,11 @@ class KafkaSource(Source):
         for each in () if self._sample else intakes:
             each.start_clock(ends)
 
-    def _collect(self, joined: Membership, sample: TopicSample, messages: Polled) -> None:
+    def _new_sample(self) -> TopicSample:
+        settings = self._service.settings
+        return TopicSample(Sampler(settings, self._service), self._binary, settings.detection.zone, self._kafka.keyed)
+
+    def _collect(self, joined: Membership, sample: TopicSample, messages: Polled) -> Iterator[Closed]:
         """Add messages to the sample, whose offsets are not committed. Once it is enough, take advice and go back."""
         member, partitions = joined.member, list(self._assignment.intake_of)
         member.pause_only((), partitions)
@@ -195,14 +198,25 @@ class KafkaSource(Source):
         ends = {} if messages else member.ends(partitions)
         is_paused = not messages and all((member.position(each) or 0) >= ends[each].readable for each in partitions)
         self._health.report("ready")
+        for partition in partitions:  # messages that wait for advice are not stalled
+            self._health.watchdog.done(partition)
         try:
-            if sample.sampler.is_complete(sample.read, is_paused):
-                self._sample = None
-                take_advice(self._holdings.shards, sample.sampler.advice)
-                self._start_reading(joined, {each.held: each.partitions for each in self._assignment.intakes})
+            if (advice := sample.sampler.advice(sample.read, is_paused)) is None:
+                return
         except ServiceDown as error:
             complain("registry_trouble", why=str(error))
             self._health.watchdog.note_trouble(str(error))
+            return
+        except UsageError:
+            advice = None
+        if advice or sample.has_events(self._service.settings.source):
+            self._sample = None
+            take_advice(self._holdings.shards, advice)
+            self._start_reading(joined, {each.held: each.partitions for each in self._assignment.intakes})
+        else:  # such messages are rejected under any settings, and must not fix the choice
+            self._sample = self._new_sample()
+            for partition, each in sample.messages:
+                yield from self._assignment.consume(partition, each)
 
     def _probe(self, member: Member) -> Iterator[Closed]:
         """Ask the brokers for the end offsets, and update the lag, the phase and the idle timers.

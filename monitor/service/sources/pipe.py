@@ -34,7 +34,7 @@ class PipeSource(Source):
         self._service.health.report("ready")
         if self._held.awaits_advice:
             self._sample.collect()
-            self.has_ended = self._blocks.ended and self._held.awaits_advice
+            self.has_ended = self._held.awaits_advice and (self._blocks.ended or self._sample.refusal is not None)
             return
         if self._reads is None:
             self._sample.hand_back()
@@ -63,6 +63,8 @@ class PipeSource(Source):
         self.is_caught_up = read.is_last or is_current or is_quiet
 
     def close(self) -> None:
+        if self._sample.refusal:
+            raise self._sample.refusal
         if waiting := self._monitored.network.open_windows:
             log("windows_left_open", count=waiting, saved=self._is_durable)
         if self.has_ended and self._rejected > self._events:

@@ -12,10 +12,13 @@ from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files.pipe import Blocks, rows_in
 from edgetide.connectors.files.reader import read_rows
+from edgetide.connectors.text.layout import HEAD_LINES
+from edgetide.core.errors import UsageError
 from edgetide.core.graph.events import Events
-from edgetide.monitor.service.advising import Sampler, take_advice
+from edgetide.monitor.service.advising import ENOUGH_ROWS, Sampler, take_advice
 from edgetide.monitor.service.contracts import TICK_SECONDS
 from edgetide.monitor.service.holdings import HeldShard
+from edgetide.monitor.service.logs import complain
 from edgetide.monitor.service.service import Service
 
 CHUNK_BYTES = 2**20  # a chunk of this size no longer changes, so it is saved only once
@@ -26,6 +29,8 @@ class PipeSample:
     def __init__(self, blocks: Blocks, held: HeldShard, service: Service) -> None:
         self._blocks, self._held, self._clock = blocks, held, service.clock
         self._sampler, self._heard_at = Sampler(held.settings, service), service.clock()
+        self.refusal: UsageError | None = None  # why the input is of no use
+        blocks.skip_repeats(self._text())
         self._sampler.add(rows=self._text().count(b"\n"), size=len(self._text()))
 
     def collect(self) -> None:
@@ -37,11 +42,19 @@ class PipeSample:
             self._held.note_progress()
             self._sampler.add(rows=block.count(b"\n"), size=len(block))
             self._heard_at = self._clock()
-        is_paused = self._clock() - self._heard_at >= PAUSE_SECONDS
-        if self._blocks.ended and not self._held.shard.progress.sample:  # a later run can still choose
-            return
-        if self._sampler.is_complete(self._read, is_paused, self._blocks.ended):
-            take_advice([self._held], self._sampler.advice)
+        settings, is_paused = self._held.settings, self._clock() - self._heard_at >= PAUSE_SECONDS
+        is_too_short = self._sampler.rows < ENOUGH_ROWS and "window" not in settings.given
+        has_ended = self._blocks.ended and not (is_too_short and settings.stream.state)  # the next run adds to it
+        try:
+            if advice := self._sampler.advice(self._read, is_paused or self._blocks.ended, has_ended):
+                take_advice([self._held], advice)
+        except UsageError as error:
+            if self._blocks.ended or self._sampler.rows >= HEAD_LINES:
+                self.refusal = error if self._sampler.rows > 1 else None  # a header alone is an empty input
+                self._held.shard.progress.sample = []
+                self._held.note_progress()
+            elif self._sampler.rows > 1:
+                complain("no_event_yet", why=str(error))
 
     def hand_back(self) -> None:
         """Have the lines read like any others. They must be fed before the next commit."""

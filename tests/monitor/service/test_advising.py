@@ -1,6 +1,7 @@
 """A live monitor needs no settings: it takes those of its state, or advice from its first events, and loses none."""
 
 import json
+import signal
 import subprocess
 import time
 
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 
 from edgetide.core.graph.events import Events
-from edgetide.monitor import Settings
+from edgetide.monitor import Monitor, Settings, UsageError
 from edgetide.monitor.network import Network
 from tests.services import QUICK, WRITABLE, api, eventually, fetch
 from tests.streams import CALLS, at, events_of, label, read_lines
@@ -55,12 +56,55 @@ def test_a_sample_and_a_mute_outlive_a_kill_while_a_live_pipe_is_too_young_for_a
     worker.kill()
     worker.wait()
     worker = processes.monitor(*flags, stdin=subprocess.PIPE, env=WRITABLE)
-    worker.stdin.write(b"".join(lines[48:]))
+    worker.stdin.write(b"".join(lines[:48] + lines[48:]))  # as `tail -n +1 -F` does
     worker.stdin.flush()
     assert eventually(lambda: worker.logged("advice_taken"))[0]["flags"].startswith("--window 1m")
     eventually(lambda: worker.metric("windows_total") > 3)
     assert read_lines(tmp_path / "windows")[0]["events"] == sum(json.loads(each)["count"] for each in lines[:16])
     assert [each["vertex"] for each in api(worker, "mutes")[1]] == ["db"]
+
+
+def test_junk_and_a_few_rows_fix_no_choice(processes, tmp_path):
+    flags, lines = ("run", "-", "--state", tmp_path / "state"), counted_calls(1_700_000_040, 100)
+    for text, status in ((b"starting\n" * 150, 2), (b"ts,src,dst\n", 0), (b"".join(lines[:2]), 0)):
+        worker = processes.monitor(*flags, stdin=subprocess.PIPE)
+        worker.communicate(text, timeout=60)
+        assert (worker.returncode, "advice_taken" in worker.log) == (status, False)
+    worker = processes.monitor(*flags, "--windows", tmp_path / "windows", stdin=subprocess.PIPE)
+    worker.communicate(b"".join(lines[2:]), timeout=60)
+    assert worker.logged("advice_taken")[0]["flags"].startswith("--window 1m --directed --count count")
+    assert read_lines(tmp_path / "windows")[0]["events"] == sum(json.loads(each)["count"] for each in lines[:16])
+
+
+def test_a_topic_of_junk_pages_and_takes_advice_from_the_events_that_follow(cluster, processes):
+    topic = cluster.topic(1)
+    topic.send((0, None, b'{"when": "now"}') for _ in range(200))
+    worker = processes.monitor(*topic.flags(), *QUICK)
+    assert eventually(topic.alerts)[0]["kind"] == "no_data"
+    topic.send([(0, None, b"".join(counted_calls(time.time() // 60 * 60 - 60 * 70, 70)))])
+    assert eventually(lambda: worker.logged("advice_taken"))[0]["flags"].startswith("--window 1m")
+    eventually(lambda: topic.alerts()[-1]["status"] == "resolved")
+
+
+def test_a_reload_cannot_replace_the_advice_with_a_default(processes, tmp_path):
+    (config := tmp_path / "c.toml").write_text("")
+    worker = processes.monitor("run", "-", "--config", config, stdin=subprocess.PIPE)
+    worker.stdin.write(b"".join(counted_calls(1_700_000_040, 70)))
+    worker.stdin.flush()
+    eventually(lambda: worker.logged("advice_taken"))
+    config.write_text('window = "1h"')
+    worker.send_signal(signal.SIGHUP)
+    assert "--window can only change at a restart" in eventually(lambda: worker.logged("reload_failed"))[0]["why"]
+
+
+def test_a_season_that_was_taken_up_may_be_named_and_not_contradicted(tmp_path):
+    rows = [(at(t), src, dst) for t in range(110) for src, dst, _ in CALLS for _ in range(2 + 8 * (t % 24 > 8))]
+    monitor = Monitor(Settings(adopt_season=True))
+    monitor.feed(*zip(*rows, strict=True))
+    monitor.save(tmp_path)
+    assert Monitor.load(tmp_path, Settings(season="1d")).settings.season == "1d"
+    with pytest.raises(UsageError, match="--season was 24 windows and is now unset"):
+        Monitor.load(tmp_path, Settings(season="none"))
 
 
 def test_run_goes_on_from_a_replay_with_no_flags_and_a_given_setting_is_never_overridden(edgetide, processes, tmp_path):
