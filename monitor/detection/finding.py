@@ -81,6 +81,13 @@ class Finding:
         return float(own / whole) if whole > 0 else 0.0
 
     @property
+    def share_on_edges(self) -> float:
+        """The share of a count's departure that its edges show. It is small if only the total's usual figure is off."""
+        if not self.measure.is_count or self.evidence.oddness is not None:
+            return 1.0
+        return min(float(self._excess.sum()) / max(abs(self.observed - self.usual), 1e-9), 1.0)
+
+    @property
     def _excess(self) -> Floats:
         return self.evidence.excess if self.is_rise else np.negative(self.evidence.excess)
 

@@ -178,6 +178,7 @@ class _Blame:
         """Return whether a vertex explains one of the strongest findings that nobody has been blamed for."""
         nodes = nodes_of([vertex], self.window)
         unexplained = (each for each in (*broad, *self.pending[:FEW]) if each.is_decisive)
+        unexplained = (each for each in unexplained if each.share_on_edges >= MOSTLY)
         return any(each.share_at(self._blamed) < MOSTLY <= each.share_at(nodes) for each in unexplained)
 
     def _take(self, fault: Fault, findings: list[Finding]) -> None:

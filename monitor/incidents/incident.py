@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edgetide.core.graph.arrays import Ints
+from edgetide.core.graph.edges import locate
 from edgetide.monitor.detection.finding import Finding
 from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.incidents.faults import TOGETHER, Fault, nodes_of, vertices_of
@@ -37,7 +38,7 @@ class Incident:
     culprits: list[int] = field(default_factory=list)  # vertices
     measures: list[str] = field(default_factory=list)  # in which they were out of line
     dead: list[int] = field(default_factory=list)  # the nodes that fell silent, and have not come back
-    has_had_dead: bool = False  # they may be back, and their return then shows as faint faults of their own
+    has_had_dead: bool = False  # they may be back, and their return then shows as faults of their own
     failing: list[int] = field(default_factory=list)  # the nodes whose calls fail
     is_wide: bool = False  # it is a change of communities, of the network, or of many vertices at once
     part: list[int] = field(default_factory=list)  # the vertices of the part that changed as one, if there is one
@@ -64,8 +65,7 @@ class Incident:
         )
         if fault.broad and abs(fault.since - self.began) <= TOGETHER:
             return True
-        is_silence_or_return = self.has_had_dead and (not fault.lead.is_rise or fault.strength < FAINT)
-        if not self.is_wide or (is_silence_or_return and is_of_culprits):
+        if not self.is_wide or (self.has_had_dead and is_of_culprits and _is_silence_or_return(fault.lead, window)):
             return is_of_culprits
         began_with_it = fault.since <= self.began + TOGETHER
         if self.part:  # it is known whom the change is about, so what does not follow from it is news
@@ -106,3 +106,9 @@ class Incident:
         self.dead, self.failing = renumbered(self.dead, numbers), renumbered(self.failing, numbers)
         if len(self.dead) < dead and self.reason is None:
             self.reason = "removed"
+
+
+def _is_silence_or_return(finding: Finding, window: Observation) -> bool:
+    """Return whether a finding is a fall, or the forming of edges that are mostly to partners from before."""
+    is_known = locate(window.known_pairs.keys, np.sort(finding.changed))[1]
+    return not finding.is_rise or ("formation" in finding.channels and bool(2 * is_known.sum() > len(is_known)))

@@ -167,8 +167,9 @@ def test_a_sensor_that_stops_is_named_by_its_subnet_and_faults_elsewhere_page(ro
 
 
 def test_the_return_of_a_sensor_ends_its_incident_and_opens_none(rows):
-    run = monitor(silent(rows, "10.3.", 70, 120))
-    assert named_first(run) == {70: "10.3.0.0/24"}
+    assert named_first(monitor(silent(rows, "10.3.", 70, 120))) == {70: "10.3.0.0/24"}
+    run = monitor(silent(rows, "10.3.", 70, 120) + scan(122, "10.3.0.5"))
+    assert named_first(run) == {70: "10.3.0.0/24", 122: "10.3.0.5"}
 
 
 def test_a_sensor_that_starts_is_named_and_a_scan_from_behind_it_pages(rows):
