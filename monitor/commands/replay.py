@@ -23,6 +23,7 @@ from edgetide.monitor.commands.reading import say_warnings
 from edgetide.monitor.history.outcome import Outcome
 from edgetide.monitor.history.timeline import STATES
 from edgetide.monitor.network import Network
+from edgetide.monitor.offline.advice import for_live
 from edgetide.monitor.outputs import REPLAYED_ALERTS, REPORT, WINDOWS, ReplacingSettings, check_outputs
 from edgetide.monitor.page.render import write_report
 from edgetide.monitor.page.view import report_view
@@ -95,9 +96,8 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         batches, flags, advised = read_advised(inputs, flags, summary := ReadSummary())
         expected = fingerprint(flags.detection, **columns_of(flags.source), network=flags.output.network)
         shard = Shard(flags.detection, expected, {})
-        shard.progress.advised = {name: value for name, value in advised.items() if name != "grace"}
-        if flags.advice.auto and "season" not in flags.given.keys() - advised.keys():
-            shard.progress.advised["adopt_season"] = True
+        if flags.advice.auto:
+            shard.progress.advised = for_live(advised, is_season_given="season" in flags.given.keys() - advised.keys())
         monitored = shard.watch(flags.output.network)
         monitored.is_report = True
         monitored.network.note_lost_rows(summary.lost)

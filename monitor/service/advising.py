@@ -15,7 +15,7 @@ from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.core.errors import UsageError
 from edgetide.core.graph.events import Events
-from edgetide.monitor.offline.advice import MOST_SAMPLED, Advice, advise, as_flags
+from edgetide.monitor.offline.advice import MOST_SAMPLED, Advice, advise, as_flags, for_live
 from edgetide.monitor.offline.advice.amounts import Read
 from edgetide.monitor.offline.advice.window import LEAST_LIVE
 from edgetide.monitor.service.holdings import HeldShard
@@ -57,9 +57,8 @@ def with_choices(settings: RunSettings, choices: Choices) -> RunSettings:
 
 
 def take_advice(shards: Sequence[HeldShard], advice: Advice | None) -> None:
-    """Give waiting shards their settings, and say what they are. The grace follows the stream, and is not advised."""
-    taken = {name: value for name, value in advice.taken.items() if name != "grace"} if advice else {}
-    taken |= {} if "season" in shards[0].settings.given else {"adopt_season": True}
+    """Give waiting shards their settings, and say what they are."""
+    taken = for_live(advice.taken if advice else {}, is_season_given="season" in shards[0].settings.given)
     for held in shards:
         settle(held, taken)
     why = {name: advice.choices[name].reason for name in taken if advice and name in advice.choices}

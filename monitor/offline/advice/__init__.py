@@ -117,6 +117,12 @@ def advise(
     return Advice(choices, frozenset(known), warning, survey, summary)
 
 
+def for_live(taken: Mapping[str, Value], is_season_given: bool) -> dict[str, Value]:
+    """Return the advice that a state keeps. A live grace follows the stream, and a season may still show."""
+    kept = {name: value for name, value in taken.items() if name != "grace"}
+    return kept if is_season_given else kept | {"adopt_season": True}
+
+
 def as_flags(settings: Mapping[str, Any]) -> str:
     """
     >>> as_flags({"directed": True, "season": None, "weight": "bytes sent", "ignore": ["-", "a"]})
