@@ -35,6 +35,7 @@ REASONS = {
     "tombstone": "a message with no value",
     "bad_key": f"a message whose key is no network name of 1 to {MAX_ID_BYTES} bytes of UTF-8",
     "stray_time": "dated far from all other events",
+    "unset_clock": "dated about 1970, by a clock that was never set",
 }
 
 Column = Any  # a pyarrow array of strings, numbers or timestamps
@@ -66,7 +67,10 @@ class Rows:
 def plain_column(column: Column) -> Column:
     """Return a column of numbers or dates unchanged, one of durations in seconds, and any other as text."""
     if pa.types.is_dictionary(column.type):
-        return plain_column(column.dictionary).take(column.indices)
+        values = plain_column(column.dictionary)
+        if values.type == pa.string():  # a long text is no valid value, and repeating it whole could fill the memory
+            values = pc.utf8_slice_codeunits(values, 0, MAX_ID_BYTES + 1)
+        return values.take(column.indices)
     kind = column.type
     if pa.types.is_duration(kind):
         return pc.divide(column.cast(pa.int64()).cast(pa.float64(), safe=False), PER_SECOND[kind.unit])

@@ -9,7 +9,6 @@ from edgetide.connectors.events.fields import normalised
 from edgetide.connectors.text.compression import members
 from edgetide.connectors.text.encodings import whole_text
 from edgetide.connectors.text.headerless import are_numbers
-from edgetide.connectors.text.lines import BLOCK_BYTES
 from edgetide.connectors.text.splitting import DELIMITERS, has_row_names, split_line
 from edgetide.core.errors import InputWarning, UsageError
 
@@ -18,12 +17,19 @@ ID_HEADER = re.compile(
 )
 VALUE_HEADER = re.compile(r"\w*name|label|title|group|team|class|community|cluster|department|dept|role|type|category")
 INDEX_HEADERS = ("", "unnamed0")  # what pandas and R call the column in which they number the rows
+SETTINGS_MIB = 4
+TABLE_MIB, TABLE_LINES = 128, 2_000_000  # twice the names of the largest network that is watched by default
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
+def read_text(path: Path, encoding: str | None = None, most_mib: int = SETTINGS_MIB) -> str:
     """Return the text of a small file, which may be compressed and encoded as a file of events may."""
+    content: list[bytes] = []
     try:
-        return whole_text(b"".join(chunk for _, chunks in members(path, BLOCK_BYTES) for chunk in chunks), encoding)
+        for chunk in (chunk for _, chunks in members(path, 2**20) for chunk in chunks):
+            content.append(chunk)
+            if sum(map(len, content)) > most_mib * 2**20:
+                raise UsageError(f"it is larger than the limit of {most_mib} MiB. Check the path")
+        return whole_text(b"".join(content), encoding)
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from None
     except (OSError, UnicodeError) as error:
@@ -32,7 +38,9 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 
 def read_table(path: Path, encoding: str | None = None) -> tuple[dict[int, list[str]], str]:
     """Return the cells of each row by line number, and the delimiter. Comments and row numbers are left out."""
-    lines = enumerate(read_text(path, encoding).split("\n"), 1)
+    if (text := read_text(path, encoding, TABLE_MIB)).count("\n") > TABLE_LINES:
+        raise UsageError(f"{path}: it is longer than the limit of {TABLE_LINES:,} lines. Check the path")
+    lines = enumerate(text.split("\n"), 1)
     content = {n: line for n, line in lines if line.strip(DELIMITERS) and not re.match(r"#|sep=.$", line)}
     delimiter = _delimiter(list(content.values()))
     try:

@@ -12,14 +12,17 @@ import numpy as np
 import pyarrow as pa
 
 from edgetide.connectors.events.rows import ReadSummary
-from edgetide.core.graph.arrays import Floats
+from edgetide.connectors.events.unset_clocks import unset_among
+from edgetide.core.errors import UsageError
+from edgetide.core.graph.arrays import Floats, Ints
 from edgetide.core.graph.events import Events
 from edgetide.core.graph.ids import spelled_out
 
-MEMORY_BYTES = 2**29
+MEMORY_BYTES = 3 * 2**27
 BATCH_EVENTS = 2**19
 LONG_RUN = 2**14  # events; batches also end where such a run does, so that most need no merging
 SAMPLE_EVERY = 256
+MOST_EMPTY_WINDOWS = 1_000_000  # in a finite input; each takes a record, and about half a millisecond
 DAY, YEAR = 86400, 365 * 86400
 
 
@@ -47,7 +50,8 @@ class OrderedEvents:
     """Reads all batches when it is created, and yields their events in time order when it is iterated.
 
     Events that lie more than `horizon` seconds before or after the rest are left out as strays and reported in
-    `summary`, if they are fewer than `quorum`, or are under 1% of all and more than a year away.
+    `summary`, if they are fewer than `quorum`, or are under 1% of all and more than a year away. So are the events of
+    an unset clock, however many they are.
     """
 
     def __init__(self, batches: Iterable[Events], summary: ReadSummary, horizon: float, quorum: int) -> None:
@@ -55,7 +59,7 @@ class OrderedEvents:
         self._runs: list[_Run] = []
         self._held_bytes = 0
         self._samples: list[Floats] = []
-        self._days: Counter[int] = Counter()
+        self._days, self._totals = Counter[int](), Counter[int]()  # the rows of each day, and their events
         for batch in filter(len, batches):
             self._add(batch.in_time_order())
         self.start, self.end = self._main_span(summary, horizon, quorum)
@@ -63,19 +67,39 @@ class OrderedEvents:
     def __iter__(self) -> Iterator[Events]:
         even = np.sort(np.concatenate(self._samples))[:: BATCH_EVENTS // SAMPLE_EVERY]
         long_runs = [run for run in self._runs if run.count >= LONG_RUN]
-        cuts = np.unique(
-            [*even, *(run.first for run in long_runs), *(np.nextafter(run.last, np.inf) for run in long_runs)]
-        )
+        instants = even[1:][even[1:] == even[:-1]]  # at which more events happened than a batch should have
+        ends = np.nextafter([*instants, *(run.last for run in long_runs)], np.inf)
+        cuts = np.unique([*even, *(run.first for run in long_runs), *ends])
         for start, end in pairwise([self.start, *cuts[(cuts > self.start) & (cuts < self.end)], self.end]):
-            parts = [run.between(start, end) for run in self._runs if run.first < end and run.last >= start]
-            if events := Events.join(parts):
-                yield events.in_time_order() if len(parts) > 1 else events
+            parts = (run.between(start, end) for run in self._runs if run.first < end and run.last >= start)
+            if end == np.nextafter(start, np.inf):  # one instant, whose events are in order as they are
+                yield from filter(len, parts)
+            elif events := Events.join(list(parts)):
+                yield events.in_time_order()
+
+    def check_window(self, seconds: float, longest_gap: int) -> None:
+        """Raise UsageError if windows of this length would be empty in great numbers.
+
+        A gap counts for at most `longest_gap` windows.
+        """
+        if (self.end - self.start) / seconds <= MOST_EMPTY_WINDOWS:
+            return
+        empty, latest = 0.0, np.empty(0)
+        for batch in self:
+            windows = np.r_[latest, batch.time // seconds]
+            empty, latest = empty + np.clip(np.diff(windows) - 1, 0, longest_gap).sum(), windows[-1:]
+        if empty > MOST_EMPTY_WINDOWS:
+            raise UsageError(
+                f"about {empty:,.0f} windows would be empty, and the limit is {MOST_EMPTY_WINDOWS:,}. Pass a longer "
+                "--window, or none to have it chosen, or check --time-format if the events should lie closer together"
+            )
 
     def _add(self, events: Events) -> None:
         low = 0
         while low < len(events):
             day = int(events.time[low] // DAY)
             high = int(np.searchsorted(events.time, (day + 1) * DAY))
+            self._totals[day] += events[low:high].total
             self._days[day], low = self._days[day] + high - low, high
         self._samples.append(events.time[::SAMPLE_EVERY].copy())
         self._held_bytes += sum(column.nbytes for column in events.columns.values())
@@ -92,7 +116,10 @@ class OrderedEvents:
 
     def _main_span(self, summary: ReadSummary, horizon: float, quorum: int) -> tuple[float, float]:
         """Return the start and the end of the period that is left once strays are rejected."""
-        days = np.array(sorted(self._days))
+        days, counts = np.array(sorted(self._days.items())).T
+        if (unset := unset_among(days * DAY, counts, quorum)).any():
+            self._reject(summary, "unset_clock", days[unset])
+        days = days[~unset]
         groups = np.split(days, np.flatnonzero(np.diff(days) * DAY > horizon + DAY) + 1)
         sizes = [sum(self._days[day] for day in group.tolist()) for group in groups]
         main, low, high = int(np.argmax(sizes)), 0, len(groups) - 1
@@ -107,8 +134,11 @@ class OrderedEvents:
         while is_stray(high):
             high -= 1
         for index in (*range(low), *range(high + 1, len(groups))):
-            summary.events -= sizes[index]
-            summary.reject(
-                "stray_time", f"{datetime.fromtimestamp(groups[index][0] * DAY, UTC):%Y-%m-%d}", sizes[index]
-            )
+            self._reject(summary, "stray_time", groups[index])
         return float(groups[low][0] * DAY), float((groups[high][-1] + 1) * DAY)
+
+    def _reject(self, summary: ReadSummary, reason: str, days: Ints) -> None:
+        rows = sum(self._days[day] for day in days.tolist())
+        summary.total -= sum(self._totals[day] for day in days.tolist())
+        summary.events -= rows
+        summary.reject(reason, f"{datetime.fromtimestamp(days[0] * DAY, UTC):%Y-%m-%d}", rows)

@@ -15,17 +15,24 @@ from edgetide.connectors.text.records import column_of, value_at
 from edgetide.core.errors import UsageError
 
 PARQUET_MAGIC = b"PAR1"
-BATCH_ROWS = 2**18
+BATCH_ROWS, BATCH_BYTES = 2**18, 2**27
 
 
 def parquet_rows(file: IO[bytes], options: InputOptions) -> Iterator[Rows]:
+    """Yield the rows of a Parquet file. Texts are read as dictionaries, so a repeated one is held only once."""
     import pyarrow.parquet  # slow to import
 
-    source = pyarrow.parquet.ParquetFile(file)
-    fields, first = _fields(source.schema_arrow, options), 1
-    for batch in source.iter_batches(BATCH_ROWS, columns=list({_top(path, fields) for path in fields.paths})):
-        yield _rows(batch, fields, first)
-        first += len(batch)
+    plain = pyarrow.parquet.ParquetFile(file)
+    fields, first = _fields(plain.schema_arrow, options), 1
+    texts = [each.path for each in plain.schema if each.physical_type == "BYTE_ARRAY"]
+    source = pyarrow.parquet.ParquetFile(file, metadata=plain.metadata, read_dictionary=texts)
+    wanted = list({_top(path, fields) for path in fields.paths})
+    for number in range(source.num_row_groups):
+        group = source.metadata.row_group(number)
+        size = min(BATCH_ROWS, 1 + BATCH_BYTES * group.num_rows // max(1, group.total_byte_size))
+        for batch in source.iter_batches(size, row_groups=[number], columns=wanted):
+            yield _rows(batch, fields, first)
+            first += len(batch)
 
 
 def table_rows(table: pa.Table, options: InputOptions) -> Iterator[Rows]:

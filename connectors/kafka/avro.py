@@ -7,6 +7,7 @@ from types import ModuleType
 from typing import Any
 
 from edgetide.connectors.kafka.registry import Registry
+from edgetide.connectors.options import SCHEMA_BYTES, read_small
 from edgetide.core.errors import UsageError
 
 CONTAINER, SINGLE_OBJECT = b"Obj\x01", b"\xc3\x01"  # how Avro's own two framings begin
@@ -16,7 +17,10 @@ class AvroReader:
     def __init__(self, file: Path | None, registry: Registry | None) -> None:
         self._avro, self._registry = _library(), registry
         try:
-            self._schema = file and self._avro.parse_schema(_without_defaults(file.read_bytes()))
+            content = read_small(file, SCHEMA_BYTES, "avro-schema") if file else b""
+            self._schema = file and self._avro.parse_schema(_without_defaults(content))
+        except UsageError:
+            raise
         except Exception as error:
             raise UsageError(f"avro-schema: {file} is no Avro schema ({error}). Pass an .avsc file") from None
 

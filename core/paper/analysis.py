@@ -1,7 +1,7 @@
 """The paper's offline workflow on chosen baseline and target layers (section 5). Its p-values are not adjusted."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,8 @@ from edgetide.core.paper.p_values import Ranked, network_tests, rank_targets, ve
 from edgetide.core.paper.stationarity import least_adjusted, left_out, network_family, vertex_family
 
 Merges = Sequence[Sequence[int]] | None
+MOST_COMPARED = 200  # baseline layers that are compared pair by pair; their 19,900 pairs resolve a p-value of 0.00005
+MOST_REFITS = 64  # one layer among more than these hardly moves the communities, so they are not found anew without it
 
 
 @dataclass(frozen=True)
@@ -37,13 +39,20 @@ class Study:
         right = {name: each.right[..., :dim].reshape(len(each.right), vertices, -1) for name, each in both.items()}
         return cls(right, baseline_count, dim)
 
+    @property
+    def compared(self) -> "Study":
+        """The layers that the tests compare: all targets, and the baseline or a sample of it if it is long."""
+        if self.baseline_count <= MOST_COMPARED:
+            return self
+        return self._of_layers(np.sort(self._shuffled()[:MOST_COMPARED]), with_targets=True)
+
     @cached_property
     def network(self) -> dict[str, Ranked]:
-        return network_tests(self.right, self.baseline_count)
+        return network_tests(self.compared.right, self.compared.baseline_count)
 
     @cached_property
     def vertices(self) -> dict[str, Ranked]:
-        return vertex_tests(self.right, self.baseline_count, exact=not self.is_sampled)
+        return vertex_tests(self.compared.right, self.compared.baseline_count, exact=not self.is_sampled)
 
     @cached_property
     def joint(self) -> Floats:
@@ -55,10 +64,10 @@ class Study:
         return cluster(layers.mean(axis=0), count)
 
     def community_tests(self, labels: Ints, merges: Merges) -> list[tuple[CommunityStatistic, Ranked]]:
-        baseline, targets = range(self.baseline_count), range(self.baseline_count, len(self.joint))
+        count, joint = (compared := self.compared).baseline_count, compared.joint
         return [
-            (each, rank_targets(each.pairs, baseline, targets))
-            for each in community_statistics(self.joint, labels, merges)
+            (each, rank_targets(each.pairs, range(count), range(count, len(joint))))
+            for each in community_statistics(joint, labels, merges, count)
         ]
 
     def assignments(self, labels: Ints, target: int) -> Ints:
@@ -70,18 +79,37 @@ class Study:
     def stationarity(self, labels: Ints, merges: Merges, refit: bool, level: float) -> dict[str, Floats]:
         """Return, for each family of tests, the smallest adjusted p-value of each baseline layer.
 
-        With `refit`, the communities are found anew without the layer that is being tested.
+        With `refit`, the communities are found anew without the layer that is being tested. A long baseline is dealt
+        into parts, which are checked one by one.
         """
-        right = {channel: blocks[: self.baseline_count] for channel, blocks in self.right.items()}
-        families = {"network": network_family(right), "vertex": vertex_family(right, level)}
-        known: dict[bytes, list[CommunityStatistic]] = {}
+        least: dict[str, Floats] = {}
+        for part in map(np.sort, np.array_split(self._shuffled(), -(-self.baseline_count // MOST_COMPARED))):
+            checked = self._of_layers(part)._check(labels, merges, refit and len(part) <= MOST_REFITS, level)
+            for family, adjusted in checked.items():
+                least.setdefault(family, np.ones(self.baseline_count))[part] = adjusted
+        return least
+
+    def _shuffled(self) -> Ints:
+        """Return the baseline's layers in a fixed random order. A regular stride could follow a daily cycle."""
+        return np.random.default_rng(0).permutation(self.baseline_count)
+
+    def _of_layers(self, baseline: Ints, with_targets: bool = False) -> "Study":
+        layers = np.r_[baseline, self.baseline_count : len(self.joint)] if with_targets else baseline
+        right = {channel: blocks[layers] for channel, blocks in self.right.items()}
+        return replace(self, right=right, baseline_count=len(baseline))
+
+    def _check(self, labels: Ints, merges: Merges, refit: bool, level: float) -> dict[str, Floats]:
+        """Check the stationarity of a study that has no targets."""
+        families = {"network": network_family(self.right), "vertex": vertex_family(self.right, level)}
+        known: dict[bytes, list[tuple[str, Floats]]] = {}
         found: dict[str, list[tuple[int, float]]] = {}
         for out in range(self.baseline_count):
             own = self._aligned(labels, out) if refit else labels
             if own.tobytes() not in known:
-                known[own.tobytes()] = list(community_statistics(self.joint[: self.baseline_count], own, merges))
-            for each in known[own.tobytes()]:
-                found.setdefault(each.kind, []).append((out, left_out(each.pairs, out)))
+                statistics = community_statistics(self.joint, own, merges)
+                known[own.tobytes()] = [(each.kind, left_out(each.pairs)) for each in statistics]
+            for kind, of_layers in known[own.tobytes()]:
+                found.setdefault(kind, []).append((out, of_layers[out]))
         adjusted = {name: least_adjusted(family) for name, family in families.items()}
         for kind, tests in found.items():
             layers, p_values = map(np.array, zip(*tests, strict=True))

@@ -14,29 +14,32 @@ from edgetide.core.graph.arrays import Floats, Ints, ratio
 from edgetide.core.paper.communities import UNPLACED
 
 Kind = Literal["shift", "split", "merge", "reassignment"]
-BATCH = 2**22  # numbers held at once by `split_pairs`
+BATCH = 2**17  # numbers held at once by `split_pairs`, so that they stay in the processor's cache
 
 
 @dataclass(frozen=True)
 class CommunityStatistic:
     kind: Kind
     communities: tuple[int, ...]
-    pairs: Floats  # pairs[a, b] is the statistic from layer a to layer b
+    pairs: Floats  # pairs[a, b] is the statistic from the baseline's layer a to layer b
 
 
 def community_statistics(
-    joint: Floats, labels: Ints, merges: Sequence[Sequence[int]] | None = None
+    joint: Floats, labels: Ints, merges: Sequence[Sequence[int]] | None = None, count: int | None = None
 ) -> Iterator[CommunityStatistic]:
-    """Yield every statistic between every two layers. By default, each pair of communities is tested for a merge."""
+    """Yield every statistic from each of the first `count` layers to every layer.
+
+    By default, each pair of communities is tested for a merge.
+    """
     present = [int(label) for label in np.unique(labels[labels != UNPLACED])]
     middles = centres(joint, labels)
     for label in present:
-        yield CommunityStatistic("shift", (label,), _apart(middles[:, label], middles[:, label]))
-        yield CommunityStatistic("split", (label,), split_pairs(joint[:, labels == label]))
+        yield CommunityStatistic("shift", (label,), _apart(middles[:count, label], middles[:, label]))
+        yield CommunityStatistic("split", (label,), split_pairs(joint[:, labels == label], count))
     for group in combinations(present, 2) if merges is None else merges:
         if set(group) <= set(present):
             spread = dispersion(middles[:, list(group)])
-            yield CommunityStatistic("merge", tuple(group), spread[:, None] - spread)
+            yield CommunityStatistic("merge", tuple(group), spread[:count, None] - spread)
 
 
 def centres(joint: Floats, labels: Ints) -> Floats:
@@ -51,13 +54,17 @@ def dispersion(middles: Floats) -> Floats:
     return spread
 
 
-def split_pairs(members: Floats) -> Floats:
-    """Return one community's split statistic between every two layers. `members` is layers x members x dimension."""
-    first, second = np.triu_indices(len(members), 1)
-    pairs, step = np.zeros((len(members), len(members))), max(1, BATCH // members[0].size)
+def split_pairs(members: Floats, count: int | None = None) -> Floats:
+    """Return one community's split statistic from each of the first `count` layers to every layer.
+
+    `members` is layers x members x dimension.
+    """
+    pairs, step = np.zeros((len(members[:count]), len(members))), max(1, BATCH // members[0].size)
+    first, second = np.triu_indices(len(pairs), 1, len(members))
     for start in range(0, len(first), step):
         a, b = first[start : start + step], second[start : start + step]
-        pairs[a, b] = pairs[b, a] = split_statistic(members[b] - members[a])
+        pairs[a, b] = split_statistic(members[b] - members[a])
+    pairs[:, : len(pairs)] += pairs[:, : len(pairs)].T.copy()
     return pairs
 
 

@@ -10,14 +10,16 @@ EXACT_UP_TO = 2**13  # pairs of layers times nodes
 SAMPLE = 2**13  # a p-value from this many draws has a standard error of at most 0.0055, and 0.0024 at p = 0.05
 
 
-def network_distances(right: Floats) -> Floats:
-    """Return the Frobenius distance between every two layers, over the root of the number of nodes (T_G).
+def network_distances(right: Floats, count: int | None = None) -> Floats:
+    """Return the Frobenius distance from each of the first `count` layers to every layer, over the root of the number
+    of nodes (T_G).
 
     It is worked out from inner products, so a distance that is within their rounding error is taken as zero.
     """
     rows = right.reshape(len(right), -1)
-    products = (rows @ rows.T).astype(float)
-    norms = products.diagonal()[:, None] + products.diagonal()
+    products, rest = (rows[:count] @ rows.T).astype(float), rows[len(rows[:count]) :]
+    lengths = np.r_[products.diagonal(), np.einsum("ij,ij->i", rest, rest)]
+    norms = lengths[:count, None] + lengths
     squares = norms - 2 * products
     distances: Floats = np.sqrt(squares * (squares > 32 * np.finfo(right.dtype).eps * norms) / right.shape[1])
     return distances

@@ -57,7 +57,7 @@ def rank_among(reference: Floats, statistic: Floats) -> Ranked:
 
 
 def rank_targets(pairs: Floats, baseline: Sequence[int], targets: Sequence[int]) -> Ranked:
-    """Test targets from a square matrix in which `pairs[a, b]` is a statistic from layer a to layer b."""
+    """Test targets from a matrix in which `pairs[a, b]` is a statistic from the baseline's layer a to layer b."""
     rows = pairs.take(baseline, axis=0)
     reference = rows.take(baseline, axis=1)[layer_pairs(len(baseline))]
     return rank_among(reference, rows.take(targets, axis=1).mean(axis=0))
@@ -66,7 +66,7 @@ def rank_targets(pairs: Floats, baseline: Sequence[int], targets: Sequence[int])
 def adjusted_by_maximum(family: Sequence[Floats], baseline_count: int) -> Floats:
     """Return the p-values of a family of tests, adjusted by the maximum statistic of Westfall and Young (1993).
 
-    Each test is a square matrix as in `rank_targets`, and the result is tests x targets. A target's standardised
+    Each test is a matrix as in `rank_targets`, and the result is tests x targets. A target's standardised
     statistic is ranked among the largest that any test has for each pair of the baseline. This controls the chance of
     any false rejection. It is not in the paper, whose p-values are too coarse for Bonferroni's adjustment.
     """
@@ -86,9 +86,10 @@ def with_joint(by_channel: dict[str, Floats]) -> dict[str, Floats]:
 
 def network_tests(right: Mapping[str, Floats], baseline_count: int) -> dict[str, Ranked]:
     """Run the network test in each channel. The layers after the first `baseline_count` are the targets."""
-    distances = with_joint(per_channel(network_distances, right, _shape(right)[1]))
+    layers, nodes, _ = _shape(right)
+    distances = with_joint(per_channel(partial(network_distances, count=baseline_count), right, nodes))
     return {
-        channel: rank_targets(pairs, range(baseline_count), range(baseline_count, len(pairs)))
+        channel: rank_targets(pairs, range(baseline_count), range(baseline_count, layers))
         for channel, pairs in distances.items()
     }
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from edgetide.core.graph.arrays import Floats
 from edgetide.core.paper.displacement import layer_pairs, network_distances, vertex_pair_distances
-from edgetide.core.paper.p_values import count_at_least, rank_targets
+from edgetide.core.paper.p_values import count_at_least
 from edgetide.core.threads import per_channel
 
 
@@ -28,15 +28,20 @@ def benjamini_hochberg(p_values: Floats) -> Floats:
     return adjusted.reshape(p_values.shape)
 
 
-def left_out(pairs: Floats, index: int) -> float:
-    """Return the p-value of one baseline layer against the others, from the square matrix of their statistics."""
-    return float(rank_targets(pairs, [other for other in range(len(pairs)) if other != index], [index]).p_value[0])
+def left_out(pairs: Floats) -> Floats:
+    """Return the p-value of each baseline layer against the others, from the square matrix of their statistics."""
+    count, (first, second) = len(pairs), layer_pairs(len(pairs))
+    statistics = (pairs.sum(axis=0) - pairs.diagonal()) / (count - 1)
+    reached = count_at_least(np.sort(pairs[first, second]), statistics)
+    for index in range(count):  # the pairs that a layer takes part in are no reference for it
+        own = np.sort(np.r_[pairs[:index, index], pairs[index, index + 1 :]])
+        reached[index] -= count_at_least(own, statistics[index : index + 1])[0]
+    return (1 + reached) / (1 + len(first) - (count - 1))
 
 
 def network_family(baseline: Mapping[str, Floats]) -> Floats:
     """Return the joint network p-value of each baseline transition."""
-    pairs = reduce(np.maximum, map(network_distances, baseline.values()))
-    return np.array([left_out(pairs, index) for index in range(len(pairs))])
+    return left_out(reduce(np.maximum, map(network_distances, baseline.values())))
 
 
 def vertex_family(baseline: Mapping[str, Floats], level: float = 1.0) -> Floats:

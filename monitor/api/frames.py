@@ -26,6 +26,7 @@ from edgetide.monitor.records import Alert, WindowRecord
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.state.monitored import MonitoredNetwork
 from edgetide.monitor.stream.watermark import sorted_by_time
+from edgetide.monitor.stream.windows import MAX_EMPTY_RUN
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,7 @@ def detect(events: Any, settings: Settings | None = None, **input_settings: Any)
     if options.type and not settings.type_name:
         settings = settings.model_copy(update={"type_name": type_noun(options.type)})
     batches = sorted_by_time(read_frame(table, options, settings.zone, summary), settings.length.seconds, summary)
+    batches.check_window(settings.length.seconds, MAX_EMPTY_RUN)
     monitored = MonitoredNetwork(Network(settings), is_report=True)
     monitored.network.note_lost_rows(summary.lost)
     windows, alerts = [], []

@@ -84,7 +84,7 @@ class Monitor:
 
     @property
     def left_out(self) -> dict[str, int]:
-        """The number of events left out, by reason: `late`, `stray_time`, `replayed`, or the name of a limit."""
+        """The number of events left out, by reason: `late`, `stray_time`, `unset_clock`, `replayed` or a limit."""
         return dict(+self._network.left_out)
 
     def feed(

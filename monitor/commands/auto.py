@@ -18,6 +18,7 @@ from edgetide.monitor.offline.advice.choice import Value
 from edgetide.monitor.offline.advice.options import AutoSettings
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.watermark import sorted_by_time
+from edgetide.monitor.stream.windows import MAX_EMPTY_RUN
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +52,7 @@ def read_advised(
         advice = source.advice(whole) if flags.advice.auto else None
         flags = advice.filled_into(flags) if advice else flags
         ordered = read[0] if read else whole(flags.source)
+    ordered.check_window(flags.detection.length.seconds, MAX_EMPTY_RUN)
     batches = judged_in_order(ordered, summary)
     say_layouts(summary)
     if advice is None or not advice.taken:

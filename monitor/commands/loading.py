@@ -73,6 +73,8 @@ def _keys(path: Path, fields: Fields, all_names: Collection[str]) -> dict[str, G
         table = {key.replace("-", "_"): value for key, value in tomllib.loads(read_text(path)).items()}
     except UsageError as error:
         raise UsageError(f"config: {error}") from None
+    except RecursionError:
+        raise UsageError(f"config: {path} nests beyond the limit of TOML's reader. No setting needs that") from None
     except ValueError as error:
         raise UsageError(f"config: {path} cannot be read as TOML ({error})") from None
     for name in table:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import msgspec
 
 from edgetide.connectors.durations import parse_moment
-from edgetide.connectors.files.lookups import read_table, read_text
+from edgetide.connectors.files.lookups import TABLE_MIB, read_table, read_text
 from edgetide.core.errors import UsageError
 from edgetide.monitor.history.timeline import seconds
 from edgetide.monitor.records import SCHEMA, Alert, Record, WindowRecord
@@ -81,7 +81,7 @@ def read_known(path: Path, zone: tzinfo, encoding: str | None) -> list[Known]:
     An end that is a date includes all of that day.
     """
     with contextlib.suppress(msgspec.MsgspecError, ValueError):
-        planted = msgspec.json.Decoder(Planted).decode_lines(read_text(path, encoding))
+        planted = msgspec.json.Decoder(Planted).decode_lines(read_text(path, encoding, TABLE_MIB))
         return [
             Known(start=seconds(p.window_start), end=seconds(p.window_end), label=f"{p.kind} at {p.window_start}")
             for p in planted

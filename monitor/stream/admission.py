@@ -14,6 +14,7 @@ import numpy as np
 
 from edgetide.connectors.durations import DAY
 from edgetide.connectors.events.lost_rows import LostRows, Rejections
+from edgetide.connectors.events.unset_clocks import UNSET_UNTIL, unset_among
 from edgetide.core.graph.arrays import Floats, Mask
 from edgetide.core.graph.events import Events
 from edgetide.monitor.settings import Settings
@@ -34,7 +35,7 @@ LONGEST_FLOW = DAY  # an event that is later than this has a wrong clock, or is 
 class Admission:
     def __init__(self, settings: Settings, watermark: Watermark, windows: OpenWindows) -> None:
         self._watermark, self._windows = watermark, windows
-        self.left_out: Counter[str] = Counter()  # events, by reason: `late`, `stray_time`, `replayed` or a limit's name
+        self.left_out: Counter[str] = Counter()  # events, by reason: `late`, `replayed`, a rejection or a limit
         self.timing, self.pace = Timing(), Pace(watermark.delay)
         self.configure(settings)
 
@@ -68,6 +69,7 @@ class Admission:
         is_repeating = len(events) < arrived
         if keeps_tail:
             watermark.tail.add(events)
+        events, rejected = self._without_unset_clocks(events, rejected)
         events, rejected = self._without_strays(events, number, rejected)
         if lane.lost and len(events):
             lane.lost = False
@@ -139,6 +141,18 @@ class Admission:
             watermark.lane(number).rejected.waiting = {}
         news = Counter({key: count for key, count in rejected.items() if key[0] == len(seen) or not seen[key[0]]})
         return events[~seen], _among_kept(news, ~seen)
+
+    def _without_unset_clocks(self, events: Events, rejected: Rejections) -> tuple[Events, Rejections]:
+        """Reject the events of 1970 if the batch, or the latest timestamps of any lane, show that it is not 1970."""
+        if events.time.min(initial=math.inf) >= UNSET_UNTIL:
+            return events, rejected
+        times = np.concatenate([events.time, *(lane.recent for lane in self._watermark.lanes.values())])
+        times = times[times > -math.inf]
+        if not (unset := unset_among(times, np.ones(len(times), np.int64), QUORUM)[: len(events)]).any():
+            return events, rejected
+        self.left_out["unset_clock"] += int(unset.sum())
+        rejected.update((place, "unset_clock") for place in np.flatnonzero(unset).tolist())
+        return events[~unset], _among_kept(rejected, ~unset)
 
     def _without_strays(self, events: Events, number: int, rejected: Rejections) -> tuple[Events, Rejections]:
         """Reject the events that leap ahead of the wall clock."""

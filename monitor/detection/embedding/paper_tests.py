@@ -129,5 +129,5 @@ class PaperTests:
         adjusted = np.ones((len(kinds), len(self.study.joint) - self.study.baseline_count))
         for kind in set(kinds.tolist()):
             family = [each.pairs for each, _ in self._ranked if each.kind == kind]
-            adjusted[kinds == kind] = adjusted_by_maximum(family, self.study.baseline_count)
+            adjusted[kinds == kind] = adjusted_by_maximum(family, len(family[0]))
         return adjusted

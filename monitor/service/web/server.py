@@ -7,8 +7,11 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
+import msgspec
 from waitress import wasyncore
+from waitress.channel import HTTPChannel
 from waitress.server import create_server
+from waitress.task import ErrorTask
 
 from edgetide.core.errors import UsageError
 from edgetide.monitor.service.logs import log
@@ -31,6 +34,22 @@ WAITRESS_OPTIONS = {
 }
 
 
+class _Refusal(ErrorTask):  # type: ignore[misc]
+    """Answers in JSON, as the routes do, when the server itself refuses a request as malformed or too large."""
+
+    def execute(self) -> None:
+        error = self.request.error
+        body = msgspec.json.encode({"error": f"{error.reason}: {error.body}"})
+        self.status, self.content_length = f"{error.code} {error.reason}", len(body)
+        self.response_headers.append(("Content-Type", "application/json"))
+        self.set_close_on_finish()
+        self.write(body)
+
+
+class _Channel(HTTPChannel):  # type: ignore[misc]
+    error_task_class = _Refusal
+
+
 @contextlib.contextmanager
 def serving(service: Service) -> Iterator[None]:
     """Serve for the duration of the `with` block. Raises UsageError if the address cannot be had."""
@@ -49,6 +68,7 @@ def serving(service: Service) -> Iterator[None]:
     logging.getLogger("waitress").setLevel(logging.ERROR)
     channels: dict[int, Any] = {}
     server = create_server(create_app(service), channels, sockets=[listener], **WAITRESS_OPTIONS)
+    server.channel_class = _Channel
     thread = threading.Thread(target=server.run, daemon=True)
     thread.start()
     try:

@@ -223,7 +223,8 @@ def test_a_bad_request_is_told_why(worker, path, body, status, word):
 
 
 def test_a_large_request_is_refused(worker):
-    assert fetch(f"{worker.url}/api/v1/mutes", BEARER, json.dumps({"note": "x" * 20_000}).encode())[0] == 413
+    status, answer = api(worker, "mutes", {"note": "x" * 20_000})
+    assert (status, "exceeds" in answer["error"]) == (413, True)
 
 
 def test_a_silent_client_holds_up_nobody_and_is_cut_off(monkeypatch):
