@@ -12,6 +12,8 @@ NEVER_CLOSED = ("NotifyBetterStack", "NotifySpike", "NotifyXMatters")  # these p
 # These two close only the alerts that Apprise's own store remembers, so they are closed by their alias here.
 ALERT_APIS = {"NotifyOpsgenie": "OPSGENIE_API_LOOKUP", "NotifyJira": "JIRA_API_LOOKUP"}
 PRIORITIES = {"critical": 1, "major": 2, "minor": 3}  # of those two
+# A minor incident is a warning, for which VictorOps opens an incident only if the account is set to.
+PARAMETERS = {"NotifySplunk": {":warning": "critical"}}
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Pager:
         if self.key is None:
             return self.url
         ours = {"action": "map", self.key: record.get("incident", record["id"]), "click": record["url"]}
+        ours |= PARAMETERS.get(self.plugin, {})
         if self.plugin in ALERT_APIS:
             # `map` would add a test message as a note to no alert. Without `batch`, each responder would get a request
             # of its own, and all but the first would count as repeats of one alert.

@@ -112,6 +112,12 @@ def test_an_incident_opens_rises_and_closes_under_its_own_key(url, service):
     assert receiver_for(url, "1").warning is None
 
 
+@pytest.mark.parametrize(("query", "minor"), [("", "CRITICAL"), ("?:warning=warning", "WARNING")])
+def test_a_minor_incident_opens_one_on_victorops_unless_the_url_says_otherwise(query, minor, service):
+    payloads = service.gets(f"victorops://route@key{query}", *course_of("ab12"))
+    assert [each["message_type"] for each in payloads] == [minor, "CRITICAL", "RECOVERY"]
+
+
 @pytest.mark.parametrize("url", ["opsgenie://key", "opsgenie://key/@ops?region=eu&action=map", "jira://key"])
 def test_an_alert_api_is_closed_by_the_alias_with_no_memory_of_the_opening(url, service):
     opened, risen, _ = service.gets(url, *course_of("ab12"))
