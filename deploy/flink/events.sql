@@ -14,6 +14,7 @@ CREATE TEMPORARY TABLE messages (
   'properties.group.id' = '${sums}',
   'properties.auto.offset.reset' = 'earliest',
   'properties.isolation.level' = 'read_committed',
+  ${startup},
   'scan.watermark.idle-timeout' = '${idle} s',
   'format' = 'raw'
 );

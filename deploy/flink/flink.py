@@ -23,6 +23,7 @@ HERE = Path(__file__).resolve().parent
 HOME = HERE.parents[1] / "build" / "flink"
 PACKAGE = "apache-flink-libraries==2.2.1"
 OPENED = [f"--add-opens=java.base/{name}=ALL-UNNAMED" for name in ("java.lang", "java.net", "java.util", "java.time")]
+MOST_AHEAD = 3600  # seconds by which sums.sql lets an event be ahead of its message
 HOSTS = ("jobmanager.bind-host", "taskmanager.bind-host", "taskmanager.host", "rest.bind-address", "rest.address")
 
 
@@ -41,11 +42,22 @@ class Job:
     grace: int = 10  # seconds for which a window waits for late events
     idle: int = 60  # seconds after which an empty partition holds no window open
     parallelism: int = 2
+    since: int = 0  # Unix time at which the first window to sum starts, for a job that has no state to restore
+
+    def __post_init__(self):
+        if self.since % self.window:
+            sys.exit(f"--since must be the start of a window, such as {self.since - self.since % self.window}")
+
+    def startup(self):
+        """Return the options that say where a job without a state starts to read."""
+        if not self.since:
+            return "'scan.startup.mode' = 'group-offsets'"
+        return f"'scan.startup.mode' = 'timestamp', 'scan.startup.timestamp-millis' = '{self.since - MOST_AHEAD}000'"
 
     def sql(self):
         parts = (Template((HERE / f"{name}.sql").read_text()) for name in (self.format, "sums"))
         values = asdict(self) | {"window_interval": interval(self.window), "grace_interval": interval(self.grace)}
-        return "\n".join(part.substitute(values) for part in parts)
+        return "\n".join(part.substitute(values, startup=self.startup()) for part in parts)
 
     def create_topics(self, partitions=4):
         from kafka import KafkaAdminClient

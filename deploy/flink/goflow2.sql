@@ -4,7 +4,13 @@
 CREATE TEMPORARY TABLE messages (
   message STRING,
   produced TIMESTAMP_LTZ(3) METADATA FROM 'timestamp' VIRTUAL,
-  event_time AS COALESCE(TO_TIMESTAMP_LTZ(TRY_CAST(JSON_VALUE(message, '$$.time_received_ns') AS BIGINT) / 1000000, 3), TO_TIMESTAMP_LTZ(0, 3)),
+  -- The time is a number, or text such as 2024-01-01T00:00:00.25Z if the mapping renders it as `datetimenano`.
+  -- A pattern tells which, since that is quicker than parsing the message once more.
+  event_time AS COALESCE(CASE
+    WHEN REGEXP(message, '"time_received_ns": *"\d+-')
+      THEN TRY_CAST(REPLACE(REPLACE(JSON_VALUE(message, '$$.time_received_ns'), 'T', ' '), 'Z', '') AS TIMESTAMP_LTZ(3))
+    ELSE TO_TIMESTAMP_LTZ(TRY_CAST(JSON_VALUE(message, '$$.time_received_ns') AS BIGINT) / 1000000, 3)
+  END, TO_TIMESTAMP_LTZ(0, 3)),
   -- No event moves the watermark past the time of its message, so a stray time makes no other event late.
   WATERMARK FOR event_time AS LEAST(event_time, produced) - ${grace_interval}
 ) WITH (
@@ -14,6 +20,7 @@ CREATE TEMPORARY TABLE messages (
   'properties.group.id' = '${sums}',
   'properties.auto.offset.reset' = 'earliest',
   'properties.isolation.level' = 'read_committed',
+  ${startup},
   'scan.watermark.idle-timeout' = '${idle} s',
   'format' = 'raw'
 );

@@ -12,6 +12,8 @@ SET 'execution.checkpointing.externalized-checkpoint-retention' = 'RETAIN_ON_CAN
 SET 'table.optimizer.reuse-optimize-block-with-digest-enabled' = 'true';
 
 -- Each subtask writes to a partition of its own, so that the windows in every partition are in order.
+-- POOLING reuses a few transactional ids, since brokers keep each for a week. A sink that starts may then abort any
+-- transaction whose id begins with its prefix, so the prefixes hold a colon, which no topic's name does.
 CREATE TEMPORARY TABLE sums (
   ts DOUBLE, src STRING, dst STRING, `type` STRING, failed BOOLEAN, `count` BIGINT, weight DOUBLE
 ) WITH (
@@ -22,7 +24,8 @@ CREATE TEMPORARY TABLE sums (
   'sink.partitioner' = 'fixed',
   'properties.compression.type' = 'lz4',
   'sink.delivery-guarantee' = 'exactly-once',
-  'sink.transactional-id-prefix' = '${sums}',
+  'sink.transactional-id-prefix' = '${sums}:sums',
+  'sink.transaction-naming-strategy' = 'POOLING',
   'properties.transaction.timeout.ms' = '900000'
 );
 
@@ -32,7 +35,8 @@ CREATE TEMPORARY TABLE rejected (reason STRING, message STRING) WITH (
   'topic' = '${sums}-rejected',
   'format' = 'json',
   'sink.delivery-guarantee' = 'exactly-once',
-  'sink.transactional-id-prefix' = '${sums}-rejected',
+  'sink.transactional-id-prefix' = '${sums}:rejected',
+  'sink.transaction-naming-strategy' = 'POOLING',
   'properties.transaction.timeout.ms' = '900000'
 );
 
@@ -48,7 +52,7 @@ END AS reason FROM TABLE(TUMBLE(TABLE events, DESCRIPTOR(event_time), ${window_i
 CREATE TEMPORARY VIEW accepted AS SELECT
   window_start, window_end, src, dst, `type`, failed, weight,
   EXTRACT(EPOCH FROM event_time) + MOD(EXTRACT(MILLISECOND FROM event_time), 1000) / 1E3 AS ts
-FROM checked WHERE reason IS NULL;
+FROM checked WHERE reason IS NULL AND event_time >= TO_TIMESTAMP_LTZ(${since}000, 3);
 
 -- A row is dated at an arbitrary point between its first and its last event. The rows then cover the same part of the
 -- window as the events did, which shows the monitor a feed that stopped part of the way through.
@@ -59,5 +63,6 @@ EXECUTE STATEMENT SET BEGIN
   FROM accepted
   GROUP BY window_start, window_end, src, dst, `type`, failed;
 
-  INSERT INTO rejected SELECT reason, LEFT(message, 10000) FROM checked WHERE reason IS NOT NULL;
+  INSERT INTO rejected SELECT reason, LEFT(message, 10000) FROM checked
+  WHERE reason IS NOT NULL AND produced >= TO_TIMESTAMP_LTZ(${since}000, 3);
 END;
