@@ -11,6 +11,7 @@ from pydantic import Field
 
 from edgetide.connectors.options import Options
 from edgetide.connectors.output_files import check_not_in_use, is_stream, write_output
+from edgetide.connectors.record_log import is_torn
 from edgetide.core.errors import UsageError
 
 SAMPLE_BYTES = 2**16  # so much of each end of a file is read to tell its kind
@@ -72,9 +73,9 @@ def check_outputs(inputs: Sequence[str | Path | None], *outputs: Output, force: 
 
 
 def check_logs(*outputs: Output) -> None:
-    """Raise UsageError unless each output may be appended to."""
+    """Raise UsageError unless each output may be appended to. A log may be cut short in its first record."""
     for path, kind in _existing([], outputs):
-        if not _holds_only(path, kind):
+        if not (_holds_only(path, kind) or _is_one_torn_record(path)):
             raise UsageError(f"{path} exists, and is not {kind.name}. Pass another file, or move this one away")
 
 
@@ -119,6 +120,10 @@ def _holds_only(path: Path, kind: Kind) -> bool:
         return not path.stat().st_size or kind.matches(_outer_lines(path) or [b""])
     except (OSError, zlib.error):
         return False
+
+
+def _is_one_torn_record(path: Path) -> bool:
+    return os.access(path, os.R_OK) and path.stat().st_size <= SAMPLE_BYTES and is_torn(path.read_bytes())
 
 
 def _outer_lines(path: Path) -> list[bytes]:

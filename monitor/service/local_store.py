@@ -2,10 +2,13 @@
 
 import contextlib
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
+from typing import IO
 
-from edgetide.connectors.output_files import kept_as_log, open_log
+from edgetide.connectors.output_files import is_stream, kept_as_log, open_log
+from edgetide.connectors.record_log import RecordLog
 from edgetide.monitor.outputs import ALERTS, WINDOWS, check_logs
 from edgetide.monitor.records import Alert, WindowRecord
 from edgetide.monitor.service.advising import stored_choices, with_choices
@@ -17,7 +20,7 @@ from edgetide.monitor.service.service import Service
 from edgetide.monitor.state.directory import StateDirectory
 from edgetide.monitor.state.shard import Shard, columns_of, fingerprint
 
-RECENT_BYTES = 2**22  # how much of the alerts file's end is searched for alerts written just before a crash
+Append = Callable[[Sequence[bytes]], bool]  # writes records out, and returns False if they must be passed again
 
 
 class LocalStore:
@@ -33,28 +36,51 @@ class LocalStore:
         shard = self.held.shard
         self._save(shard)  # write a first root, with a single piece, so that a missing root later means damage
         shard.watch(output.network)
-        self._alerts = open_log(output.alerts, stack) if output.alerts else kept_as_log(sys.stdout.buffer, stack)
-        self._windows = open_log(output.windows, stack) if output.windows else None
-        written = _tail(output.alerts)
-        shard.progress.unsent = [each for each in shard.progress.unsent if f'"id":"{each.id}"'.encode() not in written]
+        self._alerts = self._open_log(output.alerts, stack, is_durable=True)
+        self._windows = self._open_log(output.windows, stack) if output.windows else None
+        self._unwritten_windows: list[bytes] = []
         self.held.committed(is_saved=self.commit([self.held]) is None)
         service.holdings.take([self.held], Group())
 
     def stage(self, held: HeldShard, alerts: Sequence[Alert], window: WindowRecord | None) -> None:
         held.shard.progress.unsent += alerts
         if window and self._windows:
-            self._windows.write(window.to_json() + b"\n")
-            self._windows.flush()
+            self._unwritten_windows.append(window.to_json())
+            if len(self._unwritten_windows) == 1:  # otherwise the disk is full, and the next commit tries again
+                self._write_windows()
 
     def commit(self, shards: Sequence[HeldShard]) -> str | None:
         shard = self.held.shard
         is_saved = self._save(shard)
-        if shard.progress.unsent:
-            self._alerts.writelines(alert.to_json() + b"\n" for alert in shard.progress.unsent)
-            self._alerts.flush()
+        if self._alerts([alert.to_json() for alert in shard.progress.unsent]) and shard.progress.unsent:
             shard.progress.unsent = []
             is_saved = self._save(shard)
-        return None if is_saved else "this holds for now, but could not be saved. Free some space"
+        self._write_windows()
+        is_complete = is_saved and not (shard.progress.unsent or self._unwritten_windows)
+        return None if is_complete else "this holds for now, but could not be saved. Free some space"
+
+    def _write_windows(self) -> None:
+        if self._windows and self._windows(self._unwritten_windows):
+            self._unwritten_windows = []
+
+    def _open_log(self, path: Path | None, stack: contextlib.ExitStack, is_durable: bool = False) -> Append:
+        """Open a file or a stream, or standard output if there is no path."""
+        if path is None or is_stream(path):
+            return partial(_send, open_log(path, stack) if path else kept_as_log(sys.stdout.buffer, stack))
+        return partial(self._append, RecordLog(open_log(path, stack), is_durable), path)
+
+    def _append(self, log: RecordLog, path: Path, records: Sequence[bytes]) -> bool:
+        """Return whether the records could be written. A full disk only delays them, and monitoring goes on."""
+        watchdog = self._service.health.watchdog
+        try:
+            log.append(records)
+        except OSError as error:
+            complain("records_not_written", str(path), why=error.strerror, file=path, fix="free space there")
+            watchdog.waits(path)
+            watchdog.note_trouble(f"its records cannot be written ({error.strerror})")
+            return False
+        watchdog.done(path)
+        return True
 
     def _open_shard(self) -> HeldShard:
         """Return the shard that is saved in the directory, or an empty one if there is no directory."""
@@ -92,10 +118,8 @@ class LocalStore:
         return True
 
 
-def _tail(path: Path | None) -> bytes:
-    """Return the last RECENT_BYTES of a file, or nothing if it is not a regular file."""
-    if path is None or not path.is_file():
-        return b""
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - RECENT_BYTES))
-        return file.read()
+def _send(stream: IO[bytes], records: Sequence[bytes]) -> bool:
+    """Write records to a stream. An error ends the monitor, since a stream's reader does not come back."""
+    stream.writelines(record + b"\n" for record in records)
+    stream.flush()
+    return True
