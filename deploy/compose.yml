@@ -1,7 +1,7 @@
 # export EDGETIDE_PAGE_PASSWORD=$(openssl rand -hex 16); echo $EDGETIDE_PAGE_PASSWORD
 # docker compose --file deploy/compose.yml up --build
 # The page is on http://127.0.0.1:9464 and Grafana on http://127.0.0.1:3000. The first incident comes in three minutes.
-# The page takes that password with any user name.
+# The page takes that password with any user name. What the monitor has learned stays until `down --volumes`.
 name: edgetide
 x-edgetide: &edgetide
   build: {context: .., dockerfile: deploy/Dockerfile}
@@ -11,6 +11,10 @@ x-edgetide: &edgetide
 
 secrets:
   page-password: {environment: EDGETIDE_PAGE_PASSWORD}
+
+volumes:
+  kafka: {}
+  monitor: {}
 
 services:
   kafka:
@@ -25,6 +29,8 @@ services:
       KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: 1
       KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: 1
       KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: 1
+      KAFKA_LOG_DIRS: /var/lib/kafka/data
+    volumes: ["kafka:/var/lib/kafka/data"]  # the monitor's state is in a topic
     healthcheck:
       test: [CMD, /opt/kafka/bin/kafka-topics.sh, --bootstrap-server, "kafka:9092", --list]
       interval: 10s
@@ -37,6 +43,7 @@ services:
     environment:
       EDGETIDE_PAGE_PASSWORD_FILE: /run/secrets/page-password
     secrets: [page-password]
+    volumes: ["monitor:/var/lib/edgetide"]
     ports: ["127.0.0.1:9464:9464"]
 
   simulator:

@@ -1,5 +1,8 @@
-# The state is in Kafka, so a worker needs no volume. A second replica stands by, or with `keyed` shares the networks.
+# On Kafka the state is in a topic. A second replica stands by, or with `keyed` shares the networks.
 # Any replica answers for all, by asking the others on port 9464. A NetworkPolicy must allow that.
+#
+# Each replica has a volume of its own at /var/lib/edgetide. To read from Prometheus, keep to one replica, and set
+# state = "/var/lib/edgetide/state" below.
 #
 # The pods start once the page has a password:
 #   openssl rand -hex 16 | kubectl create secret generic edgetide --from-file=EDGETIDE_PAGE_PASSWORD=/dev/stdin
@@ -19,11 +22,13 @@ data:
     public-url = "https://edgetide.example.org"  # where people reach the Service, for the links in notifications
 ---
 apiVersion: apps/v1
-kind: Deployment
+kind: StatefulSet
 metadata:
   name: edgetide
 spec:
   replicas: 1
+  serviceName: edgetide
+  podManagementPolicy: Parallel  # a replica that is not ready must not keep the others from starting
   selector:
     matchLabels: {app: edgetide}
   template:
@@ -36,6 +41,8 @@ spec:
       securityContext:
         runAsNonRoot: true
         runAsUser: 10001
+        fsGroup: 10001  # lets that user write to the volume
+        fsGroupChangePolicy: OnRootMismatch
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: edgetide
@@ -69,9 +76,19 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: config, mountPath: /etc/edgetide, readOnly: true}
+            - {name: data, mountPath: /var/lib/edgetide}
+            - {name: tmp, mountPath: /tmp}
       volumes:
         - name: config
           configMap: {name: edgetide}
+        - name: tmp
+          emptyDir: {}
+  volumeClaimTemplates:
+    - metadata: {name: data}
+      spec:
+        accessModes: [ReadWriteOnce]
+        resources:
+          requests: {storage: 10Gi}
 ---
 apiVersion: v1
 kind: Service

@@ -71,7 +71,8 @@ def test_the_compose_file_fits_its_schema_and_our_flags():
     services = yaml.safe_load((DEPLOY / "compose.yml").read_text())["services"]
     for name in ("monitor", "simulator"):
         assert settings_of(shlex.split(services[name]["command"])).kafka.brokers == "kafka:9092"
-    assert all((DEPLOY / v.split(":")[0]).exists() for service in services.values() for v in service.get("volumes", []))
+    sources = {volume.split(":")[0] for service in services.values() for volume in service.get("volumes", [])}
+    assert all((DEPLOY / source).exists() for source in sources - set(read("compose.yml")["volumes"]))
 
 
 def test_the_kubernetes_manifests_fit_their_schemas_and_our_settings():
@@ -84,6 +85,19 @@ def test_the_kubernetes_manifests_fit_their_schemas_and_our_settings():
     )
 
 
+def test_every_deployment_can_write_to_the_folder_that_the_manual_names():
+    (folder,) = set(re.findall(r"--state (/\S+)/state", (DEPLOY.parent / "docs/going-live.md").read_text()))
+    unit = dict(re.findall(r"^(\w+)=(.*)", (DEPLOY / "edgetide.service").read_text(), re.MULTILINE))
+    assert f"/var/lib/{unit['StateDirectory']}" == unit["WorkingDirectory"] == folder
+    assert f"--owner edgetide {folder}\n" in (DEPLOY / "Dockerfile").read_text()
+    assert read("compose.yml")["services"]["monitor"]["volumes"] == [f"monitor:{folder}"]
+
+    _, workers, _ = yaml.safe_load_all((DEPLOY / "kubernetes/edgetide.yml").read_text())
+    pod, (claim,) = workers["spec"]["template"]["spec"], workers["spec"]["volumeClaimTemplates"]
+    assert {"name": claim["metadata"]["name"], "mountPath": folder} in pod["containers"][0]["volumeMounts"]
+    assert "fsGroup" in pod["securityContext"]
+
+
 def test_the_monitor_and_prometheus_are_given_the_same_password():
     compose, (job,) = read("compose.yml"), read("prometheus/prometheus.yml")["scrape_configs"]
     monitor, prometheus = (compose["services"][name] for name in ("monitor", "prometheus"))
@@ -92,8 +106,8 @@ def test_the_monitor_and_prometheus_are_given_the_same_password():
     paths = monitor["environment"]["EDGETIDE_PAGE_PASSWORD_FILE"], job["basic_auth"]["password_file"]
     assert paths == (f"/run/secrets/{secret}",) * 2
 
-    _, deployment, _ = yaml.safe_load_all((DEPLOY / "kubernetes/edgetide.yml").read_text())
-    (variable,) = deployment["spec"]["template"]["spec"]["containers"][0]["env"]
+    _, workers, _ = yaml.safe_load_all((DEPLOY / "kubernetes/edgetide.yml").read_text())
+    (variable,) = workers["spec"]["template"]["spec"]["containers"][0]["env"]
     (endpoint,) = read("prometheus/podmonitor.yml")["spec"]["podMetricsEndpoints"]
     assert variable["name"] == "EDGETIDE_PAGE_PASSWORD"
     assert variable["valueFrom"]["secretKeyRef"] == endpoint["authorization"]["credentials"]
@@ -124,7 +138,7 @@ def test_a_one_window_scan_pages_once_and_resolves(cluster, processes, webhook, 
         f"--web.user-assets={tmp_path}/assets",
         rule_files=[str(DEPLOY / "prometheus/rules.yml")],
         alerting=alerting,
-        job=job,
+        job=job | {"relabel_configs": [{"target_label": "job", "replacement": "any/name"}]},
     )
     eventually(lambda: prometheus.values("edgetide_events_total"))
 
