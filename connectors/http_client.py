@@ -2,6 +2,7 @@
 
 import logging
 import ssl
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -45,13 +46,23 @@ def client_for(
     try:
         with client:
             yield client
-    except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
+    except (httpx.HTTPError, httpx.InvalidURL, UnicodeError, zlib.error) as error:
         raise NoAnswer(error) from None
 
 
 def read_at_most(response: "httpx.Response", most_bytes: int) -> bytes:
-    """Return the start of a streamed answer, and leave the rest unread."""
-    return next(response.iter_bytes(most_bytes), b"")
+    """Return the start of a streamed answer, and leave the rest unread.
+
+    httpx would unpack each piece of a compressed answer whole, and a piece can grow a thousandfold.
+    """
+    is_packed = response.headers.get("Content-Encoding", "").lower() in ("gzip", "deflate")
+    unpacker, body = zlib.decompressobj(zlib.MAX_WBITS | 32), bytearray()  # 32 accepts the header of either format
+    for piece in response.iter_raw():
+        room = most_bytes - len(body)
+        body += unpacker.decompress(piece, room) if is_packed else piece[:room]
+        if len(body) == most_bytes:
+            break
+    return bytes(body)
 
 
 def _proxy_for(url: str) -> str | None:

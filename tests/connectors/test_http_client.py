@@ -1,14 +1,18 @@
 """What the users of the shared HTTP client keep to, against servers on loopback: secrets, limits and proxies."""
 
+import gzip
 import logging
 import os
 import socket
 import subprocess
 import sys
+import tracemalloc
 
+import httpx
 import pytest
 
 from deploy.broker.broker import free_port
+from edgetide.connectors.http_client import read_at_most
 from edgetide.connectors.kafka import web_service
 from edgetide.connectors.notify.delivery import DeliveryError
 from edgetide.connectors.notify.webhook import Webhook
@@ -61,6 +65,16 @@ def test_an_answer_that_is_too_long_is_broken_off():
         assert web_service.fetch_json(url, None, None) == (200, {})
         with pytest.raises(server.TooMuch, match="too long"):
             prometheus(url).samples("calls_total", 0, 1, most_bytes=1000)
+
+
+def test_a_compressed_answer_is_unpacked_no_further_than_the_limit():
+    packed = httpx.ByteStream(gzip.compress(bytes(2**25)))
+    tracemalloc.start()
+    body = read_at_most(httpx.Response(200, headers={"Content-Encoding": "gzip"}, stream=packed), 1000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert body == bytes(1000)
+    assert peak < 2**20
 
 
 def test_a_server_that_says_nothing_is_given_up(monkeypatch):
