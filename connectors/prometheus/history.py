@@ -36,7 +36,7 @@ class History:
         self.check(options)
         reader, is_done = CounterReader(options, windows, self.start, is_spread), False
         while not is_done:
-            events, _, is_done = self._patiently(lambda: reader.history(self.end))
+            events, _, is_done, _ = self._patiently(lambda: reader.history(self.end))
             summary.count(events)
             yield events
         summary.skipped, summary.is_traffic = reader.skipped, True

@@ -11,6 +11,14 @@ from edgetide.connectors.prometheus.server import Labels
 from edgetide.core.errors import UsageError
 
 UNKNOWN = "unknown"  # as Istio calls an end that is outside its mesh
+UNNAMED_CLUSTER = "Kubernetes"  # as Istio calls the cluster of a mesh that has only one
+REPLICAS = {
+    "prometheus_replica",
+    "__replica__",
+    "replica",
+    "receive_replica",
+}  # they tell the copies of an HA pair apart
+TARGET = ("cluster", "job", "instance", "__metrics_gen_instance")  # the last is Tempo's
 
 
 class Edge(NamedTuple):
@@ -24,6 +32,12 @@ class LabelReader:
     def __init__(self, options: CounterOptions) -> None:
         self._options, self._rule = options, FailureRule.parse(options.failed) if options.failed else None
         self._ends = [_alternatives(text or "") for text in (options.src, options.dst)]
+        self._replicas = REPLICAS - {options.type, *(name for end in self._ends for joined in end for name in joined)}
+
+    def identity(self, labels: Labels, role: str) -> tuple[float, float]:
+        """Return a number for a series in one role, which its copies in an HA pair share, and one for its target."""
+        own = frozenset(pair for pair in labels.items() if pair[0] not in self._replicas)
+        return float(hash((own, role))), float(hash(tuple(map(labels.get, TARGET))))
 
     def edge(self, labels: Labels) -> Edge | None:
         """Return None for a series that lacks an end."""
@@ -58,5 +72,10 @@ def _alternatives(text: str) -> list[list[str]]:
 
 def _end(labels: Labels, alternatives: list[list[str]]) -> str:
     """Return the first alternative that is known, or else the last that is set at all."""
-    filled = [values for joined in alternatives if all(values := [labels.get(name, "") for name in joined])]
-    return "/".join(next((values for values in filled if UNKNOWN not in values), filled[-1] if filled else []))
+    filled = [joined for joined in alternatives if all(map(labels.get, joined))]
+    known = (joined for joined in filled if all(_is_known(name, labels[name]) for name in joined))
+    return "/".join(labels[name] for name in next(known, filled[-1] if filled else []))
+
+
+def _is_known(name: str, value: str) -> bool:
+    return value != UNKNOWN and not (value == UNNAMED_CLUSTER and name.endswith("_cluster"))

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from edgetide.connectors.events.conversion import MAX_WEIGHT
 from edgetide.connectors.http_client import NoAnswer, client_for, read_at_most
 from edgetide.connectors.options import read_secret
 from edgetide.connectors.prometheus.options import PrometheusOptions
@@ -26,12 +27,12 @@ Labels = dict[str, str]
 TIMEOUT_SECONDS = 130  # a little more than Prometheus itself allows a query
 MOST_SERIES = 20_000  # whose labels are looked at
 TENANT_HEADER = "X-Scope-OrgID"
-MOST_ERROR_BYTES = 2**20
+MOST_BYTES, MOST_ERROR_BYTES = 2**29, 2**20  # in an answer
 LOOPBACK = ("localhost", "127.0.0.1", "::1")  # compressing their answers would only cost time
 FIXES = {
     400: "Check --query",
     401: "Pass --prometheus-user and --prometheus-password-file, or --prometheus-tenant",
-    403: "Check the login's rights, and --prometheus-tenant",
+    403: "Check the login's rights, and --prometheus-tenant. Amazon's managed Prometheus needs a proxy that signs",
     404: "Pass the URL that stands before /api/v1/query",
 }
 
@@ -41,7 +42,7 @@ class Unanswered(Exception):
 
 
 class TooMuch(Unanswered):
-    """A shorter range of time may get an answer."""
+    """A shorter range of time may get an answer, unless the server is under load."""
 
 
 class Refused(Unanswered):
@@ -97,7 +98,7 @@ class Server:
         self._encoding = "identity" if parts.hostname in LOOPBACK else "gzip"
         self._credentials()  # a bad password file should be reported before the first request
 
-    def samples(self, selector: str, start: float, end: float, most_bytes: int | None = None) -> Samples:
+    def samples(self, selector: str, start: float, end: float, most_bytes: int = MOST_BYTES) -> Samples:
         """Return the samples from `start` to `end`. Versions differ in whether they include one at the very start.
 
         An answer that is longer than `most_bytes` is broken off, and raises TooMuch.
@@ -112,9 +113,13 @@ class Server:
             times, values = cells[: 2 * sum(lengths)].cast(pa.float64()).to_numpy().reshape(sum(lengths), 2).T
         except (pa.ArrowException, ValueError):
             raise Unanswered("its answer has samples that are no numbers") from None
-        is_known = np.isfinite(values) & (values >= 0)
+        is_known = (values >= 0) & (values <= MAX_WEIGHT)
         series = np.repeat(np.arange(len(found)), np.array(lengths, int))
         return Samples([labels for labels, _ in found], series[is_known], times[is_known], values[is_known])
+
+    def alive(self, selector: str, time: float) -> list[Labels]:
+        """Return the series that had a recent sample at some time, and had not been marked as stale."""
+        return [each.metric for each in self._ask("query", {"query": selector, "time": f"{time:.3f}"}, _Matrix).result]
 
     def series(self, selector: str, start: float, end: float) -> list[Labels]:
         query = {"match[]": selector, "start": f"{start:.3f}", "end": f"{end:.3f}", "limit": str(MOST_SERIES)}
@@ -124,7 +129,7 @@ class Server:
         return self._ask("label/__name__/values", {"start": f"{start:.3f}", "end": f"{end:.3f}"}, list[str])
 
     def _ask(
-        self, path: str, query: dict[str, str], kind: type[T], may_be_cut: bool = False, most_bytes: int | None = None
+        self, path: str, query: dict[str, str], kind: type[T], may_be_cut: bool = False, most_bytes: int = MOST_BYTES
     ) -> T:
         body = self._get(f"{self.url}/api/v1/{path}", query, most_bytes)
         if len(body) == most_bytes:
@@ -141,7 +146,7 @@ class Server:
             raise Unanswered(f"its answer is not whole ({(reply.error or '; '.join(gaps) or 'it says so')[:300]})")
         return reply.data
 
-    def _get(self, url: str, query: dict[str, str], most_bytes: int | None) -> bytes:
+    def _get(self, url: str, query: dict[str, str], most_bytes: int) -> bytes:
         login, token = self._credentials()
         headers = {"Accept-Encoding": self._encoding} | ({"Authorization": f"Bearer {token}"} if token else {})
         if self._options.prometheus_tenant:
@@ -154,7 +159,7 @@ class Server:
             ):
                 if not response.is_success:
                     raise _error_for(response.status_code, read_at_most(response, MOST_ERROR_BYTES))
-                return read_at_most(response, most_bytes) if most_bytes else response.read()
+                return read_at_most(response, most_bytes)
         except NoAnswer as error:
             cause = error.cause
             if isinstance(cause, ssl.SSLError) and not isinstance(cause, ssl.SSLEOFError):
@@ -184,7 +189,7 @@ def _error_for(status: int, body: bytes) -> Unanswered:
     with contextlib.suppress(msgspec.MsgspecError):
         why = msgspec.json.decode(body, type=_Reply[Any]).error
     told = f"it answered {status}" + f" ({why[:300]})" * bool(why)
-    if status in (413, 422, 504) or re.search("too many|limit|timed out", why):
+    if status in (413, 422, 504) or (status != 429 and re.search("too many|limit|timed out", why)):
         return TooMuch(told)
     return Refused(f"{told}. {FIXES[status]}") if status in FIXES else Unanswered(told)
 

@@ -6,13 +6,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from edgetide.connectors.events.conversion import MAX_WEIGHT
+from edgetide.connectors.events.rows import MAX_COUNT
 from edgetide.connectors.prometheus.increases import Increases
 from edgetide.connectors.prometheus.labels import Edge
 from edgetide.core.graph.arrays import Floats, Ints, places_in_runs, ratio
 from edgetide.core.graph.events import Events
 
 # The events in whole numbers and as exact shares, their weight as an exact share, and the failures in whole numbers.
-SUMS = ("events", "exact", "weight", "failures")
+# The weight that the client measured stands in where the server measured none, as when it has no tracing.
+SUMS = ("events", "exact", "weight", "client_weight", "failures")
 KEYS = ("window", *Edge._fields)
 SCHEMA = pa.schema(
     {"window": pa.int64()} | dict.fromkeys(Edge._fields, pa.string()) | dict.fromkeys(SUMS, pa.float64())
@@ -26,27 +29,33 @@ class Windows(Protocol):
 
 
 class WindowSums:
-    """The sums of the windows that have not been taken yet. What falls into an earlier window is dropped."""
+    """The sums of the windows from the `first` on that have not been taken yet.
 
-    def __init__(self, windows: Windows, first: int) -> None:
-        self._windows, self.next_index = windows, first
+    What falls into a window that was taken is late. With `counts_late` it goes to the first open window.
+    """
+
+    def __init__(self, windows: Windows, first: int, counts_late: bool) -> None:
+        self._windows, self._first, self._counts_late = windows, first, counts_late
+        self.next_index, self.late = first, 0
         self._tables = [SCHEMA.empty_table()]
 
     def add(self, increases: Increases, edges: list[Edge | None], parts: Floats) -> None:
         """`edges` and `parts` have a row for each series. A part is 1 for each of the SUMS that the series adds to."""
         numbers = {edge: number for number, edge in enumerate(dict.fromkeys(filter(None, edges)))}
         edge_of = np.array([numbers[edge] if edge else -1 for edge in edges], int)[increases.series]
-        kept = np.flatnonzero((edge_of >= 0) & (increases.ends > self._windows.start(self.next_index)))
+        kept = np.flatnonzero((edge_of >= 0) & (increases.ends > self._windows.start(self._first)))
         if not len(kept):
             return
         rows, windows, exact, whole = self._spread(
             increases.starts[kept], increases.ends[kept], increases.amounts[kept]
         )
+        own, is_late = parts[increases.series[kept][rows]].T, windows < self.next_index
+        self.late += round(own[0][is_late] @ whole[is_late])
+        if self._counts_late:
+            windows = np.maximum(windows, self.next_index)
         keys, groups = np.unique(windows * len(numbers) + edge_of[kept][rows], return_inverse=True)
-        own = parts[increases.series[kept][rows]].T
-        sums = (
-            np.bincount(groups, part * share) for part, share in zip(own, (whole, exact, exact, whole), strict=True)
-        )
+        shares = whole, exact, exact, exact, whole
+        sums = (np.bincount(groups, part * share) for part, share in zip(own, shares, strict=True))
         names = (pa.array(column, pa.string()).take(keys % len(numbers)) for column in zip(*numbers, strict=True))
         self._tables.append(pa.table([keys // len(numbers), *names, *sums], schema=SCHEMA))
 
@@ -62,17 +71,18 @@ class WindowSums:
         table = table.filter(pc.and_(is_due, pc.greater_equal(table["window"], self.next_index)))
         self.next_index = max(self.next_index, before)
         table = _by_one_reporter(table.group_by(KEYS, use_threads=False).aggregate([(name, "sum") for name in SUMS]))
-        events, exact, weight, failures = (table[f"{name}_sum"].to_numpy() for name in SUMS)
+        events, exact, weight, client_weight, failures = (table[f"{name}_sum"].to_numpy() for name in SUMS)
         src, dst, types = (table[name].combine_chunks().dictionary_encode() for name in KEYS[1:4])
-        count, time = np.ceil(events), self._times(table["window"].to_numpy(), covered)
-        return Events(time, src, dst, weight * ratio(events, exact), count, types, np.minimum(np.ceil(failures), count))
+        count, time = np.minimum(np.ceil(events), MAX_COUNT), self._times(table["window"].to_numpy(), covered)
+        weight = np.minimum(np.where(weight > 0, weight, client_weight) * ratio(events, exact), MAX_WEIGHT)
+        return Events(time, src, dst, weight, count, types, np.minimum(np.ceil(failures), count))
 
     def _spread(self, starts: Floats, ends: Floats, amounts: Floats) -> tuple[Ints, Ints, Floats, Floats]:
         """Return a row for each increase in each of its windows: the increase, the window, and its share in two ways.
 
         A whole increase is shared out in whole numbers that add up to it.
         """
-        first, last = max(self._windows.index(starts.min()), self.next_index), self._windows.index(ends.max())
+        first, last = max(self._windows.index(starts.min()), self._first), self._windows.index(ends.max())
         bounds = np.array([self._windows.start(index) for index in range(first, last + 2)], float)
         lows = np.maximum(bounds.searchsorted(starts, "right") - 1, 0)
         rows = np.repeat(np.arange(len(starts)), bounds.searchsorted(ends) - lows)

@@ -13,6 +13,7 @@ from typing import Any
 from edgetide.connectors.durations import HOUR, MINUTE, Duration
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
+from edgetide.connectors.prometheus.presets import labels_kept
 from edgetide.core.errors import UsageError
 from edgetide.core.graph.events import Events
 from edgetide.monitor.offline.advice import MOST_SAMPLED, Advice, advise, as_flags, for_live
@@ -37,22 +38,24 @@ Choices = Mapping[str, Any] | None  # defaults for the settings that were not gi
 
 def stored_choices(settings: RunSettings, pieces: Mapping[str, bytes]) -> Choices:
     """Return the defaults that a stored state gives, or None if the shard has to wait for advice."""
-    if not settings.advice.auto:
-        return {}
     try:
         progress = stored_progress(pieces)
     except StateError:  # it is empty, or opening it will say what is wrong
-        return None
+        return None if settings.advice.auto else {}
+    kept = labels_kept(settings.source.preset, progress.fingerprint)
+    if not settings.advice.auto:
+        return kept
     if progress.advised is None:
         return None
-    choices = progress.advised | _learned_with(progress)
+    choices = progress.advised | _learned_with(progress) | kept
     return choices | {"adopt_season": False} if "season" in settings.given else choices
 
 
 def with_choices(settings: RunSettings, choices: Choices) -> RunSettings:
     """Choices that contradict a given setting are left out, so that opening the state names the difference."""
     with contextlib.suppress(ValueError):
-        return settings.with_defaults(choices) if choices else settings
+        kept = labels_kept(settings.source.preset, choices or {})  # these come before the preset's own
+        return settings.of(**{**kept, **settings.given}).with_defaults(choices) if choices else settings
     return settings
 
 

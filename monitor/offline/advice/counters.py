@@ -8,7 +8,7 @@ from edgetide.connectors.durations import Duration
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.prometheus.history import History
 from edgetide.connectors.prometheus.options import CounterOptions
-from edgetide.connectors.prometheus.presets import PRESETS
+from edgetide.connectors.prometheus.presets import PRESETS, preset_of
 from edgetide.core.errors import UsageError
 from edgetide.core.graph.events import Events
 from edgetide.monitor.offline.advice import Advice, advise
@@ -44,7 +44,7 @@ def advise_on_counters(
 def _counters(history: History, options: CounterOptions) -> dict[str, Choice]:
     """Choose the first preset that the server has. For a known counter that was given, only its ends are chosen."""
     if options.query:
-        known = next((each for each in PRESETS.values() if each.settings["query"] in options.query), None)
+        known = preset_of(options.query)
         ends = [role for role in ("src", "dst") if known and not getattr(options, role)]
         return {role: Choice(known.settings[role], f"That is its label in {known.title}.") for role in ends if known}
     if not (found := history.presets()):

@@ -1,7 +1,7 @@
 """The source of `edgetide run --prometheus`.
 
 A window is read whole or not at all, so the state needs no offset: the reading goes on at the first window that has not
-been judged. While the server does not answer, no window closes.
+been judged. While the server does not answer, or gets no samples, no window closes.
 """
 
 import math
@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator
 
 from edgetide.connectors.prometheus.history import History
+from edgetide.connectors.prometheus.increases import LOOKBACK, OVERDUE
 from edgetide.connectors.prometheus.reader import CounterReader, Reading
 from edgetide.connectors.prometheus.server import Refused, Unanswered
 from edgetide.core.errors import UsageError
@@ -23,7 +24,7 @@ from edgetide.monitor.service.logs import complain
 from edgetide.monitor.service.service import Service
 from edgetide.monitor.service.settings import seconds_in
 
-LEAST_PAUSE, MOST_PAUSE = 0.5, 15.0  # seconds between two queries at the present
+LEAST_PAUSE, MOST_PAUSE = 0.5, 15.0  # seconds between two queries at the present, or after a failure
 WORK = "prometheus"  # as the watchdog knows it
 
 
@@ -62,7 +63,8 @@ class PrometheusSource(Source):
         start = (
             time.time() - seconds_in(settings.source.since) if unjudged is None else network.calendar.start(unjudged)
         )
-        self._reader = CounterReader(settings.source, network.calendar, start)
+        counts_late = settings.detection.late == "count"
+        self._reader = CounterReader(settings.source, network.calendar, start, counts_late=counts_late)
         return threading.Thread(target=self._query, daemon=True).start()
 
     def _advise(self) -> None:
@@ -87,30 +89,46 @@ class PrometheusSource(Source):
             self._start()
             return None
         self._service.telemetry.count("events_total", reading.events.total)
+        if reading.late:
+            is_counted = self._held.settings.detection.late == "count"
+            self._service.telemetry.count(
+                "events_counted_late_total" if is_counted else "events_late_total", reading.late
+            )
+            complain("late_samples", count=reading.late, fix="check the scrapes and remote write, or raise --grace")
         return reading
 
     def _query(self) -> None:
         service, watchdog, has_answered, pause = self._service, self._service.health.watchdog, False, 0.0
+        detection = self._held.settings.detection
+        grace = 0.0 if detection.grace is None else detection.grace_seconds  # each series is awaited in any case
         while not service.stop.wait(pause):
             watchdog.waits(WORK)
             try:
-                reading = self._reader.follow(time.time(), self._held.settings.detection.grace_seconds)
+                reading = self._reader.follow(time.time(), grace)
             except Unanswered as trouble:
                 if isinstance(trouble, Refused) and not has_answered:
                     return self._readings.put(UsageError(f"Prometheus: {trouble}"))
-                complain("prometheus_trouble", why=str(trouble), effect="no window closes until it answers")
-                watchdog.note_trouble(f"Prometheus is not usable, as {trouble}")
-                pause = min(max(2 * pause, LEAST_PAUSE), 5.0)
+                self._note_trouble(str(trouble))
+                pause = min(max(2 * pause, LEAST_PAUSE), MOST_PAUSE)
                 continue
             except Exception as error:  # handed to the thread that can report it
                 return self._readings.put(error)
-            watchdog.done(WORK)
+            tracker = self._reader.tracker
+            silence = time.time() - tracker.newest
+            if reading.is_current and self._reader.has_series and silence > LOOKBACK + OVERDUE * tracker.interval:
+                self._note_trouble(f"its newest sample is {silence:.0f} s old")
+            else:
+                watchdog.done(WORK)
             if reading.is_current:
                 self._warn_of_absent_series()
             self._readings.put(reading)
-            usual = min(self._reader.tracker.interval, self._held.settings.detection.length.seconds)
+            usual = min(tracker.interval, detection.length.seconds)
             has_answered, pause = True, min(max(usual, LEAST_PAUSE), MOST_PAUSE) * reading.is_current
         return None
+
+    def _note_trouble(self, why: str) -> None:
+        complain("prometheus_trouble", why=why, effect="no window closes until its samples can be read")
+        self._service.health.watchdog.note_trouble(f"Prometheus is not usable, as {why}")
 
     def _warn_of_absent_series(self) -> None:
         options = self._held.settings.source

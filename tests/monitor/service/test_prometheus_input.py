@@ -102,7 +102,7 @@ def test_a_long_answer_after_an_empty_stretch_is_asked_for_again_in_parts(url, r
 
     monkeypatch.setattr(server.Server, "samples", noted)
     monkeypatch.setattr(server, "LOOPBACK", near)
-    monkeypatch.setattr(reader, "MOST_BYTES", 20_000)
+    monkeypatch.setattr(reader, "LONG_BYTES", 20_000)
     parts, _ = replay("--prometheus", url, *FLAGS)
     assert [window["events"] for window in parts] == [window["events"] for window in whole]
     assert 0 < max(sizes) < 1000
@@ -210,6 +210,41 @@ def test_run_goes_on_from_the_state_of_a_replay_with_the_same_records(url, repla
     assert read_lines(tmp_path / "live")[:20] == whole[69:89]
 
 
+def test_run_takes_advice_from_the_history_and_waits_out_an_overload(url, processes, tmp_path):
+    refusals = []
+
+    def answer(request):
+        if refusals:
+            return refusals.pop(), {"status": "error", "error": "too many outstanding requests"}
+        status, text = fetch(url + request.path)
+        if "/series" in request.path and next(listings) == 2:
+            refusals.extend([429, 504])
+        return status, json.loads(text)
+
+    listings = itertools.count()
+    with json_service(answer) as proxy:
+        flags = "--auto", "--since", "9h", "--state", tmp_path / "state", "--alerts", tmp_path / "alerts"
+        worker = processes.monitor("run", "--prometheus", proxy, *flags)
+        page = eventually(lambda: (tmp_path / "alerts").exists() and read_lines(tmp_path / "alerts"))[0]
+        worker.stop()
+    assert (next(listings) > 2, refusals) == (True, [])
+    assert "--preset otel" in worker.logged("advice_taken")[0]["flags"]
+    assert page["summary"].startswith("db is slow")
+
+
+def test_a_state_keeps_the_names_of_its_vertices_when_its_preset_changes(url, replay, processes, monkeypatch, tmp_path):
+    flags = "--prometheus", url, "--preset", "istio", "--window", "5m", "--since", "9h", "--state", tmp_path / "state"
+    with monkeypatch.context() as earlier:
+        earlier.setattr(history.time, "time", lambda: END - 20 * 300 - 120)
+        ends = "--src", "source_workload", "--dst", "destination_workload"
+        weight = "--weight-query", "istio_request_duration_milliseconds_sum{}"
+        replay(*flags, "--query", "istio_requests_total", *ends, *weight)
+    worker = processes.monitor("run", *flags, "--alerts", tmp_path / "live")
+    page = eventually(lambda: (tmp_path / "live").exists() and read_lines(tmp_path / "live"))[0]
+    worker.stop()
+    assert page["summary"].startswith("db is failing")
+
+
 class Exporter:
     """Each pair has 20 calls a second."""
 
@@ -243,6 +278,8 @@ def test_the_present_is_followed_through_an_outage_of_the_server_and_a_restart(p
     eventually(lambda: worker.metric("warmup_ratio") == 1)
     exporter.scanned = [f"new{k}" for k in range(40)]
     page = eventually(lambda: read_lines(tmp_path / "alerts"))[0]
+    exporter.scanned, judged = [], worker.metric("windows_total")
+    eventually(lambda: worker.metric("windows_total") >= judged + 4)  # series that are marked as stale hold up nothing
     worker.stop()
     target.shutdown()
     windows = read_lines(tmp_path / "windows")
