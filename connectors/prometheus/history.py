@@ -40,7 +40,10 @@ class History:
             summary.count(events)
             yield events
         summary.skipped, summary.is_traffic = reader.skipped, True
-        summary.layouts[f"Prometheus ({options.query}, src = {options.src}, dst = {options.dst})"] = None
+        asked = {"query": options.query, "src": options.src, "dst": options.dst}
+        titles = (preset.title for preset in PRESETS.values() if asked.items() <= preset.settings.items())
+        layout = next(titles, f"{options.query}, src = {options.src}, dst = {options.dst}")
+        summary.layouts[f"Prometheus ({layout})"] = None
         if not summary.events:
             raise UsageError(f"{options.query} has not risen in the last {self._since}. Pass a longer --since")
         if options.weight_query and not reader.has_weights:
