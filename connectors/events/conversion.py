@@ -49,10 +49,13 @@ def _convert(rows: Rows, options: InputOptions, zone: tzinfo, problems: list[Pro
     known, stamps = rows.fields.format, time_column(rows, options.time_format)
     is_reply = replies(rows) if known.is_reply else None
     src, dst = _ends(rows, is_reply)
-    time = parse_times(stamps, options.time_format, UTC if known.utc else zone)
+    time = parse_times(stamps, options.time_format, UTC if rows.fields.is_utc else zone)
     count = _amounts(rows, "count", options) if options.count else None
     weight = _amounts(rows, "weight", options) if options.weight else ones(len(time)) if count is None else count
-    no_edge = _among(src, known.absent) | _among(dst, known.absent)
+    absent = (*known.absent, *options.absent_ids)
+    no_edge = _among(src, absent) | _among(dst, absent)
+    if options.where:
+        no_edge |= ~FailureRule.parse(options.where).failed(as_text(role_column(rows, "where")))
     if known.only:
         no_edge |= ~_among(as_text(role_column(rows, "kind")), known.only[1:])
     src_bytes, dst_bytes = (pc.binary_length(ids).to_numpy() for ids in (src, dst))
@@ -66,8 +69,8 @@ def _convert(rows: Rows, options: InputOptions, zone: tzinfo, problems: list[Pro
     if count is not None:
         faults["bad_count"] = ~((count >= 0) & (count <= MAX_COUNT) & (count == np.floor(count)))
         faults[SKIPPED] |= count == 0
-    if options.rewrite_id:
-        src, dst = (rewritten(ids, options.rewrite_id) for ids in (src, dst))
+    if rewrite := options.rewrite_ends:
+        src, dst = rewritten(src, rewrite[0]), rewritten(dst, rewrite[1])
     types = _types(rows, is_reply) if options.type else None
     failures = _failures(rows, options.failed, count) if options.failed else None
     events = Events(time, src, dst, weight, count, types, failures)

@@ -9,6 +9,7 @@ from edgetide.connectors.events.formats import FORMATS
 from edgetide.connectors.events.formats.description import Format
 from edgetide.connectors.events.formats.generic import GENERIC
 from edgetide.connectors.events.input_options import AMOUNTS, DETAILS, EXTRAS, InputOptions
+from edgetide.connectors.events.names import says_utc
 from edgetide.connectors.events.time_parts import PARTS, find_parts, parts_in_order
 from edgetide.core.errors import UsageError
 
@@ -38,6 +39,12 @@ class Fields:
         """The columns or JSON paths that have to be read from a row."""
         found = [part for _, options in self.choices for option in options for part in self.parts(option)]
         return list(dict.fromkeys(found))
+
+    @cached_property
+    def is_utc(self) -> bool:
+        """Whether the format or the name of a column says that times without an offset are in UTC."""
+        names = (name for role in ("time", *PARTS) if role != "zone" for name in self.roles.get(role, ())[:1])
+        return self.format.utc or any(map(says_utc, names))
 
     def parts(self, option: str) -> list[str]:
         """Return the paths that one alternative is made of. A format may join several with +."""
@@ -99,7 +106,7 @@ def find_fields(header: Header, options: InputOptions, known: Format | None = No
         optional += ("weight", *DETAILS) if header.is_record else ()
         complete = all(found for role, found in choices.items() if role not in optional)
         marked = bool(named or (not chosen and header.present(each.marks)))
-        own_ends = bool(header.present(each.src)) or not chosen or each is GENERIC
+        own_ends = bool(header.present(each.src)) or not (options.src and options.dst) or each is GENERIC
         is_other_record = header.is_record and bool((each.only or each.absent) and choices.get("kind", choices["time"]))
         if (marked and (complete or is_other_record)) if each.marks else (complete and (own_ends or named)):
             choices |= _time_parts(choices["time"], header, options) | _clues(each, header, options)
@@ -154,6 +161,8 @@ def _choices(role: str, known: Format, header: Header, options: InputOptions) ->
     asked = options.column_of(role)
     if asked is None:
         found = header.present(getattr(known, role, ()))
+        if known is GENERIC and role == "time" and options.src and options.dst:  # the ends do not show a format
+            found += header.present([name for each in FORMATS if not each.marks for name in each.time])
         return found[:1] if known is GENERIC else found
     if header.is_record and (
         usual := [each.usual for each in known.better if (each.role, each.field) == (role, asked)]

@@ -1,69 +1,136 @@
-"""Looks through vertex ids for signs that they do not mean what they say, and names the setting that mends each."""
+"""Looks through the distinct ids of a network for signs that they do not mean what they say."""
 
-import glob
+import re
 import shlex
+from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgetide.connectors.events.id_options import WITH_PORT, WITH_ZERO_FRACTION
+from edgetide.connectors.events.profile import ADDRESS, MOST, NUMBER, Column
+from edgetide.connectors.options import flag_of
 from edgetide.core.graph.arrays import Strings
 
-ADDRESS = r"^(\d{1,3}(\.\d{1,3}){3}|[\da-fA-F]*:[\da-fA-F]*:[\da-fA-F:.]*)(/\d+)?$"
-NUMBER = r"^\d+(\.\d+)?$"
-ROUNDED = r"^\d[.,]\d{1,6}E\+\d\d$"
-PLACEHOLDERS = ("-", "--", "?", ".", "\\N", "NULL", "NaN", "N/A", "n/a", "#N/A", "<NA>", "<nil>", "(empty)", "(null)")
+ROUNDED = r"\d[.,]\d{1,6}E\+\d\d"
+PLACEHOLDER = r"--?|\?|\\N|NULL|NaN|N/A|n/a|#N/A|<NA>|<nil>|\((empty|null|none)\)"
 # These may be real names, and so count only among ids that are nearly all addresses or numbers.
-DOUBTFUL = ("na", "nan", "null", "none", "nil", "unknown", "undefined", "missing", "-1")
-NEARLY_ALL = 0.8
+DOUBTFUL = r"(?i:na|n/a|nan|null|none|nil|unknown|undefined|missing|-1(\.0)?|\.|\*)"
+MAIL = r"[^@\s,;|]+@[^@\s,;|]+"
+ACCOUNT = re.compile(rf"{MAIL}|[^\\]+\\[^\\]+|[\w-]+\$")  # a mail address, or the account of a Windows user or computer
+FIRST_CLIENT_PORT = 32768  # operating systems give each new connection a port from here on
+SEPARATOR = re.compile(r"""[\s\[\]{}'"]*(?:[,;|]|^|$)[\s\[\]{}'"]*""")
+NOTABLE = 0.05  # of the ids
+
+
+class Flaw(NamedTuple):
+    """Something that is wrong with a reading. If it is plain, the setting mends it; if not, the user has to decide."""
+
+    what: str  # a sentence without its capital and its full stop
+    setting: str | None = None
+    value: str | bool = True
+    is_plain: bool = True
+
+    @property
+    def sentence(self) -> str:
+        if not self.setting:
+            return self.what
+        flag = flag_of(self.setting)
+        on, off = f"{flag}={shlex.quote(str(self.value))}", f"{flag} ''"
+        if self.value is True:
+            on, off = flag, f"--no-{flag[2:]}"
+        return f"{self.what}. To mend that, pass {on}" + f". If it is right, pass {off}" * (not self.is_plain)
+
+
+def id_flaws(ids: Strings) -> Iterator[Flaw]:
+    column = Column("id", ids)
+    for find in (_placeholders, _fractions, _ports, _cases, _lists, _rounded):
+        yield from find(column)
 
 
 def id_warnings(ids: Strings) -> list[str]:
-    """Return a sentence for each kind of suspicious id among the distinct ids of a network."""
-    return list(_warnings(ids)) if len(ids) else []
+    """Return a sentence for each flaw that advice has not mended, since it was off or had only seen the first rows."""
+    return [flaw.sentence for flaw in id_flaws(ids)]
 
 
 def are_addresses(ids: Strings) -> bool:
-    return 2 * (len(_matching(ids, ADDRESS)) + len(_sockets(ids))) > len(ids)
+    column = Column("id", ids)
+    return 2 * (len(column.like(ADDRESS)) + len(_sockets(column))) > len(ids)
 
 
-def _warnings(ids: Strings) -> Iterator[str]:
-    if found := _placeholders(ids):
-        flags = " ".join(f"--ignore{'=' if each[:1] == '-' else ' '}{shlex.quote(glob.escape(each))}" for each in found)
-        yield (
-            f"the id {' and '.join(map(repr, found))} looks like a placeholder for a missing end, and would be one "
-            f"busy vertex. To leave out its events, pass {flags}"
-        )
-    fractions = _matching(ids, WITH_ZERO_FRACTION)
+def _placeholders(ids: Column) -> Iterator[Flaw]:
+    if not len(found := ids.like(f"{PLACEHOLDER}|{DOUBTFUL}")):
+        return
+    if len(ids.like(f"{ADDRESS}|{NUMBER}|{WITH_PORT}")) < MOST * (len(ids) - len(found)) or len(ids.like(r"-[2-9]")):
+        found = ids.like(PLACEHOLDER)
+    if 0 < len(names := sorted(found.to_pylist())) < len(ids):
+        what = f"the id {' or '.join(map(repr, names))} is a placeholder for a missing end, and no vertex"
+        yield Flaw(what, "placeholders", ",".join(names))
+
+
+def _fractions(ids: Column) -> Iterator[Flaw]:
+    fractions = ids.like(WITH_ZERO_FRACTION)
     wholes = pc.extract_regex(fractions, WITH_ZERO_FRACTION).field("whole")
-    if (first := pc.index(pc.is_in(wholes, ids), True).as_py()) >= 0:
-        yield (
-            f"the ids {str(fractions[first])!r} and {str(wholes[first])!r} count as two vertices. If they are one, "
-            "pass --integer-ids"
-        )
-    if len(sockets := _sockets(ids)):
-        yield (
-            f"ids such as {str(sockets[0])!r} end in a port, so every connection of a client is a new vertex. "
-            "To count hosts, pass --drop-ports"
-        )
-    if len(rounded := _matching(ids, ROUNDED)):
-        yield f"a spreadsheet has rounded ids such as {rounded[0]}, which merges vertices. Export them as text"
+    if (first := pc.index(pc.is_in(wholes, ids.values), True).as_py()) >= 0:
+        yield Flaw(f"the ids {fractions[first]} and {wholes[first]} are one number, not two vertices", "integer_ids")
 
 
-def _placeholders(ids: Strings) -> list[str]:
-    certain = pc.is_in(ids, pa.array(PLACEHOLDERS))
-    possible = pc.or_(certain, pc.is_in(pc.utf8_lower(ids), pa.array(DOUBTFUL)))
-    if not possible.true_count:
-        return []
-    is_numeric = len(_matching(ids, f"{ADDRESS}|{NUMBER}|{WITH_PORT}")) >= NEARLY_ALL * possible.false_count
-    return sorted(ids.filter(possible if is_numeric else certain).to_pylist())
+def _ports(ids: Column) -> Iterator[Flaw]:
+    """The few fixed ports of servers may well tell vertices apart. Those of clients are high, or many for each host."""
+    if not len(sockets := _sockets(ids)):
+        return
+    parts = [found for name in sockets.to_pylist() if (found := re.fullmatch(r"(.+)[:.](\d+)(?::\D.*)?", name))]
+    high = [found[0] for found in parts if FIRST_CLIENT_PORT <= int(found[2]) < 2**16]
+    if 3 * len(high) >= len(parts) or len(parts) >= 10 * len({found[1] for found in parts}):
+        example = high[0] if high else parts[0][0]
+        yield Flaw(f"ids such as {example!r} end in a port, which makes each connection a new vertex", "drop_ports")
 
 
-def _sockets(ids: Strings) -> Strings:
-    """Return the ids that end in a port. An id such as `user:17` does not count, since its first part is no host."""
-    return _matching(_matching(ids, WITH_PORT), r"[.\[]")
+def _sockets(ids: Column) -> Strings:
+    """Return the ids that end in a port. Ids such as `user:17` and `item:4` start with a few kinds, and not hosts."""
+    sockets = ids.like(WITH_PORT)
+    is_dotted = pc.match_substring_regex(sockets, r"[.\[]")
+    bare = sockets.filter(pc.invert(is_dotted))
+    has_hosts = len(pc.replace_substring_regex(bare, r":\d+$", "").unique()) > 4
+    has_clients = 3 * pc.match_substring_regex(bare, r":[3-6]\d{4}$").true_count >= len(bare)
+    return sockets if has_hosts and has_clients else sockets.filter(is_dotted)
 
 
-def _matching(ids: Strings, pattern: str) -> Strings:
-    return ids.filter(pc.match_substring_regex(ids, pattern))
+def _cases(ids: Column) -> Iterator[Flaw]:
+    """Case means nothing in accounts, and in hosts that are also written in capitals. In names from code, it does."""
+    lowered = pc.utf8_lower(ids.values)
+    counts = pc.value_counts(lowered)
+    repeated = counts.field("values").filter(pc.greater(counts.field("counts"), 1))
+    groups = defaultdict[str, list[str]](list)
+    for name in ids.values.filter(pc.is_in(lowered, repeated)).to_pylist():
+        groups[name.lower()].append(name)
+    plain, unclear, of_code = list[list[str]](), list[list[str]](), list[list[str]]()
+    for lower, names in groups.items():
+        is_host = re.fullmatch(r"[\w.-]{3,}", lower) and {lower, lower.upper()} <= set(names)
+        is_code = re.search(r"\.|::|^..?$", lower)
+        (plain if ACCOUNT.fullmatch(lower) or is_host else of_code if is_code else unclear).append(names)
+    is_plain = len(plain) >= max(1, len(unclear)) and not of_code
+    if is_plain or (plain + unclear and len(plain + unclear) >= NOTABLE * len(ids)):
+        one, other, *_ = (plain + unclear)[0]
+        yield Flaw(f"ids such as {one!r} and {other!r} differ only in case", "lowercase_ids", is_plain=is_plain)
+
+
+def _lists(ids: Column) -> Iterator[Flaw]:
+    """A name such as `North, Ada` is no list, because its parts are neither addresses nor found in other ids."""
+    split = {name: list(filter(None, SEPARATOR.split(name))) for name in ids.like(r".*[,;|].*")[:1000].to_pylist()}
+    split |= {name: name.split() for name in ids.like(r"[\w.:@+-]+[.:@]\w+( [\w.:@+-]+)+")[:1000].to_pylist()}
+    end = re.compile(rf"{MAIL}|.*<{MAIL}>|{ADDRESS}|\d+(\.\d+){{3}}:\d+")
+    lists = [
+        name
+        for name, parts in split.items()
+        if len(parts) > 1 and not re.fullmatch(r"\d{1,3}(,\d{3})+|\d+,0+", name)
+        if all(map(end.fullmatch, parts)) or 2 * sum(part in ids.distinct for part in parts) > len(parts)
+    ]
+    if len(lists) >= max(len(split) / 3, 1 if NOTABLE * len(ids) <= 1 else 2):
+        yield Flaw(f"the id {lists[0]!r} is a list of several ends. Export a row for each of them")
+
+
+def _rounded(ids: Column) -> Iterator[Flaw]:
+    if len(rounded := ids.like(ROUNDED)):
+        yield Flaw(f"a spreadsheet has rounded ids such as {rounded[0]}, which merges vertices. Export them as text")

@@ -12,6 +12,7 @@ from edgetide.connectors.options import Options
 
 Address = ipaddress.IPv4Address | ipaddress.IPv6Address
 Range = ipaddress.IPv4Network | ipaddress.IPv6Network
+Rewrite = Callable[[str], str]
 
 PRIVATE = ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7")
 IPV6_PREFIX = 64  # unless --fold gives one
@@ -37,6 +38,23 @@ class IdOptions(Options):
     )
     drop_ports: bool = Field(default=False, description="Read an id such as 10.0.0.7:443 as its address alone.")
     integer_ids: bool = Field(default=False, description="Read an id such as 8.0 as 8.")
+    lowercase_ids: bool = Field(default=False, description="Read ids in lower case, so that WEB01 and web01 are one.")
+    placeholders: str | None = Field(
+        default=None, description="Ids that stand for a missing end, such as NULL,unknown. Their rows are no edges."
+    )
+    id_prefixes: str | None = Field(
+        default=None,
+        description="Keep sources and destinations apart by a prefix for each: user,item reads 1 as user/1 or item/1.",
+    )
+
+    @field_validator("placeholders", "id_prefixes")
+    @classmethod
+    def _listed(cls, text: str | None, info: ValidationInfo) -> str | None:
+        """An empty value says that there are none, so that advice does not choose any."""
+        names = [name.strip() for name in text.split(",")] if text else []
+        if names and info.field_name == "id_prefixes" and (len(names) != 2 or not all(names) or names[0] == names[1]):
+            raise ValueError("give one prefix for the sources and another for the destinations, as in user,item")
+        return ",".join(names) or None
 
     @field_validator("fold")
     @classmethod
@@ -59,13 +77,14 @@ class IdOptions(Options):
             raise ValueError("give CIDR ranges such as 10.0.0.0/8, or the word private") from None
 
     @cached_property
-    def rewrite_id(self) -> Callable[[str], str] | None:
-        """The function that these settings apply to each id, or None if they change nothing."""
+    def rewrite_ends(self) -> tuple[Rewrite, Rewrite] | None:
+        """The functions that these settings apply to sources and to destinations, or None if they change nothing."""
         lengths = dict(zip((4, 6), map(int, self.fold.split(",")), strict=True)) if self.fold else None
         own = list(map(ipaddress.ip_network, self.own))
 
         @lru_cache(REMEMBERED_IDS)
         def rewrite(name: str) -> str:
+            name = name.lower() if self.lowercase_ids else name
             for is_wanted, pattern in ((self.integer_ids, WITH_ZERO_FRACTION), (self.drop_ports, WITH_PORT)):
                 if is_wanted and (found := re.match(pattern, name)):
                     name = found[found.lastindex or 0]
@@ -75,7 +94,14 @@ class IdOptions(Options):
             prefix = ipaddress.ip_network((address, lengths[address.version]), strict=False)
             return name if prefix.num_addresses == 1 else str(prefix)
 
-        return rewrite if self.fold or self.drop_ports or self.integer_ids else None
+        if self.id_prefixes:
+            src, dst = self.id_prefixes.split(",")
+            return lambda name: f"{src}/{rewrite(name)}", lambda name: f"{dst}/{rewrite(name)}"
+        return (rewrite, rewrite) if self.fold or self.drop_ports or self.integer_ids or self.lowercase_ids else None
+
+    @cached_property
+    def absent_ids(self) -> tuple[str, ...]:
+        return tuple(self.placeholders.split(",")) if self.placeholders else ()
 
 
 def address_of(name: str) -> Address | None:

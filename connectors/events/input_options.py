@@ -1,6 +1,7 @@
 """How to read events: the settings that files, standard input and Kafka share."""
 
 import codecs
+import re
 from typing import Literal
 
 from pydantic import Field, ValidationInfo, field_validator
@@ -12,7 +13,7 @@ from edgetide.connectors.events.times import NAMED_FORMATS, check_pattern
 from edgetide.connectors.options import Options
 
 AMOUNTS = ("weight", "count")  # the roles whose columns hold numbers
-DETAILS = ("type", "failed")  # the roles that say what happened on an edge; any record may lack them
+DETAILS = ("type", "failed", "where")  # the roles that say what happened on an edge; any record may lack them
 EXTRAS = (*AMOUNTS, *DETAILS)  # these are read only if a flag names their columns
 
 
@@ -61,6 +62,11 @@ class InputOptions(TextOptions, IdOptions):
         description="Column that is 1 or true if the event failed. COL=A,B lists the values that mean so, and COL!=A,B "
         "those that do not. 5xx stands for that range.",
     )
+    where: str | None = Field(
+        default=None,
+        description="Read only the rows with these values in a column, as in stage=done or kind!=debug,trace. Other "
+        "rows are no edges.",
+    )
     format: str | None = Field(
         default=None, description=f"One of {', '.join(FORMAT_NAMES)}. Unset, the content decides."
     )
@@ -83,7 +89,7 @@ class InputOptions(TextOptions, IdOptions):
 
     def column_of(self, role: str) -> str | None:
         asked: str | None = getattr(self, role)
-        return FailureRule.parse(asked).column if asked and role == "failed" else asked
+        return FailureRule.parse(asked).column if asked and role in ("failed", "where") else asked
 
     def without_extras(self) -> "InputOptions":
         return self.model_copy(update=dict.fromkeys(EXTRAS))
@@ -94,9 +100,11 @@ class InputOptions(TextOptions, IdOptions):
         """An empty value says that there is no such column, so that advice does not choose one."""
         return None if column == "" else column
 
-    @field_validator("failed")
+    @field_validator("failed", "where")
     @classmethod
-    def _valid_rule(cls, rule: str | None) -> str | None:
+    def _valid_rule(cls, rule: str | None, info: ValidationInfo) -> str | None:
+        if rule is not None and info.field_name == "where" and not re.fullmatch(r"[^=]+=.+", rule):
+            raise ValueError("name a column and the values of the rows to read, as in stage=done")
         if rule is not None:
             FailureRule.parse(rule)
         return rule

@@ -20,6 +20,15 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).lower()
 
 
+def says_utc(column: str) -> bool:
+    """
+    >>> [says_utc(name) for name in ("Time [UTC]", "StartUTC", "date_gmt", "Time (UTC+2)", "outcome", "mgmt")]
+    [True, True, True, False, False, False]
+    """
+    is_offset = re.search(r"(?i)(utc|gmt) ?[-+\u2212] ?[0:]*[1-9]", column)
+    return bool(re.search(r"\b(time|timestamp|date)?(utc|gmt)(time|date)?\b", words(column))) and not is_offset
+
+
 def type_noun(column: str) -> str:
     """
     >>> [type_noun(name) for name in ("id.resp_p", "dstport", "spanName", "transport")]

@@ -48,7 +48,7 @@ def are_local(rows: Rows, options: InputOptions) -> bool:
     """Return whether the first times have no UTC offset, so that their meaning depends on --timezone."""
     first = time_column(rows, options.time_format)[:10]
     here, there = (parse_times(first, options.time_format, zone) for zone in (UTC, timezone(timedelta(hours=1))))
-    return bool((here > there).any()) and not rows.fields.format.utc
+    return bool((here > there).any()) and not rows.fields.is_utc
 
 
 def _check_clock(rows: Rows) -> None:

@@ -28,7 +28,7 @@ REASONS = {
     "bad_time": "has no valid time; see --time-format",
     "bad_weight": "has a weight that is not a finite number of 0 or more",
     "bad_count": f"has a count that is not a whole number from 0 to {MAX_COUNT:,}",
-    "bad_id": f"has an id that is not text or a number, or is over {MAX_ID_BYTES} bytes",
+    "bad_id": f"has an id that is a list, an object or a boolean, or is over {MAX_ID_BYTES} bytes",
     "too_long": f"longer than {MAX_LINE_BYTES} bytes",
     "too_deep": f"nested more than {MAX_NESTING} deep",
     "binary": "a binary message that cannot be read",

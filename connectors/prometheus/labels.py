@@ -30,8 +30,10 @@ class LabelReader:
         src, dst = (_end(labels, alternatives) for alternatives in self._ends)
         if not (src and dst) or max(len(src.encode()), len(dst.encode())) > MAX_ID_BYTES:
             return None
-        if rewrite := self._options.rewrite_id:
-            src, dst = rewrite(src), rewrite(dst)
+        if src in self._options.absent_ids or dst in self._options.absent_ids:
+            return None
+        if rewrite := self._options.rewrite_ends:
+            src, dst = rewrite[0](src), rewrite[1](dst)
         return Edge(src, dst, labels.get(self._options.type or "", "")[:MAX_TYPE], labels.get("reporter", ""))
 
     def has_failed(self, labels: Labels) -> bool:

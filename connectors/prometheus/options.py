@@ -18,7 +18,8 @@ SELECTOR = re.compile(
     r"""\s*(?P<name>[A-Za-z_:][\w:]*)?\s*(\{("(\\.|[^"\\])*"|'(\\.|[^'\\])*'|`[^`]*`|[^"'`{}])*\})?\s*"""
 )
 QUERIES = ("query", "weight_query", "failed_query")
-OF_FILES = {"weight": "--weight-query", "count": "--query", "time": "--since"}  # with what takes their place
+# The flags that name a column, each with what takes its place.
+OF_FILES = {"weight": "--weight-query", "count": "--query", "time": "--since", "where": "a selector in --query"}
 
 
 class PrometheusOptions(Options):

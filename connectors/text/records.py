@@ -13,6 +13,7 @@ import pyarrow as pa
 from edgetide.connectors.events.columns import as_text
 from edgetide.connectors.events.fields import Fields, Header, find_fields, missing_columns, unknown_extra
 from edgetide.connectors.events.formats.description import Record
+from edgetide.connectors.events.formats.generic import GENERIC
 from edgetide.connectors.events.input_options import AMOUNTS, DETAILS, InputOptions
 from edgetide.connectors.events.rows import NOT_SCALAR, Column, Problem, Rows
 from edgetide.connectors.text.headerless import are_numbers
@@ -82,6 +83,8 @@ class RecordReader:
             values = [value_at(record, path) for record in records]
             columns[path] = column_of([str(v) if type(v) is bool else v for v in values] if path in clues else values)
         self._has_rows = True
+        if fields.format is GENERIC and len(self._names) < MOST_KEYS:  # a known format lists its own nested fields
+            self._names |= dict.fromkeys(path for record in records[:EXAMPLES] for path, _ in _leaves(record))
         for role, edges in list(self._lacking.items()):
             has_any = any(columns[path].null_count < len(records) for path in fields.roles.get(role, ()))
             if has_any or self._options.extras[role] in fields.format.omitted:

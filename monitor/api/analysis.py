@@ -12,7 +12,6 @@ import pyarrow as pa
 from scipy import sparse
 
 from edgetide.connectors.events.id_advice import id_warnings
-from edgetide.connectors.events.id_options import IdOptions
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files.reader import read_frame
@@ -21,6 +20,7 @@ from edgetide.core.errors import InputWarning, UsageError
 from edgetide.core.graph.arrays import Floats
 from edgetide.core.graph.edges import Edges, as_nodes, distinct, pack
 from edgetide.monitor.api.tables import analysis_table
+from edgetide.monitor.offline.advice import mended
 from edgetide.monitor.offline.analysis import Analysis, AnalysisRun, AnalysisSettings, Snapshots, run_analysis
 from edgetide.monitor.offline.ranges import chosen_snapshots, parse_ranges
 from edgetide.monitor.outputs import save_report
@@ -83,13 +83,14 @@ def analyze(
     settings: AnalysisSettings | Settings | None = None,
     ids: Sequence[str] | None = None,
     directed: bool = False,
+    auto: bool = True,
     **more: Any,
 ) -> AnalysisResult:
     """Run the paper's tests on a frame of events, or on a sequence of square numpy or scipy.sparse matrices.
 
     For a frame, `baseline` and `targets` are ranges FROM..TO, or lists of them. In a matrix every non-zero entry is an
     edge, and they list transitions by number: transition t leads from snapshot t - 1 to snapshot t. `more` takes any
-    setting of the command, such as `window`, `dim` or `src`.
+    setting of the command, such as `window`, `dim` or `src`. With `auto`, advice mends the reading of a frame.
     """
     given = {name: getattr(settings, name) for name in settings.model_fields_set} if settings else {}
     given |= more | ({"directed": True} if directed else {})
@@ -105,8 +106,8 @@ def analyze(
             "and a list of matrices takes numbers of transitions, such as baseline=range(1, 21)"
         )
     if is_frame:
-        options = InputOptions(**_own(given, InputOptions) | windows.model_dump(include=set(IdOptions.model_fields)))
-        chosen = _from_frame(snapshots, usual, tested, options, windows)
+        options = InputOptions(**_own(given, InputOptions))
+        chosen = _from_frame(snapshots, usual, tested, options, windows, auto)
     else:
         chosen = _from_matrices(snapshots, usual, tested, ids, windows.directed)
     return AnalysisResult.of(run_analysis(*chosen, tests), windows)
@@ -117,17 +118,19 @@ def _own(given: dict[str, Any], kind: type[AnalysisSettings | WindowSettings | I
 
 
 def _from_frame(
-    events: Any, baseline: list[Any], targets: list[Any], options: InputOptions, windows: WindowSettings
+    events: Any, baseline: list[Any], targets: list[Any], options: InputOptions, windows: WindowSettings, auto: bool
 ) -> tuple[Snapshots, list[int], list[int]]:
     ranges, summary = (
         (parse_ranges(baseline, windows, "baseline"), parse_ranges(targets, windows, "targets")),
         ReadSummary(),
     )
-    batches = sorted_by_time(
-        read_frame(as_table(events), options, windows.zone, summary), windows.length.seconds, summary
-    )
+    table, notes = as_table(events), list[str]()
+    if auto:
+        sample, mends = mended(lambda tried, found: read_frame(table, tried, windows.zone, found), options, windows)
+        options, notes = sample.options, [f"chose {name}={each.value!r}. {each.reason}" for name, each in mends.items()]
+    batches = sorted_by_time(read_frame(table, options, windows.zone, summary), windows.length.seconds, summary)
     chosen = chosen_snapshots(batches, *ranges, windows)
-    for note in (*summary.warnings(), *id_warnings(pa.array(chosen[0].ids, pa.string()))):
+    for note in (*notes, *summary.warnings(), *id_warnings(pa.array(chosen[0].ids, pa.string()))):
         warnings.warn(note, InputWarning, stacklevel=3)
     return chosen
 

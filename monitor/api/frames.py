@@ -17,6 +17,7 @@ from edgetide.connectors.files.reader import read_frame
 from edgetide.connectors.files.tables import as_table
 from edgetide.core.errors import InputWarning, UsageError
 from edgetide.monitor.api.tables import record_table, vertex_table
+from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.network import Network
 from edgetide.monitor.offline.advice import advise
 from edgetide.monitor.outputs import save_report
@@ -64,6 +65,20 @@ class Detection:
         return render(report_view(self._monitored))
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Parts(Configuration):
+    source: InputOptions
+    detection: Settings
+
+    @classmethod
+    def given_as(cls, options: InputOptions, settings: Settings) -> "_Parts":
+        """A rate such as 1/week stays as it was written, so that it is converted for the window that advice chooses."""
+        models = settings, options
+        given = {type(m).model_fields[key].alias or key: getattr(m, key) for m in models for key in m.model_fields_set}
+        given |= {"false_alarms": settings.written_rate} if settings.written_rate else {}
+        return cls(given=given, source=options, detection=settings)
+
+
 def detect(events: Any, settings: Settings | None = None, **input_settings: Any) -> Detection:
     """Run the monitor over a pandas, polars or Arrow frame whose rows may be in any order.
 
@@ -75,11 +90,14 @@ def detect(events: Any, settings: Settings | None = None, **input_settings: Any)
     <Detection: 2 windows, 0 incidents>
     """
     settings, summary, is_auto = settings or Settings(), ReadSummary(), input_settings.pop("auto", True)
-    options = InputOptions(**settings.model_dump(include=set(IdOptions.model_fields)) | input_settings)
+    options = InputOptions(
+        **settings.model_dump(include=set(IdOptions.model_fields), exclude_unset=True) | input_settings
+    )
     table, zone, advised, notes = as_table(events), settings.zone, {}, list[str]()
     if is_auto:
         advice = advise(lambda tried, found: read_frame(table, tried, zone, found), options, settings)
-        settings, options, advised = advice.applied_to(settings), advice.applied_to(options), advice.taken
+        filled = advice.filled_into(_Parts.given_as(options, settings))
+        settings, options, advised = filled.detection, filled.source, advice.taken
         notes += filter(None, [advice.zone_warning])
     if options.type and not settings.type_name:
         settings = settings.model_copy(update={"type_name": type_noun(options.type)})

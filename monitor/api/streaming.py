@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from edgetide.connectors.events.conversion import to_events
 from edgetide.connectors.events.id_options import IdOptions
 from edgetide.connectors.events.input_options import InputOptions
-from edgetide.connectors.events.rows import REASONS, Problem
+from edgetide.connectors.events.rows import REASONS, SKIPPED, Problem
 from edgetide.connectors.files.tables import as_table, table_rows
 from edgetide.core.errors import InputWarning, UsageError
 from edgetide.core.graph.arrays import Floats
@@ -111,8 +111,8 @@ class Monitor:
         problems: list[Problem] = []
         batches = list(table_rows(table, options))
         events = to_events(batches, options, self.settings.zone, problems).events if batches else Events.join([])
-        if problems:
-            row, reason = min(problems)
+        if bad := [each for each in problems if each[1] != SKIPPED]:
+            row, reason = min(bad)
             raise UsageError(f"row {row} {REASONS[reason].split(';')[0]}. Mend or drop it, and feed the batch again")
         self._fed += len(events)
         return self._records(self._network.feed_and_advance(events))

@@ -12,9 +12,10 @@ from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.options import Options
 from edgetide.connectors.output import say
 from edgetide.connectors.output_files import write_output
-from edgetide.monitor.commands.reading import JsonSettings, read_ordered, say_layouts, say_warnings
+from edgetide.monitor.commands.reading import JsonSettings, read_ordered, say_chosen, say_layouts, say_warnings
 from edgetide.monitor.commands.replay import ReportSettings
 from edgetide.monitor.configuration import Configuration
+from edgetide.monitor.offline.advice.options import AutoSettings
 from edgetide.monitor.offline.analysis import Analysis, AnalysisSettings, TargetResult, run_analysis
 from edgetide.monitor.offline.ranges import chosen_snapshots, parse_ranges
 from edgetide.monitor.outputs import ANALYSIS, REPORT, ReplacingSettings, check_outputs
@@ -51,6 +52,7 @@ class RangeSettings(Options):
 class Flags(Configuration):
     source: InputOptions
     windows: WindowSettings
+    advice: AutoSettings
     ranges: RangeSettings
     analysis: AnalysisSettings
     result: JsonSettings
@@ -65,9 +67,10 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     windows, summary = flags.windows, ReadSummary()
     baseline = parse_ranges(flags.ranges.baseline, windows, "--baseline")
     targets = parse_ranges(flags.ranges.target, windows, "--target")
-    batches = read_ordered(inputs, flags.source, windows, summary)
+    batches, mends = read_ordered(inputs, flags.source, windows, summary, flags.advice.auto)
     run = run_analysis(*chosen_snapshots(batches, baseline, targets, windows), flags.analysis)
     say_layouts(summary)
+    say_chosen(mends)
     say_warnings(id_warnings(pa.array(run.snapshots.ids, pa.string())))
     _print_result(run.record)
     if flags.result.json_file:

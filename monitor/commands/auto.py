@@ -1,19 +1,16 @@
 """Reads the input of the commands that replay files, and takes advice on the settings that were not given."""
 
-import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files.ordering import OrderedEvents
-from edgetide.connectors.output import say
 from edgetide.connectors.prometheus.options import CounterOptions
 from edgetide.core.graph.events import Events
-from edgetide.monitor.commands.reading import judged_in_order, say_layouts, say_warnings
+from edgetide.monitor.commands.reading import judged_in_order, say_chosen, say_layouts, say_warnings
 from edgetide.monitor.commands.sources import opened_source
 from edgetide.monitor.configuration import Configuration
-from edgetide.monitor.offline.advice import as_flags
 from edgetide.monitor.offline.advice.choice import Value
 from edgetide.monitor.offline.advice.options import AutoSettings
 from edgetide.monitor.settings import Settings
@@ -55,9 +52,7 @@ def read_advised(
     say_layouts(summary)
     if advice is None or not advice.taken:
         return batches, flags, {}
-    say(f"Chose {as_flags(advice.taken)}. A flag that you give comes first, and --no-auto chooses nothing.", sys.stderr)
-    for name, value in advice.taken.items():
-        say(f"  {as_flags({name: value})}: {advice.choices[name].reason}", sys.stderr)
+    say_chosen({name: advice.choices[name] for name in advice.taken})
     say_warnings(filter(None, [advice.zone_warning]))
     return batches, flags, advice.taken
 

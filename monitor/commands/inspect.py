@@ -20,6 +20,7 @@ from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.offline.advice import Advice, as_flags
 from edgetide.monitor.offline.advice.direction import TRAFFIC
 from edgetide.monitor.offline.advice.memory import memory_bytes
+from edgetide.monitor.offline.advice.options import AutoSettings
 from edgetide.monitor.outputs import INSPECTION, ReplacingSettings, check_outputs
 from edgetide.monitor.records import SCHEMA, Record
 from edgetide.monitor.settings import Settings, WindowSettings
@@ -48,6 +49,7 @@ class Flags(Configuration):
     omitted = ("min_weight", "max_vertices", "max_edges")
     source: CounterOptions
     windows: WindowSettings
+    advice: AutoSettings
     result: JsonSettings
     replacing: ReplacingSettings
 
@@ -73,7 +75,7 @@ class Inspection(Record, frozen=True, kw_only=True):
 def main(inputs: Sequence[str], flags: Flags) -> int:
     """Read the files, print what they contain, and end with a `replay` command that uses the suggested settings."""
     check_outputs(inputs, (flags.result.json_file, INSPECTION), force=flags.replacing.force)
-    with opened_source(inputs, flags.source, flags.windows) as source:
+    with opened_source(inputs, flags.source, flags.windows, as_written=not flags.advice.auto) as source:
         advice = source.advice(None)
         survey, summary = source.survey(advice)
     advice = replace(advice, survey=survey, summary=summary)
@@ -107,7 +109,7 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     )
     _print(result, advice)
     say()
-    values = flags.values()
+    values = {**flags.given, **{name: value for name, value in flags.values().items() if value is not None}}
     settings = {name: values[name] for name in flags.given if name not in ("json", "force", "prometheus_password")}
     settings |= advice.suggested
     say(without_logins(" ".join(["edgetide replay", *map(shlex.quote, inputs), as_flags(settings)])))

@@ -1,7 +1,7 @@
 """Helpers for the commands that read files: sorting events by time, showing progress and reporting bad rows."""
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from pydantic import Field
@@ -9,11 +9,13 @@ from tqdm import tqdm
 
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
-from edgetide.connectors.files.reader import read_files
+from edgetide.connectors.files.reader import opened_files
 from edgetide.connectors.options import Options
 from edgetide.connectors.output import say
 from edgetide.core.graph.events import Events
 from edgetide.core.threads import ahead
+from edgetide.monitor.offline.advice import as_flags, mended
+from edgetide.monitor.offline.advice.choice import Choice
 from edgetide.monitor.settings import WindowSettings
 from edgetide.monitor.stream.watermark import sorted_by_time
 
@@ -27,14 +29,29 @@ class JsonSettings(Options):
 
 
 def read_ordered(
-    paths: Sequence[str], options: InputOptions, settings: WindowSettings, summary: ReadSummary
-) -> Iterator[Events]:
-    """Return the events of the files in time order.
+    paths: Sequence[str], options: InputOptions, settings: WindowSettings, summary: ReadSummary, is_auto: bool
+) -> tuple[Iterator[Events], dict[str, Choice]]:
+    """Return the events of the files in time order, and the settings by which advice has mended their reading.
 
     All input is read before this returns, so that bad input is refused before any output is written.
     """
-    batches = with_progress(read_files(paths, options, settings.zone, summary), "reading")
-    return judged_in_order(sorted_by_time(batches, settings.length.seconds, summary), summary)
+    with opened_files(paths) as read_files:
+
+        def read(chosen: InputOptions, found: ReadSummary) -> Iterator[Events]:
+            return with_progress(read_files(chosen, settings.zone, found), "reading")
+
+        mends: dict[str, Choice] = {}
+        if is_auto:
+            sample, mends = mended(read, options, settings)
+            options = sample.options
+        return judged_in_order(sorted_by_time(read(options, summary), settings.length.seconds, summary), summary), mends
+
+
+def say_chosen(choices: Mapping[str, Choice]) -> None:
+    if flags := as_flags({name: choice.value for name, choice in choices.items()}):
+        say(f"Chose {flags}. A flag that you give comes first, and --no-auto chooses nothing.", sys.stderr)
+    for name, choice in choices.items():
+        say(f"  {as_flags({name: choice.value})}: {choice.reason}", sys.stderr)
 
 
 def say_layouts(summary: ReadSummary) -> None:

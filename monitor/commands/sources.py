@@ -25,7 +25,9 @@ class Source(NamedTuple):
 
 
 @contextlib.contextmanager
-def opened_source(paths: Sequence[str], options: CounterOptions, settings: WindowSettings) -> Iterator[Source]:
+def opened_source(
+    paths: Sequence[str], options: CounterOptions, settings: WindowSettings, as_written: bool = False
+) -> Iterator[Source]:
     options.check_source(has_other=bool(paths), others="a file")
     if options.prometheus:
         history = History(options)
@@ -46,10 +48,10 @@ def opened_source(paths: Sequence[str], options: CounterOptions, settings: Windo
 
         def survey(advice: Advice) -> tuple[Survey, ReadSummary]:
             is_whole = advice.summary.events < MOST_SAMPLED
-            return (advice.survey, advice.summary) if is_whole else survey_of(read, options, settings)
+            return (advice.survey, advice.summary) if is_whole else survey_of(read, advice.options, settings)
 
         yield Source(
-            advice=lambda whole: advise(read, options, settings, whole),
+            advice=lambda whole: advise(read, options, settings, whole, as_written=as_written),
             read=lambda chosen, _, summary: read(chosen, summary),
             survey=survey,
         )

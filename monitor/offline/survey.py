@@ -31,6 +31,7 @@ class Survey:
     vertices: Vertices = field(default_factory=Vertices)
     events: int = 0  # all but those that --ignore leaves out
     weight: float = 0.0
+    loops: int = 0  # rows from a vertex to itself
     first: float = np.inf
     last: float = -np.inf
     latest: float = -np.inf
@@ -126,6 +127,7 @@ class Survey:
         src, dst = ends.reshape(2, -1)
         kept: Mask = (src >= 0) & (dst >= 0)
         is_edge = kept & (src != dst)
+        self.loops += int(kept.sum() - is_edge.sum())
         self._sample.add(batch.time[is_edge], src[is_edge], dst[is_edge])
         self._pairs.append(distinct(pack(*as_nodes(src[is_edge], dst[is_edge], self.settings.directed))))
         if sum(map(len, self._pairs)) > 2 * len(self._pairs[0]):

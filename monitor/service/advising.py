@@ -11,12 +11,13 @@ from functools import partial
 from typing import Any
 
 from edgetide.connectors.durations import HOUR, MINUTE, Duration
-from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.id_options import IdOptions
+from edgetide.connectors.events.input_options import EXTRAS, InputOptions
 from edgetide.connectors.events.rows import ReadSummary
-from edgetide.core.errors import UsageError
+from edgetide.core.errors import DoubtfulInput, UsageError
 from edgetide.core.graph.events import Events
 from edgetide.monitor.offline.advice import MOST_SAMPLED, Advice, advise, as_flags, for_live
-from edgetide.monitor.offline.advice.amounts import Read
+from edgetide.monitor.offline.advice.sample import Read
 from edgetide.monitor.offline.advice.window import LEAST_LIVE
 from edgetide.monitor.service.holdings import HeldShard
 from edgetide.monitor.service.logs import complain, log
@@ -106,7 +107,12 @@ class Sampler:
         def is_live(first: float, last: float) -> bool:
             return not has_ended and (abs(time.time() - last) < PRESENT or last - first < 2 * waited)
 
-        advice = ask(is_live=is_live)
+        try:
+            advice = ask(is_live=is_live)
+        except DoubtfulInput:
+            if has_ended or is_full or self.rows >= ENOUGH_ROWS or waited >= PATIENCE:
+                raise
+            return None  # more rows may end the doubt
         if not has_ended and Duration.parse(str(advice.taken.get("window", "1h"))).seconds < LEAST_LIVE:
             advice = ask(is_live=lambda *_: True)  # a backlog that is brief or dense, of a stream that goes on
         survey, has_rows = advice.survey, self.rows >= ENOUGH_ROWS
@@ -144,5 +150,8 @@ def _learned_with(progress: Progress) -> dict[str, Any]:
         found["season"] = saved.get("season") or (
             f"{count * length.months}mo" if length.months else f"{count * length.seconds:.0f}s"
         )
-    columns = () if "query" in stored else ("weight", "count", "type", "failed")
+    columns = () if "query" in stored else EXTRAS
+    found |= {
+        name: stored.get(name.replace("_", "-")) for name in IdOptions.model_fields if name not in ("fold", "own")
+    }
     return {name: value for name, value in (found | {role: stored.get(role) for role in columns}).items() if value}

@@ -62,6 +62,8 @@ def fingerprint(settings: Settings, **more: str | bool | None) -> Fingerprint:
     same: Fingerprint = {"timezone": settings.timezone, "directed": settings.directed}
     same |= {"fold": settings.fold, "own": ",".join(settings.own) or None}
     same |= {"drop-ports": settings.drop_ports, "integer-ids": settings.integer_ids}
+    same |= {"lowercase-ids": settings.lowercase_ids, "placeholders": settings.placeholders}
+    same |= {"id-prefixes": settings.id_prefixes}
     return {"window": window, "season": season, "min-weight": float(settings.min_weight), **same, **more}
 
 

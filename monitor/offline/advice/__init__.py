@@ -9,14 +9,16 @@ from typing import Any, TypeVar
 from edgetide.connectors.durations import DAY, MINUTE, MONTH, Duration, spell
 from edgetide.connectors.events.input_options import AMOUNTS, EXTRAS, InputOptions
 from edgetide.connectors.events.rows import ReadSummary
-from edgetide.connectors.options import Options, flag_of
-from edgetide.core.errors import UsageError
+from edgetide.connectors.options import flag_of
+from edgetide.core.errors import DoubtfulInput, UsageError
 from edgetide.core.graph.events import Events
 from edgetide.monitor.configuration import Configuration
-from edgetide.monitor.offline.advice.amounts import Amounts, Read
+from edgetide.monitor.offline.advice.amounts import Amounts
 from edgetide.monitor.offline.advice.choice import Choice, Value, given
 from edgetide.monitor.offline.advice.details import DetailColumns
 from edgetide.monitor.offline.advice.direction import choose_direction
+from edgetide.monitor.offline.advice.flaws import flaws_of
+from edgetide.monitor.offline.advice.sample import Read, Sample
 from edgetide.monitor.offline.advice.season import choose_season
 from edgetide.monitor.offline.advice.timezone import zone_warning
 from edgetide.monitor.offline.advice.window import STEPS, choose_live_window, choose_window
@@ -26,7 +28,7 @@ from edgetide.monitor.stream.watermark import sorted_by_time
 
 MOST_SAMPLED = 2**20  # rows
 Whole = Callable[[InputOptions], Iterable[Events]]
-Model = TypeVar("Model", bound=Options)
+Source = TypeVar("Source", bound=InputOptions)
 Kind = TypeVar("Kind", bound=Configuration)
 
 
@@ -36,7 +38,8 @@ class Advice:
     given: frozenset[str]  # the settings that the user chose, and that the advice on the others builds on
     zone_warning: str | None
     survey: Survey
-    summary: ReadSummary  # of reading the sample with the given settings
+    summary: ReadSummary  # of reading the sample with these options
+    options: InputOptions  # those that were given, with the reading mended
 
     @property
     def suggested(self) -> dict[str, Value]:
@@ -52,21 +55,34 @@ class Advice:
         try:
             return configuration.with_defaults(self.taken)
         except ValueError:
-            raise self._misfit() from None
+            flags = as_flags(self.taken)
+            raise UsageError(f"the given settings do not fit the advice ({flags}). Pass --window as well") from None
 
-    def applied_to(self, model: Model) -> Model:
-        """Return one model with the advice filled in. A rate such as 1/week is converted for the new window."""
-        fields = type(model).model_fields
-        values = {fields[name].alias or name: getattr(model, name) for name in model.model_fields_set}
-        if isinstance(model, Settings) and model.written_rate:
-            values["false_alarms"] = model.written_rate
-        try:
-            return type(model)(**values | {name: value for name, value in self.taken.items() if name in fields})
-        except ValueError:
-            raise self._misfit() from None
 
-    def _misfit(self) -> UsageError:
-        return UsageError(f"the given settings do not fit the advice ({as_flags(self.taken)}). Pass --window as well")
+def mended(
+    read: Read, options: InputOptions, settings: WindowSettings, most_rows: int = MOST_SAMPLED, as_written: bool = False
+) -> tuple[Sample, dict[str, Choice]]:
+    """Return the first rows of an input as they should be read, and the settings that it takes to read them so.
+
+    Raises DoubtfulInput if the right reading is not plain. A flaw whose setting was given is the user's decision.
+    """
+    read, mends = partial(_first_rows, read, most_rows), dict[str, Choice]()
+    while True:
+        sample = Sample(read, options, *survey_of(read, options, settings))
+        flaws = flaws_of(sample) if sample.summary.fields and not as_written else ()
+        if not (flaw := next((each for each in flaws if each.setting not in options.model_fields_set), None)):
+            return sample, mends
+        if not flaw.setting or not flaw.is_plain:
+            raise DoubtfulInput(flaw.sentence + ". --no-auto reads the input as it is written" * (not flaw.setting))
+        mends[flaw.setting] = Choice(flaw.value, f"{flaw.what[0].upper()}{flaw.what[1:]}.")
+        options = with_settings(options, {flaw.setting: flaw.value})
+
+
+def with_settings(options: Source, values: Mapping[str, Any]) -> Source:
+    """Return changed options. A plain copy would keep what the old ones had worked out and cached."""
+    return type(options).model_construct(
+        **{name: getattr(options, name) for name in options.model_fields_set} | dict(values)
+    )
 
 
 def advise(
@@ -76,14 +92,16 @@ def advise(
     whole: Whole | None = None,
     is_live: Callable[[float, float], bool] = lambda first, last: False,
     most_rows: int = MOST_SAMPLED,
+    as_written: bool = False,
 ) -> Advice:
     """Choose each setting that is not given, by reading the input's first `most_rows` rows a few times.
 
     Of a longer input, the window and the season also need the times and the amounts of all rows. `whole` gives those in
     time order, and is called once. `is_live` says, given the sample's first and last time, whether the input goes on.
+    With `as_written`, the reading is neither mended nor doubted.
     """
-    whole, read = whole or partial(_all_rows, read, settings), partial(_first_rows, read, most_rows)
-    survey, summary = survey_of(read, options, settings)
+    sample, mends = mended(read, options, settings, most_rows, as_written)
+    whole, survey, summary = whole or partial(_all_rows, read, settings), sample.survey, sample.summary
     known = {name: getattr(settings, name) for name in settings.model_fields_set} | {
         role: getattr(options, role) for role in EXTRAS if role in options.model_fields_set
     }
@@ -91,13 +109,14 @@ def advise(
     def kept(name: str) -> Choice | None:
         return given(known[name]) if name in known else None
 
-    amounts, columns = Amounts(read, options, survey, summary), dict[str, Choice]()
+    amounts, columns = Amounts(sample), dict[str, Choice]()
     if summary.fields:  # counters have no columns to choose among
-        columns = amounts.choose() | DetailColumns(read, options, summary.fields).choose()
+        columns = amounts.choose() | DetailColumns(sample).choose()
         columns |= {name: choice for name in columns if (choice := kept(name))}
     tallies = amounts.tallies
     if summary.events >= most_rows:
-        tallies = survey.extend(whole(options.model_copy(update={r: columns[r].value for r in EXTRAS if r in columns})))
+        extras = {role: columns[role].value for role in EXTRAS if role in columns}
+        tallies = survey.extend(whole(with_settings(sample.options, extras)))
     unit, has_amounts = (
         (columns.get("unit") or given(None)).value,
         any(columns[r].value for r in AMOUNTS if r in columns),
@@ -113,8 +132,8 @@ def advise(
     cycle = Duration.parse(str(season.value or "0s")).seconds
     warning = None if "timezone" in known else zone_warning(survey.rows, summary.has_local_times, seconds, cycle)
     choices = {"window": window, "grace": kept("grace") or _grace(survey, seconds), "season": season}
-    choices |= {"directed": directed, **columns, "timezone": _zone(settings, warning)}
-    return Advice(choices, frozenset(known), warning, survey, summary)
+    choices |= {"directed": directed, **mends, **columns, "timezone": _zone(settings, warning)}
+    return Advice(choices, frozenset(known), warning, survey, summary, sample.options)
 
 
 def for_live(taken: Mapping[str, Value], is_season_given: bool) -> dict[str, Value]:
@@ -125,14 +144,17 @@ def for_live(taken: Mapping[str, Value], is_season_given: bool) -> dict[str, Val
 
 def as_flags(settings: Mapping[str, Any]) -> str:
     """
-    >>> as_flags({"directed": True, "season": None, "weight": "bytes sent", "ignore": ["-", "a"]})
-    "--directed --weight 'bytes sent' --ignore=- --ignore a"
+    >>> as_flags({"directed": True, "auto": False, "season": None, "weight": "", "ignore": ["-", "a b"]})
+    "--directed --no-auto --weight '' --ignore=- --ignore 'a b'"
     """
     words = []
     for name, value in settings.items():
         flag = flag_of(name)
-        for each in filter(None, value if isinstance(value, list) else [value]):
-            words += [flag] if each is True else [f"{flag}={each}"] if str(each)[0] == "-" else [flag, str(each)]
+        for each in value if isinstance(value, list) else [] if value is None else [value]:
+            if isinstance(each, bool):
+                words += [flag if each else f"--no-{flag[2:]}"]
+            else:
+                words += [f"{flag}={each}"] if str(each).startswith("-") else [flag, str(each)]
     return shlex.join(words)
 
 

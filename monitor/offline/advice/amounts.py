@@ -1,17 +1,17 @@
 """Chooses the count, the weight and its unit. A name makes a column a candidate, and its values must bear that out."""
 
 import math
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from edgetide.connectors.events.fields import Fields
-from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.names import words
+from edgetide.connectors.events.profile import LEAST_ROWS
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.core.errors import UsageError
-from edgetide.core.graph.events import Events
 from edgetide.monitor.offline.advice.choice import Choice, given
 from edgetide.monitor.offline.advice.column_names import (
+    AS_COUNT,
+    AS_SIZE,
     AVERAGED,
     Candidate,
     count_columns,
@@ -19,30 +19,25 @@ from edgetide.monitor.offline.advice.column_names import (
     unit_of,
     weight_columns,
 )
-from edgetide.monitor.offline.survey import Survey
+from edgetide.monitor.offline.advice.sample import Sample
 from edgetide.monitor.offline.tally import Tally
 
-Read = Callable[[InputOptions, ReadSummary], Iterable[Events]]  # reads the whole input, each time that it is called
 MOST_LOST = 0.01  # of the rows, which a column may cost by having no valid value in them
 MOST_TRIED = 4  # columns for one role, since each takes a pass over the input
+FEW_VALUES = 4
 TIMESTAMP = 1e8  # numbers that are all above this, and within a factor of two, are times and not amounts
 
 
 @dataclass
 class Amounts:
-    """Tries the columns of an input in turn. `summary` is that of the survey, which was read with `options`."""
+    """Tries the columns of an input in turn."""
 
-    read: Read
-    options: InputOptions
-    survey: Survey
-    summary: ReadSummary
+    sample: Sample
     tallies: list[Tally] = field(default_factory=list)  # of the columns in use, over time
 
     def choose(self) -> dict[str, Choice]:
         """Return the advice on `count`, `weight` and `unit`."""
-        fields = self.summary.fields
-        assert fields
-        counts, weights = count_columns(fields), weight_columns(fields, self.survey.is_summed)
+        counts, weights = count_columns(self.sample), weight_columns(self.sample)
         _, count = self._first("count", counts, "No column counts events, so each row is one.")
         if count.value:  # the weight must then be a sum as well
             weights = [
@@ -51,34 +46,44 @@ class Amounts:
         else:  # a count that has fractions can still be a weight
             weights += counts
         column, weight = self._first("weight", weights, "No column is named as a duration or a size.")
-        unit = _unit((column or _given_weight(fields)) if weight.value else None)
+        unit = _unit((column or _given_weight(self.sample.fields)) if weight.value else None)
         return {"count": count, "weight": weight, "unit": unit}
 
     def _first(self, role: str, candidates: list[Candidate], if_none: str) -> tuple[Candidate | None, Choice]:
-        if role in self.options.model_fields_set:
-            if column := self.options.amounts.get(role):
+        if role in self.sample.options.model_fields_set:
+            if column := self.sample.options.amounts.get(role):
                 self._fault(role, column)
             return None, given(column)
         faults = []
         for each in candidates[:MOST_TRIED]:
-            if not (fault := self._fault(role, each.column)):
+            if not (fault := self._misnamed(each) or self._fault(role, each.column)):
                 return each, Choice(each.column, f"The column {each.column!r} {each.why}.")
             faults.append(f"The column {each.column!r} {fault}.")
         return None, Choice(None, " ".join(faults) or if_none)
+
+    def _misnamed(self, candidate: Candidate) -> str | None:
+        """Return why a column is not the count or the size that its name suggests, if its values show that."""
+        if candidate.why == AS_COUNT and self.sample.column(candidate.column).is_running:
+            return "goes on from row to row, as a serial number or a running total does"
+        if candidate.why == AS_SIZE and not candidate.unit:
+            column = self.sample.column(candidate.column)
+            if len(column) >= LEAST_ROWS and len(column.distinct) <= FEW_VALUES:
+                return "has only a few values, as a setting does"
+        return None
 
     def _fault(self, role: str, column: str) -> str | None:
         """Read a column, and return why it cannot play a role. If it can, its sums are added to `tallies`."""
         summary, tally, low, high = ReadSummary(), Tally(), math.inf, -math.inf
         unfit = f"is not {'a whole' if role == 'count' else 'a'} number of 0 or more in every row"
         try:
-            for batch in self.read(self.options.model_copy(update={role: column}), summary):
-                batch = batch[(batch.time >= self.survey.first) & (batch.time <= self.survey.last)]
+            for batch in self.sample.read(self.sample.options.model_copy(update={role: column}), summary):
+                batch = batch[(batch.time >= self.sample.survey.first) & (batch.time <= self.sample.survey.last)]
                 values = batch.counts if role == "count" else batch.weight
                 low, high = values.min(initial=low), values.max(initial=high)
                 tally.add(batch.time, values)
         except UsageError:
             return unfit
-        if summary.rejected.total() - self.summary.rejected.total() > MOST_LOST * self.summary.events:
+        if summary.rejected.total() - self.sample.summary.rejected.total() > MOST_LOST * self.sample.summary.events:
             return unfit
         if low >= high and (role == "weight" or high <= 1):
             return "has the same value in every row"

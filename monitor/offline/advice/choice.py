@@ -7,8 +7,8 @@ Value = str | bool
 
 class Choice(NamedTuple):
     value: Value | None  # None or False leaves the setting unset
-    reason: str
-    is_sure: bool = True  # more of a live stream is unlikely to change it  # a sentence for the user
+    reason: str  # a sentence for the user
+    is_sure: bool = True  # more of a live stream is unlikely to change it
 
 
 def given(value: Value | None) -> Choice:

@@ -3,8 +3,9 @@
 import re
 from typing import NamedTuple
 
-from edgetide.connectors.events.fields import Fields, Header
+from edgetide.connectors.events.fields import Header
 from edgetide.connectors.events.names import words
+from edgetide.monitor.offline.advice.sample import Sample
 from edgetide.monitor.settings import TIME_UNIT
 
 # The patterns are matched against a name in lower case, with a space between its words.
@@ -26,6 +27,8 @@ SIZES = (  # in order of preference, each with its unit
     (re.compile(r"(packets|pkts)\b|\b(packet|pkt) (count|cnt)\b"), "packets"),
     (re.compile(r"\b(size|len|length|volume|amount)$"), None),
 )
+OF_FLOWS = re.compile(r"packets|pkts|\bflow|\b(src|source) ?port\b")
+AS_COUNT, AS_SIZE = "is named as a number of events", "is named as a size"
 
 
 class Candidate(NamedTuple):
@@ -34,26 +37,28 @@ class Candidate(NamedTuple):
     why: str  # completes "The column 'x' ..."
 
 
-def count_columns(fields: Fields) -> list[Candidate]:
-    names = [name for name in _free(fields) if COUNT.fullmatch(words(name))]
-    return [Candidate(name, None, "is named as a number of events") for name in names]
+def count_columns(sample: Sample) -> list[Candidate]:
+    return [Candidate(name, None, AS_COUNT) for name in _summable(sample) if COUNT.fullmatch(sample.words(name))]
 
 
-def weight_columns(fields: Fields, is_summed: bool = False) -> list[Candidate]:
+def weight_columns(sample: Sample) -> list[Candidate]:
     """Return the columns that may be the weight, best first: a duration, then bytes, then packets.
 
+    For flows the sizes come first, since a leak does not show in their duration.
     If the rows are sums, a column with any plural for a name, such as `passengers`, may be what was summed.
     """
+    fields = sample.fields
     if (known := fields.format).weights:
         header = Header(fields.columns, nested=frozenset(fields.columns))
         why = f"holds the size of each row in this format, {known.title}"
         return [Candidate(name, "bytes", why) for name in header.present(known.weights)]
-    names = sorted(_free(fields), key=lambda name: len(words(name).split()))  # `bytes` comes before `bytes_in`
-    found = [Candidate(name, None, "is named as one") for name in names if words(name) in ("weight", "weights")]
-    found += [Candidate(name, unit_of(name), "is named as a duration") for name in names if is_duration(name)]
-    for pattern, unit in SIZES:
-        found += [Candidate(name, unit, "is named as a size") for name in names if pattern.search(words(name))]
-    sums = [name for name in names if is_summed and re.fullmatch(r"[a-z]{3,15}s|value|total|sum", words(name))]
+    names = sorted(_summable(sample), key=lambda name: len(words(name).split()))  # `bytes` comes before `bytes_in`
+    found = [Candidate(name, None, "is named as one") for name in names if sample.words(name) in ("weight", "weights")]
+    durations = [Candidate(name, unit_of(name), "is named as a duration") for name in names if is_duration(name)]
+    sizes = [Candidate(name, unit, AS_SIZE) for named, unit in SIZES for name in names if named.search(words(name))]
+    found += sizes + durations if any(OF_FLOWS.search(words(name)) for name in fields.columns) else durations + sizes
+    plurals = [name for name in names if re.fullmatch(r"[a-z]{3,15}s|value|total|sum", sample.words(name))]
+    sums = plurals if sample.survey.is_summed else []
     return found + [Candidate(name, None, "is an amount in rows that are summed by pair and time") for name in sums]
 
 
@@ -74,6 +79,5 @@ def is_duration(name: str) -> bool:
     return bool(DURATION.search(words(name))) or (has_unit and others != ["time"])
 
 
-def _free(fields: Fields) -> list[str]:
-    """Return the columns that have no role yet, and are not named as something that cannot be summed."""
-    return [name for name in fields.columns if name not in fields.paths and not NEVER.search(words(name))]
+def _summable(sample: Sample) -> list[str]:
+    return [name for name in sample.free if not NEVER.search(sample.words(name))]

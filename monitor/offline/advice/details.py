@@ -5,93 +5,78 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from edgetide.connectors.events.failures import FALSE, TRUE, UNSET, FailureRule
-from edgetide.connectors.events.fields import PORT, Fields, Header
-from edgetide.connectors.events.input_options import InputOptions
+from edgetide.connectors.events.fields import PORT, Header
 from edgetide.connectors.events.names import TYPE_NOUNS, type_noun, words
-from edgetide.connectors.events.rows import ReadSummary
-from edgetide.core.errors import UsageError
-from edgetide.monitor.offline.advice.amounts import MOST_TRIED, Read
+from edgetide.monitor.offline.advice.amounts import MOST_TRIED
 from edgetide.monitor.offline.advice.choice import Choice, given
+from edgetide.monitor.offline.advice.sample import Sample
 
 OF_THE_CLIENT = re.compile(r"\b(src|source|orig|client|local|from|s|c)\b")
+OF_THE_SERVER = re.compile(r"\b(dst|dest|destination|server|target|resp|d)( |port)|\bdpt?\b")
 FLAG = re.compile(r"(is |has )?(fail|failed|failure|error|err|errored)")
-SUCCESS = re.compile(r"(is )?(ok|success|successful|succeeded)")
+SUCCESS = re.compile(r"((is|auth|login|logon) )?(ok|success|successful|succeeded)")
 OUTCOME = re.compile(r"\b(status|status ?code|response ?code|outcome|result|verdict|action)$")
 BAD_OUTCOME = re.compile(r"(status_code_)?error|fail(ed|ure)?|den(y|ied)|(drop|reject|block)(p?ed)?|refused|timeout")
-SAMPLE_ROWS = 2**20  # that show a column's values
+YES_AND_NO = (("t", "f"), ("y", "n"), ("yes", "no"))
 
 
 @dataclass(frozen=True)
 class DetailColumns:
-    read: Read
-    options: InputOptions
-    fields: Fields
+    sample: Sample
 
     def choose(self) -> dict[str, Choice]:
         no_type = Choice(None, "No column is named as a port, an operation or a protocol, and has several values.")
         no_outcome = Choice(None, "No column says whether an event failed.")
         return {
-            "type": given(self.options.type) if self.options.type else next(self._types(), no_type),
-            "failed": given(self.options.failed) if self.options.failed else next(self._outcomes(), no_outcome),
+            "type": given(self.sample.options.type) if self.sample.options.type else next(self._types(), no_type),
+            "failed": given(self.sample.options.failed)
+            if self.sample.options.failed
+            else next(self._outcomes(), no_outcome),
         }
 
     def _types(self) -> Iterator[Choice]:
         """A port is worth watching even if the sample has only one, since any other would then be news."""
-        if ports := self._present(*self.fields.format.ports):
+        if ports := self._present(*self.sample.fields.format.ports):
             column = ports[0] if len(ports) == 1 else PORT
             if self._values(column):
-                yield Choice(column, f"That is the server's port in this format, {self.fields.format.title}.")
-        names = [name for name in self._free() if not OF_THE_CLIENT.search(words(name))]
+                yield Choice(column, f"That is the server's port in this format, {self.sample.fields.format.title}.")
+        names = [name for name in self.sample.free if not OF_THE_CLIENT.search(words(name))]
         names.sort(key=lambda name: -len(words(name)))  # `dst_port` comes before `port`
         for name in [name for pattern, _ in TYPE_NOUNS for name in names if pattern.search(words(name))][:MOST_TRIED]:
-            if len(self._values(name)) > (type_noun(name) != PORT):
+            is_noise = self.sample.column(name).is_ever_new and not OF_THE_SERVER.search(words(name))
+            if len(self._values(name)) > (type_noun(name) != PORT) and not is_noise:
                 yield Choice(name, f"The column {name!r} is named as the {type_noun(name)}.")
 
     def _outcomes(self) -> Iterator[Choice]:
-        for rule in self.fields.format.failed:
+        for rule in self.sample.fields.format.failed:
             if self._present(column := FailureRule.parse(rule).column) and self._values(column):
-                yield Choice(rule, f"That is how a failure shows in this format, {self.fields.format.title}.")
+                yield Choice(rule, f"That is how a failure shows in this format, {self.sample.fields.format.title}.")
         patterns = FLAG.fullmatch, SUCCESS.fullmatch, OUTCOME.search
-        for name in [name for matches in patterns for name in self._free() if matches(words(name))][:MOST_TRIED]:
-            if "=" not in name and (found := _rule(name, self._values(name))):
+        for name in [name for matches in patterns for name in self.sample.free if matches(self.sample.words(name))][
+            :MOST_TRIED
+        ]:
+            if "=" not in name and (found := _rule(name, self.sample.words(name), self._values(name))):
                 yield Choice(found, f"The column {name!r} says whether an event failed.")
 
     def _present(self, *paths: str) -> tuple[str, ...]:
-        return Header(self.fields.columns, nested=frozenset(self.fields.columns)).present(paths)
-
-    def _free(self) -> list[str]:
-        return [name for name in self.fields.columns if name not in self.fields.paths]
+        return Header(self.sample.fields.columns, nested=frozenset(self.sample.fields.columns)).present(paths)
 
     def _values(self, column: str) -> set[str]:
-        """Return the values that a column has in the first rows, in lower case."""
-        values: set[str] = set()
-        summary = ReadSummary()
-        try:
-            for batch in self.read(self.options.model_copy(update={"type": column}), summary):
-                values.update(
-                    value.lower() for value in ([] if batch.type is None else batch.type.unique().to_pylist())
-                )
-                if summary.events >= SAMPLE_ROWS:
-                    break
-        except UsageError:
-            return set()
-        return values.difference(UNSET)
+        return {value.lower() for value in self.sample.column(column).distinct}.difference(UNSET)
 
 
-def _rule(column: str, values: set[str]) -> str | None:
-    """Return the rule for --failed that fits a column's values, if any does.
+def _rule(column: str, called: str, values: set[str]) -> str | None:
+    """Return the rule for --failed that fits a column's values and the words of its name, if any does.
 
-    >>> _rule("error", {"0", "1"}), _rule("ok", {"true"}), _rule("status", {"200", "404"}), _rule("result", {"3", "4"})
-    ('error', 'ok=0,false', 'status=5xx', None)
+    >>> found = {"error": {"0", "1"}, "ok": {"true"}, "success": {"t", "f"}, "status": {"200", "404"}, "result": {"3"}}
+    >>> [_rule(name, name, values) for name, values in found.items()]
+    ['error', 'ok=0,false', 'success=f', 'status=5xx', None]
     """
-    if values and values <= {*TRUE, *FALSE}:
-        return (
-            column
-            if FLAG.fullmatch(words(column))
-            else f"{column}=0,false"
-            if SUCCESS.fullmatch(words(column))
-            else None
-        )
+    spellings = [({*TRUE, *FALSE}, column, f"{column}=0,false")]
+    spellings += [({yes, no}, f"{column}={yes}", f"{column}={no}") for yes, no in YES_AND_NO]
+    for both, if_yes, if_no in spellings:
+        if values and values <= both:
+            return if_yes if FLAG.fullmatch(called) else if_no if SUCCESS.fullmatch(called) else None
     if any(value.startswith("2") for value in values) and all(re.fullmatch(r"0|[1-5]\d\d", each) for each in values):
         return f"{column}=5xx"
     bad = sorted(filter(BAD_OUTCOME.fullmatch, values))

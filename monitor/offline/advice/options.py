@@ -11,5 +11,6 @@ class AutoSettings(Options):
     auto: bool = Field(
         default=True,
         description="Choose each setting that is not given from the input, as `inspect` advises, and say which. "
-        "`run` first takes those of its stored state. --no-auto switches this off.",
+        "That mends a reading that is plainly wrong, and refuses a doubtful one. `run` first takes the settings of its "
+        "stored state. --no-auto switches this off, and reads the input as it is written.",
     )

@@ -19,7 +19,7 @@ from edgetide.connectors.kafka.errors import BrokerError
 from edgetide.connectors.kafka.group import Ends, Member, OffsetsLost, Polled
 from edgetide.connectors.kafka.registry import RETRY_SECONDS
 from edgetide.connectors.kafka.web_service import ServiceDown
-from edgetide.core.errors import Interruption, UsageError
+from edgetide.core.errors import DoubtfulInput, Interruption, UsageError
 from edgetide.monitor.service.advising import Sampler, settle, take_advice
 from edgetide.monitor.service.contracts import Closed, Source
 from edgetide.monitor.service.group import Group
@@ -207,6 +207,8 @@ class KafkaSource(Source):
             complain("registry_trouble", why=str(error))
             self._health.watchdog.note_trouble(str(error))
             return
+        except DoubtfulInput:
+            raise
         except UsageError:
             advice = None
         if advice or sample.has_events(self._service.settings.source):

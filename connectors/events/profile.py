@@ -1,0 +1,83 @@
+"""What the values of a column are like. Guessing columns, doubting a reading and advising settings all ask this."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from edgetide.core.graph.arrays import Floats, Strings
+
+ADDRESS = r"^(\d{1,3}(\.\d{1,3}){3}|[\da-fA-F]*:[\da-fA-F]*:[\da-fA-F:.]*)(/\d+)?$"
+NUMBER = r"\d+([.,]\d+)?([eE][-+]?\d+)?"
+MOST = 0.8  # of a column's values, which leaves room for a few bad rows
+LEAST_ROWS, FIRST_ROWS = 20, 1000  # that can show a habit of a column, and that are enough to
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Some values of one column as text, in the order of their rows.
+
+    >>> serial = Column("n", pa.array(map(str, range(30))))
+    >>> serial.is_numeric, serial.is_running, serial.is_ever_new, serial.like(r"1.").to_pylist()[:2]
+    (True, True, True, ['10', '11'])
+    """
+
+    name: str  # or its position from 1
+    values: Strings
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def like(self, pattern: str) -> Strings:
+        """Return the values that match a pattern as a whole."""
+        return self.values.filter(pc.match_substring_regex(self.values, f"^(?:{pattern})$"))
+
+    def is_like(self, pattern: str) -> bool:
+        return len(self.like(pattern)) >= MOST * len(self)
+
+    def first(self, count: int) -> list[str]:
+        return list(self.values[:count].to_pylist())
+
+    @cached_property
+    def distinct(self) -> frozenset[str]:
+        return frozenset(self.values.unique().to_pylist())
+
+    @property
+    def variety(self) -> float:
+        return len(self.distinct) / len(self)
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        return self.is_like(NUMBER)
+
+    @cached_property
+    def numbers(self) -> Floats:
+        """The values that are numbers."""
+        return np.asarray(pc.replace_substring(self.like(NUMBER), ",", ".").cast(pa.float64()))
+
+    @cached_property
+    def is_sorted(self) -> bool:
+        """Whether the numbers rise, or fall as in an export of the newest first, and are not all the same."""
+        before, after = self.numbers[:-1], self.numbers[1:]
+        return bool((after > before).any() != (after < before).any())
+
+    @property
+    def is_running(self) -> bool:
+        """Whether the numbers go on one way from row to row, as serial numbers and running totals do."""
+        before, after = self.numbers[:-1], self.numbers[1:]
+        return len(before) >= LEAST_ROWS / 2 and bool(max(np.mean(after > before), np.mean(after < before)) > MOST)
+
+    @property
+    def is_ever_new(self) -> bool:
+        """Whether most rows have a value of their own. Only the first count, since even ports repeat in the end."""
+        return len(self) >= LEAST_ROWS and len(self.values[:FIRST_ROWS].unique()) > MOST * min(len(self), FIRST_ROWS)
+
+    def overlap(self, other: "Column") -> float:
+        """Return the Jaccard index of the values of two columns."""
+        return len(self.distinct & other.distinct) / len(self.distinct | other.distinct)
+
+    def agreement(self, other: "Column") -> float:
+        """Return the share of the rows in which two columns have the same value."""
+        return float(pc.equal(self.values, other.values).true_count / len(self))

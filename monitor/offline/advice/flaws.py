@@ -1,0 +1,156 @@
+"""Checks the roles of the columns against their values, and finds where the input does not mean what it seems to."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from datetime import UTC, datetime
+
+import numpy as np
+import pyarrow.compute as pc
+
+from edgetide.connectors.durations import DAY, HOUR, MINUTE, spell
+from edgetide.connectors.events.formats.generic import GENERIC
+from edgetide.connectors.events.id_advice import Flaw, are_addresses, id_flaws
+from edgetide.connectors.events.names import words
+from edgetide.connectors.events.profile import LEAST_ROWS, Column
+from edgetide.connectors.events.times import parse_times
+from edgetide.core.graph.arrays import Floats
+from edgetide.monitor.offline.advice.sample import Sample
+
+NEARLY_ALL = 0.9
+LOG_NAME = r"(?i:.*\.log(\.\d+)?|/var/log/.*|(xml)?wineventlog.*|(udp|tcp|http):\w+|syslog|journald?|stdout|stderr)"
+CALLER = re.compile(r"\b(user|username|account|client|caller|src|sender)\b")
+# Words that say which end a column is or that it holds ids, and nothing of what those ids stand for.
+OF_ANY_END = re.compile(
+    r"\b(src|source|from|orig|origin|start|dst|dest|destination|target|to|end|head|tail|left|right|first|second|other"
+    r"|parent|child|ego|alter|id|idx|index|no|num|number|key|code|.)\b|\d|id$"
+)
+THING = re.compile(
+    "(item|product|sku|movie|film|book|song|track|artist|video|page|article|paper|post|thread|topic|tag|course|job|ad"
+    "|repo|project|file|document|doc|resource|app|game|venue|place|store|shop|merchant|business|order|server|host"
+    "|computer|device|door|room|group|channel)s?"
+)
+PERSON = re.compile(r"u|.*(er|or|ee|ent|ant)|person|friend|contact|account|employee|staff")
+REQUEST_ID = re.compile(r"\b(audit|request|req|transaction|txn|correlation|call|operation|event) ?(uu?)?id$|^(uu?)?id$")
+STAGE = re.compile(r"\b(stage|phase)$")
+END_TIME = re.compile(r"(\w+ )?(end|ended|stop|stopped|finish|finished|until|terminus) ?(time\w*|ts|date\w*|at)?")
+LONG = 5 * MINUTE  # a contact that lasts longer spans several of the windows that contacts are watched in
+
+
+def flaws_of(sample: Sample) -> Iterator[Flaw]:
+    """Yield the flaws in the order in which they should be mended, since mending one may end or reveal a later one."""
+    yield from _log_name(sample)
+    yield from id_flaws(sample.survey.ids)
+    for find in (_two_kinds, _loops, _stages, _half_clock, _intervals):
+        yield from find(sample)
+
+
+def _log_name(sample: Sample) -> Iterator[Flaw]:
+    """In the exports of log platforms, `source` says which log a row came from."""
+    if sample.options.src or sample.words(sample.name_of("src")) != "source":
+        return
+    src, dst = sample.ends
+    callers = [name for name in sample.free if CALLER.search(words(name))]
+    is_export = any(sample.words(name) in ("sourcetype", "source type") for name in sample.free)
+    is_label = (is_export or bool(callers)) and len(src.distinct) <= (5 if is_export else 2) and len(src) >= 10
+    if not src.overlap(dst) and (src.is_like(LOG_NAME) or is_label) and not are_addresses(src.values):
+        yield Flaw(
+            f"the column {src.name!r} seems to name the log, as in {src.first(1)[0]!r}, and not who acted. Pass --src "
+            f"with one of {', '.join(map(repr, (callers or sample.free)[:10]))}, or with {src.name!r} if that is right"
+        )
+
+
+def _two_kinds(sample: Sample) -> Iterator[Flaw]:
+    """Users and items may each be numbered from 1. Then user 1 meets item 1 as often as chance has it."""
+    one, other = ("".join(OF_ANY_END.sub(" ", sample.words(sample.name_of(end))).split()) for end in ("src", "dst"))
+    is_one_noun = one[:4] == other[:4] or one[-4:] == other[-4:]  # as in pickup_zone and dropoff_zone
+    things = [bool(THING.fullmatch(noun)) for noun in (one, other)]
+    people = [bool(PERSON.fullmatch(noun)) and not THING.fullmatch(noun) for noun in (one, other)]
+    if not (one and other) or is_one_noun or all(people) or sample.fields.format is not GENERIC:
+        return
+    src, dst = sample.ends
+    if not (src.is_numeric and dst.is_numeric and src.overlap(dst)):
+        return
+    sent, received = (Counter(end.first(len(end))) for end in (src, dst))
+    by_chance, loops = sum(sent[name] * received[name] for name in sent) / len(src), sample.survey.loops
+    is_plain = any(things) and any(people) and not {one, other} & {"server", "host", "computer", "device"}
+    if is_plain or (loops and by_chance / 3 <= loops <= 3 * by_chance + 2):
+        what = f"{src.name!r} and {dst.name!r} seem to number different things, so equal numbers are not one vertex"
+        yield Flaw(what, "id_prefixes", f"{one},{other}", is_plain)
+
+
+def _loops(sample: Sample) -> Iterator[Flaw]:
+    if (loops := sample.survey.loops) >= max(LEAST_ROWS / 2, NEARLY_ALL * sample.summary.events):
+        yield Flaw(
+            f"{loops:,} of {sample.summary.events:,} rows go from a vertex to itself, so there is next to nothing to "
+            "watch. Pass --src and --dst with two columns that differ"
+        )
+
+
+def _stages(sample: Sample) -> Iterator[Flaw]:
+    """A request may be logged once at each of its stages. It is one event, at the last stage that all requests have."""
+    stages, ids = ([name for name in sample.free if named.search(words(name))] for named in (STAGE, REQUEST_ID))
+    for stage, request in ((sample.column(one), sample.column(other)) for one in stages[:1] for other in ids[:3]):
+        rows, requests = len(request), len(request.distinct)
+        if not (
+            1 < len(stage.distinct) < 10 and requests < NEARLY_ALL * rows and rows == len(stage) == len(sample.events)
+        ):
+            continue
+        if (
+            _combinations(request, stage) >= NEARLY_ALL * rows
+            and NEARLY_ALL * _combinations(request, *sample.ends) <= requests
+        ):
+            counts = Counter(filter(None, stage.first(rows)))
+            best = max(reversed(counts), key=lambda name: min(counts[name], 0.99 * requests))
+            what = f"rows with one {request.name!r} are one request, which is logged at each {stage.name!r}"
+            yield Flaw(what, "where", f"{stage.name}={best}", is_plain=counts[best] >= NEARLY_ALL * requests)
+
+
+def _combinations(*columns: Column) -> int:
+    return len(pc.binary_join_element_wise(*(column.values for column in columns), "\n").unique())
+
+
+def _half_clock(sample: Sample) -> Iterator[Flaw]:
+    """On a clock without AM and PM, rows that are otherwise in order fall back by half a day at one o'clock."""
+    survey, is_utc = sample.survey, sample.fields.is_utc
+    if not survey.out_of_order or not (sample.summary.has_local_times or is_utc):
+        return
+    offset = datetime.fromtimestamp(survey.last, UTC if is_utc else survey.settings.zone).utcoffset()
+    lead = offset.total_seconds() if offset else 0
+    if not np.isin((survey.rows.ticks + lead) % DAY // HOUR, range(1, 13)).all():
+        return
+    if len(sample.column(sample.name_of("time")).like(r"(?i:.*[\d ][ap]\.?m\b.*)")):
+        return
+    times = sample.events.time + lead
+    steps = np.diff(times)[np.diff(times // DAY) == 0]
+    steps = -steps if np.sum(steps < 0) > 2 * np.sum(steps > 0) else steps  # the newest may come first
+    if (steps < -6 * HOUR).any() and np.mean(steps < -HOUR) < 0.2:
+        yield Flaw(
+            "the times seem to be on a 12-hour clock without AM and PM: no hour is 0 or over 12, and the rows fall "
+            "back from noon to the morning of the same date. Export them with AM and PM, or on a 24-hour clock"
+        )
+
+
+def _intervals(sample: Sample) -> Iterator[Flaw]:
+    """A flow or a trip is one event at its start, but a contact holds for as long as it lasts."""
+    is_journey = are_addresses(sample.survey.ids) or "origin" in words(sample.name_of("src"))
+    if sample.options.time or sample.fields.format is not GENERIC or is_journey:
+        return
+    for name in [name for name in sample.free if END_TIME.fullmatch(sample.words(name))][:1]:
+        start = sample.name_of("time")
+        if (seconds := _lengths(sample, start, name)).size and np.quantile(seconds, NEARLY_ALL) > LONG:
+            yield Flaw(
+                f"rows last for up to {spell(seconds.max())}, until their {name!r}, but each would count only in the "
+                f"window in which it starts. Export a row for every minute or so of each, or pass --time {start!r} to "
+                "count only the starts"
+            )
+
+
+def _lengths(sample: Sample, start: str, end: str) -> Floats:
+    """Return the seconds between two columns of times, in the notation under which most of them are plausible."""
+    found = []
+    for spelling in [sample.options.time_format] if sample.options.time_format else ["dmy", "mdy"]:
+        starts, ends = (parse_times(sample.column(name).values[:10_000], spelling, UTC) for name in (start, end))
+        seconds = ends - starts if len(ends) == len(starts) else np.empty(0)
+        found.append(seconds[seconds >= 0])
+    return max(found, key=lambda seconds: (len(seconds), -seconds.sum()))
