@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from edgetide.connectors.events.fields import Header
+from edgetide.connectors.events.id_advice import are_addresses
 from edgetide.connectors.events.names import words
 from edgetide.monitor.offline.advice.sample import Sample
 from edgetide.monitor.settings import TIME_UNIT
@@ -27,7 +28,7 @@ SIZES = (  # in order of preference, each with its unit
     (re.compile(r"(packets|pkts)\b|\b(packet|pkt) (count|cnt)\b"), "packets"),
     (re.compile(r"\b(size|len|length|volume|amount)$"), None),
 )
-OF_FLOWS = re.compile(r"packets|pkts|\bflow|\b(src|source) ?port\b")
+OF_FLOWS = re.compile(r"packets|pkts|\bflow|port\b|\bproto")  # between addresses
 AS_COUNT, AS_SIZE = "is named as a number of events", "is named as a size"
 
 
@@ -56,7 +57,8 @@ def weight_columns(sample: Sample) -> list[Candidate]:
     found = [Candidate(name, None, "is named as one") for name in names if sample.words(name) in ("weight", "weights")]
     durations = [Candidate(name, unit_of(name), "is named as a duration") for name in names if is_duration(name)]
     sizes = [Candidate(name, unit, AS_SIZE) for named, unit in SIZES for name in names if named.search(words(name))]
-    found += sizes + durations if any(OF_FLOWS.search(words(name)) for name in fields.columns) else durations + sizes
+    are_flows = any(OF_FLOWS.search(words(name)) for name in fields.columns) and are_addresses(sample.survey.ids)
+    found += sizes + durations if are_flows else durations + sizes
     plurals = [name for name in names if re.fullmatch(r"[a-z]{3,15}s|value|total|sum", sample.words(name))]
     sums = plurals if sample.survey.is_summed else []
     return found + [Candidate(name, None, "is an amount in rows that are summed by pair and time") for name in sums]

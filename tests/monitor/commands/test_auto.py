@@ -22,7 +22,7 @@ FRAME = {
     "dst": ["api", "cache", "db", "cache"] * 6,
     "calls": RNG.integers(1, 9, 24),
     "duration_ms": RNG.integers(5, 900, 24),
-    "port": RNG.integers(80, 9000, 24),
+    "port": RNG.choice([80, 5432, 6379], 24),
 }
 CSV = "".join(",".join(map(str, row)) + "\n" for row in [FRAME, *zip(*FRAME.values(), strict=True)])
 ADVICE = {"window": "1m", "grace": "1m", "directed": True, "count": "calls", "weight": "duration_ms", "unit": "ms"}

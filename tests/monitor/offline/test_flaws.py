@@ -112,7 +112,7 @@ def test_values_overrule_the_names_of_amounts_and_types():
     rows = frame(src="a b", dst="c", request_count=range(1, 99), key_size="0 256", port=range(50000, 51000), ok="T F")
     suggested = advise(reader(rows), InputOptions(), Settings()).suggested
     assert [suggested.get(name) for name in ("count", "weight", "type", "failed")] == [None, None, None, "ok=f"]
-    flows = frame(src="a b", dst="c", duration="3 9", in_bytes="70 900 41", in_pkts="1 2")
+    flows = frame(src="10.0.0.1 10.0.0.2", dst="10.0.0.3", duration="3 9", in_bytes="70 900 41", in_pkts="1 2")
     assert advise(reader(flows), InputOptions(), Settings()).suggested["weight"] == "in_bytes"
 
 
@@ -151,7 +151,8 @@ def test_every_way_in_reads_alike_and_a_state_keeps_its_reading(edgetide, tmp_pa
     )
     with pytest.warns(InputWarning, match="chose"):
         assert len(analyze(rows, window="2m", **ranges).embedding("formation")[0]) == 6
-    result = detect(rows, Settings(window="1m"))
+    with pytest.warns(InputWarning, match="nothing was judged"):
+        result = detect(rows, Settings(window="1m"))
     assert (result.advised["integer_ids"], sum(window.events for window in result.windows)) == (True, ROWS - 1)
     kept = Monitor.load(tmp_path / "state")
     fed = kept.feed([T + 7200] * 3, ["1.0", "1", "NULL"], ["2", "2.0", "3"])
