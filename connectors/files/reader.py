@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import tzinfo
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,7 +23,7 @@ from edgetide.connectors.events.lost_rows import PACE_EVENTS, Dating, pace_of
 from edgetide.connectors.events.notation import are_local, with_notation
 from edgetide.connectors.events.rows import Problem, ReadSummary, Rows
 from edgetide.connectors.files.tables import PARQUET_MAGIC, as_table, parquet_rows, table_rows
-from edgetide.connectors.text.compression import members
+from edgetide.connectors.text.compression import members, refusing_damage
 from edgetide.connectors.text.decoder import Decoder, text_blocks
 from edgetide.connectors.text.encodings import ENCODING_ADVICE
 from edgetide.connectors.text.lines import BLOCK_BYTES
@@ -32,13 +32,14 @@ from edgetide.core.graph.events import Events
 from edgetide.core.threads import ahead
 
 GLANCE_BYTES = 2**18  # a block that is enough to settle the notation of times; the decimal mark may show later
+UNLISTED = (".", "_")  # how the names start that are passed over in a folder
 PROSE = re.compile(r"(^|/)(readme|licen[cs]e|copying|citation)[^/]*$|\.(md|pdf|html?)$", re.IGNORECASE)
 
 
 class Parsed(NamedTuple):
     """What one block of a file gave."""
 
-    member: str  # of an archive; empty for other files
+    member: str  # of an archive or a folder; empty for other files
     container: str  # the kind of file, such as `CSV`
     batches: list[Rows]
     problems: list[Problem]
@@ -141,11 +142,7 @@ def _first_row(rows: Rows) -> str:
 
 def _parsed(name: str, path: Path, options: InputOptions, summary: ReadSummary, block_bytes: int) -> Iterator[Parsed]:
     try:
-        with path.open("rb") as file:
-            if file.peek(4)[:4] == PARQUET_MAGIC or options.format == "parquet":
-                yield from (Parsed("", "Parquet", [rows], problems=[]) for rows in parquet_rows(file, options))
-            else:
-                yield from _parsed_members(path, options, summary, block_bytes)
+        yield from _parsed_members(path, options, summary, block_bytes)
     except UsageError as error:
         raise UsageError(f"{name}: {error}") from None
     except (OSError, ValueError, pa.ArrowException) as error:
@@ -153,31 +150,71 @@ def _parsed(name: str, path: Path, options: InputOptions, summary: ReadSummary, 
 
 
 def _parsed_members(path: Path, options: InputOptions, summary: ReadSummary, block_bytes: int) -> Iterator[Parsed]:
-    """Parse each text in a file. In an archive, one that is no table of events is passed over if another is one."""
+    """Parse each table in a file. In an archive or a folder, one that has no events is passed over if another has."""
     passed_over, has_any = [], False
-    for member, chunks in members(path, block_bytes):
+    for member, content in _contents(path, options, block_bytes):
         if PROSE.search(member):
             continue
-        blocks, decoder = text_blocks(chunks, options.encoding), Decoder(options)
-        if not (head := next(blocks, b"")).strip():
+        if isinstance(content, Path):
+            has_any = True
+            yield from _parsed_parquet(member, content, options)
+            continue
+        blocks, decoder = text_blocks(content, options.encoding), Decoder(options)
+        if not (first := list(islice(blocks, 2))) or not first[0].strip():
             continue
         try:
-            decoder.start(head)
+            decoder.start(first[0])
+            head = _parsed_block(member, decoder, first[0])
+            if member and len(first) == 1 and not head.batches and all(why != "bad_utf8" for _, why in head.problems):
+                decoder.check()
         except UsageError as error:
             passed_over.append(f"{member}: {error}" if member else str(error))
             continue
         has_any = True
-        for block in chain([head], blocks):
-            problems: list[Problem] = []
-            batches = decoder.parse(block, problems)
+        for parsed in chain([head], map(partial(_parsed_block, member, decoder), chain(first[1:], blocks))):
             if not options.encoding:
-                _require_utf8(member, problems)
-            yield Parsed(member, decoder.parser.title, batches, problems)
+                _require_utf8(member, parsed.problems)
+            yield parsed
         decoder.check()
         summary.notes |= dict.fromkeys(decoder.parser.notes)
     if passed_over and not has_any:
         raise UsageError(passed_over[0])
     summary.notes |= dict.fromkeys(f"left out {why}" for why in passed_over)
+
+
+def _contents(path: Path, options: InputOptions, block_bytes: int) -> Iterator[tuple[str, Iterator[bytes] | Path]]:
+    """Yield the name of each table in a file or a folder, with its text in chunks or the path of its Parquet file."""
+    for file in _files_in(path) if path.is_dir() else [path]:
+        name = "" if file == path else file.relative_to(path).as_posix()
+        with file.open("rb") as opened:
+            is_parquet = opened.read(4) == PARQUET_MAGIC or options.format == "parquet"
+        if is_parquet:
+            yield name, file
+        else:
+            yield from members(file, block_bytes, name)
+
+
+def _files_in(folder: Path) -> list[Path]:
+    """Return the files at any depth, apart from hidden ones and markers such as `_SUCCESS` and `_temporary/`."""
+    found = []
+    for parent, folders, names in os.walk(folder, onerror=_raise):
+        folders[:] = [name for name in folders if not name.startswith(UNLISTED)]
+        found += [Path(parent, name) for name in names if not name.startswith(UNLISTED)]
+    return list(map(Path, _distinct(sorted(str(file) for file in found if file.is_file()))))
+
+
+def _raise(error: OSError) -> None:
+    raise error
+
+
+def _parsed_parquet(member: str, path: Path, options: InputOptions) -> Iterator[Parsed]:
+    with path.open("rb") as file, refusing_damage(member):
+        yield from (Parsed(member, "Parquet", [rows], problems=[]) for rows in parquet_rows(file, options))
+
+
+def _parsed_block(member: str, decoder: Decoder, block: bytes) -> Parsed:
+    problems: list[Problem] = []
+    return Parsed(member, decoder.parser.title, decoder.parse(block, problems), problems)
 
 
 def _require_utf8(member: str, problems: list[Problem]) -> None:
@@ -205,7 +242,7 @@ def _with_notation(sources: list[tuple[str, Path]], options: InputOptions, zone:
 def _rereadable(name: str, stack: contextlib.ExitStack) -> Path:
     """Return a path that can be read twice, as settling needs. A pipe is copied to a temporary file for that."""
     path = Path(name)
-    if name != "-" and path.is_file():
+    if name != "-" and (path.is_file() or path.is_dir()):
         return path
     copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "input")
     try:
@@ -215,5 +252,5 @@ def _rereadable(name: str, stack: contextlib.ExitStack) -> Path:
         ):
             shutil.copyfileobj(pipe, out)
     except OSError as error:
-        raise UsageError(f"{name}: {error.strerror}. Pass the path of a file, or - for standard input") from None
+        raise UsageError(f"{name}: {error.strerror}. Pass a file or a folder, or - for standard input") from None
     return copy

@@ -22,16 +22,17 @@ def decompressed(file: IO[bytes]) -> io.BufferedReader:
     return cast(io.BufferedReader, xopen(file, "rb", threads=0))
 
 
-def members(path: Path, size: int) -> Iterator[tuple[str, Iterator[bytes]]]:
+def members(path: Path, size: int, own_name: str = "") -> Iterator[tuple[str, Iterator[bytes]]]:
     """Yield the name of each file in a zip or tar archive, and its content in chunks of `size` bytes.
 
-    Any other file is one member that has no name. Raises UsageError if the file is damaged.
+    Any other file is one member. Names start with the file's `own_name`. Raises UsageError if the file is damaged.
     """
     # The file is opened without its name, which xopen would trust. A browser may unpack a download and leave its `.gz`.
-    with path.open("rb") as named, open(named.fileno(), "rb", closefd=False) as file, _refusing_damage():
+    with path.open("rb") as named, open(named.fileno(), "rb", closefd=False) as file, refusing_damage(own_name):
         for name, content in _zip_members(file) if file.peek().startswith(ZIP_MAGIC) else _other_members(file):
             if not _is_hidden(name):
-                yield name, _chunks(content, size)
+                member = "/".join(filter(None, (own_name, name)))
+                yield member, _chunks(content, size, member)
 
 
 def _zip_members(file: IO[bytes]) -> Iterator[tuple[str, IO[bytes]]]:
@@ -54,19 +55,19 @@ def _other_members(file: IO[bytes]) -> Iterator[tuple[str, IO[bytes]]]:
                     yield member.name, decompressed(content)
 
 
-def _chunks(content: IO[bytes], size: int) -> Iterator[bytes]:
-    with _refusing_damage():
+def _chunks(content: IO[bytes], size: int, member: str) -> Iterator[bytes]:
+    with refusing_damage(member):
         yield from iter(partial(content.read, size), b"")
 
 
 @contextlib.contextmanager
-def _refusing_damage() -> Iterator[None]:
+def refusing_damage(member: str) -> Iterator[None]:
+    """Turn any error into a UsageError, which names the member of an archive or a folder if there is one."""
     try:
         yield
-    except UsageError:
-        raise
     except Exception as error:  # each decompressor has errors of its own, and xopen chooses one by the platform
-        raise UsageError(f"cannot be read ({error}). Check that the file is whole") from None
+        why = str(error) if isinstance(error, UsageError) else f"cannot be read ({error}). Check that the file is whole"
+        raise UsageError(f"{member}: {why}" if member else why) from None
 
 
 def _is_hidden(name: str) -> bool:

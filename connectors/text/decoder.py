@@ -11,8 +11,8 @@ from edgetide.connectors.text.encodings import ENCODING_ADVICE, as_utf8, is_utf8
 from edgetide.connectors.text.headerless import positions_in
 from edgetide.connectors.text.json_documents import stream_as_lines
 from edgetide.connectors.text.json_lines import JsonLines
-from edgetide.connectors.text.key_values import KeyValues, are_pairs
-from edgetide.connectors.text.layout import HEAD_LINES, layout_by_header, layout_by_shape
+from edgetide.connectors.text.key_values import KeyValues, are_pairs, are_sentences
+from edgetide.connectors.text.layout import HEAD_LINES, MAX_COLUMNS, Layout, layout_by_header, layout_by_shape
 from edgetide.connectors.text.lines import blocks, count_lines
 from edgetide.connectors.text.trace_spans import span_format
 from edgetide.core.errors import UsageError
@@ -75,7 +75,7 @@ class Decoder:
         if LIST_OF_VALUES.match(head):
             raise UsageError("this JSON list holds no objects. Write each event as an object with ts, src and dst")
         if content and min(map(len, content)) > MAX_LINE_BYTES:
-            raise UsageError(f"its lines are longer than {MAX_LINE_BYTES} bytes. Put one event on each line")
+            raise UsageError(f"its lines are longer than the limit of {MAX_LINE_BYTES} bytes. Put one event on each")
         sample = head[: head.find(b"\n", SAMPLE_BYTES) + 1 or None]
         try:
             return self._delimited_or_pairs(sample)
@@ -120,13 +120,23 @@ class Decoder:
         options = self._options
         lines = sample.decode(errors="replace").removesuffix("\n").split("\n")[:SAMPLE_LINES]
         if layout := layout_by_header(lines, options):
-            return Delimited(layout, options, sample)
+            return self._delimited(layout, sample)
         may_be_pairs = not positions_in(options.src)
         if may_be_pairs and (any(map(self.pairs.has_edge, lines)) or (self._may_guess and are_pairs(lines))):
             return self.pairs
         if sum(line.count("\0") for line in lines[:HEAD_LINES]) > MOST_NULS:
             raise UsageError(NOT_TEXT)
+        if may_be_pairs and not options.format and are_sentences(lines):
+            raise UsageError(
+                "these are sentences after a syslog prefix, and have no columns. Extract each event's time, source and "
+                "destination as CSV, JSON or key=value pairs, with a tool such as Vector, Logstash or awk"
+            )
         layout = layout_by_shape(lines, options)
         if not (self._may_guess or layout.has_names or options.format or positions_in(options.src)):
             raise UsageError("there is no header. Send one, or pass --format or the positions of the columns")
-        return Delimited(layout, options, sample)
+        return self._delimited(layout, sample)
+
+    def _delimited(self, layout: Layout, sample: bytes) -> Delimited:
+        if len(layout.columns) > MAX_COLUMNS:
+            raise UsageError(f"it has more columns than the limit of {MAX_COLUMNS:,}. Export only those of the events")
+        return Delimited(layout, self._options, sample)

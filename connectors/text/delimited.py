@@ -18,9 +18,10 @@ from edgetide.connectors.events.fields import Header, find_fields
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import MAX_LINE_BYTES, SKIPPED, Column, Problem, Rows
 from edgetide.connectors.text.encodings import UNDECODED
-from edgetide.connectors.text.layout import FIELDS_LINE, ROW_NAMES, Layout, header_names
+from edgetide.connectors.text.layout import FIELDS_LINE, HEAD_LINES, ROW_NAMES, Layout, header_names
 from edgetide.connectors.text.lines import MAX_RECORD_LINES, count_lines
-from edgetide.connectors.text.splitting import split_line
+from edgetide.connectors.text.other_kinds import UNLABELLED_GAP, Gaps, has_own_rule
+from edgetide.connectors.text.splitting import cells_of, is_content, split_line
 
 SMALL_BYTES = 2**15  # reading so little line by line is about as fast as halving it further
 
@@ -34,10 +35,29 @@ class Delimited:
         self.title, self.preamble = layout.title, layout.preamble
         self.notes = [layout.guess] if layout.guess else []
         self._is_skipping = False  # in a footer, or in a joined log that has no edges
+        self._has_long_rows: bool | None = None  # until the first rows show it
+        self._gaps = Gaps()
 
     def parse(self, block: bytes, first_line: int, problems: list[Problem]) -> list[Rows]:
+        if self._has_long_rows is None:
+            self._has_long_rows = _are_long(block, self._layout)
         parts = self._parts(block, first_line, problems)
-        return [Rows.join(list(alike)) for _, alike in groupby(parts, key=lambda rows: id(rows.fields))]
+        batches = [Rows.join(list(alike)) for _, alike in groupby(parts, key=lambda rows: id(rows.fields))]
+        return [self._without_other_kinds(rows, problems) for rows in batches]
+
+    def _without_other_kinds(self, rows: Rows, problems: list[Problem]) -> Rows:
+        """An export of several kinds of record leaves both ends empty in the rows that are no edge."""
+        if has_own_rule(rows.fields):
+            return rows
+        fields, is_other = rows.fields, np.ones(len(rows.lines), bool)
+        for path in (path for role in ("src", "dst") for each in fields.roles[role] for path in fields.parts(each)):
+            is_other &= pc.binary_length(rows.columns[path]).to_numpy() == 0
+        others = [(line, line, UNLABELLED_GAP) for line in rows.lines[is_other].tolist()]
+        problems += self._gaps.judge(rows.lines[~is_other] if others else rows.lines, others)
+        if not others:
+            return rows
+        columns = {path: column.filter(~is_other) for path, column in rows.columns.items()}
+        return Rows(fields, columns, rows.lines[~is_other])
 
     def _parts(self, block: bytes, first_line: int, problems: list[Problem]) -> list[Rows]:
         if not self._is_skipping and (columns := _split_by_arrow(block, self._layout)):
@@ -99,7 +119,8 @@ class Delimited:
         starts_with_time = layout.positions[layout.fields.paths[0]] == 0
         if self._is_skipping or (line[0] in "#%" and (starts_with_time or len(cells) != len(layout.columns))):
             return SKIPPED
-        if len(cells) <= max(positions) or (layout.has_header and any(cells[len(layout.columns) :])):
+        may_be_long = not layout.has_header or (self._has_long_rows and max(positions) < len(layout.columns) - 1)
+        if len(cells) <= max(positions) or (not may_be_long and any(cells[len(layout.columns) :])):
             return "bad_columns"
         if not line.isascii() and any(UNDECODED.search(cells[k]) for k in positions):
             return "bad_utf8"
@@ -120,6 +141,16 @@ class Delimited:
         if fields:
             self._layout = replace(old, fields=fields, has_header=True)
             self.head = line.encode(errors="surrogateescape")
+
+
+def _are_long(block: bytes, layout: Layout) -> bool | None:
+    """Return whether it is usual for rows to be longer than the header, or None if the block has no rows.
+
+    The header's last name then stands for all further cells. A rare long row more likely has a delimiter in an id.
+    """
+    lines = filter(is_content, (line.decode(errors="replace") for line in block.split(b"\n", HEAD_LINES)[:-1]))
+    are_long = [any(cells_of(line, layout.delimiter)[len(layout.columns) :]) for line in lines]
+    return 2 * sum(are_long) >= len(are_long) if are_long else None
 
 
 def _split_by_arrow(block: bytes, layout: Layout) -> dict[str, Column] | None:
@@ -146,12 +177,13 @@ def _split_by_arrow(block: bytes, layout: Layout) -> dict[str, Column] | None:
 
 
 def _has_what_arrow_misreads(block: bytes, delimiter: str) -> bool:
-    """Return whether a block has a comment, a quote that its line does not close, or spaces that align its cells."""
+    """Return whether a block has a comment, an unclosed quote, a cell in brackets, or spaces that align its cells."""
     if any(mark in block and (block.startswith(mark) or b"\n" + mark in block) for mark in (b"#", b"%")):
         return True
     if b'"' in block and (_has_unpaired_quote(block) or (delimiter != " " and b' "' in block)):
         return True
-    return delimiter == " " and (block.startswith(b" ") or any(gap in block for gap in (b"  ", b"\t", b"\n ", b" \n")))
+    signs = (b"  ", b"\t", b"\n ", b" \n", b" [", b"\n[")
+    return delimiter == " " and (block.startswith((b" ", b"[")) or any(sign in block for sign in signs))
 
 
 def _has_unpaired_quote(lines: bytes) -> bool:

@@ -1,6 +1,7 @@
 """Rewrites a JSON document that holds many events as JSON Lines.
 
 Such a document is a list of objects, bare or under the key `records` or `events`, or a series of indented objects.
+An object that is too long for a line is one too, if a list makes it so long. json_lines.py unpacks shorter objects.
 The place of its events is written as ijson's prefix: `records.item` means each item of the list under `records`.
 """
 
@@ -27,7 +28,7 @@ DOCUMENT = re.compile(
     re.VERBOSE,
 )
 UNDECIDED = re.compile(PREAMBLE + rb'[\s\[{]*(?:"\w*"?\s*:?[\s\[]*)?')
-MAX_OBJECT_BYTES = 2**26
+MAX_OBJECT_BYTES, PIECE_BYTES = 2**26, 2**10
 MAX_DOCUMENT_NESTING = 500  # ijson's memory grows with the square of the depth
 DEPTH_CHANGES = {"start_map": 1, "start_array": 1, "end_map": -1, "end_array": -1}
 _ENCODER = msgspec.json.Encoder(decimal_format="number")
@@ -43,10 +44,33 @@ def stream_as_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
     head = b""
     while len(head) < 1000 and UNDECIDED.fullmatch(head) and (chunk := next(chunks, None)) is not None:
         head += chunk
-    if start := DOCUMENT.match(head):
-        yield from _streamed(chain([head[start.end("preamble") :]], chunks), _prefix(start))
-    else:
-        yield from chain([head], chunks)
+    start = DOCUMENT.match(head)
+    chunks, prefix = chain([head[start.end("preamble") if start else 0 :]], chunks), _prefix(start) if start else None
+    if not prefix and (start or head.lstrip().startswith(b"{")):
+        seen: list[bytes] = []
+        prefix = _long_list(chunks, seen) or prefix
+        chunks = chain(seen, chunks)
+    yield from chunks if prefix is None else _streamed(chunks, prefix)
+
+
+def _long_list(chunks: Iterator[bytes], seen: list[bytes]) -> str | None:
+    """Return the place of the list in which the first object outgrows a line, if any. Adds what it reads to `seen`."""
+    tokens, size, place = ijson.sendable_list(), 0, ""
+    parser = ijson.parse_coro(tokens, multiple_values=True)
+    for chunk in chunks:
+        seen.append(chunk)
+        for piece in (chunk[at : at + PIECE_BYTES] for at in range(0, len(chunk), PIECE_BYTES)):
+            try:
+                parser.send(piece)
+            except (ijson.JSONError, ValueError, ArithmeticError):
+                return None
+            place, size = tokens[-1][0] if tokens else place, size + len(piece)
+            if ("", "end_map", None) in tokens or place.count(".") > MAX_DOCUMENT_NESTING:
+                return None
+            if size > MAX_LINE_BYTES - PIECE_BYTES:
+                return found[0] if (found := re.match(r".*?\.item(?=\.|$)", place)) else None
+            del tokens[:]
+    return None
 
 
 def message_as_lines(message: bytes) -> bytes:

@@ -16,7 +16,8 @@ from edgetide.connectors.events.formats.generic import GENERIC
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import MAX_LINE_BYTES, MAX_NESTING, SKIPPED, Problem, Rows
 from edgetide.connectors.text.encodings import is_utf8
-from edgetide.connectors.text.records import RecordReader, may_be_boolean, value_at
+from edgetide.connectors.text.other_kinds import Gaps
+from edgetide.connectors.text.records import RecordReader, may_be_boolean, only_list, value_at
 from edgetide.core.graph.arrays import Ints
 
 STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
@@ -43,9 +44,20 @@ class JsonLines:
     def parse(self, block: bytes, first_line: int, problems: list[Problem]) -> list[Rows]:
         """Decode the block at once if it is all like the lines before it; otherwise line by line."""
         if self._usual is None:
+            gaps, self.records.gaps = self.records.gaps, Gaps()  # this first look must not count a gap twice
             self._each_line(block.split(b"\n", FIRST_LINES)[:-1], first_line, [])
-        rows = self._usual and _at_once(block, first_line, self._usual)
-        return [rows] if rows else self._each_line(block.split(b"\n")[:-1], first_line, problems)
+            self.records.gaps = gaps
+        if rows := self._usual and _at_once(block, first_line, self._usual):
+            self.records.gaps.judge(rows.lines[:1], others=[])
+            return [rows]
+        return self._each_line(block.split(b"\n")[:-1], first_line, problems)
+
+    def _events_in(self, record: Record) -> list[Record]:
+        """An object that is no event itself may hold the events in its only list, whatever that is named."""
+        if (inner := unpacked_records(record)) and inner[0] is record and not self.records.fields_of(record):
+            listed = [each for item in only_list(record) for each in unpacked_records(item)]
+            return listed if any(map(self.records.fields_of, listed)) else inner
+        return inner
 
     def _each_line(self, lines: list[bytes], first_line: int, problems: list[Problem]) -> list[Rows]:
         records: list[tuple[int, Record]] = []
@@ -53,11 +65,11 @@ class JsonLines:
             if not line.strip():
                 continue
             record = _decode(line)
-            if isinstance(record, str) or not (inner := unpacked_records(record)):
+            if isinstance(record, str) or not (inner := self._events_in(record)):
                 problems.append((number, record if isinstance(record, str) else SKIPPED))
             else:
                 records += [(number, each) for each in inner]
-        batches = self.records.rows(records, problems, unknown="missing_field")
+        batches = self.records.rows(records, problems, may_be_bad=True)
         if commonest := max(batches, key=lambda rows: len(rows.lines), default=None):
             last = next(record for number, record in reversed(records) if number == commonest.lines[-1])
             self._usual = _shape(commonest.fields, last, self._extras) or self._usual

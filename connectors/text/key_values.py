@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from edgetide.connectors.events.formats import LINE_READERS
 from edgetide.connectors.events.formats.description import Record
 from edgetide.connectors.events.input_options import InputOptions
-from edgetide.connectors.events.rows import MAX_LINE_BYTES, SKIPPED, Problem, Rows
+from edgetide.connectors.events.rows import MAX_LINE_BYTES, Problem, Rows
 from edgetide.connectors.events.times import MONTHS
 from edgetide.connectors.text.encodings import UNDECODED
 from edgetide.connectors.text.records import RecordReader
@@ -21,6 +21,7 @@ TIME = re.compile(
     |(?P<month>[A-Z][a-z]{2})\s+(?P<day>\d\d?)\s(?P<clock>\d\d:\d\d:[\d.]+))""",
     re.VERBOSE | re.ASCII,
 )
+SENTENCE = re.compile(r'[^",;|\t]{0,200}?(:| -) [^",;|\t]{0,200}?(?<!\S)[A-Za-z]{2,} [A-Za-z]{2,} ')  # after a tag
 PREFIX = 200  # characters before the first pair, in which the time is looked for
 LEAST_PAIRS = 2
 YEAR_NOTE = "the log's times have no year, so each was read as the latest such date that is not in the future"
@@ -45,7 +46,7 @@ class KeyValues:
                 problems.append((number, "bad_utf8"))
             elif line.strip():
                 records.append((number, self._record(line)))
-        return self.records.rows(records, problems, unknown=SKIPPED)
+        return self.records.rows(records, problems, may_be_bad=False)
 
     def _has_undecoded_field(self, line: str) -> bool:
         """Return whether a field of the line's event is not UTF-8. Such bytes do no harm in the other fields."""
@@ -66,6 +67,11 @@ class KeyValues:
         tomorrow, number = datetime.now(UTC) + timedelta(days=1), MONTHS.get(month.lower(), 0)
         self.notes = [YEAR_NOTE]
         return f"{tomorrow.year - ((number, day) > (tomorrow.month, tomorrow.day))}-{number:02}-{day:02} {clock}"
+
+
+def are_sentences(lines: list[str]) -> bool:
+    """Return whether most of some lines are words after a time and a program's name, as syslog writes them."""
+    return 2 * sum(bool(TIME.search(line[:PREFIX]) and SENTENCE.match(line)) for line in lines) > len(lines)
 
 
 def are_pairs(lines: list[str]) -> bool:

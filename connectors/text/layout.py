@@ -18,6 +18,7 @@ DELIMITED_TITLES = {",": "CSV", ";": "CSV", "\t": "TSV"}
 HEAD_LINES = 60  # within which the header or the first row has to be
 FIELDS_LINE = re.compile(r"#\s*fields\b:?\s*", re.IGNORECASE)  # as Zeek and the W3C format announce their columns
 ROW_NAMES = "(row names)"
+MAX_COLUMNS = 20_000
 
 
 @dataclass(frozen=True)
@@ -69,12 +70,14 @@ def layout_by_header(lines: list[str], options: InputOptions) -> Layout | None:
 
 
 def layout_by_shape(lines: list[str], options: InputOptions) -> Layout:
-    """Find the layout of text without a recognised header. Its rows are the lines that have the commonest width."""
+    """Find the layout of text without a recognised header. The lines of the usual width show it."""
     content = {number: line for number, line in enumerate(lines) if is_content(line)}
     if not content:
         raise UsageError("there are no rows. Check that the export holds data")
-    delimiter, width = common_shape(list(content.values())[:HEAD_LINES], _delimiters(options), least=3)
-    by_line = {number: cells for number, line in content.items() if len(cells := cells_of(line, delimiter)) == width}
+    least = max([3, *headerless.positions_in(options.src), *headerless.positions_in(options.dst)])
+    delimiter, width, is_ragged = common_shape(list(content.values())[:HEAD_LINES], _delimiters(options), least)
+    split = {number: cells_of(line, delimiter)[: width if is_ragged else None] for number, line in content.items()}
+    by_line = {number: cells for number, cells in split.items() if len(cells) == width}
     first = next((number for number, cells in by_line.items() if sum(map(bool, cells)) > 1), next(iter(by_line)))
     rows = [cells for number, cells in by_line.items() if number >= first]
     if not headerless.has_time(rows[0], options.time_format):
@@ -82,10 +85,15 @@ def layout_by_shape(lines: list[str], options: InputOptions) -> Layout:
         return Layout(delimiter, fields, has_header=True, preamble=first + 1)
     known = _headerless_format(lines[0], lines[first], options)
     if known and find_fields(Header(_names(known, width)), options.without_extras()):
-        return Layout(delimiter, _fields(_names(known, width), rows, options), has_header=False, preamble=first)
-    if known and known.banner:
+        layout = Layout(delimiter, _fields(_names(known, width), rows, options), has_header=False, preamble=0)
+    elif known and known.banner:
         raise UsageError(f"this {known.title} has no column of times. Pass a network that has timestamps")
-    return replace(_inferred(rows, delimiter, options), preamble=first)
+    else:
+        layout = _inferred(rows, delimiter, options)
+    # An earlier line of another width is a row too, and no title, if it has a time that is written like the others.
+    at = layout.positions[layout.fields.paths[0]]
+    times = {number: re.sub(r"\d", "0", cells[at]) for number, cells in split.items() if len(cells) > at}
+    return replace(layout, preamble=next(number for number, time in times.items() if time == times[first]))
 
 
 def header_names(line: str, delimiter: str) -> tuple[str, ...]:
@@ -128,7 +136,9 @@ def _names(known: Format, width: int) -> tuple[str, ...]:
 
 def _distinct(names: list[str]) -> tuple[str, ...]:
     """Make column names distinct by adding the position to each repeat."""
-    return tuple(f"{name} ({k})" if names.index(name) + 1 < k else name for k, name in enumerate(names[:2000], 1))
+    firsts: dict[str, int] = {}
+    numbered = enumerate(names[: MAX_COLUMNS + 1], 1)
+    return tuple(name if firsts.setdefault(name, k) == k else f"{name} ({k})" for k, name in numbered)
 
 
 def _headerless_format(first_line: str, first_row: str, options: InputOptions) -> Format | None:

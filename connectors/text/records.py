@@ -14,13 +14,15 @@ from edgetide.connectors.events.columns import as_text
 from edgetide.connectors.events.fields import Fields, Header, find_fields, missing_columns, unknown_extra
 from edgetide.connectors.events.formats.description import Record
 from edgetide.connectors.events.input_options import AMOUNTS, DETAILS, InputOptions
-from edgetide.connectors.events.rows import NOT_SCALAR, Column, Problem, Rows
+from edgetide.connectors.events.rows import NOT_SCALAR, SKIPPED, Column, Problem, Rows
 from edgetide.connectors.text.headerless import are_numbers
+from edgetide.connectors.text.other_kinds import KIND_KEY, LABELLED_GAP, UNLABELLED_GAP, Gaps, has_own_rule
 from edgetide.core.errors import InputWarning, UsageError
 
 SURROGATE = re.compile("[\ud800-\udfff]")
 MOST_KEYS = 200  # of one record, that its format is recognised by
 EXAMPLES = 50  # records that are kept to explain a failure
+MOST_KINDS = 1000  # of edges, that are remembered
 
 
 class RecordReader:
@@ -31,30 +33,59 @@ class RecordReader:
         self._recognise = lru_cache(256)(lambda keys, nested: find_fields(Header(keys, True, nested), options))
         self._unknown: list[Record] = []
         self._lacking: dict[str, list[Record]] = {role: [] for role in options.extras}  # until a record has the role
-        self._has_rows = False
+        self._latest: Fields | None = None  # of an edge
         self._names: dict[str, None] = {}  # of all records so far, since any one may lack some
+        self._kinds: dict[str, set[str]] = {}  # the fields in which edges name their kind, with their values
+        self.gaps = Gaps()
 
     def fields_of(self, record: Record) -> Fields | None:
         return self._recognise(tuple(record)[:MOST_KEYS], _nested_keys(record))
 
-    def rows(self, records: Iterable[tuple[int, Record]], problems: list[Problem], unknown: str) -> list[Rows]:
-        """Return the rows of some numbered records. Those of no format are added to `problems` as `unknown`."""
+    def _edge_fields(self, record: Record) -> Fields | None:
+        """Like `fields_of`, but None if an end is null or lacks its nested field."""
+        fields = self.fields_of(record)
+        if fields is None or has_own_rule(fields):
+            return fields
+        return fields if _has(record, fields, "src") and _has(record, fields, "dst") else None
+
+    def rows(self, records: Iterable[tuple[int, Record]], problems: list[Problem], may_be_bad: bool) -> list[Rows]:
+        """Return the rows of some numbered records, and add the others to `problems`.
+
+        Unless they `may_be_bad`, all records that are no edge are skipped.
+        """
         groups: dict[Fields, list[tuple[int, Record]]] = {}
-        for number, record in records:
-            if fields := self.fields_of(record):
+        edges, others = [], []
+        for place, (number, record) in enumerate(records):
+            if fields := self._edge_fields(record):
                 self._note_names(fields, record)
                 groups.setdefault(fields, []).append((number, record))
+                edges.append(place)
             else:
-                problems.append((number, unknown))
-                self._unknown += [record][: EXAMPLES - len(self._unknown)]
-        return [self._rows(fields, *zip(*group, strict=True)) for fields, group in groups.items()]
+                others.append((place, number, record))
+                if len(self._unknown) < EXAMPLES:
+                    self._unknown += [record, *only_list(record)[:1]]
+        batches = [self._rows(fields, *zip(*group, strict=True)) for fields, group in groups.items()]
+        if may_be_bad:
+            problems += self.gaps.judge(edges, [(place, line, self._longest_gap(each)) for place, line, each in others])
+        else:
+            problems += [(line, SKIPPED) for _, line, _ in others]
+        return batches
+
+    def _longest_gap(self, record: Record) -> int:
+        """Return among how many such records in a row this one is of another kind, or 0 if it is a broken edge."""
+        kinds = ((value_at(record, path), usual) for path, usual in self._kinds.items())
+        if is_usual := [str(kind)[:100] in usual for kind, usual in kinds if kind is not None]:
+            return 0 if all(is_usual) else LABELLED_GAP
+        names, edge = [path for path, _ in _leaves(record)], self._latest
+        has_only_time = edge and [role for role in ("time", "src", "dst") if _has(record, edge, role)] == ["time"]
+        return UNLABELLED_GAP if (has_only_time and len(names) > 1) or any(map(KIND_KEY.fullmatch, names)) else 0
 
     def failure(self) -> UsageError | None:
         """Return the error to raise if no record so far had an event's fields, or none had a column asked for.
 
         A field for --failed may be written only when an event fails, so its absence is only warned of.
         """
-        if self._unknown and not self._has_rows:
+        if self._unknown and not self._latest:
             record = max(self._unknown, key=len)
             header = Header(tuple(record), True, _nested_keys(record))
             leaves = [path for path, _ in _leaves(record)]
@@ -81,7 +112,10 @@ class RecordReader:
         for path in fields.paths:
             values = [value_at(record, path) for record in records]
             columns[path] = column_of([str(v) if type(v) is bool else v for v in values] if path in clues else values)
-        self._has_rows = True
+        self._latest = fields
+        for path in (path for path, _ in _leaves(records[0]) if KIND_KEY.fullmatch(path)):
+            if len(self._kinds) < MOST_KEYS and len(usual := self._kinds.setdefault(path, set())) < MOST_KINDS:
+                usual.update(str(value_at(record, path))[:100] for record in records)
         for role, edges in list(self._lacking.items()):
             has_any = any(columns[path].null_count < len(records) for path in fields.roles.get(role, ()))
             if has_any or self._options.extras[role] in fields.format.omitted:
@@ -99,6 +133,12 @@ class RecordReader:
         for better in fields.format.better:
             if value_at(record, better.field) is not None:
                 self._names[better.field] = None
+
+
+def only_list(record: Record) -> list[Record]:
+    """Return the objects of a record's one list of objects, at any depth, or nothing if it has no or several lists."""
+    lists = [each for _, each in _leaves(record) if isinstance(each, list) and each and isinstance(each[0], dict)]
+    return [each if isinstance(each, dict) else {} for each in lists[0]] if len(lists) == 1 else []
 
 
 def may_be_boolean(fields: Fields) -> set[str]:
@@ -142,6 +182,10 @@ def _text(value: Any) -> str | None:
         text: str | None = as_text(pa.array([value]))[0].as_py()
         return text
     return str(value) if type(value) is int else NOT_SCALAR
+
+
+def _has(record: Record, fields: Fields, role: str) -> bool:
+    return any(value_at(record, path) not in (None, "") for path in fields.roles.get(role, ()))
 
 
 def _nested_keys(record: Record) -> frozenset[str]:

@@ -6,11 +6,17 @@ from collections import Counter
 
 DELIMITERS = "\t,;| "
 MIXED_SPACES = re.compile(r"\s*-?[\d.eE]+(\s+-?[\d.eE]+)+\s*")  # a line of numbers alone
-LONGEST_LOOK = 20_000  # characters of a line that are looked at to find a layout
+QUOTED_OR_BRACKETED = re.compile(r'"[^"]*"|(?<!\S)(\[[^][" ]* [^]["]*\])(?!\S)')
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
-    """Return the trimmed cells of one record. Raises csv.Error for an unclosed quote."""
+    """Return the trimmed cells of one record. Raises csv.Error for an unclosed quote.
+
+    >>> split_line('a [9/Jan/2024:08:00:00 +0100] "GET [x y]"', " ")
+    ['a', '[9/Jan/2024:08:00:00 +0100]', 'GET [x y]']
+    """
+    if delimiter == " " and "[" in line:
+        line = QUOTED_OR_BRACKETED.sub(lambda found: f'"{found[1]}"' if found[1] else found[0], line.replace("\t", " "))
     if '"' not in line:
         cells = line.split() if delimiter == " " else line.split(delimiter)
     elif line.count('"') % 2 and re.search(rf'(^|{re.escape(delimiter)}) *"', line):
@@ -21,9 +27,9 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:
-    """Return the cells at the start of a line, or none if it has an unclosed quote."""
+    """Return the cells of a line, or none if it has an unclosed quote."""
     try:
-        return split_line(line[:LONGEST_LOOK], delimiter)
+        return split_line(line, delimiter)
     except csv.Error:
         return []
 
@@ -33,17 +39,22 @@ def is_content(line: str) -> bool:
     return bool(line.strip(DELIMITERS).strip()) and line[0] not in "#%"
 
 
-def common_shape(lines: list[str], delimiters: str, least: int) -> tuple[str, int]:
-    """Return the first delimiter that gives most lines one width, of `least` cells if possible, and that width.
+def common_shape(lines: list[str], delimiters: str, least: int) -> tuple[str, int, bool]:
+    """Return the delimiter of some lines, the width of their rows, and whether the rows are ragged.
 
+    The best delimiter gives most lines one width of at least `least` cells. The next best gives most lines that many
+    cells or more. Such rows are ragged, and their width is that of the shortest.
     Where tabs leave numbers with spaces between them in one cell, both part the columns, as in KONECT's files.
     """
     if any("\t" in line for line in lines) and all(MIXED_SPACES.fullmatch(line) for line in lines):
         delimiters = " " if any(re.search(r"\d +\d", line) for line in lines) else delimiters
 
-    def shape(delimiter: str) -> tuple[int, str, int]:
-        width, count = Counter(len(cells_of(line, delimiter)) for line in lines).most_common(1)[0]
-        return (2 * count > len(lines)) * min(width, least), delimiter, width
+    def shape(delimiter: str) -> tuple[float, str, int, bool]:
+        widths = [len(cells_of(line, delimiter)) for line in lines]
+        (width, count), enough = Counter(widths).most_common(1)[0], [each for each in widths if each >= least]
+        if 2 * count <= len(lines) < 2 * len(enough):
+            return least - 0.5, delimiter, min(enough), True
+        return (2 * count > len(lines)) * min(width, least), delimiter, width, False
 
     return max(map(shape, delimiters), key=lambda each: each[0])[1:]
 
