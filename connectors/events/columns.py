@@ -17,7 +17,11 @@ EXACT_FLOATS = 2.0**63  # a whole number below this is written with all its digi
 def role_column(rows: Rows, role: str, prepare: Callable[[Column], Column] = lambda column: column) -> Column:
     """Return each row's value for a role, from the first alternative that the row has; null where it has none."""
     found = [prepare(_alternative(rows, option)) for option in rows.fields.roles.get(role, ())]
-    return found[0] if len(found) == 1 else pc.coalesce(*map(as_text, found), pa.nulls(len(rows.lines), pa.string()))
+    if len(found) == 1:
+        return found[0]
+    texts = list(map(as_text, found))
+    preferred = [pc.if_else(pc.is_in(text, pa.array(["", "-"])), None, text) for text in texts[:-1]]
+    return pc.coalesce(*preferred, *texts[-1:], *texts[:-1], pa.nulls(len(rows.lines), pa.string()))
 
 
 def time_column(rows: Rows, spelling: str | None) -> Column:

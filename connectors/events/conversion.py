@@ -55,6 +55,8 @@ def _convert(rows: Rows, options: InputOptions, zone: tzinfo, problems: list[Pro
     no_edge = _among(src, known.absent) | _among(dst, known.absent)
     if known.only:
         no_edge |= ~_among(as_text(role_column(rows, "kind")), known.only[1:])
+    if known.repeats:
+        no_edge |= _among(as_text(role_column(rows, "stage")), known.repeats)
     src_bytes, dst_bytes = (pc.binary_length(ids).to_numpy() for ids in (src, dst))
     faults = {
         SKIPPED: no_edge,
@@ -101,7 +103,9 @@ def _types(rows: Rows, is_reply: Mask | None) -> Strings:
 
 
 def _failures(rows: Rows, rule: str, count: Floats | None) -> Floats:
-    failed = FailureRule.parse(rule).failed(as_text(role_column(rows, "failed")))
+    failed = np.zeros(len(rows.lines), bool)
+    for path in rows.fields.roles.get("failed", ()):
+        failed |= FailureRule.parse(rule).failed(as_text(rows.columns[path]))
     return np.where(failed, 1.0 if count is None else count, 0.0)
 
 

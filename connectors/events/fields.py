@@ -43,12 +43,6 @@ class Fields:
         """Return the paths that one alternative is made of. A format may join several with +."""
         return option.split("+") if option in (*self.format.src, *self.format.dst) else [option]
 
-    @property
-    def cautions(self) -> list[str]:
-        """A sentence for each better field that the rows have, and that is not used."""
-        better = (each for each in self.format.better if each.field in self.columns)
-        return list(dict.fromkeys(each.why for each in better if self.roles.get(each.role, ())[:1] == (each.usual,)))
-
     def describe(self, container: str) -> str:
         """Say how rows were read, given the kind of file that they came from, such as `CSV`."""
         shown = {role: " or ".join(options[:3]) for role, options in self.choices if role in ROLES}
@@ -101,7 +95,8 @@ def find_fields(header: Header, options: InputOptions, known: Format | None = No
         marked = bool(named or (not chosen and header.present(each.marks)))
         own_ends = bool(header.present(each.src)) or not chosen or each is GENERIC
         is_other_record = header.is_record and bool((each.only or each.absent) and choices.get("kind", choices["time"]))
-        if (marked and (complete or is_other_record)) if each.marks else (complete and (own_ends or named)):
+        fits = complete and (named or each is GENERIC or (own_ends and header.present(each.time)))
+        if (marked and (complete or is_other_record)) if each.marks else fits:
             choices |= _time_parts(choices["time"], header, options) | _clues(each, header, options)
             if choices["type"] and set(choices["type"]) <= set(header.present(each.ports)):
                 choices["reply_type"] = header.present(each.reply_ports)
@@ -155,10 +150,8 @@ def _choices(role: str, known: Format, header: Header, options: InputOptions) ->
     if asked is None:
         found = header.present(getattr(known, role, ()))
         return found[:1] if known is GENERIC else found
-    if header.is_record and (
-        usual := [each.usual for each in known.better if (each.role, each.field) == (role, asked)]
-    ):
-        return asked, *header.present(usual)
+    if asked in known.aliases:
+        return known.aliases[asked] if header.is_record else header.present(known.aliases[asked])
     if role == "type" and asked == PORT and known.ports:
         return header.present(known.ports)
     return (_joined_by_user(header, options)[:1] if role == "time" else ()) or header.chosen(asked)

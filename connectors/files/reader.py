@@ -123,7 +123,6 @@ def _events_of(
             each.count(events)
             each.add(problems, f"{name if many else ''} {member}")
             each.layouts |= dict.fromkeys(rows.fields.describe(container) for rows in batches)
-        summary.notes |= dict.fromkeys(each for rows in batches for each in rows.fields.cautions)
         names |= dict.fromkeys(name for rows in batches for name in rows.fields.columns)
         summary.is_traffic |= any(rows.fields.format.traffic for rows in batches)
         if first:  # advice may stop reading after any block

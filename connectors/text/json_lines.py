@@ -30,6 +30,7 @@ class _Shape(NamedTuple):
     fields: Fields
     schema: pa.Schema
     rivals: list[bytes]  # keys that would give a line other fields
+    optional: frozenset[str]  # the paths that a line may lack
 
 
 class JsonLines:
@@ -82,9 +83,12 @@ def _shape(fields: Fields, record: Record, extras: dict[str, str]) -> _Shape | N
     if "src" not in fields.roles or "dst" not in fields.roles or known.unpack:
         return None
     tree: dict[str, Any] = {}
+    optional = frozenset[str]()
     for path in fields.paths:
         value = value_at(record, path)
         *outer, key = [path] if path in record else path.split(".")
+        if path in fields.roles.get("time", ())[:-1] and value is None:  # a better time, which other lines may have
+            value, optional = "", optional | {path}
         scalars = (str, int, float, bool) if path in may_be_boolean(fields) else (str, int, float)
         if type(value) not in scalars or len(outer) > 1 or (outer and type(record[outer[0]]) is not dict):
             return None
@@ -100,7 +104,7 @@ def _shape(fields: Fields, record: Record, extras: dict[str, str]) -> _Shape | N
     lacking = [column for role, column in extras.items() if role not in fields.roles]
     lacking += known.ports if PORT in lacking else ()
     keys |= {key for path in lacking for key in (path, path.split(".")[0])}
-    return _Shape(fields, schema, rivals=[f'"{key}":'.encode() for key in keys])
+    return _Shape(fields, schema, rivals=[f'"{key}":'.encode() for key in keys], optional=optional)
 
 
 def _at_once(block: bytes, first_line: int, shape: _Shape) -> Rows | None:
@@ -115,7 +119,7 @@ def _at_once(block: bytes, first_line: int, shape: _Shape) -> Rows | None:
     except pa.ArrowException:
         return None
     table = table.flatten()
-    if len(table) != len(ends) or any(column.null_count for column in table.columns):
+    if len(table) != len(ends) or any(table[path].null_count for path in set(table.column_names) - shape.optional):
         return None
     return Rows.from_line(first_line, shape.fields, {path: table[path].combine_chunks() for path in shape.fields.paths})
 

@@ -130,9 +130,6 @@ class RecordReader:
     def _note_names(self, fields: Fields, record: Record) -> None:
         if len(self._names) < MOST_KEYS and not self._names.keys() >= record.keys():
             self._names |= dict.fromkeys(fields.columns)
-        for better in fields.format.better:
-            if value_at(record, better.field) is not None:
-                self._names[better.field] = None
 
 
 def only_list(record: Record) -> list[Record]:

@@ -1,7 +1,6 @@
 """A network together with its history, which is what gets saved and what a page or a report shows."""
 
 import time
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
@@ -10,7 +9,6 @@ from msgspec.structs import replace as with_fields
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.notation import are_local
 from edgetide.connectors.events.rows import Rows
-from edgetide.core.errors import InputWarning
 from edgetide.monitor.history.entries import INCIDENTS_KEPT, IncidentEntry, IncidentHistory
 from edgetide.monitor.history.outcome import Outcome
 from edgetide.monitor.history.timeline import WINDOWS_KEPT, Timeline, seconds
@@ -26,7 +24,6 @@ class MonitoredNetwork:
     incident_history: IncidentHistory = field(default_factory=IncidentHistory)
     is_report: bool = False  # a report keeps far more history than a live monitor does
     _changed: set[str] = field(default_factory=set)  # those of its own documents that the next save must write
-    _cautioned: set[str] = field(default_factory=set)
     _knows_times: bool = False  # whether they have an offset
 
     def note_rows(self, batches: list[Rows], options: InputOptions) -> None:
@@ -37,9 +34,6 @@ class MonitoredNetwork:
                 self.network.note_local_times()
         if any(rows.fields.format.flows for rows in batches):
             self.network.note_flows()
-        for caution in {each for rows in batches for each in rows.fields.cautions} - self._cautioned:
-            self._cautioned.add(caution)
-            warnings.warn(caution, InputWarning, stacklevel=1)
 
     def record(self, outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
         """Pass outcomes on, adding each to the history and marking the alerts of muted incidents."""

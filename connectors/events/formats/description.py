@@ -10,25 +10,11 @@ Clues = Callable[[str], Any]  # returns the column of text that some rows have f
 Record = dict[str, Any]
 
 
-@dataclass(frozen=True)
-class BetterField:
-    """A field that says more than the format's usual one, and that the user has to choose by a flag.
-
-    It is not taken by default, because a stored state has learned from the usual field. Once the better field is
-    chosen, a record that lacks it falls back on the usual one.
-    """
-
-    role: str
-    field: str
-    usual: str
-    why: str  # a sentence about the two, which ends with the flags to pass
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Format:
     """Where the rows of one kind of log keep an event, and which of its rows are not events.
 
-    `time`, `src` and `dst` each list alternative columns or JSON paths, and a row takes the first that it has.
+    `time`, `src` and `dst` each list alternative columns or JSON paths, and a row takes the first that is set.
     """
 
     name: str  # as --format takes it
@@ -54,7 +40,8 @@ class Format:
     sampled: tuple[str, ...] = ()  # weights that count only one packet in every `sampling` (a clue)
     zero_is_unset: bool = False  # a time of 0 makes way for the next alternative
     vertex_of: Mapping[str, Callable[[str], str]] = field(default_factory=dict)  # by path; finds a value's vertex
-    better: tuple[BetterField, ...] = ()
+    aliases: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the columns that a flag's value stands for
+    repeats: tuple[str, ...] = ()  # a row with one of these values as its `stage` (a clue) is logged again later
     from_line: Callable[[str], Record | None] | None = None  # reads a line of syslog that has no key=value pairs
     unpack: Callable[[Record], list[Record] | None] | None = None  # splits a JSON object that holds many events
 

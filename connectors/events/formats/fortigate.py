@@ -1,9 +1,9 @@
 """The key=value logs of a FortiGate firewall. Older ones have no `eventtime`, and are read as any edge list is."""
 
-from edgetide.connectors.events.formats.description import BetterField, Format
+from edgetide.connectors.events.formats.description import Format
 
+# A long session is logged every two minutes, with its running totals and with what was added since its last record.
 TOTALS = {"sentbyte": "sentdelta", "rcvdbyte": "rcvddelta", "sentpkt": "sentpktdelta", "rcvdpkt": "rcvdpktdelta"}
-WHY = "{0} is a running total, which counts a long session again at each record. Pass --weight {1}"
 
 FORTIGATE = Format(
     name="fortigate",
@@ -17,5 +17,5 @@ FORTIGATE = Format(
     marks=("devname", "devid", "logid", "sentbyte"),
     absent=("",),
     omitted=("sentbyte", "rcvdbyte", "sentpkt", "rcvdpkt", "duration", *TOTALS.values()),
-    better=tuple(BetterField("weight", delta, total, WHY.format(total, delta)) for total, delta in TOTALS.items()),
+    aliases={name: (delta, total) for total, delta in TOTALS.items() for name in (delta, total)},
 )

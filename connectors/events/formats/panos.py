@@ -16,6 +16,8 @@ PANOS = Format(
     dst=("dst", "Destination address"),
     marks=("receive_time",),
     only=("type", "TRAFFIC"),
+    clues={"stage": ("subtype", "Threat/Content Type")},
+    repeats=("start",),
     weights=("bytes",),
     ports=("dport", "Destination Port"),
     failed=("action=deny,drop,drop-icmp,reset-both,reset-client,reset-server",),

@@ -6,13 +6,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.connectors.events.formats.description import BetterField, Clues, Format
+from edgetide.connectors.events.formats.description import Clues, Format
 from edgetide.connectors.events.weights import parse_weights
 from edgetide.core.graph.arrays import Floats, Mask
 
 DEFAULT_COLUMNS = (
     "version account-id interface-id srcaddr dstaddr srcport dstport protocol packets bytes start end action log-status"
 )
+LOSSES = ("no-route", "blackhole", "mtu-exceeded", "ttl-expired")  # a Transit Gateway counts these, and has no action
 SYN, SYN_ACK = 2, 18  # TCP flags; these logs show an ACK only together with a SYN
 SERVICE_PORTS = (  # a NAT gateway or an NFS client may call one of these from a lower port
     *(22, 25, 53, 80, 123, 443, 445, 1433, 1521, 2049, 2379, 3000, 3306, 3389, 5432, 5439, 5672, 6379, 6443),
@@ -36,26 +37,21 @@ def _client_likeness(ports: Floats) -> Floats:
     return np.where(np.isin(ports, SERVICE_PORTS), ports - 2**16, ports)
 
 
-PODS = (
-    "srcaddr and dstaddr are those of the network interface, such as a node's or a gateway's. For the pods and hosts "
-    "behind it, pass --src pkt-srcaddr --dst pkt-dstaddr"
-)
-
 VPC = Format(
     name="vpc",
     title="VPC flow log",
     time=("start",),
-    src=("srcaddr",),
-    dst=("dstaddr",),
+    src=("pkt-srcaddr", "srcaddr"),  # the latter may be the interface of a node or a gateway, and not the pod or host
+    dst=("pkt-dstaddr", "dstaddr"),
     weights=("bytes",),
     ports=("dstport",),
     reply_ports=("srcport",),
-    failed=("action=REJECT",),
+    failed=("action=REJECT", "packets-lost!=0"),
     flows=True,
     absent=("-", ""),
     clues={"src_port": ("srcport",), "dst_port": ("dstport",), "flags": ("tcp-flags",), "action": ("action",)},
     is_reply=_is_reply,
-    better=tuple(BetterField(end, f"pkt-{end}addr", f"{end}addr", PODS) for end in ("src", "dst")),
+    aliases={"packets-lost": tuple(f"packets-lost-{cause}" for cause in LOSSES)},
     headerless=tuple(DEFAULT_COLUMNS.split()),
     row=r"(\d+,)?2\s+\S+\s+eni-",
 )

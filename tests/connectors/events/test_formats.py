@@ -66,6 +66,27 @@ LOGS = {
         0,
     ),
     "panos": (f"<14>fw 1,2023/11/14 22:13:29,0079,TRAFFIC,end,1,2023/11/14 22:13:20,{A},{B},0.0.0.0\n", [(A, B)], 0),
+    "panos with the start of a session": (
+        "".join(f"1,2023/11/14 22:13:29,79,TRAFFIC,{at},1,2023/11/14 22:13:20,{A},{B}\n" for at in ("start", "end")),
+        [(A, B)],
+        1,
+    ),
+    "vpc of pods": (f"start srcaddr dstaddr pkt-srcaddr pkt-dstaddr\n{T} node {B} {A} -\n", [(A, B)], 0),
+    "json under any key": (lines({"next": None, "value": [{"ts": T, "src": A, "dst": B}] * 2}), [(A, B)] * 2, 0),
+    "json with a list of its own": (
+        lines({"ts": T, "src": A, "dst": B, "hops": [{"ts": T, "src": "x", "dst": "y"}]}),
+        [(A, B)],
+        0,
+    ),
+    "json of several kinds": (
+        lines(
+            {"EventID": 1, "ts": T, "dst": B},
+            {"EventID": 3, "ts": T, "src": A, "dst": B},
+            {"ts": T, "message": "started", "src": None, "dst": None},
+        ),
+        [(A, B)],
+        2,
+    ),
     "iptables of Proxmox": (f"0 6 IN 14/Nov/2023:23:13:20 +0100 DROP: SRC={A} DST={B} SPT=1\n", [(A, B)], 0),
     "zeek": (
         f"#separator \\x09\n#fields\tts\tuid\tid.orig_h\tid.orig_p\tid.resp_h\n{T}.000000\tCx\t{A}\t9\t{B}\n",
@@ -298,8 +319,9 @@ def test_indented_objects_are_read_while_the_pipe_stays_open():
 @pytest.mark.parametrize(("row", "positions"), [(VPC, "11 5 4"), (LATER, "11 5 4"), (GATEWAY, "24 18 17")])
 def test_positions_choose_the_columns_of_a_known_format_and_the_others_keep_their_names(row, positions):
     options = InputOptions(**dict(zip(("time", "src", "dst"), positions.split(), strict=True)), weight="bytes")
-    events = MessageDecoder(options, UTC).decode([row.encode()]).events
-    assert (rows_of(events), events.weight.tolist()) == ([(T, B, A)], [180])
+    batch = MessageDecoder(options, UTC).decode([row.encode()])
+    assert (rows_of(batch.events), batch.events.weight.tolist()) == ([(T, B, A)], [180])
+    assert batch.rows[0].fields.format.name == "vpc"
 
 
 GOOD = [
@@ -411,25 +433,41 @@ def test_a_weight_that_no_message_has_is_warned_of():
         MessageDecoder(InputOptions(weight="bytes"), UTC).decode([b'{"ts":1,"src":"a","dst":"b","size":5}'] * 60)
 
 
-FORTIGATE = f"devname=fw eventtime={T} srcip={A} dstip={B} sentbyte=70"
-ECS = {"@timestamp": "2023-11-14T22:43:20Z", "source": {"ip": A}, "destination": {"ip": B}}
+def decoded(text, **options):
+    return MessageDecoder(InputOptions(**options), UTC).decode(text.encode().splitlines())
+
+
+def test_running_totals_count_once_unless_the_user_insists():
+    record = f"devname=fw eventtime={T} srcip={A} dstip={B} sentbyte=70"
+    text = f"{record}\n{record} sentdelta=5\n{record} sentdelta=0\n"
+    assert decoded(text, weight="sentbyte").events.weight.tolist() == [70, 5, 0]
+    assert decoded(text, weight="sentbyte", time="eventtime", src="srcip", dst="dstip").events.weight.sum() == 210
+
+
+def test_a_flow_is_dated_by_its_start_unless_the_user_insists():
+    stamped = {"@timestamp": "2023-11-14T22:43:20Z", "source": {"ip": A}, "destination": {"ip": B}, "event": {}}
+    text = lines(stamped | {"event": {"start": f"{ISO}Z"}}, stamped)
+    assert decoded(text).events.time.tolist() == [T, T + 1800]
+    assert decoded(text, time="@timestamp").events.time.tolist() == [T + 1800] * 2
+
+
+def test_a_gateway_may_lose_packets_for_any_cause():
+    text = "".join(GATEWAY.replace("\n", f" {lost}\n") for lost in ("0 0 0 0", "2 0 0 0", "0 0 - 1"))
+    assert decoded(text, failed="packets-lost!=0").events.failed.tolist() == [0, 1, 1]
 
 
 @pytest.mark.parametrize(
-    ("text", "given", "figure", "value"),
+    ("edge", "other", "rejected"),
     [
-        (f"{FORTIGATE}\n{FORTIGATE} sentdelta=5\n", ["--weight", "sentbyte"], "weight", 75),
-        (lines(ECS, ECS | {"event": {"start": f"{ISO}Z"}}), [], "first", f"{ISO}+00:00"),
-        (f"start srcaddr dstaddr pkt-srcaddr pkt-dstaddr\n{T} a b c b\n{T} a b d b\n", [], "vertices", 3),
+        ({}, {"ts": T, "source_host": A, "target_host": B}, 200),
+        ({"type": "flow"}, {"type": "flow", "ts": T, "source_host": A, "target_host": B}, 300),
+        ({"type": "flow"}, {"type": "process", "ts": T}, 0),
+        ({}, {"ts": T, "src": A, "bytes": 9}, 300),
     ],
-    ids=["fortigate", "ecs", "vpc"],
+    ids=["renamed", "renamed within a kind", "a burst of another kind", "one end"],
 )
-def test_a_better_field_is_named_and_its_flag_ends_the_warning(edgetide, tmp_path, text, given, figure, value):
-    def inspected(*flags):
-        edgetide("inspect", tmp_path / "log", "--directed", *flags, "--json", tmp_path / "out")
-        return json.loads((tmp_path / "out").read_text())
-
-    (tmp_path / "log").write_text(text)
-    (warning,) = inspected(*given)["warnings"]
-    found = inspected(*warning[warning.index("--") :].split())
-    assert (found["warnings"], found[figure], found["events"]) == ([], value, 2)
+def test_records_that_all_stop_being_edges_are_noticed(edge, other, rejected):
+    decoder = MessageDecoder(InputOptions(), UTC)
+    decoder.decode([json.dumps(edge | {"ts": T, "src": A, "dst": B}).encode()])
+    batches = [decoder.decode([json.dumps(other).encode()] * 50) for _ in range(6)]
+    assert sum(len(each.rejected) for each in batches) == rejected

@@ -90,6 +90,7 @@ def read(tmp_path):
 
 
 CLEAN = table()
+OBJECTS = [dict(zip(("ts", "src", "dst"), row, strict=True)) for row in ROWS]
 FORMS = {
     "clean": CLEAN,
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32")},
@@ -139,7 +140,7 @@ FORMS = {
     "date at midnight": table(time=spelled("%Y-%m-%d 00:00:00,%I:%M %p"), header=("date,time", "u", "v")),
     "whole time beside a date": table(time=spelled("2020-01-01,%Y-%m-%d %H:%M"), header=("date,time", "u", "v")),
     "row names": '"ts" "src" "dst"\n' + "".join(f'"{k}" {t:.0f} "{a}" "{b}"\n' for k, (t, a, b) in enumerate(ROWS)),
-    "json list": json.dumps([dict(zip(("ts", "src", "dst"), row, strict=True)) for row in ROWS], indent=1),
+    "json list": json.dumps(OBJECTS, indent=1),
     "pairs": "".join(f'{t:.0f} host: from={src} to="{dst}" ok=1\n' for t, src, dst in ROWS),
     **{
         f"{pattern} in {zone}": table(time=spelled(pattern, ZoneInfo(zone)), delimiter=";")
@@ -147,6 +148,13 @@ FORMS = {
         for zone in ("America/New_York", "Australia/Sydney")
     },
     "zone in full": table(time=spelled("%Y-%m-%d %H:%M Asia/Kolkata", ZoneInfo("Asia/Kolkata"))),
+    "header shorter than the rows": "ts,src,dst,features\n" + table(header=(), end=",0.1,0.2,0.3\n"),
+    "a time in brackets": timed_last(spelled("[%d/%b/%Y:%H:%M:%S %z]", ZoneInfo("Asia/Kolkata"))),
+    "2,500 columns": table(end="".join(f",column_{k}" for k in range(2500)) + "\n"),
+    "a nested list": json.dumps({"took": 3, "page": {"items": OBJECTS, "tags": ["a"]}}),
+    "a list longer than a line": json.dumps({"n": 1, "value": [each | {"pad": "x" * 30_000} for each in OBJECTS]}),
+    "zip with a manifest": zipped(**{"manifest.json": '{"files": 1}', "edges.csv": CLEAN}),
+    "rows of other kinds": table(end="\n1704067200,,\n"),
     "json": json_lines(lambda ts, src, dst: {"ts": ts, "src": 7 if src == "7" else src, "dst": dst}),
     **{f"epoch x {unit}": table(time=lambda t, unit=unit: int(t) * unit) for unit in (10**3, 10**6, 10**9)},
     "offset": table(time=spelled("%Y-%m-%dT%H:%M:%S%z", ZoneInfo("Asia/Kolkata"))),
@@ -164,6 +172,29 @@ FORMS = {
 def test_forms_give_the_clean_result(read, form):
     assert read(FORMS[form]) == ROWS
     assert not read.tally.rejected
+
+
+@pytest.mark.parametrize("more", [lambda k: k % 7, lambda k: 3 * (k == 0)], ids=["all", "the first"])
+def test_lines_may_differ_after_the_columns_in_use(read, more):
+    content = "".join(f"{t:.0f} {src} {dst}{' x' * more(k)}\n" for k, (t, src, dst) in enumerate(ROWS))
+    assert read(content, time="1", src="2", dst="3") == ROWS
+
+
+def test_a_rare_long_row_is_bad_since_its_cells_may_have_shifted(read):
+    assert read(table(end=",note\n") + "1704067200,Doe, Jo,b,note\n") == ROWS
+    assert read.tally.examples == {"bad_columns": ["line 42"]}
+
+
+def test_a_folder_is_read_like_an_archive(tmp_path):
+    files = {"log": table(rows=ROWS[20:]).encode(), "old/log.1.gz": gzip.compress(table(rows=ROWS[:20]).encode())}
+    files |= {"part-0.parquet": parquet(), "nodes.csv": b"id,age\n7,30\n", "_SUCCESS": b""}
+    for name, content in (files | dict.fromkeys([".log.swp", "_temporary/log"], CLEAN.encode())).items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_bytes(content)
+    (tmp_path / "current").symlink_to("log")
+    assert sorted(outcome(tmp_path)[0]) == sorted(ROWS * 2)
+    (tmp_path / "old/log.1.gz").write_bytes(files["old/log.1.gz"][:-30])
+    assert "old/log.1.gz: cannot be read" in outcome(tmp_path)
 
 
 def test_flags_settle_what_content_cannot(read):
@@ -358,6 +389,9 @@ REFUSED = [
     (gzip.compress(CLEAN.encode())[:-30], {}, "cannot be read"),
     ("x" * 3_000_000, {}, "longer than"),
     ('{"a":' * 100_000, {}, "nested more than"),
+    ("Jan  9 08:00:00 web sshd[7]: Failed password for root from 192.0.2.1 port 9\n", {}, "after a syslog prefix"),
+    ("ts,src,dst" + ",x" * 20_000 + "\n", {}, "limit of 20,000"),
+    ('{"Records": [{"when": 1, "who": "a", "what": "b"}]}', {}, "Found: 'when', 'who'"),
     (ACCOUNTS, {}, "pass --time 7 --src 4 --dst 5"),
     ("ts;src;dst;w\n1;a;b;14.422\n2;a;b;3.951\n", {"weight": "w"}, "--decimal"),
     ('{"resourceSpans":[{"resource":{},"scopeSpans":[]}]}', {}, "OTLP spans.*--prometheus"),
@@ -403,7 +437,7 @@ PIECES = [b"\n", b",", b'"', b"\xff", b"\0", b"{", b"}", b"[", b"\r", b" ", b"1e
 
 @st.composite
 def mangled(draw):
-    form = FORMS[draw(st.sampled_from(sorted(FORMS)))]
+    form = FORMS[draw(st.sampled_from(sorted(name for name in FORMS if len(FORMS[name]) < 10**5)))]
     content = bytearray(form if isinstance(form, bytes) else form.encode())
     edit = st.tuples(st.floats(0, 1), st.integers(0, 9), st.sampled_from(PIECES) | st.binary(max_size=9))
     for place, length, piece in draw(st.lists(edit)):
