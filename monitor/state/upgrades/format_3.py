@@ -28,6 +28,7 @@ MEASURES = {  # by test; any other test gets the measure of its channel
 
 def to_format_4(documents: Plain) -> Plain:
     progress = documents["progress"]
+    progress["fingerprint"] |= {"lowercase-ids": False, "placeholders": None, "id-prefixes": None}
     roles, has_weights = 2 if progress["fingerprint"]["directed"] else 1, bool(progress["fingerprint"].get("weight"))
     volume = "weight" if has_weights else "events"
     _update_records([progress.get(name) for name in ("unsent", "notices", "missed")], volume)
