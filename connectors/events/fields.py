@@ -147,6 +147,8 @@ def _listed(names: Sequence[str]) -> str:
 
 def _choices(role: str, known: Format, header: Header, options: InputOptions) -> tuple[str, ...]:
     asked = options.column_of(role)
+    if asked is None and role in EXTRAS:
+        return ()
     if asked is None:
         found = header.present(getattr(known, role, ()))
         return found[:1] if known is GENERIC else found

@@ -8,10 +8,11 @@ The place of its events is written as ijson's prefix: `records.item` means each 
 import contextlib
 import re
 from collections.abc import Iterator
-from itertools import accumulate, chain
+from itertools import chain
 
 import ijson
 import msgspec
+import numpy as np
 
 from edgetide.connectors.events.formats import unpacked_records
 from edgetide.connectors.events.rows import MAX_LINE_BYTES
@@ -30,7 +31,7 @@ DOCUMENT = re.compile(
 UNDECIDED = re.compile(PREAMBLE + rb'[\s\[{]*(?:"\w*"?\s*:?[\s\[]*)?')
 MAX_OBJECT_BYTES, PIECE_BYTES = 2**26, 2**10
 MAX_DOCUMENT_NESTING = 500  # ijson's memory grows with the square of the depth
-DEPTH_CHANGES = {"start_map": 1, "start_array": 1, "end_map": -1, "end_array": -1}
+NO_MARKS = bytes(set(range(256)) - set(b'"[]{}'))
 _ENCODER = msgspec.json.Encoder(decimal_format="number")
 _LIST, _OBJECT = msgspec.json.Decoder(list[msgspec.Raw]), msgspec.json.Decoder(dict[str, msgspec.Raw])
 
@@ -96,22 +97,16 @@ def _prefix(start: re.Match[bytes]) -> str:
 
 
 def _streamed(chunks: Iterator[bytes], prefix: str) -> Iterator[bytes]:
-    tokens, events = ijson.sendable_list(), ijson.sendable_list()
-    tokenizer = ijson.basic_parse_coro(tokens, multiple_values=True)
+    events, unfinished_bytes = ijson.sendable_list(), 0
     parser = ijson.items_coro(events, prefix, multiple_values=True)
-    depths, unfinished_bytes = [0], 0
     try:
-        for chunk in filter(None, chunks):
-            tokenizer.send(chunk)
-            depths = list(accumulate((DEPTH_CHANGES.get(kind, 0) for kind, _ in tokens), initial=depths[-1]))
-            if max(depths) > MAX_DOCUMENT_NESTING:
-                raise UsageError(f"its JSON is nested more than {MAX_DOCUMENT_NESTING} deep. Export flatter events")
+        for chunk in _shallow(filter(None, chunks)):
             parser.send(chunk)
             unfinished_bytes = 0 if events else unfinished_bytes + len(chunk)
             if unfinished_bytes > MAX_OBJECT_BYTES:
                 raise UsageError(f"a JSON object in it is over {MAX_OBJECT_BYTES} bytes. Write one event on each line")
             yield b"".join(map(_as_line, map(_ENCODER.encode, events)))
-            del tokens[:], events[:]
+            del events[:]
         parser.close()
     except (ijson.JSONError, ValueError, ArithmeticError) as error:
         reason = re.split(r"\n|\\n", str(error))[0]  # an excerpt follows
@@ -119,6 +114,22 @@ def _streamed(chunks: Iterator[bytes], prefix: str) -> Iterator[bytes]:
             f"its JSON is not valid ({reason}). Check that it is whole and has no NaN, and name "
             "its --encoding if that is not UTF-8"
         ) from None
+
+
+def _shallow(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Pass on the chunks of a document, and refuse it before one that is nested too deep."""
+    depth, quotes, escape = 0, 0, b""
+    for chunk in chunks:
+        text = (escape + chunk).replace(b"\\\\", b"").replace(b'\\"', b"")
+        marks = np.frombuffer(text.translate(None, NO_MARKS), np.uint8)
+        counted = quotes + np.cumsum(marks == ord('"'))
+        steps = np.isin(marks, list(b"[{")).astype(int) - np.isin(marks, list(b"]}"))
+        depths = depth + np.cumsum(np.where(counted % 2, 0, steps))  # brackets within a string do not count
+        if depths.max(initial=0) > MAX_DOCUMENT_NESTING:
+            raise UsageError(f"its JSON is nested more than {MAX_DOCUMENT_NESTING} deep. Export flatter events")
+        depth, quotes = (depths[-1], counted[-1]) if len(marks) else (depth, quotes)
+        escape = b"\\" * text.endswith(b"\\")
+        yield chunk
 
 
 def _as_line(text: bytes) -> bytes:

@@ -30,7 +30,7 @@ class _Shape(NamedTuple):
     fields: Fields
     schema: pa.Schema
     rivals: list[bytes]  # keys that would give a line other fields
-    optional: frozenset[str]  # the paths that a line may lack
+    optional: frozenset[str]  # alternatives for the time or an end, which a line may lack
 
 
 class JsonLines:
@@ -83,12 +83,13 @@ def _shape(fields: Fields, record: Record, extras: dict[str, str]) -> _Shape | N
     if "src" not in fields.roles or "dst" not in fields.roles or known.unpack:
         return None
     tree: dict[str, Any] = {}
-    optional = frozenset[str]()
+    alternatives = [fields.roles.get(role, ()) for role in ("time", "src", "dst")]
+    optional = frozenset(path for paths in alternatives for path in paths if value_at(record, path) is None)
+    if any(map(optional.issuperset, alternatives)):
+        return None
     for path in fields.paths:
-        value = value_at(record, path)
+        value = "" if path in optional else value_at(record, path)
         *outer, key = [path] if path in record else path.split(".")
-        if path in fields.roles.get("time", ())[:-1] and value is None:  # a better time, which other lines may have
-            value, optional = "", optional | {path}
         scalars = (str, int, float, bool) if path in may_be_boolean(fields) else (str, int, float)
         if type(value) not in scalars or len(outer) > 1 or (outer and type(record[outer[0]]) is not dict):
             return None
@@ -104,6 +105,7 @@ def _shape(fields: Fields, record: Record, extras: dict[str, str]) -> _Shape | N
     lacking = [column for role, column in extras.items() if role not in fields.roles]
     lacking += known.ports if PORT in lacking else ()
     keys |= {key for path in lacking for key in (path, path.split(".")[0])}
+    keys |= {path for path in optional if "." in path}
     return _Shape(fields, schema, rivals=[f'"{key}":'.encode() for key in keys], optional=optional)
 
 

@@ -86,10 +86,10 @@ class RecordReader:
         A field for --failed may be written only when an event fails, so its absence is only warned of.
         """
         if self._unknown and not self._latest:
-            record = max(self._unknown, key=len)
-            header = Header(tuple(record), True, _nested_keys(record))
-            leaves = [path for path, _ in _leaves(record)]
-            return missing_columns(header, self._options, _numeric_paths(self._unknown), listed=leaves)
+            leaves = dict(_leaves(max(self._unknown, key=len)))
+            with_lists = frozenset(path.split(".")[0] for path, value in leaves.items() if isinstance(value, list))
+            header = Header(tuple(leaves), True, with_lists)
+            return missing_columns(header, self._options, _numeric_paths(self._unknown))
         if self._lacking.get("failed"):
             warnings.warn(
                 f"no event has failed so far, as there is {self._lack_of('failed')}", InputWarning, stacklevel=1

@@ -49,7 +49,8 @@ class DetailColumns:
 
     def _outcomes(self) -> Iterator[Choice]:
         for rule in self.fields.format.failed:
-            if self._present(column := FailureRule.parse(rule).column) and self._values(column):
+            column = FailureRule.parse(rule).column
+            if self._present(*self.fields.format.aliases.get(column, [column])) and self._values(column):
                 yield Choice(rule, f"That is how a failure shows in this format, {self.fields.format.title}.")
         patterns = FLAG.fullmatch, SUCCESS.fullmatch, OUTCOME.search
         for name in [name for matches in patterns for name in self._free() if matches(words(name))][:MOST_TRIED]:

@@ -451,9 +451,15 @@ def test_a_flow_is_dated_by_its_start_unless_the_user_insists():
     assert decoded(text, time="@timestamp").events.time.tolist() == [T + 1800] * 2
 
 
+@pytest.mark.parametrize("later", [{"event": {"start": f"{ISO}Z"}}, {"event.start": f"{ISO}Z"}])
+def test_a_start_counts_after_many_records_without_one(later):
+    stamped = {"@timestamp": "2023-11-14T22:43:20Z", "source": {"ip": A}, "destination": {"ip": B}, "event": {}}
+    assert decoded(lines(*[stamped] * 300, stamped | later)).events.time.tolist() == [T + 1800] * 300 + [T]
+
+
 def test_a_gateway_may_lose_packets_for_any_cause():
     text = "".join(GATEWAY.replace("\n", f" {lost}\n") for lost in ("0 0 0 0", "2 0 0 0", "0 0 - 1"))
-    assert decoded(text, failed="packets-lost!=0").events.failed.tolist() == [0, 1, 1]
+    assert decoded(text, failed="packets-lost!=0").events.failures.tolist() == [0, 1, 1]
 
 
 @pytest.mark.parametrize(

@@ -151,6 +151,7 @@ FORMS = {
     "header shorter than the rows": "ts,src,dst,features\n" + table(header=(), end=",0.1,0.2,0.3\n"),
     "a time in brackets": timed_last(spelled("[%d/%b/%Y:%H:%M:%S %z]", ZoneInfo("Asia/Kolkata"))),
     "2,500 columns": table(end="".join(f",column_{k}" for k in range(2500)) + "\n"),
+    "brackets in strings": json.dumps([each | {"note": '\\"[{' * 20 + "\\"} for each in OBJECTS]),
     "a nested list": json.dumps({"took": 3, "page": {"items": OBJECTS, "tags": ["a"]}}),
     "a list longer than a line": json.dumps({"n": 1, "value": [each | {"pad": "x" * 30_000} for each in OBJECTS]}),
     "zip with a manifest": zipped(**{"manifest.json": '{"files": 1}', "edges.csv": CLEAN}),
@@ -328,6 +329,7 @@ def test_small_blocks_and_sorting_on_disk_change_nothing(read, monkeypatch):
         "utf-16",
         "json",
         "json list",
+        "brackets in strings",
         "%d/%m/%Y %H:%M",
         "exports in two orders",
     ):
@@ -392,6 +394,7 @@ REFUSED = [
     ("Jan  9 08:00:00 web sshd[7]: Failed password for root from 192.0.2.1 port 9\n", {}, "after a syslog prefix"),
     ("ts,src,dst" + ",x" * 20_000 + "\n", {}, "limit of 20,000"),
     ('{"Records": [{"when": 1, "who": "a", "what": "b"}]}', {}, "Found: 'when', 'who'"),
+    ('{"ts": 1, "user": {"id": "a"}, "dst": "b"}', {"src": "user.name"}, r"for src \('user.name'\). Found.*user.id"),
     (ACCOUNTS, {}, "pass --time 7 --src 4 --dst 5"),
     ("ts;src;dst;w\n1;a;b;14.422\n2;a;b;3.951\n", {"weight": "w"}, "--decimal"),
     ('{"resourceSpans":[{"resource":{},"scopeSpans":[]}]}', {}, "OTLP spans.*--prometheus"),
