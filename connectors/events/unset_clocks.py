@@ -16,6 +16,7 @@ def unset_among(times: Floats, counts: Ints, quorum: int) -> Mask:
 
     Fewer than `quorum` rows of this century, or under one in a thousand, are themselves the strays.
 
+    >>> import numpy as np
     >>> unset_among(np.array([5.0, 1.7e9]), np.array([900, 100]), quorum=8)
     array([ True, False])
     """

@@ -48,13 +48,14 @@ class DetailColumns:
                 yield Choice(name, f"The column {name!r} is named as the {type_noun(name)}.")
 
     def _outcomes(self) -> Iterator[Choice]:
-        for rule in self.sample.fields.format.failed:
-            if self._present(column := FailureRule.parse(rule).column) and self._values(column):
-                yield Choice(rule, f"That is how a failure shows in this format, {self.sample.fields.format.title}.")
+        sample, known = self.sample, self.sample.fields.format
+        for rule in known.failed:
+            column = FailureRule.parse(rule).column
+            if self._present(*known.aliases.get(column, [column])) and self._values(column):
+                yield Choice(rule, f"That is how a failure shows in this format, {known.title}.")
         patterns = FLAG.fullmatch, SUCCESS.fullmatch, OUTCOME.search
-        for name in [name for matches in patterns for name in self.sample.free if matches(self.sample.words(name))][
-            :MOST_TRIED
-        ]:
+        named = [name for matches in patterns for name in sample.free if matches(sample.words(name))]
+        for name in named[:MOST_TRIED]:
             if "=" not in name and (found := _rule(name, self.sample.words(name), self._values(name))):
                 yield Choice(found, f"The column {name!r} says whether an event failed.")
 
