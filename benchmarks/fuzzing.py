@@ -36,8 +36,9 @@ from edgetide.core.graph.edges import degrees
 from edgetide.monitor import Settings
 from edgetide.monitor.offline.ranges import closed_windows
 from edgetide.monitor.stream.calendar import Calendar
+from edgetide.monitor.stream.patterns import Patterns
 from edgetide.monitor.stream.snapshot import take_snapshot
-from edgetide.monitor.stream.vertices import Ignored, Vertices
+from edgetide.monitor.stream.vertices import Vertices
 from tests.connectors.events.test_formats import LOGS, WHOLE
 from tests.connectors.files.test_reader import FORMS, PIECES
 from tests.connectors.kafka.test_batches import built, unpacked
@@ -72,7 +73,7 @@ def outcome(path, options, block_bytes):
         except UsageError as error:
             return str(error)
     windows = closed_windows([found[0].in_time_order()], Calendar(settings), settings.max_edges)
-    snapshots = (take_snapshot(window, Vertices(), Ignored([]), settings) for window in windows)
+    snapshots = (take_snapshot(window, Vertices(), Patterns([]), settings) for window in windows)
     by_node = [degrees(snapshot.edges, 2 * len(found[0])).tolist() for snapshot in snapshots]
     return [(rows_of(events), events.weight.tolist()) for events in found], summary, by_node
 

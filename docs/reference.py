@@ -10,6 +10,7 @@ from edgetide.monitor import Alert, Analysis, WindowRecord
 from edgetide.monitor.commands.help import describe, sections
 from edgetide.monitor.commands.loading import is_secret
 from edgetide.monitor.commands.main import COMMANDS, module_of
+from edgetide.monitor.configuration import KEY_ONLY
 from edgetide.monitor.service.telemetry.metrics import METRICS
 
 SETTINGS = """# Settings
@@ -47,7 +48,9 @@ METRICS_PAGE = """# Metrics and routes
 | `/api/v1/windows` | The last 10,000 windows, as columns | yes |
 | `/api/v1/incidents`, `/api/v1/incidents/ID` | The last 200 incidents: the `firing`, `strongest`, `latest` and \
 `resolved` alerts, the count of `windows`, the strongest window's drawn `edges` and its edges `between_groups`, \
-and whether it is `muted`, `historical`, `acknowledged`, `expected` or a `false_alarm` | yes |
+its `labels` and what it is `held_by`, \
+and whether it is `muted`, `historical`, `acknowledged`, `expected` or a \
+`false_alarm`. `?label=team=three` keeps those with one label | yes |
 | `/api/v1/incidents/ID/evidence.csv` | An incident's heaviest edges, which its JSON has as `evidence` | yes |
 | `/api/v1/unusual` | The last window's most unusual vertices and pairs, each with its `measure`, whether or not they \
 paged | yes |
@@ -55,7 +58,8 @@ paged | yes |
 | `/api/v1/vertices/ID` | Any known vertex: its `incidents`, and in each of its `sides` \
 (two with `--directed`) its `community`, its `partners`, and for the `windows` that begin at `start` what was \
 `seen` and `expected` | yes |
-| `/api/v1/mutes`, `/api/v1/maintenance` | Those in force. [Writing](on-call.md#acting) needs a password | yes |
+| `/api/v1/mutes`, `/api/v1/maintenance`, `/api/v1/notes` | Those in force, and the last 1,000 notes. \
+[Writing](on-call.md#acting) needs a password | yes |
 
 With `--keyed`, each message key is a separate network, and `?network=NAME` chooses one. Any worker answers
 [for all](going-live.md#more-workers), except on `/metrics`, `/healthz` and `/readyz`.
@@ -98,6 +102,7 @@ def settings_page():
         ]
         for name, field in fields.items():
             shown = f"EDGETIDE_{name.upper()}" if is_secret(field) else flag_of(name)
+            shown = f"[[{name}]]" if field.json_schema_extra == KEY_ONLY else shown
             default = "required" if field.is_required() else "" if field.default in (None, []) else f"`{field.default}`"
             lines.append(f"| `{shown}` | {default.replace('`False`', 'off')} | {describe(field, quote='`')} |")
         lines.append("")

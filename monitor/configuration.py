@@ -10,6 +10,19 @@ from pydantic.fields import FieldInfo
 from edgetide.connectors.events.names import type_noun
 from edgetide.connectors.options import Options
 from edgetide.connectors.prometheus.presets import with_preset
+from edgetide.core.errors import UsageError
+
+# Marks a setting that only its flag sets, because its key and its variable already mean something to another command.
+FLAG_ONLY: Any = {"flag_only": True}
+KEY_ONLY: Any = {"key_only": True}  # marks a list of tables, which only the TOML file can hold
+
+
+class BadEntry(UsageError):
+    """A fault in one table of a list. The loader of a TOML file adds the line."""
+
+    def __init__(self, setting: str, place: int, key: str | None, why: str) -> None:
+        super().__init__(f"{setting}, number {place + 1}{f', {key}' * bool(key)}: {why}")
+        self.setting, self.place, self.key, self.why = setting, place, key, why
 
 
 @dataclass(frozen=True, kw_only=True)

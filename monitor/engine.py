@@ -19,8 +19,8 @@ from edgetide.monitor.learned import Learned, Roster
 from edgetide.monitor.records import Memory, rounded
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.calendar import Calendar
+from edgetide.monitor.stream.patterns import Patterns
 from edgetide.monitor.stream.snapshot import take_snapshot
-from edgetide.monitor.stream.vertices import Ignored
 from edgetide.monitor.stream.windows import Window
 from edgetide.monitor.telling.alerts import alert_of, resolution_of
 from edgetide.monitor.telling.explanation import Explainer
@@ -35,7 +35,7 @@ class Engine:
     def __init__(self, settings: Settings, network: str, learned: Learned) -> None:
         self.settings, self.network, self.calendar, self._learned = settings, network, Calendar(settings), learned
         self.detector, self._roster = Detector(settings, learned.knowledge), Roster(settings, learned)
-        self.facts, self._ignored = Facts(settings, learned), Ignored(settings.ignore)
+        self.facts, self._ignored = Facts(settings, learned), Patterns(settings.ignore)
         self._roles = nodes_per_vertex(settings.directed)
         if (ignored := self._ignored.among(learned.vertices.ids)).any():
             learned.knowledge.expect_loss_of(ignored.repeat(self._roles))
@@ -183,6 +183,7 @@ class Engine:
         is_strongest = incident.headline is None or fault.strength > incident.headline.strength
         alert = alert_of(incident, status, fault, explanation, stamp, self.calendar)
         outcome.alerts.append(alert)
+        outcome.symptoms[alert.id] = explainer.symptoms(fault, part)
         outcome.explanations[alert.id] = explainer.with_pictures(explanation, fault) if is_strongest else explanation
         return incident
 

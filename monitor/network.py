@@ -298,7 +298,7 @@ class Network:
 
     def _is_maintenance(self, index: int) -> bool:
         start, end = map(self.calendar.start, (index, index + 1))
-        started = (Once(each.start, each.end) for each in self._state.controls.maintenance)
+        started = (Once(each.start, each.end) for each in self._state.controls.maintenance if not each.vertex)
         return any(each.overlaps(start, end) for each in (*self.settings.maintenance_periods, *started))
 
     def _close(self, before: int, last: int | None = None, idle: Collection[int] = ()) -> Iterator[Outcome]:

@@ -138,6 +138,15 @@ class ExampleEdge(Record, frozen=True, kw_only=True):
     channel: Channel
 
 
+class NoteRecord(Record, frozen=True, kw_only=True):
+    """A deploy or another note that came shortly before an incident."""
+
+    id: str
+    time: str
+    note: str
+    vertex: str | None
+
+
 class Memory(Record, frozen=True, kw_only=True):
     formation_rate: float
     dissolution_rate: float
@@ -157,6 +166,8 @@ class Alert(Record, frozen=True, kw_only=True):
     severity: Severity | None = None
     since: str | None = None
     muted: bool = False
+    held_by: str | None = None
+    labels: dict[str, str] = {}
     historical: bool | msgspec.UnsetType = msgspec.UNSET  # only a live monitor's records have this and `url`
     url: str | msgspec.UnsetType = msgspec.UNSET
     flaps: int = 0
@@ -172,6 +183,7 @@ class Alert(Record, frozen=True, kw_only=True):
     part: PartFinding | None = None
     types: list[TypeFinding] = []
     edges: list[ExampleEdge] = []
+    notes: list[NoteRecord] = []
     memory: Memory | None = None
     paper: dict[Channel, PaperStatistic] = {}
 

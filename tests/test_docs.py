@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -37,7 +38,7 @@ def test_commands_that_need_the_outside_have_valid_settings(line):
 @pytest.mark.parametrize("text", blocks("toml"), ids=lambda text: text.split()[0])
 def test_configuration_examples_load(text, tmp_path):
     (tmp_path / "example.toml").write_text(text)
-    assert len(settings_of(["run", "--config", str(tmp_path / "example.toml")]).given) == text.count("\n")
+    assert len(settings_of(["run", "--config", str(tmp_path / "example.toml")]).given) == len(tomllib.loads(text))
 
 
 def test_reference_pages_are_current():

@@ -46,6 +46,8 @@ class Message:
         if "since" in record:
             began = f", since {record['since']}" if record["since"] != record["window_start"] else ""
             details += [f"Event time: {record['window_start']}{began}", f"Severity: {record['severity']}"]
+        if labels := ", ".join(f"{name}={value}" for name, value in record.get("labels", {}).items()):
+            details.append(escape(printable(f"Labels: {labels}")))
         details += [
             escape(printable(f"{each['window_start']} {each['severity']}: {each['summary']}"))
             for each in record.get("incidents", [])[:LISTED]

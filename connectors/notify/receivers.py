@@ -21,7 +21,7 @@ def receiver_for(url: str, label: str) -> Receiver:
         return AppriseService(url)
     except ValueError as error:
         why = str(error) if isinstance(error, UsageError) else "it is not a valid URL. Write http://HOST/PATH"
-        raise UsageError(f"--notify, receiver {label}: {why}") from None
+        raise UsageError(f"{label}: {why}") from None
 
 
 def urls_in(text: str) -> list[str]:

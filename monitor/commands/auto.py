@@ -13,6 +13,7 @@ from edgetide.monitor.commands.sources import opened_source
 from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.offline.advice.choice import Value
 from edgetide.monitor.offline.advice.options import AutoSettings
+from edgetide.monitor.rules.rule import RuleSettings
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.watermark import sorted_by_time
 from edgetide.monitor.stream.windows import MAX_EMPTY_RUN
@@ -25,6 +26,10 @@ class ReplayFlags(Configuration):
     source: CounterOptions
     detection: Settings
     advice: AutoSettings
+    ruling: RuleSettings
+
+    def __post_init__(self) -> None:
+        self.ruling.check(self.detection)
 
 
 Flags = TypeVar("Flags", bound=ReplayFlags)

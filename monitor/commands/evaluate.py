@@ -16,6 +16,7 @@ from edgetide.monitor.commands.reading import JsonSettings, say_warnings
 from edgetide.monitor.network import Network
 from edgetide.monitor.offline.evaluation import Match, Seen, evaluate, read_known
 from edgetide.monitor.outputs import EVALUATION, ReplacingSettings, check_outputs
+from edgetide.monitor.state.monitored import MonitoredNetwork
 
 INPUTS = "[FILE]..."
 EXAMPLE = "edgetide evaluate events.csv --incidents known.csv"
@@ -57,7 +58,7 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     batches, flags, _ = read_advised(inputs, flags, summary := ReadSummary())
     network = Network(flags.detection)
     network.note_lost_rows(summary.lost)
-    for outcome in network.replay(batches):
+    for outcome in MonitoredNetwork(network).record(network.replay(batches), flags.ruling.rules):
         alerts += outcome.alerts
         windows.append(Seen.of(outcome.window))
     result = evaluate(alerts, known, windows, window_seconds=flags.detection.length.seconds)

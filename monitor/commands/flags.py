@@ -20,6 +20,7 @@ from edgetide.core.errors import UsageError
 from edgetide.core.threads import share_one_heap
 from edgetide.monitor.commands.help import describe, placeholder, sections
 from edgetide.monitor.commands.loading import PREFIX, is_secret, load
+from edgetide.monitor.configuration import KEY_ONLY
 
 SHOWS_ALL = "edgetide.shows_all"  # a key in click's context
 
@@ -28,7 +29,11 @@ class Command(click.Command):
     def __init__(self, name: str, summary: str, module: Any, all_settings: Callable[[], Collection[str]]) -> None:
         """A secret gets no flag, since other users of a machine can read a command line."""
         self._module, self._all_settings = module, all_settings
-        self._options = {key: _option(key, each) for key, each in module.Flags.fields().items() if not is_secret(each)}
+        self._options = {
+            key: _option(key, each)
+            for key, each in module.Flags.fields().items()
+            if not is_secret(each) and each.json_schema_extra != KEY_ONLY
+        }
         self._general = [
             click.Option(
                 ["--config"], envvar=f"{PREFIX}CONFIG", type=Path, metavar="FILE", help="TOML file of settings."
@@ -63,8 +68,9 @@ class Command(click.Command):
         groups = {title: list(map(self._options.get, names)) for title, names in shown.items()}
         groups = groups or {"Common flags": list(map(self._options.get, self._module.COMMON))}
         for title, options in (groups | {"General": [*self._general]}).items():
-            with formatter.section(title):
-                formatter.write_dl([record for each in options if each and (record := each.get_help_record(ctx))])
+            if records := [record for each in options if each and (record := each.get_help_record(ctx))]:
+                with formatter.section(title):
+                    formatter.write_dl(records)
         formatter.write(f"\nExample:\n  {self._module.EXAMPLE}\n")
 
 

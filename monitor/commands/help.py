@@ -7,8 +7,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from edgetide.connectors.events.input_options import InputOptions
-from edgetide.monitor.commands.loading import FLAG_ONLY
-from edgetide.monitor.configuration import Configuration
+from edgetide.monitor.configuration import FLAG_ONLY, Configuration
 
 # What stands for a flag's value. One that is not listed here gets that of its type.
 PLACEHOLDERS = {

@@ -18,13 +18,11 @@ from pydantic.fields import FieldInfo
 from edgetide.connectors.files.lookups import read_text
 from edgetide.connectors.options import flag_of
 from edgetide.core.errors import UsageError
-from edgetide.monitor.configuration import Configuration
+from edgetide.monitor.configuration import FLAG_ONLY, KEY_ONLY, BadEntry, Configuration
 
 Kind = TypeVar("Kind", bound=Configuration)
 Fields = Mapping[str, FieldInfo]
 PREFIX, DEFAULT_PREFIX = "EDGETIDE_", "EDGETIDE_DEFAULT_"
-# Marks a setting that only its flag sets, because its key and its variable already mean something to another command.
-FLAG_ONLY: Any = {"flag_only": True}
 OUTPUTS = ("alerts", "windows", "report", "json", "out", "truth")  # the settings that name a file to write
 
 
@@ -51,8 +49,10 @@ def load(
     )
     try:
         return kind.of(**{name: each.value for name, each in given.items()})
+    except BadEntry as error:
+        raise UsageError(_describe_entry(error, path)) from None
     except ValidationError as error:
-        raise UsageError("; ".join(_describe_error(each, given, fields) for each in error.errors())) from None
+        raise UsageError("; ".join(_describe_error(each, given, fields, path) for each in error.errors())) from None
 
 
 def is_secret(field: FieldInfo | None) -> bool:
@@ -63,7 +63,7 @@ def _variables(prefix: str, fields: Fields) -> dict[str, Given]:
     return {
         name: Given(text.split(";") if get_origin(field.annotation) is list else text, variable)
         for name, field in fields.items()
-        if (text := os.environ.get(variable := prefix + name.upper()))
+        if (text := os.environ.get(variable := prefix + name.upper())) and field.json_schema_extra != KEY_ONLY
     }
 
 
@@ -80,7 +80,7 @@ def _keys(path: Path, fields: Fields, all_names: Collection[str]) -> dict[str, G
     for name in table:
         if name not in all_names:
             close = difflib.get_close_matches(name, all_names, 1)
-            hint = f"did you mean {close[0]}?" if close else "keys are the names of flags, with no [tables]"
+            hint = f"did you mean {close[0]}?" if close else "keys are the names of flags, and only rules are tables"
             raise UsageError(f"{name} in {path}: there is no such setting; {hint}")
         if is_secret(fields.get(name)):
             variable = PREFIX + name.upper()
@@ -117,12 +117,35 @@ def _check_variables(all_names: Callable[[], Collection[str]]) -> None:
             )
 
 
-def _describe_error(error: Any, given: Mapping[str, Given], fields: Fields) -> str:
+def _describe_error(error: Any, given: Mapping[str, Given], fields: Fields, path: Path | None) -> str:
     """Turn a pydantic error into a message that names the flag, variable or key that held the value."""
     name, value = str(error["loc"][0]), error["input"]
+    message = error["msg"].removeprefix("Value error, ").replace("Input should be", "must be")
+    if name in fields and fields[name].json_schema_extra == KEY_ONLY:  # its values may be secrets, and are not shown
+        place, key = [*error["loc"], None, None][1:3]
+        if error["type"] == "extra_forbidden":
+            keys = [each.alias for each in get_args(fields[name].annotation)[0].model_fields.values()]
+            message = f"there is no such key; use {', '.join(keys)}. Other settings go above the first [[{name}]]"
+        return _describe_entry(BadEntry(name, place or 0, key, message), path)
     if error["type"] == "missing":
         return f"{flag_of(name)} is needed"
     text = str(list(value) if isinstance(value, tuple) else value)
     may_be_secret = name == "notify" or is_secret(fields.get(name)) or re.search(r"://|:.*@", text)
-    message = error["msg"].removeprefix("Value error, ").replace("Input should be", "must be")
     return f"{given[name].origin if name in given else name}{'' if may_be_secret else f' {text[:80]!r}'}: {message}"
+
+
+def _describe_entry(error: BadEntry, path: Path | None) -> str:
+    """Name the line of a fault in a list of tables. tomllib keeps no positions, so the text is searched."""
+    lines = read_text(path).split("\n") if path else []
+
+    def numbers(pattern: str) -> list[int]:
+        return [number for number, line in enumerate(lines, 1) if re.match(pattern, line.strip())]
+
+    starts = numbers(rf"\[\[\s*{error.setting}\s*]]") or numbers(rf"\[?{error.setting}\b")
+    if not starts:
+        return str(error)
+    start, end, *_ = *starts[min(error.place, len(starts) - 1) :], len(lines) + 1
+    key = re.escape((error.key or "").replace("-", "_")).replace("_", "[-_]")
+    own = numbers(rf"""(\[{error.setting}\.)?["']?{key}["']?\s*[=.\]]""") if error.key else []
+    line = next((number for number in own if start < number < end), start)
+    return f"{path} line {line}{f', {error.key}' * bool(error.key)}: {error.why}"

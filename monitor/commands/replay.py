@@ -18,8 +18,8 @@ from edgetide.connectors.output import say
 from edgetide.connectors.output_files import open_output
 from edgetide.core.errors import UsageError
 from edgetide.monitor.commands.auto import ReplayFlags, nothing_judged, read_advised
-from edgetide.monitor.commands.loading import FLAG_ONLY
 from edgetide.monitor.commands.reading import say_warnings
+from edgetide.monitor.configuration import FLAG_ONLY
 from edgetide.monitor.history.outcome import Outcome
 from edgetide.monitor.history.timeline import STATES
 from edgetide.monitor.network import Network
@@ -28,6 +28,7 @@ from edgetide.monitor.outputs import REPLAYED_ALERTS, REPORT, WINDOWS, Replacing
 from edgetide.monitor.page.render import write_report
 from edgetide.monitor.page.view import report_view
 from edgetide.monitor.records import Alert
+from edgetide.monitor.rules.pages import Pages
 from edgetide.monitor.service.output_settings import OutputSettings
 from edgetide.monitor.state.directory import StateDirectory
 from edgetide.monitor.state.monitored import MonitoredNetwork
@@ -125,10 +126,10 @@ def _save(shard: Shard, monitored: MonitoredNetwork, store: StateDirectory) -> N
 
 def present(outcomes: Iterable[Outcome], monitored: MonitoredNetwork, flags: Flags, summary: ReadSummary) -> int:
     """Write the records, and print the alerts, a summary and any report. Returns the number of judged windows."""
-    network, counts = monitored.network, Counter[str]()
+    network, counts, pages = monitored.network, Counter[str](), Pages()
     with contextlib.ExitStack() as stack:
         alerts, windows = open_output(flags.output.alerts, stack), open_output(flags.output.windows, stack)
-        for outcome in monitored.record(outcomes):
+        for outcome in monitored.record(outcomes, flags.ruling.rules):
             record = outcome.window
             counts.update({record.state: 1, "loops": record.self_loops, "dropped": len(record.baseline_dropped)})
             counts["successions"] += len(record.successions)
@@ -138,33 +139,37 @@ def present(outcomes: Iterable[Outcome], monitored: MonitoredNetwork, flags: Fla
             if alerts:
                 alerts.writelines(alert.to_json() + b"\n" for alert in outcome.alerts)
             for alert in outcome.alerts:
-                counts[f"{alert.kind} pages"] += alert.status == "firing"
-                _print_alert(alert)
-    _print_summary(counts, network, summary)
+                _print_alert(alert, pages.is_page(alert))
+    _print_summary(counts, pages, network, summary)
     if flags.page.report:
         write_report(flags.page.report, report_view(monitored))
     return counts["normal"] + counts["anomalous"]
 
 
-def _print_alert(alert: Alert) -> None:
+def _print_alert(alert: Alert, is_page: bool) -> None:
     """Print an alert without disturbing the progress bar. A page that names several vertices lists them too."""
-    status = "PAGE" if alert.status == "firing" else alert.status
+    status = "PAGE" if is_page else "held" if alert.held_by and alert.status == "firing" else alert.status
     what = "+".join(alert.channels) or "no data"
     with tqdm.external_write_mode():
         say(f"{alert.window_start}  {status:<8}  {what}: {alert.summary}")
-        if alert.status == "firing" and len(alert.vertices) > 1:
+        if status == "held":
+            say(f"{'':37}by the rule: {alert.held_by}")
+        if is_page and alert.labels:
+            say(f"{'':37}labels: {', '.join(f'{name}={value}' for name, value in alert.labels.items())}")
+        if is_page and len(alert.vertices) > 1:
             say(f"{'':37}vertices: {', '.join(vertex.name or vertex.id for vertex in alert.vertices)}")
 
 
-def _print_summary(counts: Counter[str], network: Network, summary: ReadSummary) -> None:
+def _print_summary(counts: Counter[str], pages: Pages, network: Network, summary: ReadSummary) -> None:
     """Print the totals of a replay, and what to do if data was left out or nothing was judged."""
     settings, judged = network.settings, counts["normal"] + counts["anomalous"]
     by_state = ", ".join(f"{counts[state]:,} {state.replace('_', ' ')}" for state in STATES)
-    pages = f"{counts['anomaly pages']:,} anomaly, {counts['no_data pages']:,} no data"
+    held = f", {pages.held:,} held by rules" * bool(pages.held)
+    incidents = f"{pages.count('anomaly'):,} anomaly, {pages.count('no_data'):,} no data{held}"
     say()
     say(f"Events:    {summary.describe()}, {counts['loops']:,} self-loops dropped")
     say(f"Windows:   {sum(counts[state] for state in STATES):,} of {settings.window}: {by_state}")
-    say(f"Incidents: {pages}; chance alone would give about {settings.threshold * judged:.2g}")
+    say(f"Incidents: {incidents}; chance alone would give about {settings.threshold * judged:.2g}")
     if counts["dropped"]:
         say(f"Baseline:  {counts['dropped']:,} transitions failed the stationarity check and were dropped")
     if counts["successions"]:

@@ -17,8 +17,7 @@ from edgetide.connectors.output_files import is_stream, open_output
 from edgetide.connectors.text.writer import as_csv, as_json_lines
 from edgetide.core.errors import UsageError
 from edgetide.core.graph.events import Events
-from edgetide.monitor.commands.loading import FLAG_ONLY
-from edgetide.monitor.configuration import Configuration
+from edgetide.monitor.configuration import FLAG_ONLY, Configuration
 from edgetide.monitor.offline.scenario import Scenario, paced
 from edgetide.monitor.outputs import SIMULATED, TRUTH, ReplacingSettings, check_outputs
 

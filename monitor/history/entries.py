@@ -6,8 +6,10 @@ from typing import Any
 from edgetide.monitor.history.outcome import Outcome
 from edgetide.monitor.history.timeline import iso
 from edgetide.monitor.records import Alert, Severity
+from edgetide.monitor.rules.ruling import DEFAULT_ROUTE, Ruling
 from edgetide.monitor.telling.edge_figures import EdgeFigures, heaviest
 from edgetide.monitor.telling.explanation import Explanation
+from edgetide.monitor.telling.symptoms import Symptom, merged
 
 INCIDENTS_KEPT = 200
 MOST_CAUSES = 500  # of one incident; one with more counts as a change of the whole network
@@ -33,9 +35,12 @@ class IncidentEntry:
     resolution: Alert | None = None
     causes: list[list[str]] = field(default_factory=list)  # of all its windows, as in `Explanation`
     evidence: list[EdgeFigures] = field(default_factory=list)  # the heaviest edges of all its windows
-    muted: bool = False
+    symptoms: list[Symptom] = field(default_factory=list)  # of all its windows, while it is open
+    ruling: Ruling = field(default_factory=Ruling)
+    muted: bool = False  # by a mute, a mark or a rule
     historical: bool = False  # all that is known of it was long past when it was judged, so it has not paged
     notified: Severity | None = None  # the highest severity that it has been sent out with
+    routes: list[str] = field(default_factory=lambda: [DEFAULT_ROUTE])  # by which it has then been sent out
     acknowledged: Remark | None = None
     expected: Remark | None = None
     false_alarm: Remark | None = None
@@ -46,7 +51,11 @@ class IncidentEntry:
 
     @property
     def severity(self) -> Severity:
-        return self.latest.severity or "minor"  # a target of `analyze` has none
+        return self.ruling.raised(self.latest.severity) or "minor"  # a target of `analyze` has none
+
+    def has_label(self, label: str | None) -> bool:
+        """Return whether any of its owners has a label, given as `name=value`. Every incident has the empty one."""
+        return not label or label in self.ruling.pairs
 
     def as_dict(self) -> dict[str, object]:
         """Return the incident as the JSON API shows it."""
@@ -60,6 +69,8 @@ class IncidentEntry:
             "resolved": self.resolution,
             "windows": self.windows,
             "evidence": self.evidence,
+            "labels": self.ruling.labels,
+            "held_by": self.ruling.held_by,
             "muted": self.muted,
             "historical": self.historical,
             **{name: each and {"time": iso(each.time), "note": each.note} for name, each in remarks.items()},
@@ -102,7 +113,9 @@ class IncidentHistory:
                 *(each for each in (explanation.causes if explanation else ()) if each not in entry.causes),
             ]
             evidence = heaviest([*entry.evidence, *(explanation.evidence if explanation else ())])
-            self.put(replace(entry, causes=causes if len(causes) <= MOST_CAUSES else [[]], evidence=evidence))
+            symptoms = [] if entry.resolution else merged([*entry.symptoms, *outcome.symptoms.get(alert.id, ())])
+            causes = causes if len(causes) <= MOST_CAUSES else [[]]
+            self.put(replace(entry, causes=causes, evidence=evidence, symptoms=symptoms))
 
     def put(self, entry: IncidentEntry) -> None:
         self.by_incident = self.by_incident | {entry.id: entry}

@@ -1,10 +1,12 @@
 """What is sent to the receivers of --notify, and what each kind of receiver makes of it."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from edgetide.monitor.records import SCHEMA, SEVERITIES, Alert, Severity
+from edgetide.monitor.rules.ruling import DEFAULT_ROUTE
 
 LISTED = 10  # of the incidents that were missed, the worst are named
 
@@ -22,11 +24,13 @@ class Notice:
     page: dict[str, Any] | None = None  # the record that opened the incident, for a receiver that has not had it
     before: Severity | None = None  # the highest severity with which the incident was sent until now
     is_news: bool = True  # people want to hear of it, and not only programs
-    done_with: list[str] = field(default_factory=list)  # the keys of those receivers
+    routes: list[str] = field(default_factory=lambda: [DEFAULT_ROUTE])  # they lead to the receivers that it is for
+    new_routes: list[str] = field(default_factory=list)  # those by which the incident has not been sent before
+    done_with: list[str] = field(default_factory=list)  # the keys of the receivers that need it no more
 
     @property
     def id(self) -> str:
-        return f"{self.record['id']} {self.before}"
+        return f"{self.record['id']} {self.before} {len(self.routes)}"
 
     @classmethod
     def about(cls, kind: str, status: str, summary: str, severity: Severity, **more: Any) -> "Notice":
@@ -35,14 +39,15 @@ class Notice:
         digest = hashlib.sha256(repr(content).encode()).hexdigest()[:16]
         return cls({"schema": SCHEMA, "id": digest, **content}, severity)
 
-    def records_for(self, least: Severity, is_program: bool) -> list[dict[str, Any]]:
-        """Return what a receiver gets that wants incidents of at least this severity.
+    def records_for(self, least: Mapping[str, Severity], is_program: bool) -> list[dict[str, Any]]:
+        """Return what a receiver gets that wants, by each of its routes, the incidents of at least some severity.
 
         One that first hears of an incident in a later window gets the opening record too if it is a program, and the
         later record as an opening if it is a person.
         """
-        is_first = rank(self.before) < rank(least)
-        if rank(self.severity) < rank(least) or not (is_program or is_first or self.is_news):
+        wanting = [route for route in self.routes if route in least and rank(self.severity) >= rank(least[route])]
+        is_first = all(route in self.new_routes or rank(self.before) < rank(least[route]) for route in wanting)
+        if not wanting or not (is_program or is_first or self.is_news):
             return []
         if not is_first or self.page is None or self.page["id"] == self.record["id"]:
             return [self.record]

@@ -16,6 +16,7 @@ from edgetide.monitor.stream.vertices import Directory
 from edgetide.monitor.stream.windows import Window
 from edgetide.monitor.telling.explanation import Explanation
 from edgetide.monitor.telling.oddities import Oddity, oddities
+from edgetide.monitor.telling.symptoms import Symptom
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Outcome:
     window: WindowRecord
     alerts: list[Alert]
     explanations: dict[str, Explanation]  # by alert id; the longer account that the page draws from
+    symptoms: dict[str, list[Symptom]] = field(default_factory=dict)  # by alert id; what rules are matched against
     forgotten: dict[str, int] = field(default_factory=dict)  # vertices, by reason: `one_off`, `absent` or `crowded`
     oddities: list[Oddity] = field(default_factory=list)
     is_closed: bool = True  # otherwise the alerts came early, and `window` is no record to keep
@@ -43,6 +45,7 @@ class OutcomeBuilder:
     excused: list[ExcusedFinding] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
     explanations: dict[str, Explanation] = field(default_factory=dict)
+    symptoms: dict[str, list[Symptom]] = field(default_factory=dict)
     dropped: list[str] = field(default_factory=list)
     successions: list[Succession] = field(default_factory=list)
 
@@ -92,7 +95,7 @@ class OutcomeBuilder:
         )
         start = datetime.fromisoformat(self.stamp.start).timestamp()
         unusual = oddities(verdict.findings, self.directory, start) if verdict else []
-        return Outcome(record, self.alerts, self.explanations, oddities=unusual)
+        return Outcome(record, self.alerts, self.explanations, self.symptoms, oddities=unusual)
 
     def _paper_test(self, channel: str) -> PaperTest:
         if self.examined is None or not self.examined.is_ranked:

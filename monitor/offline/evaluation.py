@@ -16,6 +16,7 @@ from edgetide.connectors.files.lookups import TABLE_MIB, read_table, read_text
 from edgetide.core.errors import UsageError
 from edgetide.monitor.history.timeline import seconds
 from edgetide.monitor.records import SCHEMA, Alert, Record, WindowRecord
+from edgetide.monitor.rules.pages import Pages
 
 
 @dataclass(frozen=True)
@@ -111,12 +112,13 @@ def evaluate(
 ) -> Evaluation:
     """Match alerts to known incidents. An incident is found if the window of an alert overlaps it.
 
-    A page is false when no window of its incident overlaps a known incident or directly follows one.
+    A page is false when no window of its incident overlaps a known incident or directly follows one. What a
+    rule holds back neither finds an incident nor is a false page.
     """
     spans = [
         (alert, seconds(alert.window_start), seconds(alert.window_end))
         for alert in alerts
-        if alert.status != "resolved"
+        if alert.status != "resolved" and not alert.muted
     ]
     judged = [(seconds(window.start), seconds(window.end)) for window in windows if window.is_judged]
     matches, excused = [], set()
@@ -135,7 +137,7 @@ def evaluate(
                 judged=any(start < each.end and each.start < end for start, end in judged),
             )
         )
-    false = [alert.window_start for alert, _, _ in spans if alert.status == "firing" and alert.incident not in excused]
+    false = [alert.window_start for alert in filter(Pages().is_page, alerts) if alert.incident not in excused]
     found, outside = sum(match.found for match in matches), sum(match.outside for match in matches)
     return Evaluation(
         found=found,

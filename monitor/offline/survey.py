@@ -13,8 +13,9 @@ from edgetide.core.graph.events import Events
 from edgetide.monitor.offline.pair_sample import Meetings, PairSample
 from edgetide.monitor.offline.tally import Tally
 from edgetide.monitor.settings import WindowSettings
+from edgetide.monitor.stream.patterns import Patterns
 from edgetide.monitor.stream.stragglers import real_start
-from edgetide.monitor.stream.vertices import Ignored, Vertices
+from edgetide.monitor.stream.vertices import Vertices
 
 NEARLY_ALL = 0.9  # of the gaps between timestamps; a few may be off the grid, as on the days when the clocks change
 
@@ -123,7 +124,7 @@ class Survey:
 
     def _add_edges(self, batch: Events) -> Mask:
         """Add the vertices and the pairs of a batch, and return which of its events are not ignored."""
-        ends = self.vertices.number([batch.src, batch.dst], batch.weight, Ignored(self.settings.ignore), most=2**30)
+        ends = self.vertices.number([batch.src, batch.dst], batch.weight, Patterns(self.settings.ignore), most=2**30)
         src, dst = ends.reshape(2, -1)
         kept: Mask = (src >= 0) & (dst >= 0)
         is_edge = kept & (src != dst)

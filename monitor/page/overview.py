@@ -31,8 +31,10 @@ def worst_first(standings: Iterable[Standing]) -> list[Standing]:
     return sorted(standings, key=badness)
 
 
-def standing_of(monitored: MonitoredNetwork) -> Standing:
-    entries, latest = monitored.incident_history.open, monitored.timeline.latest
+def standing_of(monitored: MonitoredNetwork, label: str | None = None) -> Standing:
+    """With a `label`, only the incidents that have it count."""
+    entries = [each for each in monitored.incident_history.open if each.has_label(label)]
+    latest = monitored.timeline.latest
     worst = max(entries, key=lambda each: (not each.muted, not each.acknowledged, rank(each.severity)), default=None)
     condition: Condition = "warming_up" if monitored.network.facts.warmup < 1 else "normal"
     if worst:

@@ -87,7 +87,12 @@ def _chart_data(view: View) -> dict[str, Any]:
     ]
     traced = next((profile.start for profile in view.profiles.values()), [])  # all of a report's vertices share it
     marks = {"incidents": spans, "threshold": view.threshold, "traced": traced, "statistics": view.statistics}
-    return timeline_columns(view.timeline) | marks
+    return timeline_columns(view.timeline) | marks | {"notes": _notes(view)}
+
+
+def _notes(view: View, vertex: str | None = None) -> list[tuple[float, str]]:
+    """Return the time and the text of the notes that a chart of the network, or of one vertex, shows."""
+    return [(each.start, each.note) for each in view.controls.notes if vertex is None or each.covers([vertex])]
 
 
 def _drawn(graph: Graph, view: View) -> dict[str, Any]:
@@ -113,6 +118,7 @@ def _unusual(view: View) -> dict[str, Any]:
             *(figure(value, each.measure, view.units) for value in (each.observed, each.expected)),
         ]
         for each in view.timeline.unusual.thinned(PERIODS, IN_A_PERIOD)
+        if view.is_shown(each.vertex) or (each.partner and view.is_shown(each.partner))
     ]
     ids = sorted({key for row in rows for key in row[3:5] if key in view.names}, key=str)
     latest = view.timeline.latest and seconds(view.timeline.latest.window_start)
@@ -167,5 +173,5 @@ def _environment() -> jinja2.Environment:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     environment.globals |= {"script": Markup(script), "style": Markup(style), "digest": digest, "drawing": drawing}
-    environment.globals |= {"graphs": graphs, "drawn_network": _drawn_network, "unusual": _unusual}
+    environment.globals |= {"graphs": graphs, "drawn_network": _drawn_network, "unusual": _unusual, "notes_of": _notes}
     return environment

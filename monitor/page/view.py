@@ -3,7 +3,9 @@
 import base64
 import math
 import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
@@ -18,10 +20,13 @@ from edgetide.monitor.page.evidence_csv import as_csv
 from edgetide.monitor.page.graphs import NetworkGraphs, of_network
 from edgetide.monitor.page.overview import Standing
 from edgetide.monitor.page.profiles import Profile, most_wanted, profiles
-from edgetide.monitor.rules.controls import Period
-from edgetide.monitor.settings import WindowSettings
+from edgetide.monitor.rules.controls import Controls
+from edgetide.monitor.rules.rule import Rule
+from edgetide.monitor.rules.ruling import Rulebook
+from edgetide.monitor.settings import Settings, WindowSettings
 from edgetide.monitor.state.monitored import MonitoredNetwork
 from edgetide.monitor.telling.sentences import Units
+from edgetide.monitor.telling.symptoms import Symptom
 
 REPORT_VERTICES = 400  # that have a page in a report, which keeps it to a few megabytes on any network
 
@@ -67,10 +72,18 @@ class View:
     names: dict[str, str] = field(default_factory=dict)
     units: Units = field(default_factory=lambda: Units(None))
     link_templates: list[str] = field(default_factory=list)
-    periods: dict[str, list[Period]] = field(default_factory=dict)  # the `mutes` and the `maintenance` in force
+    controls: Controls = field(default_factory=Controls)  # those in force
+    rules: Sequence[Rule] = ()
+    label: str | None = None  # `name=value`, if the page is narrowed to it
+    is_shown: Callable[[str], bool] = lambda vertex: True  # whether a vertex has that label
     profiles: dict[str, Profile] = field(default_factory=dict)  # of a report, by id
     vertex_count: int = 0
     false_pages: FalsePages | None = None  # not in a report, where nobody can have called one false
+
+    @property
+    def labels(self) -> list[str]:
+        """The labels that the page can be narrowed to."""
+        return sorted({f"{name}={value}" for rule in self.rules for name, value in rule.labels.items()})
 
     def link_to(self, vertex: str) -> str | None:
         """Return the link to a vertex's page, if it has one."""
@@ -104,14 +117,33 @@ def network_view(monitored: MonitoredNetwork) -> View:
         threshold=-math.log10(settings.threshold),
         season_seconds=settings.season_windows * settings.length.seconds,
         notes=[f"Windows of {spell(settings.length.seconds)}, {season}, set for {budget}."],
-        periods={
-            kind: [each for each in own if each.end > time.time()] for kind, own in vars(network.controls).items()
-        },
+        controls=network.controls.without_past(time.time()),
         vertex_count=len(network.facts.ids),
         names=settings.name_of,
         units=Units(settings.unit, settings.type_noun),
         link_templates=settings.link,
         false_pages=None if monitored.is_report else _false_pages(monitored),
+    )
+
+
+def with_rules(view: View, rules: Sequence[Rule], label: str | None) -> View:
+    """Add the rules to a view, and narrow it to the incidents, the notes and the vertices that have a label."""
+    if not label or not isinstance(view.settings, Settings):
+        return replace(view, rules=rules, label=label)
+    book, (name, _, value) = Rulebook(rules, view.name, view.settings), label.partition("=")
+
+    @cache
+    def is_shown(vertex: str) -> bool:
+        return book.effect_on(Symptom(vertices=(vertex,))).labels.get(name) == value
+
+    notes = [each for each in view.controls.notes if each.vertex is None or is_shown(each.vertex)]
+    return replace(
+        view,
+        rules=rules,
+        label=label,
+        is_shown=is_shown,
+        incidents=[each for each in view.incidents if each.has_label(label) or each.id == view.selected],
+        controls=replace(view.controls, notes=notes),
     )
 
 

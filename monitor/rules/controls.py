@@ -1,31 +1,27 @@
-"""What the people on call have told the monitor about one network: mutes, and maintenance that they started."""
+"""What people have told the monitor about one network through the API: mutes, maintenance and notes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-import pyarrow as pa
+from edgetide.monitor.stream.patterns import EVERYTHING, Patterns
 
-from edgetide.monitor.stream.vertices import Ignored
-
-EVERYTHING = "*"  # the only pattern that also mutes changes of the whole network, and a dead feed
 MOST_ENTRIES = 1000  # of each kind
 
 
 @dataclass(frozen=True, kw_only=True)
 class Period:
-    """A mute or a maintenance period, in seconds since the epoch."""
+    """A mute, a maintenance period or a note, in seconds since the epoch. A note ends when it starts."""
 
     id: str
     start: float
     end: float
     note: str
-    vertex: str | None = None  # of a mute: an id, a pattern or a CIDR range
-    is_unmatched: bool = False  # the mute matched no vertex that the network knew when it began
+    vertex: str | None = None  # an id, a pattern or a CIDR range; None for the whole network
+    is_unmatched: bool = False  # it matched no vertex that the network knew when it began
 
     def covers(self, vertices: Sequence[str]) -> bool:
-        """Return whether this mute covers a cause that has these vertices: one, a pair, or none for the network."""
-        pattern = self.vertex or ""
-        return pattern in (EVERYTHING, *vertices) or bool(Ignored([pattern]).among(pa.array(vertices, "str")).any())
+        """Return whether it covers a cause that has these vertices: one, a pair, or none for the network."""
+        return Patterns([self.vertex or EVERYTHING]).covers(vertices)
 
 
 @dataclass(frozen=True)
@@ -34,14 +30,22 @@ class Controls:
 
     mutes: list[Period] = field(default_factory=list)
     maintenance: list[Period] = field(default_factory=list)
+    notes: list[Period] = field(default_factory=list)  # oldest first
 
-    def are_muted(self, causes: Sequence[Sequence[str]], now: float, event_time: float) -> bool:
-        """Return whether mutes cover all of an incident's causes.
+    def mutes_of(self, causes: Sequence[Sequence[str]], now: float, event_time: float) -> list[Period]:
+        """Return the mutes of an incident's causes, or none unless they cover all of them.
 
         A mute counts until it ends by the wall clock. It also counts for its own period when that is judged later.
         """
         mutes = [mute for mute in self.mutes if now < mute.end or mute.start <= event_time < mute.end]
-        return bool(mutes) and all(any(mute.covers(vertices) for mute in mutes) for vertices in causes or [[]])
+        if not mutes or not all(any(mute.covers(vertices) for mute in mutes) for vertices in causes or [[]]):
+            return []
+        return [mute for mute in mutes if any(map(mute.covers, causes or [[]]))]
+
+    def notes_on(self, vertices: Sequence[str], start: float, end: float) -> list[Period]:
+        """Return the notes of a period that are about any of some vertices or about the whole network."""
+        return [each for each in self.notes if start <= each.start < end and each.covers(vertices)]
 
     def without_past(self, before: float) -> "Controls":
-        return Controls(*([each for each in own if each.end > before] for own in (self.mutes, self.maintenance)))
+        mutes, maintenance = ([each for each in own if each.end > before] for own in (self.mutes, self.maintenance))
+        return replace(self, mutes=mutes, maintenance=maintenance)

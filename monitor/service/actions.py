@@ -1,24 +1,25 @@
 """What a person on call can do to a running monitor. Each action runs on the main loop, and is saved with the state."""
 
-import ipaddress
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import UTC, tzinfo
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, StringConstraints, field_validator
+from pydantic import AfterValidator, Field, StringConstraints, field_validator
 
-from edgetide.connectors.durations import DAY, Duration
+from edgetide.connectors.durations import DAY, Duration, parse_moment
 from edgetide.connectors.events.rows import MAX_ID_BYTES
 from edgetide.connectors.options import Options
 from edgetide.core.errors import UsageError
 from edgetide.monitor.history.entries import IncidentEntry, Remark
 from edgetide.monitor.history.timeline import seconds
-from edgetide.monitor.rules.controls import EVERYTHING, MOST_ENTRIES, Period
+from edgetide.monitor.rules.controls import MOST_ENTRIES, Period
+from edgetide.monitor.rules.ruling import SETTLING
 from edgetide.monitor.state.monitored import MonitoredNetwork
-from edgetide.monitor.stream.vertices import Ignored
+from edgetide.monitor.stream.patterns import EVERYTHING, Patterns, check_pattern
 
-Kind = Literal["mutes", "maintenance"]
+Kind = Literal["mutes", "maintenance", "notes"]
 Mark = Literal["acknowledged", "expected", "false_alarm"]
 LONGEST = 366 * DAY
 
@@ -27,9 +28,19 @@ class Noted(Options):
     note: str = Field(default="", max_length=1000)
 
 
-class MaintenanceRequest(Noted):
-    length: str = Field(alias="for")
+Pattern = Annotated[str, StringConstraints(min_length=1, max_length=MAX_ID_BYTES), AfterValidator(check_pattern)]
+
+
+class Request(Noted):
+    vertex: Pattern | None = None  # None for the whole network
     network: str | None = None
+
+    def period(self, now: float, zone: tzinfo) -> tuple[float, float]:
+        raise NotImplementedError
+
+
+class MaintenanceRequest(Request):
+    length: str = Field(alias="for")
 
     @field_validator("length")
     @classmethod
@@ -38,46 +49,65 @@ class MaintenanceRequest(Noted):
             raise ValueError("give a length of up to a year, such as 2h or 1d")
         return text
 
+    def period(self, now: float, zone: tzinfo) -> tuple[float, float]:
+        return now, now + Duration.parse(self.length).seconds
+
 
 class MuteRequest(MaintenanceRequest):
-    vertex: Annotated[str, StringConstraints(min_length=1, max_length=MAX_ID_BYTES)]
+    vertex: Pattern
 
-    @field_validator("vertex")
+
+class NoteRequest(Request):
+    note: str = Field(min_length=1, max_length=1000)
+    time: str | None = None  # None for now
+
+    @field_validator("time")
     @classmethod
-    def _valid_range(cls, pattern: str) -> str:
-        if pattern.count(".") == 3 and "/" in pattern and not pattern.strip("0123456789./"):
-            ipaddress.ip_network(pattern, strict=False)
-        return pattern
+    def _a_time(cls, text: str | None) -> str | None:
+        parse_moment(text or "0", UTC)
+        return text
+
+    def period(self, now: float, zone: tzinfo) -> tuple[float, float]:
+        moment = parse_moment(self.time, zone) if self.time else now
+        return moment, moment
 
 
-def begin(kind: Kind, request: MaintenanceRequest, networks: Sequence[MonitoredNetwork], key: str) -> Period:
-    """Start a mute or a maintenance period with the id `key` now, on each of the networks."""
+REQUESTS: dict[Kind, type[Request]] = {"mutes": MuteRequest, "maintenance": MaintenanceRequest, "notes": NoteRequest}
+
+
+def begin(kind: Kind, request: Request, networks: Sequence[MonitoredNetwork], key: str) -> Period:
+    """Add a mute, a maintenance period or a note with the id `key` to each of the networks.
+
+    At the limit on their number, the oldest note gives way, and the other kinds are refused.
+    """
     now = time.time()
-    period = Period(
-        id=key,
-        start=now,
-        end=now + Duration.parse(request.length).seconds,
-        note=request.note,
-        vertex=request.vertex if isinstance(request, MuteRequest) else None,
-    )
+    start, until = request.period(now, networks[0].network.settings.zone)
+    period = Period(id=key, start=start, end=until, note=request.note, vertex=request.vertex)
     for monitored in networks:
         latest = monitored.timeline.latest
-        oldest = max(now - DAY, min(now, seconds(latest.window_start))) if latest else now
+        settled = min(now, seconds(latest.window_start)) if latest else now
+        oldest = max(now - DAY, settled) - SETTLING * monitored.network.settings.length.seconds
         monitored.network.set_controls(monitored.network.controls.without_past(oldest))
-        if len(getattr(monitored.network.controls, kind)) >= MOST_ENTRIES:
+        if kind != "notes" and len(getattr(monitored.network.controls, kind)) >= MOST_ENTRIES:
             raise UsageError(f"a network may have {MOST_ENTRIES} of these at most. End some, or use a pattern")
     own = [replace(period, is_unmatched=_is_unmatched(period.vertex, monitored)) for monitored in networks]
     for monitored, each in zip(networks, own, strict=True):
-        _set(monitored, kind, [*getattr(monitored.network.controls, kind), each])
+        periods = sorted([*getattr(monitored.network.controls, kind), each], key=lambda each: each.start)
+        _set(monitored, kind, periods[-MOST_ENTRIES:])
     return replace(period, is_unmatched=all(each.is_unmatched for each in own))
 
 
+def in_force(kind: Kind, monitored: MonitoredNetwork) -> list[Period]:
+    """Return the mutes or the maintenance periods that have not ended, or all the notes."""
+    return [each for each in getattr(monitored.network.controls, kind) if kind == "notes" or each.end > time.time()]
+
+
 def end(kind: Kind, key: str, networks: Sequence[MonitoredNetwork]) -> bool:
-    """End a mute or a maintenance period now, and return whether there was one with this id."""
+    """End a mute or a maintenance period now, or delete a note, and return whether there was one with this id."""
     now, found = time.time(), False
     for monitored in networks:
         periods: list[Period] = getattr(monitored.network.controls, kind)
-        if any(each.id == key and each.end > now for each in periods):
+        if any(each.id == key for each in in_force(kind, monitored)):
             ended = [replace(each, end=now) for each in periods if each.id == key and kind == "maintenance"]
             _set(monitored, kind, [*(each for each in periods if each.id != key), *ended])
             found = True
@@ -103,12 +133,9 @@ def mark(monitored: MonitoredNetwork, incident: str, name: Mark, request: Noted 
 
 
 def _is_unmatched(pattern: str | None, monitored: MonitoredNetwork) -> bool:
-    ids = monitored.network.facts.ids
-    return (
-        pattern not in (None, EVERYTHING)
-        and ids.index(pattern).as_py() < 0
-        and not Ignored([str(pattern)]).among(ids).any()
-    )
+    if pattern is None or pattern == EVERYTHING or (ids := monitored.network.facts.ids).index(pattern).as_py() >= 0:
+        return False
+    return not Patterns([pattern]).among(ids).any()
 
 
 def _set(monitored: MonitoredNetwork, kind: Kind, periods: list[Period]) -> None:

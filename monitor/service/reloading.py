@@ -12,7 +12,7 @@ from edgetide.monitor.service.service import Service
 from edgetide.monitor.service.settings import NotifySettings, RunSettings, WebSettings
 from edgetide.monitor.settings import Settings
 
-RELOADED = {*Settings.model_fields, *NotifySettings.model_fields, *WebSettings.model_fields} - {
+RELOADED = {"rules", *Settings.model_fields, *NotifySettings.model_fields, *WebSettings.model_fields} - {
     *("window", "timezone", "season", "directed", "min_weight", *IdOptions.model_fields),
     *("encoding", "listen", "stuck_after"),
 }

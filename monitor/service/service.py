@@ -5,6 +5,7 @@ import threading
 import time
 
 from edgetide.connectors.notify.delivery import key_of
+from edgetide.monitor.rules.ruling import DEFAULT_ROUTE
 from edgetide.monitor.service.group import WORKER_ID
 from edgetide.monitor.service.health import Health, Phase
 from edgetide.monitor.service.holdings import Clock, Holdings
@@ -14,6 +15,8 @@ from edgetide.monitor.service.paging.notifier import Notifier
 from edgetide.monitor.service.settings import NotifySettings, RunSettings
 from edgetide.monitor.service.site import Site, password_of
 from edgetide.monitor.service.telemetry import Telemetry
+
+NO_DEFAULT = "only rules have receivers, so a dead feed or an incident with no owner reaches nobody; add --notify"
 
 
 class Service:
@@ -36,7 +39,7 @@ class Service:
         """Take up new settings. After a UsageError, all the old ones stay."""
         password = password_of(settings.web)
         own = {held: held.with_chosen(settings) for held in self.holdings.shards}
-        self.notifier.configure(settings.paging)
+        self.notifier.configure(settings.paging, settings.ruling.rules)
         self.site.configure(settings.web, password)
         self.settings = settings
         for held, chosen in own.items():
@@ -44,6 +47,8 @@ class Service:
         for courier in self.notifier.couriers:
             if courier.receiver.warning:
                 log("notify_warning", logging.WARNING, receiver=courier.label, why=courier.receiver.warning)
+        if self.notifier.couriers and not any(DEFAULT_ROUTE in each.least for each in self.notifier.couriers):
+            log("notify_warning", logging.WARNING, why=NO_DEFAULT)
 
 
 def _monitor_id(settings: RunSettings) -> str:

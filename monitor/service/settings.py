@@ -17,6 +17,7 @@ from edgetide.connectors.prometheus.options import CounterOptions
 from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.offline.advice.options import AutoSettings
 from edgetide.monitor.records import Severity
+from edgetide.monitor.rules.rule import RuleSettings
 from edgetide.monitor.service.output_settings import OutputSettings
 from edgetide.monitor.settings import Settings, Span
 
@@ -134,10 +135,14 @@ class RunSettings(Configuration):
     advice: AutoSettings
     output: OutputSettings
     web: WebSettings
+    ruling: RuleSettings
     paging: NotifySettings
     stream: StreamSettings
     kafka: KafkaSettings
     binary: BinaryOptions
+
+    def __post_init__(self) -> None:
+        self.ruling.check(self.detection)
 
     @property
     def save_seconds(self) -> float:

@@ -51,7 +51,8 @@ class Worker:
         """Judge and record the windows that close, commit them with the state, and only then notify anybody."""
         self._service.health.turn()
         for held, monitored, outcomes, is_idle in self._source.read():
-            for outcome in self._service.telemetry.watch(monitored, monitored.record(outcomes)):
+            recorded = monitored.record(outcomes, self._service.settings.ruling.rules)
+            for outcome in self._service.telemetry.watch(monitored, recorded):
                 notices = notices_of(outcome, monitored, held.shard.progress.missed, time.time(), is_idle)
                 self._service.telemetry.note_window(outcome, monitored)
                 alerts = [self._as_live(each, monitored) for each in outcome.alerts]

@@ -1,7 +1,7 @@
 """A network together with its history, which is what gets saved and what a page or a report shows."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from msgspec.structs import replace as with_fields
@@ -9,10 +9,16 @@ from msgspec.structs import replace as with_fields
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.notation import are_local
 from edgetide.connectors.events.rows import Rows
+from edgetide.connectors.periods import Once
 from edgetide.monitor.history.entries import INCIDENTS_KEPT, IncidentEntry, IncidentHistory
 from edgetide.monitor.history.outcome import Outcome
 from edgetide.monitor.history.timeline import WINDOWS_KEPT, Timeline, seconds
 from edgetide.monitor.network import Network
+from edgetide.monitor.records import Alert
+from edgetide.monitor.rules.controls import Period
+from edgetide.monitor.rules.mentions import with_notes
+from edgetide.monitor.rules.rule import Rule
+from edgetide.monitor.rules.ruling import Rulebook
 
 REPORT_WINDOWS, REPORT_INCIDENTS = 200_000, 1000  # the most that a report shows
 
@@ -35,30 +41,51 @@ class MonitoredNetwork:
         if any(rows.fields.format.flows for rows in batches):
             self.network.note_flows()
 
-    def record(self, outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
-        """Pass outcomes on, adding each to the history and marking the alerts of muted incidents."""
+    def record(self, outcomes: Iterable[Outcome], rules: Sequence[Rule] = ()) -> Iterator[Outcome]:
+        """Pass outcomes on, adding each to the history, and giving its alerts what rules, mutes and notes say."""
         for outcome in outcomes:
             if outcome.is_closed:
                 self.timeline.add(outcome.window, REPORT_WINDOWS if self.is_report else WINDOWS_KEPT, outcome.oddities)
             self.incident_history.add(outcome, REPORT_INCIDENTS if self.is_report else INCIDENTS_KEPT)
             self._changed |= {"timeline", "incident_history"} if outcome.alerts else {"timeline"}
+            self._apply_rules(rules, outcome)
             self.apply_mutes()
-            muted = {alert.id for alert in outcome.alerts if self.incident_history.by_incident[alert.incident].muted}
-            alerts = [with_fields(alert, muted=True) if alert.id in muted else alert for alert in outcome.alerts]
-            for alert in (alert for alert in alerts if alert.muted):
-                self.incident_history.restate(alert)
-            yield replace(outcome, alerts=alerts) if muted else outcome
+            yield replace(outcome, alerts=list(map(self._as_ruled, outcome.alerts)))
+
+    def mutes_of(self, entry: IncidentEntry) -> list[Period]:
+        """Return the mutes that keep an open incident from the pagers."""
+        event_time = seconds(latest.window_start) if (latest := self.timeline.latest) else 0.0
+        return self.network.controls.mutes_of(entry.causes, time.time(), event_time)
 
     def apply_mutes(self) -> None:
         """Bring up to date which open incidents are muted, as mutes begin and end and incidents gain causes."""
-        controls, latest = self.network.controls, self.timeline.latest
         for entry in self.incident_history.open:
-            event_time = seconds(latest.window_start) if latest else 0.0
-            is_muted = bool(entry.expected or entry.false_alarm) or controls.are_muted(
-                entry.causes, time.time(), event_time
-            )
+            is_muted = bool(entry.expected or entry.false_alarm or entry.ruling.held_by or self.mutes_of(entry))
             if is_muted != entry.muted:
                 self.update(replace(entry, muted=is_muted))
+
+    def _apply_rules(self, rules: Sequence[Rule], outcome: Outcome) -> None:
+        """Rule on each open incident. One that is held stays so while it no longer shows, and only waits to end."""
+        network, told = self.network, {alert.incident for alert in outcome.alerts}
+        for entry in self.incident_history.open:
+            is_showing = entry.id in told or entry.page.kind == "no_data" or network.facts.is_still_off(entry.id)
+            if is_showing or not entry.ruling.held_by:
+                book = Rulebook(rules, network.name, network.settings, network.controls)
+                window = Once(seconds(outcome.window.window_start), seconds(outcome.window.window_end))
+                if (ruling := book.ruling_on(entry.symptoms, window)) != entry.ruling:
+                    self.update(replace(entry, ruling=ruling))
+
+    def _as_ruled(self, alert: Alert) -> Alert:
+        entry = self.incident_history.by_incident[alert.incident]
+        ruled = with_fields(
+            with_notes(alert, entry.page, self.network.controls, self.network.settings),
+            muted=entry.muted,
+            held_by=entry.ruling.held_by,
+            labels=entry.ruling.labels,
+            severity=entry.ruling.raised(alert.severity),
+        )
+        self.incident_history.restate(ruled)
+        return ruled
 
     def update(self, entry: IncidentEntry) -> None:
         self.incident_history.put(entry)

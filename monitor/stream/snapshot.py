@@ -12,7 +12,8 @@ from edgetide.core.graph.edges import Edges, as_nodes, locate, no_edges, nodes_p
 from edgetide.core.graph.ids import joined
 from edgetide.core.threads import two_at_a_time
 from edgetide.monitor.settings import WindowSettings
-from edgetide.monitor.stream.vertices import NO_ROOM, Ignored, MakeRoom, Vertices
+from edgetide.monitor.stream.patterns import Patterns
+from edgetide.monitor.stream.vertices import NO_ROOM, MakeRoom, Vertices
 from edgetide.monitor.stream.windows import UNSET, Window
 
 FLOOD = 0.1  # of the known vertices; a window that has added so many has a flood of new ids, and is judged on those
@@ -57,7 +58,7 @@ class _Numbered:
 
 
 def take_snapshot(
-    window: Window, vertices: Vertices, ignored: Ignored, settings: WindowSettings, make_room: MakeRoom | None = None
+    window: Window, vertices: Vertices, ignored: Patterns, settings: WindowSettings, make_room: MakeRoom | None = None
 ) -> Snapshot:
     """Return a window's snapshot, and add the vertices that are new in it to `vertices`."""
     return _snapshot(_numbered(window, vertices, ignored, settings, make_room), settings)
@@ -70,13 +71,13 @@ def take_snapshots(
 
     Later windows are numbered while earlier ones are summed, so no vertex may be forgotten during the iteration.
     """
-    ignored = Ignored(settings.ignore)
+    ignored = Patterns(settings.ignore)
     numbered = (_numbered(window, vertices, ignored, settings) for window in windows)
     return two_at_a_time(lambda each: (each.window.index, _snapshot(each, settings)), numbered)
 
 
 def _numbered(
-    window: Window, vertices: Vertices, ignored: Ignored, settings: WindowSettings, make_room: MakeRoom | None = None
+    window: Window, vertices: Vertices, ignored: Patterns, settings: WindowSettings, make_room: MakeRoom | None = None
 ) -> _Numbered:
     """Replace a window's ids by vertex numbers. This step changes `vertices`, so it must run in window order."""
     if not window.rows:

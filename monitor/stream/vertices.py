@@ -1,9 +1,5 @@
 """Numbers the known vertices from 0. A vertex is added when it first appears, and forgetting.py says when it goes."""
 
-import contextlib
-import fnmatch
-import ipaddress
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
@@ -12,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.connectors.events.id_options import Range, address_of
 from edgetide.connectors.events.id_spellings import other_forms, plain_form
 from edgetide.core.graph.arrays import Floats, Ints, Mask, Strings, largest, padded
 from edgetide.core.graph.edges import ends_of
 from edgetide.core.graph.ids import Ids, recoded
+from edgetide.monitor.stream.patterns import Patterns
 
 IGNORED, NO_ROOM = -1, -2  # given in place of a number to a vertex that --ignore or --max-vertices leaves out
 VISIT = 12  # windows; sightings within so many are one visit, and after a silence this long the visit is over
@@ -24,32 +20,6 @@ VISIT = 12  # windows; sightings within so many are one visit, and after a silen
 # Given new ids that do not all fit, their weights, and a mask of the known vertices in the same window, it may forget
 # some known vertices. It returns a mask of those that it kept, and the sorted positions of the new ids to admit.
 MakeRoom = Callable[[Strings, Floats, Mask], tuple[Mask, Ints]]
-
-
-class Ignored:
-    """Matches the vertices that the user left out with --ignore, by shell pattern or CIDR range."""
-
-    def __init__(self, patterns: Sequence[str]) -> None:
-        self._ranges: list[Range] = []
-        for pattern in patterns:
-            with contextlib.suppress(ValueError):
-                self._ranges.append(ipaddress.ip_network(pattern, strict=False))
-        self._patterns = patterns
-        self._matches = re.compile("|".join(map(fnmatch.translate, patterns))).match
-
-    def among(self, ids: Strings) -> Mask:
-        """Return a mask of the ids that are ignored."""
-        if not self._patterns:
-            return np.zeros(len(ids), bool)
-        return np.array([bool(self._matches(name)) or self._in_range(name) for name in ids.to_pylist()], bool)
-
-    def _in_range(self, name: str) -> bool:
-        """Return whether an id is an IP address in an ignored range, or a prefix that lies wholly inside one."""
-        host, _, length = name.partition("/")
-        address = address_of(host) if self._ranges and (not length or length.isdecimal()) else None
-        return address is not None and any(
-            address in block and block.prefixlen <= int(length[:3] or 128) for block in self._ranges
-        )
 
 
 @dataclass
@@ -66,7 +36,7 @@ class Vertices:
         return len(self.ids)
 
     def number(
-        self, ids: Sequence[Ids], weights: Floats, ignored: Ignored, most: int, make_room: MakeRoom | None = None
+        self, ids: Sequence[Ids], weights: Floats, ignored: Patterns, most: int, make_room: MakeRoom | None = None
     ) -> Ints:
         """Return the vertex number of each id in the given columns, or IGNORED or NO_ROOM if it is left out.
 

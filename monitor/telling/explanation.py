@@ -29,6 +29,7 @@ from edgetide.monitor.records import (
 from edgetide.monitor.telling.edge_figures import EdgeFigures, changed_edges, edge_figures, exact
 from edgetide.monitor.telling.pictures import Course, GroupEdges, NetworkMap, group_edges, incident_map
 from edgetide.monitor.telling.sentences import Narrator
+from edgetide.monitor.telling.symptoms import Symptom, symptoms_of
 from edgetide.monitor.telling.types import types_behind
 
 EXAMPLES = 5  # edges in an alert; the API has more
@@ -135,6 +136,24 @@ class Explainer:
         summary = self._narrator.sentence(fault, None, types_behind(fault.lead, self._window))
         told = _told(fault, self._window.roles)
         return [ExcusedFinding(**self._record(each), excuse=excuse, summary=summary) for each in told]
+
+    def symptoms(self, fault: Fault, part: Part | None) -> list[Symptom]:
+        """Return what rules are matched against: the culprits' findings, and the broad ones that they leave open."""
+        window, found = self._window, list[Symptom]()
+        own = {vertex: [finding] for vertex, finding in fault.culprits.items()}
+        for finding in (each for each in fault.findings if each.is_decisive):
+            for vertex in own.keys() & vertices_of(finding, window.roles):
+                own[vertex].append(finding)
+        for place, (vertex, findings) in enumerate(own.items()):
+            named = self._with_partner(fault) if len(own) == 1 else [vertex]
+            subject = Symptom(vertices=tuple(self._directory.id(each * window.roles) for each in named))
+            for finding in dict.fromkeys(findings):
+                found += symptoms_of(finding, window, subject, with_types=place < MOST_VERTICES)
+        for finding in fault.broad:
+            if not (own and (part or finding.is_explained_by(nodes_of(own, window)))):
+                groups = tuple(self._narrator.groups[label] for label in finding.subject.groups)
+                found += symptoms_of(finding, window, Symptom((part.name,) if part else (), groups), with_types=True)
+        return found
 
     def _record(self, finding: Finding) -> dict[str, Any]:
         nodes, totals = finding.subject.nodes, finding.totals

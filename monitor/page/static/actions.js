@@ -23,7 +23,7 @@
 
   async function send() {
     const url = new URL(`${root}api/v1/${action.path}?${new URLSearchParams({ network })}`, location.origin + location.pathname);
-    const body = JSON.stringify(Object.fromEntries(new FormData(form)));
+    const body = JSON.stringify(Object.fromEntries([...new FormData(form)].map(([name, text]) => [name, text.trim()]).filter(([, text]) => text)));
     try {
       const reply = await fetch(url, { method: action.method, headers: { "Content-Type": "application/json" }, body });
       return await reply.json();

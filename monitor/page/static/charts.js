@@ -1,4 +1,4 @@
-// Draws the charts of a network and of a vertex. Users' text never reaches them.
+// Draws the charts of a network and of a vertex. A note is the only text of a user in them, and it is set as text.
 const charts = (() => {
   "use strict";
   // For each channel: its title, and the column of the timeline that has its total.
@@ -28,7 +28,7 @@ const charts = (() => {
     });
   }
 
-  function draw(parent, { title, meaning, start, lines, band, isLast, top, marks, onZoom }) {
+  function draw(parent, { title, meaning, start, lines, band, isLast, top, marks, notes, onZoom }) {
     const holder = parent.appendChild(Object.assign(document.createElement("div"), { className: "chart" }));
     const heading = holder.appendChild(document.createElement("h3"));
     heading.append(title, Object.assign(document.createElement("span"), { textContent: meaning || "" }));
@@ -54,9 +54,10 @@ const charts = (() => {
       }))],
       bands: band ? [{ series: [2, 1], fill: colour("warm") }] : [],
       hooks: {
-        draw: marks ? [marks] : [],
+        draw: [...(marks ? [marks] : []), (plot) => drawNotes(plot, notes)],
         setCursor: [({ cursor: { idx } }) => {
-          readout.textContent = idx == null ? "" : `${named(start[idx])}: ${tell(idx) || "not judged"}`;
+          const noted = notes.filter(([time]) => start[idx] <= time && time < (start[idx + 1] ?? Infinity)).map(([, text]) => ` ⚑ ${text}`);
+          readout.textContent = idx == null ? "" : `${named(start[idx])}: ${tell(idx) || "not judged"}${noted.join("")}`;
         }],
         setSelect: !onZoom ? [] : [(plot) => {
           const { left, width } = plot.select;
@@ -69,6 +70,19 @@ const charts = (() => {
     plots.filter((each) => !each.root.isConnected).forEach((each) => each.destroy());
     plots = [...plots.filter((each) => each.root.isConnected), plot];
     return plot;
+  }
+
+  // Draws a flag at the time of each note. One that is newer than the last window stands at the right edge.
+  function drawNotes(plot, notes) {
+    const { ctx, bbox } = plot;
+    ctx.save();
+    Object.assign(ctx, { fillStyle: colour("faint"), font: `${11 * devicePixelRatio}px sans-serif`, textAlign: "left", textBaseline: "top" });
+    for (const time of notes.map(([each]) => Math.min(each, plot.data[0].at(-1)))) {
+      if (time < plot.scales.x.min || time > plot.scales.x.max) continue;
+      ctx.fillRect(plot.valToPos(time, "x", true), bbox.top, devicePixelRatio, bbox.height);
+      ctx.fillText("⚑", plot.valToPos(time, "x", true), bbox.top);
+    }
+    ctx.restore();
   }
 
   const seenAndExpected = (channel, start, seen, expected) => [
@@ -130,7 +144,7 @@ const charts = (() => {
       ...totals,
       ...data.statistics.map((chart) => ["statistic", chart]),
       ["edges", { title: "Edges", lines: [{ name: "seen", values: data.edges, stroke: "edges" }], isLast: true }],
-    ].map(([channel, chart]) => draw(parent, { ...chart, start: data.start, onZoom, marks: (plot) => drawMarks(plot, data, channel, chosen()) }));
+    ].map(([channel, chart]) => draw(parent, { ...chart, start: data.start, notes: data.notes, onZoom, marks: (plot) => drawMarks(plot, data, channel, chosen()) }));
   }
 
   // Windows that were not judged have no values, so the lines break there. A narrow chart starts with the last windows.
@@ -143,7 +157,7 @@ const charts = (() => {
     for (const [channel, [title]] of start.length ? Object.entries(CHANNELS) : []) {
       const [seen, expected, ...band] = ["seen", "expected", "low", "high"].map((name) => places.map((k) => windows[channel][name][k] ?? null));
       const lines = seenAndExpected(channel, start, seen, expected);
-      draw(parent, { title, start, band, lines, isLast: channel === "volume" }).setScale("x", { min: first, max: start.at(-1) });
+      draw(parent, { title, start, band, lines, notes: JSON.parse(parent.dataset.notes), isLast: channel === "volume" }).setScale("x", { min: first, max: start.at(-1) });
     }
   }
 

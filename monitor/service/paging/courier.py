@@ -27,16 +27,16 @@ class Courier:
         self,
         url: str,
         label: str,
-        least: Severity,
         links_of: Callable[[dict[str, Any]], dict[str, Any]],
         is_owner: Callable[[], bool],
     ) -> None:
         """Raises UsageError if the URL is not valid.
 
-        `least` is the least severity that is sent. `links_of` returns the `url` and `links` to add to a record.
+        `links_of` returns the `url` and `links` to add to a record.
         `is_owner` says whether this worker still holds the shards whose notices it has taken.
         """
-        self.label, self.key, self.least, self.receiver = label, key_of(url), least, receiver_for(url, label)
+        self.label, self.key, self.receiver = label, key_of(url), receiver_for(url, f"--notify, receiver {label}")
+        self.least: dict[str, Severity] = {}  # for each route that leads here, the least severity that is sent
         self.sent = self.failures = self.dropped = 0
         self.changed = threading.Condition()
         self._links_of, self._is_owner = links_of, is_owner

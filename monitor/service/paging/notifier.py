@@ -2,15 +2,18 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from edgetide.connectors.links import links_for
 from edgetide.connectors.notify.delivery import key_of
 from edgetide.connectors.notify.receivers import scheme_of, urls_in
-from edgetide.monitor.history.notices import Missed, Notice
+from edgetide.core.errors import UsageError
+from edgetide.monitor.history.notices import Missed, Notice, rank
 from edgetide.monitor.history.timeline import seconds
-from edgetide.monitor.records import SEVERITIES, Severity
+from edgetide.monitor.records import Severity
+from edgetide.monitor.rules.rule import Rule, without_severity
+from edgetide.monitor.rules.ruling import DEFAULT_ROUTE
 from edgetide.monitor.service.logs import log
 from edgetide.monitor.service.paging.courier import Courier
 from edgetide.monitor.service.settings import NotifySettings
@@ -23,26 +26,28 @@ def incident_url(page_url: str, incident: str) -> str:
 
 
 class Notifier:
-    def __init__(self, settings: NotifySettings, page_url: Callable[[], str]) -> None:
+    def __init__(self, settings: NotifySettings, page_url: Callable[[], str], rules: Sequence[Rule] = ()) -> None:
         self.couriers: list[Courier] = []
         self._page_url, self._summarised_at = page_url, -float(PRESENT_SECONDS)
         self._is_owner: Callable[[], bool] = lambda: True
         self._own_page: Notice | None = None  # of the monitor's own trouble, while that lasts
         self._dropped_before = 0  # by receivers that a reload has taken away
-        self.configure(settings)
+        self.configure(settings, rules)
 
     @property
     def lost(self) -> int:
         """How many messages have been set aside, or wait without being in an outbox."""
         return self._dropped_before + sum(each.dropped + each.unsaved for each in self.couriers)
 
-    def configure(self, settings: NotifySettings) -> None:
+    def configure(self, settings: NotifySettings, rules: Sequence[Rule] = ()) -> None:
         """Take up the receivers of these settings. Unchanged ones go on, and after a UsageError they all do."""
-        old = {(each.label, each.key, each.least): each for each in self.couriers}
-        self.couriers = [
-            old.get((label, key_of(url), least)) or Courier(url, label, least, self._urls, lambda: self._is_owner())
-            for url, label, least in _receivers(settings)
-        ]
+        old, couriers = {each.key: each for each in self.couriers}, {}
+        for url, (label, least) in _receivers(settings, rules).items():
+            courier = old.get(key_of(url)) or Courier(url, label, self._urls, lambda: self._is_owner())
+            couriers[courier] = label, least
+        for courier, (label, least) in couriers.items():
+            courier.label, courier.least = label, least
+        self.couriers = list(couriers)
         self._links = settings.link
         for courier in set(old.values()) - set(self.couriers):
             courier.stop()
@@ -51,8 +56,11 @@ class Notifier:
             self.announce(self._own_page)
 
     def post(self, saved: Sequence[Notice]) -> None:
-        for courier in self.couriers:
-            for notice in saved:
+        """Hand notices to the couriers. One whose rule has gone since it was saved goes to the default receivers."""
+        for notice in saved:
+            if not any(route in each.least for each in self.couriers for route in notice.routes):
+                notice.routes = notice.new_routes = [DEFAULT_ROUTE]
+            for courier in self.couriers:
                 courier.take(notice)
 
     def announce(self, notice: Notice) -> None:
@@ -121,10 +129,23 @@ class Notifier:
         return found
 
 
-def _receivers(settings: NotifySettings) -> Iterator[tuple[str, str, Severity]]:
-    """Yield each receiver's URL, its label for logs and metrics, and the least severity that it is sent."""
-    for number, given in enumerate(settings.receiver_urls(), 1):
-        own = next((each for each in SEVERITIES if given.startswith(f"{each}=")), None)
-        for place, url in enumerate(urls_in(given.removeprefix(f"{own}=")), 1):
+def _receivers(settings: NotifySettings, rules: Sequence[Rule]) -> dict[str, tuple[str, dict[str, Severity]]]:
+    """Return each URL's label for logs and metrics, and the least severity that it is sent by each of its routes.
+
+    The receivers of a rule that matches everything stand in for those of --notify, and so hear of the monitor itself.
+    """
+    listed = [(each, [DEFAULT_ROUTE]) for each in settings.receiver_urls()]
+    for rule in rules:
+        listed += [(each, [rule.name, key_of(each), *[DEFAULT_ROUTE] * rule.is_general]) for each in rule.notify or ()]
+    found: dict[str, tuple[str, dict[str, Severity]]] = {}
+    for number, (given, routes) in enumerate(listed, 1):
+        try:
+            own, urls = without_severity(given)
+        except ValueError as error:
+            raise UsageError(f"--notify, receiver {number}: {error}") from None
+        for place, url in enumerate(urls_in(urls), 1):
             label = f"{number}-{scheme_of(url)}" if place == 1 else f"{number}.{place}-{scheme_of(url)}"
-            yield url, label, own or settings.notify_severity
+            _, least = found.setdefault(url, (label, {}))
+            for route in routes:
+                least[route] = min(own or settings.notify_severity, least.get(route, "critical"), key=rank)
+    return found

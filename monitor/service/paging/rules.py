@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 from edgetide.monitor.history.entries import IncidentEntry
 from edgetide.monitor.history.notices import Missed, Notice, rank
@@ -10,6 +11,7 @@ from edgetide.monitor.history.timeline import seconds
 from edgetide.monitor.incidents.stamp import Stamp
 from edgetide.monitor.network import Network
 from edgetide.monitor.records import Alert
+from edgetide.monitor.rules.ruling import Ruling
 from edgetide.monitor.state.monitored import MonitoredNetwork
 from edgetide.monitor.stream.pace import present_seconds
 
@@ -41,7 +43,7 @@ def notices_of(
             missed.add(alert)
         if notice := _notice(entry, alert, recent):
             notices.append(notice)
-            entry = replace(entry, notified=notice.severity)
+            entry = replace(entry, notified=notice.severity, routes=notice.routes)
         if entry is not stored:
             monitored.update(entry)
     return notices
@@ -59,6 +61,8 @@ def resolve_open_incidents(monitored: MonitoredNetwork) -> Iterator[tuple[Alert,
             severity=entry.severity,
             since=page.since,
             muted=entry.muted,
+            held_by=entry.ruling.held_by,
+            labels=entry.ruling.labels,
             summary=f"The network was removed. It began: {page.summary}",
             channels=page.channels,
         )
@@ -77,17 +81,26 @@ def _goes_on(entry: IncidentEntry, alert: Alert | None, network: Network, recent
 def _notice(entry: IncidentEntry, alert: Alert | None, recent: bool) -> Notice | None:
     """A resolution goes to whoever was told, even if the incident was muted since, so that their pager can close it."""
     if entry.resolution:
-        return Notice(entry.resolution.to_dict(), entry.notified, before=entry.notified) if entry.notified else None
-    is_overdue = entry.notified is None and (
-        recent or entry.page.kind == "no_data"
-    )  # its mute or its history has ended
+        told = entry.notified
+        return Notice(entry.resolution.to_dict(), told, before=told, routes=entry.routes) if told else None
+    known = entry.routes if entry.notified else []
+    new_routes = [route for route in entry.ruling.routes if route not in known]
+    is_overdue = entry.notified is None and (recent or entry.page.kind == "no_data")  # its mute or history has ended
     if entry.muted or entry.historical or not (alert or is_overdue):
         return None
     severity = entry.severity if rank(entry.severity) > rank(entry.notified) else entry.notified or entry.severity
     return Notice(
-        record=entry.latest.to_dict() | {"muted": False},
+        record=_as_sent(entry.latest, entry.ruling),
         severity=severity,
-        page=entry.page.to_dict() | {"muted": False},
+        page=_as_sent(entry.page, entry.ruling),
         before=entry.notified,
         is_news=severity != entry.notified and entry.acknowledged is None,
+        routes=[*known, *new_routes],
+        new_routes=new_routes,
     )
+
+
+def _as_sent(alert: Alert, ruling: Ruling) -> dict[str, Any]:
+    """A record may have been written while its incident was muted, held, or somebody else's."""
+    now = {"muted": False, "held_by": None, "labels": ruling.labels, "severity": ruling.raised(alert.severity)}
+    return alert.to_dict() | now

@@ -27,7 +27,8 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "window_end_timestamp_seconds": (("network",), "The end of the last closed window."),
     "incident_open": (
         ("network", "incident", "kind"),
-        "1 while an incident is open or held, and not muted; then 0 for a while.",
+        "1 while an incident is open or held, and not muted; then 0 for a while. It also has the labels that rules "
+        "give, with a series for each owner.",
     ),
     "incident_info": (("network", "incident", "channels", "url"), "Always 1: an incident's channels and its page."),
     "incident_sentence": (
@@ -83,7 +84,8 @@ OF_EVERY_NETWORK = (  # counters, each with its labels beyond the network's name
 # the second, because the alerting rules take an incident's time from that series too.
 VERTEX, SENTENCE = "vertex", "summary"
 WITHHELD = "An incident is open. Its details are shown only to a scraper that gives the page password"
-Sample = tuple[str, tuple[str, ...], float]  # a name in METRICS, label values, and the value
+# A name in METRICS, the values of its labels, its own value, and perhaps further labels that rules gave.
+Sample = tuple[str, tuple[str, ...], float] | tuple[str, tuple[str, ...], float, dict[str, str]]
 Buckets = tuple[list[tuple[str, float]], float]  # each upper bound with the count up to it, and the sum of all values
 
 
@@ -150,8 +152,9 @@ class Metrics:
             )
             for name, (labels, text) in METRICS.items()
         }
-        for name, labels, value in self._samples():
+        for name, labels, value, *further in self._samples():
             families[name].add_metric(labels, value)
+            families[name].samples[-1].labels.update(*further)
         yield from families.values()
         buckets, total = self._lateness()
         text = "How far events were behind their partition's clock."

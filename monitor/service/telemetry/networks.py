@@ -56,7 +56,8 @@ class NetworkMetrics:
                 recent += [(entry, now < over_at and not entry.muted)] if now < over_at + LINGER_SECONDS else []
         yield from _window_samples(name, monitored, [entry for entry, is_open in recent if is_open])
         for entry, is_open in recent[-SHOWN_INCIDENTS:]:
-            yield "incident_open", (name, entry.id, entry.page.kind), is_open
+            for labels in entry.ruling.owners or [{}]:
+                yield "incident_open", (name, entry.id, entry.page.kind), is_open, labels
             yield "incident_historical", (name, entry.id), entry.historical
             yield from _incident_samples(entry, settings.hide_ids, url) if is_open else ()
 

@@ -1,7 +1,6 @@
-"""The routes of the JSON API that mute, mark an incident, start maintenance and remove a network."""
+"""The routes of the JSON API that mute, mark an incident, start maintenance, take notes and remove a network."""
 
 import secrets
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +11,7 @@ from edgetide.core.errors import UsageError
 from edgetide.monitor.history.timeline import iso
 from edgetide.monitor.rules.controls import Period
 from edgetide.monitor.service import actions
-from edgetide.monitor.service.actions import Kind, MaintenanceRequest, Mark, MuteRequest, Noted
+from edgetide.monitor.service.actions import Kind, Mark, Noted
 from edgetide.monitor.service.logs import log
 from edgetide.monitor.service.main_loop_calls import Unavailable
 from edgetide.monitor.service.web import peers
@@ -20,8 +19,13 @@ from edgetide.monitor.service.web.context import as_json, not_found, worker
 from edgetide.monitor.service.web.networks import from_other_workers, holder_of, searched_networks
 from edgetide.monitor.state.monitored import MonitoredNetwork
 
-KINDS = "/<any(mutes, maintenance):kind>"
-UNMATCHED = "The mute is in force, but it matches no known vertex. Check the id, or end it under Mutes and maintenance."
+KINDS = "/<any(mutes, maintenance, notes):kind>"
+UNMATCHED = "This is in force, but it matches no known vertex. Check the id, or end it on the network's page."
+LOGGED = {  # what the log calls the start and the end of each kind
+    "mutes": ("muted", "unmuted"),
+    "maintenance": ("maintenance_started", "maintenance_ended"),
+    "notes": ("note_added", "note_deleted"),
+}
 # Changes some networks on the main loop, and returns the answer, whose `networks` lists those that it changed.
 Work = Callable[[list[MonitoredNetwork]], dict[str, Any]]
 routes = Blueprint("actions", __name__, url_prefix="/api/v1")
@@ -29,20 +33,20 @@ routes = Blueprint("actions", __name__, url_prefix="/api/v1")
 
 @routes.get(KINDS)
 def in_force(kind: Kind) -> Response:
-    found = ((each, period) for each in searched_networks() for period in getattr(each.network.controls, kind))
-    own = [_shown(period) | {"network": each.network.name} for each, period in found if period.end > time.time()]
+    found = ((each, period) for each in searched_networks() for period in actions.in_force(kind, each))
+    own = [_shown(period) | {"network": each.network.name} for each, period in found]
     return as_json(own + from_other_workers(dict[str, str], request.path))
 
 
 @routes.post(KINDS)
 def begin(kind: Kind) -> Response:
-    asked = (MuteRequest if kind == "mutes" else MaintenanceRequest).model_validate_json(request.get_data())
+    asked = actions.REQUESTS[kind].model_validate_json(request.get_data())
     key, hide_ids = request.headers.get(peers.SHARE) or secrets.token_hex(6), worker().site.settings.hide_ids
 
     def work(networks: list[MonitoredNetwork]) -> dict[str, Any]:
         period = actions.begin(kind, asked, networks, key)
         vertex: dict[str, Any] = {"vertex": period.vertex} if period.vertex and not hide_ids else {}
-        log("muted" if kind == "mutes" else "maintenance_started", id=key, until=iso(period.end), **vertex)
+        log(LOGGED[kind][0], id=key, until=iso(period.end), **vertex)
         return _shown(period) | {"networks": [each.network.name for each in networks]}
 
     return _on_networks(asked.network, work, key, what="network")
@@ -52,10 +56,10 @@ def begin(kind: Kind) -> Response:
 def end(kind: Kind, key: str) -> Response:
     def work(networks: list[MonitoredNetwork]) -> dict[str, Any]:
         if ended := [each.network.name for each in networks if actions.end(kind, key, [each])]:
-            log("unmuted" if kind == "mutes" else "maintenance_ended", id=key)
+            log(LOGGED[kind][1], id=key)
         return {"id": key, "networks": ended}
 
-    return _on_networks(None, work, "", what="mute or maintenance period")
+    return _on_networks(None, work, "", what="mute, maintenance period or note")
 
 
 @routes.delete("/networks/<text:name>")
@@ -126,8 +130,6 @@ def _own_share(name: str | None, work: Work) -> dict[str, Any] | None:
 
 def _shown(period: Period) -> dict[str, str]:
     vertex = {"vertex": period.vertex} if period.vertex else {}
-    times, warning = (
-        {"start": iso(period.start), "until": iso(period.end)},
-        {"warning": UNMATCHED} if period.is_unmatched else {},
-    )
+    start, warning = iso(period.start), {"warning": UNMATCHED} if period.is_unmatched else {}
+    times = {"start": start, "until": iso(period.end)} if period.end > period.start else {"time": start}
     return {"id": period.id, **vertex, **times, "note": period.note, **warning}

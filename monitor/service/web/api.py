@@ -41,7 +41,7 @@ def windows() -> Response:
 @routes.get("/incidents")
 def incidents() -> Response:
     entries = (wanted_network() or not_found("network")).incident_history.by_incident.values()
-    return as_json([entry.as_dict() for entry in reversed(entries)])
+    return as_json([entry.as_dict() for entry in reversed(entries) if entry.has_label(request.args.get("label"))])
 
 
 @routes.get("/incidents/<key>")

@@ -17,8 +17,10 @@ T = TypeVar("T")
 def standings() -> list[Standing]:
     """Return how each network of the whole group stands, worst first. The other workers are asked once a request."""
     if "standings" not in g:
-        others = (each for share in peers.collect_shares(list[Standing], "/api/v1/networks") for each in share)
-        g.standings = worst_first([*map(standing_of, worker().holdings.networks.values()), *others])
+        label = request.args.get("label")
+        shares = peers.collect_shares(list[Standing], f"/api/v1/networks?{urlencode({'label': label or ''})}")
+        own = (standing_of(each, label) for each in worker().holdings.networks.values())
+        g.standings = worst_first([*own, *(each for share in shares for each in share)])
     return list(g.standings)
 
 

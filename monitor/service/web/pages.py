@@ -6,7 +6,7 @@ from dataclasses import replace
 from flask import Blueprint, Response, g, request
 
 from edgetide.monitor.page.render import render
-from edgetide.monitor.page.view import Live, View, graphs_of, network_view
+from edgetide.monitor.page.view import Live, View, graphs_of, network_view, with_rules
 from edgetide.monitor.service.main_loop_calls import Unavailable
 from edgetide.monitor.service.web.api import matches, profile_of
 from edgetide.monitor.service.web.context import worker
@@ -82,4 +82,5 @@ def _page(template: str, view: View, found: bool = True, **more: object) -> Resp
         missing=not found,
         is_refresh="refresh" in request.args,
     )
+    view = with_rules(view, service.settings.ruling.rules, request.args.get("label") or None)
     return Response(render(replace(view, live=live), template, **more), 200 if found else 404, mimetype="text/html")

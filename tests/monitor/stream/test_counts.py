@@ -19,8 +19,9 @@ from edgetide.connectors.kafka.messages import MessageDecoder
 from edgetide.core.errors import UsageError
 from edgetide.core.graph.events import Events
 from edgetide.monitor import Monitor, Settings
+from edgetide.monitor.stream.patterns import Patterns
 from edgetide.monitor.stream.snapshot import take_snapshot
-from edgetide.monitor.stream.vertices import Ignored, Vertices
+from edgetide.monitor.stream.vertices import Vertices
 from edgetide.monitor.stream.windows import Window
 
 T = 1_700_000_040
@@ -105,7 +106,7 @@ def test_summed_rows_give_the_snapshot_of_their_events():
     def seen(columns, **options):
         (events,) = read_frame(columns, InputOptions(weight="weight", **options), UTC, ReadSummary())
         (window := Window(0)).add(events, T, T + 300)
-        snapshot = take_snapshot(window, Vertices(), Ignored([]), Settings())
+        snapshot = take_snapshot(window, Vertices(), Patterns([]), Settings())
         return window.events, snapshot.self_loops, snapshot.volume.tolist(), snapshot.events.tolist()
 
     assert seen(summed_rows(), count="count") == seen(one_by_one(summed_rows()))

@@ -9,7 +9,8 @@ from edgetide.monitor import Settings
 from edgetide.monitor.stream import fingerprints, forgetting
 from edgetide.monitor.stream.fingerprints import CLOCK, Fingerprints
 from edgetide.monitor.stream.forgetting import Forgetting, Returns
-from edgetide.monitor.stream.vertices import Ignored, Vertices
+from edgetide.monitor.stream.patterns import Patterns
+from edgetide.monitor.stream.vertices import Vertices
 
 STEADY = [f"v{k}" for k in range(30)]
 
@@ -25,7 +26,7 @@ class Table:
         """Pass a window with these ids, and return those that were refused."""
         self.now += 1
         most = self.settings.max_vertices
-        numbers = self.vertices.number([pa.array(names)], np.ones(len(names)), Ignored([]), most, self._make_room)
+        numbers = self.vertices.number([pa.array(names)], np.ones(len(names)), Patterns([]), most, self._make_room)
         size = len(self.vertices)
         self.rule.note(self.vertices, self.returns, np.isin(np.arange(size), numbers), self.now)
         facts = {"held": np.zeros(size, bool), "pairs": lambda: np.ones(size)}

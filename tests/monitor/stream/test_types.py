@@ -10,8 +10,9 @@ from edgetide.core.graph.breakdown import MOST_TYPES
 from edgetide.core.graph.events import Events
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.calendar import Calendar
+from edgetide.monitor.stream.patterns import Patterns
 from edgetide.monitor.stream.snapshot import take_snapshot
-from edgetide.monitor.stream.vertices import Ignored, Vertices
+from edgetide.monitor.stream.vertices import Vertices
 from edgetide.monitor.stream.windows import OpenWindows, Window
 from tests.streams import parts
 
@@ -29,7 +30,7 @@ def test_each_pair_keeps_its_lowest_ports_with_exact_counts(pieces):
         window.add(part, 0, 1)
         if pieces > 1:
             window.collapse()
-    snapshot = take_snapshot(window, Vertices(), Ignored([]), Settings())
+    snapshot = take_snapshot(window, Vertices(), Patterns([]), Settings())
     assert snapshot.events.sum() == len(EVENTS)
     for place, sources in enumerate(("ab", "c")):
         plain = Counter(port for port, src in zip(PORTS, SOURCES, strict=True) if src in sources)
@@ -43,4 +44,4 @@ def test_types_never_crowd_out_events():
     for part in parts(EVENTS, 9):
         left_out = windows.add(part, part.time, Calendar(Settings()), max_windows=9, max_edges=5)
         assert not any(left_out.values())
-    assert take_snapshot(windows.windows[0], Vertices(), Ignored([]), Settings()).events.sum() == len(EVENTS)
+    assert take_snapshot(windows.windows[0], Vertices(), Patterns([]), Settings()).events.sum() == len(EVENTS)

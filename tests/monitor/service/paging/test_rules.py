@@ -59,7 +59,7 @@ class Desk:
         return self
 
     def sent(self, least="minor", is_program=True):
-        records = (record for notice in self.progress.notices for record in notice.records_for(least, is_program))
+        records = (record for notice in self.progress.notices for record in notice.records_for({"": least}, is_program))
         return [(record["status"], record["window_start"]) for record in records]
 
     def pages(self):
