@@ -1,6 +1,7 @@
 """Picks the values of each role from some rows: the time, the two ends, the weight and the clues of their format."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -34,6 +35,12 @@ def time_column(rows: Rows, spelling: str | None) -> Column:
 def id_column(rows: Rows, role: str) -> Strings:
     """Return each row's source or destination, which is empty where it has none."""
     return as_text(role_column(rows, role)).fill_null("")
+
+
+def with_unset_weights(rows: Rows) -> Rows:
+    """Give a weight of 0 to the records that have none, since they still have their time and their ends."""
+    unset = [path for path in rows.fields.roles.get("weight", ())[-1:] if rows.columns[path].null_count]
+    return replace(rows, columns=rows.columns | {path: as_text(rows.columns[path]).fill_null("0") for path in unset})
 
 
 def as_text(column: Column) -> Strings:

@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import pyarrow.compute as pc
@@ -14,9 +14,9 @@ from edgetide.connectors.options import flag_of
 from edgetide.core.graph.arrays import Strings
 
 ROUNDED = r"\d[.,]\d{1,6}E\+\d\d"
-PLACEHOLDER = r"--?|\?|\\N|NULL|NaN|N/A|n/a|#N/A|<NA>|<nil>|\((empty|null|none)\)"
-# These may be real names, and so count only among ids that are nearly all addresses or numbers.
-DOUBTFUL = r"(?i:na|n/a|nan|null|none|nil|unknown|undefined|missing|-1(\.0)?|\.|\*)"
+# These may be real names, and so count only in brackets, or among ids that are nearly all addresses or numbers.
+DOUBTFUL = r"(?i:n[./]?a\.?|nan|null|none|nil|unknown|undefined|missing|empty|blank|unset|not.set|-1(\.0)?|\.|\*)"
+PLACEHOLDER = rf"-+|[\x{{2013}}\x{{2014}}]|\?+|\\N|NULL|NaN|N/A|n/a|#N/A|#[A-Z]+[!?]|[(<\[]{DOUBTFUL}[)>\]]"
 MAIL = r"[^@\s,;|]+@[^@\s,;|]+"
 ACCOUNT = re.compile(rf"{MAIL}|[^\\]+\\[^\\]+|[\w-]+\$")  # a mail address, or the account of a Windows user or computer
 FIRST_CLIENT_PORT = 32768  # operating systems give each new connection a port from here on
@@ -43,9 +43,11 @@ class Flaw(NamedTuple):
         return f"{self.what}. To mend that, pass {on}" + f". If it is right, pass {off}" * (not self.is_plain)
 
 
-def id_flaws(ids: Strings) -> Iterator[Flaw]:
+def id_flaws(ids: Strings, ends: Callable[[], Iterable[Column]] = tuple) -> Iterator[Flaw]:
+    """`ends` gives the columns that the ids came from. It is called only if they are needed."""
     column = Column("id", ids)
-    for find in (_placeholders, _fractions, _ports, _cases, _lists, _rounded):
+    yield from _placeholders(column, ends)
+    for find in (_fractions, _ports, _cases, _lists, _rounded):
         yield from find(column)
 
 
@@ -59,12 +61,15 @@ def are_addresses(ids: Strings) -> bool:
     return 2 * (len(column.like(ADDRESS)) + len(_sockets(column))) > len(ids)
 
 
-def _placeholders(ids: Column) -> Iterator[Flaw]:
-    if not len(found := ids.like(f"{PLACEHOLDER}|{DOUBTFUL}")):
-        return
-    if len(ids.like(f"{ADDRESS}|{NUMBER}|{WITH_PORT}")) < MOST * (len(ids) - len(found)) or len(ids.like(r"-[2-9]")):
-        found = ids.like(PLACEHOLDER)
-    if 0 < len(names := sorted(found.to_pylist())) < len(ids):
+def _placeholders(ids: Column, ends: Callable[[], Iterable[Column]]) -> Iterator[Flaw]:
+    found = set(ids.like(PLACEHOLDER).to_pylist())
+    if len(ids.like(DOUBTFUL)) and not len(ids.like(r"-[2-9]")):
+        for column in (ids, *(Column(end.name, end.values.unique()) for end in ends())):
+            doubtful = set(column.like(DOUBTFUL).to_pylist())
+            others = len(column.distinct - doubtful - found)
+            if len(column.like(f"{ADDRESS}|{NUMBER}|{WITH_PORT}|{MAIL}")) >= MOST * others > 0:
+                found |= doubtful
+    if 0 < len(names := sorted(found)) < len(ids):
         what = f"the id {' or '.join(map(repr, names))} is a placeholder for a missing end, and no vertex"
         yield Flaw(what, "placeholders", ",".join(names))
 
@@ -98,7 +103,10 @@ def _sockets(ids: Column) -> Strings:
 
 
 def _cases(ids: Column) -> Iterator[Flaw]:
-    """Case means nothing in accounts, and in hosts that are also written in capitals. In names from code, it does."""
+    """Case means nothing in accounts, and in hosts that are also written in capitals. In names from code, it does.
+
+    It also does in random keys such as aB3x and Ab3X, of which no spelling is one that people would type.
+    """
     lowered = pc.utf8_lower(ids.values)
     counts = pc.value_counts(lowered)
     repeated = counts.field("values").filter(pc.greater(counts.field("counts"), 1))
@@ -108,7 +116,8 @@ def _cases(ids: Column) -> Iterator[Flaw]:
     plain, unclear, of_code = list[list[str]](), list[list[str]](), list[list[str]]()
     for lower, names in groups.items():
         is_host = re.fullmatch(r"[\w.-]{3,}", lower) and {lower, lower.upper()} <= set(names)
-        is_code = re.search(r"\.|::|^..?$", lower)
+        is_key = not {lower, lower.upper(), lower.title(), lower.capitalize()} & set(names)
+        is_code = is_key or re.search(r"\.|::|^..?$", lower)
         (plain if ACCOUNT.fullmatch(lower) or is_host else of_code if is_code else unclear).append(names)
     is_plain = len(plain) >= max(1, len(unclear)) and not of_code
     if is_plain or (plain + unclear and len(plain + unclear) >= NOTABLE * len(ids)):

@@ -73,7 +73,13 @@ def read_lookup(path: Path | None, encoding: str | None = None, has_phrases: boo
     between = delimiter if delimiter == " " else f"{delimiter} "
     pairs = [(cells[0], between.join(cells[1:]) if runs_on else cells[1]) for cells in rows if cells[1]]
     lookup = dict(pairs)
-    if repeated := [vertex for vertex, value in pairs if lookup[vertex] != value]:
+    repeated = list(dict.fromkeys(vertex for vertex, value in pairs if lookup[vertex] != value))
+    if 2 * len(repeated) > max(len(lookup), 2):
+        raise UsageError(
+            f"{path}: most of its ids, such as {repeated[0]!r}, have several values, as in a file of events. Check the "
+            "path, and put each vertex first on one line"
+        )
+    if repeated:
         message = f"{path}: {repeated[0]!r} has several values, and the last counts. Put each vertex first on one line"
         warnings.warn(message, InputWarning, stacklevel=2)
     return lookup

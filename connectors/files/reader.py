@@ -36,6 +36,14 @@ UNLISTED = (".", "_")  # how the names start that are passed over in a folder
 PROSE = re.compile(r"(^|/)(readme|licen[cs]e|copying|citation)[^/]*$|\.(md|pdf|html?)$", re.IGNORECASE)
 
 
+class Source(NamedTuple):
+    """A file, a folder or a pipe that the user named."""
+
+    name: str
+    path: Path
+    files: list[Path]  # those that are read for it
+
+
 class Parsed(NamedTuple):
     """What one block of a file gave."""
 
@@ -58,29 +66,43 @@ def read_files(paths: Sequence[str], options: InputOptions, zone: tzinfo, summar
 def opened_files(paths: Sequence[str]) -> Iterator[Callable[[InputOptions, tzinfo, ReadSummary], Iterator[Events]]]:
     """Give a function that does what `read_files` does, and may be called repeatedly even if a file is a pipe."""
     with contextlib.ExitStack() as stack:
-        yield partial(_read_sources, [(path, _rereadable(path, stack)) for path in _distinct(paths)])
+        yield partial(_read_sources, _sources(paths, stack))
 
 
-def _distinct(paths: Sequence[str]) -> list[str]:
-    """Return each file once, under the first of its names. Links and other spellings of a path name the same file."""
-    names: dict[object, str] = {}
+def _sources(paths: Sequence[str], stack: contextlib.ExitStack) -> list[Source]:
+    """Keep each file once, under the first of its names. Links, folders and other spellings may name it again."""
+    sources, seen = [], set[object]()
+
+    def is_new(name: str | Path) -> bool:
+        known = len(seen)
+        seen.add(_identity(name))
+        return len(seen) > known
+
     for name in paths:
         try:
-            status = os.fstat(sys.stdin.fileno()) if name == "-" else Path(name).stat()
-            names.setdefault((status.st_dev, status.st_ino) if status.st_ino else Path(name).resolve(), name)
-        except (OSError, ValueError):  # reading it will say what is wrong
-            names.setdefault(name, name)
-    return list(names.values())
+            if name != "-" and Path(name).is_dir():
+                sources.append(Source(name, Path(name), list(filter(is_new, _files_in(Path(name))))))
+            elif is_new(name):
+                sources.append(Source(name, path := _rereadable(name, stack), [path]))
+        except OSError as error:
+            raise UsageError(f"{name}: {error.strerror}. Pass a file or a folder, or - for standard input") from None
+    return sources
 
 
-def _read_sources(
-    sources: list[tuple[str, Path]], options: InputOptions, zone: tzinfo, summary: ReadSummary
-) -> Iterator[Events]:
-    for name, path in sources:
-        own = _with_notation([(name, path), *sources], options, zone)
-        parsed = ahead(_parsed(name, path, own, summary, BLOCK_BYTES))
-        yield from _events_of(parsed, name, own, zone, summary, many=len(sources) > 1)
-    _check_events(", ".join(name for name, _ in sources), summary)
+def _identity(name: str | Path) -> object:
+    try:
+        status = os.fstat(sys.stdin.fileno()) if name == "-" else Path(name).stat()
+    except (OSError, ValueError):  # reading it will say what is wrong
+        return name
+    return (status.st_dev, status.st_ino) if status.st_ino else Path(name).resolve()
+
+
+def _read_sources(sources: list[Source], options: InputOptions, zone: tzinfo, summary: ReadSummary) -> Iterator[Events]:
+    for source in sources:
+        own = _with_notation([source, *sources], options, zone)
+        parsed = ahead(_parsed(source, own, summary, BLOCK_BYTES))
+        yield from _events_of(parsed, source.name, own, zone, summary, many=len(sources) > 1)
+    _check_events(", ".join(source.name for source in sources), summary)
 
 
 def read_frame(frame: Any, options: InputOptions, zone: tzinfo, summary: ReadSummary) -> Iterator[Events]:
@@ -139,19 +161,19 @@ def _first_row(rows: Rows) -> str:
     return ", ".join(repr(str(column[0])[:40]) for column in list(rows.columns.values())[:4])
 
 
-def _parsed(name: str, path: Path, options: InputOptions, summary: ReadSummary, block_bytes: int) -> Iterator[Parsed]:
+def _parsed(source: Source, options: InputOptions, summary: ReadSummary, block_bytes: int) -> Iterator[Parsed]:
     try:
-        yield from _parsed_members(path, options, summary, block_bytes)
+        yield from _parsed_members(source, options, summary, block_bytes)
     except UsageError as error:
-        raise UsageError(f"{name}: {error}") from None
+        raise UsageError(f"{source.name}: {error}") from None
     except (OSError, ValueError, pa.ArrowException) as error:
-        raise UsageError(f"{name}: cannot be read ({error}). Check that the file is whole") from None
+        raise UsageError(f"{source.name}: cannot be read ({error}). Check that the file is whole") from None
 
 
-def _parsed_members(path: Path, options: InputOptions, summary: ReadSummary, block_bytes: int) -> Iterator[Parsed]:
+def _parsed_members(source: Source, options: InputOptions, summary: ReadSummary, block_bytes: int) -> Iterator[Parsed]:
     """Parse each table in a file. In an archive or a folder, one that has no events is passed over if another has."""
     passed_over, has_any = [], False
-    for member, content in _contents(path, options, block_bytes):
+    for member, content in _contents(source, options, block_bytes):
         if PROSE.search(member):
             continue
         if isinstance(content, Path):
@@ -181,10 +203,10 @@ def _parsed_members(path: Path, options: InputOptions, summary: ReadSummary, blo
     summary.notes |= dict.fromkeys(f"left out {why}" for why in passed_over)
 
 
-def _contents(path: Path, options: InputOptions, block_bytes: int) -> Iterator[tuple[str, Iterator[bytes] | Path]]:
+def _contents(source: Source, options: InputOptions, block_bytes: int) -> Iterator[tuple[str, Iterator[bytes] | Path]]:
     """Yield the name of each table in a file or a folder, with its text in chunks or the path of its Parquet file."""
-    for file in _files_in(path) if path.is_dir() else [path]:
-        name = "" if file == path else file.relative_to(path).as_posix()
+    for file in source.files:
+        name = "" if file == source.path else file.relative_to(source.path).as_posix()
         with file.open("rb") as opened:
             is_parquet = opened.read(4) == PARQUET_MAGIC or options.format == "parquet"
         if is_parquet:
@@ -199,7 +221,7 @@ def _files_in(folder: Path) -> list[Path]:
     for parent, folders, names in os.walk(folder, onerror=_raise):
         folders[:] = [name for name in folders if not name.startswith(UNLISTED)]
         found += [Path(parent, name) for name in names if not name.startswith(UNLISTED)]
-    return list(map(Path, _distinct(sorted(str(file) for file in found if file.is_file()))))
+    return sorted((file for file in found if file.is_file()), key=str)
 
 
 def _raise(error: OSError) -> None:
@@ -223,15 +245,15 @@ def _require_utf8(member: str, problems: list[Problem]) -> None:
         raise UsageError(f"{place} is not UTF-8 text. {ENCODING_ADVICE}. --encoding utf-8 leaves such lines out")
 
 
-def _with_notation(sources: list[tuple[str, Path]], options: InputOptions, zone: tzinfo) -> InputOptions:
+def _with_notation(sources: list[Source], options: InputOptions, zone: tzinfo) -> InputOptions:
     """Settle the time format and the decimal mark from the first file or, if that does not show them, the others."""
     block_bytes = BLOCK_BYTES if options.amounts else GLANCE_BYTES
 
     def batches() -> Iterator[Rows]:
         return (
             rows
-            for name, path in sources
-            for parsed in _parsed(name, path, options, ReadSummary(), block_bytes)
+            for source in sources
+            for parsed in _parsed(source, options, ReadSummary(), block_bytes)
             for rows in parsed.batches
         )
 
@@ -241,15 +263,9 @@ def _with_notation(sources: list[tuple[str, Path]], options: InputOptions, zone:
 def _rereadable(name: str, stack: contextlib.ExitStack) -> Path:
     """Return a path that can be read twice, as settling needs. A pipe is copied to a temporary file for that."""
     path = Path(name)
-    if name != "-" and (path.is_file() or path.is_dir()):
+    if name != "-" and path.is_file():
         return path
     copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "input")
-    try:
-        with (
-            contextlib.nullcontext(sys.stdin.buffer) if name == "-" else path.open("rb") as pipe,
-            copy.open("wb") as out,
-        ):
-            shutil.copyfileobj(pipe, out)
-    except OSError as error:
-        raise UsageError(f"{name}: {error.strerror}. Pass a file or a folder, or - for standard input") from None
+    with contextlib.nullcontext(sys.stdin.buffer) if name == "-" else path.open("rb") as pipe, copy.open("wb") as out:
+        shutil.copyfileobj(pipe, out)
     return copy

@@ -1,14 +1,17 @@
 """Reads the rows of a table whose columns have types: a Parquet file or a data frame."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from edgetide.connectors.events.columns import with_unset_weights
 from edgetide.connectors.events.fields import Fields, Header, find_fields, missing_columns
+from edgetide.connectors.events.formats.generic import GENERIC
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import Column, Rows, plain_column
 from edgetide.connectors.text.records import column_of, value_at
@@ -26,12 +29,12 @@ def parquet_rows(file: IO[bytes], options: InputOptions) -> Iterator[Rows]:
     fields, first = _fields(plain.schema_arrow, options), 1
     texts = [each.path for each in plain.schema if each.physical_type == "BYTE_ARRAY"]
     source = pyarrow.parquet.ParquetFile(file, metadata=plain.metadata, read_dictionary=texts)
-    wanted = list({_top(path, fields) for path in fields.paths})
+    wanted = list({_top(path, plain.schema_arrow) for path in fields.paths})
     for number in range(source.num_row_groups):
         group = source.metadata.row_group(number)
         size = min(BATCH_ROWS, 1 + BATCH_BYTES * group.num_rows // max(1, group.total_byte_size))
         for batch in source.iter_batches(size, row_groups=[number], columns=wanted):
-            yield _rows(batch, fields, first)
+            yield with_unset_weights(_rows(batch, fields, first))
             first += len(batch)
 
 
@@ -80,23 +83,30 @@ def as_array(name: str, values: Any) -> Any:
 def _fields(schema: pa.Schema, options: InputOptions) -> Fields:
     nested = frozenset(column.name for column in schema if pa.types.is_nested(column.type))
     header = Header(tuple(schema.names), is_record=bool(nested), nested=nested)
+    leaves = dict(_leaves(schema))
     if (fields := find_fields(header, options)) is None:
-        leaves = schema.empty_table().flatten().schema
-        numeric = [each.name for each in leaves if pa.types.is_integer(each.type) or pa.types.is_floating(each.type)]
-        raise missing_columns(header, options, numeric, listed=leaves.names)
-    return fields
+        numeric = [path for path, kind in leaves.items() if pa.types.is_integer(kind) or pa.types.is_floating(kind)]
+        raise missing_columns(header, options, numeric, listed=list(leaves))
+    return replace(fields, columns=tuple(leaves)) if fields.format is GENERIC else fields  # others list their own
+
+
+def _leaves(columns: Iterable[pa.Field], prefix: str = "") -> Iterator[tuple[str, pa.DataType]]:
+    """Yield the dotted path and the type of each field that is not a struct."""
+    for column in columns:
+        path = prefix + column.name
+        yield from _leaves(column.type, f"{path}.") if pa.types.is_struct(column.type) else [(path, column.type)]
 
 
 def _rows(batch: pa.RecordBatch, fields: Fields, first: int) -> Rows:
-    return Rows(fields, {path: _column(batch, path, fields) for path in fields.paths}, first + np.arange(len(batch)))
+    return Rows(fields, {path: _column(batch, path) for path in fields.paths}, first + np.arange(len(batch)))
 
 
-def _top(path: str, fields: Fields) -> str:
-    return path if path in fields.columns else path.split(".")[0]
+def _top(path: str, schema: pa.Schema) -> str:
+    return path if path in schema.names else path.split(".")[0]
 
 
-def _column(batch: pa.RecordBatch, path: str, fields: Fields) -> Column:
-    top = _top(path, fields)
+def _column(batch: pa.RecordBatch, path: str) -> Column:
+    top = _top(path, batch.schema)
     column, inner = batch.column(batch.schema.names.index(top)), path[len(top) + 1 :]
     with contextlib.suppress(pa.ArrowException):
         return plain_column(pc.struct_field(column, inner.split(".")) if inner else column)

@@ -21,7 +21,8 @@ TIME = re.compile(
     |(?P<month>[A-Z][a-z]{2})\s+(?P<day>\d\d?)\s(?P<clock>\d\d:\d\d:[\d.]+))""",
     re.VERBOSE | re.ASCII,
 )
-SENTENCE = re.compile(r'[^",;|\t]{0,200}?(:| -) [^",;|\t]{0,200}?(?<!\S)[A-Za-z]{2,} [A-Za-z]{2,} ')  # after a tag
+# After a program's tag come two words in a row, or a word that links two values.
+SENTENCE = re.compile(r'[^",;|\t]{0,200}?(:| -) [^",;|\t]{0,200}?(?<!\S)([A-Za-z]{2,} [A-Za-z]{2,}|from|to|for|by) ')
 PREFIX = 200  # characters before the first pair, in which the time is looked for
 LEAST_PAIRS = 2
 YEAR_NOTE = "the log's times have no year, so each was read as the latest such date that is not in the future"

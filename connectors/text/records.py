@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from edgetide.connectors.events.columns import as_text
+from edgetide.connectors.events.columns import as_text, with_unset_weights
 from edgetide.connectors.events.fields import Fields, Header, find_fields, missing_columns, unknown_extra
 from edgetide.connectors.events.formats.description import Record
 from edgetide.connectors.events.formats.generic import GENERIC
@@ -126,9 +126,7 @@ class RecordReader:
             else:
                 key, value = fields.format.only or ("", None)
                 edges += [each for each in records if each.get(key) == value][: EXAMPLES - len(edges)]
-        for path in fields.roles.get("weight", ())[-1:]:  # a record that lacks it weighs nothing
-            columns[path] = as_text(columns[path]).fill_null("0") if columns[path].null_count else columns[path]
-        return Rows(replace(fields, columns=tuple(self._names)), columns, np.array(numbers))
+        return with_unset_weights(Rows(replace(fields, columns=tuple(self._names)), columns, np.array(numbers)))
 
     def _note_names(self, fields: Fields, record: Record) -> None:
         if len(self._names) < MOST_KEYS and not self._names.keys() >= record.keys():

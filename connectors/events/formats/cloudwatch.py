@@ -1,4 +1,4 @@
-"""Flow logs as CloudWatch Logs passes them on: exported to S3 with a time in front, or in a subscription's JSON."""
+"""Flow logs as CloudWatch Logs passes them on: with a time in front, or as the messages of JSON objects."""
 
 import contextlib
 import re
@@ -12,6 +12,8 @@ from edgetide.connectors.events.formats.vpc import LATER_VPC, VPC
 
 
 def _log_events(record: Record) -> list[Record] | None:
+    if "ingestionTime" in record and "message" in record:  # as `aws logs filter-log-events` lists them
+        return [_message(record)]
     if not isinstance(events := record.get("logEvents"), list):
         return None
     if record.get("messageType") == "CONTROL_MESSAGE":

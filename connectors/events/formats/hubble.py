@@ -56,7 +56,7 @@ HUBBLE = Format(
     ports=_ports("destination"),
     reply_ports=_ports("source"),
     failed=tuple(f"{prefix}verdict=DROPPED,ERROR" for prefix in PREFIXES),
-    marks=("node_name", "lost_events", "node_status"),
+    marks=("node_name", "lost_events", "node_status", "l4"),
     absent=("",),
     clues={"reply": tuple(prefix + name for prefix in PREFIXES for name in ("is_reply", "reply"))},
     is_reply=_is_reply,

@@ -39,7 +39,8 @@ class Candidate(NamedTuple):
 
 
 def count_columns(sample: Sample) -> list[Candidate]:
-    return [Candidate(name, None, AS_COUNT) for name in _summable(sample) if COUNT.fullmatch(sample.words(name))]
+    names = sorted(_summable(sample), key=lambda name: name.count("."))
+    return [Candidate(name, None, AS_COUNT) for name in names if COUNT.fullmatch(sample.own_words(name))]
 
 
 def weight_columns(sample: Sample) -> list[Candidate]:

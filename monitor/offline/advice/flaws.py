@@ -12,7 +12,7 @@ from edgetide.connectors.durations import DAY, HOUR, MINUTE, spell
 from edgetide.connectors.events.formats.generic import GENERIC
 from edgetide.connectors.events.id_advice import Flaw, are_addresses, id_flaws
 from edgetide.connectors.events.names import words
-from edgetide.connectors.events.profile import LEAST_ROWS, Column
+from edgetide.connectors.events.profile import LEAST_ROWS, MOST, Column
 from edgetide.connectors.events.times import parse_times
 from edgetide.core.graph.arrays import Floats
 from edgetide.monitor.offline.advice.sample import Sample
@@ -31,16 +31,20 @@ THING = re.compile(
     "|computer|device|door|room|group|channel)s?"
 )
 PERSON = re.compile(r"u|.*(er|or|ee|ent|ant)|person|friend|contact|account|employee|staff")
-REQUEST_ID = re.compile(r"\b(audit|request|req|transaction|txn|correlation|call|operation|event) ?(uu?)?id$|^(uu?)?id$")
+REQUEST_ID = re.compile(
+    r"\b(audit|request|req|transaction|txn|correlation|call|operation|event|message|query) ?(uu?)?id$|^(uu?)?id$"
+)
 STAGE = re.compile(r"\b(stage|phase)$")
 END_TIME = re.compile(r"(\w+ )?(end|ended|stop|stopped|finish|finished|until|terminus) ?(time\w*|ts|date\w*|at)?")
+MOST_STAGES = 9
+MOST_COLUMNS = 20  # that are tried as the stage, since each takes a pass over the input
 LONG = 5 * MINUTE  # a contact that lasts longer spans several of the windows that contacts are watched in
 
 
 def flaws_of(sample: Sample) -> Iterator[Flaw]:
     """Yield the flaws in the order in which they should be mended, since mending one may end or reveal a later one."""
     yield from _log_name(sample)
-    yield from id_flaws(sample.survey.ids)
+    yield from id_flaws(sample.survey.ids, lambda: sample.ends)
     for find in (_two_kinds, _loops, _stages, _half_clock, _intervals):
         yield from find(sample)
 
@@ -66,10 +70,12 @@ def _two_kinds(sample: Sample) -> Iterator[Flaw]:
     is_one_noun = one[:4] == other[:4] or one[-4:] == other[-4:]  # as in pickup_zone and dropoff_zone
     things = [bool(THING.fullmatch(noun)) for noun in (one, other)]
     people = [bool(PERSON.fullmatch(noun)) and not THING.fullmatch(noun) for noun in (one, other)]
-    if not (one and other) or is_one_noun or all(people) or sample.fields.format is not GENERIC:
+    if not (one and other) or is_one_noun or sample.fields.format is not GENERIC:
         return
     src, dst = sample.ends
     if not (src.is_numeric and dst.is_numeric and src.overlap(dst)):
+        return
+    if all(people) and not _are_numbered_apart(src, dst):
         return
     sent, received = (Counter(end.first(len(end))) for end in (src, dst))
     by_chance, loops = sum(sent[name] * received[name] for name in sent) / len(src), sample.survey.loops
@@ -77,6 +83,13 @@ def _two_kinds(sample: Sample) -> Iterator[Flaw]:
     if is_plain or (loops and by_chance / 3 <= loops <= 3 * by_chance + 2):
         what = f"{src.name!r} and {dst.name!r} seem to number different things, so equal numbers are not one vertex"
         yield Flaw(what, "id_prefixes", f"{one},{other}", is_plain)
+
+
+def _are_numbered_apart(*ends: Column) -> bool:
+    """Return whether two columns each count up from the same number without gaps, and one stops well short."""
+    few, many = sorted((np.unique(end.numbers) for end in ends), key=len)
+    has_gaps = any(len(each) < NEARLY_ALL * (each[-1] - each[0] + 1) for each in (few, many))
+    return bool(few[0] == many[0] <= 1 and not has_gaps and len(few) < MOST * len(many))
 
 
 def _loops(sample: Sample) -> Iterator[Flaw]:
@@ -88,22 +101,33 @@ def _loops(sample: Sample) -> Iterator[Flaw]:
 
 
 def _stages(sample: Sample) -> Iterator[Flaw]:
-    """A request may be logged once at each of its stages. It is one event, at the last stage that all requests have."""
-    stages, ids = ([name for name in sample.free if named.search(words(name))] for named in (STAGE, REQUEST_ID))
-    for stage, request in ((sample.column(one), sample.column(other)) for one in stages[:1] for other in ids[:3]):
-        rows, requests = len(request), len(request.distinct)
-        if not (
-            1 < len(stage.distinct) < 10 and requests < NEARLY_ALL * rows and rows == len(stage) == len(sample.events)
-        ):
+    """A request may be logged once at each of its stages. It is one event, at the last stage that all requests have.
+
+    That is plain if a column is named as the stage. Any other column shows it by how all requests begin.
+    """
+    named = [name for name in sample.free if STAGE.search(words(name))]
+    others = sample.free[:MOST_COLUMNS] if sample.fields.format is GENERIC else []
+    ids = [name for name in sample.free if REQUEST_ID.search(words(name))] if named or others else []
+    for request in map(sample.column, ids[:3]):
+        rows, requests = len(request), len(request.values.unique())
+        if not (rows / MOST_STAGES <= requests < NEARLY_ALL * rows and rows == len(sample.events)):
             continue
-        if (
-            _combinations(request, stage) >= NEARLY_ALL * rows
-            and NEARLY_ALL * _combinations(request, *sample.ends) <= requests
-        ):
-            counts = Counter(filter(None, stage.first(rows)))
-            best = max(reversed(counts), key=lambda name: min(counts[name], 0.99 * requests))
-            what = f"rows with one {request.name!r} are one request, which is logged at each {stage.name!r}"
-            yield Flaw(what, "where", f"{stage.name}={best}", is_plain=counts[best] >= NEARLY_ALL * requests)
+        if NEARLY_ALL * _combinations(request, *sample.ends) > requests:
+            continue
+        for stage in map(sample.column, named[:1] or others):
+            is_label = len(stage) == rows and 1 < len(stage.values.unique()) <= MOST_STAGES
+            if is_label and _combinations(request, stage) >= NEARLY_ALL * rows and (named or _opens(stage, request)):
+                counts = Counter(filter(None, stage.first(rows)))
+                best = max(reversed(counts), key=lambda name: min(counts[name], 0.99 * requests))
+                what = f"rows with one {request.name!r} are one request, logged at each stage that {stage.name!r} names"
+                yield Flaw(what, "where", f"{stage.name}={best}", bool(named) and counts[best] >= NEARLY_ALL * requests)
+
+
+def _opens(stage: Column, request: Column) -> bool:
+    """Return whether nearly all of many requests have the same word in their first row."""
+    firsts = stage.values.take(pc.index_in(request.values.unique(), request.values))
+    most = pc.max(pc.value_counts(firsts).field("counts")).as_py()
+    return bool(most >= max(LEAST_ROWS / 2, NEARLY_ALL * len(firsts))) and not stage.is_numeric
 
 
 def _combinations(*columns: Column) -> int:

@@ -57,6 +57,12 @@ class Sample:
         shared = next((each for each in outers if self.name_of("dst").startswith(each)), "")
         return words(name.removeprefix(shared))
 
+    def own_words(self, name: str) -> str:
+        """Return the words of the last step of a path, unless it is within one end and so describes that vertex."""
+        outer, dot, last = name.rpartition(".")
+        src, dst = (self.name_of(end).startswith(outer + dot) for end in ("src", "dst"))
+        return words(last) if src == dst else self.words(name)
+
     def column(self, name: str) -> Column:
         """Return the value that a column has for each event. It is read as their type, which may be any text."""
         if name not in self._columns:

@@ -430,7 +430,8 @@ def test_a_few_bad_rows_are_counted_with_their_lines(read):
         "bad_time": ["line 6"],
         "bad_columns": ["line 7", "line 8"],
         "missing_field": ["line 9"],
-        "stray_time": ["1970-01-01", "2099-01-01"],
+        "unset_clock": ["1970-01-01"],
+        "stray_time": ["2099-01-01"],
     }
     assert read.tally.events == len(ROWS)
 
