@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import string
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from edgetide.core.graph.arrays import Strings
 
 ROUNDED = r"\d[.,]\d{1,6}E\+\d\d"
 # These may be real names, and so count only in brackets, or among ids that are nearly all addresses or numbers.
-DOUBTFUL = r"(?i:n[./]?a\.?|nan|null|none|nil|unknown|undefined|missing|empty|blank|unset|not.set|-1(\.0)?|\.|\*)"
+DOUBTFUL = r"(?i:n[./]?a\.?|nan|null|none|nil|unknown|undefined|missing|empty|blank|unset|not[ _]\w+|-1(\.0)?|\.|\*)"
 PLACEHOLDER = rf"-+|[\x{{2013}}\x{{2014}}]|\?+|\\N|NULL|NaN|N/A|n/a|#N/A|#[A-Z]+[!?]|[(<\[]{DOUBTFUL}[)>\]]"
 MAIL = r"[^@\s,;|]+@[^@\s,;|]+"
 ACCOUNT = re.compile(rf"{MAIL}|[^\\]+\\[^\\]+|[\w-]+\$")  # a mail address, or the account of a Windows user or computer
@@ -85,7 +86,7 @@ def _ports(ids: Column) -> Iterator[Flaw]:
     """The few fixed ports of servers may well tell vertices apart. Those of clients are high, or many for each host."""
     if not len(sockets := _sockets(ids)):
         return
-    parts = [found for name in sockets.to_pylist() if (found := re.fullmatch(r"(.+)[:.](\d+)(?::\D.*)?", name))]
+    parts = [found for name in sockets.to_pylist() if (found := re.fullmatch(r"(.+)[:.#/](\d+)(?::\D.*)?", name))]
     high = [found[0] for found in parts if FIRST_CLIENT_PORT <= int(found[2]) < 2**16]
     if 3 * len(high) >= len(parts) or len(parts) >= 10 * len({found[1] for found in parts}):
         example = high[0] if high else parts[0][0]
@@ -116,7 +117,7 @@ def _cases(ids: Column) -> Iterator[Flaw]:
     plain, unclear, of_code = list[list[str]](), list[list[str]](), list[list[str]]()
     for lower, names in groups.items():
         is_host = re.fullmatch(r"[\w.-]{3,}", lower) and {lower, lower.upper()} <= set(names)
-        is_key = not {lower, lower.upper(), lower.title(), lower.capitalize()} & set(names)
+        is_key = not {lower, lower.upper(), string.capwords(lower)} & set(names)
         is_code = is_key or re.search(r"\.|::|^..?$", lower)
         (plain if ACCOUNT.fullmatch(lower) or is_host else of_code if is_code else unclear).append(names)
     is_plain = len(plain) >= max(1, len(unclear)) and not of_code
@@ -136,7 +137,7 @@ def _lists(ids: Column) -> Iterator[Flaw]:
         if len(parts) > 1 and not re.fullmatch(r"\d{1,3}(,\d{3})+|\d+,0+", name)
         if all(map(end.fullmatch, parts)) or 2 * sum(part in ids.distinct for part in parts) > len(parts)
     ]
-    if len(lists) >= max(len(split) / 3, 1 if NOTABLE * len(ids) <= 1 else 2):
+    if len(lists) >= max(len(split) / 3, 1 if len(ids) <= 100 else 2):  # among many ids, one is a stray
         yield Flaw(f"the id {lists[0]!r} is a list of several ends. Export a row for each of them")
 
 

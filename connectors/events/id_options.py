@@ -16,10 +16,11 @@ Rewrite = Callable[[str], str]
 
 PRIVATE = ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7")
 IPV6_PREFIX = 64  # unless --fold gives one
-# An address or a host name and then a port, with tcpdump's dot or a firewall's interface after it allowed.
+# An address or a host name and then a port. An address may follow a scheme or Java's slash, and a firewall's interface
+# may follow the port. tcpdump puts a dot between them, BIND a #, and Cisco a slash. Up to /39, that is a range.
 WITH_PORT = (
-    r"^(?:(?P<ipv4>\d{1,3}(?:\.\d{1,3}){3})[:.]\d{1,5}(?::[A-Za-z].*)?"
-    r"|\[(?P<ipv6>[^\]]*:[^\]]*)\]:\d{1,5}|(?P<host>[A-Za-z][\w.-]*):\d{1,5})$"
+    r"^(?:(?:\w+://|/|::ffff:)?(?P<ipv4>\d{1,3}(?:\.\d{1,3}){3})(?:[:.#]\d{1,5}|/(?:[4-9]\d|\d{3,5}))(?::[A-Za-z].*)?"
+    r"|(?:\w+://|/)?\[(?P<ipv6>[^\]]*:[^\]]*)\]:\d{1,5}|(?P<host>[A-Za-z][\w.-]*):\d{1,5})$"
 )
 WITH_ZERO_FRACTION = r"^(?P<whole>-?\d+)[.,]0+$"
 REMEMBERED_IDS = 2**17

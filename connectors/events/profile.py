@@ -7,12 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.core.graph.arrays import Floats, Strings
+from edgetide.core.graph.arrays import Floats, Ints, Strings
 
 ADDRESS = r"^(\d{1,3}(\.\d{1,3}){3}|[\da-fA-F]*:[\da-fA-F]*:[\da-fA-F:.]*)(/\d+)?$"
 NUMBER = r"\d+([.,]\d+)?([eE][-+]?\d+)?"
 MOST = 0.8  # of a column's values, which leaves room for a few bad rows
 LEAST_ROWS, FIRST_ROWS = 20, 1000  # that can show a habit of a column, and that are enough to
+LEAST_STEPS = 5  # of exactly one, that show a serial number
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +21,7 @@ class Column:
     """Some values of one column as text, in the order of their rows.
 
     >>> serial = Column("n", pa.array(map(str, range(30))))
-    >>> serial.is_numeric, serial.is_running, serial.is_ever_new, serial.like(r"1.").to_pylist()[:2]
+    >>> serial.is_numeric, serial.is_running(), serial.is_ever_new, serial.like(r"1.").to_pylist()[:2]
     (True, True, True, ['10', '11'])
     """
 
@@ -63,11 +64,18 @@ class Column:
         before, after = self.numbers[:-1], self.numbers[1:]
         return bool((after > before).any() != (after < before).any())
 
-    @property
-    def is_running(self) -> bool:
-        """Whether the numbers go on one way from row to row, as serial numbers and running totals do."""
-        before, after = self.numbers[:-1], self.numbers[1:]
-        return len(before) >= LEAST_ROWS / 2 and bool(max(np.mean(after > before), np.mean(after < before)) > MOST)
+    def is_running(self, groups: Ints | None = None) -> bool:
+        """Return whether the numbers go on one way from row to row, as serial numbers and running totals do.
+
+        With a group for each row, they do so from one row of a group to its next.
+        """
+        steps = np.diff(self.numbers)
+        if groups is not None and len(groups) == len(self.numbers):
+            order = np.argsort(groups, kind="stable")
+            steps = np.diff(self.numbers[order])[np.diff(groups[order]) == 0]
+        if len(steps) < LEAST_ROWS / 2:
+            return len(steps) >= LEAST_STEPS and bool((steps == 1).all())
+        return bool(max(np.mean(steps > 0), np.mean(steps < 0)) > MOST)
 
     @property
     def is_ever_new(self) -> bool:

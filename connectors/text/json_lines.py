@@ -17,7 +17,7 @@ from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import MAX_LINE_BYTES, MAX_NESTING, SKIPPED, Problem, Rows
 from edgetide.connectors.text.encodings import is_utf8
 from edgetide.connectors.text.other_kinds import Gaps
-from edgetide.connectors.text.records import RecordReader, may_be_boolean, only_list, value_at
+from edgetide.connectors.text.records import RecordReader, lists_in, may_be_boolean, value_at
 from edgetide.core.graph.arrays import Ints
 
 STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
@@ -54,10 +54,10 @@ class JsonLines:
         return self._each_line(block.split(b"\n")[:-1], first_line, problems)
 
     def _events_in(self, record: Record) -> list[Record]:
-        """An object that is no event itself may hold the events in its only list, whatever that is named."""
+        """An object that is no event itself may hold the events in lists, whatever those are named."""
         if (inner := unpacked_records(record)) and inner[0] is record and not self.records.fields_of(record):
-            listed = [each for item in only_list(record) for each in unpacked_records(item)]
-            return listed if any(map(self.records.fields_of, listed)) else inner
+            lists = ([each for item in items for each in unpacked_records(item)] for items in lists_in(record))
+            return [each for items in lists if any(map(self.records.fields_of, items)) for each in items] or inner
         return inner
 
     def _each_line(self, lines: list[bytes], first_line: int, problems: list[Problem]) -> list[Rows]:

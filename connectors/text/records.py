@@ -64,7 +64,7 @@ class RecordReader:
             else:
                 others.append((place, number, record))
                 if len(self._unknown) < EXAMPLES:
-                    self._unknown += [record, *only_list(record)[:1]]
+                    self._unknown += [record, *max(lists_in(record), key=len, default=[])[:1]]
         batches = [self._rows(fields, *zip(*group, strict=True)) for fields, group in groups.items()]
         if may_be_bad:
             problems += self.gaps.judge(edges, [(place, line, self._longest_gap(each)) for place, line, each in others])
@@ -133,10 +133,10 @@ class RecordReader:
             self._names |= dict.fromkeys(fields.columns)
 
 
-def only_list(record: Record) -> list[Record]:
-    """Return the objects of a record's one list of objects, at any depth, or nothing if it has no or several lists."""
+def lists_in(record: Record) -> list[list[Record]]:
+    """Return a record's lists of objects, at any depth."""
     lists = [each for _, each in _leaves(record) if isinstance(each, list) and each and isinstance(each[0], dict)]
-    return [each if isinstance(each, dict) else {} for each in lists[0]] if len(lists) == 1 else []
+    return [[each if isinstance(each, dict) else {} for each in items] for items in lists]
 
 
 def may_be_boolean(fields: Fields) -> set[str]:

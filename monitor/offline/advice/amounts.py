@@ -63,11 +63,13 @@ class Amounts:
 
     def _misnamed(self, candidate: Candidate) -> str | None:
         """Return why a column is not the count or the size that its name suggests, if its values show that."""
-        if candidate.why == AS_COUNT and self.sample.column(candidate.column).is_running:
-            return "goes on from row to row, as a serial number or a running total does"
+        if candidate.why == AS_COUNT:
+            column = self.sample.column(candidate.column)
+            if column.is_running() or column.is_running(self.sample.pairs):
+                return "goes on from row to row, as a serial number or a running total does"
         if candidate.why == AS_SIZE and not candidate.unit:
             column = self.sample.column(candidate.column)
-            if len(column) >= LEAST_ROWS and len(column.distinct) <= FEW_VALUES:
+            if 0 < len(column.distinct) <= FEW_VALUES * min(1, len(column) / LEAST_ROWS):
                 return "has only a few values, as a setting does"
         return None
 

@@ -4,10 +4,14 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from edgetide.connectors.events.failures import FALSE, TRUE, UNSET, FailureRule
 from edgetide.connectors.events.fields import PORT, Header
+from edgetide.connectors.events.id_advice import FIRST_CLIENT_PORT
 from edgetide.connectors.events.names import TYPE_NOUNS, type_noun, words
-from edgetide.monitor.offline.advice.amounts import MOST_TRIED
+from edgetide.connectors.events.profile import Column
+from edgetide.monitor.offline.advice.amounts import FEW_VALUES, MOST_TRIED
 from edgetide.monitor.offline.advice.choice import Choice, given
 from edgetide.monitor.offline.advice.sample import Sample
 
@@ -43,7 +47,7 @@ class DetailColumns:
         names = [name for name in self.sample.free if not OF_THE_CLIENT.search(words(name))]
         names.sort(key=lambda name: -len(words(name)))  # `dst_port` comes before `port`
         for name in [name for pattern, _ in TYPE_NOUNS for name in names if pattern.search(words(name))][:MOST_TRIED]:
-            is_noise = self.sample.column(name).is_ever_new and not OF_THE_SERVER.search(words(name))
+            is_noise = _is_of_clients(self.sample.column(name)) and not OF_THE_SERVER.search(words(name))
             if len(self._values(name)) > (type_noun(name) != PORT) and not is_noise:
                 yield Choice(name, f"The column {name!r} is named as the {type_noun(name)}.")
 
@@ -54,9 +58,9 @@ class DetailColumns:
             if self._present(*known.aliases.get(column, [column])) and self._values(column):
                 yield Choice(rule, f"That is how a failure shows in this format, {known.title}.")
         patterns = FLAG.fullmatch, SUCCESS.fullmatch, OUTCOME.search
-        named = [name for matches in patterns for name in sample.free if matches(sample.words(name))]
+        named = [name for matches in patterns for name in sample.free if matches(sample.own_words(name))]
         for name in named[:MOST_TRIED]:
-            if "=" not in name and (found := _rule(name, self.sample.words(name), self._values(name))):
+            if "=" not in name and (found := _rule(name, sample.own_words(name), self._values(name))):
                 yield Choice(found, f"The column {name!r} says whether an event failed.")
 
     def _present(self, *paths: str) -> tuple[str, ...]:
@@ -64,6 +68,13 @@ class DetailColumns:
 
     def _values(self, column: str) -> set[str]:
         return {value.lower() for value in self.sample.column(column).distinct}.difference(UNSET)
+
+
+def _is_of_clients(column: Column) -> bool:
+    """Return whether most rows have a value of their own, or one of many ports that are handed out to clients."""
+    ports = column.numbers[column.numbers > 0]
+    high = ports[ports >= FIRST_CLIENT_PORT]
+    return column.is_ever_new or (2 * len(high) > len(ports) and len(np.unique(high)) > FEW_VALUES)
 
 
 def _rule(column: str, called: str, values: set[str]) -> str | None:

@@ -35,7 +35,7 @@ REQUEST_ID = re.compile(
     r"\b(audit|request|req|transaction|txn|correlation|call|operation|event|message|query) ?(uu?)?id$|^(uu?)?id$"
 )
 STAGE = re.compile(r"\b(stage|phase)$")
-END_TIME = re.compile(r"(\w+ )?(end|ended|stop|stopped|finish|finished|until|terminus) ?(time\w*|ts|date\w*|at)?")
+END_TIME = re.compile(r"(\w+ )?(end|ended|stop|stopped|finish|finished|until|left|terminus) ?(time\w*|ts|date\w*|at)?")
 MOST_STAGES = 9
 MOST_COLUMNS = 20  # that are tried as the stage, since each takes a pass over the input
 LONG = 5 * MINUTE  # a contact that lasts longer spans several of the windows that contacts are watched in
@@ -55,8 +55,9 @@ def _log_name(sample: Sample) -> Iterator[Flaw]:
         return
     src, dst = sample.ends
     callers = [name for name in sample.free if CALLER.search(words(name))]
-    is_export = any(sample.words(name) in ("sourcetype", "source type") for name in sample.free)
-    is_label = (is_export or bool(callers)) and len(src.distinct) <= (5 if is_export else 2) and len(src) >= 10
+    is_export = "sourcetype" in (names := set(map(sample.words, sample.free))) and "targettype" not in names
+    has_few = len(src.distinct) <= (5 if "source type" in names else 2 if callers else 0) and len(src) >= 10
+    is_label = is_export or (has_few and "target type" not in names)
     if not src.overlap(dst) and (src.is_like(LOG_NAME) or is_label) and not are_addresses(src.values):
         yield Flaw(
             f"the column {src.name!r} seems to name the log, as in {src.first(1)[0]!r}, and not who acted. Pass --src "
@@ -65,7 +66,10 @@ def _log_name(sample: Sample) -> Iterator[Flaw]:
 
 
 def _two_kinds(sample: Sample) -> Iterator[Flaw]:
-    """Users and items may each be numbered from 1. Then user 1 meets item 1 as often as chance has it."""
+    """Users and items may each be numbered from 1. Then user 1 meets item 1 as often as chance has it.
+
+    Two nouns for people, such as follower and friend, more often share their numbers, and so need both signs.
+    """
     one, other = ("".join(OF_ANY_END.sub(" ", sample.words(sample.name_of(end))).split()) for end in ("src", "dst"))
     is_one_noun = one[:4] == other[:4] or one[-4:] == other[-4:]  # as in pickup_zone and dropoff_zone
     things = [bool(THING.fullmatch(noun)) for noun in (one, other)]
@@ -75,12 +79,11 @@ def _two_kinds(sample: Sample) -> Iterator[Flaw]:
     src, dst = sample.ends
     if not (src.is_numeric and dst.is_numeric and src.overlap(dst)):
         return
-    if all(people) and not _are_numbered_apart(src, dst):
-        return
     sent, received = (Counter(end.first(len(end))) for end in (src, dst))
     by_chance, loops = sum(sent[name] * received[name] for name in sent) / len(src), sample.survey.loops
     is_plain = any(things) and any(people) and not {one, other} & {"server", "host", "computer", "device"}
-    if is_plain or (loops and by_chance / 3 <= loops <= 3 * by_chance + 2):
+    signs = (loops and by_chance / 3 <= loops <= 3 * by_chance + 2), _are_numbered_apart(src, dst)
+    if is_plain or (all if all(people) else any)(signs):
         what = f"{src.name!r} and {dst.name!r} seem to number different things, so equal numbers are not one vertex"
         yield Flaw(what, "id_prefixes", f"{one},{other}", is_plain)
 
@@ -162,7 +165,8 @@ def _intervals(sample: Sample) -> Iterator[Flaw]:
         return
     for name in [name for name in sample.free if END_TIME.fullmatch(sample.words(name))][:1]:
         start = sample.name_of("time")
-        if (seconds := _lengths(sample, start, name)).size and np.quantile(seconds, NEARLY_ALL) > LONG:
+        seconds = _lengths(sample, start, name)
+        if 3 * seconds[seconds > LONG].sum() > seconds.sum():
             yield Flaw(
                 f"rows last for up to {spell(seconds.max())}, until their {name!r}, but each would count only in the "
                 f"window in which it starts. Export a row for every minute or so of each, or pass --time {start!r} to "

@@ -4,12 +4,15 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from edgetide.connectors.events.fields import Fields
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.names import words
 from edgetide.connectors.events.profile import Column
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.core.errors import UsageError
+from edgetide.core.graph.arrays import Ints
 from edgetide.core.graph.events import Events
 from edgetide.core.graph.ids import joined
 from edgetide.monitor.offline.survey import Survey
@@ -46,6 +49,12 @@ class Sample:
     def ends(self) -> tuple[Column, Column]:
         src, dst = (Column(self.name_of(role), joined([getattr(self.events, role)])) for role in ("src", "dst"))
         return src, dst
+
+    @cached_property
+    def pairs(self) -> Ints:
+        """A number for each event's source and destination together."""
+        src, dst = (np.asarray(end.values.dictionary_encode().indices, np.int64) for end in self.ends)
+        return src << 32 | dst
 
     def name_of(self, role: str) -> str:
         return next(iter(self.fields.roles.get(role, ())), "")

@@ -71,6 +71,11 @@ def test_a_vertex_with_several_values_is_warned_of(lookup):
         lookup("east,n1\neast,n2\n")
 
 
+def test_a_file_of_events_is_refused(lookup):
+    with pytest.raises(UsageError, match="as in a file of events"):
+        lookup("src,dst,ts\n" + "".join(f"u{k % 4},h{k % 3},{k}\n" for k in range(20)))
+
+
 def test_a_code_page_is_given_or_refused(lookup):
     for written in ("cp1251", "utf-16-le"):
         with pytest.raises(UsageError, match=r"not UTF-8 text.*--encoding"):

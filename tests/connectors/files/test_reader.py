@@ -198,6 +198,33 @@ def test_a_folder_is_read_like_an_archive(tmp_path):
     assert "old/log.1.gz: cannot be read" in outcome(tmp_path)
 
 
+@pytest.mark.parametrize("names", [". old/log", "old/log .", "old .", ". old old/log"])
+def test_a_file_counts_once_however_it_is_named(tmp_path, names):
+    (tmp_path / "old").mkdir()
+    (tmp_path / "log").write_text(table(rows=ROWS[20:]))
+    (tmp_path / "old/log").write_text(table(rows=ROWS[:20]))
+    batches = read_files([str(tmp_path / name) for name in names.split()], InputOptions(), UTC, ReadSummary())
+    assert sum(map(len, batches)) == len(ROWS)
+
+
+def test_a_null_weight_in_parquet_is_zero(tmp_path):
+    columns = {"ts": [ROWS[0][0]] * 2, "src": ["a", "b"], "dst": ["c", "c"], "size": [None, 7]}
+    pyarrow.parquet.write_table(pa.table(columns), path := tmp_path / "in")
+    (events,) = read_files([str(path)], InputOptions(weight="size"), UTC, ReadSummary())
+    assert events.weight.tolist() == [0, 7]
+
+
+def test_events_are_found_among_several_lists(read):
+    links = [{"ts": ts, "src": src, "dst": dst} for ts, src, dst in ROWS]
+    assert read(json.dumps({"nodes": [{"id": name} for name in IDS], "links": links})) == ROWS
+
+
+def test_the_messages_that_cloudwatch_lists_are_read(read):
+    row = "2 111122223333 eni-0a 10.0.0.1 10.0.0.2 50000 443 6 1 60 1704067200 1704067260 ACCEPT OK"
+    listed = {"events": [{"timestamp": 1704067200000, "message": row, "ingestionTime": 1704067300000}]}
+    assert read(json.dumps(listed, indent=2)) == [(1704067200, "10.0.0.1", "10.0.0.2")]
+
+
 def test_flags_settle_what_content_cannot(read):
     nested = json_lines(lambda ts, src, dst: {"at": ts, "flow": {"ends": [src, dst]}})
     assert read(nested, time="at", src="flow.ends.0", dst="flow.ends.1") == ROWS

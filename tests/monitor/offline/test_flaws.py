@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from itertools import cycle, islice
 
 import numpy as np
+import pyarrow.parquet
 import pytest
 
 from edgetide.connectors.events.input_options import InputOptions
@@ -50,6 +51,15 @@ CLIENTS = [f"10.0.0.{k % 3}:{40000 + k}" for k in range(ROWS)]
     [
         (frame(src="a b -", dst="c"), ({"placeholders": "-"}, 3, 40)),
         (frame(src="1 2 3", dst="2.0 nan 1.0"), ({"placeholders": "nan", "integer_ids": True}, 3, 40)),
+        (frame(src="a b (none)", dst="c"), ({"placeholders": "(none)"}, 3, 40)),
+        (frame(src="a b c d", dst="10.0.0.1 10.0.0.2 null"), ({"placeholders": "null"}, 6, 40)),
+        *(
+            (
+                frame(src=[form.format(50000 + k) for k in range(ROWS)], dst="10.0.1.0/24"),
+                ({"drop_ports": True}, 2, ROWS),
+            )
+            for form in ("10.0.0.1#{}", "10.0.0.1/{}", "/10.0.0.1:{}", "tcp://[fd00::1]:{}", "::ffff:10.0.0.1:{}")
+        ),
         (frame(src=CLIENTS, dst="10.0.1.1:443"), ({"drop_ports": True}, 4, ROWS)),
         (frame(src=[f"pc{k % 6}:{50000 + k}" for k in range(ROWS)], dst="nas:445"), ({"drop_ports": True}, 7, ROWS)),
         (frame(src="Ada@x.org ada@x.org", dst="WEB1 web1 Web1"), ({"lowercase_ids": True}, 2, ROWS)),
@@ -73,6 +83,10 @@ def test_a_plain_flaw_is_mended_unless_its_setting_is_given(rows, expected):
         (frame(src="a b c", dst="a b c"), "itself"),
         (frame(source="/var/log/auth.log", dst="a b", user="c d"), "--src with one of 'user'"),
         (frame(gene=FIRST, tissue=SECOND), "--id-prefixes=gene,tissue"),
+        (frame(patient=FIRST, doctor=[each % 3 for each in SECOND]), "--id-prefixes=patient,doctor"),
+        (frame(source="okta", dst="a b", sourcetype="json"), "--src"),
+        ({name.replace("stage", "status"): values for name, values in STAGES.items()}, "--where=status=done"),
+        (frame(src="a", dst="b", end=[T + 10**5, *range(T + 80, T + 10**6, 60)]), "'end'"),
         (frame(ts=HOURS, src="a", dst="b"), "12-hour"),
         (frame(ts=HOURS[::-1], src="a", dst="b"), "12-hour"),
         (frame(src="a", dst="b", stop=range(T + 3600, T + 10**6, 90)), "'stop'"),
@@ -94,6 +108,11 @@ def test_a_doubtful_reading_is_refused_unless_it_is_to_be_as_written(rows, words
         frame(src="user:40001 user:40002", dst="item:50000"),
         frame(src=["North, Ada", "South, Ben"], dst=["East, Cyd", "West"]),
         frame(src=FIRST, dst=SECOND),
+        frame(src="aB3x Ab3X", dst="q9Zt"),
+        frame(src="NA DE", dst="1 2 3"),
+        frame(source="a b", source_type="user", target="c", target_type="team"),
+        frame(employee=range(4, 10), manager="1 2 4"),
+        frame(src="a", dst="x", verb="get put put get", request_id=STAGES["request_id"]),
         frame(user_id=FIRST, friend_id=SECOND),
         frame(pickup_zone=FIRST, dropoff_zone=SECOND),
         frame(badge=FIRST, seen=OTHER),
@@ -116,12 +135,23 @@ def test_values_overrule_the_names_of_amounts_and_types():
     assert advise(reader(flows), InputOptions(), Settings()).suggested["weight"] == "in_bytes"
 
 
-def test_nested_fields_get_advice(tmp_path):
-    lines = (json.dumps({"hit": {"at": T + k, "a": "x", "b": "y", "count": 1 + k % 3}}) + "\n" for k in range(ROWS))
-    (path := tmp_path / "in.jsonl").write_text("".join(lines))
+def test_a_total_for_each_pair_is_no_count_and_ports_of_clients_are_no_type():
+    totals = [100 * (k % 2) + k for k in range(ROWS)]
+    ports = [(50000 + k) * (k % 2) for k in range(ROWS)]
+    rows = frame(src="a b", dst="c", total_requests=totals, port=ports)
+    assert not {"count", "type"} & set(advise(reader(rows), InputOptions(), Settings()).suggested)
+
+
+@pytest.mark.parametrize("is_parquet", [False, True])
+def test_nested_fields_get_advice(tmp_path, is_parquet):
+    stats = ({"count": 1 + k % 3, "error": k % 7 == 0} for k in range(ROWS))
+    hits = [{"hit": {"at": T + k, "a": "x", "b": "y", "stats": each}} for k, each in enumerate(stats)]
+    (path := tmp_path / "in").write_text("".join(json.dumps(hit) + "\n" for hit in hits))
+    if is_parquet:
+        pyarrow.parquet.write_table(pyarrow.Table.from_pylist(hits), path)
     options = InputOptions(time="hit.at", src="hit.a", dst="hit.b")
     advice = advise(lambda tried, found: read_files([str(path)], tried, UTC, found), options, Settings())
-    assert advice.suggested["count"] == "hit.count"
+    assert (advice.suggested["count"], advice.suggested["failed"]) == ("hit.stats.count", "hit.stats.error")
 
 
 @pytest.mark.parametrize(("name", "hour"), [("time", 8), ("Time (UTC)", 10), ("Time (UTC+2)", 8)])
