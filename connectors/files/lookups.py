@@ -5,7 +5,8 @@ import re
 import warnings
 from pathlib import Path
 
-from edgetide.connectors.events.fields import normalised
+from edgetide.connectors.events.fields import Header, find_fields, normalised
+from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.text.compression import members
 from edgetide.connectors.text.encodings import whole_text
 from edgetide.connectors.text.headerless import are_numbers
@@ -64,6 +65,8 @@ def read_lookup(path: Path | None, encoding: str | None = None, has_phrases: boo
     if short or not rows:
         where = f"line {short[0]} has one column" if short else "it is empty"
         raise UsageError(f"{path}: {where}. Write a vertex and its value on each line, with a comma between them")
+    if (fields := find_fields(Header(tuple(rows[0])), InputOptions())) and rows[0][0] in fields.paths:
+        raise UsageError(f"{path}: it has the columns of a file of events. Check the path")
     key, width = _id_column(rows), len(rows[0])
     rows = [[cells[key], *cells[:key], *cells[key + 1 :]] for cells in rows]
     rows = [[*cells[:2], *filter(None, cells[2:])] for cells in rows]

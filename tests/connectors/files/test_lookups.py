@@ -71,9 +71,10 @@ def test_a_vertex_with_several_values_is_warned_of(lookup):
         lookup("east,n1\neast,n2\n")
 
 
-def test_a_file_of_events_is_refused(lookup):
-    with pytest.raises(UsageError, match="as in a file of events"):
-        lookup("src,dst,ts\n" + "".join(f"u{k % 4},h{k % 3},{k}\n" for k in range(20)))
+@pytest.mark.parametrize(("header", "row"), [("", "u{0},h{1},{2}\n"), ("ts,src,dst\n", "{2},u{0},h{1}\n")])
+def test_a_file_of_events_is_refused(lookup, header, row):
+    with pytest.raises(UsageError, match="a file of events"):
+        lookup(header + "".join(row.format(k % 4, k % 3, k) for k in range(20)))
 
 
 def test_a_code_page_is_given_or_refused(lookup):
