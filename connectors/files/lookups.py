@@ -5,7 +5,8 @@ import re
 import warnings
 from pathlib import Path
 
-from edgetide.connectors.events.fields import normalised
+from edgetide.connectors.events.fields import Header, find_fields, normalised
+from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.text.compression import members
 from edgetide.connectors.text.encodings import whole_text
 from edgetide.connectors.text.headerless import are_numbers
@@ -64,6 +65,8 @@ def read_lookup(path: Path | None, encoding: str | None = None, has_phrases: boo
     if short or not rows:
         where = f"line {short[0]} has one column" if short else "it is empty"
         raise UsageError(f"{path}: {where}. Write a vertex and its value on each line, with a comma between them")
+    if (fields := find_fields(Header(tuple(rows[0])), InputOptions())) and rows[0][0] in fields.paths:
+        raise UsageError(f"{path}: it has the columns of a file of events. Check the path")
     key, width = _id_column(rows), len(rows[0])
     rows = [[cells[key], *cells[:key], *cells[key + 1 :]] for cells in rows]
     rows = [[*cells[:2], *filter(None, cells[2:])] for cells in rows]
@@ -73,7 +76,13 @@ def read_lookup(path: Path | None, encoding: str | None = None, has_phrases: boo
     between = delimiter if delimiter == " " else f"{delimiter} "
     pairs = [(cells[0], between.join(cells[1:]) if runs_on else cells[1]) for cells in rows if cells[1]]
     lookup = dict(pairs)
-    if repeated := [vertex for vertex, value in pairs if lookup[vertex] != value]:
+    repeated = list(dict.fromkeys(vertex for vertex, value in pairs if lookup[vertex] != value))
+    if 2 * len(repeated) > max(len(lookup), 2):
+        raise UsageError(
+            f"{path}: most of its ids, such as {repeated[0]!r}, have several values, as in a file of events. Check the "
+            "path, and put each vertex first on one line"
+        )
+    if repeated:
         message = f"{path}: {repeated[0]!r} has several values, and the last counts. Put each vertex first on one line"
         warnings.warn(message, InputWarning, stacklevel=2)
     return lookup

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from edgetide.connectors.events.columns import as_text
+from edgetide.connectors.events.columns import as_text, with_unset_weights
 from edgetide.connectors.events.fields import Fields, Header, find_fields, missing_columns, unknown_extra
 from edgetide.connectors.events.formats.description import Record
 from edgetide.connectors.events.formats.generic import GENERIC
@@ -64,7 +64,7 @@ class RecordReader:
             else:
                 others.append((place, number, record))
                 if len(self._unknown) < EXAMPLES:
-                    self._unknown += [record, *only_list(record)[:1]]
+                    self._unknown += [record, *max(lists_in(record), key=len, default=[])[:1]]
         batches = [self._rows(fields, *zip(*group, strict=True)) for fields, group in groups.items()]
         if may_be_bad:
             problems += self.gaps.judge(edges, [(place, line, self._longest_gap(each)) for place, line, each in others])
@@ -126,19 +126,17 @@ class RecordReader:
             else:
                 key, value = fields.format.only or ("", None)
                 edges += [each for each in records if each.get(key) == value][: EXAMPLES - len(edges)]
-        for path in fields.roles.get("weight", ())[-1:]:  # a record that lacks it weighs nothing
-            columns[path] = as_text(columns[path]).fill_null("0") if columns[path].null_count else columns[path]
-        return Rows(replace(fields, columns=tuple(self._names)), columns, np.array(numbers))
+        return with_unset_weights(Rows(replace(fields, columns=tuple(self._names)), columns, np.array(numbers)))
 
     def _note_names(self, fields: Fields, record: Record) -> None:
         if len(self._names) < MOST_KEYS and not self._names.keys() >= record.keys():
             self._names |= dict.fromkeys(fields.columns)
 
 
-def only_list(record: Record) -> list[Record]:
-    """Return the objects of a record's one list of objects, at any depth, or nothing if it has no or several lists."""
+def lists_in(record: Record) -> list[list[Record]]:
+    """Return a record's lists of objects, at any depth."""
     lists = [each for _, each in _leaves(record) if isinstance(each, list) and each and isinstance(each[0], dict)]
-    return [each if isinstance(each, dict) else {} for each in lists[0]] if len(lists) == 1 else []
+    return [[each if isinstance(each, dict) else {} for each in items] for items in lists]
 
 
 def may_be_boolean(fields: Fields) -> set[str]:

@@ -4,12 +4,15 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from edgetide.connectors.events.fields import Fields
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.names import words
 from edgetide.connectors.events.profile import Column
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.core.errors import UsageError
+from edgetide.core.graph.arrays import Ints
 from edgetide.core.graph.events import Events
 from edgetide.core.graph.ids import joined
 from edgetide.monitor.offline.survey import Survey
@@ -47,6 +50,12 @@ class Sample:
         src, dst = (Column(self.name_of(role), joined([getattr(self.events, role)])) for role in ("src", "dst"))
         return src, dst
 
+    @cached_property
+    def pairs(self) -> Ints:
+        """A number for each event's source and destination together."""
+        src, dst = (np.asarray(end.values.dictionary_encode().indices, np.int64) for end in self.ends)
+        return src << 32 | dst
+
     def name_of(self, role: str) -> str:
         return next(iter(self.fields.roles.get(role, ())), "")
 
@@ -56,6 +65,12 @@ class Sample:
         outers = [outer.rsplit(".", depth)[0] + dot for depth in range(outer.count(".") + 1)]
         shared = next((each for each in outers if self.name_of("dst").startswith(each)), "")
         return words(name.removeprefix(shared))
+
+    def own_words(self, name: str) -> str:
+        """Return the words of the last step of a path, unless it is within one end and so describes that vertex."""
+        outer, dot, last = name.rpartition(".")
+        src, dst = (self.name_of(end).startswith(outer + dot) for end in ("src", "dst"))
+        return words(last) if src == dst else self.words(name)
 
     def column(self, name: str) -> Column:
         """Return the value that a column has for each event. It is read as their type, which may be any text."""

@@ -71,6 +71,12 @@ def test_a_vertex_with_several_values_is_warned_of(lookup):
         lookup("east,n1\neast,n2\n")
 
 
+@pytest.mark.parametrize(("header", "row"), [("", "u{0},h{1},{2}\n"), ("ts,src,dst\n", "{2},u{0},h{1}\n")])
+def test_a_file_of_events_is_refused(lookup, header, row):
+    with pytest.raises(UsageError, match="a file of events"):
+        lookup(header + "".join(row.format(k % 4, k % 3, k) for k in range(20)))
+
+
 def test_a_code_page_is_given_or_refused(lookup):
     for written in ("cp1251", "utf-16-le"):
         with pytest.raises(UsageError, match=r"not UTF-8 text.*--encoding"):
