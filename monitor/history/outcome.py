@@ -7,6 +7,7 @@ from datetime import datetime
 from edgetide.core.graph.edges import at_any_node, degrees, nodes_per_vertex
 from edgetide.core.graph.transition import Channel
 from edgetide.monitor.detection.detector import Examination
+from edgetide.monitor.detection.ranking import Ranking, ranking_of
 from edgetide.monitor.incidents.stamp import Stamp
 from edgetide.monitor.records import Alert, ExcusedFinding, PaperTest, State, Succession, WindowRecord, rounded
 from edgetide.monitor.settings import Settings
@@ -27,6 +28,7 @@ class Outcome:
     symptoms: dict[str, list[Symptom]] = field(default_factory=dict)  # by alert id; what rules are matched against
     forgotten: dict[str, int] = field(default_factory=dict)  # vertices, by reason: `one_off`, `absent` or `crowded`
     oddities: list[Oddity] = field(default_factory=list)
+    ranking: Ranking | None = field(default=None, compare=False)  # of the vertices, if the window was judged
     is_closed: bool = True  # otherwise the alerts came early, and `window` is no record to keep
     new_season: str | None = None  # that the monitor took up after this window
 
@@ -95,7 +97,8 @@ class OutcomeBuilder:
         )
         start = datetime.fromisoformat(self.stamp.start).timestamp()
         unusual = oddities(verdict.findings, self.directory, start) if verdict else []
-        return Outcome(record, self.alerts, self.explanations, self.symptoms, oddities=unusual)
+        ranking = ranking_of(examined, self.directory.ids, settings.is_paper) if examined and verdict else None
+        return Outcome(record, self.alerts, self.explanations, self.symptoms, oddities=unusual, ranking=ranking)
 
     def _paper_test(self, channel: str) -> PaperTest:
         if self.examined is None or not self.examined.is_ranked:

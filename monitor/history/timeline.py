@@ -11,6 +11,7 @@ import numpy as np
 from edgetide.core.graph.arrays import Floats
 from edgetide.core.graph.transition import CHANNELS
 from edgetide.monitor.history.oddity_log import OddityLog
+from edgetide.monitor.history.wall import Wall
 from edgetide.monitor.records import ExcusedFinding, State, WindowRecord
 from edgetide.monitor.telling.oddities import Oddity
 
@@ -42,6 +43,7 @@ class Timeline:
     unusual: OddityLog = field(default_factory=OddityLog)
     excused: list[ExcusedFault] = field(default_factory=list)  # the latest, oldest first
     excused_count: int = 0  # including those that are no longer kept
+    wall: Wall = field(default_factory=Wall)  # of the latest window; a replay leaves it empty
 
     def add(self, record: WindowRecord, kept: int = WINDOWS_KEPT, oddities: Sequence[Oddity] = ()) -> None:
         """Append a window's row, and drop the oldest chunks so that at most `kept` rows remain.

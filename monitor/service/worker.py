@@ -51,7 +51,7 @@ class Worker:
         """Judge and record the windows that close, commit them with the state, and only then notify anybody."""
         self._service.health.turn()
         for held, monitored, outcomes, is_idle in self._source.read():
-            recorded = monitored.record(outcomes, self._service.settings.ruling.rules)
+            recorded = monitored.record(outcomes, self._service.settings.ruling.rules, is_live=True)
             for outcome in self._service.telemetry.watch(monitored, recorded):
                 notices = notices_of(outcome, monitored, held.shard.progress.missed, time.time(), is_idle)
                 self._service.telemetry.note_window(outcome, monitored)

@@ -41,16 +41,21 @@ class MonitoredNetwork:
         if any(rows.fields.format.flows for rows in batches):
             self.network.note_flows()
 
-    def record(self, outcomes: Iterable[Outcome], rules: Sequence[Rule] = ()) -> Iterator[Outcome]:
+    def record(
+        self, outcomes: Iterable[Outcome], rules: Sequence[Rule] = (), is_live: bool = False
+    ) -> Iterator[Outcome]:
         """Pass outcomes on, adding each to the history, and giving its alerts what rules, mutes and notes say."""
         for outcome in outcomes:
             if outcome.is_closed:
                 self.timeline.add(outcome.window, REPORT_WINDOWS if self.is_report else WINDOWS_KEPT, outcome.oddities)
+            if outcome.is_closed and is_live:
+                facts = self.network.facts
+                self.timeline.wall = self.timeline.wall.after(outcome, facts.traces, *facts.communities())
             self.incident_history.add(outcome, REPORT_INCIDENTS if self.is_report else INCIDENTS_KEPT)
             self._changed |= {"timeline", "incident_history"} if outcome.alerts else {"timeline"}
             self._apply_rules(rules, outcome)
             self.apply_mutes()
-            yield replace(outcome, alerts=list(map(self._as_ruled, outcome.alerts)))
+            yield replace(outcome, alerts=list(map(self._as_ruled, outcome.alerts)), ranking=None)
 
     def mutes_of(self, entry: IncidentEntry) -> list[Period]:
         """Return the mutes that keep an open incident from the pagers."""

@@ -3,6 +3,8 @@
 import logging
 import time
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from importlib.metadata import version
 from typing import get_args
 
 from edgetide.connectors.events.id_advice import id_warnings
@@ -28,6 +30,7 @@ class Telemetry:
         self._counters, self._lateness, self._networks = Counters(), Lateness(), NetworkMetrics()
         self._known: dict[str, MonitoredNetwork] = {}
         self._behind: set[str] = set()  # the networks that have been logged as live but behind the clock
+        self._version = version("edgetide")
         self.metrics = Metrics(self._samples, self._lateness_buckets)
         self.count, self.drop_network = self._counters.add, self._counters.drop_network
 
@@ -35,7 +38,9 @@ class Telemetry:
         """Time each window as it is judged. After the last one, report the events that the network has left out."""
         network, started = monitored.network, time.perf_counter()
         for outcome in outcomes:
-            self.metrics.window_seconds.observe(time.perf_counter() - started)
+            self.metrics.window_seconds.observe(taken := time.perf_counter() - started)
+            if outcome.is_closed:
+                monitored.timeline.wall = replace(monitored.timeline.wall, seconds_taken=taken)
             self._health.turn()
             yield outcome
             started = time.perf_counter()
@@ -137,6 +142,7 @@ class Telemetry:
         phase = health.phase(networks.values())
         yield from (("phase", (each,), each == phase) for each in get_args(Phase))
         yield "info", (self._site.url,), 1
+        yield "build_info", (self._version,), 1
         yield "lag_messages", (), health.lag
         yield "uncommitted_messages", (), health.uncommitted
         yield "stalled", (), health.watchdog.is_stalled

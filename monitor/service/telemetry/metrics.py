@@ -20,15 +20,30 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "score": (("network", "channel"), "-log10 of the channel's calibrated p-value in the last window."),
     "threshold": (("network",), "The score above which a window is anomalous."),
     "firing": (("network", "channel"), "1 while an open incident involves the channel."),
+    "vertex_score": (
+        ("network", "vertex", "channel"),
+        "For the ten most unusual vertices of the last window, the `strength` of the figure that is most out of line. "
+        "1 is enough to page, and 0 is as usual.",
+    ),
+    "observed": (("network", "channel"), "The edges formed, the edges lost, or the volume, in the last window."),
+    "expected": (("network", "channel"), "The usual value of that figure, at this time of the season."),
+    "group_observed": (
+        ("network", "group"),
+        "The summed volume of a group's members in the last window, for the 50 busiest of --groups, or else of the "
+        "communities.",
+    ),
+    "group_expected": (("network", "group"), "The usual value of that sum, at this time of the season."),
     "paper_p_value": (("network", "channel"), "The paper's empirical network p-value in the last window."),
     "warmup_ratio": (("network",), "Progress of warm-up, from 0 to 1."),
     "vertices": (("network",), "Vertices with an edge in the last window."),
     "edges": (("network",), "Edges in the last window."),
     "window_end_timestamp_seconds": (("network",), "The end of the last closed window."),
+    "window_length_seconds": (("network",), "The length of a window."),
+    "last_window_duration_seconds": (("network",), "The time taken to judge the last window."),
     "incident_open": (
         ("network", "incident", "kind"),
-        "1 while an incident is open or held, and not muted; then 0 for a while. It also has the labels that rules "
-        "give, with a series for each owner.",
+        "1 while an incident is open, unless a mute or a rule holds it back; then 0 for a while. It also has the "
+        "labels that rules give, with a series for each owner.",
     ),
     "incident_info": (("network", "incident", "channels", "url"), "Always 1: an incident's channels and its page."),
     "incident_sentence": (
@@ -69,6 +84,7 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "lag_messages": ((), "Offsets not yet read, over this worker's partitions."),
     "uncommitted_messages": ((), "Offsets that a producer's open transaction keeps this worker from reading."),
     "info": (("url",), "Always 1: where this worker's page is."),
+    "build_info": (("version",), "Always 1: the version of Edgetide."),
     "phase": (("phase",), "1 for what the worker is doing."),
     "stalled": ((), "1 if work has waited for --stuck-after without a commit, whatever the cause."),
     "loop_timestamp_seconds": ((), "When the main loop last turned."),
