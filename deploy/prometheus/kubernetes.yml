@@ -3,6 +3,7 @@
 scrape_configs:
   - job_name: edgetide
     basic_auth: {username: prometheus, password_file: /run/secrets/page-password}
+    honor_labels: true  # a label that a rule gives, such as `team`, wins over a target's label of that name
     kubernetes_sd_configs:
       - role: pod
     relabel_configs:

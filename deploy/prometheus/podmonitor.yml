@@ -9,5 +9,6 @@ spec:
   podMetricsEndpoints:
     - port: http
       interval: 15s  # keep this under half of the monitor's --hold
+      honorLabels: true  # a label that a rule gives, such as `team`, wins over a target's label of that name
       authorization:
         credentials: {name: edgetide, key: EDGETIDE_PAGE_PASSWORD}

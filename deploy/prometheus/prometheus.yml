@@ -6,6 +6,7 @@ scrape_configs:
   - job_name: edgetide
     # The monitor gives vertex ids and sentences only for its page password, which it takes as a bearer token too.
     basic_auth: {username: prometheus, password_file: /run/secrets/page-password}
+    honor_labels: true  # a label that a rule gives, such as `team`, wins over a target's label of that name
     static_configs:
       - targets: [monitor:9464]
 alerting:

@@ -1,5 +1,8 @@
-# An incident is one alert. Only its network and id are labels, so nothing that changes while it lasts (its vertices,
-# its channels, the worker that holds it) can page again. last_over_time carries it across a restart of the monitor.
+# An incident is one alert for each of its owners, with the labels that the monitor's rules give, whatever their names.
+# Nothing that changes while it lasts (its vertices, its channels, the worker that holds it) is a label, so nothing can
+# page again. last_over_time carries it across a restart of the monitor.
+#
+# If your scrape job adds another label that differs between workers, such as `node`, add it to both lists after `without`.
 #
 # Prometheus serves the runbook itself, so that the link works when the monitor is down. Copy docs/runbook.md into a
 # folder as runbook.txt, and start Prometheus with --web.user-assets=FOLDER. Or put your own link at &runbook below.
@@ -9,9 +12,9 @@ groups:
       - alert: EdgetideAnomaly
         # The last number is the least severity that pages: 1 for minor, 2 for major, 3 for critical.
         expr: >-
-          min by (network, incident) (last_over_time(edgetide_incident_open{kind="anomaly"}[2m])) == 1
-          unless max by (network, incident) (last_over_time(edgetide_incident_severity[2m])) < 1
-          unless min by (network, incident) (last_over_time(edgetide_incident_historical[2m])) == 1
+          min without (instance, pod, job, kind) (last_over_time(edgetide_incident_open{kind="anomaly"}[2m])) == 1
+          unless on (network, incident) max by (network, incident) (last_over_time(edgetide_incident_severity[2m])) < 1
+          unless on (network, incident) min by (network, incident) (last_over_time(edgetide_incident_historical[2m])) == 1
         labels:
           severity: page
         annotations:
@@ -34,8 +37,8 @@ groups:
 
       - alert: EdgetideNoData
         expr: >-
-          min by (network, incident) (last_over_time(edgetide_incident_open{kind="no_data"}[2m])) == 1
-          unless min by (network, incident) (last_over_time(edgetide_incident_historical[2m])) == 1
+          min without (instance, pod, job, kind) (last_over_time(edgetide_incident_open{kind="no_data"}[2m])) == 1
+          unless on (network, incident) min by (network, incident) (last_over_time(edgetide_incident_historical[2m])) == 1
         labels:
           severity: page
         annotations:

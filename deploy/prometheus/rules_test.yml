@@ -39,6 +39,30 @@ tests:
           - labels: '{alertname="EdgetideAnomaly", alertstate="firing", incident="ab12", network="lab", severity="page"}'
             value: 6
 
+  - name: each owner has one alert, which lasts through a failover, and a held incident has none
+    interval: 30s
+    input_series:
+      - series: edgetide_incident_open{network="lab", incident="ab12", kind="anomaly", team="three", tier="1", instance="a", pod="a", job="x"}
+        values: 1 1 1 stale
+      - series: edgetide_incident_open{network="lab", incident="ab12", kind="anomaly", team="three", tier="1", instance="b", pod="b", job="x"}
+        values: _ _ _ _ 1 1 1 1 0 0
+      - series: edgetide_incident_open{network="lab", incident="ab12", kind="anomaly", team="four", instance="b", pod="b", job="x"}
+        values: _ _ _ _ 1 1 1 1 0 0
+      - series: edgetide_incident_open{network="lab", incident="held", kind="anomaly", team="four", instance="b"}
+        values: 0x9
+      - series: edgetide_incident_open{network="lab", incident="past", kind="anomaly", team="four", instance="b"}
+        values: 1x9
+      - series: edgetide_incident_historical{network="lab", incident="past", instance="b"}
+        values: 1x9
+    promql_expr_test:
+      - expr: count_over_time(ALERTS{alertname="EdgetideAnomaly"}[5m])
+        eval_time: 4m30s
+        exp_samples:
+          - labels: '{alertname="EdgetideAnomaly", alertstate="firing", incident="ab12", network="lab", severity="page", team="three", tier="1"}'
+            value: 8
+          - labels: '{alertname="EdgetideAnomaly", alertstate="firing", incident="ab12", network="lab", severity="page", team="four"}'
+            value: 4
+
   - name: a healthy worker raises nothing
     interval: 1m
     input_series:

@@ -1,6 +1,7 @@
 """The files in deploy/, checked by the programs that read them, and the whole chain from simulator to pager."""
 
 import json
+import math
 import re
 import shlex
 import shutil
@@ -11,11 +12,13 @@ import tomllib
 from pathlib import Path
 
 import kubernetes_validate
+import pytest
 import yaml
 
 from deploy.broker.broker import free_port
 from edgetide.monitor.service.settings import RunSettings
-from tests.services import BEARER, EDGETIDE, PASSWORD, eventually, fetch, need, settings_of
+from tests.monitor.rules.test_rules import CALLS, FLAGS, calls_as_lines
+from tests.services import BEARER, EDGETIDE, PASSWORD, WRITABLE, eventually, fetch, need, settings_of
 from tests.streams import read_lines
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
@@ -113,31 +116,92 @@ def test_the_monitor_and_prometheus_are_given_the_same_password():
     assert variable["valueFrom"]["secretKeyRef"] == endpoint["authorization"]["credentials"]
 
 
-def test_a_one_window_scan_pages_once_and_resolves(cluster, processes, webhook, tmp_path):
+def start_alertmanager(processes, url):
+    """Start it with the shipped routes, but with every receiver at `url`. Returns Prometheus's settings for alerts."""
     need("prometheus-alertmanager", "promtool")
-    routing, alertmanager = (
-        yaml.safe_load((DEPLOY / "prometheus/alertmanager.yml").read_text()),
-        f"127.0.0.1:{free_port()}",
-    )
+    routing, address, folder = read("prometheus/alertmanager.yml"), f"127.0.0.1:{free_port()}", processes.folder
     routing["route"] |= {"group_wait": "1s", "group_interval": "1s"}
-    routing["receivers"][0]["webhook_configs"][0]["url"] = webhook.url
-    (tmp_path / "alertmanager.yml").write_text(json.dumps(routing))
-    flags = f"--config.file={tmp_path}/alertmanager.yml", f"--storage.path={tmp_path}/am", "--cluster.listen-address="
-    processes.start("prometheus-alertmanager", *flags, f"--web.listen-address={alertmanager}")
-    topic = cluster.topic()
-    (secret := tmp_path / "page-password").write_text(f"{PASSWORD}\n")
+    for receiver in routing["receivers"]:
+        receiver["webhook_configs"][0]["url"] = url
+    (folder / "alertmanager.yml").write_text(json.dumps(routing))
+    flags = f"--config.file={folder}/alertmanager.yml", f"--storage.path={folder}/am", "--cluster.listen-address="
+    processes.start("prometheus-alertmanager", *flags, f"--web.listen-address={address}")
+    alerting = {"alertmanagers": [{"static_configs": [{"targets": [address]}]}]}
+    return {"rule_files": [str(DEPLOY / "prometheus/rules.yml")], "alerting": alerting}
+
+
+def shipped_job(folder):
+    """The scrape job, with PASSWORD in the file `page-password` of a folder."""
+    (secret := folder / "page-password").write_text(f"{PASSWORD}\n")
     (job,) = read("prometheus/prometheus.yml")["scrape_configs"]
     job["basic_auth"]["password_file"] = str(secret)
-    flags = "--hold", "10s", "--window", "5s", "--page-password-file", secret
+    return job
+
+
+def start_teams(processes, seconds, *flags):
+    """A monitor of calls up to the present, in which two teams' databases and a cache have just become slow."""
+    rules = [
+        *(f'vertices = "team{k}/*"\nlabels = {{ team = "{name}" }}' for k, name in ((1, "three"), (2, "four"))),
+        'vertices = "cache"\nmin-value = 20\nlabels = { team = "four" }',
+    ]
+    (config := processes.folder / "teams.toml").write_text("".join(f"[[rules]]\n{each}\n" for each in rules))
+    words = "run", "-", *FLAGS, "--window", f"{seconds}s", "--config", config, "--idle", "1d", "--grace", "0s", *flags
+    slow = {"team1/db": range(36, 40), "team2/db": range(36, 40), "cache": range(34, 40)}
+    worker = processes.monitor(*words, stdin=-1, stdout=-3, env=WRITABLE)
+    worker.stdin.write(calls_as_lines(slow, 39, seconds, (time.time() // seconds - 39) * seconds).encode())
+    worker.stdin.flush()
+    eventually(lambda: worker.metric("windows_total") == 38)
+    return worker, words
+
+
+def test_two_teams_that_break_at_once_each_get_only_their_own_page(processes, webhook, tmp_path):
+    alerting, (worker, _) = start_alertmanager(processes, webhook.url), start_teams(processes, 10)
+    job = shipped_job(tmp_path) | {"relabel_configs": [{"target_label": "team", "replacement": "of the monitor"}]}
+    prometheus = processes.prometheus(worker, job=job, **alerting)
+    eventually(lambda: len(webhook.received) >= 2)
+    pages = [
+        (note["receiver"], each["annotations"]["vertices"]) for note in webhook.received for each in note["alerts"]
+    ]
+    assert sorted(pages) == [("team-four", "team2/db"), ("team-three", "team1/db")]
+    assert sorted(prometheus.values("edgetide_incident_open")) == [0, 1, 1]
+    assert prometheus.values('count(count_over_time(ALERTS{alertname="EdgetideAnomaly"}[1h]))') == [2]
+
+
+@pytest.mark.parametrize(("seconds", "has_groups"), [(10, False), (3600, True)])
+def test_every_panel_has_data_from_a_monitor_that_has_just_restarted(processes, tmp_path, seconds, has_groups):
+    ids = sorted({vertex for pair in CALLS for vertex in pair})
+    (tmp_path / "groups.csv").write_text("id,group\n" + "".join(f"{each},{each.split('/')[0]}\n" for each in ids))
+    groups = ["--groups", tmp_path / "groups.csv"] * has_groups
+    first, words = start_teams(processes, seconds, "--state", tmp_path / "state", *groups)
+    first.stop()
+    worker = processes.monitor(*words, stdin=-1, stdout=-3, env=WRITABLE)
+    prometheus = processes.prometheus(worker, job=shipped_job(tmp_path))
+    eventually(lambda: prometheus.values("count_over_time(edgetide_incident_open[1m]) > 2"))
+    found = {}
+    for panel in json.loads((DEPLOY / "grafana/edgetide.json").read_text())["panels"]:
+        for target in panel.get("targets", []):
+            query = target["expr"].replace("$network", ".*").replace("$__range", "6h").replace("$__rate_interval", "1m")
+            found[panel["title"]] = values = prometheus.values(query)
+            assert values and all(map(math.isfinite, values)), query
+    assert worker.metric("windows_total") == 0
+    assert (found["The network"], found["Open incidents"], found["Length of a window"]) == ([3], [2], [seconds])
+    assert len(found["Most unusual vertices now"]) == 10
+    assert len(prometheus.values('edgetide_vertex_score{vertex=~"team[12]/db|cache", channel="volume"} > 1')) == 3
+    assert len(prometheus.values('edgetide_group_observed{group="team1"}')) == has_groups
+    assert "edgetide_vertex_score{" not in fetch(f"{worker.url}/metrics")[1]
+
+
+def test_a_one_window_scan_pages_once_and_resolves(cluster, processes, webhook, tmp_path):
+    alerting, job = start_alertmanager(processes, webhook.url), shipped_job(tmp_path)
+    topic = cluster.topic()
+    flags = "--hold", "10s", "--window", "5s", "--page-password-file", tmp_path / "page-password"
     worker = processes.monitor(*topic.flags(), *flags, fresh=True)
     (tmp_path / "assets").mkdir()
     shutil.copy(DEPLOY.parent / "docs/runbook.md", tmp_path / "assets/runbook.txt")
-    alerting = {"alertmanagers": [{"static_configs": [{"targets": [alertmanager]}]}]}
     prometheus = processes.prometheus(
         worker,
         f"--web.user-assets={tmp_path}/assets",
-        rule_files=[str(DEPLOY / "prometheus/rules.yml")],
-        alerting=alerting,
+        **alerting,
         job=job | {"relabel_configs": [{"target_label": "job", "replacement": "any/name"}]},
     )
     eventually(lambda: prometheus.values("edgetide_events_total"))
@@ -172,14 +236,6 @@ def test_a_one_window_scan_pages_once_and_resolves(cluster, processes, webhook, 
     assert told["summary"] in fetch(told["incident_url"], BEARER)[1]
     for _, scraped in (fetch(f"{worker.url}/metrics", headers) for headers in ({}, BEARER)):
         subprocess.run(["promtool", "check", "metrics"], input=scraped, text=True, check=True)
-    for panel in json.loads((DEPLOY / "grafana/edgetide.json").read_text())["panels"]:
-        for target in panel["targets"]:
-            query = target["expr"].replace("$network", ".*").replace("$__range", "1h").replace("$__rate_interval", "1m")
-            is_of_open = panel["title"].startswith("Open incidents,")
-            assert prometheus.values(f"max_over_time(({query})[5m:1s])" if is_of_open else query), query
-            if is_of_open:
-                row = f'label_replace(vector(1), "summary", {json.dumps(told["summary"])}, "", "")'
-                assert prometheus.values(f"max_over_time(({query})[5m:1s]) and on (summary) {row}")
     worker.stop()
     assert "EdgetideAnomaly" in fetch(told["runbook_url"])[1]
 
