@@ -1,6 +1,7 @@
 """Writes the reference pages and JSON Schemas from the code. `make docs` runs it, and a test keeps them current."""
 
 import json
+import tomllib
 from pathlib import Path
 
 import msgspec
@@ -11,8 +12,11 @@ from edgetide.monitor.commands.help import describe, sections
 from edgetide.monitor.commands.loading import is_secret
 from edgetide.monitor.commands.main import COMMANDS, module_of
 from edgetide.monitor.configuration import KEY_ONLY
+from edgetide.monitor.records import Record
 from edgetide.monitor.service.telemetry.metrics import METRICS
 
+SCHEMAS = {"alert": Alert, "window": WindowRecord, "analysis": Analysis}
+FIELDS = tomllib.loads(Path(__file__).with_name("fields.toml").read_text())
 SETTINGS = """# Settings
 
 A setting is taken from the first of these that gives it: a flag (`--false-alarms`), a variable
@@ -77,8 +81,9 @@ series with a `vertex` label, and a fixed text as each `summary`. A monitor that
 Counters start at 0 when the process starts. Messages that are read again after a Kafka rebalance are counted again.
 
 An incident is reported as open for at least `--hold`, so that Prometheus sees it even if it starts and ends between two
-scrapes. The metrics cover the 20 latest incidents of each network, and up to 5 vertices of each incident. The standard
-`process_*` metrics are exported too.
+scrapes. The metrics cover up to 200 incidents of each network that are paging, the latest others while there are fewer
+than 20 in all, and up to 5 vertices of each. The standard `process_*` metrics are exported too.
+[A wall of dashboards](going-live.md#a-wall-of-dashboards) explains the scores.
 
 | Metric | Labels | Meaning |
 |---|---|---|
@@ -109,12 +114,27 @@ def settings_page():
     return "\n".join(lines)
 
 
+def schema_of(kind):
+    """Return a record's JSON Schema. A field has the description in fields.toml under its class or a base of that."""
+    schema, classes = msgspec.json.schema(kind), {each.__name__: each for each in _subclasses(Record)}
+    for name, definition in schema["$defs"].items():
+        tables = [FIELDS.get(each.__name__, {}) for each in classes[name].__mro__]
+        for field, entry in definition["properties"].items():
+            if text := next((table[field] for table in tables if field in table), None):
+                entry["description"] = text
+    return schema
+
+
+def _subclasses(kind):
+    return [each for child in kind.__subclasses__() for each in (child, *_subclasses(child))]
+
+
 def pages():
     """Return the text of every generated file, by its path under docs/."""
     rows = (f"| `edgetide_{name}` | {', '.join(labels)} | {text} |\n" for name, (labels, text) in METRICS.items())
     found = {"settings.md": settings_page(), "metrics.md": METRICS_PAGE + "".join(rows)}
-    for name, kind in {"alert": Alert, "window": WindowRecord, "analysis": Analysis}.items():
-        found[f"schemas/{name}.json"] = json.dumps(msgspec.json.schema(kind), indent=1) + "\n"
+    for name, kind in SCHEMAS.items():
+        found[f"schemas/{name}.json"] = json.dumps(schema_of(kind), indent=1) + "\n"
     return found
 
 

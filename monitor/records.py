@@ -1,4 +1,4 @@
-"""The records that the monitor writes. `docs/records.md` explains each field."""
+"""The records that the monitor writes. `docs/fields.toml` describes each field, for the JSON Schemas."""
 
 from typing import Any, Literal, get_args
 

@@ -49,6 +49,17 @@ def test_reference_pages_are_current():
     ] == []
 
 
+def test_every_field_of_the_schemas_has_a_description_and_none_is_left_over():
+    fields = [
+        (name, field, entry.get("description"))
+        for kind in reference.SCHEMAS.values()
+        for name, definition in reference.schema_of(kind)["$defs"].items()
+        for field, entry in definition["properties"].items()
+    ]
+    assert [(name, field) for name, field, text in fields if not text] == [], "describe them in docs/fields.toml"
+    assert {text for *_, text in fields} == {text for table in reference.FIELDS.values() for text in table.values()}
+
+
 def test_links_lead_somewhere():
     links = [(page, target) for page in LINKING for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())]
     assert links
