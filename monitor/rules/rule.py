@@ -76,6 +76,14 @@ class Rule(Options):
                 parse_maintenance(value, ZoneInfo("UTC"))
         return values
 
+    @field_validator("labels", mode="before")
+    @classmethod
+    def _as_written(cls, labels: Any) -> Any:
+        """A label is text, so `oncall = true` gives "true", as `tier = 1` gives "1"."""
+        if not isinstance(labels, dict):
+            raise ValueError('give a table, such as { team = "three" }')
+        return {name: str(value).lower() if isinstance(value, bool) else value for name, value in labels.items()}
+
     @field_validator("labels")
     @classmethod
     def _valid_names(cls, labels: dict[str, str]) -> dict[str, str]:

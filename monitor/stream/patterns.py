@@ -15,8 +15,10 @@ EVERYTHING = "*"  # the only pattern that also covers changes of the whole netwo
 
 
 def check_pattern(pattern: str) -> str:
-    """Raise ValueError for what is meant as an IPv4 range and is none, such as 10.0.0.0/33."""
-    if pattern.count(".") == 3 and "/" in pattern and not pattern.strip("0123456789./"):
+    """Raise ValueError for what is meant as a CIDR range and is none, such as 10.0.0.0/33 or fd00::/200."""
+    host, _, length = pattern.partition("/")
+    is_ipv4 = pattern.count(".") == 3 and "/" in pattern and not pattern.strip("0123456789./")
+    if is_ipv4 or (length.isdecimal() and address_of(host)):
         ipaddress.ip_network(pattern, strict=False)
     return pattern
 

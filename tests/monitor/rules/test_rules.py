@@ -90,6 +90,10 @@ def test_an_incident_goes_to_the_owners_of_the_symptoms_that_are_not_held():
     assert [each for each in found.routes if len(each) < 2] == ["b", "c", ""]
 
 
+def test_labels_may_be_written_as_numbers_and_truth_values():
+    assert ruling([{"labels": {"tier": 1, "oncall": True}}], DB).labels == {"tier": "1", "oncall": "true"}
+
+
 def test_a_least_value_does_not_hold_a_dead_feed():
     assert ruling([{"min-value": 1e9}]).held_by is None
 
@@ -100,6 +104,8 @@ def test_a_least_value_does_not_hold_a_dead_feed():
         ('vertex = ["a"]', "there is no such key"),
         ('measures = ["latency"]', "there is no measure 'latency'"),
         ('vertices = ["10.0.0.0/33"]', "does not appear to be"),
+        ('vertices = ["fd00::/200"]', "does not appear to be"),
+        ('labels = "team=three"', "give a table"),
         ("vertices = []", "at least one value"),
         ("min_ratio = 0.5", "greater than or equal to 1"),
         ('severity = "high"', "'critical'"),
