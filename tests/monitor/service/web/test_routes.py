@@ -122,7 +122,8 @@ def test_ids_are_served_for_the_password_or_else_on_loopback(worker, monkeypatch
     assert [fetch(worker.url + path, headers)[0] for path in ("/healthz", "/readyz", "/metrics")] == [200] * 3
     lines = fetch(f"{worker.url}/metrics", headers)[1].splitlines()
     naming = {line.partition("{")[0] for line in lines if "<d>" in line}
-    assert naming == ({"edgetide_incident_sentence", "edgetide_incident_vertex"} if status == 200 else set())
+    with_ids = {"edgetide_incident_sentence", "edgetide_incident_vertex", "edgetide_vertex_score"}
+    assert naming == (with_ids if status == 200 else set())
     assert {"edgetide_incident_open", "edgetide_incident_sentence"} <= {line.partition("{")[0] for line in lines}
 
 
