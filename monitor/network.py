@@ -13,6 +13,7 @@ from edgetide.connectors.periods import Once
 from edgetide.core.errors import UsageError
 from edgetide.core.graph.events import Events
 from edgetide.core.threads import one_blas_thread
+from edgetide.monitor.detection.detector import Detector
 from edgetide.monitor.engine import Engine
 from edgetide.monitor.history.outcome import Outcome
 from edgetide.monitor.history.timeline import seconds
@@ -22,7 +23,9 @@ from edgetide.monitor.rules.controls import Controls
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.admission import Admission
 from edgetide.monitor.stream.calendar import earlier_slots
+from edgetide.monitor.stream.contents import contents_of
 from edgetide.monitor.stream.pace import Delay
+from edgetide.monitor.stream.patterns import Patterns
 from edgetide.monitor.stream.repeats import Tail
 from edgetide.monitor.stream.watermark import Watermark
 from edgetide.monitor.stream.windows import OpenWindows, Window
@@ -58,7 +61,7 @@ class Network:
 
     def configure(self, settings: Settings) -> None:
         """Go on with these settings, which must give the state the same meaning as the last ones did."""
-        known, self._configured = len(self._state.learned.vertices), settings
+        known, self.given_settings = len(self._state.learned.vertices), settings
         if season := self._state.learned.cycles.season:
             settings = settings.with_season(season)
         self.settings, self._engine = settings, Engine(settings, self.name, self._state.learned)
@@ -95,6 +98,15 @@ class Network:
         return self._state.controls
 
     @property
+    def learned(self) -> Learned:
+        """All that the engine remembers, for a copy of it. Pages read `facts`."""
+        return self._state.learned
+
+    @property
+    def detector(self) -> Detector:
+        return self._engine.detector
+
+    @property
     def has_changed(self) -> bool:
         return bool(self._changed)
 
@@ -112,6 +124,10 @@ class Network:
     def lane_clock(self, lane: int) -> float:
         """Return the event time that one lane is known to have reached."""
         return self._state.watermark.lane(lane).clock.confirmed
+
+    def keep_contents(self) -> None:
+        """From now on, give each window's rows with its outcome."""
+        self._admission.keeps_times = True
 
     def note_flows(self) -> None:
         """Take note that the events come from flow logs, which report a flow long after it began."""
@@ -312,11 +328,15 @@ class Network:
             if self.settings.adopt_season and self._state.learned.cycles.note(start, window.events, self.settings):
                 self._adopt_season()
                 outcome = replace(outcome, new_season=self.settings.season)
+            if self._admission.keeps_times:
+                learned, ignored = self._state.learned, Patterns(self.settings.ignore)
+                contents = contents_of(window, learned.vertices, ignored, learned.incidents.outage.loss)
+                outcome = replace(outcome, contents=contents)
             yield outcome
 
     def _adopt_season(self) -> None:
         """Go on with the season that has just shown. Each time of it starts from what was usual until now."""
         learned, before = self._state.learned, self.settings
-        self.configure(self._configured)
+        self.configure(self.given_settings)
         learned.knowledge.series.table.lengthen_season(earlier_slots(before, self.settings))
         learned.silence.slots = {}

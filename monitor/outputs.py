@@ -57,6 +57,11 @@ WINDOWS = Kind("a file of window records", _json_with("schema", "window_start", 
 INSPECTION = Kind("an earlier result of inspect", _json_with("schema", "events", "pairs", "first"))
 EVALUATION = Kind("an earlier result of evaluate", _json_with("schema", "found", "missed", "false_pages"))
 ANALYSIS = Kind("an earlier result of analyze", _json_with("schema", "baseline", "transitions", "stationary"))
+PARTNERS = Kind("an earlier result of partners", _json_with("schema", "vertex", "caveats", "partners"))
+PARTNERS_CSV = Kind(
+    "an earlier list of partners", lambda lines: lines[0].startswith(b'\xef\xbb\xbf"id","name","events"')
+)
+EXPLANATION = Kind("an earlier result of explain", _json_with("schema", "vertex", "verdict", "measures"))
 REPORT = Kind("an earlier report", _is_report)
 TRUTH = Kind("an earlier ground truth", _json_with("window_start", "window_end", "kind", "channels", "vertices"))
 SIMULATED = Kind("an earlier output of simulate", lambda lines: all(map(SIMULATED_ROW.fullmatch, lines)))

@@ -21,6 +21,7 @@ EvidenceKind = Literal["activity", "newcomers", "destinations", "totals", "volum
 MAX_GROUPS = 64
 MAX_UNIT = 20  # characters
 TIME_UNIT = re.compile(r"(n|u|µ|μ|m|nano|micro|milli)?(s|secs?|seconds?)|(nano|micro|milli)s|min(ute)?s?|h|hrs?|hours?")
+UNIT_SECONDS = {("n",): 1e-9, ("u", "µ", "μ", "micro"): 1e-6, ("ms", "milli"): 1e-3, ("min",): 60, ("h",): 3600}
 LONG_MEMORY = 500  # windows
 MAX_SLOTS = 100_000  # the most windows in one season
 
@@ -269,6 +270,16 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
         return bool(self.unit and TIME_UNIT.fullmatch(self.unit.lower()))
 
     @property
+    def unit_seconds(self) -> float | None:
+        """The length of the weight's unit, if that is a unit of time."""
+        unit = (self.unit or "").lower()
+        return (
+            next((size for start, size in UNIT_SECONDS.items() if unit.startswith(start)), 1)
+            if self.is_duration
+            else None
+        )
+
+    @property
     def type_noun(self) -> str:
         return self.type_name or "type"
 
@@ -298,6 +309,11 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
     def warmup_windows(self) -> int:
         """The fewest windows with data that warm-up takes: its transitions, and the window before the first."""
         return self.warmup_transitions + 1
+
+    def portable(self) -> dict[str, Any]:
+        """Return the settings that are not at their defaults as plain values, with paths that hold in any directory."""
+        values = self.model_dump(include=set(Settings.model_fields), exclude_defaults=True)
+        return {name: str(value.absolute()) if isinstance(value, Path) else value for name, value in values.items()}
 
     def with_season(self, season: str) -> Self:
         """Return a copy that has another season, without reading the files of names and groups again."""

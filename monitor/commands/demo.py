@@ -64,9 +64,8 @@ def main(_: Sequence[str], flags: Flags) -> int:
     network, summary = Network(settings.detection, "demo"), ReadSummary()
     for events, _planted in windows:
         summary.count(events)
-    replay.present(
-        network.replay(events for events, _ in windows), MonitoredNetwork(network, is_report=True), settings, summary
-    )
+    monitored = MonitoredNetwork(network, is_report=True)
+    replay.present(monitored.record(network.replay(events for events, _ in windows)), monitored, settings, summary)
     return 0
 
 

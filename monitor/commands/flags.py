@@ -19,6 +19,7 @@ from edgetide.connectors.options import flag_of
 from edgetide.core.errors import UsageError
 from edgetide.core.threads import share_one_heap
 from edgetide.monitor.commands.help import describe, placeholder, sections
+from edgetide.monitor.commands.inputs import with_archived_settings
 from edgetide.monitor.commands.loading import PREFIX, is_secret, load
 from edgetide.monitor.configuration import KEY_ONLY
 
@@ -56,7 +57,8 @@ class Command(click.Command):
     def settings(self, ctx: click.Context) -> Any:
         """Return the command's configuration. Each call reads the TOML file again."""
         flags = {name: ctx.params[name] for name in self._options if ctx.params[name] not in (None, ())}
-        return load(self._module.Flags, flags, ctx.params["config"], self._all_settings)
+        given = load(self._module.Flags, flags, ctx.params["config"], self._all_settings)
+        return given if ctx.obj else with_archived_settings(given, ctx.params.get("inputs", ()))
 
     def invoke(self, ctx: click.Context) -> int:
         share_one_heap()

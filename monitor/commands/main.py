@@ -26,6 +26,8 @@ COMMANDS = {
     "notify": "Send a test message to each receiver of --notify.",
     "evaluate": "Score settings against your own list of known incidents.",
     "analyze": "Run the paper's tests on a chosen baseline and targets.",
+    "partners": "List everyone that a vertex met in a range of time.",
+    "explain": "Show why a vertex did or did not page at some time.",
     "simulate": "Write a seeded stream with planted anomalies, to a file or a Kafka topic.",
 }
 

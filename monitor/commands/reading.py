@@ -9,11 +9,11 @@ from tqdm import tqdm
 
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
-from edgetide.connectors.files.reader import opened_files
 from edgetide.connectors.options import Options
-from edgetide.connectors.output import say
+from edgetide.connectors.output import printable, say
 from edgetide.core.graph.events import Events
 from edgetide.core.threads import ahead
+from edgetide.monitor.commands.inputs import opened_inputs
 from edgetide.monitor.offline.advice import as_flags, mended
 from edgetide.monitor.offline.advice.choice import Choice
 from edgetide.monitor.settings import WindowSettings
@@ -35,10 +35,10 @@ def read_ordered(
 
     All input is read before this returns, so that bad input is refused before any output is written.
     """
-    with opened_files(paths) as read_files:
+    with opened_inputs(paths) as read_files:
 
         def read(chosen: InputOptions, found: ReadSummary) -> Iterator[Events]:
-            return with_progress(read_files(chosen, settings.zone, found), "reading")
+            return with_progress(read_files(chosen, settings, found), "reading")
 
         mends: dict[str, Choice] = {}
         if is_auto:
@@ -71,6 +71,15 @@ def judged_in_order(ordered: Iterable[Events], summary: ReadSummary) -> Iterator
 def say_warnings(sentences: Iterable[str]) -> None:
     for sentence in sentences:
         say(f"warning: {sentence}", sys.stderr)
+
+
+def say_table(rows: Iterable[Mapping[str, str | None]]) -> None:
+    """Print rows under their keys, after an empty line. A column that has no value at all is left out."""
+    table = [{name: printable(text or "") for name, text in row.items()} for row in rows]
+    columns = [name for name in (table[0] if table else ()) if any(row[name] for row in table)]
+    widths = {name: max(len(name), *(len(row[name]) for row in table)) for name in columns}
+    for row in [dict.fromkeys(columns, ""), {name: name for name in columns}, *table] if table else ():
+        say("  ".join(row[name].ljust(width) for name, width in widths.items()).rstrip())
 
 
 def with_progress(batches: Iterable[Events], doing: str, total: int | None = None) -> Iterator[Events]:

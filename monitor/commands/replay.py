@@ -17,6 +17,9 @@ from edgetide.connectors.options import Options, flag_of
 from edgetide.connectors.output import say
 from edgetide.connectors.output_files import open_output
 from edgetide.core.errors import UsageError
+from edgetide.monitor.archive import writing
+from edgetide.monitor.archive.settings import ArchiveSettings
+from edgetide.monitor.archive.writing import Writer
 from edgetide.monitor.commands.auto import ReplayFlags, nothing_judged, read_advised
 from edgetide.monitor.commands.reading import say_warnings
 from edgetide.monitor.configuration import FLAG_ONLY
@@ -49,6 +52,7 @@ COMMON = (
     "alerts",
     "report",
     "state",
+    "archive",
 )
 
 
@@ -76,6 +80,7 @@ class Flags(ReplayFlags):
     output: OutputSettings
     page: ReportSettings
     going_live: GoingLiveSettings
+    archiving: ArchiveSettings
     replacing: ReplacingSettings
 
 
@@ -88,6 +93,8 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         (flags.page.report, REPORT),
         force=flags.replacing.force,
     )
+    if archive := flags.archiving.archive:
+        _prepare_archive(archive, inputs)
     Network(flags.detection)  # refuses a bad file of names or groups before the events are read
     with contextlib.ExitStack() as stack:
         path = flags.going_live.state
@@ -99,18 +106,32 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         shard = Shard(flags.detection, expected, {})
         if flags.advice.auto:
             shard.progress.advised = for_live(advised, is_season_given="season" in flags.given.keys() - advised.keys())
+        if archive:
+            writing.check_fit(archive, flags.output.network, expected)
+            shard.keep_contents()
         monitored = shard.watch(flags.output.network)
         monitored.is_report = True
         monitored.network.note_lost_rows(summary.lost)
-        judged = present(
-            monitored.network.replay_for_live(batches) if store else monitored.network.replay(batches),
-            monitored,
-            flags,
-            summary,
-        )
+        outcomes = monitored.network.replay_for_live(batches) if store else monitored.network.replay(batches)
+        outcomes = monitored.record(outcomes, flags.ruling.rules)
+        if archive:
+            writer = Writer(archive, flags.output.network, flags.archiving.retention_seconds)
+            outcomes = writer.passing_on(outcomes, monitored.network, expected)
+        judged = present(outcomes, monitored, flags, summary)
+        if archive:
+            say(
+                f"Archive:   {archive}"
+                + f", which had {writer.repeated:,} of these windows already" * bool(writer.repeated)
+            )
         if store:
             _save(shard, monitored, store)
     return 0 if judged or store else 2
+
+
+def _prepare_archive(archive: Path, inputs: Sequence[str]) -> None:
+    if any(Path(each).resolve() in (archive.resolve(), *archive.resolve().parents) for each in inputs):
+        raise UsageError(f"{archive} is among the inputs. Pass another --archive, or --archive '' to write none")
+    writing.prepare(archive)
 
 
 def _save(shard: Shard, monitored: MonitoredNetwork, store: StateDirectory) -> None:
@@ -129,7 +150,7 @@ def present(outcomes: Iterable[Outcome], monitored: MonitoredNetwork, flags: Fla
     network, counts, pages = monitored.network, Counter[str](), Pages()
     with contextlib.ExitStack() as stack:
         alerts, windows = open_output(flags.output.alerts, stack), open_output(flags.output.windows, stack)
-        for outcome in monitored.record(outcomes, flags.ruling.rules):
+        for outcome in outcomes:
             record = outcome.window
             counts.update({record.state: 1, "loops": record.self_loops, "dropped": len(record.baseline_dropped)})
             counts["successions"] += len(record.successions)

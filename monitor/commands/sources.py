@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
-from edgetide.connectors.files.reader import opened_files
 from edgetide.connectors.prometheus.history import History
 from edgetide.connectors.prometheus.options import CounterOptions
 from edgetide.core.graph.events import Events
+from edgetide.monitor.commands.inputs import opened_inputs
 from edgetide.monitor.commands.reading import with_progress
 from edgetide.monitor.offline.advice import MOST_SAMPLED, Advice, Whole, advise, survey_of
 from edgetide.monitor.offline.advice.counters import advise_on_counters
@@ -41,10 +41,10 @@ def opened_source(
             survey=lambda advice: (advice.survey, advice.summary),
         )
         return
-    with opened_files(paths) as read_files:
+    with opened_inputs(paths) as read_files:
 
         def read(chosen: InputOptions, summary: ReadSummary) -> Iterator[Events]:
-            return with_progress(read_files(chosen, settings.zone, summary), "reading")
+            return with_progress(read_files(chosen, settings, summary), "reading")
 
         def survey(advice: Advice) -> tuple[Survey, ReadSummary]:
             is_whole = advice.summary.events < MOST_SAMPLED

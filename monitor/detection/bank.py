@@ -67,8 +67,10 @@ class Bank:
     def score(self, measured: dict[Family, Values], slot: int, slots: int, bar: Bar, newcomers: Mask) -> Scored | None:
         """Score one window's values. The result is None if no series has a value or is expected to have one."""
         batch = self.table.select(measured, slot, slots)
-        if not batch.families:
-            return None
+        return self.score_batch(batch, bar, newcomers) if batch.families else None
+
+    def score_batch(self, batch: Batch, bar: Bar, newcomers: Mask) -> Scored:
+        """Score the series of one window. This changes nothing, so `explain` can try other values."""
         changes = change.score(batch, self.family_spread[:, batch.numbers])
         sums, is_rise = cusum.score(batch, changes.change), changes.change > 0
         ratios = np.concatenate([changes.ratios, np.zeros((1, len(is_rise)), np.float32)])

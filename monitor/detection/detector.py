@@ -1,6 +1,6 @@
 """Examines a window and gives its findings, and then learns from it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -62,6 +62,7 @@ class Detector:
     def __init__(self, settings: Settings, knowledge: Knowledge) -> None:
         self._settings, self._known, self._calendar = settings, knowledge, Calendar(settings)
         self._roles, self._slots = nodes_per_vertex(settings.directed), season_slots(settings)
+        self.onlooker: Callable[[Observation, dict[Family, Values], int, Bar], None] | None = None  # for `explain`
 
     def examine(self, index: int, snapshot: Snapshot, before: Edges, vertices: Vertices, silent: Mask) -> Examination:
         """Return a window's findings. `silent` marks the nodes whose silence has been told, and is no news."""
@@ -70,7 +71,10 @@ class Detector:
         is_ranked = window.transition is not None and known.structure.baseline.is_ready
         await_tests = meanwhile(partial(self._paper_tests, window, vertices), len(window.edges) // 4)
         bar = known.calibration.bar(settings.false_alarms, index)
-        scored = known.series.score(dict(self._measure(window)), slot, self._slots, bar, window.newcomers)
+        measured = dict(self._measure(window))
+        if self.onlooker:
+            self.onlooker(window, measured, slot, bar)
+        scored = known.series.score(measured, slot, self._slots, bar, window.newcomers)
         crowded = scored and known.crowds.score(crowds.observe(scored), 0, 1, bar, window.newcomers)
         scored = scored and replace(scored, scores=scored.scores * self._wanted(scored, window, silent))
         tests, layout = await_tests(), window.layout()

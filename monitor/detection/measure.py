@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import ClassVar, NamedTuple
@@ -28,9 +28,12 @@ class Values(NamedTuple):
     figure: Floats  # what a person is shown
     value: Floats  # what is judged: the figure on a scale where its noise does not depend on its level
     noise: Floats  # on that scale
+    figures_at: Callable[[Ints, Floats], Floats] = lambda subjects, values: values  # the way back from that scale
 
     def among(self, chosen: Mask) -> "Values":
-        return Values._make(each[chosen] for each in self)
+        return Values(
+            self.subjects[chosen], self.figure[chosen], self.value[chosen], self.noise[chosen], self.figures_at
+        )
 
 
 def counts(subjects: Ints, figure: Floats, floor: float = FLOOR, unit: float = 1.0, has_zeros: bool = False) -> Values:
@@ -45,8 +48,14 @@ def counts(subjects: Ints, figure: Floats, floor: float = FLOOR, unit: float = 1
     """
     seen = indices((figure > 0) | has_zeros)
     roots = np.sqrt(figure[seen] / unit + 3 / 8)
-    value = 2 * (np.arcsinh(floor * roots) - math.asinh(floor * math.sqrt(3 / 8)))
-    return Values(subjects[seen], figure[seen], value, np.full(len(seen), floor))
+    zero = math.asinh(floor * math.sqrt(3 / 8))
+    return Values(
+        subjects[seen],
+        figure[seen],
+        value=2 * (np.arcsinh(floor * roots) - zero),
+        noise=np.full(len(seen), floor),
+        figures_at=lambda _, values: unit * ((np.sinh(np.maximum(values, 0) / 2 + zero) / floor) ** 2 - 3 / 8),
+    )
 
 
 def shares(
@@ -60,7 +69,12 @@ def shares(
     seen = indices(trials > 0)
     share = np.minimum(hits[seen] / trials[seen], 1)
     noise = np.sqrt((1 + clump / trials[seen]) / trials[seen] + floor**2)
-    return Values(subjects[seen], hits[seen] if shows_hits else share, 2 * np.arcsin(np.sqrt(share)), noise)
+
+    def figures_at(some: Ints, values: Floats) -> Floats:
+        whole = trials[subjects.searchsorted(some)] if shows_hits else 1
+        return np.where(values <= np.pi, whole * np.sin(values / 2) ** 2, np.nan)
+
+    return Values(subjects[seen], hits[seen] if shows_hits else share, 2 * np.arcsin(np.sqrt(share)), noise, figures_at)
 
 
 @dataclass(frozen=True)

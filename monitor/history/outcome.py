@@ -10,6 +10,7 @@ from edgetide.monitor.detection.detector import Examination
 from edgetide.monitor.incidents.stamp import Stamp
 from edgetide.monitor.records import Alert, ExcusedFinding, PaperTest, State, Succession, WindowRecord, rounded
 from edgetide.monitor.settings import Settings
+from edgetide.monitor.stream.contents import Contents
 from edgetide.monitor.stream.silence import Feed
 from edgetide.monitor.stream.snapshot import Snapshot
 from edgetide.monitor.stream.vertices import Directory
@@ -29,6 +30,7 @@ class Outcome:
     oddities: list[Oddity] = field(default_factory=list)
     is_closed: bool = True  # otherwise the alerts came early, and `window` is no record to keep
     new_season: str | None = None  # that the monitor took up after this window
+    contents: Contents | None = None  # of a closed window, if the network keeps them for an archive
 
 
 @dataclass

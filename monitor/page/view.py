@@ -16,10 +16,10 @@ from edgetide.connectors.links import Link, links_for
 from edgetide.monitor.history.entries import IncidentEntry
 from edgetide.monitor.history.timeline import COLUMNS, STATES, Timeline, seconds
 from edgetide.monitor.page.embedding_plot import EmbeddingPlot
-from edgetide.monitor.page.evidence_csv import as_csv
 from edgetide.monitor.page.graphs import NetworkGraphs, of_network
 from edgetide.monitor.page.overview import Standing
 from edgetide.monitor.page.profiles import Profile, most_wanted, profiles
+from edgetide.monitor.page.spreadsheets import as_csv
 from edgetide.monitor.rules.controls import Controls
 from edgetide.monitor.rules.rule import Rule
 from edgetide.monitor.rules.ruling import Rulebook

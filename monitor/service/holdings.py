@@ -23,6 +23,8 @@ class HeldShard:
         """`settings` include the `choices` that its stored state made. With None for those, it waits for advice."""
         self.shard, self.settings, self._clock = shard, settings, clock
         self._has_progressed, self._longest_wait, self._committed_at = False, math.inf, clock()
+        if settings.archiving.archive:
+            shard.keep_contents()
         if choices is None or choices or shard.progress.advised is None:  # --no-auto keeps what advice chose before
             shard.progress.advised = None if choices is None else dict(choices)
 

@@ -14,6 +14,7 @@ from edgetide.connectors.kafka.connection import ConnectionOptions, Name
 from edgetide.connectors.links import LinkSettings, without_login
 from edgetide.connectors.options import Options
 from edgetide.connectors.prometheus.options import CounterOptions
+from edgetide.monitor.archive.settings import ArchiveSettings
 from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.offline.advice.options import AutoSettings
 from edgetide.monitor.records import Severity
@@ -135,6 +136,7 @@ class RunSettings(Configuration):
     advice: AutoSettings
     output: OutputSettings
     web: WebSettings
+    archiving: ArchiveSettings
     ruling: RuleSettings
     paging: NotifySettings
     stream: StreamSettings

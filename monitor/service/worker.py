@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from edgetide.core.errors import Interruption
 from edgetide.monitor.history.notices import Notice
 from edgetide.monitor.records import Alert
+from edgetide.monitor.service.archiving import Archiver
 from edgetide.monitor.service.contracts import Source, Store
 from edgetide.monitor.service.holdings import HeldShard
 from edgetide.monitor.service.logs import log
@@ -26,11 +27,13 @@ class Worker:
         """`reload` is called between reads, and takes up new settings if someone has asked for that."""
         self._source, self._store, self._service, self._reload = source, store, service, reload
         self._holdings, self._notifier, self._calls = service.holdings, service.notifier, service.calls
+        self._archiver = Archiver(service)
 
     def run(self) -> int:
         """Work until the input ends or a stop is requested.
 
-        Returns the exit status, which is 1 if the state was not saved, or a message was neither delivered nor stored.
+        Returns the exit status, which is 1 if the state or a window of the archive was not saved, or if a message was
+        neither delivered nor stored.
         """
         with contextlib.closing(self._source):
             while not (self._service.stop.is_set() or self._source.has_ended):
@@ -45,7 +48,7 @@ class Worker:
                 is_saved = True
             if lost := self._notifier.lost + (0 if self._store.is_durable else self._count_waiting()):
                 log("notifications_lost", logging.ERROR, count=lost)
-            return 0 if is_saved and not lost else 1
+            return 0 if is_saved and not lost and self._archiver.is_complete else 1
 
     def turn(self) -> None:
         """Judge and record the windows that close, commit them with the state, and only then notify anybody."""
@@ -56,6 +59,7 @@ class Worker:
                 notices = notices_of(outcome, monitored, held.shard.progress.missed, time.time(), is_idle)
                 self._service.telemetry.note_window(outcome, monitored)
                 alerts = [self._as_live(each, monitored) for each in outcome.alerts]
+                self._archiver.add(held, monitored.network, outcome)
                 self._store.stage(held, alerts, outcome.window if outcome.is_closed else None)
                 self._queue(held, notices, is_urgent=bool(outcome.alerts))
                 self._calls.run()
@@ -72,6 +76,7 @@ class Worker:
         """Commit the shards that are urgent or have been unsaved for so long. Returns whether all could be saved."""
         failure = None
         for shards in self._holdings.due(save_seconds):
+            self._archiver.flush()
             failure = self._store.commit(shards) or failure
             for held in shards:
                 held.committed(is_saved=failure is None)

@@ -33,6 +33,30 @@ def _open_privately(path: str, flags: int) -> int:
     return os.open(path, flags, PRIVATE_FILE)
 
 
+def write_privately(path: Path, data: bytes | memoryview) -> None:
+    """Write a file that only its owner may read. It appears whole or not at all."""
+    partial = path.with_name(f"_{path.name}.partial")
+    try:
+        with open(partial, "wb", opener=_open_privately) as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+        raise
+
+
+def sync_folder(path: Path) -> None:
+    """Make the names in a folder outlast a loss of power."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
 def _make_private(path: Path) -> None:
     """Take others' rights from the files that an earlier version or a copy left, and from the states set aside."""
     for each in (path / "lock", *_pieces(path), *path.glob("discarded-[0-9]*"), *path.glob("discarded-[0-9]*/*")):
@@ -59,7 +83,7 @@ class StateDirectory:
     def load(self) -> dict[str, bytes]:
         """Return the stored pieces by name, after removing what an interrupted save left behind."""
         for leftover in self.path.glob("*.partial"):
-            if PIECE.fullmatch(leftover.stem):
+            if PIECE.fullmatch(leftover.stem.removeprefix("_")):
                 leftover.unlink()
         pieces = _pieces(self.path)
         if len(pieces) == 1 and pieces[0].name != "root":  # the very first save was cut short
@@ -75,14 +99,14 @@ class StateDirectory:
         written = []
         try:
             for name in (name for name in pieces if not (self.path / name).exists()):
-                self._write(name, put[name])
+                write_privately(self.path / name, put[name])
                 written.append(name)
-            self._sync()
-            self._write(last, put[last])
+            sync_folder(self.path)
+            write_privately(self.path / last, put[last])
         except OSError:
-            self._remove([*written, *(f"{name}.partial" for name in put)])
+            self._remove(written)
             raise
-        self._sync()
+        sync_folder(self.path)
         self._remove(delete)
 
     def set_aside(self) -> Path:
@@ -95,21 +119,6 @@ class StateDirectory:
 
     def close(self) -> None:
         self._lock.close()
-
-    def _write(self, name: str, data: bytes) -> None:
-        partial = self.path / f"{name}.partial"
-        with open(partial, "wb", opener=_open_privately) as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(self.path / name)
-
-    def _sync(self) -> None:
-        directory = os.open(self.path, os.O_RDONLY)
-        try:
-            os.fsync(directory)
-        finally:
-            os.close(directory)
 
     def _remove(self, names: Iterable[str]) -> None:
         for name in names:

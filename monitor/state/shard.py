@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from edgetide.connectors.events.input_options import DETAILS, EXTRAS
@@ -86,7 +85,7 @@ class Shard:
         self.settings, self.progress = settings, Progress(expected)
         self.watched: dict[str, MonitoredNetwork] = {}
         self._adopted: set[str] = set()  # the networks that the next save must write whole
-        self._checkpoint = Checkpoint(pieces)
+        self._checkpoint, self._keeps_contents = Checkpoint(pieces), False
         if fresh:
             self._checkpoint.start_afresh()
         elif stored := self._checkpoint.open():
@@ -99,7 +98,7 @@ class Shard:
                 self._checkpoint.drop(f"rehearsal/{name}")
             self._forget_other_details(expected)
         self.progress.fingerprint |= expected
-        self.progress.settings = _portable(settings)
+        self.progress.settings = settings.portable()
 
     def watch(self, name: str) -> MonitoredNetwork:
         """Return the network of this name, starting it if it is new."""
@@ -111,9 +110,17 @@ class Shard:
         """Go on with reloaded settings."""
         for watched in self.watched.values():
             watched.network.configure(settings)
-        self.settings, self.progress.settings = settings, _portable(settings)
+        self.settings, self.progress.settings = settings, settings.portable()
+
+    def keep_contents(self) -> None:
+        """Have all networks give the rows of their windows, for an archive."""
+        self._keeps_contents = True
+        for watched in self.watched.values():
+            watched.network.keep_contents()
 
     def adopt(self, watched: MonitoredNetwork) -> None:
+        if self._keeps_contents:
+            watched.network.keep_contents()
         self.watched[watched.network.name] = watched
         self._adopted.add(watched.network.name)
         self.progress.networks.append(watched.network.name)
@@ -189,12 +196,6 @@ def stored_progress(pieces: Mapping[str, bytes]) -> Progress:
 def _put(checkpoint: Checkpoint, name: str, documents: dict[str, object]) -> None:
     for kind, document in documents.items():
         checkpoint.put(f"{kind}/{name}", document)
-
-
-def _portable(settings: Settings) -> dict[str, Any]:
-    """Return the settings of detection as plain values, with paths that hold in any working directory."""
-    values = settings.model_dump(include=set(Settings.model_fields), exclude_defaults=True)
-    return {name: str(value.absolute()) if isinstance(value, Path) else value for name, value in values.items()}
 
 
 def _check_fit(stored: Fingerprint, expected: Fingerprint) -> None:

@@ -37,6 +37,7 @@ class Admission:
         self._watermark, self._windows = watermark, windows
         self.left_out: Counter[str] = Counter()  # events, by reason: `late`, `replayed`, a rejection or a limit
         self.timing, self.pace = Timing(), Pace(watermark.delay)
+        self.keeps_times = False  # whether windows remember the first and the last time of each row
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
@@ -213,7 +214,9 @@ class Admission:
 
     def _add(self, events: Events, frontiers: Floats) -> None:
         limits = {"max_windows": self._settings.max_open_windows, "max_edges": self._settings.max_edges}
-        self.left_out.update(self._windows.add(events, frontiers, self._calendar, **limits))
+        self.left_out.update(
+            self._windows.add(events, frontiers, self._calendar, **limits, with_times=self.keeps_times)
+        )
 
 
 def _among_kept(rejected: Rejections, kept: Mask) -> Rejections:

@@ -24,6 +24,7 @@ MAX_EMPTY_RUN = 50_000  # the most empty windows in a row that are reported; the
 MOST_EVENTS = 2**62  # a window's count stops here, so that it fits the integers of records and of stored state
 SCHEMA = pa.schema({"src": pa.string(), "dst": pa.string(), "weight": pa.float64(), "events": pa.float64()})
 UNSET = {"type": "", "failures": 0.0}  # further columns that a table may have, with their value in one that lacks them
+TIMES = {"first": "min", "last": "max"}  # the times of a row's events, which a table has only for an archive
 
 
 @dataclass
@@ -60,7 +61,7 @@ class Window:
     def has(self, name: str) -> bool:
         return any(name in table.schema.names for table in (*self.collapsed, *self.fresh))
 
-    def add(self, events: Events, start: float, end: float, keep: bool = True) -> None:
+    def add(self, events: Events, start: float, end: float, keep: bool = True, with_times: bool = False) -> None:
         """Add events that are in time order.
 
         Self-loops are only counted, and so are all events unless `keep` is set.
@@ -74,8 +75,10 @@ class Window:
             looped = loops.true_count if events.count is None else int(events.count[np.asarray(loops)].sum())
             self.self_loops = min(self.self_loops + looped, MOST_EVENTS)
         if keep and loops.false_count:
-            columns = events.columns | {"events": events.counts}
-            table = pa.table({name: columns[name] for name in (*SCHEMA.names, *UNSET) if name in columns})
+            columns = (
+                events.columns | {"events": events.counts} | dict.fromkeys(TIMES if with_times else (), events.time)
+            )
+            table = pa.table({name: columns[name] for name in (*SCHEMA.names, *UNSET, *TIMES) if name in columns})
             self.fresh.append(table.filter(pc.invert(loops)) if loops.true_count else table)
         most_fresh = max(COLLAPSE_ROWS, COLLAPSE_GROWTH * sum(map(len, self.collapsed)))
         if len(self.fresh) > 500 or sum(map(len, self.fresh)) > most_fresh:
@@ -88,9 +91,9 @@ class Window:
         """
         if not self.fresh:
             return
-        table, self.fresh = _summed(self.fresh), []
+        table, self.fresh = summed(self.fresh), []
         while self.collapsed and len(self.collapsed[-1]) <= 2 * len(table):
-            table = _summed([self.collapsed.pop(), table])
+            table = summed([self.collapsed.pop(), table])
         self.collapsed.append(table)
 
     def drop_types(self) -> None:
@@ -99,7 +102,7 @@ class Window:
             tables = [
                 each.select([n for n in each.schema.names if n != "type"]) for each in self.collapsed + self.fresh
             ]
-            self.collapsed, self.fresh = [_summed(tables)], []
+            self.collapsed, self.fresh = [summed(tables)], []
 
 
 @dataclass
@@ -111,7 +114,13 @@ class OpenWindows:
     lost: dict[int, dict[str, float]] = field(default_factory=dict)  # rows that were left out, by index and cause
 
     def add(
-        self, events: Events, frontiers: Floats, calendar: Calendar, max_windows: int, max_edges: int
+        self,
+        events: Events,
+        frontiers: Floats,
+        calendar: Calendar,
+        max_windows: int,
+        max_edges: int,
+        with_times: bool = False,
     ) -> dict[str, int]:
         """Put events in their windows, and return how many were left out as `late` or under the name of a limit.
 
@@ -135,7 +144,7 @@ class OpenWindows:
                 if sum(map(len, window.collapsed)) > ROWS_PER_EDGE * max_edges:
                     window.drop_types()
                 full = crowded or sum(map(len, window.collapsed)) > ROWS_PER_EDGE * max_edges
-                window.add(part, start, end, keep=not full)
+                window.add(part, start, end, keep=not full, with_times=with_times)
                 left_out["max_edges"] += len(part) * full
                 self._lose(index, "max_edges", len(part) * full)
         return left_out
@@ -214,12 +223,20 @@ class OpenWindows:
 
 
 def _column(table: pa.Table, name: str) -> pa.ChunkedArray:
-    return table[name] if name in table.schema.names else pa.chunked_array([pa.repeat(UNSET[name], len(table))])
+    return table[name] if name in table.schema.names else pa.chunked_array([pa.repeat(_unset(name), len(table))])
 
 
-def _summed(tables: list[pa.Table]) -> pa.Table:
+def _unset(name: str) -> pa.Scalar:
+    return pa.scalar(UNSET[name]) if name in UNSET else pa.scalar(None, pa.float64())
+
+
+def summed(tables: list[pa.Table]) -> pa.Table:
     """Merge tables into one that has a single row, with the sums, for each source, destination and type."""
-    further = {name: pa.scalar(UNSET[name]).type for name in UNSET if any(name in each.schema.names for each in tables)}
+    if not tables:
+        return SCHEMA.empty_table()
+    further = {
+        name: _unset(name).type for name in (*UNSET, *TIMES) if any(name in each.schema.names for each in tables)
+    }
     schema = pa.schema([*SCHEMA, *further.items()])
     alike = (pa.table({name: _column(table, name) for name in schema.names}).cast(schema) for table in tables)
     table = _grouped(pa.concat_tables(alike))
@@ -228,8 +245,9 @@ def _summed(tables: list[pa.Table]) -> pa.Table:
 
 def _grouped(table: pa.Table) -> pa.Table:
     keys = [each.name for each in table.schema if each.type == pa.string()]
-    sums = table.group_by(keys, use_threads=False).aggregate([(n, "sum") for n in table.schema.names if n not in keys])
-    return sums.rename_columns([name.removesuffix("_sum") for name in sums.schema.names]).combine_chunks()
+    others = [(name, TIMES.get(name, "sum")) for name in table.schema.names if name not in keys]
+    sums = table.group_by(keys, use_threads=False).aggregate(others)
+    return sums.rename_columns([name.partition("_")[0] for name in sums.schema.names]).combine_chunks()
 
 
 def _capped(table: pa.Table) -> pa.Table:

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from edgetide.core.graph.arrays import Floats, indices, ratio
+from edgetide.core.graph.arrays import Floats, Ints, indices, ratio
 from edgetide.monitor.detection.measure import FLOOR, Evidence, Measure, Values, Voice, plain_number
 from edgetide.monitor.detection.measures.calls import beyond_usual_rate, callers, calls
 from edgetide.monitor.detection.observation import Observation
@@ -38,7 +38,13 @@ class Duration(Measure):
         seen = indices((count := calls(window, scope)) > 0)
         totals = window.weights, window.events * logs
         mean, value = (window.sums(scope, window.edges, each)[seen] / count[seen] for each in totals)
-        return Values(window.subjects(scope)[seen], mean, value, FLOOR * np.sqrt(4 / count[seen] + 1))
+        subjects = window.subjects(scope)[seen]
+
+        def figures_at(some: Ints, values: Floats) -> Floats:
+            places = subjects.searchsorted(some)
+            return (mean[places] + instant) * np.exp(values - value[places]) - instant
+
+        return Values(subjects, mean, value, FLOOR * np.sqrt(4 / count[seen] + 1), figures_at)
 
     def evidence(self, window: Observation, subject: Subject) -> Evidence:
         return beyond_usual_rate(window, subject, window.volume, self.name)

@@ -4,9 +4,9 @@ from typing import Any
 
 from flask import Blueprint, Response, request
 
-from edgetide.monitor.page.evidence_csv import as_csv
 from edgetide.monitor.page.profiles import Match, Profile, best_matches, profiles, search
 from edgetide.monitor.page.render import timeline_columns
+from edgetide.monitor.page.spreadsheets import as_csv
 from edgetide.monitor.service.web import peers
 from edgetide.monitor.service.web.context import as_json, not_found, worker
 from edgetide.monitor.service.web.networks import (

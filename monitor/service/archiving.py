@@ -1,0 +1,58 @@
+"""Archives the windows of the networks that a worker holds. A full disk delays them, and monitoring goes on."""
+
+import logging
+
+from edgetide.monitor.archive import writing
+from edgetide.monitor.archive.writing import Writer
+from edgetide.monitor.history.outcome import Outcome
+from edgetide.monitor.network import Network
+from edgetide.monitor.service.holdings import HeldShard
+from edgetide.monitor.service.logs import complain, log
+from edgetide.monitor.service.service import Service
+
+MOST_WAITING_ROWS = 8_000_000  # of all networks, while the archive cannot be written
+
+
+class Archiver:
+    def __init__(self, service: Service) -> None:
+        """Raises UsageError if there is an archive, and it cannot be used."""
+        self._service, self._settings = service, service.settings.archiving
+        self._writers: dict[str, Writer] = {}
+        self._is_failing = False
+        self.lost = 0  # windows
+        if self._settings.archive:
+            writing.prepare(self._settings.archive)
+
+    @property
+    def is_complete(self) -> bool:
+        return not (self.lost or self._is_failing)
+
+    def add(self, held: HeldShard, network: Network, outcome: Outcome) -> None:
+        if not (archive := self._settings.archive):
+            return
+        if network.name not in self._writers:
+            writing.check_fit(archive, network.name, held.shard.progress.fingerprint)
+            self._writers[network.name] = Writer(archive, network.name, self._settings.retention_seconds)
+        self._writers[network.name].add(outcome, network, dict(held.shard.progress.fingerprint))
+        if self._writers[network.name].is_full and not self._is_failing:
+            self.flush()
+
+    def flush(self) -> None:
+        """Write all waiting windows. Call this before the state that has closed them is saved."""
+        watchdog, self._is_failing = self._service.health.watchdog, False
+        for name, writer in self._writers.items():
+            try:
+                writer.flush()
+            except OSError as error:
+                self._is_failing, why = True, error.strerror or str(error)
+                complain("archive_not_written", why=why, directory=self._settings.archive, fix="free space there")
+                watchdog.waits("archive")
+                watchdog.note_trouble(f"its archive cannot be written ({why})")
+            if writer.repeated:
+                complain("archived_already", network=name, windows=writer.repeated, effect="those are left as they are")
+                writer.repeated = 0
+        if not self._is_failing:
+            watchdog.done("archive")
+        elif sum(each.waiting_rows for each in self._writers.values()) > MOST_WAITING_ROWS:
+            self.lost += (count := sum(each.give_up() for each in self._writers.values()))
+            log("archive_windows_lost", logging.ERROR, count=count, why="too many were waiting for room")
