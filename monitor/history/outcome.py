@@ -11,6 +11,7 @@ from edgetide.monitor.detection.ranking import Ranking, ranking_of
 from edgetide.monitor.incidents.stamp import Stamp
 from edgetide.monitor.records import Alert, ExcusedFinding, PaperTest, State, Succession, WindowRecord, rounded
 from edgetide.monitor.settings import Settings
+from edgetide.monitor.stream.contents import Contents
 from edgetide.monitor.stream.silence import Feed
 from edgetide.monitor.stream.snapshot import Snapshot
 from edgetide.monitor.stream.vertices import Directory
@@ -31,6 +32,7 @@ class Outcome:
     ranking: Ranking | None = field(default=None, compare=False)  # of the vertices, if the window was judged
     is_closed: bool = True  # otherwise the alerts came early, and `window` is no record to keep
     new_season: str | None = None  # that the monitor took up after this window
+    contents: Contents | None = None  # of a closed window, if the network keeps them for an archive
 
 
 @dataclass
