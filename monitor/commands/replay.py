@@ -119,10 +119,8 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
             outcomes = writer.passing_on(outcomes, monitored.network, expected)
         judged = present(outcomes, monitored, flags, summary)
         if archive:
-            say(
-                f"Archive:   {archive}"
-                + f", which had {writer.repeated:,} of these windows already" * bool(writer.repeated)
-            )
+            repeated = f", which had {writer.repeated:,} of these windows already" * bool(writer.repeated)
+            say(f"Archive:   {archive}{repeated}")
         if store:
             _save(shard, monitored, store)
     return 0 if judged or store else 2

@@ -26,6 +26,7 @@ class Notice:
     is_news: bool = True  # people want to hear of it, and not only programs
     routes: list[str] = field(default_factory=lambda: [DEFAULT_ROUTE])  # they lead to the receivers that it is for
     new_routes: list[str] = field(default_factory=list)  # those by which the incident has not been sent before
+    labels_by_route: dict[str, dict[str, str]] = field(default_factory=dict)  # of an incident with several owners
     done_with: list[str] = field(default_factory=list)  # the keys of the receivers that need it no more
 
     @property
@@ -49,9 +50,10 @@ class Notice:
         is_first = all(route in self.new_routes or rank(self.before) < rank(least[route]) for route in wanting)
         if not wanting or not (is_program or is_first or self.is_news):
             return []
+        own = {"labels": self.labels_by_route[wanting[0]]} if wanting[0] in self.labels_by_route else {}
         if not is_first or self.page is None or self.page["id"] == self.record["id"]:
-            return [self.record]
-        return [self.page, self.record] if is_program else [self.record | {"status": "firing"}]
+            return [self.record | own]
+        return [self.page | own, self.record | own] if is_program else [self.record | own | {"status": "firing"}]
 
 
 @dataclass

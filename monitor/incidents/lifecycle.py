@@ -37,7 +37,7 @@ class Incidents:
         owned: dict[int, list[Fault]] = {}
         news: list[Fault] = []
         for fault in faults:
-            place = next((k for k, each in reversed(list(enumerate(self.open))) if each.covers(fault, window)), None)
+            place = self._place_of(fault, window)
             (news if place is None else owned.setdefault(place, [])).append(fault)
         wide = next((k for k, each in enumerate(self.open) if each.is_spreading), None)
         fresh = []
@@ -48,6 +48,12 @@ class Incidents:
                 fresh.append(Share(fault, None))
         shares = [*fresh, *(Share(joined(own).without_followers(), self.open[place]) for place, own in owned.items())]
         return [each for each in shares if each.fault.strength >= 1]
+
+    def _place_of(self, fault: Fault, window: Observation) -> int | None:
+        """Return the newest open incident that covers a fault. One that has named its culprit comes first."""
+        newest_first = range(len(self.open) - 1, -1, -1)
+        places = sorted(newest_first, key=lambda place: fault.culprits.keys().isdisjoint(self.open[place].culprits))
+        return next((place for place in places if self.open[place].covers(fault, window)), None)
 
     def enter(self, share: Share, kind: str, new_id: Callable[[], str]) -> tuple[Incident, Status]:
         """Return a fault's incident, and the status of its alert. `kind` says what went wrong and where.

@@ -22,6 +22,7 @@ class Ruling:
 
     owners: list[dict[str, str]] = field(default_factory=list)  # each distinct set of labels, the first culprit's first
     routes: list[str] = field(default_factory=lambda: [DEFAULT_ROUTE])
+    labels_by_route: dict[str, dict[str, str]] = field(default_factory=dict)  # if there are several owners
     severity: Severity | None = None  # the least that it has
     held_by: str | None = None
 
@@ -99,6 +100,9 @@ class Rulebook:
         return Ruling(
             owners=owners[:MOST_OWNERS] if any(owners) else [],
             routes=list(dict.fromkeys(route for each in effects for route in each.routes)),
+            labels_by_route={
+                route: each.labels for each in reversed(effects) for route in each.routes if len(owners) > 1 and route
+            },
             severity=max(filter(None, (each.severity for each in effects)), key=SEVERITIES.index, default=None),
             held_by=holders[0] if all(holders) else None,
         )

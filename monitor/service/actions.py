@@ -90,7 +90,10 @@ def begin(kind: Kind, request: Request, networks: Sequence[MonitoredNetwork], ke
         monitored.network.set_controls(monitored.network.controls.without_past(oldest))
         if kind != "notes" and len(getattr(monitored.network.controls, kind)) >= MOST_ENTRIES:
             raise UsageError(f"a network may have {MOST_ENTRIES} of these at most. End some, or use a pattern")
-    own = [replace(period, is_unmatched=_is_unmatched(period.vertex, monitored)) for monitored in networks]
+    own = [
+        replace(period, is_unmatched=kind != "notes" and _is_unmatched(period.vertex, monitored))
+        for monitored in networks
+    ]
     for monitored, each in zip(networks, own, strict=True):
         periods = sorted([*getattr(monitored.network.controls, kind), each], key=lambda each: each.start)
         _set(monitored, kind, periods[-MOST_ENTRIES:])

@@ -81,8 +81,8 @@ def _goes_on(entry: IncidentEntry, alert: Alert | None, network: Network, recent
 def _notice(entry: IncidentEntry, alert: Alert | None, recent: bool) -> Notice | None:
     """A resolution goes to whoever was told, even if the incident was muted since, so that their pager can close it."""
     if entry.resolution:
-        told = entry.notified
-        return Notice(entry.resolution.to_dict(), told, before=told, routes=entry.routes) if told else None
+        record, told, labels = entry.resolution.to_dict(), entry.notified, entry.ruling.labels_by_route
+        return Notice(record, told, before=told, routes=entry.routes, labels_by_route=labels) if told else None
     known = entry.routes if entry.notified else []
     new_routes = [route for route in entry.ruling.routes if route not in known]
     is_overdue = entry.notified is None and (recent or entry.page.kind == "no_data")  # its mute or history has ended
@@ -97,6 +97,7 @@ def _notice(entry: IncidentEntry, alert: Alert | None, recent: bool) -> Notice |
         is_news=severity != entry.notified and entry.acknowledged is None,
         routes=[*known, *new_routes],
         new_routes=new_routes,
+        labels_by_route=entry.ruling.labels_by_route,
     )
 
 

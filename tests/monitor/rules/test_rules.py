@@ -8,14 +8,16 @@ import pytest
 
 from edgetide.connectors.periods import Once
 from edgetide.monitor import Settings
+from edgetide.monitor.history.notices import Missed
 from edgetide.monitor.network import Network
 from edgetide.monitor.rules.rule import RuleSettings
 from edgetide.monitor.rules.ruling import Rulebook
 from edgetide.monitor.service import actions
+from edgetide.monitor.service.paging.rules import notices_of
 from edgetide.monitor.state.monitored import MonitoredNetwork
 from edgetide.monitor.telling.symptoms import Symptom
 from tests.services import BEARER, QUICK, WRITABLE, Webhook, api, eventually, fetch, json_service
-from tests.streams import HOUR, START, at, during, involving, label, office, read_lines
+from tests.streams import HOUR, START, at, during, events_of, involving, label, office, read_lines
 
 CALLS = [(f"team{k}/{src}", f"team{k}/{dst}") for k in range(4) for src, dst in (("a", "db"), ("b", "db"), ("a", "c"))]
 CALLS += [("shop", "cache"), ("search", "cache")]
@@ -209,3 +211,20 @@ def test_maintenance_holds_its_own_vertices_until_they_are_overdue(monkeypatch, 
     first = {each.vertices[0].id: each.window_start for each in reversed(alerts) if not each.muted}
     assert (alerts[0].held_by, first) == ("maintenance", {vertex: label(window) for vertex, window in paged.items()})
     assert not any(each.window.maintenance for each in outcomes)
+
+
+def test_a_later_crowd_leaves_earlier_incidents_to_their_owners():
+    slow = {"cache": range(30, 44)} | {f"team{k}/db": range(36, 44) for k in range(3)}
+    frame = list(map(json.loads, calls_as_lines(slow).splitlines()))
+    events = events_of([(row["ts"], row["src"], row["dst"], row["ms"]) for row in frame])
+    teams = {"cache": "cache", **{f"t{k}": f"team{k}/*" for k in range(3)}}
+    rules = [
+        {"name": k, "vertices": v, "labels": {"team": k}, "notify": f"http://127.0.0.1/{k}"} for k, v in teams.items()
+    ]
+    monitored, notices = MonitoredNetwork(Network(Settings(warmup=20, directed=True, unit="ms"))), []
+    for outcome in monitored.record(monitored.network.replay([events]), RuleSettings(rules=rules).rules):
+        notices += notices_of(outcome, monitored, Missed(), now=at(0), is_idle=False)
+    for team in teams:
+        sent = [record for each in notices for record in each.records_for({team: "minor"}, is_program=True)]
+        assert (len({each["incident"] for each in sent}), {each["labels"]["team"] for each in sent}) == (1, {team})
+    assert len(monitored.incident_history.by_incident) == 2
