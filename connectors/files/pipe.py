@@ -33,6 +33,7 @@ class Read(NamedTuple):
     options: InputOptions  # with the notation that the first lines have shown
     rows: list[Rows]  # that the events were made from
     is_last: bool
+    file: str = ""  # that has the bad lines, if they come from a folder
 
 
 class Blocks:

@@ -22,6 +22,7 @@ from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.lost_rows import PACE_EVENTS, Dating, pace_of
 from edgetide.connectors.events.notation import are_local, with_notation
 from edgetide.connectors.events.rows import Problem, ReadSummary, Rows
+from edgetide.connectors.files.listing import Listing
 from edgetide.connectors.files.tables import PARQUET_MAGIC, as_table, parquet_rows, table_rows
 from edgetide.connectors.text.compression import members, refusing_damage
 from edgetide.connectors.text.decoder import Decoder, text_blocks
@@ -32,7 +33,6 @@ from edgetide.core.graph.events import Events
 from edgetide.core.threads import ahead
 
 GLANCE_BYTES = 2**18  # a block that is enough to settle the notation of times; the decimal mark may show later
-UNLISTED = (".", "_")  # how the names start that are passed over in a folder
 PROSE = re.compile(r"(^|/)(readme|licen[cs]e|copying|citation)[^/]*$|\.(md|pdf|html?)$", re.IGNORECASE)
 
 
@@ -151,7 +151,7 @@ def _parsed(name: str, path: Path, options: InputOptions, summary: ReadSummary, 
 def _parsed_members(path: Path, options: InputOptions, summary: ReadSummary, block_bytes: int) -> Iterator[Parsed]:
     """Parse each table in a file. In an archive or a folder, one that has no events is passed over if another has."""
     passed_over, has_any = [], False
-    for member, content in _contents(path, options, block_bytes):
+    for member, content in _contents(path, options, summary, block_bytes):
         if PROSE.search(member):
             continue
         if isinstance(content, Path):
@@ -181,9 +181,11 @@ def _parsed_members(path: Path, options: InputOptions, summary: ReadSummary, blo
     summary.notes |= dict.fromkeys(f"left out {why}" for why in passed_over)
 
 
-def _contents(path: Path, options: InputOptions, block_bytes: int) -> Iterator[tuple[str, Iterator[bytes] | Path]]:
+def _contents(
+    path: Path, options: InputOptions, summary: ReadSummary, block_bytes: int
+) -> Iterator[tuple[str, Iterator[bytes] | Path]]:
     """Yield the name of each table in a file or a folder, with its text in chunks or the path of its Parquet file."""
-    for file in _files_in(path) if path.is_dir() else [path]:
+    for file in _files_in(path, summary) if path.is_dir() else [path]:
         name = "" if file == path else file.relative_to(path).as_posix()
         with file.open("rb") as opened:
             is_parquet = opened.read(4) == PARQUET_MAGIC or options.format == "parquet"
@@ -193,17 +195,14 @@ def _contents(path: Path, options: InputOptions, block_bytes: int) -> Iterator[t
             yield from members(file, block_bytes, name)
 
 
-def _files_in(folder: Path) -> list[Path]:
-    """Return the files at any depth, apart from hidden ones and markers such as `_SUCCESS` and `_temporary/`."""
-    found = []
-    for parent, folders, names in os.walk(folder, onerror=_raise):
-        folders[:] = [name for name in folders if not name.startswith(UNLISTED)]
-        found += [Path(parent, name) for name in names if not name.startswith(UNLISTED)]
-    return list(map(Path, _distinct(sorted(str(file) for file in found if file.is_file()))))
-
-
-def _raise(error: OSError) -> None:
-    raise error
+def _files_in(folder: Path, summary: ReadSummary) -> list[Path]:
+    """Return the files that `run` would follow, so that it can go on from a replay of them."""
+    files = sorted((listing := Listing(str(folder))).files())
+    for error in listing.closed.values():
+        raise error
+    if listing.is_zeek:
+        summary.notes[f"{folder}: only Zeek's conn logs are read. To read other files, name them"] = None
+    return list(map(Path, _distinct(files)))
 
 
 def _parsed_parquet(member: str, path: Path, options: InputOptions) -> Iterator[Parsed]:

@@ -1,4 +1,4 @@
-"""Watch a live stream from Kafka or Prometheus, or from standard input with -."""
+"""Watch a live stream from Kafka, Prometheus or a folder of logs, or from standard input with -."""
 
 import contextlib
 import gc
@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
+from edgetide.connectors.files.listing import Listing
 from edgetide.core.errors import UsageError
 from edgetide.monitor.network import Network
 from edgetide.monitor.service import logs
@@ -19,12 +20,13 @@ from edgetide.monitor.service.paging.watchdog import ticking
 from edgetide.monitor.service.reloading import reload_if_asked
 from edgetide.monitor.service.service import Service
 from edgetide.monitor.service.settings import RunSettings
+from edgetide.monitor.service.sources.folder import FolderSource
 from edgetide.monitor.service.sources.pipe import PipeSource
 from edgetide.monitor.service.sources.prometheus import PrometheusSource
 from edgetide.monitor.service.web import server
 from edgetide.monitor.service.worker import Worker
 
-INPUTS = "[-]"
+INPUTS = "[FOLDER | -]"
 EXAMPLE = "edgetide run --brokers localhost:9092 --topic events"
 COMMON = (
     "brokers",
@@ -63,6 +65,8 @@ def _source_and_store(inputs: Sequence[str], service: Service, stack: contextlib
     if not (inputs or service.settings.source.prometheus):
         return KafkaSource(topics := KafkaStore(service), service), topics
     store = LocalStore(service, stack)
+    if inputs and inputs[0] != "-":
+        return FolderSource(inputs[0], store.held, service), store
     if inputs:
         return PipeSource(sys.stdin.fileno(), store.held, service), store
     return PrometheusSource(store.held, service), store
@@ -88,16 +92,19 @@ def serving(service: Service) -> Iterator[None]:
 def _check(inputs: Sequence[str], flags: RunSettings) -> None:
     """Refuse settings that contradict each other or do not apply to the chosen source, before anything starts."""
     options, kafka = flags.source, flags.kafka
-    if list(inputs) not in ([], ["-"]):
-        raise UsageError("run reads --brokers, --prometheus or standard input (-). For files, use edgetide replay")
+    if len(inputs) > 1:
+        raise UsageError("run follows one folder. Put a pattern in quotes. To read files once, use edgetide replay")
+    local = None if not inputs else "standard input" if inputs[0] == "-" else "a folder"
+    if local == "a folder":
+        Listing(inputs[0])  # refuses what is no folder
     if not (inputs or kafka.brokers or options.prometheus):
-        raise UsageError("--brokers is needed; or pass --prometheus, or - to read standard input")
-    options.check_source(has_other=bool(inputs or kafka.brokers), others="-" if inputs else "--brokers")
+        raise UsageError("--brokers is needed; or pass --prometheus, a folder of logs, or - to read standard input")
+    options.check_source(has_other=bool(inputs or kafka.brokers), others=inputs[0] if inputs else "--brokers")
     if options.prometheus and not (options.query or flags.advice.auto):
         raise UsageError(
             "pass --preset or --query. To find which the server has, run: edgetide inspect --prometheus URL"
         )
-    source = "standard input" if inputs else "Prometheus" if options.prometheus else None
+    source = local or ("Prometheus" if options.prometheus else None)
     misplaced = ["keyed"] if source else ["alerts", "windows"]
     for name in (name for name in misplaced if flags.values()[name]):
         raise UsageError(f"--{name} does not apply to {source or 'Kafka, where topics hold it all'}")

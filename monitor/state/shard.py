@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from edgetide.connectors.events.input_options import DETAILS, EXTRAS
+from edgetide.connectors.files.positions import Positions
 from edgetide.connectors.prometheus.options import CounterOptions
 from edgetide.core.graph.arrays import Ints
 from edgetide.monitor.history.entries import IncidentHistory
@@ -37,6 +38,7 @@ class Progress:
     topic_id: str | None = None  # of the topic that the offsets belong to, where the brokers give one
     offsets: dict[int, int] = field(default_factory=dict)  # by partition, the next to read
     headers: dict[int, bytes] = field(default_factory=dict)  # by partition, the header of its delimited messages
+    positions: Positions = field(default_factory=Positions)  # in the logs of a followed folder
     waiting_since: float | None = None  # when a worker found events waiting, if none has committed any of them since
     unsent: list[Alert] = field(default_factory=list)  # alerts not yet written; on Kafka the transaction does this
     notices: list[Notice] = field(default_factory=list)  # the outbox of --notify

@@ -1,6 +1,7 @@
 """What every source and store must do for the worker. It is turned by hand here, and its clock only moves when told."""
 
 import contextlib
+import gzip
 import math
 import os
 import threading
@@ -18,6 +19,7 @@ from edgetide.monitor.service.kafka.store import KafkaStore
 from edgetide.monitor.service.local_store import LocalStore
 from edgetide.monitor.service.service import Service
 from edgetide.monitor.service.settings import RunSettings
+from edgetide.monitor.service.sources.folder import FolderSource
 from edgetide.monitor.service.sources.pipe import PipeSource
 from edgetide.monitor.service.sources.prometheus import PrometheusSource
 from edgetide.monitor.service.sources.simulation import SimulatedSource
@@ -98,6 +100,18 @@ class Pipe(Rig):
         return PipeSource(out, held, service)
 
 
+class Folder(Rig):
+    def prepare(self):
+        (self.folder / "logs").mkdir()
+        half = len(self.events) // 2
+        (self.folder / "logs/calls.log.1.gz").write_bytes(gzip.compress(as_json_lines(self.events[:half])))
+        (self.folder / "logs/calls.log").write_bytes(as_json_lines(self.events[half:]))
+        return super().prepare()
+
+    def source(self, held, service, stack):
+        return FolderSource(str(self.folder / "logs"), held, service)
+
+
 class Simulation(Rig):
     def source(self, held, service, stack):
         events = self.unseen(held)
@@ -132,7 +146,7 @@ class Kafka(Rig):
         return KafkaSource(store := KafkaStore(service), service), store
 
 
-@pytest.fixture(params=[Pipe, Simulation, Prometheus, Kafka], ids=lambda kind: kind.__name__)
+@pytest.fixture(params=[Pipe, Folder, Simulation, Prometheus, Kafka], ids=lambda kind: kind.__name__)
 def rig(request, tmp_path, webhook):
     return request.param(request, tmp_path, webhook)
 
