@@ -22,6 +22,7 @@ from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.lost_rows import PACE_EVENTS, Dating, pace_of
 from edgetide.connectors.events.notation import are_local, with_notation
 from edgetide.connectors.events.rows import Problem, ReadSummary, Rows
+from edgetide.connectors.files.listing import Listing
 from edgetide.connectors.files.tables import PARQUET_MAGIC, as_table, parquet_rows, table_rows
 from edgetide.connectors.text.compression import members, refusing_damage
 from edgetide.connectors.text.decoder import Decoder, text_blocks
@@ -32,7 +33,6 @@ from edgetide.core.graph.events import Events
 from edgetide.core.threads import ahead
 
 GLANCE_BYTES = 2**18  # a block that is enough to settle the notation of times; the decimal mark may show later
-UNLISTED = (".", "_")  # how the names start that are passed over in a folder
 PROSE = re.compile(r"(^|/)(readme|licen[cs]e|copying|citation)[^/]*$|\.(md|pdf|html?)$", re.IGNORECASE)
 
 
@@ -42,6 +42,7 @@ class Source(NamedTuple):
     name: str
     path: Path
     files: list[Path]  # those that are read for it
+    note: str | None = None  # why some are not
 
 
 class Parsed(NamedTuple):
@@ -81,7 +82,7 @@ def _sources(paths: Sequence[str], stack: contextlib.ExitStack) -> list[Source]:
     for name in paths:
         try:
             if name != "-" and Path(name).is_dir():
-                sources.append(Source(name, Path(name), list(filter(is_new, _files_in(Path(name))))))
+                sources.append(_folder(name, is_new))
             elif is_new(name):
                 sources.append(Source(name, path := _rereadable(name, stack), [path]))
         except OSError as error:
@@ -173,6 +174,7 @@ def _parsed(source: Source, options: InputOptions, summary: ReadSummary, block_b
 def _parsed_members(source: Source, options: InputOptions, summary: ReadSummary, block_bytes: int) -> Iterator[Parsed]:
     """Parse each table in a file. In an archive or a folder, one that has no events is passed over if another has."""
     passed_over, has_any = [], False
+    summary.notes |= dict.fromkeys(filter(None, [source.note]))
     for member, content in _contents(source, options, block_bytes):
         if PROSE.search(member):
             continue
@@ -215,17 +217,13 @@ def _contents(source: Source, options: InputOptions, block_bytes: int) -> Iterat
             yield from members(file, block_bytes, name)
 
 
-def _files_in(folder: Path) -> list[Path]:
-    """Return the files at any depth, apart from hidden ones and markers such as `_SUCCESS` and `_temporary/`."""
-    found = []
-    for parent, folders, names in os.walk(folder, onerror=_raise):
-        folders[:] = [name for name in folders if not name.startswith(UNLISTED)]
-        found += [Path(parent, name) for name in names if not name.startswith(UNLISTED)]
-    return sorted((file for file in found if file.is_file()), key=str)
-
-
-def _raise(error: OSError) -> None:
-    raise error
+def _folder(name: str, is_new: Callable[[Path], bool]) -> Source:
+    """Take the files that `run` would follow, so that it can go on from a replay of them."""
+    files = sorted((listing := Listing(name)).files())
+    for error in listing.closed.values():
+        raise error
+    note = f"{name}: only Zeek's conn logs are read. To read other files, name them" if listing.is_zeek else None
+    return Source(name, Path(name), list(filter(is_new, map(Path, files))), note)
 
 
 def _parsed_parquet(member: str, path: Path, options: InputOptions) -> Iterator[Parsed]:
