@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 
-from edgetide.connectors.durations import HOUR
+from edgetide.connectors.durations import HOUR, spell
 from edgetide.connectors.events.lost_rows import LostRows
 from edgetide.connectors.periods import Once
 from edgetide.core.errors import UsageError
@@ -22,7 +22,7 @@ from edgetide.monitor.records import Alert, VertexFinding
 from edgetide.monitor.rules.controls import Controls
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.admission import Admission
-from edgetide.monitor.stream.calendar import earlier_slots
+from edgetide.monitor.stream.calendar import Calendar, earlier_slots
 from edgetide.monitor.stream.contents import contents_of
 from edgetide.monitor.stream.pace import Delay
 from edgetide.monitor.stream.patterns import Patterns
@@ -57,6 +57,7 @@ class Network:
         self._admission = Admission(settings, self._state.watermark, self._state.open)
         self.left_out, self.timing = self._admission.left_out, self._admission.timing
         self.is_heard = False  # the last batch had a row that was of use, so its lane is not idle
+        self._gets_whole_windows = False
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
@@ -92,6 +93,11 @@ class Network:
     @property
     def open_windows(self) -> int:
         return len(self._state.open.windows)
+
+    @property
+    def closed_until(self) -> float | None:
+        """The end of the last closed window, if there is one."""
+        return None if (index := self._state.open.next_index) is None else self.calendar.start(index)
 
     @property
     def controls(self) -> Controls:
@@ -176,9 +182,34 @@ class Network:
         windows.windows, windows.lost, watermark.tail = {}, {}, Tail()
         for lane in watermark.lanes.values():
             lane.forget_events()
-        watermark.replayed_until = -math.inf
+        watermark.replayed_until, self._gets_whole_windows = -math.inf, True
         self._changed |= {"watermark", "open"}
         return first
+
+    def check_windows_fit(self, calendar: Calendar) -> None:
+        """Raise UsageError unless each window that is open or comes next lies within one of another calendar."""
+        windows, own = self._state.open, self.calendar
+        following = () if windows.next_index is None else (windows.next_index, windows.next_index + 1)
+        for index in (*windows.windows, *following):
+            if calendar.start(calendar.index(own.start(index)) + 1) < own.start(index + 1):
+                length = spell(self.settings.length.seconds)
+                raise UsageError(
+                    f"windows of {length} cannot be cut. Pass a --window that is a whole multiple of that, in a "
+                    "--timezone with the same bounds"
+                )
+
+    def take_over_input(self, other: "Network") -> None:
+        """Go on at the next event of a network whose closed windows this one has been fed, and whose windows fit."""
+        state, longer = self._state, self.settings.length.seconds / other.settings.length.seconds
+        for window in state.open.windows.values():
+            window.is_whole = True
+        state.open.absorb(other._state.open, other.calendar, self.calendar)
+        state.watermark = other._state.watermark
+        for lane in state.watermark.lanes.values():
+            lane.clock.counts = [max(1, round(count * longer)) for count in lane.clock.counts]
+        self._admission = Admission(self.settings, state.watermark, state.open)
+        self.left_out, self.timing = self._admission.left_out, self._admission.timing
+        self._changed |= {"watermark", "open"}
 
     def set_controls(self, controls: Controls) -> None:
         self._state.controls = controls
@@ -330,6 +361,7 @@ class Network:
                 outcome = replace(outcome, new_season=self.settings.season)
             if self._admission.keeps_times:
                 learned, ignored = self._state.learned, Patterns(self.settings.ignore)
+                window.is_whole |= self._gets_whole_windows
                 contents = contents_of(window, learned.vertices, ignored, learned.incidents.outage.loss)
                 outcome = replace(outcome, contents=contents)
             yield outcome

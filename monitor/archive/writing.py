@@ -9,7 +9,7 @@ import fcntl
 import gzip
 import math
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -23,7 +23,9 @@ from edgetide.connectors.options import flag_of
 from edgetide.core.errors import UsageError
 from edgetide.monitor.archive import layout
 from edgetide.monitor.archive.layout import Description, Judged, Part, parts_in
+from edgetide.monitor.archive.overlap import rest_of
 from edgetide.monitor.archive.parquet import as_archived, encoded
+from edgetide.monitor.archive.reading import Archive
 from edgetide.monitor.archive.states import packed_state
 from edgetide.monitor.history.outcome import Outcome
 from edgetide.monitor.history.timeline import seconds
@@ -43,6 +45,7 @@ MEANING = ("weight", "count", "query", "fold", "own", "drop-ports", "integer-ids
 class _Waiting:
     judged: Judged
     rows: pa.Table
+    is_whole: bool = False
 
 
 def prepare(archive: Path) -> None:
@@ -59,10 +62,14 @@ def prepare(archive: Path) -> None:
         raise UsageError(f"archive: {archive} holds {other.name}, which is no part of an archive. Pass a new directory")
 
 
-def check_fit(archive: Path, network: str, expected: Fingerprint) -> None:
-    """Raise UsageError if the archived rows of a network mean something else than new ones would."""
+def check_fit(archive: Path, network: str, expected: Fingerprint, only: Collection[str] | None = None) -> None:
+    """Raise UsageError if the archived rows of a network mean something else than new ones would.
+
+    While advice may still choose some settings, `only` has the others.
+    """
     stored = layout.description_in(layout.folder_of(archive, network))
-    for name in (name for name in MEANING if stored and stored.columns.get(name) != expected.get(name)):
+    decided = (name for name in MEANING if only is None or name in only)
+    for name in (name for name in decided if stored and stored.columns.get(name) != expected.get(name)):
         assert stored is not None
         was, now = (each.get(name) or "unset" for each in (stored.columns, expected))
         raise UsageError(
@@ -98,7 +105,8 @@ class Writer:
             alerts=outcome.alerts,
             unusual=outcome.oddities,
         )
-        self._waiting.append(_Waiting(judged, as_archived(contents.rows, start, network.name, description.schema)))
+        rows = as_archived(contents.rows, start, network.name, description.schema)
+        self._waiting.append(_Waiting(judged, rows, contents.is_whole))
         self.waiting_rows += len(contents.rows) + 100  # a window without rows takes room too
         windows, size = self._until_state[0] - 1, self._until_state[1] - self._waiting[-1].rows.nbytes // 4
         if windows < math.inf and (max(windows, size) <= 0 or description != self._description):
@@ -180,9 +188,9 @@ class Writer:
             count += 1
         new, end = self._waiting[:count], self._waiting[count - 1].judged.end
         if start > first.start:  # the archive ends inside this window, since the window's length has changed
-            rows = new[0].rows
-            starts = pa.repeat(pa.scalar(round(start * 1e6), rows["window_start"].type), len(rows))
-            new[0] = _Waiting(msgspec.structs.replace(first, start=start), rows.set_column(0, "window_start", starts))
+            assert self._description is not None
+            archive = Archive(self._folder, self._description)
+            new[0] = _Waiting(*rest_of(first, new[0].rows, new[0].is_whole, archive, start))
         merged = _to_merge(parts, rows=sum(len(each.rows) for each in new), earliest=end - longest)
         part = Part(merged[0].start if merged else start, end, self._folder)
         tables = [*(pq.ParquetFile(each.path).read() for each in merged), *(each.rows for each in new)]
@@ -198,7 +206,7 @@ class Writer:
     def _expire(self, parts: list[Part]) -> None:
         oldest = parts[-1].end - self._retention
         _delete([part for part in parts if part.end <= oldest])
-        for path in (self._folder / layout.STATES).iterdir() if oldest > parts[0].start else ():
+        for path in (self._folder / layout.STATES).iterdir() if oldest > 0 else ():
             if path.stem < layout.stamp(oldest):
                 path.unlink()
 
@@ -219,7 +227,11 @@ def _to_merge(parts: Sequence[Part], rows: int, earliest: float) -> Sequence[Par
 
 @lru_cache(2**14)
 def _rows_in(path: Path) -> int:
-    return int(pq.read_metadata(path).num_rows)
+    """A damaged part counts as full, so that it is never merged and later windows can still be written."""
+    try:
+        return int(pq.read_metadata(path).num_rows)
+    except pa.ArrowInvalid:
+        return MOST_ROWS + 1
 
 
 def _delete(parts: Sequence[Part]) -> None:

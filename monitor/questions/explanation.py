@@ -31,6 +31,7 @@ from edgetide.monitor.telling.edge_figures import exact
 EXCUSES = {
     "habit": "it does this regularly",
     "successor": "one id has replaced another",
+    "reported": "it paged before the settings changed",
     "part": "its part of the network has paged already",
 }
 UNJUDGED = {

@@ -48,7 +48,11 @@ def stored_choices(settings: RunSettings, pieces: Mapping[str, bytes]) -> Choice
         return kept
     if progress.advised is None:
         return None
-    choices = progress.advised | _learned_with(progress) | kept
+    choices = progress.advised | learned_with(progress) | kept
+    try:
+        settings.with_defaults(choices)
+    except ValueError:  # the season is no whole number of the windows that are given now
+        choices.pop("season", None)
     return choices | {"adopt_season": False} if "season" in settings.given else choices
 
 
@@ -143,7 +147,7 @@ def _readable(read: Read, options: InputOptions, summary: ReadSummary) -> Iterat
             raise
 
 
-def _learned_with(progress: Progress) -> dict[str, Any]:
+def learned_with(progress: Progress) -> dict[str, Any]:
     """Return the settings of a state that advice could have chosen, though they may have been given."""
     stored, saved = progress.fingerprint, progress.settings
     window = str(saved.get("window", stored["window"]))

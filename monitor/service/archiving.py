@@ -2,6 +2,9 @@
 
 import logging
 
+import pyarrow as pa
+
+from edgetide.core.errors import UsageError
 from edgetide.monitor.archive import writing
 from edgetide.monitor.archive.writing import Writer
 from edgetide.monitor.history.outcome import Outcome
@@ -28,24 +31,29 @@ class Archiver:
         return not (self.lost or self._is_failing)
 
     def add(self, held: HeldShard, network: Network, outcome: Outcome) -> None:
-        if not (archive := self._settings.archive):
+        if not self._settings.archive:
             return
-        if network.name not in self._writers:
-            writing.check_fit(archive, network.name, held.shard.progress.fingerprint)
-            self._writers[network.name] = Writer(archive, network.name, self._settings.retention_seconds)
-        self._writers[network.name].add(outcome, network, dict(held.shard.progress.fingerprint))
-        if self._writers[network.name].is_full and not self._is_failing:
+        writer = self._writer_of(held, network.name)
+        writer.add(outcome, network, dict(held.shard.progress.fingerprint))
+        if writer.is_full and not self._is_failing:
             self.flush()
 
     def flush(self) -> None:
-        """Write all waiting windows. Call this before the state that has closed them is saved."""
+        """Write all waiting windows. Call this before the state that has closed them is saved.
+
+        Raises UsageError if advice has just chosen settings that the archive does not have, so that they are not saved.
+        """
+        for held in self._service.holdings.shards if self._settings.archive else ():
+            for name in () if held.awaits_advice else held.shard.watched:
+                self._writer_of(held, name)
         watchdog, self._is_failing = self._service.health.watchdog, False
         for name, writer in self._writers.items():
             try:
                 writer.flush()
-            except OSError as error:
-                self._is_failing, why = True, error.strerror or str(error)
-                complain("archive_not_written", why=why, directory=self._settings.archive, fix="free space there")
+            except (OSError, pa.ArrowInvalid, UsageError) as error:  # the last two come from a damaged file
+                self._is_failing, why = True, getattr(error, "strerror", None) or str(error)
+                fix = "free space there" if isinstance(error, OSError) else "restore the damaged file, or move it away"
+                complain("archive_not_written", why=why, directory=self._settings.archive, fix=fix)
                 watchdog.waits("archive")
                 watchdog.note_trouble(f"its archive cannot be written ({why})")
             if writer.repeated:
@@ -56,3 +64,10 @@ class Archiver:
         elif sum(each.waiting_rows for each in self._writers.values()) > MOST_WAITING_ROWS:
             self.lost += (count := sum(each.give_up() for each in self._writers.values()))
             log("archive_windows_lost", logging.ERROR, count=count, why="too many were waiting for room")
+
+    def _writer_of(self, held: HeldShard, name: str) -> Writer:
+        if name not in self._writers:
+            assert self._settings.archive
+            writing.check_fit(self._settings.archive, name, held.shard.progress.fingerprint)
+            self._writers[name] = Writer(self._settings.archive, name, self._settings.retention_seconds)
+        return self._writers[name]

@@ -11,14 +11,15 @@ from edgetide.connectors.output_files import is_stream, kept_as_log, open_log
 from edgetide.connectors.record_log import RecordLog
 from edgetide.monitor.outputs import ALERTS, WINDOWS, check_logs
 from edgetide.monitor.records import Alert, WindowRecord
-from edgetide.monitor.service.advising import stored_choices, with_choices
+from edgetide.monitor.service.advising import stored_choices
 from edgetide.monitor.service.group import Group
 from edgetide.monitor.service.holdings import HeldShard
-from edgetide.monitor.service.logs import complain
+from edgetide.monitor.service.logs import complain, log
+from edgetide.monitor.service.opening import Abandoned, open_held
 from edgetide.monitor.service.recovery import restore_or_reset
 from edgetide.monitor.service.service import Service
 from edgetide.monitor.state.directory import StateDirectory
-from edgetide.monitor.state.shard import Shard, columns_of, fingerprint
+from edgetide.monitor.state.shard import Shard
 
 Append = Callable[[Sequence[bytes]], bool]  # writes records out, and returns False if they must be passed again
 
@@ -87,9 +88,13 @@ class LocalStore:
         directory, given = self._directory, self._service.settings
 
         def opened(pieces: Mapping[str, bytes]) -> HeldShard:
-            settings = with_choices(given, choices := stored_choices(given, pieces))
-            expected = fingerprint(settings.detection, **columns_of(settings.source), network=given.output.network)
-            return HeldShard(Shard(settings.detection, expected, pieces), settings, choices, self._service.clock)
+            try:
+                return open_held(
+                    self._service, pieces, stored_choices(given, pieces), {"network": given.output.network}
+                )
+            except Abandoned as why:
+                log("relearning_stopped", why=str(why))
+                raise SystemExit(0) from None
 
         if directory is None:
             return opened({})

@@ -14,6 +14,7 @@ from edgetide.connectors.kafka.connection import ConnectionOptions, Name
 from edgetide.connectors.links import LinkSettings, without_login
 from edgetide.connectors.options import Options
 from edgetide.connectors.prometheus.options import CounterOptions
+from edgetide.core.errors import UsageError
 from edgetide.monitor.archive.settings import ArchiveSettings
 from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.offline.advice.options import AutoSettings
@@ -93,6 +94,11 @@ class StreamSettings(Options):
     reset_state: bool = Field(
         default=False, description="If stored state is damaged or was learned with other settings, start a new warm-up."
     )
+    relearn: bool = Field(
+        default=False,
+        description="If stored state has another window, season, time zone, direction or least weight, learn anew from "
+        "--archive. Mutes, marks and incidents are kept.",
+    )
     idle: Span = Field(default="10s", description="A partition or stream with nothing new for this long is idle.")
     save_every: Span = Field(default="5s", description="Longest time between saves. An alert is saved at once.")
 
@@ -145,6 +151,8 @@ class RunSettings(Configuration):
 
     def __post_init__(self) -> None:
         self.ruling.check(self.detection)
+        if self.stream.relearn and not self.archiving.archive:
+            raise UsageError("--relearn learns from an archive, so pass the --archive that the monitor has kept")
 
     @property
     def save_seconds(self) -> float:

@@ -24,6 +24,14 @@ from edgetide.monitor.stream.windows import OpenWindows
 Fingerprint = dict[str, str | float | bool | None]
 
 
+class OtherSettings(StateError):
+    """Stored state that is whole, but was learned with other values of the settings that have these `names`."""
+
+    def __init__(self, message: str, names: list[str]) -> None:
+        super().__init__(message)
+        self.names = names
+
+
 @dataclass
 class Progress:
     """The part of a shard that belongs to no single network: its input offsets, and what is saved but not yet sent."""
@@ -86,6 +94,7 @@ class Shard:
         self.watched: dict[str, MonitoredNetwork] = {}
         self._adopted: set[str] = set()  # the networks that the next save must write whole
         self._checkpoint, self._keeps_contents = Checkpoint(pieces), False
+        self.is_relearned = False
         if fresh:
             self._checkpoint.start_afresh()
         elif stored := self._checkpoint.open():
@@ -111,6 +120,13 @@ class Shard:
         for watched in self.watched.values():
             watched.network.configure(settings)
         self.settings, self.progress.settings = settings, settings.portable()
+
+    def replace_networks(self, settings: Settings, expected: Fingerprint, networks: list[MonitoredNetwork]) -> None:
+        """Go on with networks of the same names that have learned anew, from the same offsets and outboxes."""
+        self.watched = {each.network.name: each for each in networks}
+        self._adopted, self.is_relearned = set(self.watched), True
+        self.settings, self.progress.settings, self.progress.waiting_since = settings, settings.portable(), None
+        self.progress.fingerprint = self.progress.fingerprint | expected
 
     def keep_contents(self) -> None:
         """Have all networks give the rows of their windows, for an archive."""
@@ -202,10 +218,6 @@ def _check_fit(stored: Fingerprint, expected: Fingerprint) -> None:
     def shown(value: object) -> str:
         return "unset" if value is None else str(value)
 
-    differences = [
-        f"--{key} was {shown(value)} and is now {shown(expected[key])}"
-        for key, value in stored.items()
-        if key in expected and key not in DETAILS and value != expected[key]
-    ]
-    if differences:
-        raise StateError(f"it was learned with other settings ({'; '.join(differences)}); go back to those")
+    names = [key for key, value in stored.items() if key in expected and key not in DETAILS and value != expected[key]]
+    if differences := "; ".join(f"--{key} was {shown(stored[key])} and is now {shown(expected[key])}" for key in names):
+        raise OtherSettings(f"it was learned with other settings ({differences}); go back to those", names)

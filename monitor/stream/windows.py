@@ -40,6 +40,7 @@ class Window:
     taken: int = 0  # the rows of input that it has kept, however many events each stands for
     moved: int = 0  # those of them that came too late for an earlier window
     lost: dict[str, float] = field(default_factory=dict)  # once it is closed, the rows that it lacks, by cause
+    is_whole: bool = False  # it is sure to have all of its events that an archive has, whatever their times say
 
     @property
     def rows(self) -> int:
@@ -66,8 +67,7 @@ class Window:
 
         Self-loops are only counted, and so are all events unless `keep` is set.
         """
-        occupied = np.diff(np.searchsorted(events.time, start + (end - start) / BINS * np.arange(BINS + 1))) > 0
-        self.covered |= int(np.packbits(occupied, bitorder="little").view(np.int64)[0])
+        self._cover(np.diff(np.searchsorted(events.time, start + (end - start) / BINS * np.arange(BINS + 1))) > 0)
         self.events = min(self.events + events.total, MOST_EVENTS)
         self.taken += len(events) * keep
         loops = equal(events.src, events.dst)
@@ -95,6 +95,19 @@ class Window:
         while self.collapsed and len(self.collapsed[-1]) <= 2 * len(table):
             table = summed([self.collapsed.pop(), table])
         self.collapsed.append(table)
+
+    def absorb(self, other: "Window", place: Floats) -> None:
+        """Add a window that lies within this one. `place` has its start and its end, as shares of this one."""
+        self.fresh += [*other.collapsed, *other.fresh]
+        self.events = min(self.events + other.events, MOST_EVENTS)
+        self.self_loops = min(self.self_loops + other.self_loops, MOST_EVENTS)
+        self.taken, self.moved = self.taken + other.taken, self.moved + other.moved
+        self.is_whole |= other.is_whole
+        middles = np.array([each + 0.5 for each in range(BINS) if other.covered >> each & 1])
+        self._cover(np.isin(np.arange(BINS), (BINS * place[0] + middles * (place[1] - place[0])).astype(int)))
+
+    def _cover(self, occupied: Mask) -> None:
+        self.covered |= int(np.packbits(occupied, bitorder="little").view(np.int64)[0])
 
     def drop_types(self) -> None:
         """Make room for edges at the cost of their types."""
@@ -149,6 +162,19 @@ class OpenWindows:
                 self._lose(index, "max_edges", len(part) * full)
         return left_out
 
+    def absorb(self, other: "OpenWindows", theirs: Calendar, calendar: Calendar) -> None:
+        """Take over the windows of another calendar, each of which lies within one of this calendar's."""
+        if other.next_index is not None:
+            self.next_index = calendar.index(theirs.start(other.next_index))
+        for window in other.windows.values():
+            bounds = np.array([theirs.start(window.index), theirs.start(window.index + 1)])
+            index = calendar.index(bounds[0])
+            start, end = calendar.start(index), calendar.start(index + 1)
+            self.windows.setdefault(index, Window(index)).absorb(window, (bounds - start) / (end - start))
+        for index, lost in other.lost.items():
+            for cause, rows in lost.items():
+                self._lose(calendar.index(theirs.start(index)), cause, rows)
+
     def are_late(self, times: Floats, frontiers: Floats, calendar: Calendar) -> Mask:
         """Return which events `add` would leave out as late."""
         late = times < (-np.inf if self.next_index is None else calendar.start(self.next_index))
@@ -196,7 +222,7 @@ class OpenWindows:
                 self.lost = {index: lost for index, lost in self.lost.items() if index >= self.next_index}
             yield window
 
-    def _lose(self, index: int, cause: str, rows: int) -> None:
+    def _lose(self, index: int, cause: str, rows: float) -> None:
         if rows:
             lost = self.lost.setdefault(index if self.next_index is None else max(index, self.next_index), {})
             lost[cause] = lost.get(cause, 0) + rows

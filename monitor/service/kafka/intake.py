@@ -162,7 +162,7 @@ class Intake:
         """Return the network of this name. A new one starts from the seed, if that has it."""
         if name not in self.shard.watched:
             self._idle_timers.pop(name, None)  # it may have had one before it was removed
-            if seeded := self._seed.network(name, self.shard.settings):
+            if seeded := self._seed.network(name, self.held.settings):
                 self.shard.adopt(seeded)
             self.shard.watch(name)
             self._service.holdings.publish()

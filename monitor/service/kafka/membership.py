@@ -6,11 +6,12 @@ from typing import Any
 
 from edgetide.connectors.kafka.assignors import Peer
 from edgetide.connectors.kafka.clients import open_admin
-from edgetide.connectors.kafka.group import Member
+from edgetide.connectors.kafka.group import Member, OffsetsLost
 from edgetide.connectors.kafka.state_topic import Destination
 from edgetide.connectors.kafka.topics import Topic, TopicWatch, has_offsets
 from edgetide.monitor.service.group import WORKER_ID, own_address
 from edgetide.monitor.service.kafka.topic_setup import prepare_topics
+from edgetide.monitor.service.opening import Abandoned
 from edgetide.monitor.service.settings import SHARED_GROUP, RunSettings, seconds_in
 
 
@@ -42,6 +43,16 @@ class Membership:
             )
             on_failure.pop_all()
         return cls(source=source, destination=destination, watch=watch, member=member)
+
+    def stay_assigned(self, change: int) -> None:
+        """Poll during long work on new partitions, which are still paused.
+
+        Raises Abandoned if the assignment with the number `change` has ended.
+        """
+        with contextlib.suppress(OffsetsLost):
+            self.member.poll(0)
+        if self.member.assignment[0] != change:
+            raise Abandoned("the group has rebalanced")
 
     def close(self) -> None:
         with contextlib.closing(self.watch):

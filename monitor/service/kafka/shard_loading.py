@@ -2,18 +2,21 @@
 
 import logging
 import math
+from collections.abc import Callable
+from functools import partial
 
 from edgetide.connectors.kafka.clients import call_with_deadline
 from edgetide.connectors.kafka.state_topic import OFFSET_NOTE, StateTopic
-from edgetide.monitor.service.advising import Choices, stored_choices, with_choices
+from edgetide.monitor.service.advising import Choices, stored_choices
 from edgetide.monitor.service.holdings import HeldShard
 from edgetide.monitor.service.kafka.membership import Membership
 from edgetide.monitor.service.kafka.timeouts import Timeouts
 from edgetide.monitor.service.logs import log
+from edgetide.monitor.service.opening import open_held
 from edgetide.monitor.service.recovery import restore_or_reset
 from edgetide.monitor.service.service import Service
 from edgetide.monitor.state.checkpoint import StateError
-from edgetide.monitor.state.shard import Fingerprint, Shard, columns_of, fingerprint
+from edgetide.monitor.state.shard import Fingerprint
 
 
 def open_shard(
@@ -23,7 +26,7 @@ def open_shard(
 
     `seeded` has the defaults for a shard that has no state yet.
     """
-    source, member = joined.source, joined.member
+    source, member, change = joined.source, joined.member, joined.member.assignment[0]
     state_topic = call_with_deadline(
         lambda: StateTopic(joined.destination, number), timeouts(), discard=StateTopic.close
     )
@@ -31,7 +34,8 @@ def open_shard(
         pieces = call_with_deadline(state_topic.load, timeouts(seconds=math.inf, slow=math.inf))
         committed = {p: found for p in partitions if (found := member.committed(p))}
         beginnings = member.beginnings(partitions)
-        held = _restore(service, pieces, seeded, was_saved=any(note == OFFSET_NOTE for _, note in committed.values()))
+        was_saved = any(note == OFFSET_NOTE for _, note in committed.values())
+        held = _restore(service, pieces, seeded, partial(joined.stay_assigned, change), was_saved)
     except Exception:
         state_topic.close()
         raise
@@ -46,16 +50,16 @@ def open_shard(
     return held, state_topic
 
 
-def _restore(service: Service, pieces: dict[str, bytes], seeded: Choices, was_saved: bool) -> HeldShard:
+def _restore(
+    service: Service, pieces: dict[str, bytes], seeded: Choices, keep_alive: Callable[[], None], was_saved: bool
+) -> HeldShard:
     """Build a shard from its pieces. If the group's offsets say that it `was_saved`, a lack of them is a loss."""
     given, kafka = service.settings, service.settings.kafka
     network = None if kafka.keyed else given.output.network
     own: Fingerprint = {"topic": kafka.topic, "keyed": kafka.keyed, "network": network}
 
     def opened(choices: Choices, fresh: bool) -> HeldShard:
-        settings = with_choices(given, choices)
-        expected = fingerprint(settings.detection, **columns_of(settings.source)) | own
-        return HeldShard(Shard(settings.detection, expected, pieces, fresh), settings, choices, service.clock)
+        return open_held(service, pieces, choices, own, fresh, keep_alive)
 
     def restore() -> HeldShard:
         if was_saved and not pieces:

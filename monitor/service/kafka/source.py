@@ -32,6 +32,7 @@ from edgetide.monitor.service.kafka.seed import Seed
 from edgetide.monitor.service.kafka.store import KafkaStore
 from edgetide.monitor.service.kafka.timeouts import STOP_SECONDS
 from edgetide.monitor.service.logs import complain, log
+from edgetide.monitor.service.opening import Abandoned
 from edgetide.monitor.service.service import Service
 
 POLL_SECONDS = 0.1
@@ -49,7 +50,7 @@ class KafkaSource(Source):
         """Raises UsageError at once for settings that cannot work. The group is joined by the first read."""
         self._store, self._service, self._timeouts, settings = store, service, store.timeouts, service.settings
         self._health, self._holdings, self._kafka = service.health, service.holdings, settings.kafka
-        self._seed, self._config = Seed(settings), settings.kafka.client_config()
+        self._seed, self._config = Seed(service), settings.kafka.client_config()
         self._binary = BinaryReader(settings.source.format == "goflow2", settings.binary.avro_reader(settings.kafka))
         self._group = Group(partitions=1, is_keyed=settings.kafka.keyed)
         self._joined: Membership | None = None
@@ -77,8 +78,12 @@ class KafkaSource(Source):
         elif change != self._change:
             self._release()
             self._change = change
-            if partitions is not None:
-                self._take_over(joined, partitions)
+            try:
+                if partitions is not None:
+                    self._take_over(joined, partitions)
+            except Abandoned as why:  # leaving the group would make the other workers start their relearning again
+                log("relearning_stopped", why=str(why))
+                self._release()
         elif messages is None:
             self._assignment.seek(member)
         elif self._sample and (messages or self._sample.messages):

@@ -1,5 +1,6 @@
 import json
 import stat
+from itertools import pairwise
 
 import duckdb
 import numpy as np
@@ -131,6 +132,23 @@ def test_a_reader_goes_on_when_a_merge_replaces_its_parts(tmp_path):
     first = next(tables)
     written(tmp_path, CALM[during(CALM, 0, 12)])
     assert sum(each["events"].to_numpy().sum() for each in (first, *tables)) == during(CALM, 0, 12).sum()
+
+
+@pytest.mark.parametrize("first", [0, 6])
+def test_a_longer_window_adds_only_what_the_archive_lacks(tmp_path, first):
+    written(tmp_path, CALM[during(CALM, 0, 6)])
+    written(tmp_path, CALM[during(CALM, first, 12)], window="4h")
+    totals = pd.read_parquet(tmp_path).groupby("window_start").events.sum().tolist()
+    assert totals == [during(CALM, *each).sum() for each in pairwise([*range(7), 8, 12])]
+
+
+def test_later_windows_are_written_after_a_damaged_part(tmp_path):
+    written(tmp_path, CALM[during(CALM, 0, 3)])
+    layout.parts_in(tmp_path / "default")[0][-1].path.write_bytes(b"PAR1")
+    writing._rows_in.cache_clear()
+    written(tmp_path, CALM[during(CALM, 3, 20)])
+    rows = Archive.among([tmp_path]).rows(at(3, 0))
+    assert sum(each["events"].to_numpy().sum() for each in rows) == during(CALM, 3, 20).sum()
 
 
 def test_a_damaged_part_is_named(tmp_path):

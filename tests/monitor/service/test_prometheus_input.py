@@ -8,6 +8,7 @@ import time
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
 from prometheus_client import CollectorRegistry, start_http_server
 from prometheus_client.core import CounterMetricFamily
@@ -208,6 +209,20 @@ def test_run_goes_on_from_the_state_of_a_replay_with_the_same_records(url, repla
     eventually(lambda: (worker.metric("windows_total") or 0) >= 20)
     worker.stop()
     assert read_lines(tmp_path / "live")[:20] == whole[69:89]
+
+
+def test_run_relearns_from_an_archive_of_counters_and_doubles_no_call(url, replay, processes, monkeypatch, tmp_path):
+    flags = "--prometheus", url, *FLAGS, "--state", tmp_path / "state", "--archive", tmp_path / "archive"
+    with monkeypatch.context() as earlier:
+        earlier.setattr(history.time, "time", lambda: (END - 30 * 300) // 900 * 900 + 720)
+        replay(*flags)
+    worker = processes.monitor("run", *flags, "--window", "15m", "--relearn", stdout=subprocess.DEVNULL)
+    eventually(lambda: (worker.metric("windows_total") or 0) >= 3)
+    worker.stop()
+    archived = pd.read_parquet(tmp_path / "archive").groupby("window_start").events.sum()
+    first, second = (round((each.timestamp() - TIMES[0]) / 60) for each in archived.index[[5, -1]])
+    assert worker.logged("relearned")
+    assert archived.iloc[5:-1].sum() == ADDED[:, first:second].sum() + 30 * 7 * (second > 402)
 
 
 def test_run_takes_advice_from_the_history_and_waits_out_an_overload(url, processes, tmp_path):

@@ -1,0 +1,43 @@
+"""Workers on a real broker that share one archive."""
+
+import pandas as pd
+
+from edgetide.core.graph.events import Events
+from tests.monitor.archive.test_archive import counts, true_counts
+from tests.services import QUICK, eventually
+from tests.streams import HOUR, during, fan_out, office
+
+
+def test_keyed_networks_are_archived_once_through_rebalances_and_a_relearn(cluster, processes, tmp_path):
+    scans = [fan_out(window, "h3", first=40 * window) for window in range(52, 60)]
+    streams = {"paris": Events.join([office(80), *scans]).in_time_order(), "lyon": office(80, seed=1)}
+    topic, archive = cluster.topic(2), tmp_path / "archive"
+    flags = *topic.flags(), *QUICK, "--idle", "1h", "--keyed", "--warmup", 20, "--archive", archive
+
+    def send(first, last):
+        for partition, (name, events) in enumerate(streams.items()):
+            topic.send_events(events[during(events, first, last)], 200, [partition], name.encode())
+
+    def two_workers(*more):
+        workers = [processes.monitor(*flags, *more) for _ in streams]
+        eventually(lambda: [len(each["partitions"]) for w in workers for each in w.logged("assigned")[-1:]] == [1, 1])
+        return workers
+
+    workers = two_workers()
+    send(0, 30.5)
+    eventually(lambda: workers[0].metric("windows_total"))
+    workers[0].kill()
+    workers[0].wait()
+    send(30.5, 55.5)
+    (page,) = (each for each in topic.settled_alerts() if each["status"] == "firing")
+    workers[1].stop()
+
+    workers = two_workers("--window", "2h", "--relearn")
+    send(55.5, 80)
+    alerts = topic.settled_alerts()
+    assert {each["incident"] for each in alerts} == {page["incident"]}
+    assert [each["status"] for each in alerts if each["status"] != "updated"] == ["firing", "resolved"]
+    assert not any(worker.logged("stalled") or worker.logged("broker_trouble") for worker in workers)
+    for name, events in streams.items():
+        hours, longer = events[during(events, 0, 56)], events[during(events, 56, 78)]
+        assert counts(pd.read_parquet(archive / name)) == true_counts(hours) | true_counts(longer, 2 * HOUR)
