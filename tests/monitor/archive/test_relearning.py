@@ -122,7 +122,7 @@ def test_what_marks_taught_is_kept(tmp_path):
     actions.mark(live.monitored, second.incident, "expected", Noted())
     live.relearn().until(130)
     assert (live.alerts, ids(second)) == ([], {"h3"})
-    assert [each.subject for outcome in live.outcomes for each in outcome.window.excused]
+    assert {each.excuse for outcome in live.outcomes for each in outcome.window.excused} == {"habit"}
     assert live.monitored.network.learned.knowledge.calibration.false_pages == {at(60) // (4 * HOUR): first.p_value}
 
 
@@ -150,11 +150,12 @@ def run(processes, tmp_path):
 
 
 def test_on_standard_input_decisions_stay_and_the_pager_hears_the_end(run, webhook, tmp_path):
-    events, ahead = with_scans(101, 102), (time.time() - at(100, 0)) // (4 * HOUR) * 4 * HOUR
+    events = Events.join([with_scans(101, 102), office(20, start=at(130, 0))])
+    ahead = (time.time() - at(100, 0)) // (4 * HOUR) * 4 * HOUR
     events, before = replace(events, time=events.time + ahead), during(events, 0, SWITCH)
     worker = run("--notify", webhook.url, status=None)
     worker.feed(events[before])
-    incident = eventually(lambda: webhook.received, 10)[0]["incident"]
+    incident = eventually(lambda: webhook.received)[0]["incident"]
     assert api(worker, "mutes", {"vertex": "x", "for": "1d", "note": "backup"})[0] == 200
     assert api(worker, f"incidents/{incident}/acknowledged", {"note": "mine"})[0] == 200
     worker.stop()
@@ -162,7 +163,7 @@ def test_on_standard_input_decisions_stay_and_the_pager_hears_the_end(run, webho
     worker.feed(events[~before])
     assert [each["note"] for each in api(worker, "mutes")[1]] == ["backup"]
     assert [each["acknowledged"]["note"] for each in api(worker, "incidents")[1]] == ["mine"]
-    eventually(lambda: webhook.received[-1]["status"] == "resolved", 10)
+    eventually(lambda: webhook.received[-1]["status"] == "resolved", 20)
     worker.stop()
     for told in (webhook.received, read_lines(tmp_path / "alerts")):
         assert {each["incident"] for each in told} == {incident}

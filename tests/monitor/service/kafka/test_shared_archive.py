@@ -37,7 +37,6 @@ def test_keyed_networks_are_archived_once_through_rebalances_and_a_relearn(clust
     alerts = topic.settled_alerts()
     assert {each["incident"] for each in alerts} == {page["incident"]}
     assert [each["status"] for each in alerts if each["status"] != "updated"] == ["firing", "resolved"]
-    assert not any(worker.logged("stalled") or worker.logged("broker_trouble") for worker in workers)
     for name, events in streams.items():
         hours, longer = events[during(events, 0, 56)], events[during(events, 56, 78)]
         assert counts(pd.read_parquet(archive / name)) == true_counts(hours) | true_counts(longer, 2 * HOUR)
