@@ -38,6 +38,7 @@ LEAST_MERGED = 8  # parts
 SMALL_PART = 2000  # rows; a part of so few is always worth merging
 MOST_WINDOWS = 32  # of a merged part, if those take more than a day
 STATE_EVERY = 100  # windows, at least
+STATES_RETAINED = 8  # so many copies fall within the retention, even if they are then closer together
 MEANING = ("weight", "count", "query", "fold", "own", "drop-ports", "integer-ids", "lowercase-ids", "id-prefixes")
 
 
@@ -86,6 +87,7 @@ class Writer:
         self._waiting: list[_Waiting] = []
         self._description: Description | None = None
         self._state: tuple[float, bytes] | None = None  # what had been learned at the end of a waiting window
+        self._state_at = 0.0  # the time of the last such copy
         self._until_state = (0, 0) if keeps_states else (math.inf, math.inf)  # the windows and the bytes of rows
         self.waiting_rows = 0
         self.repeated = 0  # windows with events that the archive had already
@@ -109,8 +111,9 @@ class Writer:
         self._waiting.append(_Waiting(judged, rows, contents.is_whole))
         self.waiting_rows += len(contents.rows) + 100  # a window without rows takes room too
         windows, size = self._until_state[0] - 1, self._until_state[1] - self._waiting[-1].rows.nbytes // 4
-        if windows < math.inf and (max(windows, size) <= 0 or description != self._description):
-            self._state = end, packed_state(network)
+        is_due = max(windows, size) <= 0 or end - self._state_at >= self._retention / STATES_RETAINED
+        if windows < math.inf and (is_due or description != self._description):
+            self._state, self._state_at = (end, packed_state(network)), end
             windows, size = STATE_EVERY, len(self._state[1])
         self._description, self._until_state = description, (windows, size)
 

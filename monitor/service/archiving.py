@@ -22,13 +22,15 @@ class Archiver:
         self._service, self._settings = service, service.settings.archiving
         self._writers: dict[str, Writer] = {}
         self._is_failing = False
-        self.lost = 0  # windows
+        self._has_lost = False
         if self._settings.archive:
             writing.prepare(self._settings.archive)
 
-    @property
-    def is_complete(self) -> bool:
-        return not (self.lost or self._is_failing)
+    def finish(self) -> bool:
+        """Give up the windows that still wait after the last commit, and return whether the archive has all."""
+        if self._is_failing:
+            self._give_up("the monitor ended before they could be written")
+        return not self._has_lost
 
     def add(self, held: HeldShard, network: Network, outcome: Outcome) -> None:
         if not self._settings.archive:
@@ -62,8 +64,11 @@ class Archiver:
         if not self._is_failing:
             watchdog.done("archive")
         elif sum(each.waiting_rows for each in self._writers.values()) > MOST_WAITING_ROWS:
-            self.lost += (count := sum(each.give_up() for each in self._writers.values()))
-            log("archive_windows_lost", logging.ERROR, count=count, why="too many were waiting for room")
+            self._give_up("too many were waiting for room")
+
+    def _give_up(self, why: str) -> None:
+        self._has_lost, count = True, sum(each.give_up() for each in self._writers.values())
+        log("archive_windows_lost", logging.ERROR, count=count, why=why)
 
     def _writer_of(self, held: HeldShard, name: str) -> Writer:
         if name not in self._writers:

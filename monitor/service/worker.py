@@ -48,7 +48,7 @@ class Worker:
                 is_saved = True
             if lost := self._notifier.lost + (0 if self._store.is_durable else self._count_waiting()):
                 log("notifications_lost", logging.ERROR, count=lost)
-            return 0 if is_saved and not lost and self._archiver.is_complete else 1
+            return 0 if self._archiver.finish() and is_saved and not lost else 1
 
     def turn(self) -> None:
         """Judge and record the windows that close, commit them with the state, and only then notify anybody."""

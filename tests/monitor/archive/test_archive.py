@@ -126,6 +126,12 @@ def test_a_failure_at_any_step_of_a_merge_loses_and_doubles_no_window(tmp_path, 
     assert counts(pd.read_parquet(tmp_path)) == true_counts(events)
 
 
+def test_copies_of_the_state_expire_but_some_always_remain(edgetide, tmp_path):
+    (tmp_path / "events.jsonl").write_bytes(as_json_lines(office(60)))
+    edgetide("replay", tmp_path / "events.jsonl", "--archive", tmp_path / "archive", "--retention", "1d")
+    assert list(layout.states_in(tmp_path / "archive/default")) == [at(k, 0) for k in range(37, 60, 3)]
+
+
 def test_a_reader_goes_on_when_a_merge_replaces_its_parts(tmp_path):
     written(tmp_path, CALM[during(CALM, 0, 6)])
     tables = Archive.among([tmp_path]).rows()

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from edgetide.connectors.text.writer import as_json_lines
 from edgetide.core.graph.events import Events
 from tests.monitor.archive.test_archive import counts, true_counts
 from tests.services import QUICK, eventually
@@ -40,3 +41,15 @@ def test_keyed_networks_are_archived_once_through_rebalances_and_a_relearn(clust
     for name, events in streams.items():
         hours, longer = events[during(events, 0, 56)], events[during(events, 56, 78)]
         assert counts(pd.read_parquet(archive / name)) == true_counts(hours) | true_counts(longer, 2 * HOUR)
+
+
+def test_the_state_of_a_replay_is_relearned_for_an_empty_state_topic(cluster, processes, edgetide, tmp_path):
+    events, topic = office(20), cluster.topic(1)
+    files = "--state", tmp_path / "state", "--archive", tmp_path / "archive"
+    (tmp_path / "events.jsonl").write_bytes(as_json_lines(events[during(events, 0, 11.5)]))
+    edgetide("replay", tmp_path / "events.jsonl", *files)
+    topic.send_events(events, 200)
+    processes.monitor(*topic.flags(), *QUICK, "--idle", "1h", *files, "--window", "2h", "--relearn")
+    topic.settled_alerts()
+    hours, longer = events[during(events, 0, 12)], events[during(events, 12, 18)]
+    assert counts(pd.read_parquet(tmp_path / "archive")) == true_counts(hours) | true_counts(longer, 2 * HOUR)
