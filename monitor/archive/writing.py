@@ -9,6 +9,7 @@ import fcntl
 import gzip
 import math
 import os
+from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -86,7 +87,7 @@ class Writer:
         self._folder, self._retention = layout.folder_of(archive, network), retention or math.inf
         self._waiting: list[_Waiting] = []
         self._description: Description | None = None
-        self._state: tuple[float, bytes] | None = None  # what had been learned at the end of a waiting window
+        self._states: deque[tuple[float, bytes]] = deque(maxlen=STATES_RETAINED)  # at the ends of waiting windows
         self._state_at = 0.0  # the time of the last such copy
         self._until_state = (0, 0) if keeps_states else (math.inf, math.inf)  # the windows and the bytes of rows
         self.waiting_rows = 0
@@ -113,8 +114,8 @@ class Writer:
         windows, size = self._until_state[0] - 1, self._until_state[1] - self._waiting[-1].rows.nbytes // 4
         is_due = max(windows, size) <= 0 or end - self._state_at >= self._retention / STATES_RETAINED
         if windows < math.inf and (is_due or description != self._description):
-            self._state, self._state_at = (end, packed_state(network)), end
-            windows, size = STATE_EVERY, len(self._state[1])
+            self._states.append((end, state := packed_state(network)))
+            windows, size, self._state_at = STATE_EVERY, len(state), end
         self._description, self._until_state = description, (windows, size)
 
     def passing_on(self, outcomes: Iterable[Outcome], network: Network, columns: Fingerprint) -> Iterator[Outcome]:
@@ -129,7 +130,7 @@ class Writer:
     @property
     def is_full(self) -> bool:
         """Whether so much waits that it should be written now, without waiting for a commit."""
-        return self.waiting_rows >= MOST_ROWS // 2 or bool(self._state and len(self._waiting) >= STATE_EVERY)
+        return self.waiting_rows >= MOST_ROWS // 2 or bool(self._states and len(self._waiting) >= STATE_EVERY)
 
     def flush(self) -> None:
         """Write the waiting windows. After an OSError, those that were not written still wait."""
@@ -142,14 +143,15 @@ class Writer:
                 write_privately(self._folder / layout.DESCRIPTION, msgspec.json.format(self._description.to_json()))
             while self._drop_those_before(parts[-1].end if parts else -math.inf):
                 parts = self._append(parts)
-            if self._state:
-                write_privately(layout.state_path(self._folder, self._state[0]), self._state[1])
-                self._state = None
+            for moment, state in self._states:
+                write_privately(layout.state_path(self._folder, moment), state)
+            self._states.clear()
             self._expire(parts)
 
     def give_up(self) -> int:
         """Forget the waiting windows, and return how many there were."""
-        count, self._waiting, self.waiting_rows, self._state = len(self._waiting), [], 0, None
+        count, self._waiting, self.waiting_rows = len(self._waiting), [], 0
+        self._states.clear()
         return count
 
     @contextlib.contextmanager
