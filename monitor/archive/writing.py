@@ -9,7 +9,8 @@ import fcntl
 import gzip
 import math
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -23,7 +24,9 @@ from edgetide.connectors.options import flag_of
 from edgetide.core.errors import UsageError
 from edgetide.monitor.archive import layout
 from edgetide.monitor.archive.layout import Description, Judged, Part, parts_in
+from edgetide.monitor.archive.overlap import rest_of
 from edgetide.monitor.archive.parquet import as_archived, encoded
+from edgetide.monitor.archive.reading import Archive
 from edgetide.monitor.archive.states import packed_state
 from edgetide.monitor.history.outcome import Outcome
 from edgetide.monitor.history.timeline import seconds
@@ -36,6 +39,7 @@ LEAST_MERGED = 8  # parts
 SMALL_PART = 2000  # rows; a part of so few is always worth merging
 MOST_WINDOWS = 32  # of a merged part, if those take more than a day
 STATE_EVERY = 100  # windows, at least
+STATES_RETAINED = 8  # so many copies fall within the retention, even if they are then closer together
 MEANING = ("weight", "count", "query", "fold", "own", "drop-ports", "integer-ids", "lowercase-ids", "id-prefixes")
 
 
@@ -43,6 +47,7 @@ MEANING = ("weight", "count", "query", "fold", "own", "drop-ports", "integer-ids
 class _Waiting:
     judged: Judged
     rows: pa.Table
+    is_whole: bool = False
 
 
 def prepare(archive: Path) -> None:
@@ -59,10 +64,14 @@ def prepare(archive: Path) -> None:
         raise UsageError(f"archive: {archive} holds {other.name}, which is no part of an archive. Pass a new directory")
 
 
-def check_fit(archive: Path, network: str, expected: Fingerprint) -> None:
-    """Raise UsageError if the archived rows of a network mean something else than new ones would."""
+def check_fit(archive: Path, network: str, expected: Fingerprint, only: Collection[str] | None = None) -> None:
+    """Raise UsageError if the archived rows of a network mean something else than new ones would.
+
+    While advice may still choose some settings, `only` has the others.
+    """
     stored = layout.description_in(layout.folder_of(archive, network))
-    for name in (name for name in MEANING if stored and stored.columns.get(name) != expected.get(name)):
+    decided = (name for name in MEANING if only is None or name in only)
+    for name in (name for name in decided if stored and stored.columns.get(name) != expected.get(name)):
         assert stored is not None
         was, now = (each.get(name) or "unset" for each in (stored.columns, expected))
         raise UsageError(
@@ -78,7 +87,8 @@ class Writer:
         self._folder, self._retention = layout.folder_of(archive, network), retention or math.inf
         self._waiting: list[_Waiting] = []
         self._description: Description | None = None
-        self._state: tuple[float, bytes] | None = None  # what had been learned at the end of a waiting window
+        self._states: deque[tuple[float, bytes]] = deque(maxlen=STATES_RETAINED)  # at the ends of waiting windows
+        self._state_at = 0.0  # the time of the last such copy
         self._until_state = (0, 0) if keeps_states else (math.inf, math.inf)  # the windows and the bytes of rows
         self.waiting_rows = 0
         self.repeated = 0  # windows with events that the archive had already
@@ -98,12 +108,14 @@ class Writer:
             alerts=outcome.alerts,
             unusual=outcome.oddities,
         )
-        self._waiting.append(_Waiting(judged, as_archived(contents.rows, start, network.name, description.schema)))
+        rows = as_archived(contents.rows, start, network.name, description.schema)
+        self._waiting.append(_Waiting(judged, rows, contents.is_whole))
         self.waiting_rows += len(contents.rows) + 100  # a window without rows takes room too
         windows, size = self._until_state[0] - 1, self._until_state[1] - self._waiting[-1].rows.nbytes // 4
-        if windows < math.inf and (max(windows, size) <= 0 or description != self._description):
-            self._state = end, packed_state(network)
-            windows, size = STATE_EVERY, len(self._state[1])
+        is_due = max(windows, size) <= 0 or end - self._state_at >= self._retention / STATES_RETAINED
+        if windows < math.inf and (is_due or description != self._description):
+            self._states.append((end, state := packed_state(network)))
+            windows, size, self._state_at = STATE_EVERY, len(state), end
         self._description, self._until_state = description, (windows, size)
 
     def passing_on(self, outcomes: Iterable[Outcome], network: Network, columns: Fingerprint) -> Iterator[Outcome]:
@@ -118,7 +130,7 @@ class Writer:
     @property
     def is_full(self) -> bool:
         """Whether so much waits that it should be written now, without waiting for a commit."""
-        return self.waiting_rows >= MOST_ROWS // 2 or bool(self._state and len(self._waiting) >= STATE_EVERY)
+        return self.waiting_rows >= MOST_ROWS // 2 or bool(self._states and len(self._waiting) >= STATE_EVERY)
 
     def flush(self) -> None:
         """Write the waiting windows. After an OSError, those that were not written still wait."""
@@ -131,14 +143,15 @@ class Writer:
                 write_privately(self._folder / layout.DESCRIPTION, msgspec.json.format(self._description.to_json()))
             while self._drop_those_before(parts[-1].end if parts else -math.inf):
                 parts = self._append(parts)
-            if self._state:
-                write_privately(layout.state_path(self._folder, self._state[0]), self._state[1])
-                self._state = None
+            for moment, state in self._states:
+                write_privately(layout.state_path(self._folder, moment), state)
+            self._states.clear()
             self._expire(parts)
 
     def give_up(self) -> int:
         """Forget the waiting windows, and return how many there were."""
-        count, self._waiting, self.waiting_rows, self._state = len(self._waiting), [], 0, None
+        count, self._waiting, self.waiting_rows = len(self._waiting), [], 0
+        self._states.clear()
         return count
 
     @contextlib.contextmanager
@@ -180,9 +193,9 @@ class Writer:
             count += 1
         new, end = self._waiting[:count], self._waiting[count - 1].judged.end
         if start > first.start:  # the archive ends inside this window, since the window's length has changed
-            rows = new[0].rows
-            starts = pa.repeat(pa.scalar(round(start * 1e6), rows["window_start"].type), len(rows))
-            new[0] = _Waiting(msgspec.structs.replace(first, start=start), rows.set_column(0, "window_start", starts))
+            assert self._description is not None
+            archive = Archive(self._folder, self._description)
+            new[0] = _Waiting(*rest_of(first, new[0].rows, new[0].is_whole, archive, start))
         merged = _to_merge(parts, rows=sum(len(each.rows) for each in new), earliest=end - longest)
         part = Part(merged[0].start if merged else start, end, self._folder)
         tables = [*(pq.ParquetFile(each.path).read() for each in merged), *(each.rows for each in new)]
@@ -198,7 +211,7 @@ class Writer:
     def _expire(self, parts: list[Part]) -> None:
         oldest = parts[-1].end - self._retention
         _delete([part for part in parts if part.end <= oldest])
-        for path in (self._folder / layout.STATES).iterdir() if oldest > parts[0].start else ():
+        for path in (self._folder / layout.STATES).iterdir() if oldest > 0 else ():
             if path.stem < layout.stamp(oldest):
                 path.unlink()
 
@@ -219,7 +232,11 @@ def _to_merge(parts: Sequence[Part], rows: int, earliest: float) -> Sequence[Par
 
 @lru_cache(2**14)
 def _rows_in(path: Path) -> int:
-    return int(pq.read_metadata(path).num_rows)
+    """A damaged part counts as full, so that it is never merged and later windows can still be written."""
+    try:
+        return int(pq.read_metadata(path).num_rows)
+    except pa.ArrowInvalid:
+        return MOST_ROWS + 1
 
 
 def _delete(parts: Sequence[Part]) -> None:
