@@ -11,6 +11,7 @@ STUDIES = (
     "counters",
     "fuzzing",
     "speed",
+    "questions",
     "throughput",
     "flink",
     "crashes",

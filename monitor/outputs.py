@@ -62,6 +62,7 @@ PARTNERS_CSV = Kind(
     "an earlier list of partners", lambda lines: lines[0].startswith(b'\xef\xbb\xbf"id","name","events"')
 )
 EXPLANATION = Kind("an earlier result of explain", _json_with("schema", "vertex", "verdict", "measures"))
+DIGEST = Kind("an earlier digest", _json_with("schema", "network", "new_since", "items"))
 REPORT = Kind("an earlier report", _is_report)
 TRUTH = Kind("an earlier ground truth", _json_with("window_start", "window_end", "kind", "channels", "vertices"))
 SIMULATED = Kind("an earlier output of simulate", lambda lines: all(map(SIMULATED_ROW.fullmatch, lines)))

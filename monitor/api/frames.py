@@ -2,7 +2,9 @@
 
 import os
 import warnings
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +15,11 @@ from edgetide.connectors.events.id_options import IdOptions
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.names import type_noun
 from edgetide.connectors.events.rows import ReadSummary
+from edgetide.connectors.files.ordering import OrderedEvents
 from edgetide.connectors.files.reader import read_frame
 from edgetide.connectors.files.tables import as_table
 from edgetide.core.errors import InputWarning, UsageError
+from edgetide.core.graph.events import Events
 from edgetide.monitor.api.tables import record_table, vertex_table
 from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.network import Network
@@ -37,10 +41,11 @@ class Detection:
     windows: list[WindowRecord]
     alerts: list[Alert]
     _monitored: MonitoredNetwork = field(compare=False)
+    _events: Callable[[], Iterable[Events]] = field(compare=False)  # reads the frame again, in time order
     advised: dict[str, str | bool] = field(default_factory=dict)  # the settings that were chosen from the data, by name
 
     def table(self, name: str) -> pa.Table:
-        """Return the `windows`, the `alerts`, or the `vertices` that each alert names, as an Arrow table."""
+        """Return the `windows`, the `alerts`, each alert's `vertices`, or the `groups`, as an Arrow table."""
         zone = self._monitored.network.settings.timezone
         if name == "windows":
             return record_table(self.windows, WindowRecord, zone)
@@ -48,7 +53,11 @@ class Detection:
             return record_table(self.alerts, Alert, zone)
         if name == "vertices":
             return vertex_table(self.alerts, zone)
-        raise UsageError(f"there is no table {name!r}. Pass 'windows', 'alerts' or 'vertices'")
+        if name == "groups":
+            from edgetide.monitor.questions.groups import groups_in_events  # slow to import
+
+            return groups_in_events(self._events(), self.windows, self._monitored.network)
+        raise UsageError(f"there is no table {name!r}. Pass 'windows', 'alerts', 'vertices' or 'groups'")
 
     def save_report(self, path: str | os.PathLike[str], force: bool = False) -> None:
         """Write the report. It replaces only an earlier report, unless `force` is set."""
@@ -102,7 +111,7 @@ def detect(events: Any, settings: Settings | None = None, **input_settings: Any)
         notes += filter(None, [advice.zone_warning])
     if options.type and not settings.type_name:
         settings = settings.model_copy(update={"type_name": type_noun(options.type)})
-    batches = sorted_by_time(read_frame(table, options, settings.zone, summary), settings.length.seconds, summary)
+    batches = _in_order(table, options, settings, summary)
     batches.check_window(settings.length.seconds, MAX_EMPTY_RUN)
     monitored = MonitoredNetwork(Network(settings), is_report=True)
     monitored.network.note_lost_rows(summary.lost)
@@ -116,4 +125,11 @@ def detect(events: Any, settings: Settings | None = None, **input_settings: Any)
     notes += [f"edges were left out; raise `{limit}`" for limit in {key for w in windows for key in w.over_limit}]
     for note in notes:
         warnings.warn(note, InputWarning, stacklevel=2)
-    return Detection(windows, alerts, monitored, advised)
+    return Detection(windows, alerts, monitored, partial(_in_order, table, options, settings), advised)
+
+
+def _in_order(
+    table: pa.Table, options: InputOptions, settings: Settings, summary: ReadSummary | None = None
+) -> OrderedEvents:
+    summary = summary or ReadSummary()
+    return sorted_by_time(read_frame(table, options, settings.zone, summary), settings.length.seconds, summary)

@@ -28,6 +28,7 @@ COMMANDS = {
     "analyze": "Run the paper's tests on a chosen baseline and targets.",
     "partners": "List everyone that a vertex met in a range of time.",
     "explain": "Show why a vertex did or did not page at some time.",
+    "digest": "List what deserves a look but no page, such as new and periodic pairs.",
     "simulate": "Write a seeded stream with planted anomalies, to a file or a Kafka topic.",
 }
 

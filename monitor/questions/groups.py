@@ -103,8 +103,10 @@ class Grouping:
 
 def rows_of(archive: Archive, windows: Sequence[WindowRecord]) -> Iterator[Dated]:
     """Yield the archived rows of some consecutive windows."""
-    period = (seconds(windows[0].window_start), seconds(windows[-1].window_end)) if windows else (0, -np.inf)
-    for table in archive.rows(*period, ["window_start", "src", "dst", "events", "weight"]):
+    if not windows:
+        return
+    start, end = seconds(windows[0].window_start), seconds(windows[-1].window_end)
+    for table in archive.rows(start, end, ["window_start", "src", "dst", "events", "weight"]):
         yield seconds_of(table["window_start"]), table
 
 

@@ -1,6 +1,6 @@
 """Numbers the known vertices from 0. A vertex is added when it first appears, and forgetting.py says when it goes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
 
@@ -142,8 +142,11 @@ class Directory:
         return ("sender", "receiver")[node % 2] if self.directed else None
 
     def shown(self, node: int) -> str:
-        """Return how a sentence refers to a node: by display name and id if it has a name, and otherwise by id."""
-        vertex = self.id(node)
-        if vertex in self.names:
-            return f"{self.names[vertex]} ({vertex})"
-        return f"#{vertex}" if vertex.isdecimal() else vertex  # a bare number would read as a count
+        return shown_as(self.id(node), self.names)
+
+
+def shown_as(vertex: str, names: Mapping[str, str]) -> str:
+    """Return how a sentence refers to a vertex: by display name and id if it has a name, and otherwise by id."""
+    if vertex in names:
+        return f"{names[vertex]} ({vertex})"
+    return f"#{vertex}" if vertex.isdecimal() else vertex  # a bare number would read as a count

@@ -5,8 +5,10 @@ from datetime import datetime
 from typing import Literal
 
 from edgetide.connectors.durations import DAY
+from edgetide.monitor.detection.measure import plain_number, several
 from edgetide.monitor.records import SCHEMA, Record
 from edgetide.monitor.settings import Settings
+from edgetide.monitor.stream.vertices import shown_as
 
 Kind = Literal["incident", "chain", "periodic", "new_pair", "mixing", "near_miss", "excused"]
 
@@ -17,7 +19,7 @@ class Item(Record, frozen=True, kw_only=True):
     summary: str
     first: str  # when it began and when it was last seen, within the period
     last: str
-    groups: list[str] = []  # that mixed
+    groups: tuple[str, ...] = ()  # that mixed
     type: str | None = None  # of the events of a pair or a chain
     incident: str | None = None  # its id
 
@@ -29,6 +31,7 @@ class Digest(Record, frozen=True, kw_only=True):
     network: str
     start: str
     end: str
+    new_since: str  # a pair is new if it had no event from this time to the start
     caveats: list[str]  # each reason why something might be missing
     left_out: dict[Kind, int]  # the less notable items that are not listed
     items: list[Item]
@@ -65,7 +68,12 @@ class Words:
         return f"at {begin}" if begin == end else f"from {begin} to {end[11:] if is_one_day else end}"
 
     def name(self, vertex: str) -> str:
-        return f"{name} ({vertex})" if (name := self.settings.name_of.get(vertex)) else vertex
+        return shown_as(vertex, self.settings.name_of)
+
+    def amounts(self, events: float, weight: float) -> str:
+        unit = self.settings.unit
+        weighed = f" and {plain_number(weight)} {unit}" if unit else f" with a weight of {plain_number(weight)}"
+        return several(round(events), "event") + weighed * self.has_weights
 
     def on(self, type_: str | None) -> str:
         return f" on {self.settings.type_noun} {type_}" if type_ else ""

@@ -1,0 +1,75 @@
+"""Scores each first-seen pair by a sum of surprises, each in nats and against the other new pairs of the period."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgetide.core.graph.arrays import Floats, Ints
+from edgetide.monitor.questions.digest.survey import Survey, joined_codes
+from edgetide.monitor.settings import Settings
+
+BULK = 0.95  # a quantile; beyond it a rank says little, so the size of a figure counts too
+DOUBT = 2  # ordinary pairs, which are added to a vertex's own before its mean score is taken
+
+
+@dataclass(frozen=True)
+class Novelty:
+    """The new pairs and their scores. Without direction each is here twice, with either end as its sender."""
+
+    pair: Ints
+    src: Ints
+    dst: Ints
+    score: Floats
+
+
+def novelty_of(survey: Survey, settings: Settings) -> Novelty:
+    pairs, past = survey.pairs, survey.past
+    pair: Ints = np.flatnonzero(pairs.is_new)
+    src, dst = pairs.src[pair], pairs.dst[pair]
+    if not len(pair):
+        return Novelty(pair, src, dst, np.empty(0))
+    types, windows = pairs.type[pair], pairs.windows[pair]
+    type_share = np.bincount(types) / len(pair)
+    score = _outlying(windows.astype(float)) + _outlying(pairs.weight[pair] / windows, types)
+    if not settings.directed:
+        pair, types, score = np.tile(pair, 2), np.tile(types, 2), np.tile(score, 2)
+        src, dst = np.r_[src, dst], np.r_[dst, src]
+
+    odd_type = -np.log((past.sent_of(src, types) + type_share[types]) / (past.sent[src] + 1))
+    score += np.minimum(odd_type, rank_surprise(odd_type))  # where odd types are common, they are no surprise
+
+    standing = np.minimum(past.rows, (survey.start - survey.since) / settings.length.seconds)  # about its windows
+    made, met = (np.bincount(end, minlength=len(standing)) for end in (src, dst))
+    score += _outlying(standing[dst] / (past.senders + met)[dst])  # a receiver that is long known, and to few
+    settled = np.log1p(standing[src] / (past.sent + made)[src])  # a sender that seldom makes a new pair
+    score += settled - np.median(settled)
+    return Novelty(pair, src, dst, score - np.maximum(_usual_excess(score, src), _usual_excess(score, dst)))
+
+
+def rank_surprise(values: Floats, groups: Ints | None = None) -> Floats:
+    """Return minus the logarithm of the share of the values, or of those of its group, that are at least as large.
+
+    >>> np.exp(-rank_surprise(np.array([1.0, 1, 2, 9]))).round(2).tolist()
+    [1.0, 1.0, 0.5, 0.25]
+    """
+    groups = np.zeros(len(values), np.int32) if groups is None else groups
+    _, inverse, counts = np.unique(
+        joined_codes(groups, np.unique(values, return_inverse=True)[1]), return_inverse=True, return_counts=True
+    )
+    sizes, smaller = np.bincount(groups), (np.cumsum(counts) - counts)[inverse]
+    surprise: Floats = np.log(sizes[groups] / (np.cumsum(sizes)[groups] - smaller))
+    return surprise
+
+
+def _outlying(values: Floats, groups: Ints | None = None) -> Floats:
+    bulk = np.quantile(values, BULK) or 1.0
+    surprise: Floats = rank_surprise(values, groups) + np.log(np.maximum(values / bulk, 1))
+    return surprise
+
+
+def _usual_excess(score: Floats, vertices: Ints) -> Floats:
+    """Return by how much the other new pairs of each pair's vertex score above the mean, as those of a help desk do."""
+    excess = score - score.mean()
+    others = np.bincount(vertices, excess)[vertices] - excess
+    usual: Floats = np.maximum(others / (np.bincount(vertices)[vertices] - 1 + DOUBT), 0)
+    return usual
