@@ -34,6 +34,7 @@ from edgetide.monitor.state.shard import columns_of, fingerprint
 INPUTS = "[FILE]..."
 EXAMPLE = "edgetide digest archive --last 1d"
 COMMON = ("last", "until", "most", "groups", "names", "window", "directed", "type", "timezone", "json")
+IN_JSON = 100  # items of one kind
 
 
 class PeriodSettings(Options):
@@ -43,7 +44,7 @@ class PeriodSettings(Options):
     until: str | None = Field(
         default=None, description="The end of that period, in seconds or ISO 8601. Unset: the end of the data."
     )
-    most: int = Field(default=MOST, ge=1, description="Most items of one kind that are listed.")
+    most: int = Field(default=MOST, ge=1, description=f"Most items of one kind that are printed. The JSON has {IN_JSON}, if that is more.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,19 +65,19 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         raise UsageError(f"--until: {error}") from None
     if archive := archive_among(inputs):
         check_unchanged(archive, flags.source)
-    last = Duration.parse(asked.last).seconds
+    last, most = Duration.parse(asked.last).seconds, max(asked.most, IN_JSON)
     if archive and archive.was_made_with(flags.source, settings):
-        found = digest_of(archive, settings, last, until, most=asked.most)
+        found = digest_of(archive, settings, last, until, most=most)
     else:
         with tempfile.TemporaryDirectory(prefix="edgetide-") as folder:
             name = archive.description.network if archive else DEFAULT_NETWORK
             judged, settings, groups = _judged(inputs, flags, Path(folder), name)
-            found = digest_of(archive or judged, settings, last, until, most=asked.most, judged=judged, group_of=groups)
+            found = digest_of(archive or judged, settings, last, until, most=most, judged=judged, group_of=groups)
     if output:
         write_output(output, found.to_json() + b"\n")
-    for line in lines_of(found):
+    for line in lines_of(shown := found.shortened(asked.most)):
         say(line)
-    if found.left_out:
+    if shown.left_out:
         say("--most lists more.", sys.stderr)
     return 0
 

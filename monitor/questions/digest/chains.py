@@ -1,7 +1,7 @@
 """Finds new pairs of one type that follow each other from vertex to vertex, as an intruder's logins do.
 
-A link between two hops is evidence if the vertex between them seldom makes a new pair of that type so soon, and if
-both hops are unusual. A chain needs more evidence than the luckiest of all new pairs would gather by chance.
+A link between two hops is evidence if both are unusual, and if the vertex between them seldom makes a new pair of that
+type so soon and made few others. A chain needs more evidence than the luckiest of all new pairs gathers by chance.
 """
 
 import math
@@ -19,7 +19,7 @@ from edgetide.monitor.telling.types import listed
 MOST_HOPS = 10_000  # of the most unusual new pairs are searched
 MOST_ARRIVALS = 20  # of the latest hops into a vertex may be continued
 PAUSES = (1 / 1440, 1 / 4)  # of the period; a shorter pause is no further evidence, and a longer one ends a chain
-LINK_COST = 4.0  # nats, which keep a hop that follows by chance from being added
+LINK_COST = 2.5  # nats, which keep a hop that follows by chance from being added
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Chain:
 def chains(survey: Survey, novelty: Novelty, words: Words, most: int) -> tuple[Found, Ints]:
     """Return the chains, of which no two share a hop, and the pairs that the listed ones tell of."""
     chosen, used = list[Chain](), set[int]()
-    for chain in sorted(_chains(survey, novelty), key=lambda each: -each.evidence):
+    for chain in sorted(_chains(survey, novelty, words.settings.directed), key=lambda each: -each.evidence):
         if used.isdisjoint(chain.pairs):
             chosen.append(chain)
             used.update(chain.pairs)
@@ -42,11 +42,12 @@ def chains(survey: Survey, novelty: Novelty, words: Words, most: int) -> tuple[F
     return Found([_item(survey, chain, words) for chain in chosen[:most]], len(chosen[most:])), told
 
 
-def _chains(survey: Survey, novelty: Novelty) -> list[Chain]:
+def _chains(survey: Survey, novelty: Novelty, is_directed: bool) -> list[Chain]:
     """Return the best chain that ends in each hop, where that has enough evidence."""
     types, times = survey.pairs.type[novelty.pair], survey.pairs.first[novelty.pair]
     _, inverse, made = np.unique(joined_codes(novelty.src, types), return_inverse=True, return_counts=True)
     rates = (survey.past.sent_of(novelty.src, types) + made[inverse]) / (survey.end - survey.since)
+    costs = LINK_COST + np.log(np.maximum(made[inverse] - (not is_directed), 1))  # the more ways on, the less one says
     best = np.full(len(survey.pairs.first), -np.inf)
     np.maximum.at(best, novelty.pair, novelty.score)
     oddness, needed = rank_surprise(best[novelty.pair]), math.log(max(len(times), 1))
@@ -59,11 +60,13 @@ def _chains(survey: Survey, novelty: Novelty) -> list[Chain]:
         for before in arrivals[src, type_] if survey.past.rows[src] else ():  # all pairs of a new vertex are new
             if 0 < (pause := time - before.time) <= longest and dst not in before.vertices:
                 soon = -math.log(-math.expm1(-rates[hop] * max(pause, shortest, survey.tick)))
-                evidence = before.evidence + soon + 2 * min(own, before.oddness) - LINK_COST
+                odd = min(own, before.oddness) * (2 if len(before.pairs) == 1 else 1)  # each hop is counted once
+                evidence = before.evidence + soon + odd - costs[hop]
                 if evidence > chain.evidence:
                     chain = Chain(evidence, (*before.vertices, dst), (*before.pairs, pair), time, own)
         arrivals[dst, type_].append(chain)
-        found += [chain] * (chain.evidence > needed)
+        if chain.evidence > needed:
+            found.append(chain)
     return found
 
 

@@ -56,7 +56,7 @@ def near_misses(windows: Sequence[Judged], words: Words, told: Collection[str]) 
         who = " with ".join(map(words.name, vertices)) + f", as {lead.role}," * bool(lead.role)
         what = measure.label.format(unit=unit or "weight", noun=words.settings.type_noun)
         observed, usual = (measure.amount(each, unit) for each in (lead.observed, lead.expected))
-        summary = f"{who} came close to paging at {words.time(lead.start)}, for its {what}: {observed}, where {usual}"
+        summary = f"{who} came close to paging at {words.time(lead.start)} ({what}): {observed}, where {usual}"
         summary += f" is usual.{f' It came close in {len(found):,} windows.' * (len(found) > 1)}"
         first, last = found[0][1].window.window_start, found[-1][1].window.window_end
         ranked.append((lead.score, Item(kind="near_miss", vertices=vertices, summary=summary, first=first, last=last)))

@@ -9,7 +9,7 @@ from scipy.special import kl_div
 from edgetide.core.graph.arrays import Floats, Ints, Mask
 from edgetide.core.graph.edges import distinct, ends, no_edges
 from edgetide.monitor.archive.reading import Archive
-from edgetide.monitor.detection.measure import plain_number
+from edgetide.monitor.detection.measure import plain_number, several
 from edgetide.monitor.history.timeline import seconds
 from edgetide.monitor.questions.digest.records import Found, Item, Words
 from edgetide.monitor.questions.digest.survey import joined_codes
@@ -20,7 +20,7 @@ from edgetide.monitor.telling.types import listed
 PRESENT = 0.25  # of its highest head count; with fewer a group is away, and the window does not show what is usual
 LEAST_USUAL = 5  # windows in which both groups are present
 LEAST_RATIO = 3  # of the edges to their usual number
-LEAST_SURPRISE = 10  # nats, by Poisson's law
+LEAST_IN_WINDOW, LEAST_IN_EPISODE = 3, 15  # nats of surprise, by Poisson's law
 LEAST_MEMBERS = 3  # of each group must take part, since one vertex that roams is no mixing
 EPISODES_TOLD = 4
 
@@ -66,8 +66,16 @@ def _meeting(counts: Counts, one: int, other: int, is_asked: Mask) -> Meeting | 
         return None
     usual = np.maximum(np.median(edges[are_present] / totals[are_present]) * totals, np.median(edges[are_present]))
     surprise = kl_div(edges, np.maximum(usual, 1))
-    surprise *= is_asked & (edges >= LEAST_RATIO * usual) & (surprise >= LEAST_SURPRISE)
+    surprise *= is_asked & (edges >= LEAST_RATIO * usual) & (surprise >= LEAST_IN_WINDOW)
+    for episode in _episodes(surprise):
+        surprise[episode] *= surprise[episode].sum() >= LEAST_IN_EPISODE
     return Meeting((one, other), edges, usual, surprise) if surprise.any() else None
+
+
+def _episodes(surprise: Floats) -> list[Ints]:
+    """Return the surprising windows in runs. One calm window does not end a run."""
+    places = np.flatnonzero(surprise)
+    return list(np.split(places, np.flatnonzero(np.diff(places) > 2) + 1))
 
 
 def _members(
@@ -89,17 +97,21 @@ def _members(
 def _item(
     meeting: Meeting, windows: Sequence[WindowRecord], names: list[str], sides: list[list[str]], words: Words
 ) -> Item:
-    places, peak = np.flatnonzero(meeting.surprise), int(np.argmax(meeting.edges * (meeting.surprise > 0)))
-    episodes = np.split(places, np.flatnonzero(np.diff(places) > 2) + 1)  # one calm window does not end an episode
+    episodes, peak = _episodes(meeting.surprise), int(np.argmax(meeting.edges * (meeting.surprise > 0)))
     told = sorted(sorted(episodes, key=lambda each: -meeting.surprise[each].sum())[:EPISODES_TOLD], key=min)
-    times = [words.span(seconds(windows[each[0]].window_start), seconds(windows[each[-1]].window_end)) for each in told]
-    times += [f"at {len(episodes) - len(told):,} more times"] * (len(episodes) > len(told))
+    times = words.spans((seconds(windows[each[0]].window_start), seconds(windows[each[-1]].window_end)) for each in told)
+    times += [f"in {several(len(episodes) - len(told), 'weaker episode')}"] * (len(episodes) > len(told))
     usual = f"about {plain_number(meeting.usual[peak])}" if meeting.usual[peak] else "none"
-    members = listed([f"{len(side):,} members of {name}" for side, name in zip(sides, names, strict=True)])
+    members = listed(
+        [
+            f"{len(side):,} members of {name}" + f" (such as {words.name(side[0])})" * (not words.settings.groups)
+            for side, name in zip(sides, names, strict=True)
+        ]
+    )
     summary = (
         f"Groups {listed(names)} mixed {listed(times)}. They had up to {meeting.edges[peak]:,} edges between them in a "
         f"window, where {usual} is usual. {members} took part."
     )
-    first, last = windows[places[0]].window_start, windows[places[-1]].window_end
+    first, last = windows[episodes[0][0]].window_start, windows[episodes[-1][-1]].window_end
     vertices = [*sides[0], *sides[1]]
     return Item(kind="mixing", vertices=vertices, summary=summary, first=first, last=last, groups=tuple(names))

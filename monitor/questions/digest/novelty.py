@@ -62,8 +62,10 @@ def rank_surprise(values: Floats, groups: Ints | None = None) -> Floats:
 
 
 def _outlying(values: Floats, groups: Ints | None = None) -> Floats:
-    bulk = np.quantile(values, BULK) or 1.0
-    surprise: Floats = rank_surprise(values, groups) + np.log(np.maximum(values / bulk, 1))
+    """A high rank counts only as far as the figure is also well above the median."""
+    median, bulk = (each or values.mean() or 1.0 for each in np.quantile(values, [0.5, BULK]))
+    ranked = np.minimum(rank_surprise(values, groups), 2 * np.log(np.maximum(values / median, 1)))
+    surprise: Floats = ranked + np.log(np.maximum(values / bulk, 1))
     return surprise
 
 

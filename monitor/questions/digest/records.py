@@ -1,10 +1,13 @@
 """The result of `digest`, and the words that its kinds of item share."""
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from edgetide.connectors.durations import DAY
+import msgspec
+
 from edgetide.monitor.detection.measure import plain_number, several
 from edgetide.monitor.records import SCHEMA, Record
 from edgetide.monitor.settings import Settings
@@ -36,6 +39,15 @@ class Digest(Record, frozen=True, kw_only=True):
     left_out: dict[Kind, int]  # the less notable items that are not listed
     items: list[Item]
 
+    def shortened(self, most: int) -> "Digest":
+        """Return the same digest with at most so many items of each kind."""
+        seen, items = Counter[Kind](), []
+        for item in self.items:
+            seen[item.kind] += 1
+            items += [item] * (seen[item.kind] <= most)
+        left_out = Counter(self.left_out) + (seen - Counter(item.kind for item in items))
+        return msgspec.structs.replace(self, items=items, left_out=dict(left_out))
+
 
 @dataclass(frozen=True)
 class Found:
@@ -61,11 +73,19 @@ class Words:
         pattern = "%Y-%m-%d %H:%M" + ":%S" * bool(self.settings.length.seconds % 60)
         return datetime.fromtimestamp(moment, self.settings.zone).strftime(pattern)
 
+    def spans(self, stretches: Iterable[tuple[float, float]]) -> list[str]:
+        """Write some stretches of time in their order, with a date only where it changes."""
+        found, date = [], None
+        for stretch in stretches:
+            times = []
+            for day, clock in map(str.split, dict.fromkeys(map(self.time, stretch))):
+                times.append(clock if day == date else f"{day} {clock}")
+                date = day
+            found.append(f"from {times[0]} to {times[1]}" if times[1:] else f"at {times[0]}")
+        return found
+
     def span(self, first: float, last: float) -> str:
-        """Write a stretch of time, without repeating its date."""
-        begin, end = self.time(first), self.time(last)
-        is_one_day = last - first < DAY and begin[:10] == end[:10]
-        return f"at {begin}" if begin == end else f"from {begin} to {end[11:] if is_one_day else end}"
+        return self.spans([(first, last)])[0]
 
     def name(self, vertex: str) -> str:
         return shown_as(vertex, self.settings.name_of)
