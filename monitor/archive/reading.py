@@ -91,10 +91,12 @@ class Archive:
         """Yield the rows of the windows that start in a period, in a table for each part. Texts are dictionaries.
 
         The tables are in time order, and their rows are not. Of the `columns`, a table has those that its part has.
+        With `where`, texts are plain strings, since Arrow skips no row group by the statistics of a dictionary.
         """
+        coded = ["src", "dst", "type", "network"] if where is None else []
 
         def read(part: Part, since: float) -> pa.Table:
-            texts = pyarrow.dataset.ParquetFileFormat(dictionary_columns=["src", "dst", "type", "network"])
+            texts = pyarrow.dataset.ParquetFileFormat(dictionary_columns=coded)
             file, wanted = pyarrow.dataset.dataset(part.path, format=texts), where
             for is_needed, bound in ((since > part.start, _starts_from(since)), (end < part.end, ~_starts_from(end))):
                 wanted = wanted if not is_needed else bound if wanted is None else wanted & bound
