@@ -47,6 +47,8 @@ METRICS_PAGE = """# Metrics and routes
 `catching_up` and `broker_lost` | no |
 | `/runbook` | The [runbook](runbook.md) | no |
 | `/`, `/incidents/ID`, `/vertices`, `/vertices/ID` | The [pages](on-call.md#looking-into-it) | yes |
+| `/partners`, `/explain`, `/digest`, `/groups` | Pages that [ask about the past](on-call.md#asking-about-the-past), \
+with the parameters of the routes below. They need `--archive` | yes |
 | `/api/v1/status` | The worker's phase, and each network's last window record | yes |
 | `/api/v1/networks` | Each network's `condition` and its worst open incident, worst first | yes |
 | `/api/v1/windows` | The last 10,000 windows, as columns | yes |
@@ -61,7 +63,14 @@ paged | yes |
 | `/api/v1/vertices` | Up to 50 vertices whose id or name holds the text of `?q=` | yes |
 | `/api/v1/vertices/ID` | Any known vertex: its `incidents`, and in each of its `sides` \
 (two with `--directed`) its `community`, its `partners`, and for the `windows` that begin at `start` what was \
-`seen` and `expected` | yes |
+`seen` and `expected`. `is_partial` says that some partners may not be listed. With `?at=`, it gives what \
+`/api/v1/explain` does | yes |
+| `/api/v1/partners`, `/api/v1/partners.csv` | Everyone that `?vertex=` met in the last two days or \
+[another range](on-call.md#asking-about-the-past). `event_length` is the time that one event stands for | yes |
+| `/api/v1/explain` | Why `?vertex=` did or did not page in the window that holds `at`, or in the last | yes |
+| `/api/v1/digest` | What deserves a look in the last day or another range | yes |
+| `/api/v1/groups` | The head counts and contacts of each window and pair of groups in the last day or another range, \
+beside those of a week earlier, as columns. `?group=` keeps the rows of one | yes |
 | `/api/v1/mutes`, `/api/v1/maintenance`, `/api/v1/notes` | Those in force, and the last 1,000 notes. \
 [Writing](on-call.md#acting) needs a password | yes |
 

@@ -25,6 +25,7 @@ class AppriseService:
         for name in ("apprise", "urllib3", "requests"):  # their lines quote URLs
             logging.getLogger(name).propagate, logging.getLogger(name).handlers = False, [logging.NullHandler()]
         self._url, self._pager = url, Pager.of(_plugin(url), url)
+        self.is_pager = self._pager is not None
         self.takes_resolutions = self._pager is None or self._pager.can_close
         self.warning = self._pager.warning if self._pager else None
 

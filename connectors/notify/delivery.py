@@ -67,6 +67,7 @@ class Targets:
 
 class Receiver(Protocol):
     is_program: bool  # it wants every record, where a person wants the start and the end of an incident
+    is_pager: bool  # any message would open an alert there, and wake someone
     takes_resolutions: bool  # False for a pager that would wake someone for the end of an incident
     warning: str | None  # what the user should know at start-up
 

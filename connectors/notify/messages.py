@@ -11,6 +11,7 @@ SENTENCE_LENGTHS = (500, 250, 120)  # characters; ids may be long, and the link 
 LONGEST_NETWORK = 60
 LONGEST_HEADLINE = 130  # Opsgenie cuts a title there, though its plugin declares more
 LISTED = 3  # of the incidents that were missed
+LISTED_ITEMS = 5  # of a digest
 WORD_JOINER = "\u2060"  # is invisible, and breaks up a mention
 LOOKALIKES = str.maketrans("<>", "\u2039\u203a")
 Escape = Callable[[str], str]  # makes users' text harmless for one service
@@ -52,6 +53,11 @@ class Message:
             escape(printable(f"{each['window_start']} {each['severity']}: {each['summary']}"))
             for each in record.get("incidents", [])[:LISTED]
         ]
+        details += [
+            escape(printable(f"{place}. {each['summary']}"))
+            for place, each in enumerate(record.get("items", [])[:LISTED_ITEMS], 1)
+        ]
+        details += [escape(printable(each)) for each in record.get("caveats", [])]
         versions = [[_cut(line, length) for line in (sentence, *details)] for length in SENTENCE_LENGTHS]
         versions.append(versions[-1][:1])
         if links := [f"{each['name']}: {each['url']}" for each in record.get("links", [])]:

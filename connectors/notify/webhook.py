@@ -15,6 +15,7 @@ REFUSALS = (400, 413, 415, 422)  # the statuses that blame the message, which wo
 
 class Webhook:
     is_program = takes_resolutions = True
+    is_pager = False
     warning: str | None = None
 
     def __init__(self, url: str) -> None:

@@ -41,7 +41,7 @@ class RouteSettings(Options):
 @dataclass(frozen=True, kw_only=True)
 class Flags(Configuration):
     omitted = (
-        *("page_password", "page_password_file", "hide_ids", "hold", "stuck_after", "alerts", "windows"),
+        *("page_password", "page_password_file", "hide_ids", "hold", "stuck_after", "alerts", "windows", "digest"),
         *(fields_of(Settings).keys() - {"groups", "encoding", "link"}),
     )
     paging: NotifySettings

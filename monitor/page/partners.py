@@ -29,7 +29,8 @@ class Partners:
     new: list[Partner]
     lost: list[Partner]
     counts: dict[str, int]  # of each kind, of which only the first few are listed
-    is_partial: bool  # the network has more pairs than are remembered, so that an old partner may seem new
+    forgets_pairs: bool  # the network has more pairs than are remembered, so that an old partner may seem new
+    is_partial: bool  # some partners may not be listed, since a list is cut or pairs are forgotten
 
 
 class PartnerFinder:
@@ -55,7 +56,8 @@ class PartnerFinder:
             new=self._listed(node, new[largest(self._last[new].astype(float), LISTED)]),
             lost=self._listed(node, lost[largest(self._shares[lost], LISTED)]),
             counts={"usual": len(usual), "new": len(new), "lost": len(lost)},
-            is_partial=self._facts.forgets_pairs,
+            forgets_pairs=self._facts.forgets_pairs,
+            is_partial=self._facts.forgets_pairs or max(len(usual), len(new)) > LISTED,
         )
 
     def _listed(self, own: int, places: Ints) -> list[Partner]:

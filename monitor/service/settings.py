@@ -1,5 +1,6 @@
 """The settings that `edgetide run` adds to those of detection: the HTTP server, notifications, state and Kafka."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +15,7 @@ from edgetide.connectors.kafka.connection import ConnectionOptions, Name
 from edgetide.connectors.links import LinkSettings, without_login
 from edgetide.connectors.options import Options
 from edgetide.connectors.prometheus.options import CounterOptions
+from edgetide.core.errors import UsageError
 from edgetide.monitor.archive.settings import ArchiveSettings
 from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.offline.advice.options import AutoSettings
@@ -32,7 +34,14 @@ def _address(text: str) -> str:
     return text
 
 
+def _time_of_day(text: str) -> str:
+    if not re.fullmatch(r"([01]?[0-9]|2[0-3]):[0-5][0-9]", text):
+        raise ValueError("write a time of day as HH:MM, such as 08:00")
+    return text.zfill(5)
+
+
 Address = Annotated[str, AfterValidator(_address)]
+TimeOfDay = Annotated[str, AfterValidator(_time_of_day)]
 
 
 class WebSettings(Options):
@@ -77,6 +86,11 @@ class NotifySettings(LinkSettings):
         default=None, description="File with one such URL on each line, to keep them secret."
     )
     notify_severity: Severity = Field(default="minor", description="Least severity that is sent, where a URL has none.")
+    digest: TimeOfDay | None = Field(
+        default=None,
+        description="Send the last day's digest at this time in --timezone, such as 08:00. It needs --archive, and "
+        "never goes to a paging service.",
+    )
 
     def receiver_urls(self) -> list[str]:
         lines = read_text(self.notify_file).split("\n") if self.notify_file else []
@@ -145,6 +159,8 @@ class RunSettings(Configuration):
 
     def __post_init__(self) -> None:
         self.ruling.check(self.detection)
+        if self.paging.digest and not self.archiving.archive:
+            raise UsageError("--digest is made from the archive, so pass --archive too")
 
     @property
     def save_seconds(self) -> float:

@@ -12,6 +12,7 @@ from edgetide.monitor.history.notices import Notice
 from edgetide.monitor.records import Alert
 from edgetide.monitor.service.archiving import Archiver
 from edgetide.monitor.service.contracts import Source, Store
+from edgetide.monitor.service.digesting import Digester
 from edgetide.monitor.service.holdings import HeldShard
 from edgetide.monitor.service.logs import log
 from edgetide.monitor.service.paging.notifier import incident_url
@@ -28,6 +29,7 @@ class Worker:
         self._source, self._store, self._service, self._reload = source, store, service, reload
         self._holdings, self._notifier, self._calls = service.holdings, service.notifier, service.calls
         self._archiver = Archiver(service)
+        self._digester = Digester(service, self._archiver.flush)
 
     def run(self) -> int:
         """Work until the input ends or a stop is requested.
@@ -64,6 +66,8 @@ class Worker:
                 self._queue(held, notices, is_urgent=bool(outcome.alerts))
                 self._calls.run()
         self._service.telemetry.note_new_networks()
+        for held, digest in self._digester.finished(self._source.is_caught_up):
+            self._queue(held, [digest], is_urgent=True)
         self._handle_pending_requests()
         self._commit_and_notify(0 if self._calls.needs_saving else self._service.settings.save_seconds)
 

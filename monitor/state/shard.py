@@ -40,6 +40,7 @@ class Progress:
     unsent: list[Alert] = field(default_factory=list)  # alerts not yet written; on Kafka the transaction does this
     notices: list[Notice] = field(default_factory=list)  # the outbox of --notify
     missed: Missed = field(default_factory=Missed)
+    digested: dict[str, str] = field(default_factory=dict)  # by network, the date of its last daily digest
 
 
 # The class of each kind of stored document. Their fields, at every depth, are the state format.

@@ -164,5 +164,5 @@ const charts = (() => {
   addEventListener("resize", () => plots.filter((plot) => plot.root.isConnected).forEach((plot) => {
     plot.setSize({ width: plot.root.parentElement.clientWidth, height: plot.height });
   }));
-  return { ofNetwork, ofVertex };
+  return { draw, ofNetwork, ofVertex };
 })();

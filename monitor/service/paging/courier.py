@@ -79,7 +79,7 @@ class Courier:
             if self.key in notice.done_with or notice.id in self._finished or notice.id in self._waiting:
                 return
             records = notice.records_for(self.least, self.receiver.is_program)
-            records = [each for each in records if each["status"] != "resolved" or self.receiver.takes_resolutions]
+            records = [each for each in records if not self._would_wake_needlessly(each)]
             receipts = [each.partition("/") for each in notice.done_with]
             accepted = {target for label, _, target in receipts if label == self.label}
             self._waiting[notice.id] = [Delivery(notice, record, is_saved, set(accepted)) for record in records]
@@ -143,6 +143,11 @@ class Courier:
                 self.sent += not delivery.is_dropped
                 self._waiting[delivery.notice.id].remove(delivery)
                 self._finish_notice_if_done(delivery.notice)
+
+    def _would_wake_needlessly(self, record: dict[str, Any]) -> bool:
+        if record["kind"] == "digest":
+            return self.receiver.is_pager
+        return record["status"] == "resolved" and not self.receiver.takes_resolutions
 
     def _targets_to_try(self, queue: RetryQueue, delivery: Delivery) -> Targets:
         others = {each.target for each in self._queues} | delivery.accepted_by

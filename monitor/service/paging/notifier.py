@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
+from urllib.parse import urlencode
 
 from edgetide.connectors.links import links_for
 from edgetide.connectors.notify.delivery import key_of
@@ -19,6 +20,11 @@ from edgetide.monitor.service.paging.courier import Courier
 from edgetide.monitor.service.settings import NotifySettings
 from edgetide.monitor.state.shard import Progress
 from edgetide.monitor.stream.pace import PRESENT_SECONDS
+
+NO_READER = (
+    "--digest has no receiver. Add a webhook, a chat or a mailbox to --notify. A paging service gets no digest, and "
+    "nor does a URL that is held to major or critical incidents; write minor=URL to lift --notify-severity"
+)
 
 
 def incident_url(page_url: str, incident: str) -> str:
@@ -45,6 +51,9 @@ class Notifier:
         for url, (label, least) in _receivers(settings, rules).items():
             courier = old.get(key_of(url)) or Courier(url, label, self._urls, lambda: self._is_owner())
             couriers[courier] = label, least
+        readers = (least.get(DEFAULT_ROUTE) for each, (_, least) in couriers.items() if not each.receiver.is_pager)
+        if settings.digest and "minor" not in readers:
+            raise UsageError(NO_READER)
         for courier, (label, least) in couriers.items():
             courier.label, courier.least = label, least
         self.couriers = list(couriers)
@@ -119,6 +128,9 @@ class Notifier:
 
         An alert that is sent is never `historical`, since history does not page.
         """
+        if record["kind"] == "digest":
+            query = urlencode({"network": record["network"], "during": f"{record['start']}..{record['end']}"})
+            return {"url": f"{self._page_url()}/digest?{query}"}
         if record["kind"] not in ("anomaly", "no_data"):
             return {"url": f"{self._page_url()}/"}
         found: dict[str, Any] = {"historical": False, "url": incident_url(self._page_url(), record["incident"])}

@@ -7,7 +7,7 @@ from flask import Blueprint, Response, request
 from edgetide.monitor.page.profiles import Match, Profile, best_matches, profiles, search
 from edgetide.monitor.page.render import timeline_columns
 from edgetide.monitor.page.spreadsheets import as_csv
-from edgetide.monitor.service.web import peers
+from edgetide.monitor.service.web import peers, questions
 from edgetide.monitor.service.web.context import as_json, not_found, worker
 from edgetide.monitor.service.web.networks import (
     from_other_workers,
@@ -67,6 +67,8 @@ def vertices() -> Response:
 
 @routes.get("/vertices/<text:key>")
 def vertex(key: str) -> Response:
+    if "at" in request.args:
+        return questions.record("explain", key)
     return as_json(profile_of(key) or not_found("vertex"))
 
 

@@ -10,10 +10,11 @@ from werkzeug.exceptions import HTTPException
 from werkzeug.routing import BaseConverter
 
 from edgetide.core.errors import UsageError
+from edgetide.monitor.service.asking import Answers
 from edgetide.monitor.service.logs import complain
 from edgetide.monitor.service.main_loop_calls import Unavailable
 from edgetide.monitor.service.service import Service
-from edgetide.monitor.service.web import access, actions, api, pages, peers
+from edgetide.monitor.service.web import access, actions, api, pages, peers, questions
 from edgetide.monitor.service.web.context import as_json, worker
 
 SERVING = ("ready", "warming_up", "standby")  # the phases in which /readyz answers 200
@@ -37,6 +38,7 @@ class _AnyText(BaseConverter):
 def create_app(service: Service) -> Flask:
     app = Flask(__name__, static_folder=None)
     app.config["SERVICE"], app.url_map.merge_slashes, app.url_map.converters["text"] = service, False, _AnyText
+    app.config["ANSWERS"] = Answers()
     open_routes = {"/metrics": _metrics, "/healthz": _health, "/readyz": _readiness, "/runbook": _runbook}
     for path, route in open_routes.items():
         app.get(path)(route)
@@ -44,7 +46,7 @@ def create_app(service: Service) -> Flask:
     app.before_request(access.check_host)
     app.before_request(lambda: None if request.path in open_routes else _admit(slots))
     app.teardown_request(lambda _: g.pop("slot").release() if "slot" in g else None)
-    for module in (pages, api, actions):
+    for module in (pages, api, actions, questions):
         app.register_blueprint(module.routes)
     app.register_error_handler(Exception, _error)
     app.after_request(lambda response: _with_headers(peers.relay_if_missing(response)))

@@ -3,15 +3,15 @@
 import contextlib
 from dataclasses import replace
 
-from flask import Blueprint, Response, g, request
+from flask import Blueprint, Response, request
 
-from edgetide.monitor.page.render import render
-from edgetide.monitor.page.view import Live, View, graphs_of, network_view, with_rules
+from edgetide.monitor.page.view import View, graphs_of, network_view
 from edgetide.monitor.service.main_loop_calls import Unavailable
 from edgetide.monitor.service.web.api import matches, profile_of
 from edgetide.monitor.service.web.context import worker
+from edgetide.monitor.service.web.frame import page
 from edgetide.monitor.service.web.networks import holder_of, standings, wanted_network
-from edgetide.monitor.service.web.peers import describe_unreached
+from edgetide.monitor.service.web.questions import question_page
 from edgetide.monitor.state.monitored import MonitoredNetwork
 
 GRAPH_SECONDS = 2  # a busy monitor shows its page without the graph
@@ -21,16 +21,16 @@ routes = Blueprint("pages", __name__)
 @routes.get("/")
 def front() -> Response:
     if len(standings()) > 1 and "network" not in request.args:
-        return _page("networks.html", View())
+        return page("networks.html", View())
     monitored, is_any_wanted = wanted_network(), request.args.get("network") or standings()
-    return _page("network.html", _with_graphs(monitored), found=bool(monitored) or not is_any_wanted)
+    return page("network.html", _with_graphs(monitored), found=bool(monitored) or not is_any_wanted)
 
 
 @routes.get("/incidents/<key>")
 def incident(key: str) -> Response:
     monitored = holder_of(key, worker())
     view = _with_graphs(monitored) if monitored else network_view(other) if (other := wanted_network()) else View()
-    return _page("network.html", replace(view, selected=key), found=bool(monitored))
+    return page("network.html", replace(view, selected=key), found=bool(monitored))
 
 
 @routes.get("/vertices")
@@ -44,20 +44,22 @@ def search() -> Response:
     if not request.args.get("q", "").strip():
         monitored, is_any_wanted = wanted_network(), request.args.get("network") or standings()
         view = network_view(monitored) if monitored else View()
-        return _page("unusual.html", view, found=bool(monitored) or not is_any_wanted)
+        return page("unusual.html", view, found=bool(monitored) or not is_any_wanted)
     found, monitored = matches(), wanted_network() if "network" in request.args else None
     if len(found) == 1:
         return vertex(found[0].id)
     view, is_here = network_view(monitored) if monitored else View(), bool(monitored or not request.args.get("network"))
-    return _page("search.html", view, found=is_here, matches=found, query=request.args.get("q", ""))
+    return page("search.html", view, found=is_here, matches=found, query=request.args.get("q", ""))
 
 
 @routes.get("/vertices/<text:key>")
 def vertex(key: str) -> Response:
+    if "at" in request.args:
+        return question_page("explain", key)
     profile = profile_of(key)
     if profile is None or (monitored := worker().holdings.networks.get(profile.network)) is None:
-        return _page("search.html", View(), found=False, matches=[], query=key)
-    return _page("vertex.html", network_view(monitored), profile=profile)
+        return page("search.html", View(), found=False, matches=[], query=key)
+    return page("vertex.html", network_view(monitored), profile=profile)
 
 
 def _with_graphs(monitored: MonitoredNetwork | None) -> View:
@@ -67,20 +69,3 @@ def _with_graphs(monitored: MonitoredNetwork | None) -> View:
     with contextlib.suppress(Unavailable):
         return replace(view, graphs=worker().calls.ask(lambda: graphs_of(monitored), seconds=GRAPH_SECONDS))
     return view
-
-
-def _page(template: str, view: View, found: bool = True, **more: object) -> Response:
-    """Links are relative, so that the pages work under any prefix that a proxy gives them."""
-    service, depth = worker(), request.environ["REQUEST_URI"].partition("?")[0].count("/") - 1
-    live = Live(
-        phase=service.phase,
-        root="../" * depth or "./",
-        networks=standings(),
-        unreached=describe_unreached(g.unreached) if g.get("unreached") else None,
-        is_keyed=service.holdings.group.is_keyed,
-        can_write=service.site.password is not None,
-        missing=not found,
-        is_refresh="refresh" in request.args,
-    )
-    view = with_rules(view, service.settings.ruling.rules, request.args.get("label") or None)
-    return Response(render(replace(view, live=live), template, **more), 200 if found else 404, mimetype="text/html")

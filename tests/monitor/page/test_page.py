@@ -14,7 +14,7 @@ from edgetide.core.graph.events import Events
 from edgetide.core.simulation.traffic import Traffic
 from edgetide.monitor import Settings, analyze
 from tests.services import PASSWORD, WRITABLE, eventually, need
-from tests.streams import START, Present, calls, detect, fan_out, read_lines, rows_of, simulate
+from tests.streams import START, Present, calls, detect, fan_out, office, read_lines, rows_of, simulate
 
 HOSTILE = "</script></template><img src=x onerror=\"document.title='owned'\">{{7*7}}\n\\"
 LINK = "Logs=https://logs.example/?host={vertex}&from={from_ms}&to={to_ms}"
@@ -230,3 +230,45 @@ def test_the_live_demo_refreshes_and_says_when_it_is_gone(page, processes):
     expect(page.locator("#unusual h2")).to_contain_text("Most unusual in the last window")
     worker.stop()
     expect(page.locator("#stale")).to_be_visible(timeout=20_000)
+
+
+def test_the_past_is_asked_about_from_a_phone(page, processes, tmp_path):
+    events = Events.join([office(201, rate=1), fan_out(190, HOSTILE)]).in_time_order()
+    (tmp_path / "groups").write_text("".join(f"h{k},<b>floor {k % 2}\n" for k in range(30)))
+    flags = "--window", "1h", "--groups", tmp_path / "groups", "--archive", tmp_path / "archive", "--save-every", "0.3s"
+    worker = processes.monitor("run", "-", *flags, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, env=WRITABLE)
+    worker.stdin.writelines(b"%s\n" % json.dumps({"ts": t, "src": a, "dst": b}).encode() for t, a, b in rows_of(events))
+    worker.stdin.flush()
+    eventually(lambda: list(tmp_path.glob("archive/*/*-20240109T0[89]0000Z.parquet")))
+    page.set_viewport_size({"width": 360, "height": 740})
+
+    def answer(selector):
+        expect((found := page.locator(f"#answer {selector}")).first).to_be_visible(timeout=60_000)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        assert page.locator("#answer img").count() == 0
+        return found
+
+    page.goto(worker.url)
+    page.get_by_role("link", name="Digest").click()
+    expect(answer("li").first).to_contain_text("<img src=x")
+    answer("li").first.get_by_role("link", name="Explain").click()
+    expect(answer(".verdict")).to_contain_text("It paged")
+
+    page.goto(f"{worker.url}/vertices/v7?at=2024-01-08T22:05")
+    expect(answer("h3").first).to_contain_text("from Mon 8 Jan 2024, 22:00")
+    page.get_by_role("link", name="All partners").click()
+    page.get_by_label("One event lasts").fill("20s")
+    page.get_by_role("button", name="Show").click()
+    expect(answer("[data-title=For]")).to_have_text("20 s")
+    with page.expect_download() as saved:
+        page.get_by_role("link", name="Save as CSV").click()
+    (row,) = csv.DictReader(saved.value.path().read_text("utf-8-sig").splitlines(keepends=True))
+    assert (row["id"], row["seconds"]) == (HOSTILE, "20.0")
+
+    page.goto(f"{worker.url}/groups?during=2024-01-08T00:00..2024-01-08T06:00")
+    expect(answer("canvas")).to_have_count(3)
+    pairs = [{(src, dst) for t, src, dst in rows_of(events) if (t - START) // 3600 == window} for window in (173, 5)]
+    now, earlier = (len({end for pair in each for end in pair}) for each in pairs)
+    expect(answer(".by-window [data-title='Head count']").first).to_have_text(f"{now} ({earlier})")
+    page.get_by_role("link", name="<b>floor 1").click()
+    expect(answer("h3:has-text('Group <b>floor 1')")).to_have_count(1)
