@@ -44,7 +44,11 @@ class PeriodSettings(Options):
     until: str | None = Field(
         default=None, description="The end of that period, in seconds or ISO 8601. Unset: the end of the data."
     )
-    most: int = Field(default=MOST, ge=1, description=f"Most items of one kind that are printed. The JSON has {IN_JSON}, if that is more.")
+    most: int = Field(
+        default=MOST,
+        ge=1,
+        description=f"Most items of one kind that are printed. The JSON has {IN_JSON}, if that is more.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -99,7 +99,9 @@ def _item(
 ) -> Item:
     episodes, peak = _episodes(meeting.surprise), int(np.argmax(meeting.edges * (meeting.surprise > 0)))
     told = sorted(sorted(episodes, key=lambda each: -meeting.surprise[each].sum())[:EPISODES_TOLD], key=min)
-    times = words.spans((seconds(windows[each[0]].window_start), seconds(windows[each[-1]].window_end)) for each in told)
+    times = words.spans(
+        (seconds(windows[each[0]].window_start), seconds(windows[each[-1]].window_end)) for each in told
+    )
     times += [f"in {several(len(episodes) - len(told), 'weaker episode')}"] * (len(episodes) > len(told))
     usual = f"about {plain_number(meeting.usual[peak])}" if meeting.usual[peak] else "none"
     members = listed(

@@ -17,7 +17,13 @@ def flows(times, src, dst, port=443, size=500):
 def browsing(count=6000, seed=0):
     """Four days in which twenty hosts visit a few sites often, and many rarely."""
     rng = np.random.default_rng(seed)
-    hosts, sites = (np.char.add(*each) for each in (("h", rng.integers(20, size=count).astype(str)), ("site", (rng.zipf(1.6, count) % 500).astype(str))))
+    hosts, sites = (
+        np.char.add(*each)
+        for each in (
+            ("h", rng.integers(20, size=count).astype(str)),
+            ("site", (rng.zipf(1.6, count) % 500).astype(str)),
+        )
+    )
     return flows(START + rng.uniform(0, 4 * DAY, count), hosts, sites, size=rng.integers(200, 900, count))
 
 
@@ -62,7 +68,9 @@ def test_quiet_things_lead_their_kinds_with_true_figures(edgetide, tmp_path, fra
     told = 1 + sum(len(each["vertices"]) - 1 for each in chain)
     assert len(new) + found["left_out"]["new_pair"] + told == (firsts >= TODAY).sum()
     for each in new:
-        assert pd.Timestamp(each["first"]).timestamp() == pytest.approx(firsts[*each["vertices"], int(each["type"])], abs=2e-3, rel=0)
+        assert pd.Timestamp(each["first"]).timestamp() == pytest.approx(
+            firsts[*each["vertices"], int(each["type"])], abs=2e-3, rel=0
+        )
     assert printed.count(" new pair  ") == 10
     assert f"new pair {len(new) + found['left_out']['new_pair'] - 10}" in printed
 
@@ -101,7 +109,9 @@ def test_groups_that_mixed_are_named_with_their_times(edgetide, tmp_path):
     rng = np.random.default_rng(0)
     one, step = rng.integers(30, size=6000), rng.integers(1, 10, 6000)
     rows = pd.DataFrame({"ts": at(rng.uniform(0, 48, 6000), 0), "src": one, "dst": one // 10 * 10 + (one + step) % 10})
-    lunch = pd.DataFrame({"ts": at(rng.uniform(36, 38, 80), 0), "src": rng.integers(10, size=80), "dst": rng.integers(20, 30, 80)})
+    lunch = pd.DataFrame(
+        {"ts": at(rng.uniform(36, 38, 80), 0), "src": rng.integers(10, size=80), "dst": rng.integers(20, 30, 80)}
+    )
     roamer = pd.DataFrame({"ts": at(np.arange(40, 44).repeat(10)), "src": 0, "dst": np.tile(np.arange(10, 20), 4)})
     (tmp_path / "groups.csv").write_text("".join(f"{k},{'ABC'[k // 10]}\n" for k in range(30)))
     events = pd.concat([rows, lunch, roamer])
