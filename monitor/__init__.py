@@ -1,6 +1,9 @@
-"""The service: windows, baseline, incidents, checkpoints, commands and pages. The names here are the public API.
+"""Edgetide's Python API, which finds the changes in a network and says which vertices made them.
 
-Each is imported when it is first used, so that the command line starts without the numerical libraries.
+`detect` runs the monitor over a whole data frame, `Monitor` does so on a stream, and `analyze` runs the paper's tests
+on a baseline and targets that you choose. `help()` on each gives an example.
+
+Each name is imported when it is first used, so that the command line starts without the numerical libraries.
 """
 
 from importlib import import_module
@@ -8,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from edgetide.core.errors import InputWarning, UsageError
-    from edgetide.monitor.api.analysis import AnalysisResult, analyze
+    from edgetide.monitor.api.analysis import analyze
+    from edgetide.monitor.api.analysis_result import AnalysisResult
     from edgetide.monitor.api.frames import Detection, detect
     from edgetide.monitor.api.streaming import Monitor, Records
     from edgetide.monitor.offline.analysis import Analysis, AnalysisSettings
@@ -33,7 +37,8 @@ __all__ = [
 _HOMES = {
     "core.errors": ("InputWarning", "UsageError"),
     "monitor.api.frames": ("Detection", "detect"),
-    "monitor.api.analysis": ("AnalysisResult", "analyze"),
+    "monitor.api.analysis": ("analyze",),
+    "monitor.api.analysis_result": ("AnalysisResult",),
     "monitor.api.streaming": ("Monitor", "Records"),
     "monitor.offline.analysis": ("Analysis", "AnalysisSettings"),
     "monitor.records": ("Alert", "WindowRecord"),

@@ -18,9 +18,11 @@ Change = Literal["new", "rare type", "failing", "slower", "larger", "more", "les
 
 class Record(msgspec.Struct, frozen=True, kw_only=True):
     def to_json(self) -> bytes:
+        """Return the record as the JSON that the commands write."""
         return msgspec.json.encode(self)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the record as plain dictionaries and lists, with the keys of its JSON."""
         found: dict[str, Any] = msgspec.json.decode(self.to_json())
         return found
 

@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -9,7 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, Field, ModelWrapValidatorHandler, ValidationInfo, field_validator, model_validator
 
-from edgetide.connectors.durations import DAY, MINUTE, Duration, parse_rate
+from edgetide.connectors.durations import DAY, MINUTE, SECONDS, Duration, parse_rate
 from edgetide.connectors.events.id_options import IdOptions
 from edgetide.connectors.events.input_options import TextOptions
 from edgetide.connectors.files.lookups import read_lookup
@@ -58,6 +59,16 @@ class WindowSettings(IdOptions):
     )
     max_vertices: int = Field(default=1_000_000, ge=2, le=10**7, description="Most vertices known at once.")
     max_edges: int = Field(default=10_000_000, ge=1, description="Most edges in one window.")
+
+    @field_validator("window", "grace", "season", mode="before", check_fields=False)
+    @classmethod
+    def _timedelta_as_text(cls, length: Any) -> Any:
+        """Python may pass a timedelta, which is written in the largest unit that divides it."""
+        if not isinstance(length, timedelta):
+            return length
+        seconds = length.total_seconds()
+        units = [unit for unit, size in SECONDS.items() if seconds and seconds % size == 0]
+        return f"{seconds / SECONDS[units[-1]]:.0f}{units[-1]}" if units else f"{seconds:f}s"
 
     @field_validator("timezone")
     @classmethod
@@ -135,7 +146,12 @@ class StructureSettings(TextOptions):
 
 
 class Settings(LinkSettings, StructureSettings, WindowSettings):
-    """Detection"""
+    """Detection
+
+    The settings of `Monitor` and `detect`, such as `Settings(window="10m", directed=True, false_alarms="1/week")`.
+    Each has the name of its flag with underscores, and `edgetide replay --help` explains them all. A duration is text
+    or a timedelta. A bad value raises ValueError.
+    """
 
     method: Literal["calibrated", "paper"] = Field(
         default="calibrated",

@@ -1,6 +1,7 @@
 """The paper's check of a baseline: leave each transition out, test it against the rest, and adjust (section S.4).
 
-It finds single odd transitions. It is weak against cycles and drift, which widen the reference as well.
+It finds single odd transitions. It is weak against cycles and drift, which widen the reference as well, so `trend`
+adds a check for drift that is not in the paper.
 """
 
 from collections.abc import Mapping
@@ -12,6 +13,8 @@ from edgetide.core.graph.arrays import Floats
 from edgetide.core.paper.displacement import layer_pairs, network_distances, vertex_pair_distances
 from edgetide.core.paper.p_values import count_at_least
 from edgetide.core.threads import per_channel
+
+TREND_LEVEL, TREND_RATIO = 0.05, 1.5
 
 
 def benjamini_hochberg(p_values: Floats) -> Floats:
@@ -70,6 +73,25 @@ def least_adjusted(family: Floats) -> Floats:
     """Return each transition's smallest adjusted p-value in a family. Below the level, the transition is rejected."""
     least: Floats = benjamini_hochberg(family).reshape(len(family), -1).min(axis=1, initial=1.0)
     return least
+
+
+def trend(times: Floats, counts: Floats) -> tuple[float, float, float] | None:
+    """Return the medians of the first and the last quarter of some counts, and the p-value of Mann and Kendall's test.
+
+    Returns None unless the test rejects and one median is at least TREND_RATIO times the other. The test alone would
+    reject for any slight drift of a long series.
+
+    >>> trend(np.arange(8), np.arange(10, 90, 10))[:2], trend(np.arange(8), np.arange(100, 108))
+    ((15.0, 75.0), None)
+    """
+    quarter = max(2, len(counts) // 4)
+    first, last = float(np.median(counts[:quarter])), float(np.median(counts[-quarter:]))
+    if max(first, last) < TREND_RATIO * min(first, last):
+        return None
+    from scipy.stats import kendalltau  # slow to import
+
+    p_value = float(kendalltau(times, counts).pvalue)
+    return (first, last, p_value) if p_value < TREND_LEVEL else None
 
 
 def _harmless(distances: Floats, statistics: Floats, level: float) -> float:

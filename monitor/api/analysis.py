@@ -1,79 +1,39 @@
-"""The paper's tests from Python, on a data frame of events or on adjacency matrices."""
+"""The paper's tests from Python, on a data frame of events, on adjacency matrices or on networkx graphs."""
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
-import msgspec
-import numpy as np
-import pyarrow as pa
-from scipy import sparse
-
-from edgetide.connectors.events.id_advice import id_warnings
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files.reader import read_frame
 from edgetide.connectors.files.tables import as_table
 from edgetide.core.errors import InputWarning, UsageError
-from edgetide.core.graph.arrays import Floats
-from edgetide.core.graph.edges import Edges, as_nodes, distinct, pack
-from edgetide.monitor.api.tables import analysis_table
+from edgetide.monitor.api.analysis_result import AnalysisResult
+from edgetide.monitor.api.keywords import configured
+from edgetide.monitor.api.snapshots import from_graphs, from_matrices, is_graph
+from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.offline.advice import mended
-from edgetide.monitor.offline.analysis import Analysis, AnalysisRun, AnalysisSettings, Snapshots, run_analysis
+from edgetide.monitor.offline.advice.options import AutoSettings
+from edgetide.monitor.offline.analysis import AnalysisSettings, Snapshots, run_analysis
 from edgetide.monitor.offline.ranges import chosen_snapshots, parse_ranges
-from edgetide.monitor.outputs import save_report
-from edgetide.monitor.page.analysis_view import analysis_view
-from edgetide.monitor.page.render import in_frame, render
+from edgetide.monitor.page.analysis_view import Origin
 from edgetide.monitor.settings import Settings, WindowSettings
 from edgetide.monitor.stream.watermark import sorted_by_time
 
-Chosen = str | Iterable[str] | Iterable[int]  # ranges of time for events, and numbers of transitions for matrices
+Chosen = str | int | Iterable[str] | Iterable[int]  # ranges of time for events, and otherwise numbers of transitions
+Input = tuple[tuple[Snapshots, list[int], list[int]], Origin]
 
 
-class AnalysisResult(Analysis, frozen=True, kw_only=True, dict=True):
-    """The record of an analysis, with its embedding and its tables. A notebook shows it as the report."""
-
-    @classmethod
-    def of(cls, run: AnalysisRun, windows: WindowSettings) -> "AnalysisResult":
-        result = cls(**msgspec.structs.asdict(run.record))
-        vars(result).update(run=run, windows=windows)  # beside the fields, so that the record stays as it is
-        return result
-
-    @property
-    def transitions(self) -> list[str]:
-        """The name of each transition of the embedding: those of the baseline, and then the targets."""
-        return list(map(self._run.snapshots.label, (*self._run.baseline, *self._run.targets)))
-
-    def embedding(self, channel: str) -> tuple[list[str], Floats]:
-        """Return the ids, and their points as transitions x vertices x dimensions."""
-        right = self._run.tests.study.right
-        if channel not in right:
-            raise UsageError(f"there is no embedding of {channel!r}. Pass {' or '.join(map(repr, right))}")
-        return list(self._run.snapshots.ids), right[channel].copy()
-
-    def table(self, name: str) -> pa.Table:
-        """Return the `targets`, the flagged `vertices`, or the tests of `communities`, as an Arrow table."""
-        return analysis_table(self, name, vars(self)["windows"].timezone if self._run.snapshots.calendar else None)
-
-    def save_report(self, path: str | os.PathLike[str], force: bool = False) -> None:
-        """Write the report. It replaces only an earlier report, unless `force` is set."""
-        save_report(Path(path), self._report(), force)
-
-    def __repr__(self) -> str:
-        return f"<Analysis: {self.baseline.transitions:,} baseline transitions, {len(self.targets):,} targets>"
-
-    def _repr_html_(self) -> str:
-        return in_frame(self._report())
-
-    @property
-    def _run(self) -> AnalysisRun:
-        run: AnalysisRun = vars(self)["run"]
-        return run
-
-    def _report(self) -> str:
-        return render(analysis_view(self._run, vars(self)["windows"]))
+@dataclass(frozen=True, kw_only=True)
+class _Parts(Configuration):
+    source: InputOptions
+    windows: WindowSettings
+    advice: AutoSettings
+    analysis: AnalysisSettings
 
 
 def analyze(
@@ -82,74 +42,89 @@ def analyze(
     targets: Chosen,
     settings: AnalysisSettings | Settings | None = None,
     ids: Sequence[str] | None = None,
-    directed: bool = False,
-    auto: bool = True,
-    **more: Any,
+    **keywords: Any,
 ) -> AnalysisResult:
-    """Run the paper's tests on a frame of events, or on a sequence of square numpy or scipy.sparse matrices.
+    """Run the paper's tests on each target transition, against a baseline of transitions that are known to be normal.
 
-    For a frame, `baseline` and `targets` are ranges FROM..TO, or lists of them. In a matrix every non-zero entry is an
-    edge, and they list transitions by number: transition t leads from snapshot t - 1 to snapshot t. `more` takes any
-    setting of the command, such as `window`, `dim` or `src`. With `auto`, advice mends the reading of a frame.
+    `snapshots` is one of these:
+
+        a frame of events           `baseline` and `targets` are ranges of time, "FROM..TO", or lists of them
+        a list of networkx graphs   they are numbers of transitions; t leads from snapshot t - 1 to snapshot t
+        a list of square matrices   likewise; each entry that is not zero is an edge, and `ids` names the rows
+
+    The keywords are the settings of `edgetide analyze --help` with underscores, and they override `settings`:
+
+        window                      for a frame, as text such as "10m" or "1mo", or as a timedelta
+        time, src, dst              a frame's columns; those that are not named are found as in a file
+        dim, communities, level     the dimension, the number of communities and the significance level
+        groups                      a dictionary that gives the group of each vertex
+        separately                  True embeds each target with the baseline alone
+
+    A bad setting or unusable input raises UsageError. Rows that are left out and a baseline with a trend give an
+    InputWarning.
+
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> matrices = [rng.random((60, 60)) < (0.3 if t == 21 else 0.05) for t in range(22)]
+    >>> analyze(matrices, baseline=range(1, 21), targets=[21], dim=2).targets[0].p_value["formation"] < 0.05
+    True
     """
-    given = {name: getattr(settings, name) for name in settings.model_fields_set} if settings else {}
-    given |= more | ({"directed": True} if directed else {})
-    kinds = AnalysisSettings, WindowSettings, InputOptions
-    if unknown := [name for name in more if not any(name in kind.model_fields for kind in kinds)]:
-        raise UsageError(f"analyze has no setting {unknown[0]!r}. It takes those of `edgetide analyze --help`")
-    tests, windows = AnalysisSettings(**_own(given, AnalysisSettings)), WindowSettings(**_own(given, WindowSettings))
-    usual, tested = ([each] if isinstance(each, str) else list(each) for each in (baseline, targets))
-    is_frame = isinstance(snapshots, dict) or hasattr(snapshots, "columns")
-    if any(isinstance(each, str) != is_frame for each in (*usual, *tested)):
+    parts = configured(_Parts, "analyze", settings, keywords)
+    is_frame = isinstance(snapshots, Mapping) or hasattr(snapshots, "columns")
+    usual, tested = (
+        list(each) if isinstance(each, Iterable) and not isinstance(each, str) else [each]
+        for each in (baseline, targets)
+    )
+    if not all(isinstance(each, str if is_frame else Integral) for each in (*usual, *tested)):
         raise UsageError(
             "a frame of events takes ranges of time, such as baseline='2024-01-01..2024-03-01', "
-            "and a list of matrices takes numbers of transitions, such as baseline=range(1, 21)"
+            "and a list of graphs or matrices takes numbers of transitions, such as baseline=range(1, 21)"
         )
     if is_frame:
-        options = InputOptions(**_own(given, InputOptions))
-        chosen = _from_frame(snapshots, usual, tested, options, windows, auto)
+        chosen, origin = _from_frame(snapshots, usual, tested, ids, parts)
     else:
-        chosen = _from_matrices(snapshots, usual, tested, ids, windows.directed)
-    return AnalysisResult.of(run_analysis(*chosen, tests), windows)
+        chosen, origin = _from_list(snapshots, usual, tested, ids, parts)
+    run = run_analysis(*chosen, parts.analysis)
+    for note in run.record.warnings:
+        warnings.warn(note, InputWarning, stacklevel=2)
+    return AnalysisResult._of(run, origin, parts.windows.timezone if is_frame else None)
 
 
-def _own(given: dict[str, Any], kind: type[AnalysisSettings | WindowSettings | InputOptions]) -> dict[str, Any]:
-    return {name: value for name, value in given.items() if name in kind.model_fields}
-
-
-def _from_frame(
-    events: Any, baseline: list[Any], targets: list[Any], options: InputOptions, windows: WindowSettings, auto: bool
-) -> tuple[Snapshots, list[int], list[int]]:
-    ranges, summary = (
-        (parse_ranges(baseline, windows, "baseline"), parse_ranges(targets, windows, "targets")),
-        ReadSummary(),
-    )
-    table, notes = as_table(events), list[str]()
-    if auto:
+def _from_frame(events: Any, baseline: list[Any], targets: list[Any], ids: object, parts: _Parts) -> Input:
+    if ids is not None:
+        raise UsageError("ids: a frame has its own ids, and only matrices need them. Leave it out")
+    windows, options, summary, mends = parts.windows, parts.source, ReadSummary(), dict[str, Any]()
+    ranges = parse_ranges(baseline, windows, "baseline"), parse_ranges(targets, windows, "targets")
+    table = as_table(events)
+    if parts.advice.auto:
         sample, mends = mended(lambda tried, found: read_frame(table, tried, windows.zone, found), options, windows)
-        options, notes = sample.options, [f"chose {name}={each.value!r}. {each.reason}" for name, each in mends.items()]
+        options = sample.options
+    for name, each in mends.items():
+        warnings.warn(f"chose {name}={each.value!r}. {each.reason}", InputWarning, stacklevel=3)
     batches = sorted_by_time(read_frame(table, options, windows.zone, summary), windows.length.seconds, summary)
-    chosen = chosen_snapshots(batches, *ranges, windows)
-    for note in (*notes, *summary.warnings(), *id_warnings(pa.array(chosen[0].ids, pa.string()))):
-        warnings.warn(note, InputWarning, stacklevel=3)
-    return chosen
+    shown = {"baseline": baseline, "targets": targets} | {name: each.value for name, each in mends.items()}
+    shown |= {**parts.given, "window": windows.window, "timezone": windows.timezone}
+    return chosen_snapshots(batches, *ranges, windows, summary), Origin(f"a frame of {len(table):,} rows", shown)
 
 
-def _from_matrices(
-    snapshots: Sequence[Any], baseline: list[Any], targets: list[Any], ids: Sequence[str] | None, directed: bool
-) -> tuple[Snapshots, list[int], list[int]]:
-    matrices = [sparse.coo_array(matrix) for matrix in snapshots]
-    size = len(ids) if ids is not None else matrices[0].shape[0] if matrices else 0
-    if any(matrix.shape != (size, size) or np.isnan(matrix.data).any() for matrix in matrices):
-        raise UsageError(f"every snapshot must be a {size} x {size} matrix without NaN, with a row for each id")
-    if not all(0 < t < len(matrices) for t in (*baseline, *targets)):
-        raise UsageError(f"transitions are numbered from 1 to {len(matrices) - 1}, by their later snapshot")
-    edges = {t: _edges(matrix, directed) for t, matrix in enumerate(matrices)}
-    names = list(map(str, range(size) if ids is None else ids))
-    return Snapshots(edges=edges, ids=names, directed=directed), baseline, targets
-
-
-def _edges(matrix: Any, directed: bool) -> Edges:
-    """Return the distinct edges of a sparse matrix, leaving out its diagonal."""
-    kept = (matrix.data != 0) & (matrix.row != matrix.col)
-    return distinct(pack(*as_nodes(matrix.row[kept], matrix.col[kept], directed)))
+def _from_list(given: Any, baseline: list[Any], targets: list[Any], ids: Sequence[str] | None, parts: _Parts) -> Input:
+    if is_graph(given) or isinstance(given, str | os.PathLike) or not isinstance(given, Iterable):
+        raise UsageError(
+            f"analyze cannot read a {type(given).__name__}. Pass a data frame of events, or a list that has a networkx "
+            "graph or a matrix for each window"
+        )
+    if len(items := list(given)) < 2:
+        raise UsageError("a transition takes two snapshots. Pass a list that has a graph or a matrix for each window")
+    if not all(0 < t < len(items) for t in (*baseline, *targets)):
+        raise UsageError(f"transitions are numbered from 1 to {len(items) - 1}, by their later snapshot")
+    used = {name: value for name, value in parts.given.items() if name in (*AnalysisSettings.model_fields, "directed")}
+    if unused := sorted(parts.given.keys() - used.keys() - {"auto"}):
+        warnings.warn(f"only a frame of events has use for {', '.join(unused)}", InputWarning, stacklevel=3)
+    if not all(map(is_graph, items)):
+        snapshots, kind = from_matrices(items, ids, parts.windows.directed), "matrices"
+    elif ids is None:
+        snapshots, kind = from_graphs(items, parts.windows.directed if "directed" in used else None), "graphs"
+    else:
+        raise UsageError("ids: graphs have their own ids, and only matrices need them. Leave it out")
+    origin = Origin(f"{len(items):,} {kind}", used | {"directed": snapshots.directed})
+    return (snapshots, list(map(int, baseline)), list(map(int, targets))), origin

@@ -11,23 +11,24 @@ from typing import Any
 import pyarrow as pa
 
 from edgetide.connectors.events.id_advice import id_warnings
-from edgetide.connectors.events.id_options import IdOptions
 from edgetide.connectors.events.input_options import InputOptions
-from edgetide.connectors.events.names import type_noun
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files.ordering import OrderedEvents
 from edgetide.connectors.files.reader import read_frame
 from edgetide.connectors.files.tables import as_table
 from edgetide.core.errors import InputWarning, UsageError
 from edgetide.core.graph.events import Events
+from edgetide.monitor.api.keywords import configured
 from edgetide.monitor.api.tables import record_table, vertex_table
 from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.network import Network
 from edgetide.monitor.offline.advice import advise
+from edgetide.monitor.offline.advice.options import AutoSettings
 from edgetide.monitor.outputs import save_report
 from edgetide.monitor.page.render import in_frame, render
 from edgetide.monitor.page.view import report_view
 from edgetide.monitor.records import Alert, WindowRecord
+from edgetide.monitor.rules.rule import RuleSettings
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.state.monitored import MonitoredNetwork
 from edgetide.monitor.stream.watermark import sorted_by_time
@@ -36,7 +37,11 @@ from edgetide.monitor.stream.windows import MAX_EMPTY_RUN
 
 @dataclass(frozen=True)
 class Detection:
-    """All records of one run over a frame. A notebook shows it as the report."""
+    """The result of `detect`, which a notebook shows as the report.
+
+    `windows` and `alerts` list its records, and `table` gives them as tables. `advised` has the settings that were
+    chosen from the data.
+    """
 
     windows: list[WindowRecord]
     alerts: list[Alert]
@@ -79,44 +84,43 @@ class Detection:
 class _Parts(Configuration):
     source: InputOptions
     detection: Settings
+    advice: AutoSettings
+    ruling: RuleSettings
 
-    @classmethod
-    def given_as(cls, options: InputOptions, settings: Settings) -> "_Parts":
-        """A rate such as 1/week stays as it was written, so that it is converted for the window that advice chooses."""
-        models = settings, options
-        given = {type(m).model_fields[key].alias or key: getattr(m, key) for m in models for key in m.model_fields_set}
-        given |= {"false_alarms": settings.written_rate} if settings.written_rate else {}
-        return cls(given=given, source=options, detection=settings)
+    def __post_init__(self) -> None:
+        self.ruling.check(self.detection)
 
 
-def detect(events: Any, settings: Settings | None = None, **input_settings: Any) -> Detection:
-    """Run the monitor over a pandas, polars or Arrow frame whose rows may be in any order.
+def detect(events: Any, settings: Settings | None = None, **keywords: Any) -> Detection:
+    """Run the monitor over a pandas, polars or Arrow frame, or a dictionary of columns. Rows may be in any order.
 
-    Its columns are found as those of a file are. `input_settings` are `time`, `src`, `dst`, `weight` and the like.
+    The keywords are the settings of `edgetide replay --help` with underscores, and they override `settings`:
+
+        time, src, dst, weight     the columns; those that are not named are found as in a file
+        window, season, grace      durations, as text such as "10m" or as a timedelta
+        directed, false_alarms     for example True and "1/week"
+        groups                     a dictionary that gives the group of each vertex
+        rules                      a list of dictionaries, with the keys of [[rules]]
+
     Each setting that is not given is chosen from the data, and the result's `advised` says which. `auto=False` chooses
-    none.
+    none. A bad setting or unusable input raises UsageError, and rows that are left out give an InputWarning.
 
-    >>> detect({"time": [70, 0, 30], "from": ["a", "a", "b"], "to": ["c", "b", "c"]}, Settings(window="1m"), auto=False)
+    >>> detect({"time": [70, 0, 30], "from": ["a", "a", "b"], "to": ["c", "b", "c"]}, window="1m", auto=False)
     <Detection: 2 windows, 0 incidents>
     """
-    settings, summary, is_auto = settings or Settings(), ReadSummary(), input_settings.pop("auto", True)
-    options = InputOptions(
-        **settings.model_dump(include=set(IdOptions.model_fields), exclude_unset=True) | input_settings
-    )
-    table, zone, advised, notes = as_table(events), settings.zone, {}, list[str]()
-    if is_auto:
-        advice = advise(lambda tried, found: read_frame(table, tried, zone, found), options, settings)
-        filled = advice.filled_into(_Parts.given_as(options, settings))
-        settings, options, advised = filled.detection, filled.source, advice.taken
+    parts, summary = configured(_Parts, "detect", settings, keywords), ReadSummary()
+    table, zone, advised, notes = as_table(events), parts.detection.zone, {}, list[str]()
+    if parts.advice.auto:
+        advice = advise(lambda tried, found: read_frame(table, tried, zone, found), parts.source, parts.detection)
+        parts, advised = advice.filled_into(parts), advice.taken
         notes += filter(None, [advice.zone_warning])
-    if options.type and not settings.type_name:
-        settings = settings.model_copy(update={"type_name": type_noun(options.type)})
+    settings, options = parts.detection, parts.source
     batches = _in_order(table, options, settings, summary)
     batches.check_window(settings.length.seconds, MAX_EMPTY_RUN)
     monitored = MonitoredNetwork(Network(settings), is_report=True)
     monitored.network.note_lost_rows(summary.lost)
     windows, alerts = [], []
-    for outcome in monitored.record(monitored.network.replay(batches)):
+    for outcome in monitored.record(monitored.network.replay(batches), parts.ruling.rules):
         windows.append(outcome.window)
         alerts += outcome.alerts
     notes += [*summary.warnings(), *id_warnings(monitored.network.facts.ids)]

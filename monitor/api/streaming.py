@@ -80,6 +80,7 @@ class Monitor:
 
     @property
     def settings(self) -> Settings:
+        """The settings that the monitor judges by, which are the saved ones after `load`."""
         return self._shard.settings
 
     @property

@@ -2,25 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
-import pyarrow as pa
 from pydantic import Field
 
-from edgetide.connectors.events.id_advice import id_warnings
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.options import Options
 from edgetide.connectors.output import say
 from edgetide.connectors.output_files import write_output
-from edgetide.monitor.commands.reading import JsonSettings, read_ordered, say_chosen, say_layouts, say_warnings
+from edgetide.monitor.commands.reading import (
+    JsonSettings,
+    read_ordered,
+    say_chosen,
+    say_layouts,
+    say_table,
+    say_warnings,
+)
 from edgetide.monitor.commands.replay import ReportSettings
 from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.offline.advice.options import AutoSettings
-from edgetide.monitor.offline.analysis import Analysis, AnalysisSettings, TargetResult, run_analysis
+from edgetide.monitor.offline.analysis import AnalysisSettings, run_analysis
 from edgetide.monitor.offline.ranges import chosen_snapshots, parse_ranges
 from edgetide.monitor.outputs import ANALYSIS, REPORT, ReplacingSettings, check_outputs
-from edgetide.monitor.page.analysis_view import analysis_view
-from edgetide.monitor.page.render import write_report
+from edgetide.monitor.page.analysis_summary import Summary, Target, p_text
+from edgetide.monitor.page.analysis_view import Origin, analysis_report
 from edgetide.monitor.settings import WindowSettings
 
 INPUTS = "FILE..."
@@ -36,6 +42,7 @@ COMMON = (
     "dim",
     "communities",
     "groups",
+    "separately",
     "json",
     "report",
 )
@@ -68,48 +75,50 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     baseline = parse_ranges(flags.ranges.baseline, windows, "--baseline")
     targets = parse_ranges(flags.ranges.target, windows, "--target")
     batches, mends = read_ordered(inputs, flags.source, windows, summary, flags.advice.auto)
-    run = run_analysis(*chosen_snapshots(batches, baseline, targets, windows), flags.analysis)
+    run = run_analysis(*chosen_snapshots(batches, baseline, targets, windows, summary), flags.analysis)
     say_layouts(summary)
     say_chosen(mends)
-    say_warnings(id_warnings(pa.array(run.snapshots.ids, pa.string())))
-    _print_result(run.record)
+    _print_result(told := Summary(run))
+    say_warnings(each for each in run.record.warnings if each not in summary.warnings())  # those were told on reading
     if flags.result.json_file:
         write_output(flags.result.json_file, run.record.to_json() + b"\n")
     if flags.page.report:
-        write_report(flags.page.report, analysis_view(run, windows))
+        given = {name: value for name, value in flags.given.items() if name not in ("json", "report", "force")}
+        given |= {"groups": flags.analysis.groups} if flags.analysis.groups else {}
+        chosen = {name: each.value for name, each in mends.items()}
+        files = ", ".join("standard input" if each == "-" else Path(each).name for each in inputs)
+        origin = Origin(files, {"window": windows.window, "timezone": windows.timezone} | chosen | given)
+        write_output(flags.page.report, analysis_report(told, origin).encode())
+        say(f"Report: {flags.page.report}")
     return 0
 
 
-def _print_result(result: Analysis) -> None:
-    """Print the check of the baseline, then a table of p-values and findings with a row for each target."""
-    baseline = result.baseline
-    verdict = "passed the stationarity check" if baseline.stationary else "FAILED the stationarity check"
-    say(f"Baseline: {baseline.transitions} transitions, {verdict}. Dimension {result.dim}.")
+def _print_result(summary: Summary) -> None:
+    """Print the strongest result, the check of the baseline, and a table with a row for each target."""
+    result, baseline = summary.run.record, summary.run.record.baseline
+    say(summary.headline)
+    say(summary.tally)
+    say()
+    say(summary.baseline)
     for fault in baseline.faults:
         say(f"  at fault: {fault.window_start} ({fault.family} family, adjusted p = {fault.adjusted_p_value:.2g})")
     if baseline.faults:
         say("  Leave these out of --baseline before you trust the p-values below.")
     say(f"Rates: formation {baseline.formation_rate:.2g}, dissolution {baseline.dissolution_rate:.2g} per window.")
+    say(summary.embedding)
     say("Communities: " + ", ".join(f"{name} ({len(members)})" for name, members in result.communities.items()))
+    say_table(map(_row, summary.targets))
     say()
-    say(f"{'transition':<26}" + "".join(f"{channel:>13}" for channel in result.targets[0].p_value) + "  findings")
-    for target in result.targets:
-        cells = "".join(
-            f"{p_value:>12.3f}{'*' if p_value < result.level else ' '}" for p_value in target.p_value.values()
-        )
-        say(f"{target.window_start:<26}{cells}  {_findings(target, result.level)}".rstrip())
-    say()
-    say(f"* below {result.level}. All p-values are pointwise: about that share of tests falls below it by chance.")
+    say(f"The figures are the network test's p-values, with * below {result.level}. They are pointwise, as are those")
+    say("of the vertices: about that share of tests falls below it by chance. The communities' p-values are adjusted.")
 
 
-def _findings(target: TargetResult, level: float) -> str:
-    """Summarise a target's flagged vertices and significant community tests in one line."""
-
-    def first_few(items: list[str]) -> str:
-        return ", ".join(items[:3]) + (f" and {len(items) - 3} more" if len(items) > 3 else "")
-
-    found = {"vertices": list(dict.fromkeys(vertex.id for vertex in target.vertices))}
-    for each in sorted(target.communities, key=lambda each: (each.p_value, -each.strength)):
-        if each.p_value < level:
-            found.setdefault(each.kind, []).append(each.vertex or "+".join(each.communities))
-    return "; ".join(f"{kind} {first_few(items)}" for kind, items in found.items() if items)
+def _row(target: Target) -> dict[str, str]:
+    level = target.summary.run.record.level
+    p_values = {channel: p_text(p) + "*" * (p < level) for channel, p in target.result.p_value.items()}
+    return {
+        "transition": target.when,
+        **p_values,
+        "vertices": target.vertices_in_brief,
+        "communities": target.communities_in_brief,
+    }

@@ -37,7 +37,7 @@ OF_TYPES = {Path: "FILE", int: "N", float: "NUMBER"}
 
 
 def sections(kind: type[Configuration]) -> dict[str, dict[str, FieldInfo]]:
-    """Return a command's settings in groups, one for each class that declares some, with its docstring as the title."""
+    """Return a command's settings in groups, one for each class that declares some, titled by its docstring's first line."""
     found, offered = dict[str, dict[str, FieldInfo]](), kind.fields()
     for model in kind.models().values():
         bases_first = model.__mro__[::-1]
@@ -46,7 +46,7 @@ def sections(kind: type[Configuration]) -> dict[str, dict[str, FieldInfo]]:
             declared = {name for name, last in declared_by.items() if last is declaring}
             own = (field.alias or name for name, field in model.model_fields.items() if name in declared)
             if fields := {name: offered[name] for name in own if name in offered}:
-                found[declaring.__doc__] = fields
+                found[str(declaring.__doc__).splitlines()[0]] = fields
     return found
 
 

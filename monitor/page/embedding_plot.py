@@ -28,6 +28,7 @@ class Arrow:
 class Cloud:
     """A sample of one community's points, and the move of its centre."""
 
+    label: int  # one more than the last community's, for the vertices that are in none
     centre: Arrow
     baseline: list[Point]
     target: list[Point]  # of the members that had an event
@@ -58,7 +59,7 @@ def embedding_plot(tests: PaperTests, target: int, involved: list[int], flagged:
         rows = shown[labels[shown] == label]
         moved = rows[both[1, rows].any(axis=1)]
         return Cloud(
-            Arrow(names[label], *points(flat_middles[:, label])), points(flat[0, rows]), points(flat[1, moved])
+            label, Arrow(names[label], *points(flat_middles[:, label])), points(flat[0, rows]), points(flat[1, moved])
         )
 
     sample = np.arange(0, len(labels), len(labels) // DOTS + 1)

@@ -31,7 +31,7 @@ from edgetide.monitor.page.wording import figure, measure_name
 LIBRARIES = ("vendor/uPlot.iife.min.js", "vendor/cytoscape.min.js")
 SCRIPTS = (*LIBRARIES, "charts.js", "graphs.js", "unusual.js", "actions.js", "questions.js", "page.js")
 PERIODS, IN_A_PERIOD = 400, 5  # a page holds this many unusual subjects, spread over its history
-STYLES = ("vendor/uPlot.min.css", "page.css", "pictures.css", "questions.css")
+STYLES = ("vendor/uPlot.min.css", "page.css", "pictures.css", "questions.css", "analysis.css")
 
 
 def render(view: View, template: str = "network.html", **more: object) -> str:

@@ -43,6 +43,10 @@ class Calendar:
         self._anchor = FIRST_MONDAY if self._seconds % WEEK == 0 else 0
         self._phase = self._clock(IN_2025) - IN_2025  # any one offset of the zone aligns its short windows
 
+    @property
+    def is_monthly(self) -> bool:
+        return bool(self._months)
+
     def index(self, time: float) -> int:
         """Return the index of the window that contains a timestamp."""
         if self._months:

@@ -1,6 +1,7 @@
 """`analyze`, from matrices and from files, and the paper's studies on public data."""
 
 import json
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -106,6 +107,7 @@ def test_the_school_study(data, analysis, monkeypatch, tmp_path):
     )
     (documented,) = [line for line in (DOCS / "paper.md").read_text().splitlines() if "analyze primaryschool" in line]
     monkeypatch.chdir(tmp_path)
+    Path("primaryschool_metadata.txt").symlink_to(data / "primaryschool/primaryschool_metadata.txt")
     result = analysis(data / "primaryschool/primaryschool.csv.gz", *documented.split()[3:])
     assert (result["baseline"]["transitions"], result["baseline"]["stationary"], len(result["targets"])) == (
         38,
@@ -117,6 +119,8 @@ def test_the_school_study(data, analysis, monkeypatch, tmp_path):
     named = {
         name: Counter(map(classes.get, members)).most_common(1)[0][0] for name, members in result["communities"].items()
     }
+    assert list(named) == list(named.values())
+    assert re.search(r"1970-01-01 1[23]:.0: \d[AB] and \d[AB] merged", analysis.printed.split("The network test")[0])
     lunch = [target for target in result["targets"] if "12:00" <= target["window_start"][11:16] <= "14:00"]
     merges = Counter(
         "-".join(sorted(map(named.get, each["communities"])))
@@ -136,6 +140,34 @@ def test_flights_flag_april_2020_in_dissolution_and_nothing_else(data, analysis)
         (t["window_start"][:7], channel) for t in result["targets"] for channel, p in t["p_value"].items() if p < 0.05
     ]
     assert (result["baseline"]["transitions"], flagged) == (35, [("2020-04", "dissolution")])
+    assert re.search(r"April 2020: dissolution changed \(network test, p = 0.020\).* 752 lost edges", analysis.printed)
+    assert result["baseline"]["trend"] is None
+
+
+def test_a_baseline_that_grows_is_warned_of(analysis, tmp_path):
+    rng = np.random.default_rng(0)
+    rows = [f"2023-{m:02}-05,a{i},a{j}\n" for m in range(1, 13) for i, j in rng.integers(60, size=(40 + 15 * m, 2))]
+    (tmp_path / "e.csv").write_text("ts,src,dst\n" + "".join(rows))
+    result = analysis(tmp_path / "e.csv", "--window", "1mo", "--baseline", "..2023-12", "--target", "2023-12..")
+    assert result["baseline"]["trend"]["last_edges"] > 2 * result["baseline"]["trend"]["first_edges"]
+    assert f"warning: {result['warnings'][0]}" in analysis.printed
+    assert "has a trend" in result["warnings"][0]
+    assert "February 2023 to November 2023" in analysis.printed
+
+
+def test_a_window_that_lost_its_rows_is_left_out_and_named(analysis, tmp_path):
+    rng = np.random.default_rng(0)
+    rows = [
+        f"{'broken' if hour == 12 and 20 < k < 180 else START + 3600 * hour + k},a{i},a{j}\n"
+        for hour in range(16)
+        for k, (i, j) in enumerate(rng.integers(40, size=(200, 2)))
+    ]
+    (tmp_path / "e.csv").write_text("ts,src,dst\n" + "".join(rows))
+    result = analysis(tmp_path / "e.csv", "--baseline", hours(0, 11), "--target", hours(11, 16))
+    assert [each["window_start"][11:13] for each in result["targets"]] == ["11", "14", "15"]
+    assert "159 rows left out" in result["warnings"][0]
+    assert "window of 2024-01-01T12:00:00+00:00" in result["warnings"][1]
+    assert analysis.printed.count("159 rows left out") == analysis.printed.count("too many rows") == 1
 
 
 @pytest.fixture(scope="module")

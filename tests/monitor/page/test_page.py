@@ -130,20 +130,30 @@ def test_the_report_of_analyze(page, edgetide, tmp_path):
     ranges = "--baseline", f"..{START + 23 * 3600}", "--target", f"{START + 23 * 3600}..{START + 24 * 3600}"
     edgetide("analyze", tmp_path / "e.csv", *ranges, "--report", tmp_path / "report.html")
     page.goto((tmp_path / "report.html").as_uri())
-    expect(page.locator("#detail")).to_contain_text("Drew together, strongest first")
-    expect(page.locator("#status")).to_contain_text("passed the stationarity check")
+    expect(page.locator("#detail")).to_contain_text("merged (merge test, adjusted p = ")
+    expect(page.locator("#status")).to_contain_text(re.compile("analysis of e.csv.*passed the stationarity", re.DOTALL))
     expect(page.locator("#detail .embedding .centre")).to_have_count(5)
+    expect(page.locator("#detail .legend .dot")).to_have_count(5)
     expect(page.locator("#charts")).to_contain_text("Merge statistic")
+    expect(page.locator("#settings")).to_contain_text(ranges[1])
 
 
 def test_an_analysis_in_a_notebook_opens_on_its_strongest_transition(page):
     rng = np.random.default_rng(0)
     snapshots = [np.triu(rng.random((60, 60)) < {21: 0.5, 24: 0.2}.get(t, 0.1), 1) for t in range(26)]
-    page.set_content(analyze(snapshots, baseline=range(1, 21), targets=[21, 24], dim=2)._repr_html_())
+    result = analyze(snapshots, range(1, 21), [24, 21], ids=[f"{HOSTILE}{k}" for k in range(60)], dim=2)
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.set_content(result._repr_html_())
     report = page.frame_locator("iframe")
-    expect(report.locator("#incidents li")).to_have_count(2)
-    expect(report.locator("#detail time")).to_have_text("Transition 21")
-    expect(report.locator("#charts")).to_contain_text("Network statistic")
+    expect(report.locator("#detail h2")).to_contain_text("Transition 21: formation changed")
+    expect(report.locator("#detail h2")).to_be_in_viewport()
+    (other := report.locator("#targets > details").last).locator("summary").first.click()
+    p_value = f"{result.targets[1].p_value['dissolution']:.3f}"
+    expect(other.locator("tr", has_text="dissolution").first).to_contain_text(p_value)
+    expect(other.locator("table").first).to_be_visible()
+    assert report.locator("html").evaluate(
+        "(root) => root.scrollWidth <= root.clientWidth && !root.querySelector('img')"
+    )
 
 
 def test_a_report_in_a_notebook_shows_the_edges_between_groups(page):
