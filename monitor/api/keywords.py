@@ -53,7 +53,7 @@ def _as_meant(value: Any, field: FieldInfo) -> Any:
 def _describe(error: Any, fields: Mapping[str, FieldInfo]) -> str:
     """Word one of pydantic's errors. A value that may hold a secret, as a rule or a link may, is not repeated."""
     name, (place, key) = str(error["loc"][0]), [*error["loc"], None, None][1:3]
-    why = error["msg"].removeprefix("Value error, ").replace("Input should be", "must be")
+    why = error["msg"].removeprefix("Value error, ").replace("Input should be", "must be").removeprefix("Input is ")
     why = re.sub(r" for <class .*", "", re.sub(r"--([a-z-]+)", lambda flag: flag[1].replace("-", "_"), why))
     if fields[name].json_schema_extra == KEY_ONLY:
         if place is None:

@@ -37,7 +37,7 @@ OF_TYPES = {Path: "FILE", int: "N", float: "NUMBER"}
 
 
 def sections(kind: type[Configuration]) -> dict[str, dict[str, FieldInfo]]:
-    """Return a command's settings in groups, one for each class that declares some, titled by its docstring's first line."""
+    """Return a command's settings by the class that declares them, under the first line of its docstring."""
     found, offered = dict[str, dict[str, FieldInfo]](), kind.fields()
     for model in kind.models().values():
         bases_first = model.__mro__[::-1]

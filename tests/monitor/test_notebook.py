@@ -26,7 +26,7 @@ def hours(first, last):
 
 @pytest.fixture(scope="module")
 def frame():
-    events = Events.join([simulate(26)[0], fan_out(24, "scanner", count=60)])
+    events = Events.join([simulate(30)[0], fan_out(28, "scanner", count=60)])
     return pd.DataFrame({"ts": events.time, "src": events.src, "dst": events.dst})
 
 
@@ -43,7 +43,7 @@ def result():
 def test_keywords_override_settings_and_rules_apply(frame):
     rule = {"name": "known", "vertices": "scanner", "page": False, "labels": {"team": "red"}}
     found = detect(frame, Settings(window="1m", warmup=20), window=pd.Timedelta("1h"), rules=[rule], auto=False)
-    assert len(found.windows) == 26
+    assert len(found.windows) == 30
     assert (found.alerts[0].held_by, found.alerts[0].labels) == ("known", {"team": "red"})
 
 
@@ -120,13 +120,13 @@ def test_a_separate_target_does_not_depend_on_the_others(frame):
     def first(targets, **given):
         return analyze(frame, BASELINE, targets, window=timedelta(hours=1), auto=False, dim=3, **given)
 
-    alone, together, apart = first(hours(23, 24)), first(hours(23, 26)), first(hours(23, 26), separately=True)
+    alone, together, apart = first(hours(27, 28)), first(hours(27, 30)), first(hours(27, 30), separately=True)
     assert together.targets[0].statistic != pytest.approx(alone.targets[0].statistic)
     assert (apart.targets[0].p_value, apart.targets[0].vertices) == (
         alone.targets[0].p_value,
         alone.targets[0].vertices,
     )
-    assert apart.targets[0] == first(hours(23, 24), separately=True).targets[0]
+    assert apart.targets[0] == first(hours(27, 28), separately=True).targets[0]
     ids, p_values = apart.vertex_p_values("formation")
     assert p_values[0, ids.index("scanner")] == 1 > 0.05 > p_values[1, ids.index("scanner")]
     assert apart.embedding("formation", target=1)[1].shape == (15, len(ids), 3)
