@@ -14,6 +14,7 @@ from edgetide.core.graph import compiled
 from edgetide.core.graph.arrays import Floats, Ints, Mask
 
 Edges = Ints
+COUNTING_FROM = 5000  # pairs; fewer are sorted in less time than it takes to build a sparse matrix
 
 
 def no_edges() -> Edges:
@@ -71,8 +72,13 @@ def distinct(keys: Edges) -> Edges:
 def summed(one: Ints, other: Ints, weights: Floats, size: int) -> tuple[Edges, Floats]:
     """Return the distinct edges among pairs of nodes, and the summed weight of each.
 
-    A sparse matrix groups the pairs by their first node with a counting sort, which is faster than sorting the keys.
+    A sparse matrix groups many pairs by their first node with a counting sort, which is faster than sorting the keys.
     """
+    if 0 < len(weights) < COUNTING_FROM:
+        keys = pack(one, other)
+        keys, weights = keys[order := keys.argsort()], weights[order]
+        starts = np.concatenate([[0], (keys[1:] != keys[:-1]).nonzero()[0] + 1])
+        return keys[starts], np.add.reduceat(weights, starts)
     matrix = sparse.csr_array((weights, (np.minimum(one, other), np.maximum(one, other))), shape=(size, size))
     return np.repeat(np.arange(size) << 32, np.diff(matrix.indptr)) | matrix.indices, matrix.data
 

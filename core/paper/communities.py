@@ -46,13 +46,18 @@ def joint_embedding(channels: Iterable[Floats]) -> Floats:
 
 def cluster(rows: Floats, count: int, restarts: int = 30) -> Ints:
     """Seeded k-means. Pass one layer of the joint embedding, or its mean over the baseline for the pooled partition."""
-    from sklearn.cluster import KMeans  # slow to import, and many commands never get here
+    from sklearn import config_context  # slow to import, and many commands never get here
+    from sklearn.cluster import KMeans
     from sklearn.exceptions import ConvergenceWarning
 
     sample = _spread(rows, CLUSTER_SAMPLE)
     if min(count, len(sample)) < 2:
         return np.zeros(len(rows), np.int64)
-    with one_blas_thread(), warnings.catch_warnings(category=ConvergenceWarning, action="ignore"):  # repeated rows
+    with (
+        one_blas_thread(),
+        warnings.catch_warnings(category=ConvergenceWarning, action="ignore"),  # repeated rows
+        config_context(assume_finite=True, skip_parameter_validation=True),
+    ):
         model = KMeans(min(count, len(sample)), n_init=restarts, random_state=0).fit(sample)
         return np.unique(model.predict(rows), return_inverse=True)[1]
 

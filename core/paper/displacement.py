@@ -7,6 +7,7 @@ import numpy as np
 from edgetide.core.graph.arrays import Floats, Ints, scratch
 
 EXACT_UP_TO = 2**13  # pairs of layers times nodes
+CACHED = 2**16  # numbers that stay in the processor's cache between two passes
 SAMPLE = 2**13  # a p-value from this many draws has a standard error of at most 0.0055, and 0.0024 at p = 0.05
 
 
@@ -17,8 +18,12 @@ def network_distances(right: Floats, count: int | None = None) -> Floats:
     It is worked out from inner products, so a distance that is within their rounding error is taken as zero.
     """
     rows = right.reshape(len(right), -1)
-    products, rest = (rows[:count] @ rows.T).astype(float), rows[len(rows[:count]) :]
-    lengths = np.r_[products.diagonal(), np.einsum("ij,ij->i", rest, rest)]
+    if count is None or len(rows) <= 2 * count:  # a symmetric product takes half the work
+        whole = (rows @ rows.T).astype(float)
+        products, lengths = whole[:count], whole.diagonal()
+    else:
+        products, rest = (rows[:count] @ rows.T).astype(float), rows[count:]
+        lengths = np.r_[products.diagonal(), np.einsum("ij,ij->i", rest, rest)]
     norms = lengths[:count, None] + lengths
     squares = norms - 2 * products
     distances: Floats = np.sqrt(squares * (squares > 32 * np.finfo(right.dtype).eps * norms) / right.shape[1])
@@ -73,7 +78,9 @@ def _draws() -> Floats:
 def _apart(layers: Floats, origin: Floats, out: Floats | None = None) -> Floats:
     """Return how far each row of each layer lies from the same row of `origin`, as layers x rows."""
     found = scratch(len(layers) * len(origin), layers.dtype).reshape(layers.shape[:2]) if out is None else out
-    for distances, layer in zip(found, layers, strict=True):
-        steps = layer - origin
-        np.sqrt(np.einsum("ij,ij->i", steps, steps), out=distances)
+    at_once, units = max(1, CACHED // max(origin.size, 1)), np.ones(origin.shape[1], layers.dtype)
+    for first in range(0, len(layers), at_once):
+        steps = layers[first : first + at_once] - origin
+        squares = np.square(steps, out=steps).reshape(-1, len(units)) @ units
+        np.sqrt(squares.reshape(steps.shape[:2]), out=found[first : first + at_once])
     return found

@@ -100,6 +100,7 @@ class Detector:
         """Learn from a window, and return the earlier windows that the stationarity check dropped from the baseline."""
         known, window, settings, height = self._known, examined.window, self._settings, examined.bar.height
         known.traces.add(window.index, _trace(window))
+        await_pairs = meanwhile(partial(known.pairs.add, window.edges, settings.long_memory), len(window.edges) // 4)
         top = 0.0
         for bank, scored in ((known.series, examined.scored), (known.crowds, examined.crowded)):
             if scored:
@@ -111,13 +112,14 @@ class Detector:
                 top = max(top, float(np.minimum(scored.at_once, scored.scores).max()))
         if len(known.latest) > 2 * YOUNG and top < height and not known.structure.baseline.is_echo(window.index):
             known.calibration.add(top)
-        known.pairs.add(window.edges, settings.long_memory)
         if window.types:
             known.types.add(distinct(window.type_keys), settings.long_memory)
         known.settles_in = max(known.settles_in - 1, 0)
         known.transitions += bool(known.latest)
         known.latest = [*known.latest[1 - LATEST :], window.index]
-        return self._learn_structure(examined, lesson)
+        dropped = self._learn_structure(examined, lesson)
+        await_pairs()
+        return dropped
 
     def forget(self, kinds: set[EvidenceKind]) -> None:
         """Learn the measures of some kinds anew, while all else goes on being judged."""
@@ -139,11 +141,10 @@ class Detector:
             known.communities = structure.partition.version
 
         def embed() -> Layout | None:
-            return (
-                structure.embed(before, transition, size, settings)
-                if transition and structure.baseline.is_ready
-                else None
-            )
+            is_ready = structure.baseline.is_ready
+            layout = structure.embed(before, transition, size, settings) if transition and is_ready else None
+            _ = layout and layout.steps  # the measures need these, and this may be a spare thread
+            return layout
 
         return Observation(
             index=index,

@@ -92,7 +92,8 @@ class Table:
         past.mean[:] *= 1 - gains[0, family] * is_zero
         for column in (past.changes[0], past.suspected, past.lasted):
             column *= ~is_zero
-        self.cells[:, batch.rows] = batch.cells
+        for column, learned in zip(self.cells, batch.cells, strict=True):  # faster than one assignment to them all
+            column[batch.rows] = learned
         if batch.slots > 1:
             season = self.seasons[batch.slot] = self._season(batch.slot)
             season[1] = np.where(is_zero, filled(season[1]) * (1 - gains[1, family]), season[1])

@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -87,14 +88,18 @@ def find_faults(findings: list[Finding], window: Observation) -> list[Fault]:
     """Return the faults of a window, the clearest first. Some may be too weak to page. `findings` must be sorted."""
     if not any(each.is_decisive for each in findings):
         return []
-    blame = _Blame(window, pending=[each for each in findings if each.subject.nodes])
+    blame = _Blame(window, pending=dict.fromkeys(each for each in findings if each.subject.nodes))
     for root in roots(findings, window):
         involved = {vertex for call in root.calls for vertex in call}
         own = [each for each in blame.pending if _follows(each, root.vertex, root.calls, involved)]
         blame.open(root.vertex, sorted(own, key=lambda each: not each.measure.is_of_calls))
     broad = [each for each in findings if each.is_decisive and not each.subject.nodes]
+    about = defaultdict[int, list[Finding]](list)
+    for finding in blame.pending:
+        for vertex in vertices_of(finding, window.roles):
+            about[vertex].append(finding)
     for rank, vertex in enumerate(_by_evidence(blame.pending, window)):
-        own = [each for each in blame.pending if vertex in vertices_of(each, window.roles)]
+        own = [each for each in about[vertex] if each in blame.pending]
         is_named = own and (own[0].strength >= NAMED or (rank < FEW and blame.would_explain(vertex, broad)))
         if is_named and not blame.explain(own):  # a plain figure that pages says more than a displacement does
             blame.open(vertex, sorted(own, key=lambda each: not _is_plain(each)))
@@ -133,7 +138,7 @@ def nodes_of(vertices: Iterable[int], window: Observation) -> Mask:
 @dataclass
 class _Blame:
     window: Observation
-    pending: list[Finding]  # that belong to no fault yet
+    pending: dict[Finding, None]  # that belong to no fault yet, the strongest first
     faults: list[Fault] = field(default_factory=list)
     _fault_of_edge: dict[int, Fault] = field(default_factory=dict)
 
@@ -177,17 +182,17 @@ class _Blame:
     def would_explain(self, vertex: int, broad: list[Finding]) -> bool:
         """Return whether a vertex explains one of the strongest findings that nobody has been blamed for."""
         nodes = nodes_of([vertex], self.window)
-        unexplained = (each for each in (*broad, *self.pending[:FEW]) if each.is_decisive)
+        unexplained = (each for each in (*broad, *islice(self.pending, FEW)) if each.is_decisive)
         unexplained = (each for each in unexplained if each.share_on_edges >= MOSTLY)
         return any(each.share_at(self._blamed) < MOSTLY <= each.share_at(nodes) for each in unexplained)
 
     def _take(self, fault: Fault, findings: list[Finding]) -> None:
-        taken = set(findings)
         fault.findings += findings
-        self.pending = [each for each in self.pending if each not in taken]
+        for each in findings:
+            self.pending.pop(each, None)
 
 
-def _by_evidence(findings: list[Finding], window: Observation) -> list[int]:
+def _by_evidence(findings: Iterable[Finding], window: Observation) -> list[int]:
     """Order the vertices by their strongest finding of their own and that of a pair, together.
 
     More traffic is the sender's doing, so it counts half against a receiver. A vertex's finding that lies on one edge

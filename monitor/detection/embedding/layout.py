@@ -17,6 +17,7 @@ from edgetide.core.graph.products import Layers
 from edgetide.core.graph.transition import Channel, Transition
 from edgetide.core.paper.communities import UNPLACED, clearest_count, cluster, unit_rows
 from edgetide.core.paper.embedding import enough_layers
+from edgetide.core.threads import per_channel
 from edgetide.monitor.detection.embedding.embedder import Embedded
 
 EMBEDDED: tuple[Channel, ...] = ("formation", "dissolution")
@@ -57,7 +58,9 @@ class Layout:
 
     @cached_property
     def steps(self) -> dict[Channel, Steps]:
-        return {channel: self._steps(channel) for channel in EMBEDDED}
+        _ = self.directions  # once, and not by each thread
+        found = per_channel(self._steps, {channel: channel for channel in EMBEDDED}, len(self.embedded.nodes))
+        return {channel: found[channel] for channel in EMBEDDED}
 
     def communities(self, count: int | None, roles: int, regulars: Mask) -> Ints:
         """Cluster the `regulars` by their directions in both channels and both roles, and return each node's label.

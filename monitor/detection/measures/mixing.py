@@ -9,6 +9,7 @@ import numpy as np
 
 from edgetide.core.graph.edges import ends, pack
 from edgetide.core.paper.communities import UNPLACED
+from edgetide.core.paper.displacement import layer_pairs
 from edgetide.monitor.detection.measure import Evidence, Measure, Values, Voice, counted, several, shares
 from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.detection.subjects import Scope, Subject
@@ -25,8 +26,9 @@ class Mixing(Measure):
     def observe(self, window: Observation, scope: Scope) -> Values | None:
         if window.transition is None or window.communities < 2:
             return None
-        one, other = np.sort([window.labels[end] for end in ends(window.transition.formation)], axis=0)
-        is_between, pairs = (one != other) & (one != UNPLACED), np.triu_indices(window.communities, 1)
+        labels = [window.labels[end] for end in ends(window.transition.formation)]
+        one, other = np.minimum(*labels), np.maximum(*labels)
+        is_between, pairs = (one != other) & (one != UNPLACED), layer_pairs(window.communities)
         table = np.bincount((one * window.communities + other)[is_between], minlength=window.communities**2)
         between = table.reshape(window.communities, -1)[pairs].astype(float)
         trials = np.full(len(between), between.sum())
