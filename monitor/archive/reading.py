@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.dataset
+import pyarrow.parquet as pq
 
 from edgetide.connectors.events.input_options import EXTRAS, InputOptions
 from edgetide.core.errors import UsageError
@@ -25,6 +25,7 @@ from edgetide.monitor.settings import Settings
 
 T = TypeVar("T")
 NOT_JUDGING = {"names", "link", "encoding", "grace", "late", "type_name", "max_open_windows", "record_flagged"}
+ENDS = ("src", "dst")
 JUDGED = msgspec.json.Decoder(Judged)
 
 
@@ -86,21 +87,26 @@ class Archive:
         start: float = -math.inf,
         end: float = math.inf,
         columns: Sequence[str] | None = None,
-        where: pc.Expression | None = None,
+        vertices: Sequence[str] | None = None,
     ) -> Iterator[pa.Table]:
         """Yield the rows of the windows that start in a period, in a table for each part. Texts are dictionaries.
 
         The tables are in time order, and their rows are not. Of the `columns`, a table has those that its part has.
-        With `where`, texts are plain strings, since Arrow skips no row group by the statistics of a dictionary.
+        With `vertices`, only the rows that have one of them at either end are read.
         """
-        coded = ["src", "dst", "type", "network"] if where is None else []
 
         def read(part: Part, since: float) -> pa.Table:
-            texts = pyarrow.dataset.ParquetFileFormat(dictionary_columns=coded)
-            file, wanted = pyarrow.dataset.dataset(part.path, format=texts), where
-            for is_needed, bound in ((since > part.start, _starts_from(since)), (end < part.end, ~_starts_from(end))):
-                wanted = wanted if not is_needed else bound if wanted is None else wanted & bound
-            return file.to_table(columns and [name for name in columns if name in file.schema.names], filter=wanted)
+            metadata, is_cut = pq.read_metadata(part.path), since > part.start or end < part.end
+            has = metadata.schema.names
+            texts = [name for name in (*ENDS, "type", "network") if name in has]
+            with pq.ParquetFile(part.path, metadata=metadata, read_dictionary=texts) as file:
+                wanted = [name for name in columns or has if name in has]
+                needed = list({*wanted, *["window_start"] * is_cut, *ENDS * (vertices is not None)})
+                table = file.read(needed) if vertices is None else _rows_of(vertices, file, needed)
+            if is_cut:
+                starts = seconds_of(table["window_start"])
+                table = table.filter((starts >= since) & (starts < end))
+            return table.select(wanted)
 
         return self._each_part(start, end, read)
 
@@ -141,9 +147,19 @@ def seconds_of(times: pa.ChunkedArray) -> Floats:
     return found
 
 
-def _starts_from(moment: float) -> pc.Expression:
-    clipped = round(min(max(moment, -1e11), 1e11) * 1e6)
-    return pc.field("window_start") >= pa.scalar(clipped, layout.COLUMNS.field("window_start").type)
+def _rows_of(vertices: Sequence[str], file: pq.ParquetFile, columns: list[str]) -> pa.Table:
+    """Skip the row groups whose statistics rule the vertices out. Arrow's datasets do not do that for dictionaries."""
+    places, ids = [file.schema_arrow.get_field_index(end) for end in ENDS], pa.array(vertices, pa.string())
+
+    def may_have(group: int) -> bool:
+        ranges = (file.metadata.row_group(group).column(place).statistics for place in places)
+        return any(not (r and r.has_min_max) or any(r.min <= each <= r.max for each in vertices) for r in ranges)
+
+    def is_among(column: pa.ChunkedArray) -> pa.ChunkedArray:
+        return pa.chunked_array([pc.is_in(c.dictionary, ids).take(c.indices) for c in column.chunks], pa.bool_())
+
+    table = file.read_row_groups(list(filter(may_have, range(file.num_row_groups))), columns)
+    return table.filter(pc.or_(*(is_among(table[end]) for end in ENDS)))
 
 
 def _folders_in(path: Path) -> list[Path]:

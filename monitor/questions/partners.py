@@ -4,9 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from functools import reduce
 from itertools import pairwise
-from operator import or_
 
 import numpy as np
 import pyarrow as pa
@@ -68,8 +66,7 @@ def partners_in_archive(archive: Archive, asked: Question) -> Partners:
     """An archive has one row for a pair in a window, so the row of a window that the range cuts is taken whole."""
     ids, (first, last) = list({asked.vertex, plain_form(asked.vertex)}), archive.period
     windows = list(archive.windows(asked.start, asked.end))
-    is_own = reduce(or_, (pc.field(end) == each for end in ("src", "dst") for each in ids))
-    tables = archive.rows(windows[0].start if windows else math.inf, asked.end, list(ROWS.names), is_own)
+    tables = archive.rows(windows[0].start if windows else math.inf, asked.end, list(ROWS.names), ids)
     rows = _in_range(
         (
             {name: joined(table[name].chunks) for name in ("src", "dst")}
