@@ -41,7 +41,6 @@ INPUTS = "[FILE]..."
 EXAMPLE = "edgetide replay events.csv --report report.html"
 COMMON = (
     "timezone",
-    "prometheus",
     "time",
     "src",
     "dst",
