@@ -1,6 +1,7 @@
 """The `edgetide` command. Exit status: 0 when the job ran, 2 for bad settings or input, 1 otherwise."""
 
 import contextlib
+import gc
 import io
 import os
 import re
@@ -84,6 +85,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command that `argv` names, and return its exit status. Expected errors get no traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    gc.set_threshold(200_000)  # imports and the Kafka client allocate many objects, and hardly any are cyclic garbage
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         with (

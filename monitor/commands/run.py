@@ -1,7 +1,6 @@
 """Watch a live stream from Kafka, Prometheus or a folder of logs, or from standard input with -."""
 
 import contextlib
-import gc
 import signal
 import sys
 import threading
@@ -51,7 +50,6 @@ def main(
     """Start the HTTP server, and run the worker until its source ends or it is told to stop."""
     logs.configure()
     _check(inputs, flags)
-    gc.set_threshold(200_000)  # the Kafka client allocates objects for each message, and none form cycles
     with contextlib.ExitStack() as stack:
         service = Service(flags, stop_signal())
         stack.callback(service.notifier.stop)
