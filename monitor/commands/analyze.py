@@ -42,7 +42,6 @@ COMMON = (
     "dim",
     "communities",
     "groups",
-    "separately",
     "json",
     "report",
 )

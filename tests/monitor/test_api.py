@@ -49,7 +49,7 @@ def test_a_frame_in_any_order_gives_the_records_of_a_replay(kind, replayed):
 
 def test_the_tables_hold_the_records_and_the_report_keeps_ids_as_text():
     result = detect(shuffled(), Settings(**SETTINGS))
-    rows = result.table("alerts").drop_columns("time").to_pylist()
+    rows = result.table("alerts").drop_columns("time").to_pylist(maps_as_pydicts="strict")
     rows = [row | {"paper": {channel: test for channel, test in row["paper"].items() if test}} for row in rows]
     assert rows == [alert.to_dict() for alert in result.alerts]
     assert result.table("windows")["time"][3].as_py().timestamp() == at(3, 0)
