@@ -1,1 +1,1 @@
-"""The outside: files and log formats, Kafka, Prometheus."""
+"""Code that talks to the outside: files and log formats, Kafka, Prometheus, and the receivers of notifications."""

@@ -37,7 +37,7 @@ class Duration:
 
 
 def spell(seconds: float) -> str:
-    """A rough length of time for people.
+    """Return a rounded length of time in words.
 
     >>> spell(172800), spell(5400)
     ('2 days', '90 minutes')
@@ -56,7 +56,7 @@ def parse_moment(text: str, zone: tzinfo) -> float:
 
 
 def parse_range(text: str, zone: tzinfo) -> tuple[float, float]:
-    """FROM..TO, with FROM included and TO not. Either may be left out."""
+    """Parse FROM..TO, which includes FROM and excludes TO. Either end may be left out."""
     first, dots, last = text.partition("..")
     if not dots:
         raise ValueError("write a range as FROM..TO, such as 2024-01-09T08:00..2024-01-09T10:00")
@@ -67,7 +67,7 @@ def parse_range(text: str, zone: tzinfo) -> tuple[float, float]:
 
 
 def parse_rate(text: str, window: Duration) -> float:
-    """A number per window, given as such or per length of time.
+    """Return a rate per window. The text is a plain number, or a number per length of time.
 
     >>> parse_rate("1/week", Duration(DAY)) == 1 / 7
     True

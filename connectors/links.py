@@ -77,9 +77,9 @@ class LinkSettings(Options):
 
     link: list[str] = Field(
         default=[],
-        description="NAME=URL: a link to the raw events, on pages and in notifications. The URL may hold {vertex}, "
-        "{network}, {from} and {to}, or the times as numbers in {from_s}, {from_ms} and the like. "
-        "A login in the URL is left out.",
+        description="A link to the raw events, as NAME=URL, to show on pages and in notifications. The URL may "
+        "contain {vertex}, {network}, {from} and {to}. For Unix times, use {from_s}, {from_ms}, {to_s} and {to_ms}. A "
+        "login in the URL is removed.",
     )
 
     @field_validator("link")

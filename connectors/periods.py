@@ -1,4 +1,4 @@
-"""Periods of planned work, in which nothing pages and nothing is learned. Each is a range, or recurs by cron."""
+"""Periods of planned maintenance. Each is a range of times, or recurs by a cron expression."""
 
 import math
 from dataclasses import dataclass

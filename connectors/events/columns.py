@@ -1,4 +1,4 @@
-"""Picks the values of each role from some rows: the time, the two ends, the weight and the clues of their format."""
+"""Picks from some rows the column for each role: the time, the two ends, the weight, and the format's extra fields."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -94,7 +94,7 @@ def _ends(rows: Rows, is_reply: Mask | None) -> tuple[Strings, Strings]:
 
 
 def _types(rows: Rows, is_reply: Mask | None) -> Strings:
-    """Return each row's type, which is empty where it has none. That of a reply is the port that it came from."""
+    """Return each row's type, or an empty one if it has none. For a reply, the type is the port that it came from."""
     types = as_text(role_column(rows, "type"))
     if is_reply is not None and "reply_type" in rows.fields.roles:
         types = pc.if_else(is_reply, as_text(role_column(rows, "reply_type")), types)
@@ -118,7 +118,7 @@ def replies(rows: Rows) -> Mask:
 
 
 def _amounts(rows: Rows, role: str, options: InputOptions) -> Floats:
-    """Return each row's weight or count. What an exporter has sampled is scaled up by its sampling rate."""
+    """Return each row's weight or count. Sampled amounts are multiplied by the exporter's sampling rate."""
     column, name, known = role_column(rows, role), options.amounts[role], rows.fields.format
     amounts = parse_weights(column, options.decimal)
     if name in known.omitted or role not in rows.fields.roles:
@@ -129,7 +129,7 @@ def _amounts(rows: Rows, role: str, options: InputOptions) -> Floats:
 
 
 def sampling_rates(rows: Rows) -> Floats:
-    """An exporter that does not sample gives a rate of 0 or none."""
+    """Return each row's sampling rate. An exporter that does not sample writes 0 or nothing, which counts as 1."""
     return np.clip(np.nan_to_num(parse_weights(role_column(rows, "sampling"), ".")), 1, MAX_WEIGHT)
 
 

@@ -26,7 +26,7 @@ class FailureRule:
 
     column: str
     values: tuple[str, ...] = TRUE
-    is_negated: bool = False  # the values are those that mean success
+    is_negated: bool = False  # if set, `values` lists the values that mean success
 
     @classmethod
     def parse(cls, text: str) -> "FailureRule":

@@ -22,13 +22,15 @@ MOST_LISTED = 40  # columns in an error message
 class Fields:
     """The format of some rows, and which of their columns play each role.
 
-    The roles are those of an event, the parts of its time, and the clues of its format.
+    A role is a field of an event (such as `src` or `weight`), a part of its time (such as `date`), or one of the extra
+    fields that the format lists in `clues`.
     """
 
     format: Format
     choices: tuple[tuple[str, tuple[str, ...]], ...]  # for each role, the columns or paths that may hold it
-    columns: tuple[str, ...] = field(default=(), compare=False)  # all that there were to choose from
-    has_semicolons: bool = field(default=False, compare=False)  # as files have where the decimal mark is a comma
+    columns: tuple[str, ...] = field(default=(), compare=False)  # all the columns that the input has
+    # The delimiter is a semicolon, which suggests that the decimal mark is a comma.
+    has_semicolons: bool = field(default=False, compare=False)
 
     @cached_property
     def roles(self) -> dict[str, tuple[str, ...]]:

@@ -1,4 +1,4 @@
-"""Looks through the distinct ids of a network for signs that they do not mean what they say."""
+"""Finds ids that would give wrong vertices if read as written, such as placeholders or ids that end in a port."""
 
 import re
 import shlex
@@ -15,18 +15,22 @@ from edgetide.connectors.options import flag_of
 from edgetide.core.graph.arrays import Strings
 
 ROUNDED = r"\d[.,]\d{1,6}E\+\d\d"
-# These may be real names, and so count only in brackets, or among ids that are nearly all addresses or numbers.
+# Words such as "none" may be real names. They count as placeholders only in brackets, or when nearly all other ids are
+# addresses or numbers.
 DOUBTFUL = r"(?i:n[./]?a\.?|nan|null|none|nil|unknown|undefined|missing|empty|blank|unset|not[ _]\w+|-1(\.0)?|\.|\*)"
 PLACEHOLDER = rf"-+|[\x{{2013}}\x{{2014}}]|\?+|\\N|NULL|NaN|N/A|n/a|#N/A|#[A-Z]+[!?]|[(<\[]{DOUBTFUL}[)>\]]"
 MAIL = r"[^@\s,;|]+@[^@\s,;|]+"
 ACCOUNT = re.compile(rf"{MAIL}|[^\\]+\\[^\\]+|[\w-]+\$")  # a mail address, or the account of a Windows user or computer
 FIRST_CLIENT_PORT = 32768  # operating systems give each new connection a port from here on
 SEPARATOR = re.compile(r"""[\s\[\]{}'"]*(?:[,;|]|^|$)[\s\[\]{}'"]*""")
-NOTABLE = 0.05  # of the ids
+NOTABLE = 0.05  # the share of ids that must differ only in case before an unclear case is reported
 
 
 class Flaw(NamedTuple):
-    """Something that is wrong with a reading. If it is plain, the setting mends it; if not, the user has to decide."""
+    """A problem with how the input is being read.
+
+    If `is_plain`, advice fixes it by giving `setting` this `value`. Otherwise the user has to decide.
+    """
 
     what: str  # a sentence without its capital and its full stop
     setting: str | None = None
@@ -45,7 +49,7 @@ class Flaw(NamedTuple):
 
 
 def id_flaws(ids: Strings, ends: Callable[[], Iterable[Column]] = tuple) -> Iterator[Flaw]:
-    """`ends` gives the columns that the ids came from. It is called only if they are needed."""
+    """Yield the problems with some distinct ids. `ends` returns their source columns, and is called only if needed."""
     column = Column("id", ids)
     yield from _placeholders(column, ends)
     for find in (_fractions, _ports, _cases, _lists, _rounded):
@@ -53,7 +57,7 @@ def id_flaws(ids: Strings, ends: Callable[[], Iterable[Column]] = tuple) -> Iter
 
 
 def id_warnings(ids: Strings) -> list[str]:
-    """Return a sentence for each flaw that advice has not mended, since it was off or had only seen the first rows."""
+    """Return a warning for each problem with the ids. Advice may have been off, or have seen only the first rows."""
     return [flaw.sentence for flaw in id_flaws(ids)]
 
 
@@ -83,7 +87,11 @@ def _fractions(ids: Column) -> Iterator[Flaw]:
 
 
 def _ports(ids: Column) -> Iterator[Flaw]:
-    """The few fixed ports of servers may well tell vertices apart. Those of clients are high, or many for each host."""
+    """Report ids that end in a client's port.
+
+    A client's ports are high, or there are many for each host. A server's few fixed ports are left alone, because the
+    user may want them as separate vertices.
+    """
     if not len(sockets := _sockets(ids)):
         return
     parts = [found for name in sockets.to_pylist() if (found := re.fullmatch(r"(.+)[:.#/](\d+)(?::\D.*)?", name))]
@@ -94,7 +102,7 @@ def _ports(ids: Column) -> Iterator[Flaw]:
 
 
 def _sockets(ids: Column) -> Strings:
-    """Return the ids that end in a port. Ids such as `user:17` and `item:4` start with a few kinds, and not hosts."""
+    """Return the ids that end in a port. Ids such as `user:17` and `item:4` do not, as their few prefixes show."""
     sockets = ids.like(WITH_PORT)
     is_dotted = pc.match_substring_regex(sockets, r"[.\[]")
     bare = sockets.filter(pc.invert(is_dotted))
@@ -104,9 +112,10 @@ def _sockets(ids: Column) -> Strings:
 
 
 def _cases(ids: Column) -> Iterator[Flaw]:
-    """Case means nothing in accounts, and in hosts that are also written in capitals. In names from code, it does.
+    """Report ids that differ only in case and are probably one vertex.
 
-    It also does in random keys such as aB3x and Ab3X, of which no spelling is one that people would type.
+    Case does not matter in accounts, or in host names that also appear in capitals. It does matter in names from source
+    code, and in random keys such as aB3x and Ab3X.
     """
     lowered = pc.utf8_lower(ids.values)
     counts = pc.value_counts(lowered)
@@ -127,7 +136,10 @@ def _cases(ids: Column) -> Iterator[Flaw]:
 
 
 def _lists(ids: Column) -> Iterator[Flaw]:
-    """A name such as `North, Ada` is no list, because its parts are neither addresses nor found in other ids."""
+    """Report ids that are lists of several ends.
+
+    A name such as `North, Ada` is not a list, because its parts are not addresses and do not occur as ids themselves.
+    """
     split = {name: list(filter(None, SEPARATOR.split(name))) for name in ids.like(r".*[,;|].*")[:1000].to_pylist()}
     split |= {name: name.split() for name in ids.like(r"[\w.:@+-]+[.:@]\w+( [\w.:@+-]+)+")[:1000].to_pylist()}
     end = re.compile(rf"{MAIL}|.*<{MAIL}>|{ADDRESS}|\d+(\.\d+){{3}}:\d+")

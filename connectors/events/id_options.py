@@ -31,21 +31,26 @@ class IdOptions(Options):
 
     fold: str | None = Field(
         default=None,
-        description="Fold addresses into prefixes of this length: 24, or 24,48 to give IPv6 another length than 64.",
+        description="Replace each IP address by its prefix of this length, such as 24. IPv6 addresses get a /64 "
+        "prefix, unless you give a second length, as in 24,48.",
     )
     own: list[str] = Field(
         default=[],
-        description="Your own CIDR ranges, whose addresses --fold leaves as they are. `private` is all private ranges.",
+        description="CIDR ranges whose addresses --fold leaves unchanged. The word `private` stands for all private "
+        "ranges.",
     )
     drop_ports: bool = Field(default=False, description="Read an id such as 10.0.0.7:443 as its address alone.")
     integer_ids: bool = Field(default=False, description="Read an id such as 8.0 as 8.")
     lowercase_ids: bool = Field(default=False, description="Read ids in lower case, so that WEB01 and web01 are one.")
     placeholders: str | None = Field(
-        default=None, description="Ids that stand for a missing end, such as NULL,unknown. Their rows are no edges."
+        default=None,
+        description="Ids that stand for a missing source or destination, such as NULL,unknown. Rows that have one are "
+        "skipped.",
     )
     id_prefixes: str | None = Field(
         default=None,
-        description="Keep sources and destinations apart by a prefix for each: user,item reads 1 as user/1 or item/1.",
+        description="Two prefixes that keep sources and destinations apart. With user,item, the source 1 becomes "
+        "user/1 and the destination 1 becomes item/1.",
     )
 
     @field_validator("placeholders", "id_prefixes")

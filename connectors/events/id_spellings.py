@@ -1,4 +1,4 @@
-"""Brings the spellings of one address or name to one form, so that they can be taken for one vertex."""
+"""Normalises the different spellings of an address or a name, so that they become one vertex."""
 
 import re
 import unicodedata
@@ -32,7 +32,9 @@ def other_forms(ids: Strings) -> dict[int, str]:
 
 @lru_cache(REMEMBERED_IDS)
 def plain_form(name: str) -> str:
-    """Only what is certainly the same comes out the same. Case counts, except in addresses and full host names.
+    """Return the normal form of an id. Two ids get the same form only if they certainly mean the same thing.
+
+    Case matters, except in addresses and full host names.
 
     >>> [plain_form(each) for each in ("::ffff:10.0.0.7", "2001:0DB8:0::1", "AA-BB-CC-00-11-22", "DB.Example.org.")]
     ['10.0.0.7', '2001:db8::1', 'aa:bb:cc:00:11:22', 'db.example.org']
@@ -50,7 +52,9 @@ def plain_form(name: str) -> str:
 
 
 def _is_host(name: str) -> bool:
-    """Return whether a dotted name is surely a host's. That of a class starts with a domain, or ends in a capital.
+    """Return whether a dotted name is surely a host name, and not the name of a class.
+
+    A class name starts with a domain such as `com`, or has a capital letter in its last part.
 
     >>> [_is_host(each) for each in ("DC1.CORP.LOCAL", "Db.example.org", "com.shop.Order", "com.Shop.io", "a.b.Net")]
     [True, True, False, False, False]

@@ -22,8 +22,8 @@ class TextOptions(Options):
 
     encoding: str | None = Field(
         default=None,
-        description="Encoding of standard input and of files of events, names or groups, such as cp1251. Unset, it is "
-        "UTF-8. A byte-order mark overrides it.",
+        description="Encoding of standard input and of files of events, names or groups, such as cp1251. The default "
+        "is UTF-8. A byte-order mark overrides this.",
     )
 
     @field_validator("encoding")
@@ -40,17 +40,18 @@ class InputOptions(TextOptions, IdOptions):
 
     time: str | None = Field(
         default=None,
-        description="Time column: a name, a dotted JSON path, or a position from 1. Join parts as in day+clock.",
+        description="Time column: a name, a dotted JSON path, or a position counted from 1. If the time is spread "
+        "over several columns, join them as in day+clock.",
     )
     src: str | None = Field(default=None, description="Source column: a name, a path or a position.")
-    dst: str | None = Field(default=None, description="Destination column, likewise.")
+    dst: str | None = Field(default=None, description="Destination column: a name, a path or a position.")
     weight: str | None = Field(
         default=None, description="Weight column, such as bytes. Without it, each event weighs 1."
     )
     count: str | None = Field(
         default=None,
-        description="Column of how many events a row stands for. A row's weight is then their sum, or without "
-        "--weight their number.",
+        description="Column that says how many events a row stands for. The row's --weight must be the sum over those "
+        "events. Without --weight, the count is the weight.",
     )
     type: str | None = Field(
         default=None,
@@ -59,13 +60,13 @@ class InputOptions(TextOptions, IdOptions):
     )
     failed: str | None = Field(
         default=None,
-        description="Column that is 1 or true if the event failed. COL=A,B lists the values that mean so, and COL!=A,B "
-        "those that do not. 5xx stands for that range.",
+        description="Column that is 1 or true if the event failed. Write COL=A,B to list the values that mean "
+        "failure, or COL!=A,B to list those that mean success. 5xx matches 500 to 599.",
     )
     where: str | None = Field(
         default=None,
-        description="Read only the rows with these values in a column, as in stage=done or kind!=debug,trace. Other "
-        "rows are no edges.",
+        description="Read only the rows that have these values in a column, as in stage=done, or that lack them, as "
+        "in kind!=debug,trace. Other rows are skipped.",
     )
     format: str | None = Field(
         default=None, description=f"One of {', '.join(FORMAT_NAMES)}. Unset, the content decides."

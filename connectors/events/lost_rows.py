@@ -1,4 +1,4 @@
-"""Estimates when rejected rows happened, from the events around them, so that their windows are known to lack them."""
+"""Estimates the times of rejected rows from the events around them, to find the windows that they are missing from."""
 
 import math
 from collections import Counter
@@ -10,12 +10,15 @@ import numpy as np
 
 from edgetide.core.graph.arrays import Floats, Ints
 
-LONG_RUN = 8  # rejected rows with no event between them; so many took time, and fewer belong with the next event
-MOST_TIMES = 4096  # over which one run is spread
+# A run of this many rejected rows is spread over the time between its neighbours. A shorter run is dated at the next
+# event.
+LONG_RUN = 8
+MOST_TIMES = 4096  # the most distinct times that one run is spread over
 PACE_EVENTS = 4096  # the latest events of a file, which show how fast its time passes
 LONGEST_STEP = 365 * 86400  # seconds; a longer step from one row to the next says nothing of that pace
 
-Rejections = Counter[tuple[int, str]]  # rows, by the number of their batch's events that came before them and by reason
+# Counts of rejected rows. The key is the number of events that came before them in their batch, and the reason.
+Rejections = Counter[tuple[int, str]]
 
 
 class LostRows(NamedTuple):
@@ -78,7 +81,10 @@ class Dating:
         return [LostRows.between(reason, count, last, last + count * pace) for reason, count in waiting.items()]
 
     def take(self, most: int) -> dict[str, int]:
-        """Give up some waiting rows to a window that closes without another event, and return them by reason."""
+        """Remove up to `most` waiting rows for each reason, and return their counts.
+
+        They are charged to a window that is closing, although no event has come after them.
+        """
         taken = {reason: min(count, most) for reason, count in self.waiting.items()}
         self.waiting = dict(Counter(self.waiting) - Counter(taken))
         return taken

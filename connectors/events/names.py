@@ -1,4 +1,4 @@
-"""What the name of a column says."""
+"""Reads hints from the name of a column, such as that it holds ports or that its times are in UTC."""
 
 import re
 

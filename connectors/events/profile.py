@@ -1,4 +1,4 @@
-"""What the values of a column are like. Guessing columns, doubting a reading and advising settings all ask this."""
+"""Statistics of a column's values, which are used to guess columns, to check their roles and to advise on settings."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,8 +12,9 @@ from edgetide.core.graph.arrays import Floats, Ints, Strings
 ADDRESS = r"^(\d{1,3}(\.\d{1,3}){3}|[\da-fA-F]*:[\da-fA-F]*:[\da-fA-F:.]*)(/\d+)?$"
 NUMBER = r"\d+([.,]\d+)?([eE][-+]?\d+)?"
 MOST = 0.8  # of a column's values, which leaves room for a few bad rows
-LEAST_ROWS, FIRST_ROWS = 20, 1000  # that can show a habit of a column, and that are enough to
-LEAST_STEPS = 5  # of exactly one, that show a serial number
+# The fewest rows from which a pattern in a column is trusted, and the number of first rows that is enough to see one.
+LEAST_ROWS, FIRST_ROWS = 20, 1000
+LEAST_STEPS = 5  # a short column is a serial number if it has this many steps, all of exactly 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +66,9 @@ class Column:
         return bool((after > before).any() != (after < before).any())
 
     def is_running(self, groups: Ints | None = None) -> bool:
-        """Return whether the numbers go on one way from row to row, as serial numbers and running totals do.
+        """Return whether the numbers keep rising or keep falling, as serial numbers and running totals do.
 
-        With a group for each row, they do so from one row of a group to its next.
+        If `groups` gives a group for each row, a row is compared only with the previous row of its own group.
         """
         steps = np.diff(self.numbers)
         if groups is not None and len(groups) == len(self.numbers):
@@ -79,7 +80,7 @@ class Column:
 
     @property
     def is_ever_new(self) -> bool:
-        """Whether most rows have a value of their own. Only the first count, since even ports repeat in the end."""
+        """Whether most rows have a unique value. Only the first rows count, since even client ports repeat in time."""
         return len(self) >= LEAST_ROWS and len(self.values[:FIRST_ROWS].unique()) > MOST * min(len(self), FIRST_ROWS)
 
     def overlap(self, other: "Column") -> float:

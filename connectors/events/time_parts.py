@@ -13,7 +13,7 @@ from edgetide.connectors.events.times import EXCEL_DAY_OF_1970, MONTHS
 from edgetide.core.graph.arrays import Strings
 from edgetide.core.graph.ids import rewritten
 
-NAMES = {  # of the column for each part, as words
+NAMES = {  # for each part, a pattern that the words of its column's name must match
     "year": "year|yr|yyyy",
     "month": "month|mon|mo",
     "day": "day|day ?of ?month|dd",

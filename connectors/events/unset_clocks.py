@@ -1,7 +1,7 @@
 """Tells the events of a device whose clock was never set from those of a recording whose times count from zero.
 
-Such a device counts its uptime from 1970. Its events are recognised by the company that they keep: the same input has
-events of this century, and none from the decades between.
+Such a device counts its uptime from 1970. Its events stand out because the same input also has events from this
+century, and next to none from the decades between.
 """
 
 from edgetide.core.graph.arrays import Floats, Ints, Mask
@@ -14,7 +14,8 @@ THIS_CENTURY = 946_684_800
 def unset_among(times: Floats, counts: Ints, quorum: int) -> Mask:
     """Return which times come from an unset clock. Each time stands for as many rows as `counts` says.
 
-    Fewer than `quorum` rows of this century, or under one in a thousand, are themselves the strays.
+    If fewer than `quorum` rows are from this century, or under one in a thousand, then those are the wrong ones, and no
+    time is reported.
 
     >>> import numpy as np
     >>> unset_among(np.array([5.0, 1.7e9]), np.array([900, 100]), quorum=8)

@@ -30,9 +30,10 @@ def parse_weights(column: Any, decimal: str | None) -> Floats:
 
 
 def settle_decimal(columns: Iterable[Any], may_group_by_points: bool = False) -> Mark:
-    """Look through a file's weights for one that shows the decimal mark; `1,234` alone does not.
+    """Return the decimal mark of a file's weights, or raise UsageError if no value settles it.
 
-    Nor does `1.234` if the file `may_group_by_points`, as one with semicolons may.
+    `1,234` could have either mark. So could `1.234` if `may_group_by_points` is set, as it is for a file that is
+    delimited by semicolons.
     """
     doubtful = None
     for column in columns:

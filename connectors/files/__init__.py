@@ -1,1 +1,1 @@
-"""The file system: event files, standard input, lookup tables and the state directory."""
+"""Reads from the file system: files of events, followed folders, standard input, and tables of names or groups."""

@@ -34,10 +34,13 @@ from edgetide.core.errors import UsageError
 from edgetide.core.graph.arrays import Floats
 from edgetide.core.graph.events import Events
 
-HEAD_BYTES = 2**15  # that show which log a file is; if they have no row, a whole block is tried
+# The bytes at the start of a file that are read to recognise it. If they hold no row, a whole block is read.
+HEAD_BYTES = 2**15
 MOST_OPEN = 256  # logs that cover the same time and are merged; further ones have to wait, and may come late
-LISTING_SHARE, LONGEST_PAUSE = 0.02, 2.0  # a large folder is listed for only this share of the time, or so often
-RETRY_SECONDS = 10  # between two looks at a large file that is no log, or at one that cannot be opened
+# Listing a large folder may take only this share of the time, but the pause between listings is at most this many
+# seconds.
+LISTING_SHARE, LONGEST_PAUSE = 0.02, 2.0
+RETRY_SECONDS = 10  # before another attempt at a file that could not be opened, or a large one that was refused
 
 Stamp = tuple[int, int, int, bool]  # a file's time of change, its size, its inode, and whether it has settled
 
@@ -61,7 +64,7 @@ class Folder:
         """`warn` gets a file's path and what is wrong with it. `on_lines` gets a log, its header and its next lines."""
         self._listing, self._positions, self._options, self._zone = listing, positions, options, zone
         self._warn, self._on_lines = warn, on_lines
-        self._stamps: dict[str, Stamp] = {}  # of the files as they were when last looked at
+        self._stamps: dict[str, Stamp] = {}  # by path, each file as it was when it was last examined
         self._logs: dict[str, Position] = {}  # by path
         self._named = {each.name: each for each in positions.logs.values()}
         self._parsings: dict[bytes, Parsing] = {}  # of the logs that were read last, by their marks
@@ -69,13 +72,13 @@ class Folder:
         self._waiting: list[Waiting] = []  # a heap
         self._open: list[LogFile] = []
         self._list_at, self._retry_at = -math.inf, dict[str, float]()
-        self._notation: InputOptions | None = None  # of the last log that showed one
+        self._notation: InputOptions | None = None  # the time format and decimal mark of the last log that showed them
         self.refused: dict[str, str] = {}  # why files were left out, by path
         self.unreadable: dict[str, str] = {}  # likewise, for those that could not be opened
 
     @property
     def is_drained(self) -> bool:
-        """Whether all has been read that the folder had when it was last listed."""
+        """Whether everything has been read that was in the folder when it was last listed."""
         return not (self._changed or self._waiting or self._open)
 
     @property
@@ -196,13 +199,16 @@ class Folder:
         return position
 
     def _read_anew(self, position: Position, old: Position) -> None:
-        """A log was edited, so its offset means nothing, and only their times tell its old events from new ones."""
+        """Read an edited log again from its start, and skip the events up to the latest time that was read before."""
         position.floor = position.newest = max(old.newest, old.reached)
         position.offset = position.lines = position.check = 0
         self._warn(position.name, "it was rewritten, so only its events after the last one that was read are counted")
 
     def _parsing(self, text: Text, header: bytes = b"") -> Parsing | None:
-        """Return how to parse a file, or None if it has no row. The header of a truncated log is that of the last."""
+        """Return how to parse a file, or None if it has no row.
+
+        A log that was truncated may have lost its header. It then gets the header of the last log with a similar name.
+        """
         headers, kind = self._positions.headers, re.split(r"[.\d]", Path(text.path).name)[0].rstrip("-_")
         try:
             parsing = self._first_rows(text, header)
@@ -232,7 +238,7 @@ class Folder:
         return Parsing.of(text.head, header, self._options, self._zone)
 
     def _with_notation(self, path: str, parsing: Parsing) -> InputOptions:
-        """A log whose own rows leave the order of day and month in doubt is written like the one before it."""
+        """Return the options with a log's notation. If the order of day and month is unclear, use the last log's."""
         try:
             self._notation = with_notation(self._options, self._zone, lambda: iter(parsing.rows))
         except UsageError as error:

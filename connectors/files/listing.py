@@ -14,11 +14,13 @@ UNLISTED = (".", "_")  # how the names start that are passed over in a folder
 WILDCARD = re.compile(r"[*?\[]")
 # As in conn.log, conn.log.2.gz and conn.09:00:00-10:00:00.log.gz, but not conn-summary.09:00:00-10:00:00.log.gz.
 CONN_LOG = re.compile(r"(json_streaming_)?conn([._-]+\d.*)?\.log\b")
-CLOCK_STEP = 2  # seconds; a folder that changed so lately may change again and keep its time
+# A folder that changed within this many seconds may change again without getting a new timestamp, so its listing is not
+# cached.
+CLOCK_STEP = 2
 
 
 class _Entries(NamedTuple):
-    changed_ns: int | None  # None if that time cannot show the next change
+    changed_ns: int | None  # when the folder last changed, or None if that was too recent to rely on
     folders: list[str]
     files: list[str]
     conn_logs: list[str]

@@ -26,9 +26,9 @@ from edgetide.connectors.text.lines import BLOCK_BYTES
 from edgetide.core.graph.arrays import Floats
 from edgetide.core.graph.events import Events
 
-CHECKED_BYTES = 64  # before a position, which show that a file still has what was read
+CHECKED_BYTES = 64  # this many bytes before a position are checksummed, to notice that a file was rewritten
 SETTLED_SECONDS = HOUR  # a file that has not changed for so long is no longer being written
-SMOOTHED = 9  # events, whose median time orders them among those of other logs
+SMOOTHED = 9  # logs are merged by the running median of this many events' times
 
 
 def is_settled(status: os.stat_result) -> bool:
@@ -131,7 +131,10 @@ def as_lines(block: bytes, options: InputOptions) -> bytes:
 
 
 def typical_times(found: Converted) -> Floats:
-    """Return a time for each event that never falls and ignores a stray. The events of one line share theirs."""
+    """Return a smoothed time for each event, by which several logs are merged.
+
+    It is a running median, so it ignores a stray time, and it never decreases. Events from one line get the same time.
+    """
     if not len(times := found.events.time):
         return times
     spans = np.lib.stride_tricks.sliding_window_view(np.pad(times, SMOOTHED // 2, "reflect"), SMOOTHED)

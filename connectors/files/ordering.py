@@ -20,7 +20,9 @@ from edgetide.core.graph.ids import spelled_out
 
 MEMORY_BYTES = 3 * 2**27
 BATCH_EVENTS = 2**19
-LONG_RUN = 2**14  # events; batches also end where such a run does, so that most need no merging
+# A batch also ends where a run of at least this many events ends, so that most batches come from one run and need no
+# merging.
+LONG_RUN = 2**14
 SAMPLE_EVERY = 256
 MOST_EMPTY_WINDOWS = 1_000_000  # in a finite input; each takes a record, and about half a millisecond
 DAY, YEAR = 86400, 365 * 86400
@@ -67,7 +69,7 @@ class OrderedEvents:
     def __iter__(self) -> Iterator[Events]:
         even = np.sort(np.concatenate(self._samples))[:: BATCH_EVENTS // SAMPLE_EVERY]
         long_runs = [run for run in self._runs if run.count >= LONG_RUN]
-        instants = even[1:][even[1:] == even[:-1]]  # at which more events happened than a batch should have
+        instants = even[1:][even[1:] == even[:-1]]  # times at which there are more events than fit in one batch
         ends = np.nextafter([*instants, *(run.last for run in long_runs)], np.inf)
         cuts = np.unique([*even, *(run.first for run in long_runs), *ends])
         for start, end in pairwise([self.start, *cuts[(cuts > self.start) & (cuts < self.end)], self.end]):

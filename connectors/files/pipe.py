@@ -23,7 +23,7 @@ from edgetide.core.errors import InputWarning, UsageError
 from edgetide.core.graph.events import Events
 from edgetide.core.threads import ahead
 
-LEAST_LINES = 5  # of text that is not JSON; a sender's greeting alone must not decide the format
+LEAST_LINES = 5  # lines that are needed to choose a format other than JSON, so that a greeting cannot decide it
 
 
 class Read(NamedTuple):
@@ -31,16 +31,16 @@ class Read(NamedTuple):
     problems: list[Problem]  # the lines that were bad
     rejections: Rejections  # where those stood among the events
     options: InputOptions  # with the notation that the first lines have shown
-    rows: list[Rows]  # that the events were made from
+    rows: list[Rows]  # the parsed rows that the events were made from
     is_last: bool
-    file: str = ""  # that has the bad lines, if they come from a folder
+    file: str = ""  # the file that has the bad lines, if they come from a folder
 
 
 class Blocks:
     """The text of a pipe, as blocks of whole lines in UTF-8."""
 
     def __init__(self, descriptor: int, encoding: str | None) -> None:
-        self.ended = False  # the pipe has, though a block that was put back may still wait
+        self.ended = False  # the pipe has ended, though a block that was put back may still be waiting
         self._queue: queue.Queue[bytes | Exception] = queue.Queue(16)
         self._put_back, self.has_paused, self._repeats = b"", False, Counter[bytes]()
         source = io.BufferedReader(io.FileIO(descriptor, closefd=False), BLOCK_BYTES)
@@ -61,11 +61,15 @@ class Blocks:
         return b"".join(taken)
 
     def skip_repeats(self, text: bytes) -> None:
-        """Leave out the lines of an earlier text, for as long as the pipe begins with nothing else."""
+        """Skip the pipe's first lines if they repeat lines of `text`. The first new line ends the skipping."""
         self._repeats = Counter(text.splitlines(keepends=True))
 
     def put_back(self, block: bytes) -> None:
-        """The sender is taken to have paused after this block, so that it is not held back to show its format."""
+        """Return a block to the pipe, so that `take` gives it next.
+
+        This also sets `has_paused`, so that the reader chooses the format from this block and does not wait for more
+        lines.
+        """
         self._put_back, self.has_paused = block + self._put_back, bool(block)
 
     def _without_repeats(self, block: bytes) -> bytes:

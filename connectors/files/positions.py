@@ -1,4 +1,4 @@
-"""Knows a log by its first lines, whatever its name or compression, and remembers how far it has been read."""
+"""Recognises a log by its first lines, whatever its name or compression, and remembers how far it has been read."""
 
 import hashlib
 import math
@@ -27,7 +27,8 @@ class Position:
     lines: int = 0  # before the offset
     check: int = 0  # a checksum of the bytes just before the offset
     header: bytes = b""  # that applies at the offset, if the text does not begin with it
-    sizes: list[int] = field(default_factory=list)  # on disk, of its files that have nothing more to give
+    # The sizes on disk of those of its files that have been read to the end.
+    sizes: list[int] = field(default_factory=list)
     missing_since: float | None = None
 
     def is_rewrite_of(self, old: "Position") -> bool:
@@ -41,10 +42,11 @@ class Positions:
     """All that is saved of a followed folder."""
 
     logs: dict[bytes, Position] = field(default_factory=dict)  # by their marks
-    headers: dict[str, bytes] = field(default_factory=dict)  # by how a name starts, for logs that lose theirs
+    # By the start of a file's name, for logs that lose their header when truncated.
+    headers: dict[str, bytes] = field(default_factory=dict)
 
     def find(self, marks: bytes) -> Position | None:
-        """Return the position of the log that a text with these marks is, or has grown from."""
+        """Return the position of the log that has these marks, or that had the first of them when it was shorter."""
         for length in range(len(marks), 0, -MARK_BYTES):
             if position := self.logs.pop(marks[:length], None):
                 position.marks, self.logs[marks] = marks, position
@@ -65,10 +67,11 @@ class Positions:
 
 
 def marks_of(head: bytes) -> bytes:
-    """Return a checksum of a text up to each of its first whole lines. A comment gets none of its own.
+    """Return the marks by which a log is recognised: a checksum of the text up to each of MARKED_LINES.
 
-    The marks of a text begin with those of any start of it, so a log is recognised while it grows. Logs that share a
-    header differ from their first row on.
+    Comments and empty lines are included in the checksums, but are not counted as lines. As a log grows, it gets
+    further marks and keeps the earlier ones, so it is still recognised. Two logs with the same header have different
+    marks from their first row on.
     """
     digest, marks, count = hashlib.blake2b(digest_size=MARK_BYTES), b"", 0
     for line in head.split(b"\n")[:-1]:

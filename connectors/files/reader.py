@@ -42,7 +42,7 @@ class Source(NamedTuple):
     name: str
     path: Path
     files: list[Path]  # those that are read for it
-    note: str | None = None  # why some are not
+    note: str | None = None  # why some of its files are not read
 
 
 class Parsed(NamedTuple):
@@ -65,7 +65,7 @@ def read_files(paths: Sequence[str], options: InputOptions, zone: tzinfo, summar
 
 @contextlib.contextmanager
 def opened_files(paths: Sequence[str]) -> Iterator[Callable[[InputOptions, tzinfo, ReadSummary], Iterator[Events]]]:
-    """Give a function that does what `read_files` does, and may be called repeatedly even if a file is a pipe."""
+    """Yield a function that works like `read_files`, but can be called repeatedly, even if one file is a pipe."""
     with contextlib.ExitStack() as stack:
         yield partial(_read_sources, _sources(paths, stack))
 
@@ -259,7 +259,7 @@ def _with_notation(sources: list[Source], options: InputOptions, zone: tzinfo) -
 
 
 def _rereadable(name: str, stack: contextlib.ExitStack) -> Path:
-    """Return a path that can be read twice, as settling needs. A pipe is copied to a temporary file for that."""
+    """Return a path that can be read twice: for the notation, and then for the events. A pipe is copied to a file."""
     path = Path(name)
     if name != "-" and path.is_file():
         return path

@@ -79,7 +79,10 @@ class OldestMemberAssignor(RangeAssignor):
 
 
 def _decode(user_data: bytes | None, kind: type[T]) -> T:
-    """Read what another member has sent. One that is no worker would take partitions that then go unwatched."""
+    """Decode what another member has sent.
+
+    A member that is not an Edgetide worker is refused, because nobody would watch the partitions that it took.
+    """
     try:
         return msgspec.json.decode(user_data or b"", type=kind)
     except msgspec.MsgspecError:

@@ -1,7 +1,7 @@
 """Takes whole record batches from kafka-python, and unpacks them in bulk.
 
-The client spends several microseconds on each record. So it is shown each batch as a single record. It still checks
-the batch's checksum, passes over aborted transactions and control batches, and keeps the consumer's position.
+kafka-python spends several microseconds on each record, so this module presents each batch to it as a single record.
+The library still checks the batch's checksum, skips aborted transactions and control batches, and tracks the position.
 """
 
 from collections.abc import Iterator
@@ -47,7 +47,7 @@ class Messages:
 
 
 class Packed:
-    """A batch, which stands for its only record until it is unpacked. Anything else that is asked goes to the batch."""
+    """Wraps a batch so that iterating over it gives one record. All other attributes are those of the batch."""
 
     def __init__(self, batch: Any, least: int) -> None:
         self._batch, self._least = batch, least  # a fetch may begin in the middle of a batch
@@ -83,7 +83,7 @@ class Packed:
 
 
 class _Record:
-    """What the client reads off a record. The value has a length, as it expects."""
+    """A stand-in record with the attributes that kafka-python reads. The value is a list, since it needs a length."""
 
     key, headers, checksum, timestamp, timestamp_type, size_in_bytes = None, (), None, 0, 0, 0
 
@@ -91,7 +91,7 @@ class _Record:
         self.offset, self.value = offset, value
 
     def validate_crc(self) -> bool:
-        return True  # that of its batch covers it
+        return True  # the batch's own checksum has been checked
 
 
 class _Batches(NamedTuple):

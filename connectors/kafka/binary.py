@@ -30,8 +30,12 @@ class BinaryOptions(Options):
     """Binary messages"""
 
     avro_schema: Path | None = Field(default=None, description="File with the schema of Avro messages.")
-    schema_registry: Url | None = Field(default=None, description="Schema registry that has the Avro schemas.")
-    schema_registry_login: SecretStr | None = Field(default=None, description="USER:PASSWORD for that registry.")
+    schema_registry: Url | None = Field(
+        default=None, description="URL of the schema registry that has the Avro schemas."
+    )
+    schema_registry_login: SecretStr | None = Field(
+        default=None, description="Login for the schema registry, as USER:PASSWORD."
+    )
 
     def avro_reader(self, connection: ConnectionOptions) -> AvroReader | None:
         login = read_secret(self.schema_registry_login, None, "schema-registry-login")
@@ -56,7 +60,7 @@ class BinaryReader:
 
 
 def is_binary(message: bytes) -> bool:
-    """Text may have a few control bytes or bytes that are not UTF-8, but it does not begin with one."""
+    """Return whether a message is binary. Text may have a few control or invalid bytes, but does not start with one."""
     head = message[:HEAD_BYTES]
     controls = len(CONTROL.findall(head))
     if JSON_OBJECT.match(head) or (not controls and head.isascii()):

@@ -31,22 +31,29 @@ class ConnectionOptions(Options):
     topic: Name = Field(default="edges", description="Topic of edge events.")
     tls: bool = Field(
         default=False,
-        description="Use TLS. Any of the TLS files implies it. So do PLAIN and OAUTHBEARER, which send their secret as "
-        "it is, unless --no-tls is given.",
+        description="Use TLS. Giving any of the TLS files switches it on. So do the SASL mechanisms PLAIN and "
+        "OAUTHBEARER, which would otherwise send their secret unencrypted, unless you pass --no-tls.",
     )
-    tls_ca: Path | None = Field(default=None, description="PEM file of the authorities to trust. Unset: the system's.")
+    tls_ca: Path | None = Field(
+        default=None,
+        description="PEM file of the certificate authorities to trust. By default, the system's are trusted.",
+    )
     tls_cert: Path | None = Field(default=None, description="PEM file of the client's certificate.")
-    tls_key: Path | None = Field(default=None, description="PEM file of its key, unencrypted.")
+    tls_key: Path | None = Field(
+        default=None, description="PEM file of the client's private key, which must not be encrypted."
+    )
     sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] | None = Field(
-        default=None, description="Use SASL."
+        default=None, description="Log in with this SASL mechanism."
     )
     sasl_username: str | None = Field(default=None, description="SASL user, or OAuth client id.")
     sasl_password: SecretStr | None = Field(default=None, description="SASL password, or OAuth client secret.")
     sasl_password_file: Path | None = Field(default=None, description="File that holds the SASL password.")
     oauth_token_url: Url | None = Field(default=None, description="Endpoint that issues tokens for OAUTHBEARER.")
-    oauth_scope: str | None = Field(default=None, description="Scope to ask that endpoint for.")
+    oauth_scope: str | None = Field(default=None, description="Scope to request from the OAuth token endpoint.")
     oauth_token_file: Path | None = Field(
-        default=None, description="File that holds a token, in place of an endpoint. It is read at each login."
+        default=None,
+        description="File that holds an OAuth token, to use instead of a token endpoint. It is read again at each "
+        "login.",
     )
     oauth_extension: list[str] = Field(
         default=[], description="A SASL extension as KEY=VALUE, such as a managed cluster's logicalCluster."

@@ -14,7 +14,7 @@ from edgetide.connectors.kafka.clients import open_client
 from edgetide.connectors.kafka.errors import BrokerError, translated
 
 MAX_POLL_BATCHES, MAX_FETCH_BYTES = 20_000, 2**24
-STARTED = time.time_ns()  # in every member id of this process, so that it keeps its place when it joins again
+STARTED = time.time_ns()  # part of this process's member ids, so that it keeps its seniority when it rejoins
 Polled = dict[int, list[Any]]  # by partition, the record batches that `batches.unpacked` takes
 
 
@@ -111,9 +111,10 @@ class Member:
         return self._assignor.peers
 
     def still_holds(self, change: int) -> bool:
-        """Return whether the assignment of this number is sure to be in force. Any thread may ask.
+        """Return whether the assignment with the number `change` is surely still in force. Any thread may call this.
 
-        A worker that was frozen or cut off learns only later that it was replaced, so its heartbeats must be fresh.
+        A worker that was frozen or cut off learns only later that it was replaced. So this also requires a recent
+        heartbeat.
         """
         heartbeat = self._consumer._coordinator.heartbeat
         silent_seconds = time.monotonic() - min(heartbeat.last_send, heartbeat.last_receive)
@@ -138,7 +139,7 @@ class Member:
         return self._offsets(self._consumer.beginning_offsets, partitions, seconds=10)
 
     def ends(self, partitions: Collection[int], seconds: float = 2) -> dict[int, Ends]:
-        """Ask the brokers where each partition ends. Only a reader of uncommitted messages is told of open ones."""
+        """Ask the brokers where each partition ends. Only the second consumer sees past an open transaction."""
         readers = self._consumer, self._uncommitted
         readable, written = (self._offsets(reader.end_offsets, partitions, seconds) for reader in readers)
         return {each: Ends(readable=readable[each], written=written[each]) for each in partitions}

@@ -24,7 +24,8 @@ from edgetide.core.graph.events import Events
 MAX_MESSAGE_BYTES = 2**24
 HEAD_LINES, HEAD_BYTES = 10, 20_000  # of a message, in which its format has to show
 JSON_START = re.compile(rb"(?:\xef\xbb\xbf)?[\s\[]*\{")  # an object, or a list of them that was too broken to cut up
-ROW = re.compile(rb"(?!#)[^\n]{0,2000}?\d\d")  # a line with two digits in a row has a time, and so is no header
+# A line with two adjacent digits probably has a time, so it is not a header.
+ROW = re.compile(rb"(?!#)[^\n]{0,2000}?\d\d")
 VALUES = re.compile(rb"\w++(?!=)")  # the words of a line, apart from the keys of its pairs
 MAX_SHAPES = 1000
 
@@ -44,7 +45,7 @@ class Batch:
     lines: Ints  # for each event, the number of its line
     rejected: list[Rejected]
     skipped: int
-    rows: list[Rows]  # that the events were made from
+    rows: list[Rows]  # the parsed rows that the events were made from
 
 
 class MessageDecoder:

@@ -12,7 +12,7 @@ from edgetide.connectors.kafka.clients import TransactionalProducer, open_client
 from edgetide.connectors.kafka.errors import BrokerError
 
 PART_BYTES = 900_000  # the most state in one record, and less where the topic's limit is lower
-OVERHEAD_BYTES = 2048  # of a record in a batch of its own: the batch's header, the key and the record's headers
+OVERHEAD_BYTES = 2048  # allowed for the batch's header, the key and the headers of one record
 SENDS_IN_FLIGHT_BYTES = 2**25
 OFFSET_NOTE = "edgetide"  # marks group offsets that were committed together with state
 STALL_SECONDS = 30  # a reader waits this much longer than an abandoned transaction can last

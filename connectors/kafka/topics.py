@@ -80,7 +80,7 @@ def ensure_topic(
 
 
 class TopicWatch:
-    """Asks the brokers about one topic. The consumer would see new partitions late, and a new topic not at all."""
+    """Asks the brokers about one topic. The consumer notices added partitions late, and never a recreated topic."""
 
     def __init__(self, config: dict[str, Any], name: str) -> None:
         self._name = name

@@ -1,4 +1,4 @@
-"""What every kind of receiver offers, and what an attempt to deliver a message can tell of it."""
+"""The interface of a receiver, and the error that describes a failed attempt to deliver a message."""
 
 import contextlib
 import hashlib
@@ -14,10 +14,11 @@ LONGEST_RETRY_AFTER = 3600.0  # seconds; a wrong clock or a typing error there m
 
 
 class DeliveryError(Exception):
-    """A message did not arrive. The text says why, and has no secret.
+    """A message did not arrive. The text says why, and contains no secret.
 
-    `is_outage` says that no other message would have arrived either, and `is_refusal` that this one never will. Often
-    neither is known. `retry_after` is how many seconds the service has asked to be left alone.
+    `is_outage` means that the receiver is down, so no other message would have arrived either. `is_refusal` means that
+    the receiver will never accept this message. Often neither is known. `retry_after` is the pause, in seconds, that
+    the service has asked for.
     """
 
     def __init__(self, why: str, *, is_outage: bool = False, is_refusal: bool = False, retry_after: float = 0) -> None:
@@ -66,7 +67,7 @@ class Targets:
 
 
 class Receiver(Protocol):
-    is_program: bool  # it wants every record, where a person wants the start and the end of an incident
+    is_program: bool  # a program gets every record, and a person only the opening, rises and end of an incident
     is_pager: bool  # any message would open an alert there, and wake someone
     takes_resolutions: bool  # False for a pager that would wake someone for the end of an incident
     warning: str | None  # what the user should know at start-up

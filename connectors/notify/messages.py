@@ -1,4 +1,4 @@
-"""Words a record as a message for a person, in which vertex ids stay plain text."""
+"""Turns a record into a message for a person, in which vertex ids stay plain text."""
 
 import re
 from collections.abc import Callable

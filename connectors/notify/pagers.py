@@ -1,4 +1,4 @@
-"""What a paging service must be told, so that one incident is one alert there: it opens, rises and closes by its id."""
+"""Makes each incident one alert at a paging service, by using the incident's id as the alert's key."""
 
 from dataclasses import dataclass
 from importlib import import_module
@@ -11,7 +11,7 @@ KEYS = ("dedup", "alias", "entity_id")  # the names that Apprise's plugins have 
 NEVER_CLOSED = ("NotifyBetterStack", "NotifySpike", "NotifyXMatters")  # these plugins can only open alerts
 # These two close only the alerts that Apprise's own store remembers, so they are closed by their alias here.
 ALERT_APIS = {"NotifyOpsgenie": "OPSGENIE_API_LOOKUP", "NotifyJira": "JIRA_API_LOOKUP"}
-PRIORITIES = {"critical": 1, "major": 2, "minor": 3}  # of those two
+PRIORITIES = {"critical": 1, "major": 2, "minor": 3}  # for Opsgenie and Jira
 # A minor incident is a warning, for which VictorOps opens an incident only if the account is set to.
 PARAMETERS = {"NotifySplunk": {":warning": "critical"}}
 
@@ -24,7 +24,10 @@ class Pager:
 
     @classmethod
     def of(cls, service: Any, url: str) -> "Pager | None":
-        """Return None unless the plugin is that of a paging service. Those that can close an alert all have `map`."""
+        """Return the Pager for an Apprise plugin, or None if it is not a paging service.
+
+        The plugins that can close an alert are recognised by having a key argument and the action `map`.
+        """
         plugin, arguments = type(service).__name__, service.template_args
         if plugin in NEVER_CLOSED and getattr(service, "mode", None) != "logs":
             return cls(url, plugin, key=None)

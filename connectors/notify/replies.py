@@ -1,7 +1,8 @@
-"""Tells which statuses a service gave to Apprise, whose plugins return only success or failure.
+"""Records the HTTP statuses that a service returned to Apprise, whose plugins report only success or failure.
 
-The statuses tell a service that is down from a message that is bad. The plugins take no session or hook, but all their
-requests pass through urllib3, so the statuses are read from its log. That log has no headers, and so no Retry-After.
+The status shows whether the service is down or the message is bad. The plugins accept no session or hook, but all their
+requests go through urllib3, so the statuses are read from its log. That log has no headers, so Retry-After is not
+available.
 """
 
 import logging

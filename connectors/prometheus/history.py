@@ -18,11 +18,11 @@ from edgetide.core.errors import InputWarning, UsageError
 from edgetide.core.graph.events import Events
 
 T = TypeVar("T")
-PATIENCE = 60.0  # seconds without an answer, after which a command that is to end gives up
+PATIENCE = 60.0  # seconds without an answer, after which every command but `run` gives up
 
 
 class History:
-    """The period of --since, which ends when this is made."""
+    """Reads the period of --since, which ends at the moment when this object is created."""
 
     def __init__(self, options: CounterOptions, patience: float = PATIENCE) -> None:
         self._server, self.end, self._patience = Server(options), time.time(), patience

@@ -19,10 +19,12 @@ LONGEST_GAP = 6 * 3600  # seconds without a sample, after which a series that co
 MEMORY = LONGEST_GAP + 3600
 LOOKBACK = 300  # seconds for which Prometheus takes a silent series to be alive, unless it has marked it as stale
 IDLE = 240  # seconds; exporters drop a series only after it has stood still for longer than this
-OLD = 500  # scrapes; a target whose first counts are worth so many was counting long before it was scraped
+# If a target's first counts are over this many times its next increase, it was counting long before it was first
+# scraped.
+OLD = 500
 DIP = 1 / 8  # a counter that falls by less than this share was read from a replica that is behind, and was not reset
-KEPT = 4  # the last samples of a series, which show its pace and its height before a dip
-OVERDUE = 2.5  # scrapes without a sample
+KEPT = 4  # samples kept for each series, which show its scrape interval and its level before a dip
+OVERDUE = 2.5  # a series is overdue after this many scrape intervals without a sample
 MOMENT = 0.0005  # seconds; half the precision of a timestamp
 
 # `heard` is the time of the newest sample of any series when this sample arrived.
@@ -44,16 +46,19 @@ class Tracker:
     def __init__(self) -> None:
         self._kept: Rows = np.empty(0, SAMPLE)
         self._resumed = -math.inf  # the first sample since all series were last silent for LONGEST_GAP
-        self.undecided = math.inf  # the earliest first sample that waits for its series' second, and must come again
+        # A new series cannot be counted until its second sample has come. This is the earliest first sample that is
+        # still waiting, and it must be passed to `add` again.
+        self.undecided = math.inf
         self.first, self.newest = math.inf, -math.inf  # the times of all samples so far
         self.interval = 60.0  # seconds between scrapes, of the slower targets
         self.has_interval = False
 
     def add(self, samples: Samples, identities: Floats, leading: int, end: float, is_live: bool) -> Increases:
-        """Return the increases up to some samples, which were read up to the time `end`.
+        """Return the increases that end at these samples, which were read up to the time `end`.
 
-        `identities` has the key and the target of each series. The first `leading` series count the events, and decide
-        for the others which scrapes were of old targets. `is_live` says that the samples have only just arrived.
+        `identities` has the key and the target of each series. The first `leading` series count events, and the others
+        hold weights or failures. Only the former decide whether a new target had been counting long before its first
+        scrape. `is_live` says that the samples have only just arrived.
         """
         rows, series = self._with_kept(samples, identities)
         times, is_fresh, newest = rows["time"].copy(), series >= 0, self.newest
@@ -161,7 +166,10 @@ def _expired(rows: Rows, returns: Ints, changed: Ints) -> Ints:
 
 
 def _are_old(times: Floats, values: Floats, following: Floats, leads: Mask) -> Mask:
-    """Return the first samples that count events from before their target was scraped. One scrape has one time."""
+    """Return which first samples include events from before their target was scraped.
+
+    The samples of one scrape share a timestamp, and are judged together.
+    """
     scrapes, places = np.unique(times[leads], return_inverse=True)
     counts, rises = np.bincount(places, values[leads]), np.bincount(places, following[leads])
     return np.isin(times, scrapes[(rises > 0) & (counts > OLD * rises)])

@@ -35,7 +35,7 @@ class LabelReader:
         self._replicas = REPLICAS - {options.type, *(name for end in self._ends for joined in end for name in joined)}
 
     def identity(self, labels: Labels, role: str) -> tuple[float, float]:
-        """Return a number for a series in one role, which its copies in an HA pair share, and one for its target."""
+        """Return a key for a series in one role, and a key for its target. Both copies from an HA pair get the same."""
         own = frozenset(pair for pair in labels.items() if pair[0] not in self._replicas)
         return float(hash((own, role))), float(hash(tuple(map(labels.get, TARGET))))
 
@@ -55,7 +55,7 @@ class LabelReader:
 
 
 def lacking(options: CounterOptions, names: Collection[str]) -> list[str]:
-    """Return the settings that these names of labels do not serve. The ends are needed, and the others may be unset."""
+    """Return the settings that need a label which is not among `names`. `src` and `dst` are always needed."""
     wanted = {role: _alternatives(options.column_of(role) or "") for role in ("src", "dst", "type", "failed")}
     asked = [role for role in wanted if role in ("src", "dst") or getattr(options, role)]
     return [role for role in asked if not any(set(joined) <= set(names) for joined in wanted[role])]

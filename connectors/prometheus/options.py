@@ -27,21 +27,28 @@ class PrometheusOptions(Options):
 
     prometheus: str | None = Field(
         default=None,
-        description="Read edges from this Prometheus, or any server with its API. --src, --dst, --type and --failed "
-        "then name labels. In an end, a+b joins two labels, and a|b takes b where a is empty or unknown.",
+        description="URL of a Prometheus, or any server with its API, to read edges from. --src, --dst, --type and "
+        "--failed then name labels. In --src and --dst, a+b joins two labels, and a|b uses b where a is empty or "
+        "unknown.",
     )
     preset: Name | None = Field(
-        default=None, description="The counters and labels of a known exporter. Settings that you give come first."
+        default=None,
+        description="Use the counters and labels of a known exporter. Any setting that you give overrides the "
+        "preset's.",
     )
     query: str | None = Field(default=None, description='Counter of events, such as calls_total{namespace="shop"}.')
     weight_query: str | None = Field(
-        default=None, description="Counter of their summed weight, such as the _sum of a histogram of durations."
+        default=None, description="Counter of the events' summed weight, such as the _sum of a histogram of durations."
     )
-    failed_query: str | None = Field(default=None, description="Counter of those that failed, if no label says so.")
-    since: str = Field(default="7d", description="How much history to read. With a state, `run` goes on from that.")
-    prometheus_user: str | None = Field(default=None, description="User of a basic login.")
+    failed_query: str | None = Field(
+        default=None, description="Counter of the events that failed, for when no label of --query shows failures."
+    )
+    since: str = Field(
+        default="7d", description="How much history to read. If `run` has a state, it goes on from there instead."
+    )
+    prometheus_user: str | None = Field(default=None, description="User name for basic authentication.")
     prometheus_password: SecretStr | None = Field(
-        default=None, description="Password of that user, or without a user a bearer token."
+        default=None, description="Password for basic authentication. Without a user, it is sent as a bearer token."
     )
     prometheus_password_file: Path | None = Field(
         default=None, description="File that holds the password or token. It is read for each request."
@@ -49,7 +56,9 @@ class PrometheusOptions(Options):
     prometheus_tenant: str | None = Field(default=None, description="Tenant of Mimir or Cortex, for X-Scope-OrgID.")
     prometheus_ca: Path | None = Field(default=None, description="PEM file of further authorities to trust.")
     prometheus_cert: Path | None = Field(default=None, description="PEM file of a client certificate, for mutual TLS.")
-    prometheus_key: Path | None = Field(default=None, description="PEM file of its key, if that is apart.")
+    prometheus_key: Path | None = Field(
+        default=None, description="PEM file of the client's private key, if the certificate's file does not include it."
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -20,7 +20,8 @@ SAMPLES = 500_000  # in one answer, which is about 12 MB; working on it takes so
 LONG_BYTES = 2**25  # in the answer to a long query, whose span may have been chosen where there were few samples
 FIRST_SPAN, LEAST_SPAN, MOST_SPAN = 600.0, 1.0, 86400.0  # seconds that one query covers
 RECOVERY = 1.2  # each answer raises by this factor the span that a refusal has lowered
-SWEEP, SWEPT = 600.0, 3600.0  # so often, so many seconds are read again, to find series that lag too far to be awaited
+# Every SWEEP seconds, the last SWEPT seconds are read again, to find series that lagged too far to be waited for.
+SWEEP, SWEPT = 600.0, 3600.0
 
 
 class Reading(NamedTuple):
@@ -31,12 +32,18 @@ class Reading(NamedTuple):
 
 
 class CounterReader:
-    """A call that raises Unanswered loses nothing, and should be repeated after a wait."""
+    """Reads counters, and returns the events of whole windows.
+
+    A call that raises Unanswered loses nothing, and should be repeated after a wait.
+    """
 
     def __init__(
         self, options: CounterOptions, windows: Windows, start: float, is_spread: bool = True, counts_late: bool = True
     ) -> None:
-        """Read from the window that holds the time `start`. `is_spread` dates a window's rows all over it."""
+        """Start at the window that holds the time `start`.
+
+        With `is_spread`, a window's rows get times that are spread over it. Otherwise they are all dated at its start.
+        """
         self._options, self._windows, self._is_spread = options, windows, is_spread
         self._server, self._labels = Server(options), LabelReader(options)
         self._sums, self.tracker = WindowSums(windows, windows.index(start), counts_late), Tracker()
@@ -55,7 +62,7 @@ class CounterReader:
     def follow(self, now: float, grace: float) -> Reading:
         """Read on towards the present, and return the windows that every live series has passed by `grace` seconds.
 
-        The samples say how far time has come, and the clock does not, so windows wait out a lag or a stall.
+        Progress is measured by the samples and not by the wall clock, so windows stay open during a lag or a stall.
         """
         self._fetch(now)
         while now - SWEPT - SWEEP < self._position < now:  # reading the last hour again is not falling behind
@@ -93,9 +100,10 @@ class CounterReader:
         return {role: query for role, query in queries.items() if query}
 
     def _fetch(self, until: float) -> None:
-        """Read the next stretch of time. A server that finds it too long is next asked for half as much.
+        """Read the next stretch of time. If the server finds it too long, ask for half as much.
 
-        A server under load refuses short stretches in the same words, so those are asked for only after a wait.
+        An overloaded server refuses even a short stretch with the same error. So a refusal of a short stretch is
+        raised, and the caller waits before it tries again.
         """
         start, end = min(self._position, self.tracker.undecided) - 4 * MOMENT, min(until, self._position + self._span)
         is_long = end - self._position > FIRST_SPAN + 1

@@ -46,7 +46,7 @@ class TooMuch(Unanswered):
 
 
 class Refused(Unanswered):
-    """It is the settings that are wrong, unless they have worked before."""
+    """The server refused the request. Unless the same settings have worked before, they are wrong."""
 
 
 @dataclass(frozen=True)

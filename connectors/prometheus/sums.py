@@ -106,7 +106,7 @@ class WindowSums:
 
 
 def _by_one_reporter(table: pa.Table) -> pa.Table:
-    """Sort the rows that have events, and keep for each edge and type that of the reporter which saw the most."""
+    """Sort the rows that have events. Where both ends of a call report it, keep the row with the larger count."""
     order = [*((name, "ascending") for name in KEYS[:-1]), ("events_sum", "descending"), ("reporter", "ascending")]
     table = table.filter(pc.greater(table["events_sum"], 0)).sort_by(order)
     if len(table) < 2:

@@ -51,8 +51,9 @@ def text_blocks(chunks: Iterator[bytes], encoding: str | None) -> Iterator[bytes
 class Decoder:
     """Decodes one source of text.
 
-    A file or a pipe has one format throughout, so it calls `start` once and then `parse`. The messages of a topic may
-    differ, so Kafka calls `parser_for` itself. One message is too little to guess from, which `may_guess` forbids.
+    A file or a pipe has one format throughout, so its reader calls `start` once and then `parse`. The messages of a
+    topic may differ, so the Kafka reader calls `parser_for` for each. It also passes `may_guess=False`, because one
+    message is too little to guess columns from.
     """
 
     def __init__(self, options: InputOptions, may_guess: bool = True) -> None:
@@ -116,7 +117,7 @@ class Decoder:
             )
 
     def _delimited_or_pairs(self, sample: bytes) -> Parser:
-        """A header comes first, since the cells under it may hold key=value pairs."""
+        """Choose between delimited text and key=value pairs. Look for a header first, since cells may hold pairs."""
         options = self._options
         lines = sample.decode(errors="replace").removesuffix("\n").split("\n")[:SAMPLE_LINES]
         if layout := layout_by_header(lines, options):

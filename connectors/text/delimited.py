@@ -46,7 +46,7 @@ class Delimited:
         return [self._without_other_kinds(rows, problems) for rows in batches]
 
     def _without_other_kinds(self, rows: Rows, problems: list[Problem]) -> Rows:
-        """An export of several kinds of record leaves both ends empty in the rows that are no edge."""
+        """Remove the rows in which both ends are empty, which is how an export writes records that are not edges."""
         if has_own_rule(rows.fields):
             return rows
         fields, is_other = rows.fields, np.ones(len(rows.lines), bool)

@@ -22,7 +22,7 @@ CALENDAR = (r"(19|20)\d\d", r"0?[1-9]|1[0-2]", r"[012]?\d|3[01]")  # a year, a m
 CLOCK = r"\d\d?:\d\d(:[\d.,]+)?( ?[AaPp][Mm]|Z|[-+][\d:]+)?"
 LEAST_OVERLAP = 0.15  # the Jaccard index of two columns that hold the same ids
 MOST_COLUMNS = 50
-NARROW = 5  # columns; an edge list has no more
+NARROW = 5  # a plain edge list has at most this many columns
 NEAR_SECONDS = 86400  # times in one row that are closer than this are all times of its event
 
 
@@ -91,7 +91,7 @@ def _is_date(column: Column, spelling: str | None) -> bool:
 
 
 def _numeric_time(columns: list[Column]) -> list[Column]:
-    """Return the column of numbers that is the time, if one clearly is. Two columns that share ids are not."""
+    """Return the numeric column that is clearly the time, if any. Two columns that share many values hold ids."""
     pair = _sharing(columns)
     numeric = [column for column in columns if column.is_numeric and column not in pair]
     if len(columns) > NARROW and len(columns[0]) > 2:  # a constant among many columns is an account or a rule

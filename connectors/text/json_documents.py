@@ -1,8 +1,10 @@
 """Rewrites a JSON document that holds many events as JSON Lines.
 
-Such a document is a list of objects, bare or under the key `records` or `events`, or a series of indented objects.
-An object that is too long for a line is one too, if a list makes it so long. json_lines.py unpacks shorter objects.
-The place of its events is written as ijson's prefix: `records.item` means each item of the list under `records`.
+A document is a list of objects, either bare or under the key `records` or `events`, or a series of indented objects. An
+object also counts as a document if a list in it makes it too long for one line. Shorter objects that hold events are
+unpacked by json_lines.py.
+
+The place of the events is written as an ijson prefix: `records.item` means each item of the list under `records`.
 """
 
 import contextlib

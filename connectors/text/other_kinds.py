@@ -1,7 +1,7 @@
-"""Tells a log's other kinds of record, which are skipped, from edges that have lost their fields, which are bad rows.
+"""Decides whether a record without an edge is of another kind, and is skipped, or is a bad row.
 
-Other kinds come between the edges. Once the edges have stopped for too long, the records in that gap count as bad, so
-that a change of the log's format is noticed.
+A healthy log has only short runs of other records between its edges. If a run is too long, all its records count as
+bad, so that a change in the log's format is noticed.
 """
 
 import re
@@ -30,10 +30,10 @@ class Gaps:
         self._open: int | None = None  # the records since the last edge, if there has been one
 
     def judge(self, edges: Ints | Sequence[int], others: Sequence[tuple[int, int, int]]) -> list[Problem]:
-        """Return why each of a block's other records gave no event.
+        """Return a problem for each record of a block that has no edge: either SKIPPED or `missing_field`.
 
-        `edges` has the sorted places of the block's edges. Each of the `others` has its place, its line, and the
-        longest gap in which it is skipped. Nothing is skipped until a block has had an edge.
+        `edges` has the sorted positions of the block's edges. Each of the `others` is a position, a line number, and
+        the longest run in which that record may be skipped. Nothing is skipped until some block has had an edge.
         """
         if self._open is None and not len(edges):
             return [(line, "missing_field") for _, line, _ in others]

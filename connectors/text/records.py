@@ -21,9 +21,9 @@ from edgetide.connectors.text.other_kinds import KIND_KEY, LABELLED_GAP, UNLABEL
 from edgetide.core.errors import InputWarning, UsageError
 
 SURROGATE = re.compile("[\ud800-\udfff]")
-MOST_KEYS = 200  # of one record, that its format is recognised by
+MOST_KEYS = 200  # only this many keys of a record are used to recognise its format
 EXAMPLES = 50  # records that are kept to explain a failure
-MOST_KINDS = 1000  # of edges, that are remembered
+MOST_KINDS = 1000  # the most values that are remembered for a field in which edges name their kind
 
 
 class RecordReader:
@@ -73,7 +73,7 @@ class RecordReader:
         return batches
 
     def _longest_gap(self, record: Record) -> int:
-        """Return among how many such records in a row this one is of another kind, or 0 if it is a broken edge."""
+        """Return the longest run in which this record may be skipped as another kind, or 0 if it is a broken edge."""
         kinds = ((value_at(record, path), usual) for path, usual in self._kinds.items())
         if is_usual := [str(kind)[:100] in usual for kind, usual in kinds if kind is not None]:
             return 0 if all(is_usual) else LABELLED_GAP

@@ -42,9 +42,10 @@ def is_content(line: str) -> bool:
 def common_shape(lines: list[str], delimiters: str, least: int) -> tuple[str, int, bool]:
     """Return the delimiter of some lines, the width of their rows, and whether the rows are ragged.
 
-    The best delimiter gives most lines one width of at least `least` cells. The next best gives most lines that many
-    cells or more. Such rows are ragged, and their width is that of the shortest.
-    Where tabs leave numbers with spaces between them in one cell, both part the columns, as in KONECT's files.
+    The best delimiter gives most lines the same width, of at least `least` cells. The next best gives most lines at
+    least that many cells, but in different numbers. Such rows are ragged, and their width is that of the shortest.
+
+    KONECT's files separate numbers with both tabs and spaces. In such lines, any white space is the delimiter.
     """
     if any("\t" in line for line in lines) and all(MIXED_SPACES.fullmatch(line) for line in lines):
         delimiters = " " if any(re.search(r"\d +\d", line) for line in lines) else delimiters

@@ -23,7 +23,9 @@ from edgetide.monitor.settings import WindowSettings
 from edgetide.monitor.stream.calendar import Calendar
 from edgetide.monitor.stream.windows import BINS
 
-ALL_LOST = 10**12  # rows; so many are charged to a window that was incomplete, which makes it so again
+# An archived window that was incomplete is charged with this many lost rows, so that it is incomplete again when it is
+# replayed.
+ALL_LOST = 10**12
 OF_FILES = ("time", "src", "dst", "format", "time_format", "decimal")
 OWN_NAMES = {"weight": "weight", "count": "events", "type": "type", "failed": "failures"}
 
@@ -100,10 +102,11 @@ def _as_events(rows: pa.Table, options: InputOptions) -> Events:
 
 
 def _spread_over(judged: Judged, events: Events) -> Events:
-    """Date a window's rows, and add a self-loop in each 64th of the window that had an event.
+    """Give a window's rows a time, and add a self-loop in each 64th of the window that had an event.
 
-    Self-loops are only counted, and the first of these has the window's true count of them. The others count for
-    nothing. They show the monitor when in the window the feed was alive, as the events themselves did.
+    The monitor uses the times of events to see whether the feed was alive throughout a window, and these self-loops
+    reproduce that. They form no edges. The first carries the window's real count of self-loops, and the others have a
+    count of 0.
     """
     start, end = judged.window_period
     bins: Sequence[int] = [place for place in range(BINS) if judged.covered >> place & 1] or [0]
@@ -130,7 +133,7 @@ def _check_columns(archive: Archive, options: InputOptions) -> None:
 
 
 def _further_rewriting(archive: Archive, options: InputOptions) -> IdOptions:
-    """Return the settings for ids that were given beyond those that have rewritten the archive's ids already."""
+    """Return the given settings for ids that the archive has not already applied. Those it has cannot be changed."""
     kept = IdOptions(**{name: archive.defaults[name] for name in IdOptions.model_fields if name in archive.defaults})
     changed = {name: getattr(options, name) for name, value in kept if getattr(options, name) != value}
     if undone := [name for name in changed if getattr(kept, name) or name == "placeholders"]:

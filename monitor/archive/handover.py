@@ -1,7 +1,7 @@
-"""Hands the incidents of a network, and what their marks taught, to one that has learned anew with other settings.
+"""Moves a network's incidents, and what was learned from their marks, to the relearned network that replaces it.
 
-An open incident stays open under its id. From then on the new settings judge it, so it is updated while they see it and
-is resolved when they do not.
+An open incident stays open under its id. From then on the new settings judge it, so it is updated while they detect it,
+and is resolved when they do not.
 """
 
 from dataclasses import replace
@@ -21,7 +21,7 @@ from edgetide.monitor.stream.patterns import Patterns
 
 class Handover:
     def __init__(self, old: MonitoredNetwork, new: MonitoredNetwork) -> None:
-        """`new` has seen no window yet. It is told at once what is expected, so that it learns as the old one did."""
+        """`new` must not have seen a window yet. It gets the allowances of expected incidents now, before it learns."""
         self._old, self._new = old, new
         self._before, self._after = old.network.learned, new.network.learned
         entries = old.incident_history.by_incident.values()
@@ -29,7 +29,10 @@ class Handover:
         self._after.excuses.habits.allowances = list(self._before.excuses.habits.allowances)
 
     def keep_baselines(self, now: float) -> None:
-        """Call this after each window. A change that had become the baseline by its end, `now`, does so again."""
+        """Call this after each window, with the window's end as `now`.
+
+        If the old network had accepted a change as its new baseline by then, the new network accepts it too.
+        """
         for incident in self._after.incidents.open:
             endings = (each.resolution for each in self._ended_as(incident))
             incident.is_expected |= any(
@@ -49,7 +52,7 @@ class Handover:
                 after.excuses.reported.last |= dict.fromkeys(_named_in(entry), last)
 
     def _hand_over_incidents(self) -> None:
-        """An incident that only the new settings see is history, and pages only if it goes on, as after a replay."""
+        """Carry the incidents over. One that only the new settings detect is history, and pages only if it goes on."""
         incidents, found = self._after.incidents, self._new.incident_history.by_incident
         entries, own = self._old.incident_history.by_incident, incidents.open
         incidents.resting = list(map(self._renumbered, self._before.incidents.resting))
@@ -81,7 +84,7 @@ class Handover:
         roles, longer = nodes_per_vertex(old.directed), max(1, round(new.length.seconds / old.length.seconds))
 
         def nodes(numbers: list[int]) -> list[int]:
-            """Without the same roles, a node has no counterpart. The new network finds it by itself."""
+            """Return the new numbers of some nodes, or none if --directed has changed what a node is."""
             found = zip(self._vertices([node // roles for node in numbers]), numbers, strict=True)
             return [
                 roles * vertex + node % roles for vertex, node in found if vertex >= 0 and old.directed == new.directed

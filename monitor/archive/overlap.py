@@ -1,4 +1,4 @@
-"""Cuts from a window the part that an archive has already, when the window's length has changed within it."""
+"""Removes from a window the part that the archive already has. They overlap after the window's length has changed."""
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,11 +12,11 @@ SUMS = ("events", "weight", "failures")
 
 
 def rest_of(judged: Judged, rows: pa.Table, is_whole: bool, archive: Archive, start: float) -> tuple[Judged, pa.Table]:
-    """Return what a window has from the time `start` on, where the archive ends.
+    """Return the part of a window from the time `start` on, which is where the archive ends.
 
-    The archived sums are taken from all rows of a window that `is_whole`, and otherwise from those that began before
-    `start`. So a monitor that was reset, and has only seen later events, loses nothing. Where the time of a row's next
-    event is not known, `start` stands for it.
+    The archived sums are subtracted from the window's rows. If the window `is_whole`, that is done for all rows.
+    Otherwise it is done only for rows whose first event is before `start`, because a monitor that was reset has seen
+    only later events, and must not lose them. A row whose first remaining event has no known time is dated at `start`.
     """
     moment, window = pa.scalar(round(start * 1e3), MOMENT), judged.window
     is_early = pc.or_(pc.less(rows["first"], moment), is_whole)

@@ -59,7 +59,7 @@ class Archive:
 
     @property
     def defaults(self) -> dict[str, Any]:
-        """The settings that it was made with, by the names that users write. They leave advice nothing to choose."""
+        """The settings that the archive was made with, by the names that users write. They switch advice off."""
         columns = self.description.columns
         named = {role: role if "query" in columns else columns[role] for role in EXTRAS if columns.get(role)}
         unset = {"auto": False, "window": Settings().window, "directed": False}
@@ -67,7 +67,7 @@ class Archive:
 
     @property
     def options(self) -> InputOptions:
-        """The options that read all that it has."""
+        """The input options that read every column that the archive has."""
         return InputOptions(**{name: each for name, each in self.defaults.items() if name in InputOptions.model_fields})
 
     def was_made_with(self, options: InputOptions, settings: Settings) -> bool:

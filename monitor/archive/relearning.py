@@ -1,7 +1,7 @@
-"""Replaces a network by one that has learned its archive with other settings, and goes on at the same event.
+"""Replaces a network by one that has learned from its archive with other settings, and goes on at the same event.
 
-The old network's closed windows come from the archive, and its open ones from its state. The window that holds the
-time between them has some of each, and the archive's writer later leaves out the rows that it has already.
+The old network's closed windows come from the archive, and its open windows come from its state. One new window may
+contain some of both. When that window closes, the archive's writer leaves out the rows that it already has.
 """
 
 import contextlib
@@ -87,9 +87,10 @@ def _first_start(archive: Archive, network: Network, first_open: int) -> float:
 
 
 def _gaps(archive: Archive, start: float, end: float, open_from: float) -> tuple[list[Period], list[Period]]:
-    """Return the stretches that the archive lacks, and those that keep the first open window from being judged.
+    """Return the periods that the archive lacks, and the periods that keep the first open window from being judged.
 
-    A window with a gap would look like a fall in traffic. An outage in the open window has been reported already.
+    A window with a gap would look like a fall in traffic, so it is not judged. Nor is an open window that contains an
+    outage, which has been reported already.
     """
     gaps, outages, reached = list[Period](), list[Period](), max(start, archive.period[0])
     for judged in archive.windows(start, end):

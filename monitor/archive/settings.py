@@ -15,7 +15,8 @@ class ArchiveSettings(Options):
     archive: Path | None = Field(default=None, description="Keep each closed window in this directory, as Parquet.")
     retention: Span | None = Field(
         default=None,
-        description="Delete archived windows that are this much older than the latest, such as 90d. Unset: keep all.",
+        description="Delete archived windows once they are this much older than the latest one, such as 90d. By "
+        "default, nothing is deleted.",
     )
 
     @field_validator("archive", mode="before")

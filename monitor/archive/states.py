@@ -1,6 +1,7 @@
-"""Copies of what a network had learned at some times of its archive, from which `explain` can start.
+"""Copies of what a network had learned at some points in its archive, from which `explain` can start.
 
-They only save time, since the same can be learned from the rows. So a version passes over those of other versions.
+They only save time, since the same can be learned again from the rows. So copies in another format of state are simply
+ignored.
 """
 
 import gzip

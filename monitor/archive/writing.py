@@ -37,9 +37,9 @@ from edgetide.monitor.state.shard import Fingerprint
 MOST_ROWS = 4_000_000  # of a merged part, which has to fit in memory
 LEAST_MERGED = 8  # parts
 SMALL_PART = 2000  # rows; a part of so few is always worth merging
-MOST_WINDOWS = 32  # of a merged part, if those take more than a day
-STATE_EVERY = 100  # windows, at least
-STATES_RETAINED = 8  # so many copies fall within the retention, even if they are then closer together
+MOST_WINDOWS = 32  # a merged part spans at most a day, or this many windows if that is longer
+STATE_EVERY = 100  # the fewest windows between two copies of the state
+STATES_RETAINED = 8  # with a retention, at least this many copies fall within it, even if they are closer together
 MEANING = ("weight", "count", "query", "fold", "own", "drop-ports", "integer-ids", "lowercase-ids", "id-prefixes")
 
 
@@ -65,9 +65,9 @@ def prepare(archive: Path) -> None:
 
 
 def check_fit(archive: Path, network: str, expected: Fingerprint, only: Collection[str] | None = None) -> None:
-    """Raise UsageError if the archived rows of a network mean something else than new ones would.
+    """Raise UsageError if a network's archived rows were read with settings that give them another meaning.
 
-    While advice may still choose some settings, `only` has the others.
+    `only` limits the check to some settings. It is used while advice has yet to choose the others.
     """
     stored = layout.description_in(layout.folder_of(archive, network))
     decided = (name for name in MEANING if only is None or name in only)
@@ -89,7 +89,8 @@ class Writer:
         self._description: Description | None = None
         self._states: deque[tuple[float, bytes]] = deque(maxlen=STATES_RETAINED)  # at the ends of waiting windows
         self._state_at = 0.0  # the time of the last such copy
-        self._until_state = (0, 0) if keeps_states else (math.inf, math.inf)  # the windows and the bytes of rows
+        # How many windows, and how many bytes of rows, must still be archived before the next copy of the state is due.
+        self._until_state = (0, 0) if keeps_states else (math.inf, math.inf)
         self.waiting_rows = 0
         self.repeated = 0  # windows with events that the archive had already
 

@@ -26,16 +26,20 @@ class Period:
 
 @dataclass(frozen=True)
 class Controls:
-    """It is replaced and never changed in place, so that the page's thread can read it."""
+    """The mutes, maintenance periods and notes of one network.
+
+    This object is replaced and never changed in place, so that the web server's threads can read it safely.
+    """
 
     mutes: list[Period] = field(default_factory=list)
     maintenance: list[Period] = field(default_factory=list)
     notes: list[Period] = field(default_factory=list)  # oldest first
 
     def mutes_of(self, causes: Sequence[Sequence[str]], now: float, event_time: float) -> list[Period]:
-        """Return the mutes of an incident's causes, or none unless they cover all of them.
+        """Return the mutes that cover an incident, or an empty list unless every one of its causes is covered.
 
-        A mute counts until it ends by the wall clock. It also counts for its own period when that is judged later.
+        A mute applies until the wall clock reaches its end. After that, it still applies to windows whose event time is
+        within its period, in case the monitor judges those late.
         """
         mutes = [mute for mute in self.mutes if now < mute.end or mute.start <= event_time < mute.end]
         if not mutes or not all(any(mute.covers(vertices) for mute in mutes) for vertices in causes or [[]]):

@@ -1,4 +1,4 @@
-"""Has an alert mention the notes, such as deploys, that came shortly before its incident."""
+"""Adds to an alert the notes, such as deploys, that were made shortly before its incident."""
 
 from datetime import datetime
 
@@ -14,7 +14,11 @@ LONGEST_QUOTE = 120  # characters of a note in a sentence
 
 
 def with_notes(alert: Alert, page: Alert, controls: Controls, settings: Settings) -> Alert:
-    """Add the notes on an alert's vertices from the hour or the window before its incident began, up to its `page`."""
+    """Return an alert with the recent notes about its vertices. `page` is the alert that opened the incident.
+
+    A note counts from an hour before the incident began, or one window if that is longer, to the end of that alert's
+    window.
+    """
     if not controls.notes or alert.status == "resolved":
         return alert
     began = datetime.fromisoformat(page.since or page.window_start).timestamp()

@@ -142,7 +142,8 @@ class RuleSettings(Options):
     rules: list[Rule] = Field(
         default=[],
         max_length=MOST_RULES,
-        description="Tables that give incidents their labels, receivers and severity, or hold them back.",
+        description="Rules that give incidents labels, receivers or a severity, or keep them from paging. Write each "
+        "as a [[rules]] table in the settings file.",
         json_schema_extra=KEY_ONLY,
     )
 

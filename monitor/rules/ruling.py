@@ -11,7 +11,7 @@ from edgetide.monitor.settings import Settings
 from edgetide.monitor.telling.symptoms import Symptom
 
 DEFAULT_ROUTE = ""  # leads to the receivers of --notify
-MAINTENANCE = "maintenance"  # what holds an incident back, if maintenance was started through the API
+MAINTENANCE = "maintenance"  # the value of `held_by` for maintenance that was started through the API
 SETTLING = 2  # windows after their maintenance in which vertices are still held, since their return is a change too
 MOST_OWNERS = 20  # sets of labels that one incident shows
 
@@ -23,7 +23,7 @@ class Ruling:
     owners: list[dict[str, str]] = field(default_factory=list)  # each distinct set of labels, the first culprit's first
     routes: list[str] = field(default_factory=lambda: [DEFAULT_ROUTE])
     labels_by_route: dict[str, dict[str, str]] = field(default_factory=dict)  # if there are several owners
-    severity: Severity | None = None  # the least that it has
+    severity: Severity | None = None  # the incident is raised to at least this severity
     held_by: str | None = None
 
     @property
@@ -48,7 +48,8 @@ class Effect:
     labels: dict[str, str] = field(default_factory=dict)
     notifier: Rule | None = None  # the rule whose receivers are told
     severity: Severity | None = None
-    holds: dict[str, Rule] = field(default_factory=dict)  # by the key that can hold an incident back
+    # By key (`page`, `min_value` or `min_ratio`), the rule that last set it.
+    holds: dict[str, Rule] = field(default_factory=dict)
 
     @property
     def routes(self) -> list[str]:
@@ -65,7 +66,7 @@ class Effect:
             self.holds = {key: each for key, each in self.holds.items() if key != "page"} | least
 
     def holder_of(self, symptom: Symptom) -> str | None:
-        """Return the name of a rule that holds a symptom back for what it is, whatever the time."""
+        """Return the name of a rule whose `page`, `min-value` or `min-ratio` holds a symptom back, if there is one."""
         figures = {"min_value": symptom.value, "min_ratio": symptom.ratio}
         return next(
             (rule.name for key, rule in self.holds.items() if key == "page" or figures[key] < getattr(rule, key)), None

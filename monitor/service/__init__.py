@@ -1,1 +1,1 @@
-"""The long-running service behind `edgetide run`: its Kafka and standard-input loops, logs, metrics and HTTP server."""
+"""The long-running service behind `edgetide run`: its main loop, sources, stores, paging, metrics and web server."""

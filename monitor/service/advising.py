@@ -29,8 +29,8 @@ from edgetide.monitor.state.shard import Progress, columns_of, fingerprint, stor
 
 MOST_BYTES = 2**27  # of a sample
 ENOUGH_ROWS, PATIENCE = 1000, 10  # if the window is given: the rows, or else the seconds, that a sample needs
-LONGEST_BACKLOG = MINUTE  # for which a backlog that goes on arriving is sampled
-LONGEST_SPAN = 12 * HOUR  # of a live stream in which no window suffices
+LONGEST_BACKLOG = MINUTE  # a backlog that keeps arriving is sampled for at most this long
+LONGEST_SPAN = 12 * HOUR  # the most event time that is sampled while no window length suits a live stream
 PRESENT = 15 * MINUTE  # a sample whose last event is no older than this has reached the present
 GROWTH, RETRY_SECONDS = 1.2, 2  # advice is tried again when the sample has grown so much, or every so often
 
@@ -57,7 +57,10 @@ def stored_choices(settings: RunSettings, pieces: Mapping[str, bytes]) -> Choice
 
 
 def with_choices(settings: RunSettings, choices: Choices) -> RunSettings:
-    """Choices that contradict a given setting are left out, so that opening the state names the difference."""
+    """Return the settings with the choices as defaults.
+
+    If the choices contradict a given setting, they are all ignored, so that opening the state reports the difference.
+    """
     with contextlib.suppress(ValueError):
         kept = labels_kept(settings.source.preset, choices or {})  # these come before the preset's own
         return settings.of(**{**kept, **settings.given}).with_defaults(choices) if choices else settings
@@ -148,7 +151,7 @@ def _readable(read: Read, options: InputOptions, summary: ReadSummary) -> Iterat
 
 
 def learned_with(progress: Progress) -> dict[str, Any]:
-    """Return the settings of a state that advice could have chosen, though they may have been given."""
+    """Return the settings that a state was learned with, among those that advice can choose."""
     stored, saved = progress.fingerprint, progress.settings
     window = str(saved.get("window", stored["window"]))
     found = {"window": window, "directed": stored["directed"], "unit": saved.get("unit")}

@@ -27,7 +27,7 @@ class Archiver:
             writing.prepare(self._settings.archive)
 
     def finish(self) -> bool:
-        """Give up the windows that still wait after the last commit, and return whether the archive has all."""
+        """Drop any windows that could not be written by the last commit, and return whether the archive lost none."""
         if self._is_failing:
             self._give_up("the monitor ended before they could be written")
         return not self._has_lost

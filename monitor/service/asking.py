@@ -1,7 +1,7 @@
-"""Has questions about an archive answered by child processes, so that looking never holds up judging.
+"""Answers questions about an archive in child processes, so that they never delay the judging of windows.
 
-A child has a low priority, its own memory and a time limit. It runs answering.py, and prints the answer in its
-final form, so the monitor only passes bytes on.
+A child has a low priority, its own memory and a time limit. It runs answering.py, and prints the answer in its final
+form, so the monitor only passes bytes on.
 """
 
 import contextlib
@@ -25,7 +25,7 @@ NICENESS = 10  # a child gets a tenth of a core that the monitor wants. At 19, i
 LIMIT_SECONDS = 300
 MOST_BYTES = 2**25  # of one answer, and of all those that are kept
 MOST_KEPT = 200
-COLLECTED_WITHIN = 60  # seconds for which an answer waits for its asker, though newer windows have closed
+COLLECTED_WITHIN = 60  # an uncollected answer is kept for this many seconds, even if newer windows have closed
 NARROW_IT = "Ask about a shorter time, or ask on the command line, which has no limits"
 Topic = Literal["partners", "explain", "digest", "groups"]
 Form = Literal["json", "csv", "html"]
@@ -75,11 +75,15 @@ class Job:
 @dataclass
 class _Kept:
     job: Job
-    archived_until: float  # when it was asked
+    archived_until: float  # where the archive ended when the question was asked
     is_collected: bool = False
 
     def holds_for(self, archived_until: float) -> bool:
-        """Windows may close faster than an answer is found, and its asker must still get it."""
+        """Return whether this job's answer may still be served, now that the archive ends at `archived_until`.
+
+        An answer goes out of date when a window closes. But windows may close faster than it is computed, so an answer
+        that nobody has collected yet is kept for a while.
+        """
         if (answer := self.job.answer) is None:
             return True
         if not self.is_collected and time.monotonic() - self.job.finished_at < COLLECTED_WITHIN:
@@ -121,7 +125,10 @@ class Answers:
 
 
 def _from_child(question: Question, seconds: float) -> Answer:
-    """The child's standard input stays open. It closes when the monitor ends in any way, and the child ends with it."""
+    """Run a child process, and return its answer.
+
+    The child's standard input is kept open. It closes when the monitor ends in any way, which makes the child exit.
+    """
     environment, began = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}, time.monotonic()
     pipe = subprocess.PIPE
     with subprocess.Popen(CHILD, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment) as child:

@@ -24,7 +24,7 @@ from edgetide.monitor.state.monitored import MonitoredNetwork
 
 ONE_DAY = datetime.timedelta(days=1)
 CHECK_SECONDS = 0.5  # the main loop turns far more often, and may have a thousand networks
-PATIENCE_SECONDS = 900  # beyond the grace, for the day's last window to close
+PATIENCE_SECONDS = 900  # how long a digest waits, beyond the grace, for the day's last window to close
 LIMIT_SECONDS, ATTEMPTS, RETRY_SECONDS = 1800, 3, 300
 
 
@@ -61,7 +61,10 @@ class Digester:
             self._making = next(filter(None, (self._start(*each, is_caught_up) for each in due.values())), None)
 
     def _due(self, hour: datetime.time) -> Iterator[tuple[HeldShard, MonitoredNetwork, datetime.datetime]]:
-        """Yield the networks whose latest digest has not been sent, with its time. A new one waits for the next."""
+        """Yield each network whose latest digest has not been sent, with the time at which that was due.
+
+        A network that is new gets no digest until the next one is due.
+        """
         for held in self._service.holdings.shards:
             sent = held.shard.progress.digested
             for gone in sent.keys() - held.shard.watched.keys():
@@ -79,7 +82,7 @@ class Digester:
     def _start(
         self, held: HeldShard, monitored: MonitoredNetwork, moment: datetime.datetime, is_caught_up: bool
     ) -> _Making | None:
-        """Each digest begins where the one before it ended, so it waits until its last window has closed."""
+        """Start a digest once its last window has closed, so that the next digest can begin exactly where it ends."""
         network, latest, day = monitored.network, monitored.timeline.latest, moment.date().isoformat()
         start, end = (_last_bound(network, each.timestamp()) for each in (moment - ONE_DAY, moment))
         is_overdue = is_caught_up and time.time() > moment.timestamp() + network.grace + PATIENCE_SECONDS

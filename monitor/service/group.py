@@ -13,16 +13,22 @@ WORKER_ID = secrets.token_hex(8)  # of this process
 
 @dataclass(frozen=True, kw_only=True)
 class Group:
-    """It is replaced as a whole, since the HTTP threads read it. A monitor on standard input has the empty one."""
+    """A worker's view of its consumer group. A monitor without Kafka has an empty one.
 
-    partitions: int = 0  # of the input topic; until a worker has seen the topic, the one that it must have
+    This object is replaced and never changed in place, because the web server's threads read it.
+    """
+
+    partitions: int = 0  # of the input topic; taken to be 1 until the worker has seen the topic
     held: tuple[int, ...] = ()  # the partitions whose networks this worker has open
     peers: tuple[Peer, ...] = ()  # the other workers that were given partitions
     is_keyed: bool = False
 
 
 def own_address(bound: tuple[str, int], broker: str) -> str:
-    """Return HOST:PORT for other workers. Of a server on every interface, it is the interface that reaches a broker."""
+    """Return the HOST:PORT at which other workers can reach this one.
+
+    If the server listens on every interface, the host is the address of the interface that reaches a broker.
+    """
     host, port = bound
     if ipaddress.ip_address(host).is_unspecified:
         family, (name, _, service) = socket.AF_INET6 if ":" in host else socket.AF_INET, broker.rpartition(":")

@@ -20,7 +20,7 @@ class HeldShard:
     """A shard, with what has happened to it since its last commit."""
 
     def __init__(self, shard: Shard, settings: RunSettings, choices: Mapping[str, Any] | None, clock: Clock) -> None:
-        """`settings` include the `choices` that its stored state made. With None for those, it waits for advice."""
+        """`choices` are the defaults from the stored state, which `settings` already include. None awaits advice."""
         self.shard, self.settings, self._clock = shard, settings, clock
         self._has_progressed, self._longest_wait, self._committed_at = False, math.inf, clock()
         if settings.archiving.archive:
@@ -45,7 +45,7 @@ class HeldShard:
             raise UsageError("the new settings do not fit those that the state was learned with") from None
 
     def configure(self, settings: RunSettings) -> None:
-        """Go on with other settings, which give what the shard has learned the same meaning."""
+        """Switch to other settings. They must not change the meaning of what the shard has learned."""
         self.shard.configure(settings.detection)
         self.settings = settings
         self.commit_soon()
@@ -66,12 +66,15 @@ class HeldShard:
         return self._clock() - self._committed_at >= min(self._longest_wait, save_seconds) and self.has_changes
 
     def committed(self, is_saved: bool) -> None:
-        """A shard whose state could not be saved is tried again at the usual interval."""
+        """Record a commit. If the state could not be saved, the next attempt comes after the usual interval."""
         self._has_progressed, self._longest_wait, self._committed_at = not is_saved, math.inf, self._clock()
 
 
 class Holdings:
-    """Only the main loop changes these. `networks` and `group` are replaced whole, since the web server reads them."""
+    """The shards that this worker holds. Only the main loop may change them.
+
+    `networks` and `group` are replaced and never changed in place, because the web server's threads read them.
+    """
 
     def __init__(self, notifier: Notifier, calls: MainLoopCalls) -> None:
         self._notifier, self._calls = notifier, calls

@@ -15,7 +15,8 @@ from edgetide.monitor.settings import Settings
 from edgetide.monitor.state.checkpoint import StateError
 from edgetide.monitor.state.shard import Fingerprint, OtherSettings, Shard, columns_of, fingerprint, stored_progress
 
-RELEARNED = ("window", "timezone", "season", "directed", "min-weight")  # the settings that leave the rows as they are
+# These can be relearned, as they do not change the archived rows.
+RELEARNED = ("window", "timezone", "season", "directed", "min-weight")
 PULSE_SECONDS, REPORT_SECONDS = 0.5, 30
 
 
@@ -90,7 +91,7 @@ def check_relearnable(other: OtherSettings, settings: RunSettings) -> None:
 
 
 class Pulse:
-    """Is called after each relearned window. It shows that the worker is making progress, and hears a stop."""
+    """Called after each relearned window. It keeps the health checks passing, and raises Abandoned on a stop."""
 
     def __init__(self, service: Service, keep_alive: Callable[[], None] = lambda: None) -> None:
         self._service, self._keep_alive, self._windows = service, keep_alive, 0

@@ -52,6 +52,6 @@ class Service:
 
 
 def _monitor_id(settings: RunSettings) -> str:
-    """Return an id that no other monitor has. The workers of a group share it, so a stall that moves stays one page."""
+    """Return an id for this monitor. All its workers share it, so a stall that moves between them pages only once."""
     kafka = settings.kafka
     return key_of(f"{kafka.brokers} {kafka.state_topic_name} {settings.web.public_url}") if kafka.brokers else WORKER_ID

@@ -53,16 +53,22 @@ class WebSettings(Options):
     public_url: str | None = Field(default=None, description="Where people reach the page, for links in notifications.")
     page_password: SecretStr | None = Field(
         default=None,
-        description="Password, or bearer token, of the page, its API and the ids in /metrics. Without one, those are "
-        "served only if --listen is a loopback address, and nothing can be changed.",
+        description="Password for the page, its API and the vertex ids in /metrics. Clients may also send it as a "
+        "bearer token. Without a password, these are served only if --listen is a loopback address, and they are "
+        "read-only.",
     )
     page_password_file: Path | None = Field(default=None, description="File that holds the password of the page.")
     hide_ids: bool = Field(default=False, description="Keep vertex ids out of logs, and out of all metrics.")
-    hold: Span = Field(default="2m", description="Least time that an incident shows as open in the metrics.")
+    hold: Span = Field(
+        default="2m",
+        description="Show each incident as open in the metrics for at least this long, so that a scrape cannot miss a "
+        "brief one.",
+    )
     stuck_after: Span = Field(
         default="5m",
-        description="The monitor pages for itself when events have waited this long without a commit, and /healthz "
-        "fails when the main loop has stalled for as long. The limits on polls and commits follow it.",
+        description="Page about the monitor itself when events have waited this long without a commit. /healthz fails "
+        "when the main loop has been stuck for as long. Kafka's limits on polls and transactions are derived from "
+        "this.",
     )
 
     @property
@@ -79,13 +85,16 @@ class NotifySettings(LinkSettings):
 
     notify: list[str] = Field(
         default=[],
-        description="Send incidents to this URL: a webhook, or any service that Apprise knows. "
-        "Put a severity in front, as in major=URL, to send it nothing less.",
+        description="Send incidents to this URL: a webhook, or any service that Apprise knows. With a severity in "
+        "front, as in major=URL, it gets only incidents that are at least that severe.",
     )
     notify_file: Path | None = Field(
-        default=None, description="File with one such URL on each line, to keep them secret."
+        default=None,
+        description="File with a URL for --notify on each line. Use it to keep secrets off the command line.",
     )
-    notify_severity: Severity = Field(default="minor", description="Least severity that is sent, where a URL has none.")
+    notify_severity: Severity = Field(
+        default="minor", description="Least severity that is sent to a URL which has no severity in front of it."
+    )
     digest: TimeOfDay | None = Field(
         default=None,
         description="Send the last day's digest at this time in --timezone, such as 08:00. It needs --archive, and "
@@ -102,17 +111,22 @@ class StreamSettings(Options):
 
     state: Path | None = Field(
         default=None,
-        description="Directory of the state. On Kafka, a state from `replay` that an empty state topic starts from.",
+        description="Directory in which to save the state. On Kafka, the state is saved in a topic, and this is only "
+        "a state from `replay` to start from.",
     )
     reset_state: bool = Field(
-        default=False, description="If stored state is damaged or was learned with other settings, start a new warm-up."
+        default=False,
+        description="If the stored state is damaged or was learned with other settings, discard it and start a new "
+        "warm-up.",
     )
     relearn: bool = Field(
         default=False,
-        description="If stored state has another window, season, time zone, direction or least weight, learn anew from "
-        "--archive. Mutes, marks and incidents are kept.",
+        description="If the stored state has another --window, --season, --timezone, --directed or --min-weight, "
+        "rebuild it from --archive. Mutes, marks and incidents are kept.",
     )
-    idle: Span = Field(default="10s", description="A partition or stream with nothing new for this long is idle.")
+    idle: Span = Field(
+        default="10s", description="Stop waiting for a partition or a stream once it has had nothing new for this long."
+    )
     save_every: Span = Field(default="5s", description="Longest time between saves. An alert is saved at once.")
 
 
@@ -124,22 +138,29 @@ class KafkaSettings(ConnectionOptions):
     dead_letter_topic: Name | None = Field(default=None, description="Topic for rejected lines and messages.")
     state_topic: Name | None = Field(
         default=None,
-        description="Compacted topic for the state. Unset: GROUP-TOPIC-state, or without --group edgetide-TOPIC-state.",
+        description="Compacted topic for the state. The default is GROUP-TOPIC-state, or edgetide-TOPIC-state if you "
+        "give no --group.",
     )
     replication: int | None = Field(
-        default=None, ge=1, description="Replicas of the topics that the monitor creates. Unset: as the input topic."
+        default=None,
+        ge=1,
+        description="Replicas of the topics that the monitor creates. By default, as many as the input topic has.",
     )
     group: Name | None = Field(
         default=None,
-        description="Consumer group. Its workers share the work and the state. Unset: edgetide-TOPIC, or edgetide if "
-        "that group has read the topic before.",
+        description="Consumer group, whose workers share the work and the state. The default is edgetide-TOPIC, or "
+        "edgetide if that group has read the topic before.",
     )
     keyed: bool = Field(default=False, description="Monitor a separate network for each message key.")
-    max_networks: int = Field(default=1000, ge=1, description="Most networks on one partition.")
+    max_networks: int = Field(
+        default=1000,
+        ge=1,
+        description="With --keyed, the most networks on one partition. Messages for further ones are rejected.",
+    )
     advertise: Address | None = Field(
         default=None,
-        description="HOST:PORT at which the other workers reach this one's page. Unset: --listen, or if that is every "
-        "interface, the one that reaches the brokers.",
+        description="HOST:PORT at which the other workers can reach this one. The default is --listen. If that is "
+        "every interface, it is the interface that reaches the brokers.",
     )
     session_timeout: Span = Field(default="10s", description="How long an unresponsive worker keeps its partitions.")
 

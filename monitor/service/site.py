@@ -34,7 +34,7 @@ class Site:
         self.settings, self.password = settings, password
 
     def listens_on(self, address: str, port: int) -> None:
-        """Take note of the server's socket. One on every interface goes by the machine's name."""
+        """Record the address that the server is bound to. If that is every interface, links use the machine's name."""
         host = self.settings.listen.rpartition(":")[0]
         self.bound = address, port
         self._own_url = f"http://{socket.gethostname() if host in ('', '0.0.0.0', '[::]') else host}:{port}"

@@ -1,8 +1,8 @@
 """How state is stored: MessagePack documents, cut into pieces that are named by their checksum.
 
-Only the piece `root` ever changes under its name. It lists the documents, and each of those lists its large arrays. So
-a save writes only what changed, and a load verifies every byte. The fields of the saved dataclasses are the format:
-migrations.py says how to change them, and docs/state.md describes the pieces.
+The piece `root` is the only one that is ever overwritten. It lists the documents, each with its large arrays. So a save
+writes only what has changed, and a load verifies every byte. The fields of the saved dataclasses are the format.
+upgrades/__init__.py says how to change them, and docs/state.md describes the pieces.
 """
 
 import contextlib
@@ -81,7 +81,7 @@ class Checkpoint:
             return self._with_arrays(msgspec.msgpack.decode(self._piece(self._root.documents[name][0])))
 
     def start_afresh(self) -> None:
-        """Give up what is stored: the next save writes everything, and deletes the rest."""
+        """Ignore what is stored, so that the next save writes every piece again and deletes the old ones."""
         self._root, self._untrusted = Root(), set(self._stored)
 
     def put(self, name: str, document: object) -> None:

@@ -59,7 +59,7 @@ def sync_folder(path: Path) -> None:
 
 
 def _make_private(path: Path) -> None:
-    """Take others' rights from the files that an earlier version or a copy left, and from the states set aside."""
+    """Remove group and other permissions from the state's files, which a copy or an earlier version may have left."""
     for each in (path / "lock", *_pieces(path), *path.glob("discarded-[0-9]*"), *path.glob("discarded-[0-9]*/*")):
         with contextlib.suppress(OSError):  # only its owner may change a file's mode
             each.chmod(each.stat().st_mode & PRIVATE_FOLDER)

@@ -30,7 +30,7 @@ class MonitoredNetwork:
     incident_history: IncidentHistory = field(default_factory=IncidentHistory)
     is_report: bool = False  # a report keeps far more history than a live monitor does
     _changed: set[str] = field(default_factory=set)  # those of its own documents that the next save must write
-    _knows_times: bool = False  # whether they have an offset
+    _knows_times: bool = False  # whether the first rows have been checked for times without a UTC offset
 
     def note_rows(self, batches: list[Rows], options: InputOptions) -> None:
         """Take note of the rows whose events are about to be fed, and that were read with these options."""
@@ -44,7 +44,7 @@ class MonitoredNetwork:
     def record(
         self, outcomes: Iterable[Outcome], rules: Sequence[Rule] = (), is_live: bool = False
     ) -> Iterator[Outcome]:
-        """Pass outcomes on, adding each to the history, and giving its alerts what rules, mutes and notes say."""
+        """Add each outcome to the history, and yield it with the rules, mutes and notes applied to its alerts."""
         for outcome in outcomes:
             if outcome.is_closed:
                 self.timeline.add(outcome.window, REPORT_WINDOWS if self.is_report else WINDOWS_KEPT, outcome.oddities)
@@ -70,7 +70,11 @@ class MonitoredNetwork:
                 self.update(replace(entry, muted=is_muted))
 
     def _apply_rules(self, rules: Sequence[Rule], outcome: Outcome) -> None:
-        """Rule on each open incident. One that is held stays so while it no longer shows, and only waits to end."""
+        """Apply the rules to each open incident.
+
+        A held incident that no longer shows any symptom, and is only waiting to be resolved, stays held. Otherwise it
+        would page when its maintenance ended, although the trouble was over.
+        """
         network, told = self.network, {alert.incident for alert in outcome.alerts}
         for entry in self.incident_history.open:
             is_showing = entry.id in told or entry.page.kind == "no_data" or network.facts.is_still_off(entry.id)

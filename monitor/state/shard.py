@@ -46,7 +46,7 @@ class Progress:
     offsets: dict[int, int] = field(default_factory=dict)  # by partition, the next to read
     headers: dict[int, bytes] = field(default_factory=dict)  # by partition, the header of its delimited messages
     positions: Positions = field(default_factory=Positions)  # in the logs of a followed folder
-    waiting_since: float | None = None  # when a worker found events waiting, if none has committed any of them since
+    waiting_since: float | None = None  # when a worker first found events waiting, until some of them are committed
     unsent: list[Alert] = field(default_factory=list)  # alerts not yet written; on Kafka the transaction does this
     notices: list[Notice] = field(default_factory=list)  # the outbox of --notify
     missed: Missed = field(default_factory=Missed)
@@ -66,7 +66,7 @@ DOCUMENTS: dict[str, Any] = {
 
 
 def fingerprint(settings: Settings, **more: str | bool | None) -> Fingerprint:
-    """The settings that give stored state its meaning. All others may change between runs."""
+    """Return the settings that a stored state is only valid for. All others may change between runs."""
     window = f"{settings.length.months}mo" if settings.length.months else f"{settings.length.seconds:.0f}s"
     season = f"{settings.season_windows} windows" if settings.season else None
     same: Fingerprint = {"timezone": settings.timezone, "directed": settings.directed}
@@ -161,7 +161,7 @@ class Shard:
         return self._checkpoint.changes()
 
     def whole(self, replacing: Mapping[str, bytes]) -> Changes:
-        """What to write to another store, so that it holds this shard in place of the pieces that it has."""
+        """Return the changes that make another store hold this whole shard, in place of the pieces `replacing`."""
         checkpoint = Checkpoint(replacing)
         checkpoint.start_afresh()
         for name, watched in self.watched.items():
@@ -173,14 +173,14 @@ class Shard:
         self._checkpoint.saved(changes)
 
     def _forget_other_details(self, expected: Fingerprint) -> None:
-        """--type and --failed may change. What was learned from other columns then says nothing of the new ones."""
+        """Forget what was learned of types and failures if --type, --failed or --where has changed."""
         stored = self.progress.fingerprint
         if any(stored.get(role) not in (None, expected[role]) for role in DETAILS if role in expected):
             for watched in self.watched.values():
                 watched.network.forget_details()
 
     def _check_season(self, adopted: str | None) -> None:
-        """A season that is given must be the one in force, which a network may have taken up since it began."""
+        """Raise OtherSettings if the given season differs from the network's, which may be one that it adopted."""
         settings, stored = self.settings, self.progress.fingerprint["season"]
         if adopted and "season" in settings.model_fields_set and not settings.adopt_season:
             stored = fingerprint(settings.with_season(adopted))["season"]
@@ -205,7 +205,7 @@ class Shard:
 
 
 def stored_progress(pieces: Mapping[str, bytes]) -> Progress:
-    """Return what stored pieces say of themselves, without opening their networks. Raises StateError."""
+    """Return the `Progress` in some stored pieces, without loading their networks. Raises StateError."""
     checkpoint = Checkpoint(pieces)
     if not checkpoint.open():
         raise StateError("it is empty")

@@ -15,16 +15,17 @@ DEFAULT_COLUMNS = (
 )
 LOSSES = ("no-route", "blackhole", "mtu-exceeded", "ttl-expired")  # a Transit Gateway counts these, and has no action
 SYN, SYN_ACK = 2, 18  # TCP flags; these logs show an ACK only together with a SYN
-SERVICE_PORTS = (  # a NAT gateway or an NFS client may call one of these from a lower port
+SERVICE_PORTS = (  # these count as the server's port even if the other end's is lower, as it may be behind NAT
     *(22, 25, 53, 80, 123, 443, 445, 1433, 1521, 2049, 2379, 3000, 3306, 3389, 5432, 5439, 5672, 6379, 6443),
     *(8000, 8080, 8443, 9000, 9090, 9092, 9100, 9200, 10250, 11211, 27017, 50051),
 )
 
 
 def _is_reply(clues: Clues) -> Mask:
-    """Each direction of a connection has its own row. The handshake shows which is the server's, or else the ports.
+    """Return which rows go from a server back to its client. Each direction of a connection has its own row.
 
-    A rejected packet stays as it is, since no connection was open that it could answer.
+    The TCP handshake shows which end is the server. Without those flags the ports decide, and a rejected packet is
+    never a reply, because no connection was open that it could answer.
     """
     src, dst, flags = (np.nan_to_num(parse_weights(clues(name), ".")) for name in ("src_port", "dst_port", "flags"))
     handshake = np.clip(flags, 0, 255).astype(int) & SYN_ACK

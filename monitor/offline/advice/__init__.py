@@ -39,7 +39,7 @@ class Advice:
     zone_warning: str | None
     survey: Survey
     summary: ReadSummary  # of reading the sample with these options
-    options: InputOptions  # those that were given, with the reading mended
+    options: InputOptions  # those that were given, plus the settings that fix problems in the input
 
     @property
     def suggested(self) -> dict[str, Value]:
@@ -62,9 +62,9 @@ class Advice:
 def mended(
     read: Read, options: InputOptions, settings: WindowSettings, most_rows: int = MOST_SAMPLED, as_written: bool = False
 ) -> tuple[Sample, dict[str, Choice]]:
-    """Return the first rows of an input as they should be read, and the settings that it takes to read them so.
+    """Return the first rows of an input with their problems fixed, and the settings that fix them.
 
-    Raises DoubtfulInput if the right reading is not plain. A flaw whose setting was given is the user's decision.
+    Raises DoubtfulInput if a problem has no clear fix. A problem is ignored if the user has given its setting.
     """
     read, mends = partial(_first_rows, read, most_rows), dict[str, Choice]()
     while True:
@@ -96,9 +96,9 @@ def advise(
 ) -> Advice:
     """Choose each setting that is not given, by reading the input's first `most_rows` rows a few times.
 
-    Of a longer input, the window and the season also need the times and the amounts of all rows. `whole` gives those in
-    time order, and is called once. `is_live` says, given the sample's first and last time, whether the input goes on.
-    With `as_written`, the reading is neither mended nor doubted.
+    If the input is longer, the window and the season are chosen from all its rows. `whole` returns those in time order,
+    and is called once. `is_live` gets the sample's first and last time, and says whether more input will follow. With
+    `as_written`, the input is not checked for problems.
     """
     sample, mends = mended(read, options, settings, most_rows, as_written)
     whole, survey, summary = whole or partial(_all_rows, read, settings), sample.survey, sample.summary
@@ -137,7 +137,10 @@ def advise(
 
 
 def for_live(taken: Mapping[str, Value], is_season_given: bool) -> dict[str, Value]:
-    """Return the advice that a state keeps. A live grace follows the stream, and a season may still show."""
+    """Return the part of the advice that a live monitor stores.
+
+    The grace is left out, because it adapts to a live stream. Unless a season was given, one may be adopted later.
+    """
     kept = {name: value for name, value in taken.items() if name != "grace"}
     return kept if is_season_given else kept | {"adopt_season": True}
 

@@ -1,4 +1,4 @@
-"""Chooses the count, the weight and its unit. A name makes a column a candidate, and its values must bear that out."""
+"""Chooses the count, the weight and its unit. Columns are proposed by their names, and confirmed by their values."""
 
 import math
 from dataclasses import dataclass, field
@@ -22,7 +22,7 @@ from edgetide.monitor.offline.advice.column_names import (
 from edgetide.monitor.offline.advice.sample import Sample
 from edgetide.monitor.offline.tally import Tally
 
-MOST_LOST = 0.01  # of the rows, which a column may cost by having no valid value in them
+MOST_LOST = 0.01  # a column is refused if more than this share of the rows has no valid value in it
 MOST_TRIED = 4  # columns for one role, since each takes a pass over the input
 FEW_VALUES = 4
 TIMESTAMP = 1e8  # numbers that are all above this, and within a factor of two, are times and not amounts

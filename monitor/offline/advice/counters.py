@@ -1,4 +1,4 @@
-"""The advice on a Prometheus: which of its counters to read, and then all that depends on the events."""
+"""Advises on a Prometheus: first which counters to read, and then the settings that depend on their events."""
 
 import sys
 from collections.abc import Iterator
@@ -17,7 +17,9 @@ from edgetide.monitor.offline.advice.window import STEPS
 from edgetide.monitor.settings import WindowSettings
 from edgetide.monitor.stream.calendar import Calendar
 
-MOST_STEPS = 2500  # in which the history is surveyed; that bounds the memory, and is finer than any window advised
+# The history is read in at most this many steps. That bounds the memory, and the steps are still shorter than any
+# advised window.
+MOST_STEPS = 2500
 
 
 def advise_on_counters(

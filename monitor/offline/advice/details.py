@@ -1,4 +1,4 @@
-"""Chooses --type and --failed. A log format or a name makes a column a candidate, and its values must bear that out."""
+"""Chooses --type and --failed. Columns are proposed by the log format or by name, and confirmed by their values."""
 
 import re
 from collections.abc import Iterator
@@ -39,7 +39,7 @@ class DetailColumns:
         }
 
     def _types(self) -> Iterator[Choice]:
-        """A port is worth watching even if the sample has only one, since any other would then be news."""
+        """Yield the candidates for --type. A port column needs only one value, as a second would deserve an alert."""
         if ports := self._present(*self.sample.fields.format.ports):
             column = ports[0] if len(ports) == 1 else PORT
             if self._values(column):

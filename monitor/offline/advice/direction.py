@@ -15,8 +15,10 @@ SERVICE = r"(?i)service|svc|server|gateway|frontend|backend|\b(api|db)\b"
 HOST = r"(?i)^[^@]*[a-z][^@]*[-.:/][^@]*$"  # a name of several parts, other than an e-mail address
 TRAFFIC_UNITS = ("bytes", "packets", "ms", "us", "ns", "msec", "usec", "millis", "micros", "nanos")
 NEARLY_ALL = 0.98
-LEAST_BURSTS = 4  # of one pair, for its orientation to count as evidence
-LOPSIDED = 2  # the mean chi-square of the pairs' two orientations; it is 1 if a coin decides each
+LEAST_BURSTS = 4  # a pair needs this many bursts of events before its direction counts as evidence
+# A network is directed if the mean chi-square of its pairs' two directions exceeds this. With random directions, that
+# mean is 1.
+LOPSIDED = 2
 
 
 def choose_direction(survey: Survey, is_traffic: bool, unit: str | None, has_amounts: bool) -> Choice:
@@ -48,7 +50,10 @@ def choose_direction(survey: Survey, is_traffic: bool, unit: str | None, has_amo
 
 
 def _of_one_way_pairs(survey: Survey, has_amounts: bool) -> Choice:
-    """Each pair is always written the same way round, which calls do, and so does a list that orders its two ids."""
+    """Decide for a network in which each pair is always written the same way round.
+
+    That is true of calls, but also of a list of contacts that sorts the two ids in each row.
+    """
     meetings, ids = survey.meetings, survey.ids
     src, dst = meetings.src[meetings.is_new_pair], meetings.dst[meetings.is_new_pair]
     if _are_sorted(ids, src, dst):
@@ -63,9 +68,10 @@ def _are_like(ids: Strings, pattern: str) -> bool:
 
 
 def _share_in_one_role(meetings: Meetings) -> float:
-    """Return the share of the edges' ends at vertices that only send or only receive, beyond what chance gives.
+    """Return the share of edge ends at vertices that only send or only receive, beyond what chance would give.
 
-    Were the vertices put in a random order, one with d partners would come before or after them all 2 times in d + 1.
+    In a list that writes each pair in some fixed order of the vertices, a vertex with d partners comes before all of
+    them, or after all of them, with probability 2 / (d + 1). That is the chance level.
     """
     src, dst = meetings.src[meetings.is_new_pair], meetings.dst[meetings.is_new_pair]
     sent, received = (np.bincount(end, minlength=max(src.max(), dst.max()) + 1) for end in (src, dst))

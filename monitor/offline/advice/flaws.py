@@ -1,4 +1,4 @@
-"""Checks the roles of the columns against their values, and finds where the input does not mean what it seems to."""
+"""Checks the columns' values against their roles, to find input that would be misread."""
 
 import re
 from collections import Counter
@@ -50,7 +50,7 @@ def flaws_of(sample: Sample) -> Iterator[Flaw]:
 
 
 def _log_name(sample: Sample) -> Iterator[Flaw]:
-    """In the exports of log platforms, `source` says which log a row came from."""
+    """Report a `source` column that names the log which a row came from, as in the exports of log platforms."""
     if sample.options.src or sample.words(sample.name_of("src")) != "source":
         return
     src, dst = sample.ends
@@ -66,9 +66,11 @@ def _log_name(sample: Sample) -> Iterator[Flaw]:
 
 
 def _two_kinds(sample: Sample) -> Iterator[Flaw]:
-    """Users and items may each be numbered from 1. Then user 1 meets item 1 as often as chance has it.
+    """Report two columns that number different things, such as users and items that are each numbered from 1.
 
-    Two nouns for people, such as follower and friend, more often share their numbers, and so need both signs.
+    The names are enough if one is a person and the other a thing. Otherwise there are two signs: self-loops occur about
+    as often as chance predicts, or both columns count up from the same number and one stops far earlier. One sign is
+    enough, unless both names mean people (such as follower and friend), who are more likely to share one numbering.
     """
     one, other = ("".join(OF_ANY_END.sub(" ", sample.words(sample.name_of(end))).split()) for end in ("src", "dst"))
     is_one_noun = one[:4] == other[:4] or one[-4:] == other[-4:]  # as in pickup_zone and dropoff_zone
@@ -104,9 +106,10 @@ def _loops(sample: Sample) -> Iterator[Flaw]:
 
 
 def _stages(sample: Sample) -> Iterator[Flaw]:
-    """A request may be logged once at each of its stages. It is one event, at the last stage that all requests have.
+    """Report requests that are logged once at each stage. Each should be one event, at the last stage that all reach.
 
-    That is plain if a column is named as the stage. Any other column shows it by how all requests begin.
+    The fix is clear if a column is named as the stage. Any other column is suspected if nearly all requests have the
+    same value in their first row, and the user then has to decide.
     """
     named = [name for name in sample.free if STAGE.search(words(name))]
     others = sample.free[:MOST_COLUMNS] if sample.fields.format is GENERIC else []
@@ -138,7 +141,7 @@ def _combinations(*columns: Column) -> int:
 
 
 def _half_clock(sample: Sample) -> Iterator[Flaw]:
-    """On a clock without AM and PM, rows that are otherwise in order fall back by half a day at one o'clock."""
+    """Report a 12-hour clock without AM and PM. Rows that are otherwise in order jump back by half a day at 1:00."""
     survey, is_utc = sample.survey, sample.fields.is_utc
     if not survey.out_of_order or not (sample.summary.has_local_times or is_utc):
         return
@@ -159,7 +162,10 @@ def _half_clock(sample: Sample) -> Iterator[Flaw]:
 
 
 def _intervals(sample: Sample) -> Iterator[Flaw]:
-    """A flow or a trip is one event at its start, but a contact holds for as long as it lasts."""
+    """Report long contacts that have a start and an end, and would count only in their first window.
+
+    Flows and trips are not reported, because it is right to count each of them once, at its start.
+    """
     is_journey = are_addresses(sample.survey.ids) or "origin" in words(sample.name_of("src"))
     if sample.options.time or sample.fields.format is not GENERIC or is_journey:
         return

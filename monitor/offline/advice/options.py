@@ -10,7 +10,8 @@ class AutoSettings(Options):
 
     auto: bool = Field(
         default=True,
-        description="Choose each setting that is not given from the input, as `inspect` advises, and say which. "
-        "That mends a reading that is plainly wrong, and refuses a doubtful one. `run` first takes the settings of its "
-        "stored state. --no-auto switches this off, and reads the input as it is written.",
+        description="Choose the settings that you do not give from the input, as `inspect` advises, and report the "
+        "choice. This also fixes clear problems in the input, such as placeholder ids, and stops at unclear ones. If "
+        "`run` has a stored state, it takes the settings from there. With --no-auto, nothing is chosen, and the input "
+        "is read as it is written.",
     )

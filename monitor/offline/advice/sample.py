@@ -22,7 +22,7 @@ Read = Callable[[InputOptions, ReadSummary], Iterable[Events]]  # reads the whol
 
 @dataclass
 class Sample:
-    """`survey` and `summary` come from reading it with `options`."""
+    """The first rows of an input. `survey` and `summary` are the results of reading them with `options`."""
 
     read: Read
     options: InputOptions
@@ -42,7 +42,7 @@ class Sample:
 
     @cached_property
     def events(self) -> Events:
-        """In the order of their rows."""
+        """The sample's events, in the order of their rows."""
         return Events.join(list(self.read(self.options, ReadSummary())))
 
     @cached_property
@@ -67,13 +67,16 @@ class Sample:
         return words(name.removeprefix(shared))
 
     def own_words(self, name: str) -> str:
-        """Return the words of the last step of a path, unless it is within one end and so describes that vertex."""
+        """Return the words of the last step of a path.
+
+        A path inside one end, such as `source.status`, describes that vertex and not the event, so it keeps its prefix.
+        """
         outer, dot, last = name.rpartition(".")
         src, dst = (self.name_of(end).startswith(outer + dot) for end in ("src", "dst"))
         return words(last) if src == dst else self.words(name)
 
     def column(self, name: str) -> Column:
-        """Return the value that a column has for each event. It is read as their type, which may be any text."""
+        """Return a column's value for each event. The column is read as if it were --type, which accepts any text."""
         if name not in self._columns:
             try:
                 batches = self.read(self.options.model_copy(update={"type": name}), ReadSummary())

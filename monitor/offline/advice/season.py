@@ -1,4 +1,4 @@
-"""Chooses a season, from how well the other cycles of a stream predict each one."""
+"""Chooses a season by cross-validation: each cycle of the stream must be predicted well by the other cycles."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,8 @@ from edgetide.monitor.offline.tally import Tally
 from edgetide.monitor.settings import MAX_SLOTS
 from edgetide.monitor.stream.seasons import LEAST_CYCLES, swing_of
 
-# Each season with the parts that are compared, longest first. Whole days hide the daily swing from the weekly test.
+# Each season, longest first, with the parts that it is cut into. A week is cut into whole days, so that a daily cycle
+# does not look like a weekly one.
 SEASONS = {"1y": (MONTH, "month"), "1w": (DAY, "day of the week"), "1d": (HOUR, "time of day")}
 
 

@@ -1,4 +1,4 @@
-"""Says what the time zone changes. The data cannot name a zone, so none is ever suggested."""
+"""Warns when a missing --timezone matters. The data cannot show which zone is right, so none is suggested."""
 
 import numpy as np
 

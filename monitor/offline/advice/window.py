@@ -14,15 +14,21 @@ STEPS = (
     *("1s", "2s", "5s", "10s", "15s", "30s", "1m", "2m", "5m", "10m", "15m", "30m"),
     *("1h", "2h", "3h", "6h", "12h", "1d", "1w", "1mo"),
 )
-MULTIPLES = tuple(k * 10**power for power in range(7) for k in (1, 2, 3, 5))  # of a period that does not divide a day
+# The multiples to try of a period that does not divide a day.
+MULTIPLES = tuple(k * 10**power for power in range(7) for k in (1, 2, 3, 5))
 WARMUPS = 6  # a file should be this many times as long as warm-up, and must be twice as long
-USUAL_WINDOWS, MOST_WINDOWS = 1500, 6000  # with data; only a steady network gets more than the usual number
-MOST = 0.6  # of the edges recur in a steady network, and of the traffic keeps the beat in a polled one
+# The most windows with data that a file is cut into. The higher limit applies if most edges recur from window to
+# window.
+USUAL_WINDOWS, MOST_WINDOWS = 1500, 6000
+# A network is steady if this share of its edges recurs in the next window. It is polled if this share of its traffic
+# comes at a fixed period.
+MOST = 0.6
 ENOUGH_EDGES = 20  # in a typical window of a network that is not steady
 LEAST_GAPS = 10  # between timestamps, to show a step of several months
 LEAST_LIVE = MINUTE  # a live stream's window; a shorter one would spend the default budget of false alarms too fast
-LIVE_WINDOWS = 12  # with data, that show whether their length suits a live stream
-RARELY, OFTEN = 0.02, 0.2  # shares of the windows with data that a chance gap follows
+LIVE_WINDOWS = 12  # this many windows with data are needed to tell whether their length suits a live stream
+# Thresholds for `_Trial.gaps`, the share of windows with data that are followed by an unexpected empty one.
+RARELY, OFTEN = 0.02, 0.2
 
 
 @dataclass(frozen=True)
@@ -63,9 +69,9 @@ def choose_window(survey: Survey, warmup: int, season: str | None) -> Choice:
 
 
 def choose_live_window(survey: Survey, season: str | None) -> Choice:
-    """Choose the shortest window that suffices for a stream that goes on, so that there is always room for warm-up.
+    """Choose the shortest window that suits a live stream. Unlike a file, a stream always has room for warm-up.
 
-    While the sample is too short to show that, the choice is the longest window that it can show, and is not sure.
+    If the sample is too short to find such a window, return the longest one that it could test, with `is_sure` False.
     """
     span = survey.last - survey.first
     step = polling_period(survey, most=min(HOUR, span / LIVE_WINDOWS)) or survey.resolution
@@ -80,7 +86,7 @@ def choose_live_window(survey: Survey, season: str | None) -> Choice:
 
 
 def polling_period(survey: Survey, most: float) -> int | None:
-    """Return the seconds, up to `most`, after which most bursts of a pair's events are followed by its next burst."""
+    """Return the period at which pairs are polled, or None if there is none of at most `most` seconds."""
     meetings, tick = survey.meetings, survey.resolution
     onsets = meetings.onsets(pause=tick)
     is_followed = ~meetings.is_new_pair[onsets[1:]]
@@ -96,7 +102,7 @@ def polling_period(survey: Survey, most: float) -> int | None:
 
 
 def _shortest(survey: Survey, windows: list[str], warmup: int) -> tuple[_Trial, str]:
-    """Return the first of some ever longer windows that suffices, or the last that the file has room for."""
+    """Try windows from short to long. Return the first that suffices, or the longest that the file has room for."""
     chosen = None
     for window in windows:
         seconds, is_last = Duration.parse(window).seconds, window == windows[-1]

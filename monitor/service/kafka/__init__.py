@@ -1,1 +1,1 @@
-"""What only the Kafka loop needs: its topics, its shards, and how long it waits for the brokers."""
+"""The Kafka source and store, with what only they need: topics, group membership, loading shards, and timeouts."""

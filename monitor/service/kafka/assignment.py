@@ -1,7 +1,8 @@
-"""The partitions that a worker has been assigned. It routes their events to the shard that has each network.
+"""The partitions that a worker has been assigned. Routes their events to the shard that holds each network.
 
-With --keyed, adding partitions to the topic sends some keys to another partition. Their events then go to the shard
-that has the network, which moves to the new partition's shard once the old partition has no more for it.
+With --keyed, adding partitions to the topic sends some keys to another partition. Their events are still fed to the
+shard that holds the network. Once the old partition has no more events for that network, the network moves to the new
+partition's shard.
 """
 
 import logging

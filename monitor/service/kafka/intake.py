@@ -57,9 +57,10 @@ class Intake:
             self._watch(name)
 
     def start_clock(self, ends: Mapping[int, Ends]) -> None:
-        """Start the watchdog's clock if events wait, and have that committed before they are read.
+        """Start the watchdog's timer if events are waiting, and commit its start before they are read.
 
-        The time is saved with the state, so that it runs on if this worker crashes on them or loses the partitions.
+        The start is saved with the state, so the timer keeps running if this worker crashes on those events or loses
+        the partitions.
         """
         progress, saved = self.shard.progress, self.shard.progress.waiting_since
         progress.waiting_since = self.note_ends(ends, since=saved)
@@ -67,9 +68,9 @@ class Intake:
             self.held.commit_soon(0)
 
     def note_ends(self, ends: Mapping[int, Ends], since: float | None = None) -> float | None:
-        """Tell the watchdog which partitions go on beyond what is committed, and return since when the first has.
+        """Tell the watchdog which partitions have uncommitted messages, and return when the longest wait began.
 
-        One that is paused for being ahead of the others does not wait in that sense.
+        A partition that is paused for being ahead of the others does not count as waiting.
         """
         watchdog, ahead, times = self._service.health.watchdog, self.partitions_ahead(), []
         for partition in self.partitions:
@@ -173,8 +174,9 @@ class Intake:
     def _by_network(self, batch: Batch, messages: Messages) -> Iterator[Part]:
         """Split a batch by network, which with --keyed is named by the message key.
 
-        Messages are rejected if their key is no valid name, or would start a network beyond --max-networks. While no
-        message has had a valid key, the network of --network stands for them all, so that somebody is told.
+        A message is rejected if its key is not a valid name, or would start a network beyond --max-networks. Until some
+        message has had a valid key, such losses are charged to the network that --network names, so that they raise an
+        incident.
         """
         if not self._keyed:
             lost = rejections_among(batch.lines, ((each.number, each.reason) for each in batch.rejected))

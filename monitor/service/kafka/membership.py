@@ -17,7 +17,7 @@ from edgetide.monitor.service.settings import SHARED_GROUP, RunSettings, seconds
 
 @dataclass(frozen=True, kw_only=True)
 class Membership:
-    """It holds for the input topic as that was when the worker joined."""
+    """A worker's membership of its group. `source` describes the input topic as it was when the worker joined."""
 
     source: Topic
     destination: Destination
@@ -60,10 +60,10 @@ class Membership:
 
 
 def _default_group(name: str, source: Topic, config: dict[str, Any]) -> str:
-    """Return a group for this topic alone, so that no other monitor's workers make this one's rebalance.
+    """Return the default group, which is specific to the topic, so that other monitors cause no rebalances here.
 
-    A monitor that began in the shared group stays there, with its offsets, its rights and any workers of the older
-    version. The state topic is the same in either group.
+    A monitor that already has offsets in the shared group `edgetide` stays in it, which keeps its offsets and its ACLs
+    valid. The state topic has the same name in both cases.
     """
     with open_admin(config) as admin:
         return SHARED_GROUP if has_offsets(admin, SHARED_GROUP, name, source.partitions) else f"{SHARED_GROUP}-{name}"

@@ -35,7 +35,7 @@ class TopicSample:
         return {each: MessageDecoder(options, self._zone, binary=self._binary) for each, _ in self.messages}
 
     def _rows(self, options: InputOptions) -> Iterator[Rows]:
-        """With --keyed, all networks share their settings, and the one with the most messages speaks for them."""
+        """Yield the sample's rows. With --keyed, all networks share their settings, so only the busiest is sampled."""
         keys = Counter(key for _, messages in self.messages if self._is_keyed for key in messages.keys)
         busiest = max(keys, key=keys.__getitem__, default=None)
         decoders = self._decoders(options)

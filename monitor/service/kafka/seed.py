@@ -37,7 +37,10 @@ class Seed:
         return monitored
 
     def _names(self, settings: RunSettings) -> list[str]:
-        """A seed with other settings is relearned only when needed, since the state topic may have replaced it."""
+        """Return the names of the seed's networks, after checking that it fits the settings or can be relearned.
+
+        The relearning itself waits until a network is needed, because the state topic may already have that network.
+        """
         with self._pieces() as pieces:
             try:
                 Shard(settings.detection, dict(self._expected), pieces)

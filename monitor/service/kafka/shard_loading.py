@@ -53,7 +53,7 @@ def open_shard(
 def _restore(
     service: Service, pieces: dict[str, bytes], seeded: Choices, keep_alive: Callable[[], None], was_saved: bool
 ) -> HeldShard:
-    """Build a shard from its pieces. If the group's offsets say that it `was_saved`, a lack of them is a loss."""
+    """Build a shard from its pieces. If the group's offsets show that it `was_saved`, having none is an error."""
     given, kafka = service.settings, service.settings.kafka
     network = None if kafka.keyed else given.output.network
     own: Fingerprint = {"topic": kafka.topic, "keyed": kafka.keyed, "network": network}

@@ -36,7 +36,7 @@ from edgetide.monitor.service.opening import Abandoned
 from edgetide.monitor.service.service import Service
 
 POLL_SECONDS = 0.1
-ASSIGNMENT = "assignment"  # the work that the watchdog waits for while this worker has none
+ASSIGNMENT = "assignment"  # the watchdog's name for the wait until this worker is assigned partitions
 SLICE = 10_000  # messages that are decoded at once; a request to stop is heard between slices
 PROBE_SECONDS = 0.5  # how often the brokers are asked for the end offsets of the partitions
 LONGEST_STEP = 2.0  # the most seconds of idleness that one answer from the brokers can confirm
@@ -63,10 +63,10 @@ class KafkaSource(Source):
         self._release()
 
     def read(self) -> Iterator[Closed]:
-        """Poll once.
+        """Poll once, and yield the windows that close.
 
-        The topic is looked at after each poll. So no message is taken from a new topic at the old one's offset, and no
-        window is closed without a partition that was added before its last message.
+        The topic's id and partitions are checked after each poll that brings messages. So a recreated topic is never
+        read at the old topic's offsets, and no window closes without the events of a partition that was just added.
         """
         if (joined := self._membership()) is None:
             return
@@ -194,7 +194,10 @@ class KafkaSource(Source):
         return TopicSample(Sampler(settings, self._service), self._binary, settings.detection.zone, self._kafka.keyed)
 
     def _collect(self, joined: Membership, sample: TopicSample, messages: Polled) -> Iterator[Closed]:
-        """Add messages to the sample, whose offsets are not committed. Once it is enough, take advice and go back."""
+        """Add messages to the sample, without committing their offsets.
+
+        Once the sample is large enough, take advice from it, and seek back so that the same messages are judged.
+        """
         member, partitions = joined.member, list(self._assignment.intake_of)
         member.pause_only((), partitions)
         for partition, batches in messages.items():

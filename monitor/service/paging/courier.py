@@ -58,10 +58,10 @@ class Courier:
             return sum(not own[0].is_saved for own in self._waiting.values())
 
     def receipts(self, notice: Notice) -> list[str]:
-        """Return what the outbox should note: this receiver's key if it is done, or else the targets that have it.
+        """Return this receiver's key if it is done with a notice, or else the targets that have accepted the notice.
 
-        A target is noted as LABEL/TARGET. The key changes with the URL and the label does not, so taking a dead mailbox
-        out of the URL repeats nothing for the others.
+        A target is written as LABEL/TARGET. The label is used because, unlike the key, it survives an edit of the URL.
+        So if the user removes a dead mailbox from the URL, the other mailboxes do not get the notice again.
         """
         with self.changed:
             if notice.id in self._finished:

@@ -46,7 +46,7 @@ class Notifier:
         return self._dropped_before + sum(each.dropped + each.unsaved for each in self.couriers)
 
     def configure(self, settings: NotifySettings, rules: Sequence[Rule] = ()) -> None:
-        """Take up the receivers of these settings. Unchanged ones go on, and after a UsageError they all do."""
+        """Switch to the receivers of these settings. Unchanged ones keep their queues. A UsageError changes nothing."""
         old, couriers = {each.key: each for each in self.couriers}, {}
         for url, (label, least) in _receivers(settings, rules).items():
             courier = old.get(key_of(url)) or Courier(url, label, self._urls, lambda: self._is_owner())
@@ -90,7 +90,10 @@ class Notifier:
         self._is_owner = is_owner
 
     def settle(self, progress: Progress) -> bool:
-        """Note in an outbox what has been delivered, and return whether that changed it."""
+        """Record which receivers have each notice of an outbox, and return whether that changed the outbox.
+
+        A notice is removed once all receivers are done with it.
+        """
         before = [len(notice.done_with) for notice in progress.notices]
         for notice in progress.notices:
             receipts = (each for courier in self.couriers for each in courier.receipts(notice))
@@ -99,9 +102,10 @@ class Notifier:
         return before != [len(notice.done_with) for notice in progress.notices]
 
     def summarise(self, shards: Sequence[Progress]) -> bool:
-        """Put one notice of all that was missed into the first outbox. Call this when the monitor has caught up.
+        """Add to the first outbox one notice that sums up the incidents which were too old to page.
 
-        A stream whose clock stays in the past is always caught up, and so gets such a notice only now and then.
+        Call this when the monitor has caught up. A stream whose times stay in the past is always caught up, so such
+        notices are at least PRESENT_SECONDS apart. Returns whether a notice was added.
         """
         if not any(each.missed.count for each in shards) or time.monotonic() - self._summarised_at < PRESENT_SECONDS:
             return False
@@ -142,9 +146,10 @@ class Notifier:
 
 
 def _receivers(settings: NotifySettings, rules: Sequence[Rule]) -> dict[str, tuple[str, dict[str, Severity]]]:
-    """Return each URL's label for logs and metrics, and the least severity that it is sent by each of its routes.
+    """Return each URL's label for logs and metrics, and the least severity that it gets on each of its routes.
 
-    The receivers of a rule that matches everything stand in for those of --notify, and so hear of the monitor itself.
+    The receivers of a rule that matches everything are also put on the default route, so they get the monitor's own
+    messages.
     """
     listed = [(each, [DEFAULT_ROUTE]) for each in settings.receiver_urls()]
     for rule in rules:

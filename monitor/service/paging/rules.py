@@ -17,7 +17,7 @@ from edgetide.monitor.stream.pace import present_seconds
 
 
 def is_recent(network: Network, moment: float, now: float) -> bool:
-    """Return whether an event time belongs to the present. A live stream that runs behind has a present of its own."""
+    """Return whether an event time counts as the present, allowing for the delay of a live stream that runs behind."""
     return now - network.delay - moment <= present_seconds(network.settings.length.seconds)
 
 
@@ -79,7 +79,11 @@ def _goes_on(entry: IncidentEntry, alert: Alert | None, network: Network, recent
 
 
 def _notice(entry: IncidentEntry, alert: Alert | None, recent: bool) -> Notice | None:
-    """A resolution goes to whoever was told, even if the incident was muted since, so that their pager can close it."""
+    """Return the notice to send for an incident now, if any.
+
+    A resolution goes to everyone who was told of the incident, even if it has been muted since, so that their pager
+    closes it.
+    """
     if entry.resolution:
         record, told, labels = entry.resolution.to_dict(), entry.notified, entry.ruling.labels_by_route
         return Notice(record, told, before=told, routes=entry.routes, labels_by_route=labels) if told else None
@@ -102,6 +106,6 @@ def _notice(entry: IncidentEntry, alert: Alert | None, recent: bool) -> Notice |
 
 
 def _as_sent(alert: Alert, ruling: Ruling) -> dict[str, Any]:
-    """A record may have been written while its incident was muted, held, or somebody else's."""
+    """Return a record as it is sent now. It may have been written while the incident was muted or had other labels."""
     now = {"muted": False, "held_by": None, "labels": ruling.labels, "severity": ruling.raised(alert.severity)}
     return alert.to_dict() | now

@@ -15,7 +15,7 @@ from edgetide.monitor.history.notices import Notice
 from edgetide.monitor.history.timeline import iso
 from edgetide.monitor.service.logs import log
 
-LOST_SECONDS = 300  # without the brokers, after which the monitor pages even if --stuck-after is longer
+LOST_SECONDS = 300  # the monitor pages after this long without brokers, even if --stuck-after is longer
 TICK_SECONDS = 0.5
 SUMMARIES = {
     ("broker_lost", "firing"): "The monitor cannot reach its brokers, and judges nothing",
@@ -55,7 +55,10 @@ class Watchdog:
         self._trouble = self._clock(), why
 
     def check(self, *, limit: float, turned: float, are_brokers_lost: bool) -> None:
-        """Page if work has waited for `limit` seconds or the loop has not `turned` for as long, and resolve that."""
+        """Page if work has waited for `limit` seconds, or if the main loop last `turned` that long ago.
+
+        The page is resolved once neither is true.
+        """
         now = self._clock()
         self._lost_since = (self._lost_since or now) if are_brokers_lost else None
         lost, lost_limit = now - (self._lost_since or now), min(limit, LOST_SECONDS)

@@ -13,7 +13,8 @@ from edgetide.monitor.service.logs import log
 from edgetide.monitor.service.service import Service
 from edgetide.monitor.service.settings import seconds_in
 
-QUIET_SECONDS, CURRENT_SECONDS = 2, 60  # input that pauses so long, or is so near the wall clock, has caught up
+# The monitor has caught up if its input pauses for QUIET_SECONDS, or is within CURRENT_SECONDS of the wall clock.
+QUIET_SECONDS, CURRENT_SECONDS = 2, 60
 
 
 class Feeder:

@@ -21,7 +21,7 @@ from edgetide.monitor.service.logs import complain, log
 from edgetide.monitor.service.service import Service
 from edgetide.monitor.service.sources.feeding import Feeder
 
-WORK = "folder"  # as the watchdog knows it
+WORK = "folder"  # the watchdog's name for this source's work
 
 
 class FolderSource(Source):
@@ -61,7 +61,7 @@ class FolderSource(Source):
         return folder(self._add_to_sample) if held.awaits_advice else folder()
 
     def _next_read(self) -> Read | None:
-        """Return None if the folder cannot be read. That is no idleness, so no window closes."""
+        """Return the next rows, or None if the folder cannot be read. That is not idle time, so no window closes."""
         folder = self._folder
         try:
             read = folder.read(TICK_SECONDS)

@@ -57,7 +57,7 @@ class PipeSample:
                 complain("no_event_yet", why=str(error))
 
     def hand_back(self) -> None:
-        """Have the lines read like any others. They must be fed before the next commit."""
+        """Move the sampled lines from the state back into the pipe. They must be fed before the next commit."""
         self._blocks.put_back(self._text())
         self._held.shard.progress.sample = []
 

@@ -25,7 +25,7 @@ from edgetide.monitor.service.service import Service
 from edgetide.monitor.service.settings import seconds_in
 
 LEAST_PAUSE, MOST_PAUSE = 0.5, 15.0  # seconds between two queries at the present, or after a failure
-WORK = "prometheus"  # as the watchdog knows it
+WORK = "prometheus"  # the watchdog's name for this source's work
 
 
 class PrometheusSource(Source):
@@ -68,7 +68,7 @@ class PrometheusSource(Source):
         return threading.Thread(target=self._query, daemon=True).start()
 
     def _advise(self) -> None:
-        """A counter that was given is read even if it has no history to advise on, or its server is down for now."""
+        """Get advice from the history. If that fails and the user named a counter, read that counter without advice."""
         options, watchdog = self._held.settings.source, self._service.health.watchdog
         watchdog.waits(WORK)
         try:

@@ -29,7 +29,7 @@ class _IncidentTimes:
 
 
 class NetworkMetrics:
-    """Shows each incident for at least --hold, so that one between two scrapes is seen. History is never held."""
+    """Shows each incident as open for at least --hold, so that a scrape cannot miss it. History is exempt."""
 
     def __init__(self) -> None:
         self._shown: dict[str, _IncidentTimes] = {}

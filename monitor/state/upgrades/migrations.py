@@ -1,8 +1,7 @@
 """The stored format's number, and the steps that bring older state up to it.
 
-A migration rewrites plain decoded documents: dicts, lists, numbers, text, and numpy or Arrow arrays. It imports none of
-the monitor's classes, so it keeps working however they change. To change what is stored, raise FORMAT, add a step from
-the old number here, and record the new shape as docs/code.md describes.
+A migration rewrites plain decoded documents: dicts, lists, numbers, text, and numpy or Arrow arrays. It does not use
+the monitor's classes, so it keeps working however they change. __init__.py lists the steps for changing a stored field.
 """
 
 from collections.abc import Callable

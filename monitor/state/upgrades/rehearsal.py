@@ -19,7 +19,7 @@ from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.calendar import Calendar, season_slots
 from edgetide.monitor.stream.snapshot import Snapshot
 
-LEAST_WINDOWS = 48  # that are rehearsed, if the network has had so many
+LEAST_WINDOWS = 48  # at least this many windows are learned again, if the network has had that many
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class HeldWindow:
 class Rehearsal:
     windows: list[HeldWindow]  # in order
     totals: list[tuple[int, float, float]]  # the index, the edges and the events of each healthy window, held or not
-    unknown: list[str]  # the measures that these windows do not show truly
+    unknown: list[str]  # the measures whose true values cannot be recovered from these windows
 
 
 def rehearse(rehearsal: Rehearsal, learned: Learned, settings: Settings) -> None:
