@@ -93,7 +93,7 @@ def folder_of(archive: Path, network: str) -> Path:
     """Return a network's folder. A name that could mean anything to a file system or a reader is made harmless.
 
     >>> [folder_of(Path(), name).name for name in ("default", "../Paris")]
-    ['default', 'paris-7d8b2a1c']
+    ['default', 'paris-be085dd8']
     """
     plain = re.sub(r"[^a-z0-9]+", "-", network.lower()).strip("-")[:40]
     return archive / (plain if plain == network else f"{plain}-{hashlib.sha256(network.encode()).hexdigest()[:8]}")
