@@ -36,6 +36,7 @@ def manual(request):
     """The pages that users read, by name."""
     if request.param == "today":
         pages = {path.name: path.read_text() for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
+        pages |= {f"guides/{path.name}": path.read_text() for path in ROOT.glob("docs/guides/*.md")}
     else:
         try:
             paths = git("ls-tree", "--name-only", RELEASE, "docs/", "README.md").split()
@@ -83,7 +84,8 @@ def test_a_running_monitor_answers_every_route_and_metric(manual, processes, web
 
 
 def test_the_shell_examples_run(manual, tmp_path):
-    pages = sorted(manual.keys() - {"README.md"}, key=lambda name: (name != "first-run.md", name))
+    guides = {name for name in manual if name.startswith("guides/")}  # test_guides.py runs these
+    pages = sorted(manual.keys() - {"README.md", *guides}, key=lambda name: (name != "first-run.md", name))
     script = "".join(code for name in pages for code in re.findall(r"```sh\n(.*?)```", manual[name], re.DOTALL))
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     subprocess.run(["bash", "-eo", "pipefail", "-c", script], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
