@@ -1,4 +1,4 @@
-"""A running ratio whose past fades."""
+"""A running average in which older windows count for less and less."""
 
 from dataclasses import dataclass
 from typing import SupportsFloat
@@ -8,7 +8,7 @@ MEMORY = 150  # windows; long enough to learn a rate to a few percent, and short
 
 @dataclass
 class Pooled:
-    """The ratio of two exponentially fading sums."""
+    """The ratio of two exponentially fading sums. If each `bottom` that is added is 1, it is a moving average."""
 
     top: float = 0.0
     bottom: float = 0.0

@@ -61,7 +61,7 @@ def one_blas_thread() -> Iterator[None]:
 
 @cache
 def _libraries(has_openmp: bool) -> list[Any]:
-    """Looking is slow, so it is done again only after scikit-learn has loaded its own library."""
+    """Find the loaded numerical libraries. That is slow, so it is repeated only once scikit-learn adds OpenMP."""
     return list(ThreadpoolController().lib_controllers)
 
 

@@ -26,7 +26,7 @@ from edgetide.monitor.telling.alerts import alert_of, resolution_of
 from edgetide.monitor.telling.explanation import Explainer
 from edgetide.monitor.telling.sentences import Narrator, Units
 
-DEVIATIONS = 5  # standard deviations; about so far out is a finding of strength 1
+DEVIATIONS = 5  # a finding of strength 1 lies about this many standard deviations from its usual figure
 
 
 class Engine:
@@ -68,16 +68,17 @@ class Engine:
         return replace(finished, forgotten=self._roster.take_forgotten())
 
     def foresee_loss(self, window: Window, is_dated: bool) -> Outcome | None:
-        """Return the page for an open window that has already lost too many rows, if nobody has been told of a loss.
+        """Return a page for an open window that has already lost too many rows, unless a loss has been reported.
 
-        A window that `is_dated` by events will close in its turn. Otherwise it only stands for the present moment.
+        If `is_dated`, the window's time comes from events, and it will close later as usual. Otherwise no event has
+        come yet, and the window only stands for the present moment.
         """
         outage = self._learned.incidents.outage
         if outage.loss or not (loss := self._learned.trickle.cause_of(window.lost, window.taken, is_partial=True)):
             return None
         outcome = self._begin(window, maintenance=False)
         outcome.feed = "dead"
-        if not is_dated:  # there is no traffic to tell this monitor's incident from another's
+        if not is_dated:  # without traffic, only the clock can make this incident's id differ from another monitor's
             outcome.stamp = replace(outcome.stamp, trail=(repr(time.time()),))
         outcome.alerts += outage.foresee(loss, outcome.stamp, is_dated)
         return replace(outcome.finish(self.settings), is_closed=False)
@@ -102,8 +103,8 @@ class Engine:
     def _assess_feed(self, outcome: OutcomeBuilder, last: bool) -> bool:
         """Assess the feed, and return whether the window can be judged.
 
-        An incomplete window, a dead feed, a lull and maintenance cannot. Such windows do not count toward resolving an
-        open incident. An empty window does not show that a loss has ended.
+        A window is not judged if it is incomplete, in a dead feed, in a lull or in maintenance. Such windows do not
+        count toward resolving an open incident. An empty window does not show that a loss of rows has ended.
         """
         silence, outage, window = self._learned.silence, self._learned.incidents.outage, outcome.window
         if outcome.maintenance:
@@ -120,7 +121,7 @@ class Engine:
     def _loss(self, outcome: OutcomeBuilder, last: bool) -> str | None:
         """Return the main cause if a window has lost a real share of its rows, on the way in or at a limit."""
         window, lost = outcome.window, Counter(outcome.window.lost)
-        rows = window.taken or window.events  # a window from an older state has only the second
+        rows = window.taken or window.events  # a window from an older state has no count of `taken`
         over = {limit: round(events * rows / window.events) for limit, events in outcome.snapshot.lost.items()}
         lost.update(over)
         return self._learned.trickle.assess(lost, max(0, rows - sum(over.values())), is_partial=last)

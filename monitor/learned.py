@@ -38,7 +38,7 @@ class Learned:
 
 
 class Roster:
-    """Changes which vertices are known. Everything is learned by vertex number, so all of it has to follow."""
+    """Changes which vertices are known, and renumbers all that was learned, since that is stored by vertex number."""
 
     def __init__(self, settings: Settings, learned: Learned) -> None:
         self._learned, self._directed, self._roles = learned, settings.directed, nodes_per_vertex(settings.directed)

@@ -72,7 +72,7 @@ class Network:
 
     @property
     def event_time(self) -> float:
-        """The watermark: no earlier event is still expected, but for the grace period."""
+        """The watermark. An event is no longer expected if it is older than this by more than the grace period."""
         return self._state.watermark.time
 
     @property
@@ -105,7 +105,7 @@ class Network:
 
     @property
     def learned(self) -> Learned:
-        """All that the engine remembers, for a copy of it. Pages read `facts`."""
+        """All that the engine remembers, for code that copies or examines it. Pages should read `facts` instead."""
         return self._state.learned
 
     @property
@@ -187,7 +187,7 @@ class Network:
         return first
 
     def check_windows_fit(self, calendar: Calendar) -> None:
-        """Raise UsageError unless each window that is open or comes next lies within one of another calendar."""
+        """Raise UsageError unless each open or upcoming window lies wholly within one window of another calendar."""
         windows, own = self._state.open, self.calendar
         following = () if windows.next_index is None else (windows.next_index, windows.next_index + 1)
         for index in (*windows.windows, *following):
@@ -199,7 +199,10 @@ class Network:
                 )
 
     def take_over_input(self, other: "Network") -> None:
-        """Go on at the next event of a network whose closed windows this one has been fed, and whose windows fit."""
+        """Continue the input of another network, by taking over its open windows and its watermark.
+
+        This network must have been fed the other's closed windows already, and `check_windows_fit` must have passed.
+        """
         state, longer = self._state, self.settings.length.seconds / other.settings.length.seconds
         for window in state.open.windows.values():
             window.is_whole = True
@@ -216,7 +219,7 @@ class Network:
         self._changed.add("controls")
 
     def mark_expected(self, incident: str, named: list[VertexFinding], is_expected: bool) -> None:
-        """Learn an open incident as normal, and let the vertices that it named do the same again. Or take that back."""
+        """Learn an open incident as normal, and excuse its vertices if they repeat it. False removes the mark."""
         learned = self._state.learned
         learned.incidents.mark_expected(incident, is_expected)
         learned.excuses.habits.allow(incident, named if is_expected else [])
@@ -289,7 +292,8 @@ class Network:
             yield from self.feed_ordered(batch)
             watermark.tail.add(batch)
             watermark.time = watermark.lane(0).clock.time = watermark.replayed_until = float(batch.time[-1])
-        self._state.open.take_lost_after(self.calendar.index(watermark.time))  # the stream gives those windows
+        # Drop later losses, since the stream will supply those windows.
+        self._state.open.take_lost_after(self.calendar.index(watermark.time))
 
     def advance(self, awaited: Collection[int] = (0,), idle_seconds: float = 0.0) -> Iterator[Outcome]:
         """Close the windows that all `awaited` lanes have passed, and yield their outcomes. Other lanes are idle.
@@ -367,7 +371,7 @@ class Network:
             yield outcome
 
     def _adopt_season(self) -> None:
-        """Go on with the season that has just shown. Each time of it starts from what was usual until now."""
+        """Switch to the season that was just detected. Each of its slots starts from what was usual until now."""
         learned, before = self._state.learned, self.settings
         self.configure(self.given_settings)
         learned.knowledge.series.table.lengthen_season(earlier_slots(before, self.settings))

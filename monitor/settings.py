@@ -41,9 +41,7 @@ Span = Annotated[str, AfterValidator(lambda text: Duration.parse(text) and text)
 class WindowSettings(IdOptions):
     """Windows"""
 
-    window: WindowLength = Field(
-        default="1h", description="Length of a window: 30s, 10m, 1h, 1d, 1w, 1mo and the like."
-    )
+    window: WindowLength = Field(default="1h", description="Length of a window, such as 30s, 10m, 1h, 1d, 1w or 1mo.")
     timezone: str = Field(
         default="UTC",
         description="Time zone that windows and seasons align to. Times without an offset are read in it.",
@@ -52,10 +50,10 @@ class WindowSettings(IdOptions):
         default=False, description="Treat edges as directed, and judge a vertex's sending and receiving separately."
     )
     min_weight: float = Field(
-        default=0, ge=0, description="An edge exists when its summed weight in a window reaches this."
+        default=0, ge=0, description="Least summed weight that a pair needs in a window to count as an edge."
     )
     ignore: list[str] = Field(
-        default=[], description="Leave out vertices that match: patterns (test-*) or CIDR ranges."
+        default=[], description="Leave out the vertices that match an id, a pattern such as test-*, or a CIDR range."
     )
     max_vertices: int = Field(default=1_000_000, ge=2, le=10**7, description="Most vertices known at once.")
     max_edges: int = Field(default=10_000_000, ge=1, description="Most edges in one window.")
@@ -104,10 +102,11 @@ class StructureSettings(TextOptions):
         default=None, ge=1, le=64, description="Number of communities. Unset: estimated from the data."
     )
     groups: Path | dict[str, str] | None = Field(
-        default=None, description="File of `vertex,group` lines: your own communities."
+        default=None, description="File of `vertex,group` lines, whose groups are used as the communities."
     )
     merge: list[str] = Field(
-        default=[], description="Test these communities for a merge (a,b,c), in place of every pair."
+        default=[],
+        description="Test only these communities for a merge, written as a,b,c. Unset: every pair is tested.",
     )
     level: float = Field(
         default=0.05,
@@ -155,8 +154,8 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
 
     method: Literal["calibrated", "paper"] = Field(
         default="calibrated",
-        description="What decides: measures that are calibrated to --false-alarms, or the paper's tests alone, at "
-        "--level. The paper's tests begin when the baseline is full, whatever --warmup is.",
+        description="How windows are judged: by all measures, calibrated to --false-alarms, or by the paper's tests "
+        "alone, at --level. The paper's tests warm up for --history transitions, whatever --warmup is.",
     )
     unit: str | None = Field(
         default=None,
@@ -168,8 +167,8 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
     )
     grace: Span | None = Field(
         default=None,
-        description="How long a window waits for late events. Unset: it follows the lateness that is seen, from "
-        "1m or one window if that is shorter, up to 1h or three windows if that is longer.",
+        description="How long a window waits for late events. Unset: it follows how late the events come. It is then "
+        "at least the shorter of 1m and one window, and at most the longer of 1h and three windows.",
     )
     late: Literal["drop", "count"] = Field(
         default="count",
@@ -179,7 +178,7 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
     season: str | None = Field(
         default=None,
         description="Length of the traffic's cycle, such as 1d or 1w. "
-        "A window is compared with the same time in earlier cycles. `none` refuses the advice of one.",
+        "A window is compared with the same time in earlier cycles. Pass `none` for no season, whatever the advice.",
     )
     adopt_season: bool = Field(
         default=False,
@@ -190,7 +189,7 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
         default=0.001,
         gt=0,
         le=0.5,
-        description="False-alarm rate: the expected false pages per window, or a rate such as 1/week.",
+        description="The false pages that you can accept, as a number for each window or as a rate such as 1/week.",
     )
     warmup: int = Field(
         default=48,
@@ -199,13 +198,17 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
         "only starts a transition, so warm-up lasts at least one window more than this.",
     )
     history: int = Field(
-        default=30, ge=8, le=200, validate_default=True, description="Transitions in the rolling baseline."
+        default=30,
+        ge=8,
+        le=200,
+        validate_default=True,
+        description="Number of recent normal transitions that each window is embedded with.",
     )
     relearn_after: int = Field(
         default=24,
         ge=2,
-        description="Anomalous windows after which a change becomes the new baseline. A silent vertex and failing "
-        "calls never do; their incident stays open.",
+        description="Number of anomalous windows after which a change is learned as normal. A silent vertex and "
+        "failing calls are never learned, so their incident stays open.",
     )
     fixed_ids: bool = Field(
         default=False,
@@ -217,7 +220,9 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
         description="A period in which nothing pages and nothing is learned: FROM..TO, or a cron expression and a "
         "length such as '0 2 * * sun for 2h'.",
     )
-    names: Path | None = Field(default=None, description="File of `vertex,name` lines: display names.")
+    names: Path | None = Field(
+        default=None, description="File of `vertex,name` lines, whose names are shown beside the ids."
+    )
     without: list[EvidenceKind] = Field(default=[], description="Switch off the measures of one kind.")
     record_flagged: int | None = Field(
         default=None,
@@ -301,7 +306,7 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
 
     @cached_property
     def grace_seconds(self) -> float:
-        """The grace that was given, or else the least that a stream's own grace can be."""
+        """The value of --grace, or if that is unset, the shortest grace that the monitor may choose."""
         return min(MINUTE, self.length.seconds) if self.grace is None else Duration.parse(self.grace).seconds
 
     @property

@@ -18,7 +18,10 @@ _ONES.flags.writeable = False
 
 
 def scratch(count: int, kind: DTypeLike) -> NDArray[Any]:
-    """Return an uninitialised array from Arrow's pool, which reuses pages. Fresh pages can cost more than the work."""
+    """Return an uninitialised array from Arrow's memory pool.
+
+    The pool reuses memory pages. Getting fresh pages from the system can take longer than the work on them.
+    """
     if count < POOLED_FROM:
         return np.empty(count, kind)
     return np.frombuffer(pa.allocate_buffer(count * np.dtype(kind).itemsize), kind)

@@ -12,7 +12,7 @@ from edgetide.core.graph.arrays import Floats, Ints, Mask, Strings, places_in_ru
 
 MOST_TYPES = 1024  # of one pair in one window; the events of further types count as having none
 EPHEMERAL = range(32768, 65536)  # the ports that Linux, Windows and macOS hand out to clients
-HIGH_PORTS = "32768-65535"  # the family of all those
+HIGH_PORTS = "32768-65535"  # all those ports count as one type, which has this name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +33,8 @@ class Breakdown:
         keys, groups = np.unique(places.astype(np.int64) << 32 | codes, return_inverse=True)
         kept = np.flatnonzero(within_cap(keys >> 32, keys & 0xFFFFFFFF))
         volume, events, failures = (
-            np.bincount(groups, each)[kept].astype(np.float32).astype(float)  # hides the order of the terms
+            # Rounding makes the sums independent of the order of the rows.
+            np.bincount(groups, each)[kept].astype(np.float32).astype(float)
             for each in amounts
         )
         used, codes = np.unique(keys[kept] & 0xFFFFFFFF, return_inverse=True)
@@ -54,7 +55,7 @@ class Breakdown:
         return np.array([zlib.crc32(name.encode()) for name in self.family_names], np.int64)[self.codes]
 
     def reordered(self, order: Ints) -> "Breakdown":
-        """Follow the edges into a new order, given the place that each had before."""
+        """Return the same rows after the edges were reordered. `order` has the place that each edge had before."""
         return replace(self, places=order.argsort()[self.places])
 
 

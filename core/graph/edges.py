@@ -58,7 +58,7 @@ def both_ways(edges: Edges) -> tuple[Ints, Ints]:
 
 
 def loops(nodes: Ints) -> Edges:
-    """Return the key that pairs each node with itself, which lets a node stand wherever a pair can."""
+    """Return the key that pairs each node with itself, so that tables keyed by edge can hold single nodes too."""
     keys: Edges = nodes.astype(np.int64, copy=False) * (2**32 + 1)
     return keys
 

@@ -22,7 +22,10 @@ WHITENED_FROM = 2000  # rows; a QR decomposition of fewer is as fast
 
 @dataclass(frozen=True)
 class Layers:
-    """Matrices with `size` rows. `row_of` maps each node to its row where not all have one."""
+    """The adjacency matrices of some layers, with `size` rows each.
+
+    If only some nodes have a row, `row_of` maps each node to its row.
+    """
 
     edges: Sequence[Edges]
     size: int

@@ -17,7 +17,8 @@ from edgetide.core.paper.stationarity import least_adjusted, left_out, network_f
 
 Merges = Sequence[Sequence[int]] | None
 MOST_COMPARED = 200  # baseline layers that are compared pair by pair; their 19,900 pairs resolve a p-value of 0.00005
-MOST_REFITS = 64  # one layer among more than these hardly moves the communities, so they are not found anew without it
+# In a longer baseline, one layer hardly moves the communities, so they are not found again with each layer left out.
+MOST_REFITS = 64
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,8 @@ class Study:
     def stationarity(self, labels: Ints, merges: Merges, refit: bool, level: float) -> dict[str, Floats]:
         """Return, for each family of tests, the smallest adjusted p-value of each baseline layer.
 
-        With `refit`, the communities are found anew without the layer that is being tested. A long baseline is dealt
-        into parts, which are checked one by one.
+        With `refit`, the communities are found again without the layer that is being tested. A long baseline is divided
+        at random into parts, which are checked one by one.
         """
         least: dict[str, Floats] = {}
         for part in map(np.sort, np.array_split(self._shuffled(), -(-self.baseline_count // MOST_COMPARED))):

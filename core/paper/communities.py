@@ -18,7 +18,8 @@ MAX_COMMUNITIES = 16
 UNPLACED = -1  # the label of a node that is in no community
 CLUSTER_SAMPLE = 4000  # rows that k-means is fitted on
 SILHOUETTE_SAMPLE = 600
-LEAST_SILHOUETTE, LEAST_VARIANCE, LEAST_MEMBERS = 0.35, 0.05, 5  # for rows to have communities at all
+# Below any of these, the rows are taken to have no communities.
+LEAST_SILHOUETTE, LEAST_VARIANCE, LEAST_MEMBERS = 0.35, 0.05, 5
 ITERATIONS = 12
 
 
@@ -78,7 +79,7 @@ def clearest_count(rows: Floats, most: int) -> int:
 
 
 def find_communities(layers: Sequence[Edges], size: int, count: int | None = None) -> Ints:
-    """Find communities in the sum of some layers. Each pair in them has one vote on the number of communities."""
+    """Find communities in the sum of some layers. When their number is estimated, each pair counts only once."""
     one, other = (end.astype(np.int32) for end in ends(np.concatenate(layers)))
     edges, repeats = summed(one, other, np.ones(len(one), np.float32), size)
     return spectral_communities(Graph(edges, np.sqrt(repeats), size), count)
@@ -113,7 +114,10 @@ def match_labels(old: Ints, new: Ints) -> dict[int, int]:
 
 
 def _replicating_directions(graph: Graph) -> int:
-    """Find directions on most of the pairs, and count those that the held-out pairs confirm by five standard errors."""
+    """Estimate the number of communities by cross-validation.
+
+    Directions are fitted on most of the pairs. One counts if the held-out pairs confirm it by five standard errors.
+    """
     held_out = np.random.default_rng(0).random(len(graph.edges)) < 0.2
     if held_out.sum() < 8:
         return 1

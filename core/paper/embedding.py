@@ -28,7 +28,8 @@ TOLERANCE = 0.03  # largest relative residual |A A' u - s^2 u| / s^2, as a root 
 STRONG = 4.0  # times the energy of a direction of noise; by the semicircle law, noise alone reaches no further
 PROBES = 4  # steps of the power method in search of that direction
 MAX_STEPS = 30
-ENOUGH_EDGES, ENOUGH_DEGREE = 2**22, 24  # in all, and at a node; more would show no more of a network's structure
+# Edges in all, and at an average node; further layers would show no more of a network's structure.
+ENOUGH_EDGES, ENOUGH_DEGREE = 2**22, 24
 
 
 @dataclass(frozen=True)
@@ -75,9 +76,10 @@ def embed(unfolding: Unfolding, dim: int) -> Embedding:
 def refine(layers: Layers, dim: int, start: Floats) -> Embedding:
     """Compute the embedding by block iteration in float32, starting from the `basis` of an overlapping sequence.
 
-    It stops on a small residual, which bounds the energy missed. Where singular values nearly tie at the cut, it may
-    keep other directions than `embed` does, which are equally good unless one of them is an anomaly's. So the residual
-    must be ten times smaller if the last layer, which `start` has not seen, has a strong direction of its own.
+    It stops on a small residual, which bounds the energy that is missed. If the last singular value that is kept nearly
+    ties with the next, it may keep other directions than `embed` does. That is harmless, unless one of them is the
+    direction of an anomaly. So if the last layer, which `start` has not seen, has a strong direction of its own, the
+    residual must be ten times smaller.
     """
     count, is_small = dim + SPARE, layers.size <= max(EXACT_UP_TO, 2 * (dim + SPARE))
     pushed, own_energy = (np.eye(layers.size, dtype=np.float32), 0.0) if is_small else _start(start, dim, layers)

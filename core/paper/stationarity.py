@@ -36,7 +36,7 @@ def left_out(pairs: Floats) -> Floats:
     count, (first, second) = len(pairs), layer_pairs(len(pairs))
     statistics = (pairs.sum(axis=0) - pairs.diagonal()) / (count - 1)
     reached = count_at_least(np.sort(pairs[first, second]), statistics)
-    for index in range(count):  # the pairs that a layer takes part in are no reference for it
+    for index in range(count):  # a layer is not ranked among the pairs that include it
         own = np.sort(np.r_[pairs[:index, index], pairs[index, index + 1 :]])
         reached[index] -= count_at_least(own, statistics[index : index + 1])[0]
     return (1 + reached) / (1 + len(first) - (count - 1))

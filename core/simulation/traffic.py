@@ -39,7 +39,7 @@ class Traffic:
 
 
 class _Run:
-    """Edges join seats. Churn replaces a seat's vertex with a new one."""
+    """A simulated network. Its edges join fixed places, called seats, and churn puts a new vertex in a seat."""
 
     def __init__(self, traffic: Traffic, rng: np.random.Generator) -> None:
         self.traffic, self.rng = traffic, rng

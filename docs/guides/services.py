@@ -40,5 +40,7 @@ for client, servers in CALLEES.items():
         for moment in range(now - 150 * 60, now + 1, STEP):
             totals = [total + more for total, more in zip(totals, increases(server, (now - moment) / 60), strict=True)]
             for counter, total in zip(COUNTERS, totals, strict=True):
-                lines.append(f'traces_service_graph_{counter}{{client="{client}",server="{server}"}} {total} {moment}\n')
+                lines.append(
+                    f'traces_service_graph_{counter}{{client="{client}",server="{server}"}} {total} {moment}\n'
+                )
 Path("calls.txt").write_text("".join(lines) + "# EOF\n")

@@ -1,4 +1,8 @@
-"""Judges all series of a table by one rule: both models score them, and calibration makes the scores comparable."""
+"""Scores all series of a table with both models, and decides which of them learn from a window.
+
+Each model gives a ratio. Calibration turns the ratios into scores, which can be compared with one bar. docs/method.md
+explains the steps, and docs/code.md the terms.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,12 +20,15 @@ from edgetide.monitor.detection.measure import Values
 from edgetide.monitor.detection.table import MOST_FAMILIES, Table
 
 ADDED_UP = len(SPANS)  # the CUSUM's row in a table of ratios, after one for each span
-RATIOS, KINDS = ADDED_UP + 1, 4  # rows in that table, and kinds of series in a family that are calibrated apart
-LEAST_WINDOWS = 2 * YOUNG  # of a family, before its series can be suspect
+# The rows of that table; and the kinds of series that are calibrated apart, as in `Scored.kinds`.
+RATIOS, KINDS = ADDED_UP + 1, 4
+LEAST_WINDOWS = 2 * YOUNG  # windows that a family must have learned from before its series get scores
 MATERIAL = 0.1  # a figure that is within this share of its usual value is never a finding
 INVOLVED = 0.4  # of the bar; in an anomalous window, a series with a lower score is taken to be unaffected
-GROWING = 0.6  # of the bar; a CUSUM is calibrated up to this height, so that sums that often grow become usual
-STILL_PAGES = 1.2  # times the bar; a CUSUM is kept no higher than this
+# Share of the bar; a growing CUSUM counts in the calibration up to here, so sums that often grow become usual.
+GROWING = 0.6
+# Times the bar; a stored CUSUM is capped here, so that it falls below the bar soon after a fault ends.
+STILL_PAGES = 1.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +40,7 @@ class Scored:
     sums: Sums
     kinds: Ints  # 0 for a fall and 1 for a rise, and 2 more if the series is about a newcomer
     ratios: Floats  # a row for each span, and one for the CUSUM
-    usual_highest: Floats  # for each of the ratios
+    usual_highest: Floats  # what each ratio is divided by: the usual highest ratio of its family
     scores: Floats
     at_once: Floats  # the scores of the first model alone, which the bar is fitted to
 
@@ -47,7 +54,7 @@ class Scored:
         return rows
 
     def have_changed(self, bar: float) -> Mask:
-        """Return the series that take part in a change, though it may be too faint in them to be suspect."""
+        """Return the series that take part in a change, including those where it is too faint to be suspect."""
         changed: Mask = (self.scores > INVOLVED * bar) | (self.changes.lasting[-1] > INVOLVED)
         return changed
 
@@ -101,7 +108,7 @@ class Bank:
         """
         batch, past, changes = scored.batch, scored.batch.past, scored.changes
         is_suspect = scored.scores > min(SUSPECT, bar)
-        goes_on = is_suspect & (past.suspected > 0)  # an episode counts once in the calibration
+        goes_on = is_suspect & (past.suspected > 0)  # a run of suspect windows counts only once in the calibration
         counted = np.tile(changes.is_known & ~frozen & ~goes_on, (RATIOS, 1))
         counted[ADDED_UP] |= goes_on & ~frozen & (scored.scores < GROWING * bar)
         self._calibrate(scored, scored.ratios * counted)
@@ -109,8 +116,10 @@ class Bank:
         suspects, lasted = indices(is_suspect), np.zeros_like(past.lasted)
         lasted[suspects] = scored.lasted(suspects)
         cusum.learn(batch, scored.sums, most=STILL_PAGES * bar * scored.usual_highest[ADDED_UP, scored.sums.series])
-        is_healthy = (scored.at_once <= SUSPECT) & (scored.scores < bar)  # so a series learns how it drifts
-        # A level that followed a faint change would hide it. Only the totals must follow, as they drift all the time.
+        # A series whose CUSUM is still under the bar counts as healthy, so that it learns its ordinary drifts.
+        is_healthy = (scored.at_once <= SUSPECT) & (scored.scores < bar)
+        # While a faint change adds up, the level stands still, or it would hide the change. The network's totals are
+        # exempt, since they drift all the time.
         is_adding_up = (scored.ratios[ADDED_UP] > 1) & (scored.scores > 0) & ~batch.of_scope("network")
         change.learn(batch, changes, healthy=is_healthy & ~frozen, frozen=frozen | is_adding_up)
         past.suspected[:], past.lasted[:] = (past.suspected + 1) * is_suspect, lasted
@@ -129,9 +138,9 @@ class Bank:
     def _usual_highest(self, batch: Batch, kinds: Ints) -> Floats:
         """Return what each series' ratios are divided by.
 
-        Newcomers are calibrated apart, so that passing ids do not dull the monitor for regular ones. They are never
-        judged more strictly than those. For a CUSUM, the windows in which its family had no series count too, or the
-        first sum in a rare family would be compared with its own growth.
+        Newcomers are calibrated apart, so that noisy passing ids do not make the monitor less sensitive to regular
+        ones. A newcomer's divisor is never smaller than a regular's. For a CUSUM, windows in which the family had no
+        series count as calm. Otherwise the first sum in a rare family would be compared only with its own growth.
         """
         windows = np.outer(batch.family_windows - 1, np.arange(KINDS * RATIOS) % RATIOS == ADDED_UP)
         usual = self.highest.usual(batch.numbers, KINDS * RATIOS, windows).reshape(KINDS, RATIOS, -1)
@@ -150,7 +159,7 @@ class Bank:
         )
 
     def _accept(self, batch: Batch, series: Ints) -> None:
-        """Start some series from their latest figures."""
+        """Make the latest figures of some series their new normal."""
         past, rows, courses = batch.past, batch.rows[series], self.table.courses(batch, series)
         is_recent = np.arange(len(courses))[::-1, None] < np.where(
             past.lasted[series] > 0, past.lasted[series], SPANS[-1]

@@ -11,7 +11,8 @@ from edgetide.core.graph.edges import touching_any
 from edgetide.monitor.detection.family import Family
 from edgetide.monitor.detection.subjects import Scope
 
-SPANS = np.array([1, 2, 4, 8])  # windows over which a change is judged, so that the window's length matters less
+# A change is judged over each of these numbers of windows, so that the choice of --window matters less.
+SPANS = np.array([1, 2, 4, 8])
 
 
 class Past(NamedTuple):
@@ -25,13 +26,13 @@ class Past(NamedTuple):
     suspected: Floats  # suspect windows in a row
     lasted: Floats  # windows for which the suspect change has lasted
     cusum: Floats  # negative for a fall
-    cusum_deviation: Floats  # the standard deviation that the series had when its sum began
+    cusum_deviation: Floats  # the standard deviation that the series had when its CUSUM began
     cusum_windows: Floats
     cusum_observed: Floats
     cusum_usual: Floats
-    changes: Floats  # in the windows before this one, the latest first
+    changes: Floats  # the series' changes in the windows before this one, the latest first
     variance: Floats  # of the change over each span
-    peak: Floats  # likewise
+    peak: Floats  # a slowly fading maximum of the change over each span
 
     @classmethod
     def of(cls, cells: Floats) -> "Past":
@@ -58,12 +59,12 @@ class Batch:
     cells: Floats
     season: Floats  # what this time of the season adds to the level
     seasonal_mean: Floats  # of the figure at this time of the season; NaN if there has been none
-    is_counted: Mask  # by number, the families of counts that were measured, even if they have no series here
+    is_counted: Mask  # by family number: whether it is a count that was measured, even with no series here
     slot: int
     slots: int
     family_windows: Floats  # for each family, the windows in which it was measured, including this one
-    family_visits: Floats  # the same at this time of the season
-    family_slots: Floats  # the times of the season at which it was measured
+    family_visits: Floats  # how many of those windows were at this time of the season
+    family_slots: Floats  # the number of slots of the season in which each family was measured
 
     @cached_property
     def past(self) -> Past:
@@ -75,12 +76,15 @@ class Batch:
 
     @cached_property
     def history(self) -> Floats:
-        """The windows that each series is known for. A count that is new has been zero all along."""
+        """The number of windows that each series is known for. A new count is taken to have been zero until now."""
         return np.where(self.is_count, self.spread_out(self.family_windows), self.past.seen)
 
     @cached_property
     def comparisons(self) -> Floats:
-        """Those of these windows in which it could be compared. A count cannot on its first visit to each slot."""
+        """The windows of `history` in which each series could be compared with its past.
+
+        A count cannot be compared on its first visit to each slot of the season.
+        """
         windows: Floats = self.history - self.is_count * self.spread_out(self.family_slots - 1)
         return windows
 

@@ -1,8 +1,8 @@
 """Puts all evidence on one scale, and turns it into a p-value. This is the one place that knows --false-alarms.
 
-A family of a million pairs has some large ratio in every window, and a family of one total has not. So each ratio is
-first divided by what the highest ratio in its family usually is. The result is a score. One bar for all scores is then
-extrapolated from the top scores of past windows.
+Among a million pairs, some ratio is large in every window, while a single total seldom has a large one. So each ratio
+is first divided by what the highest ratio in its family usually is. The result is a score. One threshold for all
+scores, called the bar, is then extrapolated from the top scores of past windows.
 """
 
 import math
@@ -15,16 +15,19 @@ from edgetide.core.graph.arrays import Floats, Ints, padded
 HISTORY = 1000  # windows that are remembered: the reciprocal of the default budget
 FADE = 1 - 2 / HISTORY  # the weight that a window keeps in a histogram, each time that another is added
 USUAL = 0.9  # the quantile of past windows that stands for "usually"
-RARE = 0.98  # the highest quantile that is trusted; it is five times as rare as USUAL, as that is as the median
+RARE = 0.98  # the highest quantile that is trusted; from the median to USUAL to RARE, each step is five times as rare
 STEPS, BINS = 16, 80  # a histogram of ratios has this many bins for each doubling, and this many in all, from 1 up
-SUSPECT = 2.0  # a window with a higher score is no sample of healthy noise
-HEAVIEST_TAIL, LIGHTEST_TAIL = 1 / 4, 1 / 14  # with a heavier tail, frequent incidents would hide each other
+SUSPECT = 2.0  # a window with a higher score is not used as a sample of healthy noise
+# Bounds on the fitted tail index; with a heavier tail, frequent incidents would raise the bar over each other.
+HEAVIEST_TAIL, LIGHTEST_TAIL = 1 / 4, 1 / 14
 TAIL_OF_SUMS = 1 / 3  # a CUSUM has about this tail in any stream, however light or heavy that of single windows is
-PARETO = 0.178  # scores whose middle has this slope keep it in their tail; with less they thin out, as a Gaussian does
-DOUBT = 0.4  # the power of the missing history by which the budget is tightened
+# A Hill slope of this size is extrapolated as it is; a smaller one is reduced, since such scores thin out as a Gaussian
+# does.
+PARETO = 0.178
+DOUBT = 0.4  # with only n windows, the budget is divided by (HISTORY / n) to this power
 WINDOWS_A_PAGE = 1.8  # a false page has about this many windows over the bar
 FIRST_FIT = 8  # top scores that are needed for a fit
-MOST_RAISED = 1.5  # times the bar; no page that was called a false alarm raises the bar further
+MOST_RAISED = 1.5  # marking pages as false alarms raises the bar by at most this factor
 
 
 @dataclass
@@ -36,7 +39,8 @@ class Highest:
     def usual(self, families: Ints, kinds: int, windows: Floats) -> Floats:
         """Return what the highest ratio usually is, as kinds x families. It is never under 1.
 
-        `windows` has the least number of windows for each family and kind. Any that were not added count as calm.
+        `windows` says how many windows to assume, at least, for each family and kind. If fewer were added, the missing
+        ones count as calm.
         """
         self._make_room(families, kinds)
         below = self.counts[families].cumsum(axis=2)
@@ -85,13 +89,14 @@ class Bar:
 @dataclass
 class Calibration:
     tops: Floats = field(default_factory=lambda: np.empty(0, np.float32))  # the top score of each healthy window
-    false_pages: dict[int, float] = field(default_factory=dict)  # by window: the p-values of pages called false
+    # By window: the p-value of a page that was marked as false.
+    false_pages: dict[int, float] = field(default_factory=dict)
 
     def bar(self, false_alarms: float, index: int) -> Bar:
-        """Fit a Pareto tail to the upper half of the top scores, and go from their ninth decile out to the budget.
+        """Fit a Pareto tail to the upper half of the top scores, and extend it from their ninth decile to the budget.
 
-        A fit to few windows is uncertain, and goes further. Pages that people called false alarms raise the bar, if
-        the last HISTORY windows have more of them than their budget.
+        A fit to few windows is uncertain, so its bar is set higher. Pages that people marked as false alarms raise the
+        bar too, once the last HISTORY windows have as many of them as the budget allows.
         """
         ordered = np.sort(self.tops) + 1e-3 if len(self.tops) >= FIRST_FIT else np.array([1, 1, SUSPECT])
         median, decile, rare = (float(ordered[round(share * (len(ordered) - 1))]) for share in (0.5, USUAL, RARE))
@@ -107,7 +112,7 @@ class Calibration:
         return Bar(height, tail, false_alarms, for_sums=reach**TAIL_OF_SUMS)
 
     def call_false(self, index: int, p_value: float | None) -> None:
-        """Take note of a false page's p-value, or with None take the note back."""
+        """Record the p-value of a page that was marked as a false alarm. A p-value of None removes the mark."""
         self.false_pages = {window: each for window, each in self.false_pages.items() if window != index}
         self.false_pages |= {} if p_value is None else {index: p_value}
 

@@ -1,8 +1,9 @@
 """The first model: a large change, which shows in one window or holds for a few.
 
-A series' change is what is left of its value after its slow level, its recent level, its season, and what its whole
-family did in the same window. Over each span, a change counts for the least that it was in any window of that span, so
-one spike does not look like a lasting change. That is divided by the series' own spread.
+To get a series' change, the model subtracts from its value the level, the season, and any change that the whole family
+made in the same window. There is a slow level and a recent one, and the nearer is used. Over a span of several windows,
+the smallest change in the span counts, so one spike does not look like a lasting change. The result is divided by the
+series' own spread.
 
 The model misses a change that is within the series' noise in every window. cusum.py is for those.
 """
@@ -16,10 +17,10 @@ from edgetide.monitor.detection.batch import SPANS, Batch
 
 MEMORY = 200  # windows that the slow level remembers; a peak is rarer, and is remembered three times as long
 RECENT = 32  # windows that the recent level remembers
-YOUNG = 8  # values; with so many, a series' own spread weighs as much as the one that it borrows from its family
+YOUNG = 8  # after this many values, a series' own spread weighs as much as the spread that it borrows from its family
 PEAK = 0.5  # the weight of a series' peak in its spread, beside its standard deviation
-CLIP = 3.0  # standard deviations; no window teaches more than this
-LEAST_FAMILY = 6  # series; what fewer do together is not taken for the network's doing
+CLIP = 3.0  # standard deviations; a larger change is learned as if it were of this size
+LEAST_FAMILY = 6  # series; in a smaller family, a change that all of them share is not subtracted
 SEASONS = 12  # visits to a time of the season that its mean remembers, at least
 _SPANS = SPANS[:, None].astype(np.float32)
 _NOISE_BY_SPAN = _SPANS**-0.125  # real windows are correlated, so noise shrinks far more slowly than by the root
@@ -29,12 +30,12 @@ _NOISE_BY_SPAN = _SPANS**-0.125  # real windows are correlated, so noise shrinks
 class Changes:
     """How a batch departs from its past. Tables have a row for each span."""
 
-    is_known: Mask  # the first visit to a time of the season only fills it in
-    residual: Floats  # of the value, from the slow level and the season
-    sudden: Floats  # the same from the recent level, and without what the family did together
+    is_known: Mask  # false for a count on its first visit to a time of the season, which is only learned
+    residual: Floats  # how far the value lies from the slow level plus the season
+    sudden: Floats  # how far it lies from the recent level, after the family's shared change is subtracted
     change: Floats  # the smaller departure from the two levels, in units of noise
     lasting: Floats  # the least change within each span, in the present direction
-    ratios: Floats  # that, over the series' spread
+    ratios: Floats  # `lasting` divided by the series' spread
     family_spread: Floats  # by span and family: the mean spread of the series that are not young
 
 
@@ -115,7 +116,8 @@ def _smaller(one: Floats, other: Floats) -> Floats:
 def _done_together(batch: Batch, residual: Floats, usual: Floats) -> Floats:
     """Return each count's part in a change of its whole family by one factor, as at the start of a working day.
 
-    The factor is fitted by least squares. The tanh is the slope of a count's value against its logarithm.
+    The factor is fitted by least squares. The tanh is the derivative of a count's value with respect to the logarithm
+    of the count, and so says how far a common factor moves that value.
     """
     slope = np.tanh(np.maximum(usual, 0) / 2)
     moved, weight, members = batch.summed(np.stack([slope * np.clip(residual, -1, 1), slope**2, slope > 0]))
@@ -126,10 +128,12 @@ def _done_together(batch: Batch, residual: Floats, usual: Floats) -> Floats:
 def _spread(batch: Batch, family_spread: Floats) -> tuple[Floats, Floats]:
     """Return each series' spread, and the families' mean spread.
 
-    It is the series' own, raised towards its family's while the series is young, plus one unit of noise.
+    A series' spread is its own, plus one unit of noise. While the series is young, its spread is raised towards the
+    family's mean.
     """
     past = batch.past
-    variance = np.maximum(past.variance, past.variance[0] / _SPANS)  # a span is no calmer than independent windows
+    # A span is taken to vary at least as much as the mean of so many independent windows.
+    variance = np.maximum(past.variance, past.variance[0] / _SPANS)
     own, is_grown = PEAK * past.peak + np.sqrt(variance), past.seen >= YOUNG
     members = batch.summed(is_grown)
     family_spread = np.where(members > 0, batch.summed(own * is_grown) / np.maximum(members, 1), family_spread)

@@ -1,8 +1,8 @@
 """Crowds: many vertices that rise in one measure in the same window, each too faintly to be found alone.
 
-A family's crowd is a series of the whole network, which is judged like any other. Its figure adds up the squares of
-how far the vertices rose beyond FAINT standard deviations, without the highest, since one vertex is no crowd. If a
-crowd is strong enough to page, its members become findings, with the crowd's strength.
+A family's crowd is one series for the whole network, which is judged like any other. Its figure is a sum of squares, of
+how far each vertex rose beyond FAINT standard deviations. The highest vertex is left out, so that one vertex cannot
+make a crowd. If a crowd is strong enough to page, its members become findings.
 """
 
 import numpy as np
@@ -13,8 +13,9 @@ from edgetide.monitor.detection.change import YOUNG
 from edgetide.monitor.detection.family import Family
 from edgetide.monitor.detection.measure import Values, counts
 
-FAINT, CLEAR, MOST = 2.0, 2.7, 5.0  # standard deviations: from which a vertex adds, is a member, and adds no more
-LIKE = 0.53  # a member also rose by this share of what the highest few did, and by a third of the highest
+# In standard deviations: a vertex adds to the figure from FAINT, is a member from CLEAR, and is capped at MOST.
+FAINT, CLEAR, MOST = 2.0, 2.7, 5.0
+LIKE = 0.53  # a member must also have this share of the mean rise of the top three, and a third of the highest rise
 LEAST_DEVIATION = 0.3  # in units of noise, for a series that has hardly ever changed
 GROWN = 2 * YOUNG  # values that a series needs before it counts
 LEAST_MEMBERS, MOST_MEMBERS = 3, 100
@@ -26,7 +27,8 @@ def observe(scored: Scored) -> dict[Family, Values]:
     for family in scored.batch.families:
         if family.scope == "node" and family.measure.has_crowds:
             series, rises = _rises(scored, family)
-            if (scored.batch.past.seen[series] <= GROWN).all():  # a crowd would learn that it is always zero
+            # No series counts yet, so the crowd would learn that it is always zero.
+            if (scored.batch.past.seen[series] <= GROWN).all():
                 continue
             excess = (np.clip(rises, FAINT, MOST) - FAINT) ** 2
             excess = excess.sum(keepdims=True) - excess.max()
@@ -43,9 +45,10 @@ def members(scored: Scored, crowd: Family) -> Ints:
 
 
 def _rises(scored: Scored, family: Family) -> tuple[Ints, Floats]:
-    """Return a family's series, and their changes in standard deviations. Young series have none.
+    """Return a family's series, and their changes in standard deviations.
 
-    Nor has a figure of one edge, since a single vertex that pauses takes an edge from each of its partners.
+    The change is zero for a young series. It is also zero for a figure of just one edge, since a single vertex that
+    pauses takes one edge from each of its partners.
     """
     batch, past = scored.batch, scored.batch.past
     start, size = (int(each[batch.families.index(family)]) for each in (batch.starts, batch.sizes))

@@ -1,8 +1,8 @@
 """The second model: faint evidence that adds up over many windows, by a CUSUM (Page, 1954).
 
-In each window a series gains the amount by which its change exceeds SLACK standard deviations, or loses what it falls
-short. A measure asks for this model with `adds_up`. A series that often drifts for a while counts as
-noisy, since otherwise each of its drifts would add up to a page.
+In each window, a series' sum gains the change in standard deviations, minus SLACK. So the sum falls when the change is
+smaller than SLACK. A measure asks for this model with `adds_up`. A series that often drifts for a while is given a
+larger standard deviation, since otherwise each of its drifts would add up to a page.
 """
 
 from dataclasses import dataclass
@@ -13,18 +13,18 @@ from edgetide.core.graph.arrays import Floats, Ints, indices
 from edgetide.monitor.detection.batch import Batch
 
 SLACK = 1.0  # standard deviations
-MOST = 4.0  # standard deviations that count in one window, since anyone may meet a roomful of strangers once
+MOST = 4.0  # one window adds at most this many standard deviations, since anyone may meet a roomful of strangers once
 PERSISTENCE = 100  # the weight, in a series' variance, of the changes that held for the longest span
 UNIT = 1.4  # the sum that counts as much as a change of one spread does in the first model
 FADE = 0.95  # the share of the sum that is left after a window, so that a very slight drift never adds up to a page
-LEAK = 0.5  # the same after a window that adds nothing
+LEAK = 0.5  # the share that is left after a window that adds nothing
 
 
 @dataclass(frozen=True)
 class Sums:
-    series: Ints  # those of a batch that add up
+    series: Ints  # the places in the batch of the series that have a CUSUM
     sums: Floats  # negative for a fall
-    deviation: Floats  # it stays as it was when the sum began, since the change that adds up would raise it
+    deviation: Floats  # fixed when the sum began, since the change that is adding up would inflate it
     ratios: Floats  # the sum over UNIT, or zero if this window added little to it
 
 

@@ -41,7 +41,7 @@ class Examination:
 
     window: Observation
     verdict: Verdict
-    tests: PaperTests | None  # the paper's, on the window's embedding
+    tests: PaperTests | None  # the paper's tests, on the window's embedding
     is_ranked: bool  # the baseline was long enough for those tests
     scored: Scored | None
     crowded: Scored | None
@@ -52,9 +52,9 @@ class Examination:
 class Lesson:
     """What the open incidents say that the detector may learn from a window. The masks are of nodes."""
 
-    held: Mask  # they are dead or failing, which must not become their normal
-    accepted: Mask  # what they do now is their new normal, and so is what that does to the totals
-    accepts_network: bool  # so is what the whole network does
+    held: Mask  # nodes that are dead or failing, which must not be learned as normal
+    accepted: Mask  # nodes whose present behaviour becomes normal, along with its effect on the totals
+    accepts_network: bool  # the present behaviour of the whole network becomes normal
     burn_in: int | None  # windows for which this one's anomalous edges will echo; None if they are not anomalous
 
 
@@ -65,7 +65,7 @@ class Detector:
         self.onlooker: Callable[[Observation, dict[Family, Values], int, Bar], None] | None = None  # for `explain`
 
     def examine(self, index: int, snapshot: Snapshot, before: Edges, vertices: Vertices, silent: Mask) -> Examination:
-        """Return a window's findings. `silent` marks the nodes whose silence has been told, and is no news."""
+        """Return a window's findings. The nodes in `silent` get none for their silence, which has been reported."""
         known, settings, slot = self._known, self._settings, self._slot(index)
         window = self._observe(index, snapshot, before, vertices)
         is_ranked = window.transition is not None and known.structure.baseline.is_ready
@@ -132,18 +132,19 @@ class Detector:
         known, settings, size = self._known, self._settings, self._roles * len(vertices)
         structure, events = known.structure, filled(snapshot.events, 1.0 if known.has_weights else snapshot.volume)
         transition = Transition.between(before, snapshot.edges) if len(before) else None
-        if known.latest and (gap := index - known.latest[-1] - 1) > 0:  # last night says little of this morning
+        if known.latest and (gap := index - known.latest[-1] - 1) > 0:  # the CUSUMs fade during a gap, such as a night
             known.series.table.scale_sums(LEAK**gap)
         known.note_weights(snapshot.volume, events)
         structure.take_groups(vertices.ids, settings)
-        if known.communities != structure.partition.version:  # the series of the old ones say nothing of the new
+        # The communities have changed, so their series start again.
+        if known.communities != structure.partition.version:
             known.series.restart([name for name in known.series.table.names if name.endswith(("/group", "/groups"))])
             known.communities = structure.partition.version
 
         def embed() -> Layout | None:
             is_ready = structure.baseline.is_ready
             layout = structure.embed(before, transition, size, settings) if transition and is_ready else None
-            _ = layout and layout.steps  # the measures need these, and this may be a spare thread
+            _ = layout and layout.steps  # compute the steps now, since this may be running on a spare thread
             return layout
 
         return Observation(

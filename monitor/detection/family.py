@@ -30,5 +30,5 @@ class Family(NamedTuple):
 
     @property
     def kinds(self) -> set[EvidenceKind]:
-        """`--without` any of these switches the family off. `activity` is that of vertices."""
+        """The kinds by which `--without` switches the family off. For the network, `totals` replaces `activity`."""
         return {*self.measure.kinds} - {"activity"} | {"totals"} if self.scope == "network" else {*self.measure.kinds}

@@ -14,7 +14,8 @@ from edgetide.monitor.detection.subjects import Subject
 
 MOST_CHANGED = 1000  # edges of one finding that are listed as changed
 NAMED = 0.8  # the strength from which a vertex is named in a window that pages anyway
-SOME, MOSTLY, NEARLY_ALL = 0.2, 0.5, 0.8  # shares of a finding's departure
+# Shares of a finding's departure, which is its observed minus its usual figure.
+SOME, MOSTLY, NEARLY_ALL = 0.2, 0.5, 0.8
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -30,8 +31,8 @@ class Finding:
     strength: float  # the score as a multiple of the score that pages
     p_value: float  # the chance that a healthy window has any finding as strong
     since: int  # the index of the first window that the evidence comes from
-    is_lifted: bool = False  # its strength is that of a crowd that it is in, and not its own
-    has_lasted: bool = False  # for --relearn-after windows, so that it is about to become the series' new normal
+    is_lifted: bool = False  # its strength comes from a crowd that it belongs to
+    has_lasted: bool = False  # it has lasted for --relearn-after windows, and is about to become normal
     find_evidence: Callable[[], Evidence]
     find_course: Callable[[], list[float | None]] = list  # gives the figure in the last windows, ending with this one
     totals: tuple[float, float] | None = None  # the observed and usual sums `since`, if faint evidence added up
@@ -66,9 +67,9 @@ class Finding:
         return self.evidence.edges[top[is_odd]]
 
     def is_explained_by(self, nodes: Mask) -> bool:
-        """Return whether the edges of some nodes hold most of the departure, or so much that the rest is no finding.
+        """Return whether the edges of some nodes hold most of the departure, or enough that the rest would be too weak.
 
-        A vertex is silent through others only if it had hardly any other partners.
+        A vertex's silence is explained by other nodes only if nearly all of its usual traffic was with them.
         """
         least = NEARLY_ALL if self.is_silence else min(max(1 - NAMED / self.strength, SOME), MOSTLY)
         return self.share_at(nodes) >= least
@@ -82,7 +83,10 @@ class Finding:
 
     @property
     def share_on_edges(self) -> float:
-        """The share of a count's departure that its edges show. It is small if only the total's usual figure is off."""
+        """The share of a count's departure that can be traced to its edges.
+
+        It is small when the edges are as usual, and only the total's usual figure is out of date.
+        """
         if not self.measure.is_count or self.evidence.oddness is not None:
             return 1.0
         return min(float(self._excess.sum()) / max(abs(self.observed - self.usual), 1e-9), 1.0)
@@ -96,6 +100,7 @@ class Finding:
 class Verdict:
     """What a producer of findings makes of one window."""
 
-    findings: list[Finding] = field(default_factory=list)  # the strongest first, down to some that are far too weak
+    # The strongest first; the list includes findings that are too weak to page.
+    findings: list[Finding] = field(default_factory=list)
     p_value: float = 1.0  # of the strongest
     p_values: dict[Channel, float] = field(default_factory=dict)  # of the strongest in each channel

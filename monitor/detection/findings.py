@@ -16,10 +16,10 @@ from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.detection.subjects import Subject
 from edgetide.monitor.detection.table import Table
 
-GATHERED = 0.7  # the score from which a crowd is no chance, given that the window is anomalous
+GATHERED = 0.7  # in a window that is anomalous anyway, a crowd with this score is taken to be real
 MOST_OF_A_FAMILY = 100  # findings in an anomalous window
 MOST_IF_NORMAL = 16  # findings in a normal window, which tell who is most unusual and whether a fault lingers
-MOST_LIKELY = 0.5  # the greatest p-value of those
+MOST_LIKELY = 0.5  # the greatest p-value that a finding of a normal window may have
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,9 +58,10 @@ class Finder:
     def _strengths(self) -> Floats:
         """Return each series' score over the bar.
 
-        If a crowd or one of its members is strong enough to page, its first member has that strength. The others are
-        lifted to just under the bar, in their order, so that they are named but cannot page without it. A crowd that is
-        weaker than some other finding of a vertex may be that vertex's partners, and lifts nobody.
+        If a crowd or one of its members is strong enough to page, the first member gets that strength. The other
+        members are lifted to just under the bar, keeping their order, so they are named but cannot page by themselves.
+        A crowd lifts nobody if a vertex outside it has a stronger finding, since the crowd may just be that vertex's
+        partners.
         """
         own, batch = self.scored.scores / self.bar.height, self.scored.batch
         strengths = own.copy()

@@ -15,9 +15,11 @@ from edgetide.monitor.detection.sightings import Sightings
 from edgetide.monitor.detection.traces import Traces
 
 SMALL = 0.1  # the quantile of a window's events whose weight counts as small
-HIDDEN = 0.5  # of that quantile; a snapshot has only the mean of each edge, which hides its smallest events
+# The quantile is multiplied by this, since a snapshot has only each edge's mean weight, which hides its smallest
+# events.
+HIDDEN = 0.5
 SETTLED = 16  # windows with weights, after which the small weight is fixed, since all levels depend on it
-SETTLING = 3  # windows that show what a node has left after --ignore took partners from it
+SETTLING = 3  # windows after a new --ignore, which show what traffic the remaining nodes still have
 
 
 @dataclass
@@ -33,7 +35,7 @@ class Knowledge:
     latest: list[int] = field(default_factory=list)  # the indices of the last windows that were learned from
     transitions: int = 0  # that were learned from
     settling: Ints = field(default_factory=no_edges)  # nodes that have lost partners to --ignore
-    settles_in: int = 0  # windows until what they and the network have left is their normal
+    settles_in: int = 0  # windows until their remaining traffic, and the network's, is taken as normal
     communities: int = 0  # the version of the partition that the series of communities belong to
 
     @property
@@ -45,7 +47,7 @@ class Knowledge:
         return math.exp(self.log_small_weight.value())
 
     def note_weights(self, weights: Floats, events: Floats) -> None:
-        """Learn the weight of a small event from a stream's first windows. Weights that are all 1 are none."""
+        """Learn the weight of a small event from a stream's first windows. Weights that are all 1 are ignored."""
         if self.log_small_weight.bottom >= SETTLED or np.array_equal(weights, events):
             return
         if self.transitions >= SETTLED and not self.has_weights:  # every event so far has weighed 1

@@ -18,7 +18,7 @@ from edgetide.monitor.detection.subjects import Scope, Subject
 from edgetide.monitor.records import Change
 from edgetide.monitor.settings import EvidenceKind
 
-FLOOR = 0.1  # a relative change of this size is noise, however large the count
+FLOOR = 0.1  # a count is taken to vary by at least this share of itself, however large it is
 
 
 class Values(NamedTuple):
@@ -27,8 +27,8 @@ class Values(NamedTuple):
     subjects: Ints  # sorted keys, as from `window.subjects(scope)`; core/graph/edges.py explains nodes and keys
     figure: Floats  # what a person is shown
     value: Floats  # what is judged: the figure on a scale where its noise does not depend on its level
-    noise: Floats  # on that scale
-    figures_at: Callable[[Ints, Floats], Floats] = lambda subjects, values: values  # the way back from that scale
+    noise: Floats  # the standard deviation that chance alone gives the value
+    figures_at: Callable[[Ints, Floats], Floats] = lambda subjects, values: values  # turns values back into figures
 
     def among(self, chosen: Mask) -> "Values":
         return Values(
@@ -63,8 +63,9 @@ def shares(
 ) -> Values:
     """Return the values of a share, which is judged by its arcsine. Subjects that have no trials are left out.
 
-    About `clump` trials tend to go the same way, so a share of fewer is noisier than chance would make it.
-    A measure of shares also sets `is_count` to False, and writes its `amount` as a percentage.
+    Trials tend to go the same way in clumps of about `clump`, so a share of few trials is noisier than independent
+    trials would make it. A measure of shares should also set `is_count` to False, and write its `amount` as a
+    percentage.
     """
     seen = indices(trials > 0)
     share = np.minimum(hits[seen] / trials[seen], 1)
@@ -86,14 +87,14 @@ class Evidence:
 
     edges: Edges
     excess: Floats  # how much each edge adds to the figure beyond its usual part; negative if it adds less
-    oddness: Floats | None = None  # given if `excess` is a plain count; it tells which edges are the extra ones
+    oddness: Floats | None = None  # how unusual each edge is; given if `excess` is a plain count
     channels: tuple[Channel, ...] = ()  # if they are not just the measure's own channel
     community: tuple[Kind, tuple[int, ...]] | None = None  # what happened to communities, and their labels
 
 
 @dataclass(frozen=True, kw_only=True)
 class Voice:
-    """What a measure needs in order to describe a finding. The sentence starts with the culprit, before its words."""
+    """What a measure needs in order to describe a finding. The measure's words follow the culprit's name."""
 
     observed: float
     is_rise: bool
@@ -113,12 +114,12 @@ class Measure(ABC):
 
     name: str  # its `measure` in the records
     label: ClassVar[str]  # what pages call it; `{unit}` and `{noun}` are filled in as in `Voice`
-    channel: Channel  # which its alerts name, and whose p-value it counts towards
+    channel: Channel  # the channel that its alerts name, and whose p-value it counts towards
     scopes: ClassVar[tuple[Scope, ...]]
     kinds: ClassVar[tuple[EvidenceKind, ...]]  # `--without` any of these switches the measure off
     change: ClassVar[Change] = "new"  # what the page calls an edge that is behind a rise
 
-    is_count: ClassVar[bool] = True  # a subject without a value has zero; otherwise it sits the window out
+    is_count: ClassVar[bool] = True  # a subject without a value counts as zero; if False, it is not judged
     rises: ClassVar[bool] = True  # a rise is a finding
     falls: ClassVar[bool] = False  # a fall is a finding
     # The scopes in which faint evidence adds up, each with the least standard deviation, in units of noise, that a

@@ -23,7 +23,7 @@ class Observation:
     edges: Edges
     events: Floats  # of each edge
     weights: Floats | None  # of each edge, summed, if events have weights
-    small_weight: float  # that of a small event, which is the unit in which weights are judged
+    small_weight: float  # the weight of a small event, which is the unit in which weights are judged
     unit: str | None  # of the weights
     is_duration: bool  # the weights are lengths of time
     failures: Floats | None  # of each edge, if events tell whether they failed
@@ -54,7 +54,7 @@ class Observation:
 
     @cached_property
     def type_keys(self) -> Ints:
-        """For each row of `types`, a key of its sender and its type. Without direction, the smaller node stands."""
+        """For each row of `types`, a key of its sender and its type. Without direction, the smaller node is used."""
         assert self.types is not None
         one, other = ends(self.edges[self.types.places])
         return np.where(one % self.roles == 0, one, other) << 32 | self.types.families

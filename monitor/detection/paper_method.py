@@ -29,7 +29,7 @@ VERBS = {"merge": "drew together", "split": "split", "shift": "shifted"}
 
 @dataclass(frozen=True)
 class Movement(Measure):
-    """A movement in the embedding, told with the count of edges that came with it. The paper's tests judge it."""
+    """A movement that the paper's tests found. Alerts describe it by the number of edges that came with it."""
 
     name: str
     channel: Channel
@@ -93,7 +93,7 @@ class PaperMethod:
         return replace(finding, find_evidence=lambda: evidence)
 
     def _vertices(self) -> list[Finding]:
-        """A directed vertex is tested as a whole, and is told of in the role whose count is further from its usual."""
+        """Return the flagged vertices. A directed one is tested as a whole, and reported in its more unusual role."""
         flagged = [
             (*each, channel)
             for channel in self._channels

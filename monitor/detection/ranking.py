@@ -1,4 +1,4 @@
-"""Ranks the vertices of a window by how near each comes to paging, however calm it is. Nothing is judged by this."""
+"""Ranks the vertices of any window by how near each comes to paging. Only the metrics use this ranking."""
 
 import math
 from collections.abc import Callable
@@ -50,7 +50,7 @@ class _Series:
 def _by_series(
     series: _Series, height: float, leaders: dict[int, float], ids: Strings, roles: int, count: int
 ) -> list[VertexScore]:
-    """A vertex has the strength of its strongest series, or that of a crowd that pages and that it leads.
+    """Rank each vertex by its strongest series, or by a crowd that pages if the vertex is its first member.
 
     A pair counts for the end that is more unusual by itself, so that a culprit's partners do not crowd out all others.
     """

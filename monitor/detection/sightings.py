@@ -16,7 +16,8 @@ class Sightings:
     """Sorted keys, each with how often and when it was seen. Times are counted in judged windows, from 1."""
 
     keys: Ints = field(default_factory=no_edges)
-    counts: Floats = field(default_factory=lambda: np.empty(0, np.float32))  # of its windows, fading
+    # A fading count of the windows that each key was in.
+    counts: Floats = field(default_factory=lambda: np.empty(0, np.float32))
     first: Ints = field(default_factory=lambda: np.empty(0, np.int32))
     last: Ints = field(default_factory=lambda: np.empty(0, np.int32))
     windows: float = 0.0  # the count of a key that was in every window

@@ -19,7 +19,7 @@ COURSE = 12  # windows whose figures are kept for an incident's chart
 FAMILY_SHIFT, MOST_FAMILIES = 57, 64  # a key holds its family's number above the bits of its subject
 SUBJECT = (1 << FAMILY_SHIFT) - 1
 MOST_PAIRS = 2**17  # series in a family of pairs; other pairs are judged by their two ends
-SLOTS_FOR_FREE = 24  # with more slots in the season than this, there is room for fewer pairs
+SLOTS_FOR_FREE = 24  # a season with more slots than this reduces MOST_PAIRS in proportion
 
 
 @dataclass
@@ -33,7 +33,7 @@ class Table:
     figures: list[Floats] = field(default_factory=list)  # of each row in the last windows; NaN if it had none
 
     def select(self, measured: dict[Family, Values], slot: int, slots: int) -> Batch:
-        """Return the series that have a value, and the absent counts whose absence is more than noise.
+        """Return the series that have a value, and the counts that are now zero though they usually are not.
 
         New series get rows. Changes to the batch reach the table with `store`.
         """
@@ -199,9 +199,9 @@ class Table:
         return season
 
     def _admitted(self, number: int, family: Family, values: Values, slots: int) -> Values:
-        """Keep a family of pairs within its room. When it is full, the pairs with the lowest level give way.
+        """Keep a family of pairs within its limit. When it is full, the pairs with the lowest level are dropped.
 
-        Only the heaviest few new pairs of a window enter a crowded family, so that it is seldom cut.
+        A nearly full family admits only the heaviest few new pairs of each window, so that it seldom has to drop any.
         """
         most = MOST_PAIRS * SLOTS_FOR_FREE // max(slots, SLOTS_FOR_FREE)
         if family.scope != "pair" or len(self.keys) + len(values.subjects) <= most:

@@ -8,7 +8,7 @@ from edgetide.core.graph.arrays import Floats, Mask, filled, kept_rows
 
 MOST_WINDOWS, LEAST_WINDOWS = 200, 4
 MOST_ROWS = 2**20  # nodes x windows, which is 24 MiB; a larger network keeps fewer windows
-BAND = 0.9  # of a node's windows lie within its band
+BAND = 0.9  # the band on a node's chart covers this share of its windows
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Traces:
         self.windows = [*self.windows[1 - kept :], Trace(index, rows)]
 
     def of(self, node: int) -> Floats:
-        """Return a node's seen, usual, low and high figures, as channels x 4 x windows. NaN precedes its first.
+        """Return a node's seen, usual, low and high figures, as channels x 4 x windows, with NaN before it came.
 
         The band has one width on the scale of square roots, on which a count's noise does not depend on its level.
         """

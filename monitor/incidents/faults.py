@@ -21,23 +21,26 @@ from edgetide.monitor.incidents.roots import roots
 
 TOGETHER = 2  # windows; faults that begin within so many of each other began together
 CROWD = 3  # culprits; so many that begin together have a common cause
-FEW = 6  # culprits; if it takes more to explain a change of communities or of the network, they follow from it
-MANY = 18  # culprits; so many in a change of communities have not caused it
-BESIDE_A_SHIFT = 0.6  # the strength from which a split or a merge is believed, where communities have changed anyway
-EXPLAINS_FIRST = {"split": 0, "merge": 1, "shift": 2}  # a split moves its halves towards others, and both move centres
+# At most this many culprits may explain a change of communities or of the network; if it takes more, they are its
+# effects.
+FEW = 6
+MANY = 18  # a change of communities with more culprits than this is not caused by them
+BESIDE_A_SHIFT = 0.6  # once communities have changed, a split or a merge counts from this lower strength
+# The order in which kinds explain each other: a split can look like a merge, and both move centres.
+EXPLAINS_FIRST = {"split": 0, "merge": 1, "shift": 2}
 
 
 @dataclass
 class Fault:
     """Findings that have one cause. A fault without culprits is a change of communities or of the whole network."""
 
-    culprits: dict[int, Finding] = field(default_factory=dict)  # by vertex, with the finding that speaks for it
+    culprits: dict[int, Finding] = field(default_factory=dict)  # by vertex, each with the finding that describes it
     findings: list[Finding] = field(default_factory=list)  # all of them, including those that are merely explained
     broad: list[Finding] = field(default_factory=list)  # of communities or the network, which no culprit explains
 
     @property
     def lead(self) -> Finding:
-        """The finding that the sentence is about. One or two culprits come before a broad finding that is weaker."""
+        """The finding that the sentence is about. A broad finding leads, unless one or two culprits are stronger."""
         own = list(self.culprits.values())
         candidates = [*self.broad[:1], *own[: len(own) < CROWD or not self.broad]]
         return max(candidates, key=lambda each: each.strength)
@@ -101,7 +104,8 @@ def find_faults(findings: list[Finding], window: Observation) -> list[Fault]:
     for rank, vertex in enumerate(_by_evidence(blame.pending, window)):
         own = [each for each in about[vertex] if each in blame.pending]
         is_named = own and (own[0].strength >= NAMED or (rank < FEW and blame.would_explain(vertex, broad)))
-        if is_named and not blame.explain(own):  # a plain figure that pages says more than a displacement does
+        # Lead with a count if one pages, since people understand it better than a displacement.
+        if is_named and not blame.explain(own):
             blame.open(vertex, sorted(own, key=lambda each: not _is_plain(each)))
     if any(each.subject.groups for each in broad):  # a fainter split or merge may be what explains a shift
         broad += [each for each in findings if each.subject.groups and BESIDE_A_SHIFT <= each.strength < 1]
@@ -138,7 +142,7 @@ def nodes_of(vertices: Iterable[int], window: Observation) -> Mask:
 @dataclass
 class _Blame:
     window: Observation
-    pending: dict[Finding, None]  # that belong to no fault yet, the strongest first
+    pending: dict[Finding, None]  # the findings that belong to no fault yet, the strongest first
     faults: list[Fault] = field(default_factory=list)
     _fault_of_edge: dict[int, Fault] = field(default_factory=dict)
 
@@ -147,7 +151,7 @@ class _Blame:
         return np.zeros(self.window.size, bool)
 
     def open(self, vertex: int, findings: list[Finding]) -> None:
-        """Blame a vertex for some findings. The first that is about the vertex or its pairs speaks for it.
+        """Blame a vertex for some findings. The first that is about the vertex or its pairs describes the culprit.
 
         If it shares a changed edge with a fault that began at the same time, it is a further culprit of that fault.
         """
@@ -162,7 +166,7 @@ class _Blame:
             self._take(fault, findings)
 
     def explain(self, findings: list[Finding]) -> bool:
-        """If the culprits so far explain the first of some findings, give them all to the one that explains most."""
+        """If the culprits so far explain the first finding, add all findings to the fault that explains it best."""
         if not self.faults or not findings[0].is_explained_by(self._blamed):
             return False
         self._take(
@@ -193,10 +197,10 @@ class _Blame:
 
 
 def _by_evidence(findings: Iterable[Finding], window: Observation) -> list[int]:
-    """Order the vertices by their strongest finding of their own and that of a pair, together.
+    """Order the vertices by their evidence, which adds their strongest own finding and their strongest pair finding.
 
-    More traffic is the sender's doing, so it counts half against a receiver. A vertex's finding that lies on one edge
-    also counts against the other end, if that is the sender of more traffic or has fallen silent.
+    A rise in traffic is the sender's doing, so it counts only half against a receiver. If a vertex's finding lies on a
+    single edge, it also counts against the other end, when that end sent the extra traffic or has fallen silent.
     """
     alone, paired, roles = defaultdict[int, float](float), defaultdict[int, float](float), window.roles
     for finding in findings:

@@ -7,7 +7,7 @@ from edgetide.connectors.durations import HOUR
 from edgetide.monitor.records import Status
 
 SOON = 6 * HOUR
-LEAST_REST, MOST_REST = 8, 60  # windows; the bounds on that
+LEAST_REST, MOST_REST = 8, 60  # SOON is kept within these numbers of windows
 
 
 def rest_windows(seconds: float) -> int:

@@ -12,8 +12,9 @@ from edgetide.monitor.incidents.faults import TOGETHER, Fault, nodes_of, vertice
 from edgetide.monitor.incidents.severity import harm
 from edgetide.monitor.records import Alert, Reason
 
-LEAST_CALM, MOST_CALM = 3, 8  # normal windows that end an incident: its burn-in or its length, within these bounds
-STILL_OFF = 0.6  # the strength from which a culprit has not recovered
+# Bounds on the normal windows that end an incident; between them, its burn-in or its length decides.
+LEAST_CALM, MOST_CALM = 3, 8
+STILL_OFF = 0.6  # a culprit has not recovered while it has a finding of this strength
 STANDS_OUT = 2.0  # times the strength of a wide incident's culprits; a vertex with more has a fault of its own
 FAINT = 1.3  # a fault that is weaker than this is likelier to share another one's cause than to have its own
 MOST_CULPRITS = 1000  # that are remembered
@@ -36,18 +37,18 @@ class Incident:
     page: Alert | None = None  # the `firing` alert, once it has been told
     headline: Headline | None = None
     culprits: list[int] = field(default_factory=list)  # vertices
-    measures: list[str] = field(default_factory=list)  # in which they were out of line
+    measures: list[str] = field(default_factory=list)  # the measures in which the culprits were out of line
     dead: list[int] = field(default_factory=list)  # the nodes that fell silent, and have not come back
-    has_had_dead: bool = False  # they may be back, and their return then shows as faults of their own
+    has_had_dead: bool = False  # it stays set when they return, since their return causes findings too
     failing: list[int] = field(default_factory=list)  # the nodes whose calls fail
     is_wide: bool = False  # it is a change of communities, of the network, or of many vertices at once
     part: list[int] = field(default_factory=list)  # the vertices of the part that changed as one, if there is one
     peak: float = 0.0  # the greatest strength of any of its culprits
     harm: float = 0.0  # the most points that it has had
-    windows: int = 0  # in which it was anomalous, or still off
-    calm: int = 0  # windows since then
+    windows: int = 0  # the windows in which it was anomalous, or had not recovered
+    calm: int = 0  # the normal windows since the last of those
     calm_needed: int = LEAST_CALM
-    is_expected: bool = False  # someone has marked it so
+    is_expected: bool = False  # someone has marked it as expected
     fault: str = ""  # what went wrong and where, in words that are the same when it happens again
     flaps: int = 0  # how often it has come back soon after it ended
     rest: int = 0  # once it has ended, the windows for which it may still come back
@@ -55,7 +56,7 @@ class Incident:
 
     @property
     def is_spreading(self) -> bool:
-        """Whether it is wide and still shows. While that lasts, many vertices look odd in turn."""
+        """Whether it is wide and still going on. During such an incident, many vertices look odd in turn."""
         return self.is_wide and self.calm <= TOGETHER
 
     def covers(self, fault: Fault, window: Observation) -> bool:
@@ -68,7 +69,7 @@ class Incident:
         if not self.is_wide or (self.has_had_dead and is_of_culprits and _is_silence_or_return(fault.lead, window)):
             return is_of_culprits
         began_with_it = fault.since <= self.began + TOGETHER
-        if self.part:  # it is known whom the change is about, so what does not follow from it is news
+        if self.part:  # the part is known, so a fault outside it is a new incident
             return self.is_spreading and began_with_it and (is_of_culprits or bool(fault.broad))
         return self.is_spreading and (began_with_it or fault.strength <= max(STANDS_OUT * self.peak, FAINT))
 
@@ -86,7 +87,7 @@ class Incident:
         self.calm_needed = max(self.calm_needed, min(MOST_CALM, max(burn_in, self.windows, window.index - fault.since)))
 
     def lingering(self, findings: list[Finding], roles: int) -> list[Finding]:
-        """Return the findings that show it to go on, even if they are too weak to page."""
+        """Return the findings that show that the incident is going on, even if they are too weak to page."""
         culprits = set(self.culprits)
         return [
             each
@@ -96,7 +97,7 @@ class Incident:
         ]
 
     def renumber(self, numbers: Ints, roles: int) -> None:
-        """Give each node a new number, or forget it if that is negative. It ends if a dead one is forgotten."""
+        """Renumber the nodes, and forget those whose number is negative. Forgetting a dead node ends the incident."""
 
         def renumbered(items: list[int], new: Ints) -> list[int]:
             return [number for number in new[items].tolist() if number >= 0]

@@ -29,11 +29,12 @@ class Share(NamedTuple):
 @dataclass
 class Incidents:
     open: list[Incident] = field(default_factory=list)
-    resting: list[Incident] = field(default_factory=list)  # ended lately; those that have flapped are not resolved yet
+    # Incidents that ended lately and may return; one that has flapped is resolved only when it leaves this list.
+    resting: list[Incident] = field(default_factory=list)
     outage: Outage = field(default_factory=Outage)
 
     def share_out(self, faults: list[Fault], window: Observation) -> list[Share]:
-        """Return one fault for each open incident that goes on, and then those that are news."""
+        """Return the faults that are new, and then one joined fault for each open incident that goes on."""
         owned: dict[int, list[Fault]] = {}
         news: list[Fault] = []
         for fault in faults:
@@ -42,7 +43,7 @@ class Incidents:
         wide = next((k for k, each in enumerate(self.open) if each.is_spreading), None)
         fresh = []
         for fault in _with_crowds_joined(news):
-            if wide is not None and is_wide(fault):  # the many vertices that look odd in turn where much has changed
+            if wide is not None and is_wide(fault):  # during a wide incident, further wide faults belong to it
                 owned.setdefault(wide, []).append(fault)
             else:
                 fresh.append(Share(fault, None))
@@ -58,7 +59,7 @@ class Incidents:
     def enter(self, share: Share, kind: str, new_id: Callable[[], str]) -> tuple[Incident, Status]:
         """Return a fault's incident, and the status of its alert. `kind` says what went wrong and where.
 
-        A fault that is news opens an incident, or wakes the resting one of the same kind.
+        A new fault opens an incident, or reopens a resting one of the same kind.
         """
         if share.incident:
             return share.incident, "updated"
@@ -79,7 +80,8 @@ class Incidents:
         for incident in self.open:
             if incident.dead:
                 incident.dead = [node for node in incident.dead if not window.degree[node]]
-                incident.windows *= bool(incident.dead)  # what follows their return has not lasted
+                # Once all are back, the count towards a new baseline starts again.
+                incident.windows *= bool(incident.dead)
             lingering = incident.lingering(findings, window.roles)
             if lingering or incident.dead or any(incident is each for each in told):
                 incident.windows += 1

@@ -1,4 +1,4 @@
-"""The incident of a feed that is dead, or that is losing rows. It has an update only when there is news."""
+"""The incident of a feed that is dead or losing rows. It is updated only when it returns or its cause changes."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -14,11 +14,11 @@ SILENCE = "Events have stopped arriving; check the feed"
 
 @dataclass
 class Outage:
-    page: Alert | None = None  # of the latest one, for as long as it lasts or may come back
+    page: Alert | None = None  # of the latest outage, for as long as that lasts or may come back
     flaps: int = 0
     rest: int = 0  # the windows for which it may still come back; none while it lasts
     loss: str | None = None  # the cause, while it lasts and is about lost rows
-    foreseen: str | None = None  # the start of the window that it was raised for, until that window closes
+    foreseen: str | None = None  # if it was raised before its window closed, the start of that window
 
     def feed_is(
         self, alive: bool, stamp: Stamp, since: str | None, seconds: float, loss: str | None = None
@@ -49,7 +49,7 @@ class Outage:
         return self.foreseen is not None and datetime.fromisoformat(stamp.start) < datetime.fromisoformat(self.foreseen)
 
     def _fail(self, stamp: Stamp, since: str | None, loss: str | None) -> list[Alert]:
-        """Open the incident, wake it, or say that a silence has turned out to be a loss of rows."""
+        """Open or reopen the incident, or report that a silence has turned out to be a loss of rows."""
         is_news, self.loss = bool(loss and not self.loss), self.loss or loss
         if self.page is None:
             self.page = self._alert(stamp, stamp.digest("no_data"), "firing", since)

@@ -9,7 +9,8 @@ from edgetide.monitor.detection.observation import Observation
 
 Call = tuple[int, int]  # the vertices of a caller and of its callee
 MOST_CALLS = 200  # affected calls that are followed, the strongest first
-FAINT = 0.2  # of the strongest call; beside it, a weaker one that cannot page by itself is taken for chance
+# A call that cannot page by itself is ignored if it has less than this share of the strongest call's strength.
+FAINT = 0.2
 
 
 class Root(NamedTuple):
@@ -42,10 +43,11 @@ class _CallGraph:
     window: Observation
 
     def explained_by(self, vertex: int) -> float:
-        """Sum the affected calls that lead to a vertex, and its own, each as far as the rest of its calls agree.
+        """Score how well a vertex explains the affected calls that lead to it, and the affected calls that it makes.
 
-        A vertex that is slow for one caller in five explains little, and a slightly slow one does not explain callers
-        that are very slow. The half breaks ties in favour of the callee.
+        Each of the two sums is weighted by the share of the vertex's callers, or callees, that are affected. So a
+        vertex that is slow for one caller in five explains little. A slightly slow vertex does not explain callers that
+        are very slow. The 0.5 breaks ties in favour of the callee.
         """
         above = self.leading_to(vertex)
         incoming, outgoing = (sum(call[end] == vertex for call in self.affected) for end in (1, 0))

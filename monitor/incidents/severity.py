@@ -11,8 +11,8 @@ MAJOR, CRITICAL = 3.3, 6.0  # calls that are ten times as slow are major, and ca
 def harm(finding: Finding, windows: int) -> float:
     """Return an incident's points, given one of its findings and the windows that it has lasted.
 
-    Failing calls and a dead vertex are major at once. Slow calls get a point for each doubling. Any other change hurts
-    nobody for certain, and has to be both large and far beyond its series' spread to be major.
+    Failing calls and a dead vertex are major at once. Slow calls get a point for each doubling. Any other change may be
+    harmless, so it is major only if it is both large and far beyond its series' spread.
     """
     low, high = sorted((finding.observed, finding.usual))
     times = high / max(low, 1e-9 * high, 1e-30)

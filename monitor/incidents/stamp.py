@@ -47,7 +47,7 @@ class Stamp:
     trail: tuple[str, ...] = ()
 
     def digest(self, *parts: str) -> str:
-        """Return the id of an incident that opens in this window. The parts tell it from others of the window."""
+        """Return the id of an incident that opens in this window. `parts` make it differ from the window's others."""
         return _digest(self.network, self.start, *self.trail, *parts)
 
     def alert(self, incident: str, status: Status, **content: Any) -> Alert:

@@ -1,4 +1,4 @@
-"""Says why a vertex did or did not page in one window, by judging that window again and looking on."""
+"""Says why a vertex did or did not page in one window, by judging that window again and recording its measures."""
 
 import math
 from collections.abc import Iterable, Sequence

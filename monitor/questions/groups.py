@@ -25,7 +25,7 @@ from edgetide.monitor.stream.patterns import Patterns
 
 NO_GROUP = "(none)"
 OF_PAIRS = ("events", "edges", "formed", "dissolved")
-Dated = tuple[Floats, pa.Table]  # rows of `src`, `dst`, `events` and `weight`, after a time in the window of each
+Dated = tuple[Floats, pa.Table]  # a time within each row's window, and a table of `src`, `dst`, `events` and `weight`
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,8 @@ from edgetide.monitor.detection.subjects import Subject
 
 REACH = 64.0  # how far from its present value a series is tried, on the scale that it is judged on
 STEPS = 18
-LARGE_FAMILY = 200  # series; so many hardly notice when one of them is varied, so one in that many is varied at a time
+# Varying one series in this many hardly affects its family, so a larger family has several varied at once.
+LARGE_FAMILY = 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,7 +122,7 @@ class Trial:
 
 
 def _with_zeros(family: Family, values: Values, nodes: Ints) -> Values:
-    """Give a vertex the counts that it lacks, which the detector leaves out while they are zero."""
+    """Add a zero for each count that a vertex lacks in this window, so that it gets a threshold too."""
     if family.scope != "node" or not family.is_count:
         return values
     keys = loops(nodes[ROLES.index(family.role) :][:1] if family.role else nodes)

@@ -1,7 +1,8 @@
-"""Takes the events of one network into its open windows, and charges each row that is left out to a window.
+"""Puts the events of one network into its open windows, and counts each lost row against a window.
 
-`Admission.feed` shows the way of a live event: past repeats and stray times, through its lane's clock and grace, and
-into its window.
+`Admission.feed` shows the path of a live event. Repeats and stray times are removed, the lane's clock and grace decide
+whether the event is late, and then it joins its window. Counting a lost row against a window is called charging it, and
+losses.py decides when a window has lost too many.
 """
 
 import math
@@ -105,7 +106,7 @@ class Admission:
             lane.clock.catch_up(float(reached), self.scale)
 
     def finish(self, usual_rows: float) -> None:
-        """Empty every lane at the end of the input. Rejected rows at its end went on at the pace of a usual window."""
+        """Empty every lane at the end of the input. Its last rejected rows are taken to have come at the usual rate."""
         self.release(self._watermark.lanes)
         for lane in self._watermark.lanes.values():
             self.left_out["stray_time"] += len(lane.release(math.inf).events)
@@ -118,8 +119,9 @@ class Admission:
     def complete(self, window: Window, idle: Collection[int], usual_rows: float) -> None:
         """Charge a closing window with the losses that have no time.
 
-        Those are deleted messages, and the rows that an idle lane has rejected since its last event. The latter stand
-        in for the rows that the lane would have given, and so last for as many windows as those would have filled.
+        Such losses are deleted messages, and the rows that an idle lane has rejected since its last event. The rejected
+        rows take the place of the lane's usual traffic, so they are spread over as many windows as that traffic would
+        have filled.
         """
         lanes, lost = self._watermark.lanes, Counter(window.lost)
         share = max(math.ceil(max(usual_rows, window.taken) / max(len(lanes), 1)), 2 * LEAST_ROWS)
@@ -130,7 +132,7 @@ class Admission:
         window.lost = dict(lost) | ({DELETED: math.inf} if is_deleted else {})
 
     def _without_repeats(self, events: Events, number: int, rejected: Rejections) -> tuple[Events, Rejections]:
-        """Leave out what the state has seen already. The rejected rows among that have been counted too."""
+        """Leave out the events that the state has seen, and the rejected rows among them, which it has counted."""
         watermark = self._watermark
         seen = events.time < watermark.replayed_until
         if watermark.repeats:
@@ -181,7 +183,7 @@ class Admission:
         return followed(max(now, latest, own), times, step)
 
     def _date(self, lane: Lane, rejected: Rejections, times: Floats, clocks: Floats) -> None:
-        """Charge rejected rows by the events around them, but never to a window that the lane's clock may close."""
+        """Date rejected rows by the events around them, and charge them only to windows that will stay open."""
         ceilings = np.where(clocks > -math.inf, clocks + self._horizon, math.inf)
         if len(times) and (first := self._windows.next_index) is not None and lane.rejected.previous > -math.inf:
             lane.rejected.previous = max(lane.rejected.previous, self._calendar.start(first))

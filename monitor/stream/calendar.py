@@ -41,7 +41,8 @@ class Calendar:
     def __init__(self, settings: WindowSettings) -> None:
         self._zone, self._months, self._seconds = settings.zone, settings.length.months, int(settings.length.seconds)
         self._anchor = FIRST_MONDAY if self._seconds % WEEK == 0 else 0
-        self._phase = self._clock(IN_2025) - IN_2025  # any one offset of the zone aligns its short windows
+        # Short windows are aligned by one fixed UTC offset, in summer and winter alike.
+        self._phase = self._clock(IN_2025) - IN_2025
 
     @property
     def is_monthly(self) -> bool:

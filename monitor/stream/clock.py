@@ -32,10 +32,10 @@ class Jump:
     """A step forward that is too long to take on trust."""
 
     size: float  # in seconds
-    needed: int  # the lead that confirms it
-    sooner: int  # a smaller lead that does too, once the events after the jump span MOST_WINDOWS
+    needed: int  # the value of `lead` that confirms the jump
+    sooner: int  # a smaller lead that is enough once the events after the jump span MOST_WINDOWS
     lead: int = 0  # the events since then that agree with it, less those that do not
-    target: float = math.inf  # the earliest time among the agreeing events, counted from half way if it has come so far
+    target: float = math.inf  # the earliest time among the agreeing events; it is reset when the lead is half way
     is_half_way: bool = False
 
 
@@ -60,7 +60,7 @@ class Clock:
 
     @property
     def proposed(self) -> float:
-        """The time that the jump being weighed began at."""
+        """The time that an unconfirmed jump leads to, or the clock's own time if there is no such jump."""
         return self.time + self.jump.size if self.jump else self.time
 
     def follow(self, medians: Floats, scale: Scale) -> tuple[Floats, Mask, Mask]:
@@ -117,7 +117,7 @@ class Clock:
         return np.append(path[1 : count + 1], self.time)
 
     def _jump_of(self, size: float, scale: Scale) -> Jump:
-        """A jump needs as many events as usually come in the time that it skips."""
+        """Return an unconfirmed jump, which needs as many events as usually come in the time that it skips."""
         windows, usual = size / scale.window, statistics.median(self.counts or [self.seen])
         few = 0 if self.is_catching_up else min(VOTES_PER_WINDOW * windows, MOST_VOTES)
         sooner = round(max(min(windows, MOST_WINDOWS) * usual, QUORUM))

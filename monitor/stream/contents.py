@@ -23,7 +23,7 @@ class Contents:
 
 
 def contents_of(window: Window, vertices: Vertices, ignored: Patterns, loss: str | None) -> Contents:
-    """Return a judged window's rows. Light edges and those beyond a limit are among them, and ignored vertices not."""
+    """Return a judged window's rows, including those under --min-weight or beyond a limit, but not ignored vertices."""
     table = summed([*window.collapsed, *window.fresh])
     if not len(table):
         return Contents(table, window.covered, loss, window.is_whole)

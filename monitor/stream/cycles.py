@@ -15,7 +15,7 @@ REMEMBERED = 6 * WEEK
 
 @dataclass
 class Cycles:
-    season: str | None = None  # that the monitor has taken up, in place of the one in its settings
+    season: str | None = None  # the season that was detected, which replaces the one in the settings
     hours: Floats = field(default_factory=lambda: np.empty(0))  # the events in each of the last hours
     last: int = 0  # the number of the last of those hours
 

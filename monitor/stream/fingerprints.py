@@ -1,4 +1,4 @@
-"""Remembers when ids were seen, in eight bytes each, for the ids that the monitor holds nothing else of.
+"""Remembers when forgotten ids were last seen, in eight bytes for each.
 
 Among very many one-off ids, a nightly job is forgotten before its second night. Its fingerprint then shows that it has
 come back. Caches call this a ghost list. Reference: Johnson and Shasha, "2Q", 1994.

@@ -1,9 +1,9 @@
 """Decides which vertices are forgotten, so that one-off ids never push out what is known of regular ones.
 
-A vertex is regular once its sightings span more than one visit, and is a one-off until then. Silent one-offs wait in
-a room of bounded size, which the oldest leave first. A regular is forgotten only after an absence that is long by its
-own standard, or to admit another regular to a full table. A forgotten id leaves a fingerprint, so if it comes back, it
-is regular from then on.
+A vertex is a one-off until its sightings span more than one visit of VISIT windows, and is regular from then on. Silent
+one-offs are kept in a waiting room of bounded size, and the oldest are forgotten first. A regular is forgotten only
+after an absence that is long compared with its own past absences, or to admit another regular when --max-vertices is
+reached. A forgotten id leaves a fingerprint, so if it comes back, it counts as regular.
 
 An id that comes just twice, far apart, counts as regular too. Only --max-vertices bounds the number of those.
 """
@@ -23,8 +23,9 @@ from edgetide.monitor.stream.calendar import season_slots
 from edgetide.monitor.stream.fingerprints import Fingerprints
 from edgetide.monitor.stream.vertices import VISIT, Vertices
 
-ROOM = 2**14  # nodes; what the silent one-offs may cost together, which is about 15 MB of state
-PAIR_COST, SLOT_COST = 0.25, 0.05  # in nodes: a place in the tables of pairs, and a node's figures for a seasonal slot
+ROOM = 2**14  # the size of the waiting room, in nodes; that is about 15 MB of state
+# The memory of one remembered pair, and of one seasonal slot of a node, as shares of a node's.
+PAIR_COST, SLOT_COST = 0.25, 0.05
 BULK = 0.1  # of the vertices; forgetting renumbers the rest and rewrites the state, so it waits until this many can go
 RAREST = 5 * WEEK  # the longest absence that a regular is expected to come back from
 
@@ -68,7 +69,7 @@ class Forgetting:
         regular, silent = ~vertices.are_newcomers(), now - vertices.last_seen
         overdue = silent > self._longest_silence(vertices, least=self._long_memory)
         absent = overdue & regular
-        if absent.sum() <= BULK * regular.sum():  # so the number of one-offs has no say in when a regular goes
+        if absent.sum() <= BULK * regular.sum():  # counted among the regulars only, so that one-offs cannot hasten this
             absent &= held
         one_off = overdue & ~regular
         waiting = _longest_silent_first(vertices, ~regular & ~held & (silent >= VISIT))
@@ -91,9 +92,9 @@ class Forgetting:
     ) -> tuple[Leaving, Ints]:
         """Return the vertices to forget when a window's new ids exceed --max-vertices, and the new ids to admit.
 
-        One-offs that are not in the window give way to anyone. Those that are in it give way only to a regular, and
-        so, last of all, does a regular that is late by its own standard. Regulars are admitted first, and then the
-        ids with the most weight.
+        Room is made in three steps. One-offs that are absent from the window are forgotten for any new id. One-offs
+        that are in the window are forgotten only for a returning regular. Last of all, so are regulars that have been
+        absent for unusually long. Returning regulars are admitted first, and then the ids with the most weight.
         """
         first, _ = returns.fingerprints.sightings(new, now)
         returning, silent = now - first >= VISIT, now - vertices.last_seen

@@ -16,11 +16,12 @@ from edgetide.core.graph.arrays import Floats
 from edgetide.monitor.stream.clock import Scale
 
 LEAST_PERIOD = 10 * MINUTE  # or a window, if that is longer
-REMEMBERED, RECURRING = 48, 3  # periods; lateness that is seen in so many of those is expected again
-LONGEST, LONGEST_WINDOWS = HOUR, 3  # the greater of these bounds the grace; later events count when they arrive
+REMEMBERED, RECURRING = 48, 3  # lateness is expected again if it was seen in RECURRING of the last REMEMBERED periods
+# The grace is at most an hour, or three windows if that is longer; --late decides what becomes of later events.
+LONGEST, LONGEST_WINDOWS = HOUR, 3
 UNAWAITED = 0.005  # the share of events that may come later than the grace
 UNAWAITED_FLOWS = 0.1  # the same for flow logs, where the long flows are always late though no log lags
-MARGIN, STEP = 1.1, 2 ** (1 / 4)  # lateness is multiplied by the first, and rounded up to a power of the second
+MARGIN, STEP = 1.1, 2 ** (1 / 4)  # lateness is multiplied by MARGIN, and rounded up to a power of STEP
 
 
 @dataclass
@@ -29,7 +30,7 @@ class Grace:
     events: int = 0  # in it
     late: dict[int, int] = field(default_factory=dict)  # how many of those needed each power of STEP, in seconds
     allowed: int = 0  # how many may be later than the grace, going by the last period
-    needed: float = 0.0  # seconds, to cover the others
+    needed: float = 0.0  # the seconds of grace that cover all but the `allowed` late events
     past: list[float] = field(default_factory=list)  # what the earlier periods needed
     frontier: float = -math.inf  # the windows that end by this time take no more events of the lane
 
@@ -56,7 +57,7 @@ class Grace:
         return frontiers
 
     def _rise(self, lateness: Floats, graces: Floats, scale: Scale) -> None:
-        """Count some events of the present period, and raise `graces` after each one that is late once too often."""
+        """Count some events of the present period. Once more are late than are `allowed`, raise the later `graces`."""
         longest = max(LONGEST, LONGEST_WINDOWS * scale.window)
         places = np.flatnonzero((lateness > scale.grace) & (lateness <= longest))
         powers = np.ceil(np.log(MARGIN * lateness[places]) / math.log(STEP)).astype(int)

@@ -43,12 +43,12 @@ def sentence_on(cause: str) -> str:
 
 @dataclass
 class Trickle:
-    """What the complete windows of one network have usually had and lost."""
+    """How many rows the complete windows of one network usually keep and lose."""
 
     rows: Pooled = field(default_factory=Pooled)  # that were kept, in a window with data
     lost: Pooled = field(default_factory=Pooled)
     windows: int = 0
-    is_losing: bool = False  # the last window with rows was incomplete, and the next must be nearly whole to end that
+    is_losing: bool = False  # the last window with rows was incomplete, so the next is held to a stricter limit
 
     def cause_of(self, lost: Mapping[str, float], rows: int, is_partial: bool = False) -> str | None:
         """Return the main cause of a real loss, or None. A partial or empty window is measured against a usual one."""

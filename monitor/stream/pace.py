@@ -1,7 +1,7 @@
-"""Tells a live stream whose times are behind the wall clock from history, which does not page.
+"""Decides whether events with old times are history, which does not page, or a live stream that runs behind.
 
-History is read much faster than it happened, or not at all. A live stream keeps pace with the wall clock, whether its
-times are local ones that are read in the wrong zone, or its pipeline is slow.
+History is read much faster than it happened. A live stream keeps pace with the wall clock, even if it stays some way
+behind because its local times are read in the wrong zone, or because its pipeline is slow.
 """
 
 import math
@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from edgetide.connectors.durations import HOUR, MINUTE
 
 PRESENT_SECONDS, PRESENT_WINDOWS = 15 * MINUTE, 3  # what ended longer ago than both of these is history
-LEAST_SECONDS, CONFIRM_SECONDS = 3, 2  # for which a stream must keep pace, and then not race ahead
-SLIPPED_SECONDS = MINUTE  # for which events must come further behind than before, to be measured from there
+# A stream is live once it has kept pace for LEAST_SECONDS, and has not raced ahead in the next CONFIRM_SECONDS.
+LEAST_SECONDS, CONFIRM_SECONDS = 3, 2
+SLIPPED_SECONDS = MINUTE  # a stream that stays further behind for this long is measured from its new lag
 DRIFT = 0.25  # of the time that has passed; the distance from the wall clock may change by so much
 LONGEST_DELAY = 26 * HOUR  # between the clocks of any two time zones
 WEST_OF_UTC = (45 * MINUTE, 13 * HOUR)  # how far local times that are read as UTC may be behind, with some slack
@@ -27,7 +28,7 @@ class Delay:
     """What is saved of a stream's distance from the wall clock."""
 
     seconds: float = 0.0  # by which it is behind, though it is live
-    is_zone_in_doubt: bool = False  # none of its events has been read at about the time that it gives
+    is_zone_in_doubt: bool = False  # no event has yet arrived with a time close to the wall clock
 
 
 class Pace:

@@ -38,7 +38,7 @@ class Seam:
     """How far one lane has come in passing from repeated rows to new ones."""
 
     matched: list[int] = field(default_factory=list)  # the rows of the tail that it has repeated
-    lead: int = 0  # new rows less repeats, since that was last nothing; at QUORUM the seam has been passed
+    lead: int = 0  # new rows minus repeats, never below 0; at QUORUM, the lane is past the repeats
     is_from_before: bool = False  # it has repeated a row that is older than the tail
 
 

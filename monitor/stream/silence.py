@@ -1,7 +1,8 @@
 """Decides whether a window without events is a dead feed or an ordinary lull. Neither counts as dissolution.
 
 A feed that breaks stops abruptly, while traffic fades to a trickle before a night. So an abrupt silence pages as soon
-as it is too long for chance. One that began gently pages once it has swallowed some hours that are usually busy.
+as it is too long to be chance. A silence that began gently pages only after it has also lasted for some hours that are
+usually busy.
 """
 
 import math
@@ -15,18 +16,22 @@ from edgetide.monitor.stream.calendar import Calendar
 from edgetide.monitor.stream.windows import BINS, Window
 
 Feed = Literal["flowing", "lull", "dead"]
-RECENT = 200  # silences, and windows' holes, that are remembered
+RECENT = 200  # how many past silences are remembered, and for how many windows the longest hole is
 BURSTINESS = 4  # the shape of the negative binomial that gives the chance of no event
-BUDGET_SHARE = 0.1  # of the false alarms
+BUDGET_SHARE = 0.1  # the share of --false-alarms that silences may use
 FADED = 0.4  # of the usual events; traffic that had fallen below this was ending, and did not break
 FIRST_JUDGED = 5  # windows with data
 LEVEL_MEMORY = 2  # windows; a network that has dwindled to a trickle is soon expected to have empty ones
-MAX_CUTS = 6  # partly filled windows in one silence; after that, it is how the feed now is
-FIRST_EVENTS, FIRST_IN_A_ROW, MOST_STRAGGLERS = 8, 12, 200  # any of these shows that a stream has begun
+MAX_CUTS = 6  # after this many partly filled windows in one silence, such windows are taken to be normal
+# A stream has begun at a window with FIRST_EVENTS events, or after FIRST_IN_A_ROW windows in a row with data, or after
+# MOST_STRAGGLERS in all.
+FIRST_EVENTS, FIRST_IN_A_ROW, MOST_STRAGGLERS = 8, 12, 200
 TRICKLE = 30  # events; a window with more had not faded, whatever is usual
-BUSY_HOURS = 4 * HOUR  # that a gentle silence must swallow, as a working day may end early or begin late
-BACKLOG, BACKLOG_WINDOWS = 0.5, 3  # late events, as a share of a usual window, that come so soon after a silence
-VISITS = 4  # to a time of the season, which its mean remembers
+# The usually busy time that a gentle silence must last, since a working day may end early or begin late.
+BUSY_HOURS = 4 * HOUR
+# A window is a backlog if its late events exceed this share of a usual window, within this many windows of a silence.
+BACKLOG, BACKLOG_WINDOWS = 0.5, 3
+VISITS = 4  # the mean at each time of the season remembers about this many visits
 
 
 @dataclass(frozen=True)
@@ -46,10 +51,11 @@ class Silence:
     holes: list[int] = field(default_factory=list)
     events: Pooled = field(default_factory=Pooled)  # in a window with data
     edge_share: Pooled = field(default_factory=Pooled)  # edges for each event
-    level: Pooled = field(default_factory=Pooled)  # of the last few windows with data, against their slots
+    # The events of the last few windows with data, as a share of what was expected.
+    level: Pooled = field(default_factory=Pooled)
     last_events: int = 0
     first: int | None = None  # the first window of the stream
-    stragglers: int = 0  # windows with data before it
+    stragglers: int = 0  # the windows with data that came before `first`
     in_a_row: int = 0  # the latest of those that had no empty window between them
     since: int | None = None  # the first window of the present silence
     overdue: int | None = None  # the window in which it became too long for chance
@@ -59,7 +65,7 @@ class Silence:
     missed: float = 0.0  # seconds that it has been overdue at times that are usually busy
     cuts: int = 0
     dead: bool = False
-    has_backlog: bool = False  # the events that it had held up have come
+    has_backlog: bool = False  # the events that the silence delayed have arrived
 
     @property
     def is_one_instant(self) -> bool:
@@ -67,7 +73,7 @@ class Silence:
         return len(self.holes) >= FIRST_JUDGED and min(self.holes) == BINS - 1
 
     def assess(self, window: Window, edges: int, calendar: Calendar, settings: Settings, last: bool = False) -> Feed:
-        """`last` marks the window in which the input ends."""
+        """Return whether a window shows a flowing feed, a lull or a dead feed. `last` marks the input's last window."""
         slot = calendar.position(window.index) % settings.season_windows if settings.season else None
         if self.first is None and not self._begins_with(window):
             return "lull"
@@ -130,15 +136,16 @@ class Silence:
             self.missed += settings.length.seconds * (surprise > 0)
 
     def _may_be_time_off(self, index: int, calendar: Calendar) -> bool:
-        """Return whether a window is in the stream's first night or weekend, which no past silence can vouch for."""
+        """Return whether a window is in the stream's first day or weekend, when its usual silences are not known."""
         age = calendar.start(index) - calendar.start(self.first or 0)
         return age < DAY or (age < WEEK and calendar.is_weekend(index))
 
     def _is_cut(self, window: Window, slot: int | None, last: bool) -> bool:
         """Return whether the feed stopped or came back part of the way through, in a stream that fills its windows.
 
-        While it flowed, it must have done so at about its usual rate. Such a window is a lull, and never a dead feed.
-        The `last` window is known to stop, so it only has to lack the events of the rest, even if they come in bursts.
+        In the part of the window that has events, they must have come at about the usual rate. Such a window is a lull,
+        and never a dead feed. The `last` window of the input is known to stop early, so it is cut if it merely has too
+        few events for a whole window, even in a stream that comes in bursts.
         """
         hole, rest = window.longest_hole, window.final_hole / BINS
         if last and rest > 0.5 and window.events < (1 - rest / 2) * self._expected(slot):
@@ -172,13 +179,16 @@ class Silence:
         return BURSTINESS * math.log1p(expected / BURSTINESS)
 
     def _is_frequent(self, index: int) -> bool:
-        """Return whether silences as long as the present one have been common lately, of its kind."""
+        """Return whether silences like the present one, and at least about as long, have been common lately."""
         alike = (span for span in self.past if span.last > index - 5 * RECENT and (self.faded or not span.faded))
         lengths = sorted(span.last - span.first + 1 for span in alike)
         return len(lengths) >= 5 and index - (index if self.since is None else self.since) < 1.5 * lengths[-3]
 
     def _recurs(self, index: int, cycles: list[int], slack: int) -> bool:
-        """Return whether it was silent a day or a week ago. An outage then counts only if one came before it too."""
+        """Return whether the feed was silent at this time a day or a week ago.
+
+        If that silence was an outage, it counts only if the feed was also silent one cycle before it.
+        """
         return any(
             not span.outage or any(each != span for each in self._spans_at(index - 2 * cycle, slack))
             for cycle in cycles

@@ -16,7 +16,9 @@ from edgetide.monitor.stream.patterns import Patterns
 from edgetide.monitor.stream.vertices import NO_ROOM, MakeRoom, Vertices
 from edgetide.monitor.stream.windows import UNSET, Window
 
-FLOOD = 0.1  # of the known vertices; a window that has added so many has a flood of new ids, and is judged on those
+# A window in which this share of the vertices is new has a flood of ids. It is judged on the ids that were admitted,
+# and does not count as incomplete.
+FLOOD = 0.1
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class _Numbered:
     weights: Floats
     events: Floats
     vertex_count: int
-    is_flooded: bool = False  # otherwise, the ids that found no room show a network that has outgrown its limit
+    is_flooded: bool = False  # if False, ids that found no room mean that the network has outgrown its limit
 
 
 def take_snapshot(
@@ -121,7 +123,7 @@ def _snapshot(numbered: _Numbered, settings: WindowSettings) -> Snapshot:
     size = nodes_per_vertex(settings.directed) * numbered.vertex_count
     edges, volume = summed(one, other, weights, size)
     events = volume if np.array_equal(events, weights) else summed(one, other, events, size)[1]
-    volume = volume.astype(np.float32)  # hides the order in which the terms of each sum arrived
+    volume = volume.astype(np.float32)  # rounding makes each sum independent of the order of its events
     if settings.min_weight:
         heavy = volume >= np.float32(settings.min_weight)
         edges, volume, events = edges[heavy], volume[heavy], events[heavy]

@@ -1,11 +1,11 @@
-"""Tells the stragglers that are dated before a stream really began, such as long flows, from the stream itself."""
+"""Finds where a recording really begins, after the few stragglers, such as long flows, that are dated earlier."""
 
 import numpy as np
 
 from edgetide.core.graph.arrays import Floats, Ints
 
-THIN = 20  # stragglers come at less than the stream's rate over this
-MOST_ROWS = 0.02  # of a recording; stragglers are fewer, and span a larger share of its time
+THIN = 20  # stragglers are at least this many times sparser than the stream
+MOST_ROWS = 0.02  # stragglers are at most this share of a recording's rows, and span more than this share of its time
 
 
 def real_start(ticks: Ints, rows: Floats) -> int:

@@ -11,7 +11,7 @@ from edgetide.core.graph.events import Events
 from edgetide.monitor.stream.watermark import Admitted
 
 BOUNDS = (1, 5, 15, 30, *(MINUTE * k for k in (1, 2, 5, 10, 15, 20, 30, 45)), *(HOUR * k for k in (1, 2, 6)), DAY)
-COVERED = 0.99  # of the late events, by the grace period that is advised
+COVERED = 0.99  # the advised grace period covers this share of the late events
 MOST_IN_DOUBT = 4096  # events of one lane that are kept until it is known whether they ran ahead
 NAMED = 3  # sources in one report
 
@@ -65,7 +65,10 @@ class Timing:
     _in_doubt: dict[int, tuple[Events, Floats]] = field(default_factory=dict)  # by lane, with their leads
 
     def note(self, lane: int, admitted: Admitted, margin: float) -> None:
-        """Measure a lane's events. One is ahead if it leads by `margin` seconds the next clock that is not in doubt."""
+        """Measure the lateness of a lane's events, and note those that are dated ahead.
+
+        An event is ahead if its time is more than `margin` seconds after the next clock reading that is not in doubt.
+        """
         events, clocks = admitted.events, admitted.clocks
         self.lateness.add(clocks - events.time)
         early = np.flatnonzero(events.time > clocks + margin)

@@ -115,7 +115,7 @@ class Watermark:
     """The progress of event time over all lanes of one network."""
 
     lanes: dict[int, Lane] = field(default_factory=dict)
-    time: float = -math.inf  # no event earlier than this, less the grace period, is still expected
+    time: float = -math.inf  # an event is no longer expected if it is older than this by more than the grace
     incomplete_until: float = -math.inf  # events before this time may have been deleted unread
     replayed_until: float = -math.inf  # earlier events were read from files, before the stream began
     has_flows: bool = False  # the events come from flow logs, which report a flow long after it began
@@ -133,8 +133,8 @@ class Watermark:
     def expect_repeats(self) -> None:
         """Begin a new source, which may repeat what has been read.
 
-        The floor is kept below the last timestamps, which a fast clock among the earlier rows must not undo. A state
-        that has no tail knows only those timestamps.
+        The tail's floor is kept at or below the median of the last timestamps. Otherwise one earlier row from a fast
+        clock could make new rows look like repeats. If the state has no tail, that median is the floor.
         """
         times = self.tail.rows.time[-SPAN:] if len(self.tail.rows) else self.lanes.get(0, Lane()).recent
         if (last := float(np.median(times))) > -math.inf:
@@ -168,12 +168,14 @@ class Watermark:
     def pass_idle(self, scale: Scale, grace: float, now: float, seconds: float, is_summed_by_window: bool) -> None:
         """Move on by some seconds in which the whole stream was idle.
 
-        Sums come in a burst after the time that they cover, so a silence between two bursts is no sign of anything.
-        Time stops once the last window with rows has closed, and goes on only when the next burst is long overdue.
+        Rows of sums come in a burst after the time that they cover, so a silence between two bursts is normal. For such
+        a stream, event time stops once the last window with rows has closed, and goes on only when the next burst is
+        long overdue.
         """
         reached = self.trusted(scale, now)
         if self.summed_until is not None and reached > -math.inf:
-            if is_summed_by_window and reached >= self.summed_until - scale.window:  # one burst is all that it gets
+            # A window's sums come in one burst, so it is complete.
+            if is_summed_by_window and reached >= self.summed_until - scale.window:
                 reached = max(reached, self.summed_until)
             free = min(seconds, max(0.0, self.summed_until + grace - reached))
             held = min(seconds - free, max(scale.window, LEAST_PATIENCE) - self.overdue)

@@ -40,7 +40,8 @@ class Window:
     taken: int = 0  # the rows of input that it has kept, however many events each stands for
     moved: int = 0  # those of them that came too late for an earlier window
     lost: dict[str, float] = field(default_factory=dict)  # once it is closed, the rows that it lacks, by cause
-    is_whole: bool = False  # it is sure to have all of its events that an archive has, whatever their times say
+    # It has every event that an archive may already hold for this window, whatever their times say.
+    is_whole: bool = False
 
     @property
     def rows(self) -> int:

@@ -16,7 +16,7 @@ from edgetide.monitor.telling.types import TOLD
 
 LOSSES = ("less", "missing")
 MOST_EDGES = 40  # of one incident
-USUAL_EDGES = 10  # of those, which are left to the heaviest unchanged edges, so that the usual shows beside the news
+USUAL_EDGES = 10  # of those places, this many go to the heaviest unchanged edges, for comparison
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +45,8 @@ def exact(figure: float) -> float:
 def heaviest(edges: Sequence[EdgeFigures]) -> list[EdgeFigures]:
     """Keep each pair once, and put the changed edges before the usual ones.
 
-    Of several windows, one with an excess stands, or else the heaviest. So a pair is missing only if it always was.
+    If a pair has figures from several windows, a window in which it rose is preferred, and then the heaviest. So a pair
+    is shown as missing only if it was missing in all of them.
     """
     rising = sorted(edges, key=lambda edge: (edge.change not in (*LOSSES, "usual"), edge.volume, edge.change))
     once = {(edge.src, edge.dst): edge for edge in rising}

@@ -52,7 +52,7 @@ class Explanation:
     findings: list[FindingRecord] = field(default_factory=list)
     recent: dict[str, list[float]] = field(default_factory=dict)  # by culprit: its latest figures, for the API
     members: dict[str, list[str]] = field(default_factory=dict)  # the busiest vertices of the communities involved
-    causes: list[list[str]] = field(default_factory=list)  # the vertices of each one, for mutes to cover
+    causes: list[list[str]] = field(default_factory=list)  # the vertices of each cause, which mutes are matched against
     map: NetworkMap | None = None
     between_groups: GroupEdges | None = None
     paper: dict[Channel, PaperStatistic] = field(default_factory=dict)  # the network's test in each changed channel
@@ -60,7 +60,7 @@ class Explanation:
     types: list[TypeFinding] = field(default_factory=list)
     evidence: list[EdgeFigures] = field(default_factory=list)
     courses: dict[str, Course] = field(default_factory=dict)  # by culprit
-    is_strongest: bool = False  # of its incident's windows so far; only then does it have pictures
+    is_strongest: bool = False  # it is its incident's strongest window so far; only that one has pictures
 
     def kind(self, is_rise: bool) -> str:
         """Say what went wrong and where, in words that are the same when it happens again."""
@@ -191,7 +191,7 @@ class Explainer:
         return VertexFinding(id=name, name=self._directory.names.get(name), role=role, paper=paper, **_figures(finding))
 
     def _causes(self, fault: Fault) -> list[list[str]]:
-        """A fault on one edge has both its ends, and a broad one has none."""
+        """Return the vertices of each cause. A fault on one edge has both its ends, and a broad finding has none."""
         groups = [list(self._with_partner(fault))] if len(fault.culprits) == 1 else [[each] for each in fault.culprits]
         own = [sorted(self._directory.id(vertex * self._window.roles) for vertex in group) for group in groups]
         return [*own, *([[]] if fault.broad else [])]

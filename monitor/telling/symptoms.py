@@ -14,7 +14,7 @@ HUGE = 1e300  # stands for infinity, which JSON lacks
 
 @dataclass(frozen=True)
 class Symptom:
-    """One measure that is out of line. With its defaults it is a trouble of the whole network that has no figure."""
+    """One measure that is out of line. The defaults describe a fault of the whole network that has no figure."""
 
     vertices: tuple[str, ...] = ()  # a culprit, and the other end if the fault lies on one edge
     communities: tuple[str, ...] = ()  # if it is about those

@@ -43,7 +43,7 @@ class TypeShares:
 
 
 def types_behind(finding: Finding, window: Observation) -> TypeShares:
-    """Return the types on a finding's changed edges. What is missing has none, as the window cannot show them."""
+    """Return the types on a finding's changed edges. A fall has none, since missing events show no type."""
     if window.types is None or not finding.is_rise:
         return TypeShares()
     places, is_present = locate(window.edges, np.sort(finding.changed))

@@ -11,7 +11,7 @@ from edgetide.core.paper.memory import Rates
 from edgetide.monitor.detection.embedding.embedder import Embedder
 
 MIN_LAYERS = 7  # with fewer, no network p-value could fall below 0.05
-LONGEST_BURN_IN = 8  # windows; where echoes last longer, each window has little of them
+LONGEST_BURN_IN = 8  # windows; an echo that lasts longer is faint in each window, and does little harm
 FIRST_REFITS = (10, 20, 40)  # transitions learned; the communities are fitted after each, and then every REFIT_EVERY
 REFIT_EVERY = 60
 RECOUNT_EVERY = 240  # the dimension and the number of communities are estimated less often, as that costs more
@@ -28,7 +28,7 @@ class Baseline:
     layers: list[Layer] = field(default_factory=list)
     learned: int = 0  # transitions since the start
     embedder: Embedder = field(default_factory=Embedder)
-    echoes_until: int | None = None  # the last window of the burn-in after an anomaly; none before it is added
+    echoes_until: int | None = None  # the last window of an anomaly's burn-in; no transition is added until after it
 
     @property
     def transitions(self) -> list[Transition]:
@@ -54,9 +54,10 @@ class Baseline:
         return self.echoes_until is not None and window <= self.echoes_until
 
     def add(self, layer: Layer, check: Callable[[], Floats] | None, level: float, length: int) -> list[int]:
-        """Add a transition, and return the windows that the stationarity check dropped. It runs twice per turnover.
+        """Add a transition, and return the windows that the stationarity check dropped.
 
-        `check` gives the smallest adjusted p-value of each transition, the new one included.
+        The check runs whenever half of the baseline's `length` has been added. `check` gives the smallest adjusted
+        p-value of each transition, including the new one.
         """
         self.layers.append(layer)
         self.learned += 1

@@ -14,7 +14,7 @@ from edgetide.core.paper.dimension import MAX_DIM, choose_dimension
 from edgetide.core.paper.embedding import Embedding, enough_layers, refine
 from edgetide.core.threads import per_channel
 
-FLOOD = 10_000  # nodes; when this many more are new than the baseline has, they are left out of the embedding
+FLOOD = 10_000  # nodes; if a window's new nodes outnumber the baseline's by this many, they are not embedded
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,9 @@ class Embedder:
     def embed(self, transitions: list[Transition], size: int, dim: int | None, least: int) -> Embedded | None:
         """Update the last window's embedding. The result is None when nothing has ever changed.
 
-        `transitions` are those of the baseline and then the new one, among `size` nodes.
-        With no `dim`, the last one stands, or one is chosen from the data. It is then raised to the `least` that can
-        tell the communities apart.
+        `transitions` are those of the baseline and then the new one, among `size` nodes. If `dim` is None, the last
+        window's dimension is kept, or one is chosen from the data. That dimension is raised to `least`, which is what
+        it takes to tell the communities apart.
         """
         layers, active = _layers(transitions, size)
         nodes = indices(active)

@@ -22,15 +22,16 @@ from edgetide.monitor.detection.embedding.embedder import Embedded
 
 EMBEDDED: tuple[Channel, ...] = ("formation", "dissolution")
 LEAST_EDGES = 8  # in the baseline; with fewer, a node has no usual direction
-LEAST_SCATTER = 0.25  # of the directions of a node's partners; where all are alike, the rest is rounding error
+# A floor on the variance of the partners' directions; where all point the same way, any step would be rounding error.
+LEAST_SCATTER = 0.25
 
 
 class Steps(NamedTuple):
     """How far each node's row in one channel lies from the row that its usual partners would give."""
 
     rows: Floats  # nodes x dimension
-    steps: Floats  # likewise
-    edges: Floats  # that each step is made of
+    steps: Floats  # nodes x dimension: each row minus the row that the usual partners would give
+    edges: Floats  # the number of edges behind each step
     by_chance: Floats  # the expected squared length of a step; zero for a node that has none
 
     @property
@@ -58,7 +59,7 @@ class Layout:
 
     @cached_property
     def steps(self) -> dict[Channel, Steps]:
-        _ = self.directions  # once, and not by each thread
+        _ = self.directions  # compute them here, so that the two threads do not both do it
         found = per_channel(self._steps, {channel: channel for channel in EMBEDDED}, len(self.embedded.nodes))
         return {channel: found[channel] for channel in EMBEDDED}
 
@@ -75,7 +76,8 @@ class Layout:
 
     def _steps(self, channel: Channel) -> Steps:
         *baseline, now = (getattr(each, channel) for each in self.transitions)
-        if channel == "dissolution":  # an edge that was unlikely when it formed is no further evidence when it goes
+        # An edge that formed in the last window was evidence then, and must not count again as it dissolves.
+        if channel == "dissolution":
             now = without(now, self.just_formed)
         directions = self.directions[channel]
         partners: Floats = np.column_stack([directions, directions.any(axis=1)])  # the last column counts edges

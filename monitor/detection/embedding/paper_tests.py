@@ -14,12 +14,12 @@ from edgetide.core.paper.p_values import Ranked, adjusted_by_maximum
 from edgetide.core.paper.stationarity import least_adjusted, network_family, vertex_family
 from edgetide.monitor.records import CommunityTest, Flagged, FlaggedVertex
 
-CHECKED_ROWS = 2**12  # about as many of a large network take part in the vertex family of the stationarity check
+CHECKED_ROWS = 2**12  # the stationarity check of a large network samples about this many rows
 
 
 @dataclass(frozen=True, kw_only=True)
 class PaperTests:
-    """A `target` counts from the first layer after the baseline. The live monitor has only that one."""
+    """The tests of one study. Target 0 is the first layer after the baseline, and is the live monitor's only one."""
 
     study: Study
     labels: Ints  # the community of each row
@@ -98,12 +98,12 @@ class PaperTests:
         }
 
     def displacement(self, target: int = 0) -> float:
-        """Return how far the vertex that moved most did move, in units of the median vertex's noise."""
+        """Return the largest distance that any vertex moved, as a multiple of the median distance."""
         moves = next(iter(self.study.vertices.values())).statistic[target]
         return float(moves.max() / np.median(moves[moves > 0])) if moves.any() else 0.0
 
     def stationarity(self) -> Floats:
-        """Take all layers as a baseline, and return each one's smallest adjusted p-value in the check of it.
+        """Check all layers for stationarity, and return each layer's smallest adjusted p-value.
 
         A study that samples to save time checks a sample of the vertices, and no communities.
         """

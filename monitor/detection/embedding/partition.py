@@ -10,7 +10,9 @@ import pyarrow.compute as pc
 from edgetide.core.graph.arrays import Ints, Mask, Strings, kept_rows, padded
 from edgetide.core.paper.communities import UNPLACED, match_labels
 
-MOVED_SHARE = 0.1  # of the nodes; until more would change community, they stay, as every change disturbs the series
+# A new estimate is adopted only if it moves more than this share of the nodes, since adopting it restarts the
+# communities' series.
+MOVED_SHARE = 0.1
 
 
 @dataclass
@@ -56,6 +58,9 @@ def given_labels(ids: Strings, groups: Mapping[str, str]) -> tuple[Ints, list[st
 
 
 def merge_groups(wanted: Sequence[str], names: list[str]) -> list[list[int]] | None:
-    """Return the labels of each `a,b,c` whose communities all exist, or None, for every pair, if none is wanted."""
+    """Turn each `a,b,c` of --merge into labels, and skip any that names a community that does not exist.
+
+    Without --merge the result is None, which means that every pair of communities is tested.
+    """
     groups = [[name.strip() for name in group.split(",")] for group in wanted]
     return [list(map(names.index, group)) for group in groups if set(group) <= set(names)] if groups else None

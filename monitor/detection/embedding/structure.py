@@ -35,7 +35,7 @@ class Structure:
         """Return the paper's tests of the window, which every window's record has."""
         tested, roles = layout.embedded.tested, nodes_per_vertex(settings.directed)
         study = layout.embedded.study
-        _ = study.network, study.vertices  # a study runs its tests when first asked, and this may be a spare thread
+        _ = study.network, study.vertices  # run the lazy tests now, since this may be a spare thread
         return PaperTests(
             study=study,
             labels=self.partition.of(layout.size)[tested],

@@ -1,4 +1,4 @@
-"""What the measures of calls share. It is no measure itself."""
+"""Helpers that the measures of calls share: `duration`, `size` and `failures`."""
 
 from edgetide.core.graph.arrays import Floats
 from edgetide.monitor.detection.measure import Evidence, Voice
@@ -7,7 +7,7 @@ from edgetide.monitor.detection.subjects import Scope, Subject
 
 
 def calls(window: Observation, scope: Scope) -> Floats:
-    """Count each subject's calls. A sender has none, since it is the receiver that is slow or fails."""
+    """Count each subject's calls. In a directed network they count only for the receiver, which is slow or fails."""
     count = window.sums(scope, window.edges, window.events)
     if scope == "node" and window.roles == 2:
         count[::2] = 0

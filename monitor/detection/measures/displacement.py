@@ -16,7 +16,7 @@ from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.detection.subjects import Scope, Subject
 
 NOISE = 0.4  # of a displacement that is made of many edges
-LEAST_EDGES = 3  # formed or lost; one or two unlikely partners are no turn
+LEAST_EDGES = 3  # formed or lost; one or two unlikely partners do not show that a vertex has moved
 
 
 class Displacement(Measure):
@@ -52,7 +52,7 @@ class Displacement(Measure):
 
 
 def distances(subjects: Ints, distance: Floats, noise: Floats) -> Values:
-    """Return the values of some displacements. All that are within chance are alike."""
+    """Return the values of some displacements. Any displacement under 1 is chance, and gets the value 1."""
     return Values(subjects, distance, np.maximum(distance, 1), noise)
 
 

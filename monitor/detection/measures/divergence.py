@@ -16,8 +16,8 @@ from edgetide.monitor.detection.measures.displacement import moved_by
 from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.detection.subjects import Scope, Subject
 
-LEAST_MEMBERS, MOST_MEMBERS = 16, 2000  # that moved; of a larger community, a sample is taken
-LONGEST = 2.0  # times a step by chance; one vertex that moves further must not pass for half a community
+LEAST_MEMBERS, MOST_MEMBERS = 16, 2000  # members that moved; a larger community is sampled
+LONGEST = 2.0  # steps are clipped at this many times chance, so that one vertex cannot pass for half a community
 
 
 class Divergence(Measure):

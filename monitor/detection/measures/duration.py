@@ -1,7 +1,7 @@
 """`duration`: the mean length of one call, where the weight is a time. It finds slow services.
 
-A vertex is judged by the logarithm of each pair's mean over that pair's usual mean. So one slow caller does not hide
-the others, and more calls from a caller that is always slow are no change.
+A vertex is judged by comparing each of its pairs with that pair's usual mean, on a logarithmic scale. So a caller whose
+calls are always slow does not hide a change in the others, and more calls from that caller are no change.
 """
 
 from typing import ClassVar

@@ -7,7 +7,7 @@ from edgetide.monitor.detection.measure import Evidence, Measure, Values, Voice,
 from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.detection.subjects import Scope, Subject
 
-CLUMP = 12  # edges; someone who walks away from a group ends up to so many at once
+CLUMP = 12  # edges; someone who walks away from a group loses up to this many at once
 
 
 class Lost(Measure):

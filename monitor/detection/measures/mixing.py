@@ -1,6 +1,7 @@
 """`mixing`: the new edges between two communities. A rise is the paper's merge.
 
-The count is judged as a share of all new edges between communities, so a lunch at which everybody mingles is no merge.
+The count is judged as a share of all new edges between communities. So a lunch at which everybody mingles does not
+count as a merge.
 """
 
 from dataclasses import replace

@@ -31,7 +31,7 @@ class Split(Measure):
         return _splits(window, np.concatenate([window.transition.formation, window.transition.dissolution]))
 
     def evidence(self, window: Observation, subject: Subject) -> Evidence:
-        """It is put down to the channel whose edges come apart more clearly."""
+        """Return the community's edges in whichever channel shows the two halves more clearly."""
         by_channel = {channel: getattr(window.transition, channel) for channel in EMBEDDED}
         key = loops(np.array(subject.groups))
         values = [_splits(window, edges, least=0) for edges in by_channel.values()]

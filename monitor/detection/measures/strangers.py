@@ -15,7 +15,8 @@ class Strangers(Measure):
     name, label = "strangers", "partners not met before"
     channel, kinds = "formation", ("destinations",)
     scopes, adds_up = ("node",), {"node": 0.85}
-    is_count = False  # a vertex is compared with its own days only, since a newcomer meets strangers for a long time
+    # A new vertex must not count as having had zero strangers before it came, since it meets strangers for a long time.
+    is_count = False
 
     def observe(self, window: Observation, scope: Scope) -> Values | None:
         if window.known_pairs.now < ACQUAINTED:

@@ -28,7 +28,10 @@ class Turnover(Measure):
         return shares(window.subjects(scope), formed + lost, window.degree + lost, shows_hits=True)
 
     def evidence(self, window: Observation, subject: Subject) -> Evidence:
-        """Besides the channel with more extra edges, the other has changed if it has two standard deviations more."""
+        """Return the formed and the lost edges, and the channels that changed.
+
+        The channel with the larger excess always counts. The other counts if its excess is two standard deviations.
+        """
         assert window.transition is not None
         transition, key = window.transition, loops(np.array(subject.nodes))
         seen = np.array([len(window.of(subject, edges)) for edges in (transition.formation, transition.dissolution)])

@@ -22,15 +22,15 @@ from edgetide.monitor.records import Succession, VertexFinding
 from edgetide.monitor.settings import Settings
 
 LOOK_BACK = 4  # cycles, so that a job on working days is still known after a weekend
-SLACK, MOST_SLACK = 12, 2 * HOUR  # a start may differ by the cycle over the first, and by the second at most
+SLACK, MOST_SLACK = 12, 2 * HOUR  # a start may differ by the cycle divided by SLACK, but by no more than MOST_SLACK
 MARGIN = 2.0  # a habit may be this many times as long and as large as it has been before
 LONGEST_MONTH = 31 * DAY
-MOST_EPISODES, MOST_PARTNERS = 2000, 64  # they bound the state; the oldest episodes give way
+MOST_EPISODES, MOST_PARTNERS = 2000, 64  # these bound the state; the oldest episodes are dropped first
 
 
 class Cycle(NamedTuple):
     earlier: Callable[[int], list[int]]  # gives the same time in each of the last LOOK_BACK cycles
-    needed: int  # repeats among those that make a habit
+    needed: int  # how many of those times must have had a like episode, to make a habit
     slack: int
 
 
@@ -42,11 +42,11 @@ class Episode:
     first: int
     last: int
     sizes: dict[str, float]  # by measure and direction, the greatest departure; empty if an older version noted it
-    partners: list[int]  # the lowest checksums of their ids, which are a sample that is the same for the same partners
+    partners: list[int]  # the lowest checksums of their ids; the same partners always give the same sample
     is_excused: bool = False
 
     def is_like(self, now: "Episode", measure: str, slack: int) -> bool:
-        """Return whether this past episode vouches for the present one, which leads in a measure."""
+        """Return whether the present episode repeats this past one. `measure` is that of its leading finding."""
         if now.last - now.first > MARGIN * (self.last - self.first + 1) + slack:
             return False
         is_no_larger = not self.sizes or now.sizes[measure] <= MARGIN * self.sizes.get(measure, 0)
@@ -55,12 +55,12 @@ class Episode:
 
 @dataclass(frozen=True)
 class Allowance:
-    """A departure of one vertex that someone has marked as expected. It is a habit at any time."""
+    """A departure of one vertex that someone has marked as expected. It is excused whenever it happens again."""
 
     vertex: str
     channel: Channel
     excess: float  # what was seen less what was usual
-    incident: str  # that was marked
+    incident: str  # the id of the incident that was marked
 
 
 @dataclass
@@ -80,7 +80,8 @@ class Habits:
             return True
         measure = _name(fault.lead.measure.name, fault.lead.is_rise)
         for earlier, needed, most_slack in _cycles(scene.settings) if past else ():
-            slack = most_slack if now.vertex else most_slack // 2  # a wide fault has no culprit to be known by
+            # A fault without one culprit is known only by its time, so that must match better.
+            slack = most_slack if now.vertex else most_slack // 2
             alike = [each.first for each in past if each.is_like(now, measure, slack)]
             if sum(any(abs(first - start) <= slack for first in alike) for start in earlier(now.first)) >= needed:
                 return True
@@ -143,8 +144,8 @@ def _partners(fault: Fault, culprit: int, scene: Scene) -> list[int]:
 def _cycles(settings: Settings) -> list[Cycle]:
     """Return the cycles that habits follow.
 
-    Twice is enough for a day or a month. Holidays may fall on the same weekday twice, and attacks on the same minute of
-    the hour.
+    Two earlier runs make a daily or monthly habit. Other cycles need three, since two holidays may fall on the same
+    weekday by chance, and two attacks on the same minute of the hour.
     """
     seconds = int(settings.length.seconds)
     most = int(MOST_SLACK // seconds)

@@ -1,7 +1,7 @@
 """A part of the network that changed as one: a subnet, a family of names, or a domain.
 
-That is what a sensor that starts or stops looks like, and a service whose instances all die. The incident names the
-part. Its small members, whose change takes longer to show, then page no more.
+This happens when a sensor starts or stops, or when all instances of a service die. The incident names the part. The
+change takes longer to show in the part's small members, and they do not page again when it does.
 """
 
 from dataclasses import dataclass
@@ -14,14 +14,14 @@ from edgetide.monitor.incidents.excuses.scene import Scene
 from edgetide.monitor.incidents.faults import CROWD, Fault
 
 CHANGE = 1.5  # the factor by which a member's events have risen or fallen
-MOST = 0.7  # of a part's members have changed so, and it holds as large a share of the culprits
+MOST = 0.7  # this share of a part's members must have changed, and this share of the culprits must be members
 
 
 @dataclass(frozen=True)
 class Part:
     name: str  # a CIDR range, or a pattern of ids
     members: Ints  # vertices
-    changed: int  # of those
+    changed: int  # how many of the members changed
     observed: float  # their events
     usual: float
 

@@ -12,7 +12,7 @@ from edgetide.monitor.stream.vertices import Vertices
 class Scene:
     window: Observation
     clock: int  # the window's number by the local clock
-    now: int  # its number among the windows with data, in which `vertices` keeps its times
+    now: int  # the window's number among the windows with data, which is how `vertices` counts time
     vertices: Vertices
     settings: Settings
     open: list[Incident]

@@ -23,8 +23,8 @@ from edgetide.monitor.stream.vertices import Vertices
 ALIKE = 0.65  # the least cosine between two vertices' rows of the adjacency matrix
 NEW = 12  # windows for which a new id may turn out to be a successor
 JUST_LEFT = 48  # windows for which an old id may get a successor, or come back
-BY_CHANCE = 0.05  # an id has left once an absence this long has less than this chance
-ROUTINE = 1.5  # earlier replacements, which fade over the long memory
+BY_CHANCE = 0.05  # an id counts as having left once its absence is less likely than this
+ROUTINE = 1.5  # replacement is routine from this fading count of earlier ones, which two recent ones reach
 FLOOD = 10  # times the old id's usual events; a successor with more is not excused
 MOST_CANDIDATES = 500  # new ids, and old ones, that are compared in one window
 
@@ -59,7 +59,7 @@ class Successors:
         return matches if is_routine else []
 
     def unexcused(self, vertices: Vertices) -> set[int]:
-        """Return the vertices of the recent replacements that were not routine. Their faults are one."""
+        """Return the vertices of recent replacements that were not excused. Their faults are joined into one."""
         names = [name for each in self.recent if not each.is_succession for name in (each.old, each.new)]
         return set(pc.index_in(pa.array(names, pa.string()), vertices.ids).drop_null().to_pylist()) if names else set()
 

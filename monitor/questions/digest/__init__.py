@@ -25,7 +25,8 @@ __all__ = ["MOST", "Digest", "Item", "digest_of"]
 MOST = 10  # items of one kind
 PAST_SECONDS, PAST_PERIODS = 30 * DAY, 10  # a pair is new if it was not seen for the longer of these
 USUAL_WINDOWS = 48  # at least so many show how much two groups usually mix
-# The scores of two kinds cannot be compared, so the kinds take turns. Each has its first turn, and then its stride.
+# Scores of different kinds cannot be compared, so the kinds take turns in the list. A kind's n-th item is sorted to the
+# place first + n * stride, and these are each kind's first and stride.
 TURNS: dict[Kind, tuple[float, float]] = {
     "incident": (0, 1),
     "chain": (0, 2),
@@ -47,10 +48,10 @@ def digest_of(
     judged: Archive | None = None,
     group_of: Mapping[str, str] | None = None,
 ) -> Digest:
-    """Return the digest of the windows that end in so many seconds up to `until`, or up to the archive's end.
+    """Return the digest of the last `last_seconds` before `until`, or before the archive's end.
 
-    If the archive was `judged` anew, the windows are those of that second archive, and the rows are still its own.
-    Raises UsageError if there is no such window.
+    If the archive was judged again with other settings, `judged` is the second archive that holds those verdicts. The
+    rows of events still come from `archive`. Raises UsageError if no window ends in the period.
     """
     judged, words = judged or archive, Words(settings, "weight" in archive.defaults)
     (oldest, newest), until = judged.period, math.inf if until is None else until

@@ -1,7 +1,8 @@
 """Finds new pairs of one type that follow each other from vertex to vertex, as an intruder's logins do.
 
-A link between two hops is evidence if both are unusual, and if the vertex between them seldom makes a new pair of that
-type so soon and made few others. A chain needs more evidence than the luckiest of all new pairs gathers by chance.
+Each new pair is a hop. Two hops in a row are evidence of a chain if both are unusual, if the vertex between them seldom
+makes a new pair of that type so soon, and if it made few other new pairs. A chain is listed if its evidence exceeds the
+most that chance would give any of the period's new pairs.
 """
 
 import math
@@ -16,10 +17,10 @@ from edgetide.monitor.questions.digest.records import Found, Item, Words
 from edgetide.monitor.questions.digest.survey import Survey, joined_codes
 from edgetide.monitor.telling.types import listed
 
-MOST_HOPS = 10_000  # of the most unusual new pairs are searched
-MOST_ARRIVALS = 20  # of the latest hops into a vertex may be continued
+MOST_HOPS = 10_000  # only this many new pairs are searched, the most unusual first
+MOST_ARRIVALS = 20  # only this many of the latest hops into a vertex may be continued
 PAUSES = (1 / 1440, 1 / 4)  # of the period; a shorter pause is no further evidence, and a longer one ends a chain
-LINK_COST = 2.5  # nats, which keep a hop that follows by chance from being added
+LINK_COST = 2.5  # nats that each link costs, so that a hop that follows by chance is not added
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Chain:
 
 
 def chains(survey: Survey, novelty: Novelty, words: Words, most: int) -> tuple[Found, Ints]:
-    """Return the chains, of which no two share a hop, and the pairs that the listed ones tell of."""
+    """Return chains that share no hop with each other, and the pairs that are in the listed chains."""
     chosen, used = list[Chain](), set[int]()
     for chain in sorted(_chains(survey, novelty, words.settings.directed), key=lambda each: -each.evidence):
         if used.isdisjoint(chain.pairs):
@@ -47,7 +48,8 @@ def _chains(survey: Survey, novelty: Novelty, is_directed: bool) -> list[Chain]:
     types, times = survey.pairs.type[novelty.pair], survey.pairs.first[novelty.pair]
     _, inverse, made = np.unique(joined_codes(novelty.src, types), return_inverse=True, return_counts=True)
     rates = (survey.past.sent_of(novelty.src, types) + made[inverse]) / (survey.end - survey.since)
-    costs = LINK_COST + np.log(np.maximum(made[inverse] - (not is_directed), 1))  # the more ways on, the less one says
+    # The more new pairs a vertex made, the less each one says.
+    costs = LINK_COST + np.log(np.maximum(made[inverse] - (not is_directed), 1))
     best = np.full(len(survey.pairs.first), -np.inf)
     np.maximum.at(best, novelty.pair, novelty.score)
     oddness, needed = rank_surprise(best[novelty.pair]), math.log(max(len(times), 1))

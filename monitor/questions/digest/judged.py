@@ -12,7 +12,7 @@ from edgetide.monitor.questions.explanation import EXCUSES
 from edgetide.monitor.records import SEVERITIES, Alert, ExcusedFinding
 from edgetide.monitor.telling.oddities import Oddity
 
-NEAR = 1.0  # below the score that pages; ten times the false-alarm rate would have paged for it
+NEAR = 1.0  # in log10 of the p-value; a finding this near would have paged at ten times the false-alarm rate
 
 
 def incidents(windows: Sequence[Judged], words: Words) -> list[Item]:
@@ -42,7 +42,7 @@ def incidents(windows: Sequence[Judged], words: Words) -> list[Item]:
 
 
 def near_misses(windows: Sequence[Judged], words: Words, told: Collection[str]) -> list[Item]:
-    """List each vertex once, at its strongest, unless it is among those that an incident has `told` of."""
+    """List each vertex once, with its strongest near miss. `told` has the vertices of incidents, which are left out."""
     by_vertex = defaultdict[str, list[tuple[Oddity, Judged]]](list)
     for judged in (each for each in windows if each.window.state == "normal" and not each.window.excused):
         for each in judged.unusual[:1]:  # the others of a window mostly echo its strongest

@@ -17,11 +17,11 @@ from edgetide.monitor.questions.groups import Counts, Grouping, rows_of
 from edgetide.monitor.records import WindowRecord
 from edgetide.monitor.telling.types import listed
 
-PRESENT = 0.25  # of its highest head count; with fewer a group is away, and the window does not show what is usual
-LEAST_USUAL = 5  # windows in which both groups are present
-LEAST_RATIO = 3  # of the edges to their usual number
+PRESENT = 0.25  # a group is away in a window in which it has at most this share of its highest head count
+LEAST_USUAL = 5  # the usual number needs this many windows in which both groups are present
+LEAST_RATIO = 3  # the edges must be this many times their usual number
 LEAST_IN_WINDOW, LEAST_IN_EPISODE = 3, 15  # nats of surprise, by Poisson's law
-LEAST_MEMBERS = 3  # of each group must take part, since one vertex that roams is no mixing
+LEAST_MEMBERS = 3  # this many of each group must take part, so that one roaming vertex does not count as mixing
 EPISODES_TOLD = 4
 
 
@@ -58,7 +58,11 @@ def mixing(
 
 
 def _meeting(counts: Counts, one: int, other: int, is_asked: Mask) -> Meeting | None:
-    """The usual number is the greater of the median, and of the median share of a window's edges."""
+    """Return when two groups mixed, or None if they did not.
+
+    A window's usual number of edges between them is their median number, or their median share of that window's edges
+    if that gives more.
+    """
     table, heads = counts.of_pairs["edges"], counts.present[:, [one, other]]
     edges, totals = table[:, one, other] + table[:, other, one], np.array([each.edges for each in counts.windows])
     are_present = (heads > PRESENT * heads.max(axis=0)).all(axis=1) & (totals > 0)

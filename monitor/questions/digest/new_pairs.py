@@ -14,7 +14,10 @@ MOST_OF_A_VERTEX = 2  # items, so that one scan cannot fill the list
 
 
 def new_pairs(survey: Survey, novelty: Novelty, told: Ints, words: Words, most: int) -> Found:
-    """Leave out the pairs that other items have `told` of. Two vertices are listed once, by their oddest pair."""
+    """Return the most unusual new pairs, except those in `told`, which other items cover.
+
+    Two vertices that are new on several types are listed once, with the most unusual type.
+    """
     is_open = ~np.isin(novelty.pair, told)
     seen = {frozenset(ends) for ends in zip(survey.pairs.src[told], survey.pairs.dst[told], strict=True)}
     listed, items = Counter[int](), list[Item]()

@@ -1,4 +1,4 @@
-"""Scores each first-seen pair by a sum of surprises, each in nats and against the other new pairs of the period."""
+"""Scores each new pair by how it differs from the period's other new pairs, as a sum of surprises in nats."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from edgetide.monitor.questions.digest.survey import Survey, joined_codes
 from edgetide.monitor.settings import Settings
 
 BULK = 0.95  # a quantile; beyond it a rank says little, so the size of a figure counts too
-DOUBT = 2  # ordinary pairs, which are added to a vertex's own before its mean score is taken
+DOUBT = 2  # a vertex's mean score is taken as if it had this many more pairs of average score
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,10 @@ def novelty_of(survey: Survey, settings: Settings) -> Novelty:
     odd_type = -np.log((past.sent_of(src, types) + type_share[types]) / (past.sent[src] + 1))
     score += np.minimum(odd_type, rank_surprise(odd_type))  # where odd types are common, they are no surprise
 
-    standing = np.minimum(past.rows, (survey.start - survey.since) / settings.length.seconds)  # about its windows
+    # Roughly the number of windows in which each vertex was seen.
+    standing = np.minimum(past.rows, (survey.start - survey.since) / settings.length.seconds)
     made, met = (np.bincount(end, minlength=len(standing)) for end in (src, dst))
-    score += _outlying(standing[dst] / (past.senders + met)[dst])  # a receiver that is long known, and to few
+    score += _outlying(standing[dst] / (past.senders + met)[dst])  # a receiver that has long had few partners
     settled = np.log1p(standing[src] / (past.sent + made)[src])  # a sender that seldom makes a new pair
     score += settled - np.median(settled)
     return Novelty(pair, src, dst, score - np.maximum(_usual_excess(score, src), _usual_excess(score, dst)))
@@ -62,7 +63,7 @@ def rank_surprise(values: Floats, groups: Ints | None = None) -> Floats:
 
 
 def _outlying(values: Floats, groups: Ints | None = None) -> Floats:
-    """A high rank counts only as far as the figure is also well above the median."""
+    """Return the surprise of each value. A high rank counts only if the value is also well above the median."""
     median, bulk = (each or values.mean() or 1.0 for each in np.quantile(values, [0.5, BULK]))
     ranked = np.minimum(rank_surprise(values, groups), 2 * np.log(np.maximum(values / median, 1)))
     surprise: Floats = ranked + np.log(np.maximum(values / bulk, 1))
@@ -70,7 +71,10 @@ def _outlying(values: Floats, groups: Ints | None = None) -> Floats:
 
 
 def _usual_excess(score: Floats, vertices: Ints) -> Floats:
-    """Return by how much the other new pairs of each pair's vertex score above the mean, as those of a help desk do."""
+    """For each pair, return how far the other new pairs of its vertex score above the mean.
+
+    This is subtracted, so that a vertex whose new pairs are all odd, such as a help desk, does not fill the list.
+    """
     excess = score - score.mean()
     others = np.bincount(vertices, excess)[vertices] - excess
     usual: Floats = np.maximum(others / (np.bincount(vertices)[vertices] - 1 + DOUBT), 0)

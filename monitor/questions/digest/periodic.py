@@ -18,9 +18,12 @@ from edgetide.monitor.questions.digest.survey import Survey
 
 LEAST_GAPS = 4
 LEAST_SPAN = 1 / 12  # of the period
-LEAST_SHARE = 0.6  # of the gaps must be near their median
-TOLERANCES = (0.02, 0.12, 0.25)  # of the median; each is one meaning of "near"
-CHANCE = 1.8  # times the tolerance. So many gaps are near for one event at random in each window, and fewer for Poisson
+LEAST_SHARE = 0.6  # this share of the gaps must be near their median
+TOLERANCES = (0.02, 0.12, 0.25)  # shares of the median; each is tried as the meaning of "near"
+# The share of gaps that are near by chance is at most CHANCE times the tolerance. One event at a random time in each
+# window reaches that share, and Poisson events stay below it.
+# each window, and Poisson events have less.
+CHANCE = 1.8
 MARGIN = 2.5  # nats beyond the surprise that the luckiest of the candidates reaches by chance
 
 
@@ -32,7 +35,7 @@ class Beat:
 
 
 def periodic(survey: Survey, words: Words, most: int) -> tuple[Found, Ints]:
-    """Return an item for each receiver and type, and the pairs that the listed ones tell of."""
+    """Return an item for each receiver and type, and the pairs that are in the listed items."""
     pairs, beats, by_target = survey.pairs, _beats(survey), defaultdict[tuple[int, int], list[Beat]](list)
     shared = Counter(end for each in beats for end in (pairs.src[each.pair], pairs.dst[each.pair]))
     for beat in sorted(beats, key=lambda each: -each.surprise):

@@ -17,7 +17,8 @@ from edgetide.monitor.questions.coding import Coder
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.patterns import Patterns
 
-RARE = 0.25  # a pair was rare if it had at most this share of its present rows, in all and for the time that passed
+# A pair was rare if its earlier rows are at most this share of its rows in the period, both in number and in rate.
+RARE = 0.25
 
 
 @dataclass(frozen=True)
