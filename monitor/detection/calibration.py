@@ -18,7 +18,7 @@ USUAL = 0.9  # the quantile of past windows that stands for "usually"
 RARE = 0.98  # the highest quantile that is trusted; from the median to USUAL to RARE, each step is five times as rare
 STEPS, BINS = 16, 80  # a histogram of ratios has this many bins for each doubling, and this many in all, from 1 up
 SUSPECT = 2.0  # a window with a higher score is not used as a sample of healthy noise
-# Bounds on the fitted tail index; with a heavier tail, frequent incidents would raise the bar over each other.
+# Bounds on the fitted tail index; with a heavier tail, frequent incidents would raise the bar and hide each other.
 HEAVIEST_TAIL, LIGHTEST_TAIL = 1 / 4, 1 / 14
 TAIL_OF_SUMS = 1 / 3  # a CUSUM has about this tail in any stream, however light or heavy that of single windows is
 # A Hill slope of this size is extrapolated as it is; a smaller one is reduced, since such scores thin out as a Gaussian

@@ -13,7 +13,7 @@ from edgetide.core.graph.arrays import Floats, Ints, indices
 from edgetide.monitor.detection.batch import Batch
 
 SLACK = 1.0  # standard deviations
-MOST = 4.0  # one window adds at most this many standard deviations, since anyone may meet a roomful of strangers once
+MOST = 4.0  # standard deviations; no window counts for more, since anyone may meet a roomful of strangers once
 PERSISTENCE = 100  # the weight, in a series' variance, of the changes that held for the longest span
 UNIT = 1.4  # the sum that counts as much as a change of one spread does in the first model
 FADE = 0.95  # the share of the sum that is left after a window, so that a very slight drift never adds up to a page
