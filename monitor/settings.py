@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+import warnings
 from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +17,7 @@ from edgetide.connectors.events.input_options import TextOptions
 from edgetide.connectors.files.lookups import read_lookup
 from edgetide.connectors.links import LinkSettings
 from edgetide.connectors.periods import Once, Recurring, parse_maintenance
-from edgetide.core.errors import UsageError
+from edgetide.core.errors import InputWarning, UsageError
 
 EvidenceKind = Literal["activity", "newcomers", "destinations", "totals", "volume", "embedding", "types", "failures"]
 MAX_GROUPS = 64
@@ -277,6 +278,13 @@ class Settings(LinkSettings, StructureSettings, WindowSettings):
     def written_rate(self) -> str | None:
         """The false-alarm rate if it was given as text, such as 1/week, which another window converts differently."""
         return None
+
+    @field_validator("without")
+    @classmethod
+    def _of_measures(cls, kinds: list[EvidenceKind], info: ValidationInfo) -> list[EvidenceKind]:
+        if kinds and info.data.get("method") == "paper":
+            warnings.warn("--without has no effect under --method paper", InputWarning, stacklevel=1)
+        return kinds
 
     @field_validator("maintenance")
     @classmethod

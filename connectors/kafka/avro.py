@@ -64,5 +64,5 @@ def _library() -> ModuleType:
     try:
         import fastavro
     except ImportError:
-        raise UsageError("reading Avro needs an extra package. Install it with: pip install 'edgetide[avro]'") from None
+        raise UsageError("reading Avro needs an extra package. In your clone, run: pip install '.[avro]'") from None
     return fastavro

@@ -15,7 +15,7 @@ def receiver_for(url: str, label: str) -> Receiver:
         if scheme_of(url) in WEBHOOKS:
             return Webhook(url)
         if not find_spec("apprise"):
-            raise UsageError("only http and https work without Apprise. Run: pip install 'edgetide[notify]'")
+            raise UsageError("only http and https work without Apprise. In your clone, run: pip install '.[notify]'")
         from edgetide.connectors.notify.apprise_service import AppriseService  # an extra, and slow to import
 
         return AppriseService(url)

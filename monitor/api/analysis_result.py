@@ -102,7 +102,7 @@ class AnalysisResult(Analysis, frozen=True, kw_only=True, dict=True):
         Unless it is given, `target` is the one with the strongest result.
         """
         if not find_spec("matplotlib"):
-            raise UsageError("plots need matplotlib. Install it with: pip install 'edgetide[plot]'")
+            raise UsageError("plots need matplotlib. In your clone of Edgetide, run: pip install '.[plot]'")
         from edgetide.monitor.api.plots import PLOTS
 
         _check("plot", kind, PLOTS)

@@ -59,7 +59,7 @@ def read_advised(
     say_layouts(summary)
     if advice is None or not advice.taken:
         return batches, flags, {}
-    say_chosen({name: advice.choices[name] for name in advice.taken})
+    say_chosen({name: advice.choices[name] for name in advice.taken if name not in flags.omitted})
     say_warnings(filter(None, [advice.zone_warning]))
     return batches, flags, advice.taken
 

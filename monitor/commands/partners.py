@@ -9,6 +9,7 @@ from pathlib import Path
 from pydantic import Field
 
 from edgetide.connectors.durations import Duration, parse_range, spell
+from edgetide.connectors.events.id_options import IdOptions
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.options import Options
 from edgetide.connectors.output import say
@@ -23,12 +24,12 @@ from edgetide.monitor.detection.measure import plain_number
 from edgetide.monitor.outputs import PARTNERS, PARTNERS_CSV, ReplacingSettings, check_outputs
 from edgetide.monitor.page.spreadsheets import partners_as_csv
 from edgetide.monitor.questions.partners import Partners, Question, partners_in_archive, partners_in_events
-from edgetide.monitor.settings import Settings, Span, WindowSettings
+from edgetide.monitor.settings import Settings, Span
 
 INPUTS = "[FILE]..."
 EXAMPLE = "edgetide partners archive --vertex 1426 --during 2025-03-17..2025-03-19 --csv contacts.csv"
 COMMON = ("vertex", "during", "event_length", "names", "groups", "timezone", "csv", "json")
-USED = {"names", "groups", "unit", "encoding", *fields_of(WindowSettings)} - {"min_weight", "max_vertices", "max_edges"}
+USED = {"window", "names", "groups", "unit", "encoding", "timezone", "directed", "ignore", *fields_of(IdOptions)}
 
 
 class PartnerSettings(Options):

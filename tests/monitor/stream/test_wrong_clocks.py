@@ -101,7 +101,7 @@ def test_the_advised_grace_is_enough():
 
 def test_a_clock_that_is_years_slow_is_not_counted_and_no_grace_is_advised_for_it():
     events = steady(5)
-    network, _ = stream(replace(events, time=np.where(np.arange(2000) % 20 == 19, 0, events.time)), late="count")
+    network, _ = stream(replace(events, time=np.where(np.arange(2000) % 20 == 19, 1e9, events.time)), late="count")
     assert network.left_out["late"] == 99
     assert network.timing.lateness.grace_needed(60) is None
 
