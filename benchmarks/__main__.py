@@ -12,6 +12,7 @@ STUDIES = (
     "fuzzing",
     "speed",
     "questions",
+    "pages",
     "throughput",
     "flink",
     "crashes",

@@ -65,7 +65,8 @@ def main(_: Sequence[str], flags: Flags) -> int:
     for events, _planted in windows:
         summary.count(events)
     monitored = MonitoredNetwork(network, is_report=True)
-    replay.present(monitored.record(network.replay(events for events, _ in windows)), monitored, settings, summary)
+    outcomes = monitored.record(network.replay(events for events, _ in windows))
+    replay.present(outcomes, monitored, settings, summary, ["a simulated network"])
     return 0
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import shlex
-import sys
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -26,10 +25,10 @@ from edgetide.monitor.configuration import FLAG_ONLY
 from edgetide.monitor.history.outcome import Outcome
 from edgetide.monitor.history.timeline import STATES
 from edgetide.monitor.network import Network
-from edgetide.monitor.offline.advice import for_live
+from edgetide.monitor.offline.advice import as_flags, for_live
 from edgetide.monitor.outputs import REPLAYED_ALERTS, REPORT, WINDOWS, ReplacingSettings, check_outputs
 from edgetide.monitor.page.render import write_report
-from edgetide.monitor.page.view import report_view
+from edgetide.monitor.page.view import Origin, report_view
 from edgetide.monitor.records import Alert
 from edgetide.monitor.rules.pages import Pages
 from edgetide.monitor.service.output_settings import OutputSettings
@@ -117,7 +116,7 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         if archive:
             writer = Writer(archive, flags.output.network, flags.archiving.retention_seconds)
             outcomes = writer.passing_on(outcomes, monitored.network, expected)
-        judged = present(outcomes, monitored, flags, summary)
+        judged = present(outcomes, monitored, flags, summary, inputs)
         if archive:
             repeated = f", which had {writer.repeated:,} of these windows already" * bool(writer.repeated)
             say(f"Archive:   {archive}{repeated}")
@@ -143,7 +142,9 @@ def _save(shard: Shard, monitored: MonitoredNetwork, store: StateDirectory) -> N
     say(f"To go on from here, pass --state {shlex.quote(str(store.path))} and the same flags to edgetide run")
 
 
-def present(outcomes: Iterable[Outcome], monitored: MonitoredNetwork, flags: Flags, summary: ReadSummary) -> int:
+def present(
+    outcomes: Iterable[Outcome], monitored: MonitoredNetwork, flags: Flags, summary: ReadSummary, inputs: Sequence[str]
+) -> int:
     """Write the records, and print the alerts, a summary and any report. Returns the number of judged windows."""
     network, counts, pages = monitored.network, Counter[str](), Pages()
     with contextlib.ExitStack() as stack:
@@ -159,10 +160,22 @@ def present(outcomes: Iterable[Outcome], monitored: MonitoredNetwork, flags: Fla
                 alerts.writelines(alert.to_json() + b"\n" for alert in outcome.alerts)
             for alert in outcome.alerts:
                 _print_alert(alert, pages.is_page(alert))
-    _print_summary(counts, pages, network, summary)
+    judged, totals, warnings = _judged(counts), _totals(counts, pages, network, summary), _warnings(network)
+    say()
+    for title, text in totals.items():
+        say(f"{title + ':':<11}{text}")
+    say_warnings(warnings)
+    if not judged:
+        say(nothing_judged(network.settings))
     if flags.page.report:
-        write_report(flags.page.report, report_view(monitored))
-    return counts["normal"] + counts["anomalous"]
+        origin = Origin(
+            inputs=["standard input" if each == "-" else each for each in inputs],
+            facts={"Read as": "; ".join(summary.layouts), "Settings": _settings(flags), **totals},
+            warnings=[*summary.warnings(), *warnings],
+            incident_count=pages.count("anomaly") + pages.count("no_data") + pages.held,
+        )
+        write_report(flags.page.report, report_view(monitored, origin))
+    return judged
 
 
 def _print_alert(alert: Alert, is_page: bool) -> None:
@@ -179,22 +192,35 @@ def _print_alert(alert: Alert, is_page: bool) -> None:
             say(f"{'':37}vertices: {', '.join(vertex.name or vertex.id for vertex in alert.vertices)}")
 
 
-def _print_summary(counts: Counter[str], pages: Pages, network: Network, summary: ReadSummary) -> None:
-    """Print the totals of a replay, and what to do if data was left out or nothing was judged."""
-    settings, judged = network.settings, counts["normal"] + counts["anomalous"]
+def _judged(counts: Counter[str]) -> int:
+    return counts["normal"] + counts["anomalous"]
+
+
+def _totals(counts: Counter[str], pages: Pages, network: Network, summary: ReadSummary) -> dict[str, str]:
+    """Return the totals of a replay by their titles, for the terminal and the report alike."""
+    settings, chance = network.settings, network.settings.threshold * _judged(counts)
     by_state = ", ".join(f"{counts[state]:,} {state.replace('_', ' ')}" for state in STATES)
     held = f", {pages.held:,} held by rules" * bool(pages.held)
     incidents = f"{pages.count('anomaly'):,} anomaly, {pages.count('no_data'):,} no data{held}"
-    say()
-    say(f"Events:    {summary.describe()}, {counts['loops']:,} self-loops dropped")
-    say(f"Windows:   {sum(counts[state] for state in STATES):,} of {settings.window}: {by_state}")
-    say(f"Incidents: {incidents}; chance alone would give about {settings.threshold * judged:.2g}")
+    totals = {
+        "Events": f"{summary.describe()}, {counts['loops']:,} self-loops dropped",
+        "Windows": f"{sum(counts[state] for state in STATES):,} of {settings.window}: {by_state}",
+        "Incidents": f"{incidents}; chance alone would give about {chance:.2g}",
+    }
     if counts["dropped"]:
-        say(f"Baseline:  {counts['dropped']:,} transitions failed the stationarity check and were dropped")
+        totals["Baseline"] = f"{counts['dropped']:,} transitions failed the stationarity check and were dropped"
     if counts["successions"]:
-        say(f"New ids:   {counts['successions']:,} took the place of a vertex that left; --windows lists them")
-    for limit, count in (+network.left_out).items():
-        say(f"warning: {count:,} events or edges were left out; raise {flag_of(limit)}", sys.stderr)
-    say_warnings(id_warnings(network.facts.ids))
-    if not judged:
-        say(nothing_judged(settings))
+        totals["New ids"] = f"{counts['successions']:,} took the place of a vertex that left; --windows lists them"
+    return totals
+
+
+def _warnings(network: Network) -> list[str]:
+    left_out = (+network.left_out).items()
+    over = [f"{count:,} events or edges were left out; raise {flag_of(limit)}" for limit, count in left_out]
+    return [*over, *id_warnings(network.facts.ids)]
+
+
+def _settings(flags: Flags) -> str:
+    """Return the settings of detection that were given or chosen. A --link is left out, since it may hold a login."""
+    shown = type(flags.detection).model_fields.keys() - {"link"}
+    return as_flags({name: value for name, value in flags.given.items() if name in shown}) or "the defaults"

@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from edgetide.monitor.history.notices import rank
 from edgetide.monitor.history.outcome import Outcome
 from edgetide.monitor.history.timeline import iso
 from edgetide.monitor.records import Alert, Severity
 from edgetide.monitor.rules.ruling import DEFAULT_ROUTE, Ruling
-from edgetide.monitor.telling.edge_figures import EdgeFigures, heaviest
+from edgetide.monitor.telling.edge_figures import MOST_EDGES, EdgeFigures, heaviest
 from edgetide.monitor.telling.explanation import Explanation
 from edgetide.monitor.telling.symptoms import Symptom, merged
 
@@ -34,7 +35,7 @@ class IncidentEntry:
     windows: int = 1
     resolution: Alert | None = None
     causes: list[list[str]] = field(default_factory=list)  # of all its windows, as in `Explanation`
-    evidence: list[EdgeFigures] = field(default_factory=list)  # the heaviest edges of all its windows
+    evidence: list[EdgeFigures] = field(default_factory=list)  # of its strongest window, and the heaviest of others
     symptoms: list[Symptom] = field(default_factory=list)  # of all its windows, while it is open
     ruling: Ruling = field(default_factory=Ruling)
     muted: bool = False  # by a mute, a mark or a rule
@@ -52,6 +53,12 @@ class IncidentEntry:
     @property
     def severity(self) -> Severity:
         return self.ruling.raised(self.latest.severity) or "minor"  # a target of `analyze` has none
+
+    @property
+    def badness(self) -> tuple[bool, int, float, int]:
+        """What incidents are ranked by: whether one pages, its severity, its greatest strength, and its length."""
+        strength = max((each.strength for each in self.strongest.findings), default=0.0)
+        return not self.muted, rank(self.severity), strength, self.windows
 
     def has_label(self, label: str | None) -> bool:
         """Return whether any of its owners has a label, given as `name=value`. Every incident has the empty one."""
@@ -112,7 +119,7 @@ class IncidentHistory:
                 *entry.causes,
                 *(each for each in (explanation.causes if explanation else ()) if each not in entry.causes),
             ]
-            evidence = heaviest([*entry.evidence, *(explanation.evidence if explanation else ())])
+            evidence = _evidence([*entry.evidence, *(explanation.evidence if explanation else ())], entry.strongest)
             symptoms = [] if entry.resolution else merged([*entry.symptoms, *outcome.symptoms.get(alert.id, ())])
             causes = causes if len(causes) <= MOST_CAUSES else [[]]
             self.put(replace(entry, causes=causes, evidence=evidence, symptoms=symptoms))
@@ -126,3 +133,12 @@ class IncidentHistory:
         own = {"page": entry.page, "strongest": entry.strongest, "latest": entry.latest, "resolution": entry.resolution}
         changes: dict[str, Any] = {name: alert for name, each in own.items() if each and each.id == alert.id}
         self.put(replace(entry, **changes))
+
+
+def _evidence(edges: list[EdgeFigures], headline: Alert) -> list[EdgeFigures]:
+    """Keep first the changed edges of the headline's window, so that the table has the figures of the sentence."""
+    own = heaviest([each for each in edges if each.window_start == headline.window_start and each.change != "usual"])
+    pairs = {(each.src, each.dst) for each in own}
+    others = heaviest([each for each in edges if (each.src, each.dst) not in pairs])
+    usual = [each for each in others if each.change == "usual"][: MOST_EDGES - len(own)]
+    return [*own, *(each for each in others if each.change != "usual")][: MOST_EDGES - len(usual)] + usual

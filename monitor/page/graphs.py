@@ -1,6 +1,6 @@
 """Chooses what the drawn graphs show: the whole network, its communities, or the neighbourhood of a vertex."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,11 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgetide.core.graph.arrays import Floats, Ints, largest
-from edgetide.core.graph.edges import degrees, ends
+from edgetide.core.graph.edges import Edges, degrees, ends
 from edgetide.core.paper.communities import UNPLACED
 from edgetide.monitor.history.entries import IncidentEntry
 from edgetide.monitor.network import Network
+from edgetide.monitor.page.partners import LISTED
 from edgetide.monitor.page.profiles import Profile
+from edgetide.monitor.stream.vertices import Directory
+from edgetide.monitor.telling.edge_figures import LOSSES
 from edgetide.monitor.telling.pictures import UNGROUPED
 
 MOST_VERTICES, MOST_EDGES = 50, 120  # of one drawing; with more, the labels cannot be read
@@ -44,6 +47,23 @@ class NetworkGraphs:
     homes: dict[str, str] = field(default_factory=dict)  # the community of each vertex that an incident has named
 
 
+@dataclass(frozen=True)
+class Usual:
+    """A copy of what a network's graphs are made from, so that they can be made while windows are judged."""
+
+    directory: Directory
+    pairs: Edges
+    volume: Floats
+    labels: Ints  # of the nodes, as places in `communities`
+    communities: list[str]
+
+    @classmethod
+    def of(cls, network: Network) -> "Usual":
+        """No window may be judged meanwhile."""
+        labels, names = network.facts.communities()
+        return cls(network.facts.directory, *network.facts.usual_volumes(), labels.copy(), list(names))
+
+
 def of_incident(entry: IncidentEntry) -> Graph:
     """An incident that an earlier version stored has example edges, but no figures for them."""
     changes = {"formation": "new", "dissolution": "missing", "volume": "more"}
@@ -57,17 +77,18 @@ def of_vertex(profile: Profile) -> Graph:
     lines = {}
     for side in profile.sides:
         kinds = {"usual": side.partners.usual, "missing": side.partners.lost, "new": side.partners.new}
-        for change, partner in ((change, each) for change, listed in kinds.items() for each in listed):
+        for change, partner in ((change, each) for change, listed in kinds.items() for each in listed[:LISTED]):
             pair = (partner.id, profile.id) if side.role == "receiver" else (profile.id, partner.id)
             lines[pair] = Line(*pair, _short(partner.volume), change)
     return Graph(list(lines.values()), [profile.id])
 
 
-def of_network(network: Network, named: Iterable[str]) -> NetworkGraphs:
-    """No window may be judged meanwhile."""
-    directory, (pairs, volume) = network.facts.directory, network.facts.usual_volumes()
-    roles, (one, other) = 1 + directory.directed, ends(pairs)
+def of_network(usual: Usual, incidents: Sequence[IncidentEntry]) -> NetworkGraphs:
+    directory, roles, (one, other) = usual.directory, 1 + usual.directory.directed, ends(usual.pairs)
     src, dst = (np.where(one % roles == 0, *order) // roles for order in ((one, other), (other, one)))
+    volume = _before_incidents(src, dst, usual, incidents)
+    kept = volume > 0
+    pairs, src, dst, volume = usual.pairs[kept], src[kept], dst[kept], volume[kept]
     busy = degrees(pairs, roles * len(directory.ids), volume).reshape(-1, roles)
 
     def of_edges(edges: Ints, what: str) -> Graph:
@@ -75,14 +96,14 @@ def of_network(network: Network, named: Iterable[str]) -> NetworkGraphs:
         lines = [Line(*directory.ends(int(pairs[k])), _short(volume[k])) for k in drawn]
         return Graph(lines, caption=_caption(what, len(drawn), len(edges)))
 
-    by_node, communities = network.facts.communities()
+    by_node, communities = usual.labels, usual.communities
     if np.count_nonzero(busy.sum(axis=1)) <= MOST_VERTICES or len(communities) < 2:
         return NetworkGraphs(of_edges(np.arange(len(pairs)), "The network in a usual window"))
     labels = by_node.reshape(-1, roles)[np.arange(len(busy)), busy.argmax(axis=1)]
     names, labels = [*communities, UNGROUPED], np.where(labels == UNPLACED, len(communities), labels)
     used, sizes = np.unique(labels[busy.any(axis=1)], return_counts=True)
     groups = np.stack([labels[src], labels[dst]])
-    ids = sorted(set(named))
+    ids = sorted({each.id for entry in incidents for each in (*entry.page.vertices, *entry.strongest.vertices)})
     numbers = pc.index_in(pa.array(ids, pa.string()), directory.ids).to_pylist()
     return NetworkGraphs(
         whole=_between(groups if directory.directed else np.sort(groups, axis=0), volume, names),
@@ -93,6 +114,25 @@ def of_network(network: Network, named: Iterable[str]) -> NetworkGraphs:
         sizes={names[label]: size for label, size in zip(used.tolist(), sizes.tolist(), strict=True)},
         homes={key: names[labels[number]] for key, number in zip(ids, numbers, strict=True) if number is not None},
     )
+
+
+def _before_incidents(src: Ints, dst: Ints, usual: Usual, incidents: Sequence[IncidentEntry]) -> Floats:
+    """Return the usual volumes, without the rises of incidents. One that lasted was learned, but is not what is usual.
+
+    A rise stays if somebody has marked its incident as expected or as a false alarm.
+    """
+    ids, volume = usual.directory.ids, usual.volume.copy()
+    unwanted = (edge for each in incidents if not (each.expected or each.false_alarm) for edge in each.evidence)
+    risen = [edge for edge in unwanted if edge.change not in ("usual", *LOSSES)]
+    named = pc.index_in(pa.array([end for edge in risen for end in (edge.src, edge.dst)], pa.string()), ids).to_pylist()
+    before: dict[tuple[int, int], float] = {}
+    for edge, first, second in zip(risen, named[::2], named[1::2], strict=True):
+        for pair in [(first, second)] if usual.directory.directed else [(first, second), (second, first)]:
+            before.setdefault(pair, edge.usual_volume)
+    known = [each for each in named if each is not None]
+    for place in np.flatnonzero(np.isin(src, known) & np.isin(dst, known)).tolist():
+        volume[place] = min(volume[place], before.get((src[place], dst[place]), np.inf))
+    return volume
 
 
 def _between(groups: Ints, volume: Floats, names: list[str]) -> Graph:

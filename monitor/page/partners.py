@@ -9,7 +9,7 @@ from edgetide.core.graph.edges import ends, locate, touching, touching_any
 from edgetide.monitor.network import Network
 from edgetide.monitor.records import rounded
 
-LISTED = 12  # of each kind
+LISTED = 12  # of each kind, in the API and in a drawing
 NEW = 12  # windows for which a partner is new
 BY_CHANCE = 0.05  # a partner is missing once an absence this long has less than this chance
 
@@ -36,7 +36,8 @@ class Partners:
 class PartnerFinder:
     """Picks out the pairs of some nodes once, so that each of them can then be looked at quickly."""
 
-    def __init__(self, network: Network, nodes: Mask) -> None:
+    def __init__(self, network: Network, nodes: Mask, listed: int) -> None:
+        self._most = listed
         self._facts, self._calendar, known = network.facts, network.calendar, network.facts.pairs
         own = touching_any(known.keys, nodes)
         self._pairs, self._last = known.keys[own], known.last[own]
@@ -52,12 +53,12 @@ class PartnerFinder:
         usual, new = indices(own & ~self._is_new), indices(own & self._is_new)
         lost = usual[self._is_lost[usual]]
         return Partners(
-            usual=self._listed(node, usual[largest(self._shares[usual], LISTED)]),
-            new=self._listed(node, new[largest(self._last[new].astype(float), LISTED)]),
-            lost=self._listed(node, lost[largest(self._shares[lost], LISTED)]),
+            usual=self._listed(node, usual[largest(self._shares[usual], self._most)]),
+            new=self._listed(node, new[largest(self._last[new].astype(float), self._most)]),
+            lost=self._listed(node, lost[largest(self._shares[lost], self._most)]),
             counts={"usual": len(usual), "new": len(new), "lost": len(lost)},
             forgets_pairs=self._facts.forgets_pairs,
-            is_partial=self._facts.forgets_pairs or max(len(usual), len(new)) > LISTED,
+            is_partial=self._facts.forgets_pairs or max(len(usual), len(new)) > self._most,
         )
 
     def _listed(self, own: int, places: Ints) -> list[Partner]:

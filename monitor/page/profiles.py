@@ -78,8 +78,11 @@ def best_matches(found: list[Match], text: str) -> list[Match]:
     return sorted(exact or found, key=lambda each: (len(each.id), each.id, each.network))[:MOST_MATCHES]
 
 
-def profiles(monitored: MonitoredNetwork, ids: Sequence[str]) -> Iterator[Profile]:
-    """Yield the profile of each of these vertices that is known or was named. No window may be judged meanwhile."""
+def profiles(monitored: MonitoredNetwork, ids: Sequence[str], listed: int) -> Iterator[Profile]:
+    """Yield the profile of each of these vertices that is known or was named, with `listed` partners of each kind.
+
+    No window may be judged meanwhile.
+    """
     network, known = monitored.network, monitored.network.facts
     roles, by_vertex = (
         nodes_per_vertex(network.settings.directed),
@@ -88,7 +91,7 @@ def profiles(monitored: MonitoredNetwork, ids: Sequence[str]) -> Iterator[Profil
     numbers = pc.index_in(pa.array(ids, pa.string()), known.ids).to_pylist()
     wanted = np.zeros(len(known.ids), bool)
     wanted[[number for number in numbers if number is not None]] = True
-    finder = PartnerFinder(network, np.repeat(wanted, roles))
+    finder = PartnerFinder(network, np.repeat(wanted, roles), listed)
     start = [network.calendar.start(each.index) for each in known.traces.windows]
     for key, number in zip(ids, numbers, strict=True):
         if number is None and key not in by_vertex:
@@ -107,11 +110,13 @@ def profiles(monitored: MonitoredNetwork, ids: Sequence[str]) -> Iterator[Profil
 
 
 def most_wanted(monitored: MonitoredNetwork, count: int) -> list[str]:
-    """Return the vertices that incidents named, the latest first, and then the busiest others."""
+    """Return the vertices that incidents named, the worst incident's first, and then the busiest others."""
     known, roles = monitored.network.facts, nodes_per_vertex(monitored.network.settings.directed)
     busy = degrees(known.pairs.keys, known.size, known.pairs.counts).reshape(-1, roles).sum(axis=1)
-    entries = list(monitored.incident_history.by_incident.values())[::-1]
-    named = (vertex.id for rank in range(20) for entry in entries for vertex in entry.page.vertices[rank : rank + 1])
+    entries = sorted(monitored.incident_history.by_incident.values(), key=lambda each: each.badness, reverse=True)
+    named = (
+        vertex.id for rank in range(20) for entry in entries for vertex in entry.strongest.vertices[rank : rank + 1]
+    )
     return list(dict.fromkeys([*named, *known.ids.take(largest(busy, count)).to_pylist()]))[:count]
 
 

@@ -9,35 +9,45 @@ import hashlib
 import html
 import math
 import re
-from dataclasses import replace
+from collections.abc import Iterable
 from datetime import datetime
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import jinja2
 from markupsafe import Markup
 
+from edgetide.connectors.durations import DAY, MONTH
 from edgetide.connectors.output import say
 from edgetide.connectors.output_files import write_output
 from edgetide.monitor.detection.measure import plain_number
-from edgetide.monitor.history.timeline import COLUMNS, STATES, Timeline, seconds
-from edgetide.monitor.page import drawing, graphs
-from edgetide.monitor.page.graphs import Graph
+from edgetide.monitor.history.entries import INCIDENTS_KEPT
+from edgetide.monitor.history.timeline import seconds
+from edgetide.monitor.page import chart_data, drawing, gist, graphs
+from edgetide.monitor.page.profiles import MOST_MATCHES
 from edgetide.monitor.page.view import View
 from edgetide.monitor.page.wording import figure, measure_name
+from edgetide.monitor.telling.edge_figures import MOST_EDGES
+from edgetide.monitor.telling.explanation import MAX_COMMUNITY_FINDINGS, MOST_VERTICES
 
 LIBRARIES = ("vendor/uPlot.iife.min.js", "vendor/cytoscape.min.js")
-SCRIPTS = (*LIBRARIES, "charts.js", "graphs.js", "unusual.js", "actions.js", "questions.js", "page.js")
-PERIODS, IN_A_PERIOD = 400, 5  # a page holds this many unusual subjects, spread over its history
+SCRIPTS = (*LIBRARIES, "common.js", "charts.js", "graphs.js", "unusual.js", "actions.js", "questions.js", "page.js")
 STYLES = ("vendor/uPlot.min.css", "page.css", "pictures.css", "questions.css")
 
 
+class Script(NamedTuple):
+    """All the page's scripts as one. A report holds it, and a live page loads it by its name."""
+
+    text: Markup
+    name: str
+    digest: str  # for the security policy
+
+
 def render(view: View, template: str = "network.html", **more: object) -> str:
-    """Return a page as one HTML document, with its scripts, styles and data inline."""
-    timeline = _chart_data(view) if template == "network.html" else None
-    return _environment().get_template(template).render(view=view, timeline=timeline, **more)
+    """Return a page as HTML. A report is whole in itself, and a live page loads its script and its larger data."""
+    return _environment().get_template(template).render(view=view, **more)
 
 
 def in_frame(document: str) -> str:
@@ -52,13 +62,11 @@ def write_report(path: Path, view: View) -> None:
     say(f"Report: {path}")
 
 
-def timeline_columns(timeline: Timeline) -> dict[str, list[Any]]:
-    """Return the timeline as columns for JSON, with rounded numbers, None for NaN, and states by name."""
-    columns: dict[str, list[Any]] = {
-        name: [None if math.isnan(value) else int(value) if value % 1 == 0 else round(value, 2) for value in column]
-        for name, column in zip(COLUMNS, timeline.rows().T.tolist(), strict=True)
-    }
-    return columns | {"state": [STATES[code] for code in columns["state"]]}
+@cache
+def script() -> Script:
+    text = _joined(SCRIPTS)
+    digest = hashlib.sha256(text.encode()).digest()
+    return Script(Markup(text), digest.hex()[:16], f"sha256-{base64.b64encode(digest).decode()}")
 
 
 def rarity(p_value: float) -> str:
@@ -80,51 +88,6 @@ def brief(value: float) -> str:
     return plain_number(round(value / 1000**step, 1)) + " kMGTPE"[step].strip()
 
 
-def _chart_data(view: View) -> dict[str, Any]:
-    spans = [
-        [seconds(entry.page.window_start), seconds(entry.latest.window_end), entry.id, entry.page.channels]
-        for entry in view.incidents
-    ]
-    traced = next((profile.start for profile in view.profiles.values()), [])  # all of a report's vertices share it
-    marks = {"incidents": spans, "threshold": view.threshold, "traced": traced, "statistics": view.statistics}
-    return timeline_columns(view.timeline) | marks | {"notes": _notes(view)}
-
-
-def _notes(view: View, vertex: str | None = None) -> list[tuple[float, str]]:
-    """Return the time and the text of the notes that a chart of the network, or of one vertex, shows."""
-    return [(each.start, each.note) for each in view.controls.notes if vertex is None or each.covers([vertex])]
-
-
-def _drawn(graph: Graph, view: View) -> dict[str, Any]:
-    """Return a graph for graphs.js, with the names of those of its vertices that have one."""
-    ids = {end for line in graph.lines for end in line[:2]}
-    return vars(graph) | {"names": [[key, view.names[key]] for key in sorted(ids) if key in view.names]}
-
-
-def _drawn_network(view: View) -> dict[str, Any] | None:
-    if not view.graphs or not view.graphs.whole.lines:
-        return None
-    inside = [[name, view.graphs.sizes[name], _drawn(graph, view)] for name, graph in view.graphs.inside.items()]
-    whole = _drawn(view.graphs.whole, replace(view, names={}) if inside else view)
-    return {"whole": whole, "communities": inside, "homes": list(view.graphs.homes.items())}
-
-
-def _unusual(view: View) -> dict[str, Any]:
-    """Return the rows of unusual.js, and the start of the last window."""
-    rows = [
-        [
-            *(each.start, each.score, each.is_anomalous, each.vertex, each.partner),
-            measure_name(each.measure, view.units) + (f", as {each.role}" if each.role else ""),
-            *(figure(value, each.measure, view.units) for value in (each.observed, each.expected)),
-        ]
-        for each in view.timeline.unusual.thinned(PERIODS, IN_A_PERIOD)
-        if view.is_shown(each.vertex) or (each.partner and view.is_shown(each.partner))
-    ]
-    ids = sorted({key for row in rows for key in row[3:5] if key in view.names}, key=str)
-    latest = view.timeline.latest and seconds(view.timeline.latest.window_start)
-    return {"rows": rows, "latest": latest, "names": [[key, view.names[str(key)]] for key in ids]}
-
-
 def _at(moment: float | str, view: View) -> str:
     """Format a moment of the wall clock in the network's time zone, to the minute."""
     exact = seconds(moment) if isinstance(moment, str) else moment
@@ -135,21 +98,24 @@ def _percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.005 else "under 1%"
 
 
-def _when(label: str) -> str:
-    """Format an ISO 8601 time for people to read, with seconds only if they are not zero. Matrices have numbers."""
+def _when(label: str, view: View | None = None) -> str:
+    """Format an ISO 8601 time for people to read, as exactly as the view's windows need. Matrices have numbers."""
     if label.isdigit():
         return f"Transition {label}"
-    moment = datetime.fromisoformat(label)
-    return f"{moment:%a} {moment.day} {moment:%b %Y, %H:%M}" + (f":{moment:%S}" if moment.second else "")
+    moment, length = datetime.fromisoformat(label), view.settings.length.seconds if view else 0
+    day = f"{moment:%a} {moment.day} {moment:%b %Y}"
+    if length < DAY or moment.time() != datetime.min.time():
+        return f"{day}, {moment:%H:%M}" + (f":{moment:%S}" if moment.second else "")
+    return f"{moment:%B %Y}" if length >= MONTH and moment.day == 1 else day
+
+
+def _joined(names: Iterable[str]) -> str:
+    return "\n".join((files(__package__) / "static" / name).read_text("utf-8") for name in names)
 
 
 @cache
 def _environment() -> jinja2.Environment:
-    """Return the Jinja environment, with the page's script and style and the script's hash for the security policy."""
     folder = files(__package__)
-    script, style = (
-        "\n".join((folder / "static" / name).read_text("utf-8") for name in names) for names in (SCRIPTS, STYLES)
-    )
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(
             lambda name: re.sub(r"(?m)^ +", "", (folder / "templates" / name).read_text("utf-8"))
@@ -168,10 +134,16 @@ def _environment() -> jinja2.Environment:
         "brief": brief,
         "measure": measure_name,
         "figure": figure,
-        "drawn": _drawn,
+        "seconds": seconds,
     }
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    environment.globals |= {"script": Markup(script), "style": Markup(style), "digest": digest, "drawing": drawing}
-    environment.globals |= {"graphs": graphs, "drawn_network": _drawn_network, "unusual": _unusual, "notes_of": _notes}
+    environment.globals |= {"script": script(), "style": Markup(_joined(STYLES))}
+    environment.globals |= {"chart_data": chart_data, "drawing": drawing, "gist": gist, "graphs": graphs}
+    environment.globals["MOST"] = {
+        "edges": MOST_EDGES,
+        "vertices": MOST_VERTICES,
+        "communities": MAX_COMMUNITY_FINDINGS,
+        "incidents": INCIDENTS_KEPT,
+        "matches": MOST_MATCHES,
+    }
     return environment

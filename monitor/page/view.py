@@ -3,7 +3,7 @@
 import base64
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -13,14 +13,15 @@ import numpy as np
 
 from edgetide.connectors.durations import spell
 from edgetide.connectors.links import Link, links_for
+from edgetide.core.graph.arrays import Floats, Mask
 from edgetide.monitor.history.entries import IncidentEntry
 from edgetide.monitor.history.timeline import COLUMNS, STATES, Timeline, seconds
 from edgetide.monitor.page.embedding_plot import EmbeddingPlot
-from edgetide.monitor.page.graphs import NetworkGraphs, of_network
+from edgetide.monitor.page.graphs import NetworkGraphs, Usual, of_network
 from edgetide.monitor.page.overview import Standing
 from edgetide.monitor.page.profiles import Profile, most_wanted, profiles
 from edgetide.monitor.page.spreadsheets import as_csv
-from edgetide.monitor.rules.controls import Controls
+from edgetide.monitor.rules.controls import Controls, Period
 from edgetide.monitor.rules.rule import Rule
 from edgetide.monitor.rules.ruling import Rulebook
 from edgetide.monitor.settings import Settings, WindowSettings
@@ -29,6 +30,7 @@ from edgetide.monitor.telling.sentences import Units
 from edgetide.monitor.telling.symptoms import Symptom
 
 REPORT_VERTICES = 400  # that have a page in a report, which keeps it to a few megabytes on any network
+REPORT_PARTNERS = 40  # of each kind, on such a page
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +44,17 @@ class Live:
     is_keyed: bool
     can_write: bool
     missing: bool  # what the link asked for is not here
-    is_refresh: bool = False  # the browser has the page's script already
+    is_refresh: bool = False  # the browser has the page's script and style already
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """What a report was made from, in the words of the terminal."""
+
+    inputs: list[str]
+    facts: dict[str, str]  # by their titles
+    warnings: list[str]
+    incident_count: int  # including those that the report has no room for
 
 
 class FalsePages(NamedTuple):
@@ -55,11 +67,12 @@ class FalsePages(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class View:
     live: Live | None = None
-    selected: str | None = None  # an incident
+    origin: Origin | None = None
+    selected: str | None = None  # the incident that was asked for
     name: str = ""
     settings: WindowSettings = field(default_factory=WindowSettings)
     timeline: Timeline = field(default_factory=Timeline)
-    incidents: list[IncidentEntry] = field(default_factory=list)  # newest first
+    incidents: list[IncidentEntry] = field(default_factory=list)  # newest first, or in a report worst first
     warmup: float = 1.0
     threshold: float = 3.0
     season_seconds: float = 0.0
@@ -73,6 +86,7 @@ class View:
     units: Units = field(default_factory=lambda: Units(None))
     link_templates: list[str] = field(default_factory=list)
     controls: Controls = field(default_factory=Controls)  # those in force
+    mutes_of: Callable[[IncidentEntry], list[Period]] = lambda entry: []
     rules: Sequence[Rule] = ()
     label: str | None = None  # `name=value`, if the page is narrowed to it
     is_shown: Callable[[str], bool] = lambda vertex: True  # whether a vertex has that label
@@ -84,6 +98,24 @@ class View:
     def labels(self) -> list[str]:
         """The labels that the page can be narrowed to."""
         return sorted({f"{name}={value}" for rule in self.rules for name, value in rule.labels.items()})
+
+    @property
+    def chosen(self) -> IncidentEntry | None:
+        """The incident that the page opens on: the one asked for, or else the worst open one, or else the first."""
+        if self.selected:
+            return next((each for each in self.incidents if each.id == self.selected), None)
+        still_open = [each for each in self.incidents if self.live and not each.resolution]
+        return _worst(still_open) or next(iter(self.incidents), None)
+
+    @property
+    def has_judged(self) -> bool:
+        return bool(_are_judged(self.timeline.rows()).any())
+
+    def incident_of(self, profile: Profile) -> IncidentEntry | None:
+        """Return the incident that a vertex's page opens on: its worst, and on a live page an open one first."""
+        own = {each.incident for each in profile.incidents}
+        entries = [each for each in self.incidents if each.id in own]
+        return _worst(each for each in entries if self.live and not each.resolution) or _worst(entries)
 
     def link_to(self, vertex: str) -> str | None:
         """Return the link to a vertex's page, if it has one."""
@@ -118,6 +150,7 @@ def network_view(monitored: MonitoredNetwork) -> View:
         season_seconds=settings.season_windows * settings.length.seconds,
         notes=[f"Windows of {spell(settings.length.seconds)}, {season}, set for {budget}."],
         controls=network.controls.without_past(time.time()),
+        mutes_of=monitored.mutes_of,
         vertex_count=len(network.facts.ids),
         names=settings.name_of,
         units=Units(settings.unit, settings.type_noun),
@@ -147,23 +180,28 @@ def with_rules(view: View, rules: Sequence[Rule], label: str | None) -> View:
     )
 
 
+def _worst(entries: Iterable[IncidentEntry]) -> IncidentEntry | None:
+    return max(entries, key=lambda each: each.badness, default=None)
+
+
+def _are_judged(rows: Floats) -> Mask:
+    return np.isin(rows[:, COLUMNS.index("state")], [STATES.index("normal"), STATES.index("anomalous")])
+
+
 def _false_pages(monitored: MonitoredNetwork) -> FalsePages:
     rows, entries = monitored.timeline.rows(), monitored.incident_history.by_incident.values()
-    judged = np.isin(rows[:, COLUMNS.index("state")], [STATES.index("normal"), STATES.index("anomalous")])
     first = rows[:, COLUMNS.index("start")].min(initial=math.inf)
     called = sum(bool(entry.false_alarm) and seconds(entry.page.window_start) >= first for entry in entries)
-    return FalsePages(called, budget=monitored.network.settings.threshold * int(judged.sum()))
+    return FalsePages(called, budget=monitored.network.settings.threshold * int(_are_judged(rows).sum()))
 
 
-def graphs_of(monitored: MonitoredNetwork) -> NetworkGraphs:
-    entries = monitored.incident_history.by_incident.values()
-    return of_network(monitored.network, named=(each.id for entry in entries for each in entry.page.vertices))
-
-
-def report_view(monitored: MonitoredNetwork) -> View:
+def report_view(monitored: MonitoredNetwork, origin: Origin | None = None) -> View:
     """Return a view that needs no server, as it has the graphs and the pages of the vertices that matter most."""
+    view, wanted = network_view(monitored), most_wanted(monitored, REPORT_VERTICES)
     return replace(
-        network_view(monitored),
-        graphs=graphs_of(monitored),
-        profiles={each.id: each for each in profiles(monitored, most_wanted(monitored, REPORT_VERTICES))},
+        view,
+        origin=origin,
+        incidents=sorted(view.incidents, key=lambda each: each.badness, reverse=True),
+        graphs=of_network(Usual.of(monitored.network), view.incidents[::-1]),
+        profiles={each.id: each for each in profiles(monitored, wanted, REPORT_PARTNERS)},
     )

@@ -175,6 +175,8 @@ def _of_alert(alert: Alert, vertex: str) -> str:
     if alert.muted:
         holder = f"'{alert.held_by}'" if alert.held_by else "a mute or a mark"
         return f"It had an incident, which {holder} kept from the pagers: {alert.summary}."
+    if alert.historical:
+        return f"It had an incident, which was long past when it was judged, and so paged nobody: {alert.summary}."
     return f"{'It paged' if alert.status == 'firing' else 'Its incident went on'}: {alert.summary}."
 
 

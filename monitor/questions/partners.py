@@ -83,7 +83,8 @@ def partners_in_archive(archive: Archive, asked: Question) -> Partners:
     if cut := np.count_nonzero((rows["first"].to_numpy() < asked.start) | (rows["last"].to_numpy() >= asked.end)):
         caveats.append(f"The range cuts a window, so {cut:,} pairs have events counted that lie just outside it.")
     if gaps := [each.window.window_start for each in windows if each.window.state == "no_data"]:
-        caveats.append(f"The feed was dead or incomplete in {len(gaps):,} windows, the first at {gaps[0]}.")
+        count = f"{len(gaps):,} windows, the first" if len(gaps) > 1 else "1 window,"
+        caveats.append(f"The feed was dead or incomplete in {count} at {gaps[0]}.")
     if missing := sum(b.start - a.end for a, b in pairwise(windows)):
         caveats.append(f"The archive lacks {missing:,.0f} seconds of the range.")
     return _summed(rows, asked, (first, last), caveats)

@@ -17,11 +17,12 @@ class Period:
     end: float
     note: str
     vertex: str | None = None  # an id, a pattern or a CIDR range; None for the whole network
+    incident: str | None = None  # that a mute also covers; with no `vertex`, it covers nothing else
     is_unmatched: bool = False  # it matched no vertex that the network knew when it began
 
     def covers(self, vertices: Sequence[str]) -> bool:
         """Return whether it covers a cause that has these vertices: one, a pair, or none for the network."""
-        return Patterns([self.vertex or EVERYTHING]).covers(vertices)
+        return bool(self.vertex or not self.incident) and Patterns([self.vertex or EVERYTHING]).covers(vertices)
 
 
 @dataclass(frozen=True)
@@ -32,15 +33,20 @@ class Controls:
     maintenance: list[Period] = field(default_factory=list)
     notes: list[Period] = field(default_factory=list)  # oldest first
 
-    def mutes_of(self, causes: Sequence[Sequence[str]], now: float, event_time: float) -> list[Period]:
-        """Return the mutes of an incident's causes, or none unless they cover all of them.
+    def mutes_of(
+        self, causes: Sequence[Sequence[str]], now: float, event_time: float, incident: str = ""
+    ) -> list[Period]:
+        """Return the mutes of an incident's causes, if they cover all of them, and those of the incident itself.
 
         A mute counts until it ends by the wall clock. It also counts for its own period when that is judged later.
         """
         mutes = [mute for mute in self.mutes if now < mute.end or mute.start <= event_time < mute.end]
-        if not mutes or not all(any(mute.covers(vertices) for mute in mutes) for vertices in causes or [[]]):
-            return []
-        return [mute for mute in mutes if any(map(mute.covers, causes or [[]]))]
+        is_covered = mutes and all(any(mute.covers(vertices) for mute in mutes) for vertices in causes or [[]])
+        return [
+            mute
+            for mute in mutes
+            if mute.incident == incident or (is_covered and any(map(mute.covers, causes or [[]])))
+        ]
 
     def notes_on(self, vertices: Sequence[str], start: float, end: float) -> list[Period]:
         """Return the notes of a period that are about any of some vertices or about the whole network."""

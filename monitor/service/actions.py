@@ -4,9 +4,9 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, tzinfo
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, StringConstraints, field_validator
+from pydantic import AfterValidator, Field, StringConstraints, field_validator, model_validator
 
 from edgetide.connectors.durations import DAY, Duration, parse_moment
 from edgetide.connectors.events.rows import MAX_ID_BYTES
@@ -54,7 +54,13 @@ class MaintenanceRequest(Request):
 
 
 class MuteRequest(MaintenanceRequest):
-    vertex: Pattern
+    incident: str | None = None  # is muted whichever vertices it has
+
+    @model_validator(mode="after")
+    def _names_something(self) -> Self:
+        if not (self.vertex or self.incident):
+            raise ValueError("give a vertex or an incident to mute")
+        return self
 
 
 class NoteRequest(Request):
@@ -82,7 +88,8 @@ def begin(kind: Kind, request: Request, networks: Sequence[MonitoredNetwork], ke
     """
     now = time.time()
     start, until = request.period(now, networks[0].network.settings.zone)
-    period = Period(id=key, start=start, end=until, note=request.note, vertex=request.vertex)
+    incident = request.incident if isinstance(request, MuteRequest) else None
+    period = Period(id=key, start=start, end=until, note=request.note.strip(), vertex=request.vertex, incident=incident)
     for monitored in networks:
         latest = monitored.timeline.latest
         settled = min(now, seconds(latest.window_start)) if latest else now
@@ -128,7 +135,7 @@ def mark(monitored: MonitoredNetwork, incident: str, name: Mark, request: Noted 
         network.mark_expected(incident, named, is_expected=request is not None)
     elif name == "false_alarm" and entry.page.kind == "anomaly":
         network.mark_false_alarm(entry.page, is_false=request is not None)
-    changes: dict[str, Any] = {name: request and Remark(time.time(), request.note)}
+    changes: dict[str, Any] = {name: request and Remark(time.time(), request.note.strip())}
     entry = replace(entry, **changes)
     monitored.update(replace(entry, muted=bool(entry.expected or entry.false_alarm) or entry.latest.muted))
     monitored.apply_mutes()

@@ -1,14 +1,18 @@
 """Archives the windows of the networks that a worker holds. A full disk delays them, and monitoring goes on."""
 
+import dataclasses
 import logging
 
 import pyarrow as pa
+from msgspec import UNSET
+from msgspec.structs import replace
 
 from edgetide.core.errors import UsageError
 from edgetide.monitor.archive import writing
 from edgetide.monitor.archive.writing import Writer
 from edgetide.monitor.history.outcome import Outcome
 from edgetide.monitor.network import Network
+from edgetide.monitor.records import Alert
 from edgetide.monitor.service.holdings import HeldShard
 from edgetide.monitor.service.logs import complain, log
 from edgetide.monitor.service.service import Service
@@ -32,9 +36,11 @@ class Archiver:
             self._give_up("the monitor ended before they could be written")
         return not self._has_lost
 
-    def add(self, held: HeldShard, network: Network, outcome: Outcome) -> None:
+    def add(self, held: HeldShard, network: Network, outcome: Outcome, live: list[Alert]) -> None:
+        """`live` has the outcome's alerts as the monitor wrote them, which say whether they were history."""
         if not self._settings.archive:
             return
+        outcome = dataclasses.replace(outcome, alerts=[replace(each, url=UNSET) for each in live])
         writer = self._writer_of(held, network.name)
         writer.add(outcome, network, dict(held.shard.progress.fingerprint))
         if writer.is_full and not self._is_failing:

@@ -61,7 +61,7 @@ class Worker:
                 notices = notices_of(outcome, monitored, held.shard.progress.missed, time.time(), is_idle)
                 self._service.telemetry.note_window(outcome, monitored)
                 alerts = [self._as_live(each, monitored) for each in outcome.alerts]
-                self._archiver.add(held, monitored.network, outcome)
+                self._archiver.add(held, monitored.network, outcome, alerts)
                 self._store.stage(held, alerts, outcome.window if outcome.is_closed else None)
                 self._queue(held, notices, is_urgent=bool(outcome.alerts))
                 self._calls.run()

@@ -60,7 +60,7 @@ class MonitoredNetwork:
     def mutes_of(self, entry: IncidentEntry) -> list[Period]:
         """Return the mutes that keep an open incident from the pagers."""
         event_time = seconds(latest.window_start) if (latest := self.timeline.latest) else 0.0
-        return self.network.controls.mutes_of(entry.causes, time.time(), event_time)
+        return self.network.controls.mutes_of(entry.causes, time.time(), event_time, entry.id)
 
     def apply_mutes(self) -> None:
         """Bring up to date which open incidents are muted, as mutes begin and end and incidents gain causes."""

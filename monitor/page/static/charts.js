@@ -12,8 +12,6 @@ const charts = (() => {
   ];
   const { zone, season, window: length } = document.body.dataset;
   const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
-  const clock = zone && new Intl.DateTimeFormat("en-GB", { timeZone: zone, dateStyle: "medium", timeStyle: "medium" });
-  const named = (start) => (zone ? clock.format(start * 1000) : `Transition ${start}`); // matrices have no times
   const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
   const hasValues = (values) => values.some((value) => value !== null);
   let plots = [];
@@ -33,7 +31,7 @@ const charts = (() => {
     const heading = holder.appendChild(document.createElement("h3"));
     heading.append(title, Object.assign(document.createElement("span"), { textContent: meaning || "" }));
     const readout = heading.appendChild(document.createElement("output"));
-    const axis = { stroke: colour("faint"), grid: { stroke: colour("rule"), width: 1 }, ticks: { show: false } };
+    const axis = { stroke: () => colour("faint"), grid: { stroke: () => colour("rule"), width: 1 }, ticks: { show: false } };
     const all = [...(band || []).map((values) => ({ values, width: 0 })), ...lines];
     const tell = (k) => lines.filter((line) => line.values[k] !== null).reverse()
       .map((line) => `${line.name} ${compact.format((line.exact || line.values)[k])}`).join(", ");
@@ -50,14 +48,14 @@ const charts = (() => {
         { ...axis, size: 52, space: 24, values: (_, ticks) => ticks.map((tick) => compact.format(tick)) },
       ],
       series: [{}, ...all.map(({ stroke, dash, width = 1.25 }) => ({
-        stroke: stroke && colour(stroke), dash, width, points: { show: width > 1 && start.length < 60, size: 4 },
+        stroke: stroke && (() => colour(stroke)), dash, width, points: { show: width > 1 && start.length < 60, size: 4 },
       }))],
-      bands: band ? [{ series: [2, 1], fill: colour("warm") }] : [],
+      bands: band ? [{ series: [2, 1], fill: () => colour("warm") }] : [],
       hooks: {
         draw: [...(marks ? [marks] : []), (plot) => drawNotes(plot, notes)],
         setCursor: [({ cursor: { idx } }) => {
           const noted = notes.filter(([time]) => start[idx] <= time && time < (start[idx + 1] ?? Infinity)).map(([, text]) => ` ⚑ ${text}`);
-          readout.textContent = idx == null ? "" : `${named(start[idx])}: ${tell(idx) || "not judged"}${noted.join("")}`;
+          readout.textContent = idx == null ? "" : `${common.when(start[idx])}: ${tell(idx) || "not judged"}${noted.join("")}`;
         }],
         setSelect: !onZoom ? [] : [(plot) => {
           const { left, width } = plot.select;
@@ -67,9 +65,28 @@ const charts = (() => {
       },
     };
     const plot = new uPlot(options, [start, ...all.map((line) => line.values)], holder);
+    selectByTouch(plot);
     plots.filter((each) => !each.root.isConnected).forEach((each) => each.destroy());
     plots = [...plots.filter((each) => each.root.isConnected), plot];
     return plot;
+  }
+
+  // uPlot knows only the mouse. A finger that moves sideways selects a range, and one that moves up or down scrolls.
+  function selectByTouch(plot) {
+    let from = null;
+    const place = (event) => Math.min(Math.max(event.clientX - plot.over.getBoundingClientRect().left, 0), plot.over.clientWidth);
+    const range = (event) => ({ left: Math.min(from, place(event)), width: Math.abs(place(event) - from), top: 0, height: plot.over.clientHeight });
+    const on = (type, act) => plot.over.addEventListener(type, (event) => event.pointerType === "touch" && act(event));
+    const clear = () => plot.setSelect({ width: 0, height: 0 }, false);
+    on("pointerdown", (event) => { from = place(event); });
+    on("pointermove", (event) => plot.setSelect(range(event), false));
+    on("pointercancel", clear);
+    on("pointerup", (event) => {
+      const { left, width } = range(event);
+      plot.setSelect(range(event));
+      if (width > 5 && plot.cursor.drag.setScale) plot.setScale("x", { min: plot.posToVal(left, "x"), max: plot.posToVal(left + width, "x") });
+      clear();
+    });
   }
 
   // Draws a flag at the time of each note. One that is newer than the last window stands at the right edge.
@@ -147,12 +164,14 @@ const charts = (() => {
     ].map(([channel, chart]) => draw(parent, { ...chart, start: data.start, notes: data.notes, onZoom, marks: (plot) => drawMarks(plot, data, channel, chosen()) }));
   }
 
-  // Windows that were not judged have no values, so the lines break there. A narrow chart starts with the last windows.
+  // Windows that were not judged have no values, so the lines break there. A narrow chart starts with the last windows,
+  // unless the vertex's incident is among the earlier ones.
   function ofVertex(parent, judged) {
     const windows = JSON.parse(parent.dataset.windows);
     const places = judged.flatMap((time, k) => (judged[k + 1] - time > 1.5 * length ? [k, null] : [k]));
     const start = places.map((k, place) => (k === null ? judged[places[place - 1]] + Number(length) : judged[k]));
-    const first = start.at(-Math.min(start.length, Math.round(parent.clientWidth / 7)));
+    const [fitting, focus] = [start.at(-Math.min(start.length, Math.round(parent.clientWidth / 7))), Number(parent.dataset.focus)];
+    const first = focus >= start[0] ? Math.max(start[0], Math.min(fitting, focus - 10 * length)) : fitting;
     parent.replaceChildren();
     for (const [channel, [title]] of start.length ? Object.entries(CHANNELS) : []) {
       const [seen, expected, ...band] = ["seen", "expected", "low", "high"].map((name) => places.map((k) => windows[channel][name][k] ?? null));
@@ -164,5 +183,6 @@ const charts = (() => {
   addEventListener("resize", () => plots.filter((plot) => plot.root.isConnected).forEach((plot) => {
     plot.setSize({ width: plot.root.parentElement.clientWidth, height: plot.height });
   }));
+  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => plots.forEach((plot) => plot.redraw()));
   return { draw, ofNetwork, ofVertex };
 })();

@@ -1,7 +1,7 @@
 // Draws graphs with Cytoscape. Users' text goes only onto its canvas, and never into a selector or into markup.
 const graphs = (() => {
   "use strict";
-  const LONGEST_LABEL = 24;
+  const [LONGEST_LABEL, LONGEST_ON_A_PHONE, PHONE_WIDTH] = [24, 16, 500];
   const FEW_CHANGES = 8; // with no more changed edges than this, each is labelled with its change
   const { root, network, directed } = document.body.dataset;
   const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
@@ -36,14 +36,14 @@ const graphs = (() => {
     }).map(([selector, rules]) => ({ selector, style: rules }));
   }
 
-  function elements({ lines, culprits, names, sizes }) {
+  function elements({ lines, culprits, names, sizes }, width) {
     const ids = [...new Set(lines.flatMap(([src, dst]) => [src, dst]))];
     const [named, heaviest] = [new Map(names), Math.max(...lines.map((line) => line[2]), 1e-9)];
     const isFew = lines.filter((line) => line[3] !== "usual").length <= FEW_CHANGES;
-    const cut = (text) => (text.length > LONGEST_LABEL ? `${text.slice(0, LONGEST_LABEL - 1)}…` : text).replace(/\s/g, " ");
+    const labels = common.shortened(ids.map((key) => named.get(key) || key), width < PHONE_WIDTH ? LONGEST_ON_A_PHONE : LONGEST_LABEL);
     const nodes = ids.map((key, k) => ({
       id: `n${k}`, key, isCulprit: culprits.includes(key),
-      label: cut(named.get(key) || key) + (sizes ? ` (${compact.format(sizes.get(key))})` : ""),
+      label: labels[k] + (sizes ? ` (${compact.format(sizes.get(key))})` : ""),
       size: sizes ? 20 + 30 * Math.sqrt(sizes.get(key) / Math.max(...sizes.values())) : 12 + 8 * culprits.includes(key),
     }));
     const edges = lines.map(([src, dst, volume, change]) => ({
@@ -54,26 +54,30 @@ const graphs = (() => {
   }
 
   // Forces start from a circle, so that the same graph gets the same picture. They leave it round, so it is then
-  // stretched to fill its holder at the labels' own size, and labels that still collide are pushed apart.
+  // stretched to fill its holder at the labels' own size, and labels that still collide are pushed apart. A crowded
+  // graph makes its holder taller, so that its labels are never too small to read.
   function arrange(cy) {
     const nodes = cy.nodes();
     cy.layout({ name: "circle", fit: false, radius: 300 }).run();
     cy.layout({ name: "cose", animate: false, fit: false, nodeRepulsion: 60000, idealEdgeLength: 70, componentSpacing: 60 }).run();
     const box = nodes.boundingBox({ includeLabels: false });
-    const room = Math.max(1, Math.sqrt((nodes.length * 5500) / (cy.width() * cy.height())));
-    const [width, height] = [cy.width() * room - 110, cy.height() * room - 50].map((size) => Math.min(size, 130 * nodes.length));
+    const area = nodes.reduce((sum, node) => sum + 2 * node.boundingBox().w * node.boundingBox().h, 0);
+    const [width, height] = [cy.width() - 110, Math.max(cy.height() - 50, area / cy.width())].map((size) => Math.min(size, 130 * nodes.length));
     nodes.positions((node) => ({ x: ((node.position("x") - box.x1) / box.w) * width, y: ((node.position("y") - box.y1) / box.h) * height }));
-    separate(nodes);
-    cy.fit(undefined, 8);
+    separate(nodes, (width - cy.width()) / 2, (width + cy.width()) / 2);
+    cy.container().style.minHeight = `${Math.round(0.9 * nodes.boundingBox().h)}px`;
+    cy.resize();
   }
 
-  function separate(nodes) {
+  // Keeps the labels between `left` and `right`. The later rounds move them only up and down, where there is always room.
+  function separate(nodes, left, right) {
     const boxes = nodes.map((node) => ({ ...node.position(), w: node.boundingBox().w, h: node.boundingBox().h }));
-    for (let round = 0; round < 60; round += 1) {
+    for (let round = 0; round < 90; round += 1) {
+      boxes.forEach((box) => { box.x = Math.min(Math.max(box.x, left + box.w / 2), right - box.w / 2); });
       boxes.forEach((one, k) => boxes.slice(k + 1).forEach((other) => {
         const overlaps = { x: (one.w + other.w) / 2 - Math.abs(one.x - other.x), y: (one.h + other.h) / 2 - Math.abs(one.y - other.y) };
         if (overlaps.x <= 0 || overlaps.y <= 0) return;
-        const axis = overlaps.x < overlaps.y ? "x" : "y";
+        const axis = round < 40 && overlaps.x < overlaps.y ? "x" : "y";
         const step = ((one[axis] < other[axis] ? 1 : -1) * (overlaps[axis] + 1)) / 2;
         one[axis] -= step;
         other[axis] += step;
@@ -87,12 +91,14 @@ const graphs = (() => {
     const old = drawings.get(holder);
     const places = new Map(old?.nodes().map((node) => [node.data("key"), { ...node.position() }]));
     drawings.forEach((cy, other) => (other === holder || !other.isConnected) && drawings.delete(other) && cy.destroy());
+    const isKept = graph.lines.every(([src, dst]) => places.has(src) && places.has(dst));
+    if (!isKept) holder.style.minHeight = "";
     const cy = cytoscape({
-      container: holder, elements: elements(graph), style: style(), layout: { name: "preset" }, maxZoom: 1.15,
+      container: holder, elements: elements(graph, holder.clientWidth), style: style(), layout: { name: "preset" }, maxZoom: 1.15,
       userZoomingEnabled: false, userPanningEnabled: false, boxSelectionEnabled: false, autounselectify: true,
     });
     drawings.set(holder, cy);
-    if (cy.nodes().every((node) => places.has(node.data("key")))) cy.nodes().positions((node) => places.get(node.data("key")));
+    if (isKept) cy.nodes().positions((node) => places.get(node.data("key")));
     else arrange(cy);
     cy.fit(undefined, 8);
     cy.on("tap", "node", ({ target }) => setTimeout(onClick, 0, target.data("key"))); // it may destroy this drawing
@@ -114,7 +120,8 @@ const graphs = (() => {
     return { ...graph, culprits, lines: [...new Map([...graph.lines, ...changed].map((line) => [keyOf(line), line])).values()] };
   }
 
-  let [opened, shown] = [null, null]; // the community that the network's graph shows, and all that it was drawn from
+  // The community that the network's graph shows, which the browser's history keeps, and all that it was drawn from.
+  let [opened, shown] = [history.state?.community ?? null, null];
 
   function ofNetwork(section, data, incidents) {
     section.hidden = !data;
@@ -122,6 +129,7 @@ const graphs = (() => {
     if (!data || shown === (shown = JSON.stringify([data, incidents, opened]))) return;
     const open = (name) => {
       opened = name;
+      history.replaceState({ community: name }, "");
       ofNetwork(section, data, incidents);
     };
     const [holder, back] = [section.querySelector(".graph"), section.querySelector("button")];
@@ -133,6 +141,15 @@ const graphs = (() => {
     draw(holder, { ...withIncidents(data.whole, incidents, new Map(data.homes)), sizes }, open);
   }
 
-  const drawAll = () => document.querySelectorAll("[data-graph]:empty").forEach((holder) => draw(holder, JSON.parse(holder.dataset.graph)));
+  function drawAll() {
+    document.querySelectorAll("[data-graph]:empty").forEach((holder) => draw(holder, JSON.parse(holder.dataset.graph)));
+    const labels = [...document.querySelectorAll("[data-label]")];
+    common.shortened(labels.map((each) => each.textContent), LONGEST_ON_A_PHONE).forEach((text, k) => {
+      labels[k].textContent = text;
+      delete labels[k].dataset.label;
+    });
+  }
+
+  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => drawings.forEach((cy) => cy.style(style())));
   return { ofNetwork, drawAll, linkTo };
 })();

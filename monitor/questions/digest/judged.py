@@ -27,6 +27,7 @@ def incidents(windows: Sequence[Judged], words: Words) -> list[Item]:
         lead, is_held = shown[0], all(each.muted for each in shown)
         holder = f"the rule '{lead.held_by}'" if lead.held_by else "a mute or a mark"
         fate = f"Held back by {holder}" if is_held else "Paged" if lead.status == "firing" else "Went on"
+        fate = "Was judged too late to page" if not is_held and all(each.historical for each in shown) else fate
         ending = "It has ended" if alerts[-1].status == "resolved" else "It was still open at the end"
         item = Item(
             kind="incident",

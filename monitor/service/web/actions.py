@@ -43,13 +43,18 @@ def begin(kind: Kind) -> Response:
     asked = actions.REQUESTS[kind].model_validate_json(request.get_data())
     key, hide_ids = request.headers.get(peers.SHARE) or secrets.token_hex(6), worker().site.settings.hide_ids
 
+    incident = asked.incident if isinstance(asked, actions.MuteRequest) else None
+
     def work(networks: list[MonitoredNetwork]) -> dict[str, Any]:
+        networks = [each for each in networks if not incident or incident in each.incident_history.by_incident]
+        if not networks:
+            return {"networks": []}
         period = actions.begin(kind, asked, networks, key)
         vertex: dict[str, Any] = {"vertex": period.vertex} if period.vertex and not hide_ids else {}
         log(LOGGED[kind][0], id=key, until=iso(period.end), **vertex)
         return _shown(period) | {"networks": [each.network.name for each in networks]}
 
-    return _on_networks(asked.network, work, key, what="network")
+    return _on_networks(asked.network, work, key, what="incident" if incident else "network")
 
 
 @routes.delete(f"{KINDS}/<key>")
@@ -129,7 +134,7 @@ def _own_share(name: str | None, work: Work) -> dict[str, Any] | None:
 
 
 def _shown(period: Period) -> dict[str, str]:
-    vertex = {"vertex": period.vertex} if period.vertex else {}
+    about = {name: text for name, text in (("vertex", period.vertex), ("incident", period.incident)) if text}
     start, warning = iso(period.start), {"warning": UNMATCHED} if period.is_unmatched else {}
     times = {"start": start, "until": iso(period.end)} if period.end > period.start else {"time": start}
-    return {"id": period.id, **vertex, **times, "note": period.note, **warning}
+    return {"id": period.id, **about, **times, "note": period.note, **warning}

@@ -1,7 +1,7 @@
 """Puts the routes together, and has those that need no password: the metrics, the health checks and the runbook."""
 
 import threading
-from importlib.resources import files
+import time
 
 from flask import Flask, Response, abort, g, request
 from prometheus_client import CONTENT_TYPE_LATEST
@@ -10,12 +10,14 @@ from werkzeug.exceptions import HTTPException
 from werkzeug.routing import BaseConverter
 
 from edgetide.core.errors import UsageError
+from edgetide.monitor.page import runbook
 from edgetide.monitor.service.asking import Answers
 from edgetide.monitor.service.logs import complain
 from edgetide.monitor.service.main_loop_calls import Unavailable
 from edgetide.monitor.service.service import Service
-from edgetide.monitor.service.web import access, actions, api, pages, peers, questions
-from edgetide.monitor.service.web.context import as_json, worker
+from edgetide.monitor.service.web import access, actions, api, pages, peers, questions, replies
+from edgetide.monitor.service.web.allowance import OVERHEAD, Allowance
+from edgetide.monitor.service.web.context import allowance, as_json, worker
 
 SERVING = ("ready", "warming_up", "standby")  # the phases in which /readyz answers 200
 # How many requests may be at work at once. They may wait for the main loop, so the server has more threads than these,
@@ -38,30 +40,41 @@ class _AnyText(BaseConverter):
 def create_app(service: Service) -> Flask:
     app = Flask(__name__, static_folder=None)
     app.config["SERVICE"], app.url_map.merge_slashes, app.url_map.converters["text"] = service, False, _AnyText
-    app.config["ANSWERS"] = Answers()
+    app.config.update(ANSWERS=Answers(), CACHE=replies.Cache(), ALLOWANCE=Allowance())
     open_routes = {"/metrics": _metrics, "/healthz": _health, "/readyz": _readiness, "/runbook": _runbook}
     for path, route in open_routes.items():
         app.get(path)(route)
     slots = {kind: threading.BoundedSemaphore(count) for kind, count in SLOTS.items()}
     app.before_request(access.check_host)
     app.before_request(lambda: None if request.path in open_routes else _admit(slots))
-    app.teardown_request(lambda _: g.pop("slot").release() if "slot" in g else None)
+    app.teardown_request(_dismiss)
     for module in (pages, api, actions, questions):
         app.register_blueprint(module.routes)
     app.register_error_handler(Exception, _error)
-    app.after_request(lambda response: _with_headers(peers.relay_if_missing(response)))
+    app.after_request(lambda response: replies.as_wanted(_with_headers(peers.relay_if_missing(response))))
     return app
 
 
 def _admit(slots: dict[str, threading.BoundedSemaphore]) -> Response | None:
-    """Refuse a request that is not allowed, or that would have to wait for a thread."""
+    """Refuse a request that is not allowed, or that would have to wait for a thread.
+
+    A client that reads waits for the allowance. Actions never do, and another worker's request has waited there.
+    """
     peers.check_addressee()
     if refusal := access.check():
         return refusal
     if not (slot := slots["workers" if peers.is_from_peer() else "clients"]).acquire(blocking=False):
         abort(503, "the monitor is busy with other requests. Try again")
-    g.slot = slot
+    g.slot, g.began = slot, time.thread_time()
+    if request.method in ("GET", "HEAD") and not peers.is_from_peer():
+        worker().stop.wait(allowance().wait())
     return None
+
+
+def _dismiss(_: BaseException | None) -> None:
+    if "slot" in g:
+        allowance().spend(time.thread_time() - g.began + OVERHEAD)
+        g.pop("slot").release()
 
 
 def _metrics() -> Response:
@@ -87,7 +100,9 @@ def _readiness() -> Response:
 
 
 def _runbook() -> Response:
-    return Response(files("edgetide.monitor.page").joinpath("runbook.md").read_bytes(), mimetype="text/plain")
+    if request.accept_mimetypes.best_match(["text/plain", "text/html"]) == "text/html":
+        return Response(runbook.as_html(), mimetype="text/html")
+    return Response(runbook.as_markdown(), mimetype="text/plain")
 
 
 def _error(error: Exception) -> Response:
@@ -104,5 +119,6 @@ def _error(error: Exception) -> Response:
 
 
 def _with_headers(response: Response) -> Response:
-    response.headers.update(HEADERS)
+    for name, value in HEADERS.items():
+        response.headers.setdefault(name, value)
     return response

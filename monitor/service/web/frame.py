@@ -1,5 +1,6 @@
 """Gives a page what a live monitor adds: the state of the group's networks, and the way to the other pages."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from flask import Response, g, request
@@ -7,8 +8,10 @@ from flask import Response, g, request
 from edgetide.monitor.page.render import render
 from edgetide.monitor.page.view import Live, View, with_rules
 from edgetide.monitor.service.web.context import worker
-from edgetide.monitor.service.web.networks import standings
+from edgetide.monitor.service.web.networks import standings, version_of
 from edgetide.monitor.service.web.peers import describe_unreached
+from edgetide.monitor.service.web.replies import cached
+from edgetide.monitor.state.monitored import MonitoredNetwork
 
 
 def root() -> str:
@@ -18,8 +21,22 @@ def root() -> str:
 
 
 def page(template: str, view: View, found: bool = True, **more: object) -> Response:
+    view = replace(narrowed(view), live=_live(found))
+    return Response(render(view, template, **more), 200 if found else 404, mimetype="text/html")
+
+
+def cached_page(make: Callable[[], Response], *shown: MonitoredNetwork | None) -> Response:
+    """Make a page only if its frame or a network that it shows has changed since it was last asked for."""
+    return cached((_live(found=True), worker().settings, version_of(*shown)), make)
+
+
+def narrowed(view: View) -> View:
+    return with_rules(view, worker().settings.ruling.rules, request.args.get("label") or None)
+
+
+def _live(found: bool) -> Live:
     service = worker()
-    live = Live(
+    return Live(
         phase=service.phase,
         root=root(),
         networks=standings(),
@@ -29,5 +46,3 @@ def page(template: str, view: View, found: bool = True, **more: object) -> Respo
         missing=not found,
         is_refresh="refresh" in request.args,
     )
-    view = with_rules(view, service.settings.ruling.rules, request.args.get("label") or None)
-    return Response(render(replace(view, live=live), template, **more), 200 if found else 404, mimetype="text/html")

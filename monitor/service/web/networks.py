@@ -1,5 +1,6 @@
 """Finds the networks that a request is about."""
 
+import time
 from typing import TypeVar
 from urllib.parse import urlencode
 
@@ -42,6 +43,23 @@ def from_other_workers(kind: type[T], path: str) -> list[T]:
         return []
     lists = peers.collect_shares(list[kind], f"{path}?{urlencode(request.args)}")  # type: ignore[valid-type]
     return [each for share in lists for each in share]
+
+
+def version_of(*networks: MonitoredNetwork | None) -> tuple[object, ...]:
+    """Return what differs once a window has closed or someone has acted.
+
+    Each part is replaced and never changed in place, so an unchanged one compares equal at once, by its identity.
+    """
+    return tuple(
+        (
+            each.network.settings,
+            each.network.controls.without_past(time.time()),
+            each.incident_history.by_incident,
+            (each.timeline.latest, each.timeline.unusual.latest, each.timeline.excused_count),
+        )
+        for each in networks
+        if each
+    )
 
 
 def holder_of(incident: str, service: Service) -> MonitoredNetwork | None:

@@ -39,11 +39,14 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    """A tab that must meet no script error, and must load nothing but the page itself."""
+    """A tab that must meet no script error, and must load nothing but the page and its parts."""
     with browser.new_context(http_credentials={"username": "", "password": PASSWORD}) as context:
         tab, trouble = context.new_page(), []
         tab.on("pageerror", lambda error: trouble.append(error))
-        tab.on("request", lambda request: request.resource_type in ("document", "fetch") or trouble.append(request.url))
+        tab.on(
+            "request",
+            lambda request: request.resource_type in ("document", "fetch", "script") or trouble.append(request.url),
+        )
         yield tab
         assert not trouble
 
@@ -112,16 +115,17 @@ def test_a_report_shows_hostile_names_as_text_and_fits_a_phone(page, edgetide, e
     page.set_viewport_size({"width": 360, "height": 700})
     page.goto((tmp_path / "report.html").as_uri())
     expect(page.locator("#charts canvas")).to_have_count(5)
+    page.locator("[data-incident]", has_text="Events have stopped").click()
     expect(page.locator("#detail h2")).to_contain_text("Events have stopped")
-    page.locator("[data-incident]").last.click()
-    expect(page.locator("#detail .id")).to_have_text(HOSTILE)
+    page.locator("[data-incident]", has_text="onerror").click()
+    expect(page.locator("#detail .culprits .id")).to_have_text(HOSTILE)
     assert HOSTILE in drawn(page.locator("#detail .graph"), "node[?isCulprit]")
     assert len(drawn(page.locator("#detail .graph"), 'edge[change = "new"]')) == 40
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     page.get_by_label("Find a vertex").fill("OWNED")
     page.locator("#found a").click()
     expect(page.locator("#detail h2")).to_have_text(HOSTILE)
-    assert (page.locator("img").count(), page.title()) == (0, "default · Edgetide")
+    assert (page.locator("img").count(), page.title()) == (0, f"{tmp_path}/events · Edgetide")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
@@ -189,7 +193,7 @@ def test_from_a_notification_to_a_mute_that_keeps_the_same_fault_quiet(page, pro
     page.get_by_label("For").fill("2h")
     page.get_by_label("Note").fill(note := "<i>backup</i>")
     page.get_by_role("button", name="Confirm").click()
-    expect(page.locator("#vertex")).to_contain_text("muted until")
+    expect(page.locator("#vertex")).to_contain_text(re.compile(r"v7 is muted until\s.*\s+<i>backup</i>"))
 
     worker.feed(stream[39:])
     eventually(lambda: len(read_lines(tmp_path / "alerts")) >= 4)  # it is flapping, so it is not resolved yet
@@ -199,7 +203,7 @@ def test_from_a_notification_to_a_mute_that_keeps_the_same_fault_quiet(page, pro
     expect(page.locator("#incidents .tag.warn")).to_have_text(["flapping", "muted"])
     expect(page.locator("#silences")).to_contain_text(note)
     assert (len(webhook.received), worker.metric("incident_open")) == (3, 0)
-    page.get_by_role("button", name="End now").click()
+    page.locator("#silences").get_by_role("button", name="End now").click()
     page.get_by_role("button", name="Confirm").click()
     expect(page.locator("#silences")).to_contain_text("None")
 
@@ -252,7 +256,7 @@ def test_the_past_is_asked_about_from_a_phone(page, processes, tmp_path):
     page.get_by_role("link", name="Digest").click()
     expect(answer("li").first).to_contain_text("<img src=x")
     answer("li").first.get_by_role("link", name="Explain").click()
-    expect(answer(".verdict")).to_contain_text("It paged")
+    expect(answer(".verdict")).to_contain_text("paged nobody")
 
     page.goto(f"{worker.url}/vertices/v7?at=2024-01-08T22:05")
     expect(answer("h3").first).to_contain_text("from Mon 8 Jan 2024, 22:00")

@@ -70,7 +70,7 @@ def test_the_partners_of_the_last_two_days_are_complete_and_have_lengths(worker,
 def test_a_vertex_explains_the_time_that_it_is_asked_about_and_admits_a_cut_list(worker):
     status, found = asked(worker, "vertices/h3?at=07:05")  # the scan, in Tokyo
     assert (status, found["window_start"]) == (200, "2024-01-09T07:00:00+09:00")
-    assert found["verdict"].startswith("It paged")
+    assert "and so paged nobody" in found["verdict"]
     assert asked(worker, f"explain?vertex=h3&at={at(SCAN, 5 / 60)}")[1] == found
     assert [api(worker, f"vertices/{key}")[1]["sides"][0]["partners"]["is_partial"] for key in ("h3", "h4")] == [
         True,
