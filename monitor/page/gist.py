@@ -15,10 +15,10 @@ def ratio(observed: float, usual: float) -> str:
     """Compare a figure with the usual one. There is nothing to add if either is zero, or if they are nearly the same.
 
     >>> ratio(30_108, 6), ratio(5, 20), ratio(130, 100), ratio(0, 7)
-    ('5,000 times the usual', '75% below the usual', '30% above the usual', '')
+    ('5,000 times as much', '75% less', '30% more', '')
     """
     if min(observed, usual) <= 0 or abs(observed / usual - 1) < 0.01:
         return ""
     if (times := observed / usual) >= 2:
-        return f"{plain_number(float(f'{times:.2g}'))} times the usual"
-    return f"{min(abs(times - 1), 0.99):.0%} {'above' if times > 1 else 'below'} the usual"
+        return f"{plain_number(float(f'{times:.2g}'))} times as much"
+    return f"{min(abs(times - 1), 0.99):.0%} {'more' if times > 1 else 'less'}"

@@ -196,12 +196,15 @@ def _false_pages(monitored: MonitoredNetwork) -> FalsePages:
 
 
 def report_view(monitored: MonitoredNetwork, origin: Origin | None = None) -> View:
-    """Return a view that needs no server, as it has the graphs and the pages of the vertices that matter most."""
+    """Return a view that needs no server, as it has the graphs and the pages of the vertices that matter most.
+
+    Gaps in the data come after the anomalies, since there is no feed to mend once a recording has been made.
+    """
     view, wanted = network_view(monitored), most_wanted(monitored, REPORT_VERTICES)
     return replace(
         view,
         origin=origin,
-        incidents=sorted(view.incidents, key=lambda each: each.badness, reverse=True),
+        incidents=sorted(view.incidents, key=lambda each: (each.page.kind == "anomaly", each.badness), reverse=True),
         graphs=of_network(Usual.of(monitored.network), view.incidents[::-1]),
         profiles={each.id: each for each in profiles(monitored, wanted, REPORT_PARTNERS)},
     )

@@ -176,7 +176,7 @@ const charts = (() => {
     for (const [channel, [title]] of start.length ? Object.entries(CHANNELS) : []) {
       const [seen, expected, ...band] = ["seen", "expected", "low", "high"].map((name) => places.map((k) => windows[channel][name][k] ?? null));
       const lines = seenAndExpected(channel, start, seen, expected);
-      draw(parent, { title, start, band, lines, notes: JSON.parse(parent.dataset.notes), isLast: channel === "volume" }).setScale("x", { min: first, max: start.at(-1) });
+      draw(parent, { title, start, band, lines, top: channel === "volume" ? 0 : 1, notes: JSON.parse(parent.dataset.notes), isLast: channel === "volume" }).setScale("x", { min: first, max: start.at(-1) });
     }
   }
 

@@ -107,6 +107,7 @@ const graphs = (() => {
       holder.title = (type === "mouseover" && target.data("key")) || "";
       holder.style.cursor = holder.title ? "pointer" : "";
     });
+    holder.onpointerenter = () => cy.resize(); // Cytoscape remembers where its holder was, and a refresh may have moved it
     cy.on("resize", () => cy.fit(undefined, 8));
   }
 

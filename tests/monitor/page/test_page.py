@@ -10,11 +10,13 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from edgetide.core.errors import InputWarning
 from edgetide.core.graph.events import Events
 from edgetide.core.simulation.traffic import Traffic
 from edgetide.monitor import Settings, analyze
-from tests.services import PASSWORD, WRITABLE, eventually, need
-from tests.streams import START, Present, calls, detect, fan_out, office, read_lines, rows_of, simulate
+from tests.holding import answering, holding
+from tests.services import PASSWORD, WRITABLE, api, eventually, need
+from tests.streams import START, Present, at, calls, detect, events_of, fan_out, office, read_lines, rows_of, simulate
 
 HOSTILE = "</script></template><img src=x onerror=\"document.title='owned'\">{{7*7}}\n\\"
 LINK = "Logs=https://logs.example/?host={vertex}&from={from_ms}&to={to_ms}"
@@ -40,7 +42,7 @@ def browser():
 @pytest.fixture
 def page(browser):
     """A tab that must meet no script error, and must load nothing but the page and its parts."""
-    with browser.new_context(http_credentials={"username": "", "password": PASSWORD}) as context:
+    with browser.new_context(has_touch=True, http_credentials={"username": "", "password": PASSWORD}) as context:
         tab, trouble = context.new_page(), []
         tab.on("pageerror", lambda error: trouble.append(error))
         tab.on(
@@ -276,3 +278,142 @@ def test_the_past_is_asked_about_from_a_phone(page, processes, tmp_path):
     expect(answer(".by-window [data-title='Head count']").first).to_have_text(f"{now} ({earlier})")
     page.get_by_role("link", name="<b>floor 1").click()
     expect(answer("h3:has-text('Group <b>floor 1')")).to_have_count(1)
+
+
+LONG = "production-europe-west-payments-gateway-{}.svc.cluster.local".format
+FLOODERS = [LONG(f"e\u0301{k:02}") for k in range(5)]
+
+
+@pytest.fixture(scope="module")
+def monitor():
+    """Two incidents are open: a scan by `scanner`, and a flood from five vertices with long ids."""
+    flood = events_of([(at(t, k / 400), FLOODERS[k % 5], "v3") for t in (28, 29) for k in range(400)])
+    steady = events_of([(at(t), each, "v3") for t in range(30) for each in FLOODERS])
+    traffic = simulate(30, traffic=Traffic(vertices=90, groups=3, degree=18))[0]
+    parts = [traffic, steady, flood, fan_out(29, "scanner", count=70, first=10)]
+    with answering(holding({"net": parts}, page_password=PASSWORD, window="1h")) as service:
+        found = {
+            each["strongest"]["vertices"][0]["id"]: each["firing"]["incident"] for each in api(service, "incidents")[1]
+        }
+        service.scan = found.pop("scanner")
+        (service.flood,) = found.values()
+        yield service
+
+
+def act(page, button, **fields):
+    page.locator("#detail").get_by_role("button", name=button, exact=True).click()
+    for name, text in fields.items():
+        page.locator(f"dialog [name={name}]").fill(text)
+    page.get_by_role("button", name="Confirm").click()
+
+
+def test_every_action_stays_on_its_incident_and_can_be_undone(page, monitor):
+    page.goto(monitor.url)
+    detail = page.locator("#detail")
+    headline = detail.locator("h2").text_content()
+    for do, undo in (("This was a false alarm", "Not a false alarm after all"), ("Acknowledge", "Unacknowledge")):
+        act(page, do)
+        act(page, undo)
+        expect(detail.get_by_role("button", name=do, exact=True)).to_be_visible()
+        expect(detail.locator("h2")).to_have_text(headline)
+
+    page.goto(f"{monitor.url}/?network=net#{monitor.flood}")
+    expect(detail.locator(".facts")).to_contain_text("payments-gateway")
+    act(page, "Mute", note=" load test ")
+    expect(detail.locator(".period")).to_contain_text(re.compile(r"is muted.*until\s.*\s+load test", re.DOTALL))
+    assert [api(monitor, f"incidents/{each}")[1]["muted"] for each in (monitor.flood, monitor.scan)] == [True, False]
+    act(page, "End now")
+    expect(detail.locator(".period")).to_have_count(0)
+    page.get_by_role("button", name="Undo").click()
+    expect(detail.locator(".period")).to_contain_text("load test")
+    api(monitor, f"mutes/{api(monitor, 'mutes')[1][0]['id']}", method="DELETE")
+
+
+def test_a_phone_shows_the_answer_first_and_every_figure_and_label(page, monitor):
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(f"{monitor.url}/incidents/{monitor.scan}")
+    facts = page.locator("#detail .facts")
+    expect(facts.locator("dt")).to_have_text(["Who", "With", "Since", "How far"])
+    expect(facts).to_be_in_viewport(ratio=1)
+    facts.get_by_text(re.compile(r"and \d+ more")).click()
+    expect(facts.get_by_role("link")).to_have_count(41)
+    page.locator(f"[data-incident='{monitor.flood}']").click()
+    expect(facts).to_contain_text("payments-gateway")
+    expect(page.locator("#detail .graph canvas").first).to_be_attached()
+    read = "({_cyreg: {cy}}) => [cy.zoom(), cy.$('node[?isCulprit]').map((each) => each.data('label'))]"
+    zoom, labels = page.locator("#detail .graph").evaluate(read)
+    assert zoom > 0.8 and len(set(labels)) == len(labels) >= 5
+    assert all(each.count("e\u0301") == each.count("\u0301") for each in labels)
+    cells = page.locator("#detail .evidence td").evaluate_all(
+        "(all) => all.map((each) => each.getBoundingClientRect().right)"
+    )
+    assert max(cells) <= 360 == page.evaluate("document.documentElement.scrollWidth")
+
+    (chart := page.locator("#charts .u-over").first).scroll_into_view_if_needed()
+    box, touch = chart.bounding_box(), page.context.new_cdp_session(page)
+    for kind, shares in (("Start", [0.5]), ("Move", [0.7]), ("Move", [0.99]), ("End", [])):
+        points = [{"x": box["x"] + share * box["width"], "y": box["y"] + 20} for share in shares]
+        touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+    expect(page.locator("#unusual h2")).to_contain_text("from 1 Jan 2024")
+    expect(page.locator("#unusual tbody")).to_contain_text("payments-gateway")
+
+
+def test_a_live_page_keeps_its_place_through_updates_dark_mode_and_going_back(page, monitor):
+    page.goto(f"{monitor.url}/incidents/{monitor.scan}")
+    graph, table = page.locator("#graph .graph"), page.locator("#detail .evidence")
+    community = drawn(graph, "node")[0]
+    table.evaluate("(each) => each.scrollTo(0, 120)")
+    api(monitor, f"incidents/{monitor.scan}/acknowledged", {"note": "on it"})
+    page.evaluate("dispatchEvent(new Event('acted'))")
+    expect(page.locator("#detail")).to_contain_text("on it")
+    api(monitor, f"incidents/{monitor.scan}/acknowledged", method="DELETE")
+    assert table.evaluate("(each) => each.scrollTop") == 120
+
+    page.emulate_media(color_scheme="dark")
+    eventually(
+        lambda: graph.evaluate("({_cyreg: {cy}}) => cy.nodes()[0].style('text-outline-color')") == "rgb(27,32,40)", 5
+    )
+    click_vertex(graph, community)
+    expect(page.locator("#graph .key")).to_contain_text(f"Community {community}")
+    page.locator("#detail .facts a").first.click()
+    expect(page.locator(".its-incident h3")).to_contain_text("scanner")
+    page.go_back()
+    expect(page.locator("#graph .key")).to_contain_text(f"Community {community}")
+    page.get_by_role("link", name="What to do").click()
+    expect(page.locator("h2:target")).to_have_text("EdgetideAnomaly")
+
+
+def test_a_report_opens_on_its_worst_incident_and_says_what_it_was_made_from(page, edgetide, tmp_path):
+    flood = events_of([(at(t, k / 900), "h3", "srv0") for t in range(24, 32) for k in range(900)])
+    blip = events_of([(at(42, k / 60), "h9", "srv4") for k in range(60)])
+    rows = rows_of(Events.join([office(44), flood, blip]).in_time_order())
+    lines = ["ts,src,dst", *(f"{t},{a},{b}" for t, a, b in rows), "never,h1,h2"]
+    (tmp_path / "office.csv").write_text("\n".join(lines))
+    flags = "--window", "1h", "--warmup", 20, "--relearn-after", 5, "--report", tmp_path / "report.html"
+    edgetide("replay", tmp_path / "office.csv", *flags)
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("#status .badge")).to_have_text(f"{page.locator('[data-incident]').count()} incidents")
+    expect(page.locator("[data-incident]").last).not_to_contain_text("srv0")
+    expect(page.locator("#detail h2")).to_contain_text("srv0")
+    seen = page.locator("#detail .evidence [data-title=Volume]").first.text_content().strip()
+    expect(page.locator("#detail h2")).to_contain_text(f" {seen} events")
+    for text in ("office.csv", "1 row left out", "--relearn-after 5", "1 rejected"):
+        expect(page.locator("#status")).to_contain_text(text)
+    assert max(line[2] for line in json.loads(page.locator("#graphs").text_content())["whole"]["lines"]) < 20
+    page.get_by_label("Find a vertex").fill("h3")
+    page.keyboard.press("Enter")
+    expect(page.locator("#detail .its-incident")).to_contain_text("srv0")
+    page.emulate_media(media="print")
+    expect(page.locator("#incidents .rows")).to_have_css("max-height", "none")
+
+
+def test_a_report_that_judged_nothing_says_why_and_counts_in_months(page):
+    months = np.arange("2020-01", "2020-07", dtype="datetime64[M]").astype("datetime64[s]").astype(float)
+    with pytest.warns(InputWarning):
+        found = detect({"ts": months, "src": ["a"] * 6, "dst": ["b"] * 6}, Settings(window="1mo"))
+    page.set_content(found._repr_html_())
+    report = page.frame_locator("iframe")
+    expect(report.locator("#status .notice")).to_contain_text("windows of 1mo with data. Use a longer recording")
+    expect(report.locator("progress")).to_have_count(0)
+    report.locator("#charts .u-over").first.hover()
+    expect(report.locator("#charts output").first).to_contain_text(re.compile("^(March|April) 2020:"))

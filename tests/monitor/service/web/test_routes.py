@@ -3,26 +3,21 @@
 import base64
 import json
 import socket
-import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
 from urllib.parse import quote
 
+import httpx
 import pytest
 
 from deploy.broker.broker import free_port
 from edgetide.connectors.kafka.assignors import Peer
-from edgetide.core.graph.events import Events
-from edgetide.monitor.service.contracts import Closed
 from edgetide.monitor.service.group import Group
-from edgetide.monitor.service.holdings import HeldShard
-from edgetide.monitor.service.service import Service
 from edgetide.monitor.service.settings import RunSettings
-from edgetide.monitor.service.web import app, server
-from edgetide.monitor.service.worker import Worker
-from edgetide.monitor.state.shard import Shard
+from edgetide.monitor.service.web import app, pages, server
+from edgetide.monitor.service.web.allowance import BURST, SHARE, Allowance
+from tests.holding import answering, holding
 from tests.services import PASSWORD, api, eventually, fetch, json_service
 from tests.streams import at, events_of, fan_out, involving, label, simulate
 
@@ -37,38 +32,10 @@ NETWORKS = {
 }
 
 
-def holding(networks, **settings):
-    """A service whose worker has judged some events of each network, and is turned by nobody."""
-    service = Service(RunSettings.of(listen="127.0.0.1:0", warmup=20, **settings))
-    held = HeldShard(Shard(service.settings.detection, {}, {}), service.settings, {}, time.monotonic)
-    closed = [
-        Closed(
-            held, monitored := held.shard.watch(name), monitored.network.replay([Events.join(parts).in_time_order()])
-        )
-        for name, parts in networks.items()
-    ]
-    source = SimpleNamespace(read=lambda: closed, is_caught_up=False)
-    store = SimpleNamespace(stage=lambda *_: None, commit=lambda _: None)
-    service.holdings.take([held], Group())
-    Worker(source, store, service).turn()
-    service.health.report("ready")
-    return service
-
-
 @pytest.fixture(scope="module")
 def running():
-    service = holding(NETWORKS)
-
-    def loop():
-        while not service.stop.wait(0.01):
-            service.calls.run()
-            service.calls.saved()
-
-    threading.Thread(target=loop, daemon=True).start()
-    with server.serving(service):
-        service.url = service.site.url
+    with answering(holding(NETWORKS)) as service:
         yield service
-    service.stop.set()
 
 
 def configure(service, **settings):
@@ -213,6 +180,7 @@ def test_without_a_password_nothing_can_be_written(worker):
         ("mutes", {"for": "1h"}, 400, "vertex"),
         ("mutes", {"vertex": "x", "for": "9y"}, 400, "up to a year"),
         ("mutes", {"vertex": "10.0.0.0/99", "for": "1h"}, 400, "vertex"),
+        ("mutes", {"incident": "x", "for": "1h"}, 404, "incident"),
         ("mutes", [], 400, "body"),
         ("maintenance", {"for": "1h", "network": "x"}, 404, "network"),
         ("incidents/x/expected", {}, 404, "incident"),
@@ -221,6 +189,36 @@ def test_without_a_password_nothing_can_be_written(worker):
 def test_a_bad_request_is_told_why(worker, path, body, status, word):
     code, answer = api(worker, path, body)
     assert (code, word in answer["error"]) == (status, True)
+
+
+def test_a_page_is_compressed_and_made_again_only_after_a_change(worker, monkeypatch):
+    made, view_of = [], pages.network_view
+    monkeypatch.setattr(pages, "network_view", lambda monitored: made.append(monitored) or view_of(monitored))
+    with httpx.Client(base_url=worker.url, headers=BEARER, trust_env=False) as client:
+        first = client.get(path := "/?network=b+loud&refresh")
+        known = {"If-None-Match": first.headers["ETag"]}
+        assert first.num_bytes_downloaded < len(first.content) / 3
+        assert (client.get(path, headers=known).status_code, fetch(worker.url + path, BEARER)[1]) == (304, first.text)
+        assert (len(made), fetch(worker.url + path)[0]) == (1, 401)
+        mute = api(worker, "mutes", {"vertex": "v1", "for": "1s", "note": "briefly"})[1]
+        assert "briefly" in client.get(path, headers=known).text
+        assert eventually(lambda: client.get(path, headers=known).status_code == 304, 5), mute
+
+
+def test_only_the_windows_after_a_time_are_sent(worker):
+    assert api(worker, f"windows?after={at(27, 0)}")[1]["start"] == [at(28, 0), at(29, 0)]
+    assert api(worker, "windows?after=noon")[0] == 400
+
+
+def test_a_client_that_never_pauses_gets_its_share_of_the_time():
+    now = [0.0]
+    allowance = Allowance(lambda: now[0])
+    for _ in range(1000):
+        now[0] += allowance.wait() + 0.05
+        allowance.spend(0.05)
+    assert pytest.approx(BURST + SHARE * now[0], rel=0.01) == 1000 * 0.05
+    now[0] += BURST / SHARE
+    assert allowance.wait() == 0
 
 
 def test_a_large_request_is_refused(worker):
@@ -246,11 +244,11 @@ def test_health_fails_when_the_loop_is_stuck(worker):
 def test_probes_never_wait_behind_pages():
     service = holding({"a": [STEADY[:1]]})  # no main loop answers its calls
     with server.serving(service), ThreadPoolExecutor(100) as pool:
-        pages = [pool.submit(fetch, f"{service.site.url}/vertices/nobody") for _ in range(100)]
-        eventually(lambda: sum(page.done() for page in pages) == 100 - app.SLOTS["clients"])
+        asked = [pool.submit(fetch, f"{service.site.url}/vertices/nobody") for _ in range(100)]
+        eventually(lambda: sum(page.done() for page in asked) == 100 - app.SLOTS["clients"])
         assert [fetch(service.site.url + path)[0] for path in ("/healthz", "/metrics")] == [200, 200]
         service.calls.run()
-        assert Counter(page.result()[0] for page in pages) == {503: 68, 404: 32}
+        assert Counter(page.result()[0] for page in asked) == {503: 68, 404: 32}
 
 
 @pytest.mark.parametrize(
