@@ -1,5 +1,6 @@
 """What open tabs cost a monitor that judges windows as fast as it can, and how much a first page loads."""
 
+import logging
 import re
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -55,7 +56,9 @@ def full_monitor():
     real = [each for each in monitored.incident_history.by_incident.values() if each.resolution]
     for number in range(INCIDENTS_KEPT - len(monitored.incident_history.by_incident)):
         entry = real[number % len(real)]
-        monitored.update(replace(entry, page=msgspec.structs.replace(entry.page, incident=f"{number:016x}")))
+        monitored.update(
+            replace(entry, page=msgspec.structs.replace(entry.page, incident=f"{INCIDENTS_KEPT - number:016x}"))
+        )
     rows = monitored.timeline.rows()
     older = np.resize(rows[-40:], (WINDOWS_KEPT - CHUNK, rows.shape[1]))
     older[:, :2] = rows[0, :2] - HOUR * np.arange(len(older), 0, -1)[:, None]
@@ -67,7 +70,7 @@ def tab(client, number, until):
     """The requests of page.js, for a tab that is open on an incident of its own."""
     time.sleep(number * REFRESH_SECONDS / CLIENTS)
     while time.time() < until:
-        page = client.get(f"/?refresh=&incident={number:016x}").raise_for_status().text
+        page = client.get(f"/?refresh=&incident={20 + number:016x}").raise_for_status().text
         last = float(re.search(r'"kept":\[.*?,(.*?)\]', page)[1])
         client.get(f"/api/v1/windows?network=default&after={last - 500 * HOUR}").raise_for_status()
         client.get("/parts/graph?network=default").raise_for_status()
@@ -75,7 +78,7 @@ def tab(client, number, until):
 
 
 def greedy(client, number, until):
-    paths = "/", "/api/v1/incidents", "/api/v1/windows", f"/vertices/v{number}", f"/incidents/{number:016x}"
+    paths = "/", "/api/v1/incidents", "/api/v1/windows", f"/vertices/v{number}", f"/incidents/{20 + number:016x}"
     for step in count(number):
         if time.time() >= until:
             return
@@ -112,6 +115,7 @@ def sizes(url):
 
 
 def main():
+    logging.getLogger("edgetide").addHandler(logging.NullHandler())
     readers = {"Nobody": nobody, "Eight open tabs": tab, "Eight clients that never pause": greedy}
     with ProcessPoolExecutor(1) as pool:
         pool.submit(int).result()  # the readers' process starts before the monitor has threads

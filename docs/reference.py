@@ -51,7 +51,7 @@ METRICS_PAGE = """# Metrics and routes
 with the parameters of the routes below. They need `--archive` | yes |
 | `/api/v1/status` | The worker's phase, and each network's last window record | yes |
 | `/api/v1/networks` | Each network's `condition` and its worst open incident, worst first | yes |
-| `/api/v1/windows` | The last 10,000 windows, as columns | yes |
+| `/api/v1/windows` | The last 10,000 windows, as columns. `?after=START` keeps the later ones | yes |
 | `/api/v1/incidents`, `/api/v1/incidents/ID` | The last 200 incidents: the `firing`, `strongest`, `latest` and \
 `resolved` alerts, the count of `windows`, the strongest window's drawn `edges` and its edges `between_groups`, \
 its `labels` and what it is `held_by`, \
