@@ -148,34 +148,46 @@
     byId("found").replaceChildren(...(text && !links.length ? ["No vertex in this report matches."] : links), ...rest);
   }
 
-  if (byId("data")) {
-    addEventListener("hashchange", async () => {
-      await showDetail();
-      zoomToIncident();
-      byId("detail").scrollIntoView({ block: "start" });
-    });
-    // In a notebook's frame, a plain click on such a link would load the notebook's own address.
-    document.addEventListener("click", (event) => {
-      const href = event.target.closest("a")?.getAttribute("href");
-      if (!href?.startsWith("#") || event.ctrlKey || event.metaKey) return;
-      event.preventDefault();
-      location.hash = href;
-    });
-    byId("whole").addEventListener("click", () => setZoom(null));
-    byId("find")?.addEventListener("input", findInReport);
-    byId("find")?.addEventListener("keydown", ({ key }) => key === "Enter" && byId("found").querySelector("a")?.click());
-    // Once someone acts on an incident, the page stays on it, even if that ends or mutes it.
-    document.addEventListener("click", ({ target }) => {
-      if (target.matches("#detail button[data-path]")) history.replaceState(history.state, "", `#${byId("detail").dataset.shows}`);
-    });
-    refreshing = drawNetwork();
-    Promise.all([refreshing, showDetail()]).then(() => (location.hash || document.body.dataset.selected) && zoomToIncident());
+  function start() {
+    if (byId("data")) {
+      addEventListener("hashchange", async () => {
+        await showDetail();
+        zoomToIncident();
+        byId("detail").scrollIntoView({ block: "start" });
+      });
+      // In a notebook's frame, a plain click on such a link would load the notebook's own address.
+      document.addEventListener("click", (event) => {
+        const href = event.target.closest("a")?.getAttribute("href");
+        if (!href?.startsWith("#") || event.ctrlKey || event.metaKey) return;
+        event.preventDefault();
+        location.hash = href;
+      });
+      byId("whole").addEventListener("click", () => setZoom(null));
+      byId("find")?.addEventListener("input", findInReport);
+      byId("find")?.addEventListener("keydown", ({ key }) => key === "Enter" && byId("found").querySelector("a")?.click());
+      // Once someone acts on an incident, the page stays on it, even if that ends or mutes it.
+      document.addEventListener("click", ({ target }) => {
+        if (target.matches("#detail button[data-path]")) history.replaceState(history.state, "", `#${byId("detail").dataset.shows}`);
+      });
+      refreshing = drawNetwork();
+      Promise.all([refreshing, showDetail()]).then(() => (location.hash || document.body.dataset.selected) && zoomToIncident());
+    }
+    drawPictures();
+    unusual.show(zoom);
+    if (isLive) {
+      const again = () => setTimeout(() => (document.hidden ? Promise.resolve() : refresh()).then(again), REFRESH_MS);
+      addEventListener("acted", refresh);
+      again();
+    }
   }
-  drawPictures();
-  unusual.show(zoom);
-  if (isLive) {
-    const again = () => setTimeout(() => (document.hidden ? Promise.resolve() : refresh()).then(again), REFRESH_MS);
-    addEventListener("acted", refresh);
-    again();
+
+  // A notebook's frame may have no width yet, and nothing can be drawn until it has.
+  const watcher = new ResizeObserver(startOnceWide);
+  function startOnceWide() {
+    if (document.documentElement.clientWidth === 0) return;
+    watcher.disconnect();
+    start();
   }
+  watcher.observe(document.documentElement);
+  startOnceWide();
 })();
