@@ -26,13 +26,15 @@ from edgetide.monitor.offline.advice import advise
 from edgetide.monitor.offline.advice.options import AutoSettings
 from edgetide.monitor.outputs import save_report
 from edgetide.monitor.page.render import in_frame, render
-from edgetide.monitor.page.view import report_view
+from edgetide.monitor.page.view import Origin, report_view
 from edgetide.monitor.records import Alert, WindowRecord
 from edgetide.monitor.rules.rule import RuleSettings
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.state.monitored import MonitoredNetwork
 from edgetide.monitor.stream.watermark import sorted_by_time
 from edgetide.monitor.stream.windows import MAX_EMPTY_RUN
+
+UNSHOWN = ("rules", "link", "groups")  # a report is passed on, and these may hold secrets or be long
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Detection:
     windows: list[WindowRecord]
     alerts: list[Alert]
     _monitored: MonitoredNetwork = field(compare=False)
+    _origin: Origin = field(compare=False)
     _events: Callable[[], Iterable[Events]] = field(compare=False)  # reads the frame again, in time order
     advised: dict[str, str | bool] = field(default_factory=dict)  # the settings that were chosen from the data, by name
 
@@ -69,7 +72,7 @@ class Detection:
         save_report(Path(path), self._report(), force)
 
     def __repr__(self) -> str:
-        pages = sum(alert.status == "firing" for alert in self.alerts)
+        pages = self._origin.incident_count
         chosen = ", ".join(f"{name}={value!r}" for name, value in self.advised.items())
         return f"<Detection: {len(self.windows):,} windows, {pages:,} incidents{f'; it chose {chosen}' * bool(chosen)}>"
 
@@ -77,7 +80,7 @@ class Detection:
         return in_frame(self._report())
 
     def _report(self) -> str:
-        return render(report_view(self._monitored))
+        return render(report_view(self._monitored, self._origin))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,7 +132,14 @@ def detect(events: Any, settings: Settings | None = None, **keywords: Any) -> De
     notes += [f"edges were left out; raise `{limit}`" for limit in {key for w in windows for key in w.over_limit}]
     for note in notes:
         warnings.warn(note, InputWarning, stacklevel=2)
-    return Detection(windows, alerts, monitored, partial(_in_order, table, options, settings), advised)
+    used = {"window": settings.window} | {name: value for name, value in parts.given.items() if name not in UNSHOWN}
+    origin = Origin(
+        inputs=[f"a frame of {len(table):,} rows"],
+        facts={"Settings": ", ".join(f"{name}={value}" for name, value in used.items()), "Events": summary.describe()},
+        warnings=notes,
+        incident_count=len({alert.incident for alert in alerts}),
+    )
+    return Detection(windows, alerts, monitored, origin, partial(_in_order, table, options, settings), advised)
 
 
 def _in_order(
