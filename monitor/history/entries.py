@@ -52,7 +52,7 @@ class IncidentEntry:
 
     @property
     def severity(self) -> Severity:
-        return self.ruling.raised(self.latest.severity) or "minor"  # a target of `analyze` has none
+        return self.ruling.raised(self.latest.severity) or "minor"
 
     @property
     def badness(self) -> tuple[bool, int, float, int]:

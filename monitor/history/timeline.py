@@ -74,5 +74,5 @@ def iso(moment: float) -> str:
 
 
 def seconds(label: str) -> float:
-    """Convert a window's ISO 8601 label to seconds since the epoch. The number of a matrix stays as it is."""
-    return float(label) if label.isdigit() else datetime.fromisoformat(label).timestamp()
+    """Convert a window's ISO 8601 label to seconds since the epoch."""
+    return datetime.fromisoformat(label).timestamp()

@@ -99,9 +99,7 @@ def _percent(share: float) -> str:
 
 
 def _when(label: str, view: View | None = None) -> str:
-    """Format an ISO 8601 time for people to read, as exactly as the view's windows need. Matrices have numbers."""
-    if label.isdigit():
-        return f"Transition {label}"
+    """Format an ISO 8601 time for people to read, as exactly as the view's windows need."""
     moment, length = datetime.fromisoformat(label), view.settings.length.seconds if view else 0
     day = f"{moment:%a} {moment.day} {moment:%b %Y}"
     if length < DAY or moment.time() != datetime.min.time():

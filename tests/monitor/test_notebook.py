@@ -147,7 +147,7 @@ def test_each_plot_is_drawn(result, kind, panels):
 
 def test_a_plot_without_matplotlib_names_the_extra(result, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(UsageError, match=r"edgetide\[plot\]"):
+    with pytest.raises(UsageError, match=r"install .*\[plot\]"):
         result.plot()
 
 
