@@ -206,7 +206,7 @@ class Engine:
         involved = [each.subject.nodes[0] // window.roles for each in findings if each.subject.scope == "node"]
         structural = [each.fault for each in shares if each.fault.channels(self._roles) != ["volume"]]
         return Lesson(
-            held=incidents.held(window.size),
+            held=incidents.held(window),
             accepted=nodes_of([*culprits, *involved], window),
             accepts_network=any(each.is_wide for each in accepted),
             burn_in=max(

@@ -225,6 +225,10 @@ class Network:
         learned.excuses.habits.allow(incident, named if is_expected else [])
         self._changed.add("learned")
 
+    def mark_planned(self, incidents: Collection[str]) -> None:
+        """Keep these open incidents, and no others, from being learned as normal. Call it after each window."""
+        self._state.learned.incidents.mark_planned(incidents)
+
     def mark_false_alarm(self, page: Alert, is_false: bool) -> None:
         """Count a page against the false-alarm budget in the calibration, or take that back."""
         index = self.calendar.index(seconds(page.window_start))

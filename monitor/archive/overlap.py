@@ -1,4 +1,7 @@
-"""Removes from a window the part that the archive already has. They overlap after the window's length has changed."""
+"""Removes from a window the part that the archive already has.
+
+They overlap after the window's length has changed, and when a file begins in the window in which the last one ended.
+"""
 
 import pyarrow as pa
 import pyarrow.compute as pc

@@ -11,11 +11,12 @@ import math
 import os
 from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
 import msgspec
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -26,7 +27,7 @@ from edgetide.monitor.archive import layout
 from edgetide.monitor.archive.layout import Description, Judged, Part, parts_in
 from edgetide.monitor.archive.overlap import rest_of
 from edgetide.monitor.archive.parquet import as_archived, encoded
-from edgetide.monitor.archive.reading import Archive
+from edgetide.monitor.archive.reading import Archive, seconds_of
 from edgetide.monitor.archive.states import packed_state
 from edgetide.monitor.history.outcome import Outcome
 from edgetide.monitor.history.timeline import seconds
@@ -119,13 +120,22 @@ class Writer:
             windows, size, self._state_at = STATE_EVERY, len(state), end
         self._description, self._until_state = description, (windows, size)
 
-    def passing_on(self, outcomes: Iterable[Outcome], network: Network, columns: Fingerprint) -> Iterator[Outcome]:
-        """Archive all the windows of a replay as they go by."""
+    def passing_on(
+        self, outcomes: Iterable[Outcome], network: Network, columns: Fingerprint, may_go_on: bool = False
+    ) -> Iterator[Outcome]:
+        """Archive all the windows of a replay as they go by.
+
+        If the input `may_go_on` in a later file, the archive ends with the second of its last event. The later file can
+        then add the rest of that window.
+        """
         for outcome in outcomes:
-            self.add(outcome, network, columns)
             if self.is_full:
                 self.flush()
+            self.add(outcome, network, columns)
             yield outcome
+        if may_go_on and self._waiting and len((last := self._waiting[-1]).rows):
+            end = np.clip(seconds_of(last.rows["last"]).max() // 1 + 1, last.judged.start + 1, last.judged.end)
+            self._waiting[-1] = replace(last, judged=msgspec.structs.replace(last.judged, end=float(end)))
         self.flush()
 
     @property
@@ -193,7 +203,7 @@ class Writer:
         ):
             count += 1
         new, end = self._waiting[:count], self._waiting[count - 1].judged.end
-        if start > first.start:  # the archive ends inside this window, since the window's length has changed
+        if start > first.start:  # the archive ends inside this window
             assert self._description is not None
             archive = Archive(self._folder, self._description)
             new[0] = _Waiting(*rest_of(first, new[0].rows, new[0].is_whole, archive, start))

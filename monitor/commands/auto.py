@@ -15,6 +15,7 @@ from edgetide.monitor.offline.advice.choice import Value
 from edgetide.monitor.offline.advice.options import AutoSettings
 from edgetide.monitor.rules.rule import RuleSettings
 from edgetide.monitor.settings import Settings
+from edgetide.monitor.state.shard import columns_of
 from edgetide.monitor.stream.watermark import sorted_by_time
 from edgetide.monitor.stream.windows import MAX_EMPTY_RUN
 
@@ -57,6 +58,7 @@ def read_advised(
     ordered.check_window(flags.detection.length.seconds, MAX_EMPTY_RUN)
     batches = judged_in_order(ordered, summary)
     say_layouts(summary)
+    say_warnings(flags.ruling.warnings(columns_of(flags.source)))
     if advice is None or not advice.taken:
         return batches, flags, {}
     say_chosen({name: advice.choices[name] for name in advice.taken if name not in flags.omitted})

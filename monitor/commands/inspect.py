@@ -18,7 +18,6 @@ from edgetide.monitor.commands.reading import JsonSettings, say_warnings
 from edgetide.monitor.commands.sources import opened_source
 from edgetide.monitor.configuration import Configuration
 from edgetide.monitor.offline.advice import Advice, as_flags
-from edgetide.monitor.offline.advice.direction import TRAFFIC
 from edgetide.monitor.offline.advice.memory import memory_bytes
 from edgetide.monitor.offline.advice.options import AutoSettings
 from edgetide.monitor.outputs import INSPECTION, ReplacingSettings, check_outputs
@@ -80,8 +79,6 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         survey, summary = source.survey(advice)
     advice = replace(advice, survey=survey, summary=summary)
     warnings = [*summary.warnings(), *id_warnings(survey.ids)]
-    if advice.choices["directed"].reason == TRAFFIC and not flags.source.prometheus:
-        warnings.append("this looks like network traffic, where it matters who called whom. Pass --directed")
     warnings += filter(None, [advice.zone_warning])
     if survey.stragglers:
         start, lead = (

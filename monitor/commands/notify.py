@@ -11,7 +11,7 @@ from edgetide.connectors.options import Options
 from edgetide.connectors.output import say
 from edgetide.core.errors import UsageError
 from edgetide.monitor.configuration import FLAG_ONLY, Configuration, fields_of
-from edgetide.monitor.history.notices import Notice
+from edgetide.monitor.history.notices import Notice, rank
 from edgetide.monitor.history.timeline import iso
 from edgetide.monitor.rules.rule import RuleSettings
 from edgetide.monitor.rules.ruling import Effect, Rulebook
@@ -95,7 +95,7 @@ def _show(title: str, effect: Effect, couriers: list[Courier]) -> None:
     receivers = [
         each.label + ("" if least == "minor" else f" (from {least} on)")
         for each in couriers
-        if (least := each.least.get(effect.routes[0]))
+        if (least := min(filter(None, map(each.least.get, effect.routes)), key=rank, default=None))
     ]
     holds = [f"during {period}, by {rule.name}" for rule in effect.matched for period in rule.maintenance]
     for key, rule in effect.holds.items():

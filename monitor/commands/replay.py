@@ -114,7 +114,7 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         outcomes = monitored.record(outcomes, flags.ruling.rules)
         if archive:
             writer = Writer(archive, flags.output.network, flags.archiving.retention_seconds)
-            outcomes = writer.passing_on(outcomes, monitored.network, expected)
+            outcomes = writer.passing_on(outcomes, monitored.network, expected, may_go_on=not store)
         judged = present(outcomes, monitored, flags, summary, inputs)
         if archive:
             repeated = f", which had {writer.repeated:,} of these windows already" * bool(writer.repeated)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from edgetide.connectors.files.listing import Listing
+from edgetide.connectors.options import flag_of
 from edgetide.core.errors import UsageError
 from edgetide.monitor.network import Network
 from edgetide.monitor.service import logs
@@ -106,6 +107,8 @@ def _check(inputs: Sequence[str], flags: RunSettings) -> None:
     misplaced = ["keyed"] if source else ["alerts", "windows"]
     for name in (name for name in misplaced if flags.values()[name]):
         raise UsageError(f"--{name} does not apply to {source or 'Kafka, where topics hold it all'}")
+    if source and (unused := [flag_of(name) for name in type(kafka).model_fields if flags.given.get(name)]):
+        logs.complain("input_warning", message=f"the monitor reads {source}, so it does not use {', '.join(unused)}")
     topics = [kafka.topic, kafka.alerts_topic, kafka.state_topic_name, kafka.windows_topic, kafka.dead_letter_topic]
     if len(set(filter(None, topics))) < len(list(filter(None, topics))):
         raise UsageError("--topic, --alerts-topic and the other topics must all differ")

@@ -52,7 +52,7 @@ class Examination:
 class Lesson:
     """What the open incidents say that the detector may learn from a window. The masks are of nodes."""
 
-    held: Mask  # nodes that are dead or failing, which must not be learned as normal
+    held: Mask  # nodes that are dead, failing or in maintenance, which must not be learned as normal
     accepted: Mask  # nodes whose present behaviour becomes normal, along with its effect on the totals
     accepts_network: bool  # the present behaviour of the whole network becomes normal
     burn_in: int | None  # windows for which this one's anomalous edges will echo; None if they are not anomalous

@@ -31,7 +31,7 @@ class Notice:
 
     @property
     def id(self) -> str:
-        return f"{self.record['id']} {self.before} {len(self.routes)}"
+        return f"{self.record['id']} {self.before} {' '.join(filter(None, self.routes))}"
 
     @classmethod
     def about(cls, kind: str, status: str, summary: str, severity: Severity, **more: Any) -> "Notice":

@@ -49,6 +49,7 @@ class Incident:
     calm: int = 0  # the normal windows since the last of those
     calm_needed: int = LEAST_CALM
     is_expected: bool = False  # someone has marked it as expected
+    is_planned: bool = False  # its vertices are in maintenance, so what they do now must not become normal
     fault: str = ""  # what went wrong and where, in words that are the same when it happens again
     flaps: int = 0  # how often it has come back soon after it ended
     rest: int = 0  # once it has ended, the windows for which it may still come back

@@ -3,7 +3,7 @@
 An incident has one page, an update for each further anomalous window, and then a resolution.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 from edgetide.core.graph.arrays import Ints, Mask
 from edgetide.monitor.detection.finding import Finding
 from edgetide.monitor.detection.observation import Observation
-from edgetide.monitor.incidents.faults import CROWD, TOGETHER, Fault, joined
+from edgetide.monitor.incidents.faults import CROWD, TOGETHER, Fault, joined, nodes_of
 from edgetide.monitor.incidents.flapping import rest_windows, status_on_return
 from edgetide.monitor.incidents.incident import FAINT, Incident
 from edgetide.monitor.incidents.outage import Outage
@@ -75,7 +75,7 @@ class Incidents:
     ) -> None:
         """Count a window towards each incident's end, and give a reason to those that end with it.
 
-        Dead vertices and failing calls never become the new baseline, unless someone has marked them as expected.
+        Dead vertices, failing calls and planned work never become the new baseline, unless they are marked as expected.
         """
         for incident in self.open:
             if incident.dead:
@@ -84,10 +84,11 @@ class Incidents:
                 incident.windows *= bool(incident.dead)
             lingering = incident.lingering(findings, window.roles)
             if lingering or incident.dead or any(incident is each for each in told):
-                incident.windows += 1
+                incident.windows += not incident.is_planned
                 incident.calm = 0 if lingering or not incident.dead else incident.calm + 1
                 has_lasted = incident.windows >= relearn_after or any(each.has_lasted for each in lingering[:1])
-                if incident.is_expected or (has_lasted and not (incident.dead or incident.failing)):
+                can_be_normal = not (incident.dead or incident.failing or incident.is_planned)
+                if incident.is_expected or (has_lasted and can_be_normal):
                     incident.reason = incident.reason or "new_baseline"
             elif (calm := incident.calm + 1) >= incident.calm_needed:
                 incident.reason = incident.reason or "recovered"
@@ -114,9 +115,15 @@ class Incidents:
         for each in (*self.open, *self.resting):
             each.is_expected = is_expected if each.id == incident else each.is_expected
 
-    def held(self, size: int) -> Mask:
-        """Return a mask of the nodes that are dead or failing."""
-        return _mask([node for each in self.open if not each.reason for node in (*each.dead, *each.failing)], size)
+    def mark_planned(self, incidents: Collection[str]) -> None:
+        for each in self.open:
+            each.is_planned = each.id in incidents
+
+    def held(self, window: Observation) -> Mask:
+        """Return a mask of the nodes that are dead, failing, or out of line during planned work."""
+        lasting = [each for each in self.open if not each.reason]
+        planned = nodes_of((vertex for each in lasting if each.is_planned for vertex in each.culprits), window)
+        return planned | _mask([node for each in lasting for node in (*each.dead, *each.failing)], window.size)
 
     def long_dead(self, size: int, windows: int) -> Mask:
         """Return a mask of the dead nodes of incidents that have lasted so many windows."""

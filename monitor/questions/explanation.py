@@ -89,7 +89,8 @@ def explain_archived(archive: Archive, vertex: str, moment: float) -> VertexExpl
             break
     state.controls = Controls(maintenance=archive.maintenance(start, asked.end))
     network = Network(settings, archive.description.network, state)
-    _, measures = _look_on(replayed(archive, network, archive.options, start, asked.end), network, vertex, moment)
+    outcomes = replayed(archive, network, archive.options, start, asked.window_period[1])
+    _, measures = _look_on(outcomes, network, vertex, moment)
     return _explanation(network, vertex, measures, asked.window, asked.alerts)
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -14,7 +15,7 @@ from edgetide.connectors.events.id_spellings import other_forms, plain_form
 from edgetide.core.graph.arrays import Strings
 from edgetide.core.graph.events import Events
 from edgetide.core.graph.ids import joined, rewritten
-from edgetide.monitor.archive.reading import Archive, seconds_of
+from edgetide.monitor.archive.reading import ENDS, Archive, seconds_of
 from edgetide.monitor.records import SCHEMA, Record
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.patterns import Patterns
@@ -64,9 +65,13 @@ class Question:
 
 def partners_in_archive(archive: Archive, asked: Question) -> Partners:
     """An archive has one row for a pair in a window, so the row of a window that the range cuts is taken whole."""
-    ids, (first, last) = list({asked.vertex, plain_form(asked.vertex)}), archive.period
-    windows = list(archive.windows(asked.start, asked.end))
-    tables = archive.rows(windows[0].start if windows else math.inf, asked.end, list(ROWS.names), ids)
+    windows, plain = list(archive.windows(asked.start, asked.end)), plain_form(asked.vertex)
+    read = partial(archive.rows, windows[0].start if windows else math.inf, asked.end)
+    tables = list(read(ROWS.names, list({asked.vertex, plain})))
+    if not any(map(len, tables)):  # a monitor keeps the first spelling that it saw, and finding that takes longer
+        known = (ids.dictionary for table in read(ENDS) for end in ENDS for ids in table[end].chunks)
+        spellings = {each for ids in known for each in _other_spellings(plain, ids)}
+        tables = list(read(ROWS.names, list(spellings))) if spellings else []
     rows = _in_range(
         (
             {name: joined(table[name].chunks) for name in ("src", "dst")}
@@ -82,9 +87,9 @@ def partners_in_archive(archive: Archive, asked: Question) -> Partners:
     if gaps := [each.window.window_start for each in windows if each.window.state == "no_data"]:
         count = f"{len(gaps):,} windows, the first" if len(gaps) > 1 else "1 window,"
         caveats.append(f"The feed was dead or incomplete in {count} at {gaps[0]}.")
-    if missing := sum(b.start - a.end for a, b in pairwise(windows)):
+    if missing := sum(max(0, b.start - a.window_period[1]) for a, b in pairwise(windows)):
         caveats.append(f"The archive lacks {missing:,.0f} seconds of the range.")
-    return _summed(rows, asked, (first, last), caveats)
+    return _summed(rows, asked, archive.period, caveats)
 
 
 def partners_in_events(batches: Iterable[Events], asked: Question, rejected: int = 0) -> Partners:
@@ -104,9 +109,11 @@ def partners_in_events(batches: Iterable[Events], asked: Question, rejected: int
 
 
 def _is_spelling_of(plain: str, ids: Strings) -> np.ndarray:
-    distinct = joined([ids]).unique()
-    spellings = [str(distinct[place]) for place, form in other_forms(distinct).items() if form == plain]
-    return np.asarray(pc.is_in(ids, pa.array([plain, *spellings])))
+    return np.asarray(pc.is_in(ids, pa.array([plain, *_other_spellings(plain, joined([ids]).unique())])))
+
+
+def _other_spellings(plain: str, distinct: Strings) -> list[str]:
+    return [str(distinct[place]) for place, form in other_forms(distinct).items() if form == plain]
 
 
 def _in_range(parts: Iterable[dict[str, object]], asked: Question) -> pa.Table:

@@ -1,7 +1,7 @@
 """The `[[rules]]` of the settings file: what each one matches, and what it then does."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo
@@ -118,8 +118,8 @@ class Rule(Options):
 
     @property
     def routes(self) -> list[str]:
-        """The keys by which a saved notice finds this rule's receivers, even after its name or a URL has changed."""
-        return [self.name, *map(key_of, self.notify or ())]
+        """The keys by which a saved notice finds this rule's receivers, however the rules have been edited since."""
+        return list(map(key_of, self.notify or ()))
 
     def matches(self, symptom: Symptom, network: str, group_of: Mapping[str, str]) -> bool:
         groups = (*symptom.communities, *map(group_of.get, symptom.vertices))
@@ -164,3 +164,10 @@ class RuleSettings(Options):
                 fix = f"--groups has {', '.join(sorted(groups))}" if groups else "pass --groups with a file of groups"
                 raise BadEntry("rules", place, "groups", f"there is no group {unknown[0]!r}; {fix}")
             names.add(rule.name)
+
+    def warnings(self, columns: Mapping[str, object]) -> Iterator[str]:
+        """Name each rule that cannot match input of which these columns are read, once advice has chosen them."""
+        for rule in self.rules:
+            needs = {"type": bool(rule.types), "failed": rule.measures == ["failures"]}
+            for role in (role for role, is_needed in needs.items() if is_needed and not columns.get(role)):
+                yield f"the rule {rule.name!r} matches nothing, since the input is read without --{role}"

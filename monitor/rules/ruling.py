@@ -25,6 +25,7 @@ class Ruling:
     labels_by_route: dict[str, dict[str, str]] = field(default_factory=dict)  # if there are several owners
     severity: Severity | None = None  # the incident is raised to at least this severity
     held_by: str | None = None
+    is_planned: bool = False  # maintenance is among what holds it back
 
     @property
     def labels(self) -> dict[str, str]:
@@ -95,7 +96,8 @@ class Rulebook:
             return Ruling()
         period = Once(window.start - SETTLING * self.settings.length.seconds, window.end)
         judged = [(each, self.effect_on(each)) for each in symptoms or [Symptom()]]
-        holders = [effect.holder_of(each) or self._maintainer(each, effect, period) for each, effect in judged]
+        limits = [effect.holder_of(each) for each, effect in judged]
+        holders = [limit or self._maintainer(*pair, period) for limit, pair in zip(limits, judged, strict=True)]
         effects = [effect for (_, effect), holder in zip(judged, holders, strict=True) if all(holders) or not holder]
         owners = list({tuple(sorted(each.labels.items())): each.labels for each in effects}.values())
         return Ruling(
@@ -106,6 +108,7 @@ class Rulebook:
             },
             severity=max(filter(None, (each.severity for each in effects)), key=SEVERITIES.index, default=None),
             held_by=holders[0] if all(holders) else None,
+            is_planned=all(holders) and not all(limits),
         )
 
     def _maintainer(self, symptom: Symptom, effect: Effect, period: Once) -> str | None:

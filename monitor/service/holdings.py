@@ -6,11 +6,12 @@ from typing import Any
 
 from edgetide.core.errors import UsageError
 from edgetide.monitor.service.group import Group
+from edgetide.monitor.service.logs import complain
 from edgetide.monitor.service.main_loop_calls import MainLoopCalls
 from edgetide.monitor.service.paging.notifier import Notifier
 from edgetide.monitor.service.settings import RunSettings
 from edgetide.monitor.state.monitored import MonitoredNetwork
-from edgetide.monitor.state.shard import Shard
+from edgetide.monitor.state.shard import Shard, columns_of
 
 Clock = Callable[[], float]  # seconds since any fixed moment, such as `time.monotonic`
 URGENT_SECONDS = 0.5  # alerts force a commit at most this often, so that they do not slow down catching up
@@ -27,6 +28,7 @@ class HeldShard:
             shard.keep_contents()
         if choices is None or choices or shard.progress.advised is None:  # --no-auto keeps what advice chose before
             shard.progress.advised = None if choices is None else dict(choices)
+        self._check_rules()
 
     @property
     def awaits_advice(self) -> bool:
@@ -48,7 +50,12 @@ class HeldShard:
         """Switch to other settings. They must not change the meaning of what the shard has learned."""
         self.shard.configure(settings.detection)
         self.settings = settings
+        self._check_rules()
         self.commit_soon()
+
+    def _check_rules(self) -> None:
+        for warning in () if self.awaits_advice else self.settings.ruling.warnings(columns_of(self.settings.source)):
+            complain("input_warning", warning, message=warning)
 
     @property
     def has_changes(self) -> bool:

@@ -102,7 +102,7 @@ class LocalStore:
             lambda: opened(directory.load()),
             reset=(lambda: (opened({}), {"kept_in": directory.set_aside()})) if given.stream.reset_state else None,
             location=str(directory.path),
-            advice="Restore a copy, or pass --reset-state to set it aside and warm up again",
+            advice="To set it aside and warm up again, pass --reset-state. If it is damaged, you can restore a copy",
         )
 
     def _save(self, shard: Shard) -> bool:

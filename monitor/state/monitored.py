@@ -83,6 +83,7 @@ class MonitoredNetwork:
                 window = Once(seconds(outcome.window.window_start), seconds(outcome.window.window_end))
                 if (ruling := book.ruling_on(entry.symptoms, window)) != entry.ruling:
                     self.update(replace(entry, ruling=ruling))
+        network.mark_planned({entry.id for entry in self.incident_history.open if entry.ruling.is_planned})
 
     def _as_ruled(self, alert: Alert) -> Alert:
         entry = self.incident_history.by_incident[alert.incident]

@@ -65,11 +65,9 @@ class Notifier:
             self.announce(self._own_page)
 
     def post(self, saved: Sequence[Notice]) -> None:
-        """Hand notices to the couriers. One whose rule has gone since it was saved goes to the default receivers."""
+        """Hand each notice to the couriers that it is for."""
         for notice in saved:
-            if not any(route in each.least for each in self.couriers for route in notice.routes):
-                notice.routes = notice.new_routes = [DEFAULT_ROUTE]
-            for courier in self.couriers:
+            for courier in self._couriers_of(notice):
                 courier.take(notice)
 
     def announce(self, notice: Notice) -> None:
@@ -92,13 +90,13 @@ class Notifier:
     def settle(self, progress: Progress) -> bool:
         """Record which receivers have each notice of an outbox, and return whether that changed the outbox.
 
-        A notice is removed once all receivers are done with it.
+        A notice is removed once all its receivers are done with it.
         """
         before = [len(notice.done_with) for notice in progress.notices]
         for notice in progress.notices:
             receipts = (each for courier in self.couriers for each in courier.receipts(notice))
             notice.done_with = list(dict.fromkeys([*notice.done_with, *receipts]))
-        progress.notices = [n for n in progress.notices if any(c.key not in n.done_with for c in self.couriers)]
+        progress.notices = [n for n in progress.notices if any(c.key not in n.done_with for c in self._couriers_of(n))]
         return before != [len(notice.done_with) for notice in progress.notices]
 
     def summarise(self, shards: Sequence[Progress]) -> bool:
@@ -127,6 +125,17 @@ class Notifier:
         for courier in self.couriers:
             courier.stop()
 
+    def _couriers_of(self, notice: Notice) -> list[Courier]:
+        """Return a notice's couriers. If a URL has left the rules since, the default receivers take its place.
+
+        They get a resolution in this way only if nobody else does.
+        """
+        served = {route for route in notice.routes for each in self.couriers if route in each.least}
+        is_stranded = not served if notice.record["status"] == "resolved" else served != set(notice.routes)
+        if is_stranded and DEFAULT_ROUTE not in notice.routes:
+            notice.routes, notice.new_routes = [*notice.routes, DEFAULT_ROUTE], [*notice.new_routes, DEFAULT_ROUTE]
+        return [each for each in self.couriers if not each.least.keys().isdisjoint(notice.routes)]
+
     def _urls(self, record: dict[str, Any]) -> dict[str, Any]:
         """Return the `url` of a record's page, and for an open incident any `links` to its first vertex's events.
 
@@ -148,12 +157,14 @@ class Notifier:
 def _receivers(settings: NotifySettings, rules: Sequence[Rule]) -> dict[str, tuple[str, dict[str, Severity]]]:
     """Return each URL's label for logs and metrics, and the least severity that it gets on each of its routes.
 
-    The receivers of a rule that matches everything are also put on the default route, so they get the monitor's own
-    messages.
+    Without --notify, the receivers of a rule that matches everything are also put on the default route, so that
+    somebody gets the monitor's own messages.
     """
     listed = [(each, [DEFAULT_ROUTE]) for each in settings.receiver_urls()]
+    has_defaults = bool(listed)
     for rule in rules:
-        listed += [(each, [rule.name, key_of(each), *[DEFAULT_ROUTE] * rule.is_general]) for each in rule.notify or ()]
+        also = [DEFAULT_ROUTE] if rule.is_general and not has_defaults else []
+        listed += [(each, [key_of(each), *also]) for each in rule.notify or ()]
     found: dict[str, tuple[str, dict[str, Severity]]] = {}
     for number, (given, routes) in enumerate(listed, 1):
         try:

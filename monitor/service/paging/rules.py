@@ -86,7 +86,8 @@ def _notice(entry: IncidentEntry, alert: Alert | None, recent: bool) -> Notice |
     """
     if entry.resolution:
         record, told, labels = entry.resolution.to_dict(), entry.notified, entry.ruling.labels_by_route
-        return Notice(record, told, before=told, routes=entry.routes, labels_by_route=labels) if told else None
+        routes = list(dict.fromkeys([*entry.routes, *entry.ruling.routes]))  # a receiver's URL may have changed
+        return Notice(record, told, before=told, routes=routes, labels_by_route=labels) if told else None
     known = entry.routes if entry.notified else []
     new_routes = [route for route in entry.ruling.routes if route not in known]
     is_overdue = entry.notified is None and (recent or entry.page.kind == "no_data")  # its mute or history has ended

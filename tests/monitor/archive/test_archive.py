@@ -78,6 +78,15 @@ def test_an_archive_is_judged_as_its_events_were(edgetide, archived, tmp_path):
     assert read_lines(tmp_path / "windows-again.jsonl") == read_lines(tmp_path / "windows.jsonl")
 
 
+def test_files_that_meet_inside_a_window_add_up(edgetide, tmp_path, frame):
+    is_first = frame.ts < at(20, 0.5) // 1
+    for part in (frame[is_first], frame[~is_first], frame[~is_first]):
+        part.to_csv(tmp_path / "part.csv", index=False)
+        edgetide("replay", tmp_path / "part.csv", *FLAGS[:-1], 10, "--window", "1h", "--archive", tmp_path / "archive")
+    assert pd.read_parquet(tmp_path / "archive").events.sum() == (frame.src != frame.dst).sum()
+    assert "Windows:   44 of 1h" in edgetide("replay", tmp_path / "archive")
+
+
 def test_other_commands_read_it_and_given_settings_come_first(edgetide, archived, tmp_path, frame):
     edgetide("inspect", archived, "--json", tmp_path / "seen.json")
     seen = json.loads((tmp_path / "seen.json").read_text())

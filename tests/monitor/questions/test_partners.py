@@ -50,3 +50,10 @@ def test_what_could_make_the_list_incomplete_is_said(edgetide, tmp_path, frame):
     assert found["partners"][0]["seconds"] == 20 * found["partners"][0]["events"]
     assert "cart had 3 partners" in printed
     assert "Check the id" in edgetide("partners", tmp_path / "archive", "--vertex", "kart")
+
+
+def test_a_vertex_is_found_in_an_archive_that_spells_it_otherwise(edgetide, tmp_path):
+    rows = "".join(f"{1704067200 + 3600 * hour},AA-BB-CC-00-11-22,printer\n" for hour in range(3))
+    (tmp_path / "edges.csv").write_text(f"ts,src,dst\n{rows}")
+    edgetide("replay", tmp_path / "edges.csv", "--window", "1h", "--archive", tmp_path / "archive", status=2)
+    assert "printer" in edgetide("partners", tmp_path / "archive", "--vertex", "aa:bb:cc:00:11:22")

@@ -6,15 +6,19 @@ from functools import cache
 import numpy as np
 import pytest
 
+from edgetide.connectors.notify.delivery import key_of
 from edgetide.connectors.periods import Once
 from edgetide.monitor import Settings
-from edgetide.monitor.history.notices import Missed
+from edgetide.monitor.history.notices import Missed, Notice
 from edgetide.monitor.network import Network
 from edgetide.monitor.rules.rule import RuleSettings
 from edgetide.monitor.rules.ruling import Rulebook
 from edgetide.monitor.service import actions
+from edgetide.monitor.service.paging.notifier import Notifier
 from edgetide.monitor.service.paging.rules import notices_of
+from edgetide.monitor.service.settings import NotifySettings
 from edgetide.monitor.state.monitored import MonitoredNetwork
+from edgetide.monitor.state.shard import Progress
 from edgetide.monitor.telling.symptoms import Symptom
 from tests.services import BEARER, QUICK, WRITABLE, Webhook, api, eventually, fetch, json_service
 from tests.streams import HOUR, START, at, during, events_of, involving, label, office, read_lines
@@ -89,7 +93,7 @@ def test_an_incident_goes_to_the_owners_of_the_symptoms_that_are_not_held():
     found = ruling(rules, *(Symptom((each,)) for each in "abcd"))
     assert (found.held_by, found.severity, found.labels) == (None, None, {"site": "paris", "team": "b"})
     assert [each.get("team") for each in found.owners] == ["b", "c", None]
-    assert [each for each in found.routes if len(each) < 2] == ["b", "c", ""]
+    assert found.routes == [key_of("http://127.0.0.1/b"), key_of("http://127.0.0.1/c"), ""]
 
 
 def test_labels_may_be_written_as_numbers_and_truth_values():
@@ -213,6 +217,41 @@ def test_maintenance_holds_its_own_vertices_until_they_are_overdue(monkeypatch, 
     assert not any(each.window.maintenance for each in outcomes)
 
 
+@pytest.mark.parametrize(("until", "paged"), [(60, []), (80, [label(62)])])
+def test_a_change_that_outlasts_long_maintenance_pages(until, paged):
+    rows = map(json.loads, calls_as_lines({"team1/db": range(30, until)}, count=72).splitlines())
+    events = events_of([(row["ts"], row["src"], row["dst"], row["ms"]) for row in rows])
+    rules = RuleSettings(rules=[{"vertices": "team1/*", "maintenance": f"{label(30)}..{label(60)}"}]).rules
+    monitored = MonitoredNetwork(Network(Settings(warmup=20, directed=True, unit="ms", relearn_after=10)))
+    alerts = [alert for each in monitored.record(monitored.network.replay([events]), rules) for alert in each.alerts]
+    assert [each.window_start for each in alerts if not each.muted][:1] == paged
+
+
+def test_a_rule_that_the_columns_cannot_serve_is_named():
+    rules = RuleSettings(rules=[{"types": "22", "page": False}, {"measures": "failures", "page": False}])
+    assert [each.split()[-1] for each in rules.warnings({})] == ["--type", "--failed"]
+    assert not list(rules.warnings({"type": "port", "failed": "status"}))
+
+
+def test_a_waiting_page_goes_to_the_default_receiver_when_its_url_is_removed(webhook):
+    dead, settings = Webhook(), NotifySettings(notify=[webhook.url])
+    dead.status = 503
+    with json_service(dead) as url:
+        rules = RuleSettings(rules=[{"vertices": "db", "notify": url}]).rules
+        notifier, progress = Notifier(settings, str, rules), Progress({})
+        progress.notices.append(Notice.about("test", "firing", "db is slow", "major"))
+        progress.notices[0].routes = rules[0].routes
+        notifier.post(progress.notices)
+        eventually(lambda: dead.requests)
+        notifier.settle(progress)
+        assert not webhook.received
+        notifier.configure(settings)
+        notifier.settle(progress)
+        notifier.post(progress.notices)
+        eventually(lambda: webhook.told() == [("test", "firing")])
+        notifier.stop()
+
+
 def test_a_later_crowd_leaves_earlier_incidents_to_their_owners():
     slow = {"cache": range(30, 44)} | {f"team{k}/db": range(36, 44) for k in range(3)}
     frame = list(map(json.loads, calls_as_lines(slow).splitlines()))
@@ -225,6 +264,7 @@ def test_a_later_crowd_leaves_earlier_incidents_to_their_owners():
     for outcome in monitored.record(monitored.network.replay([events]), RuleSettings(rules=rules).rules):
         notices += notices_of(outcome, monitored, Missed(), now=at(0), is_idle=False)
     for team in teams:
-        sent = [record for each in notices for record in each.records_for({team: "minor"}, is_program=True)]
+        least = {key_of(f"http://127.0.0.1/{team}"): "minor"}
+        sent = [record for each in notices for record in each.records_for(least, is_program=True)]
         assert (len({each["incident"] for each in sent}), {each["labels"]["team"] for each in sent}) == (1, {team})
     assert len(monitored.incident_history.by_incident) == 2
