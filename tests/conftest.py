@@ -1,4 +1,7 @@
+import gc
 import os
+import shlex
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -13,8 +16,11 @@ from deploy.broker.broker import Broker
 from edgetide.core.graph.compiled import AVAILABLE
 from edgetide.monitor.commands.main import main
 from tests import forking
-from tests.services import Cluster, Processes, Webhook, json_service, need
+from tests.services import EDGETIDE, Cluster, Processes, Webhook, json_service, need
 from tests.sharing import Shared
+
+pytest_plugins = ["tests.interrupts"]
+PROGRAMS = {"cluster", "may_fork"}  # the fixtures of tests that start other programs
 
 settings.register_profile(
     "seeded", derandomize=True, max_examples=150, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -26,13 +32,23 @@ def pytest_addoption(parser):
     parser.addoption("--fresh", action="store_true", help="start every monitor in a new interpreter, which is slower")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     """In a parallel run the tests that start programs go first. They are the longest, and would leave a core idle."""
+    for item in items:
+        if PROGRAMS.intersection(item.fixturenames):
+            item.add_marker("programs")
     if hasattr(config, "workerinput"):
-        items.sort(key=lambda item: "processes" not in item.fixturenames and item.path.name != "test_promises.py")
+        items.sort(key=lambda item: (item.path.name != "test_promises.py", not item.get_closest_marker("programs")))
 
 
-def pytest_sessionfinish():
+def pytest_collection_finish():
+    """Collect garbage as seldom as the command does, and never walk the libraries and the tests themselves."""
+    gc.freeze()
+    gc.set_threshold(200_000)
+
+
+def pytest_unconfigure():
     forking.stop()
 
 
@@ -71,10 +87,27 @@ def compiled():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("needs an install that had a C compiler")
 
 
+@pytest.fixture(scope="session")
+def may_fork(pytestconfig):
+    return forking.IS_SAFE and not pytestconfig.getoption("fresh")
+
+
 @pytest.fixture
-def processes(tmp_path, pytestconfig):
-    with Processes(tmp_path, may_fork=forking.IS_SAFE and not pytestconfig.getoption("fresh")) as started:
+def processes(tmp_path, may_fork):
+    with Processes(tmp_path, may_fork) as started:
         yield started
+
+
+@pytest.fixture
+def edgetide_on_path(may_fork, tmp_path_factory, monkeypatch):
+    """Let a shell find the `edgetide` command, which starts the quick way if it may."""
+    words = forking.relay(forking.server().address) if may_fork else EDGETIDE
+    command = tmp_path_factory.mktemp("bin") / "edgetide"
+    command.write_text(f'#!/bin/sh\nexec {shlex.join(words)} "$@"\n')
+    command.chmod(0o755)
+    monkeypatch.setenv(
+        "PATH", os.pathsep.join([str(command.parent), str(Path(sys.executable).parent), os.environ["PATH"]])
+    )
 
 
 @pytest.fixture

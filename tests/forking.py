@@ -1,63 +1,97 @@
-"""Starts `edgetide` commands from a process that has already imported the libraries, which saves seconds each time.
+"""Starts Edgetide's programs by forking a server that has already imported them, which saves seconds each time.
 
-A command is a process of its own, with its own signals, files and exit status. It imports all of Edgetide anew, since
-some modules note the identity of their process. Only the interpreter's own start and shutdown are left out.
+A program is a process of its own, with its own signals, files and exit status. Only its imports and the interpreter's own
+start and shutdown are left out. fork_server.py is the server. This file imports little, since it is also the small
+program that `relay` names.
 """
 
-import gc
-import multiprocessing
+import json
 import os
-import runpy
+import select
+import shutil
 import signal
+import socket
 import subprocess
 import sys
-from multiprocessing import forkserver, reduction
+import tempfile
+from functools import cache
+from pathlib import Path
 
 IS_SAFE = sys.platform == "linux"  # the system libraries of macOS do not survive a fork
-LIBRARIES = [
-    "flask",
-    "kafka",
-    "msgspec",
-    "pandas",  # Arrow imports it wherever it is installed
-    "prometheus_client",
-    "pyarrow.compute",
-    "pydantic.fields",
-    "pydantic.main",
-    "scipy.ndimage",
-    "sklearn.cluster",
-    "sklearn.metrics",
-    "waitress",
-]
+COMMAND_LINE = "edgetide.monitor"
+NUMBER = 4  # bytes, in which the server sends first a process id and then an exit status
+
+
+class Server:
+    """It ends when this process closes its standard input, or ends in any way."""
+
+    def __init__(self):
+        self._folder = tempfile.mkdtemp(prefix="edgetide-forks-")  # the path of a socket must be short
+        self.address = f"{self._folder}/socket"
+        with socket.create_server(self.address, family=socket.AF_UNIX) as listener:
+            self._process = subprocess.Popen(
+                [sys.executable, "-m", "tests.fork_server", str(listener.fileno())],
+                cwd=Path(__file__).parents[1],
+                stdin=subprocess.PIPE,
+                pass_fds=[listener.fileno()],
+                start_new_session=True,  # Ctrl-C is for pytest, which then stops the programs in order
+            )
+
+    def stop(self):
+        """Wait for it too, so that `time` counts the work of the programs."""
+        self._process.communicate()
+        shutil.rmtree(self._folder)
+
+
+server = cache(Server)
+
+
+def stop():
+    if server.cache_info().currsize:
+        server().stop()
+        server.cache_clear()
+
+
+def relay(address, module=COMMAND_LINE):
+    """A command that stands for `python -m module`, for callers such as a shell, which need a program to start."""
+    return sys.executable, "-I", "-S", __file__, address, module
 
 
 class Forked:
     """The part of `subprocess.Popen` that the tests use. Standard input may be a pipe, and the outputs may not."""
 
-    def __init__(self, words, *, env, stdin, stdout, stderr):
-        self.args, self.stdin = ["edgetide", *words], None
-        context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(LIBRARIES)
+    def __init__(self, words, *, env, stdin, stdout, stderr, module=COMMAND_LINE, address=None):
+        self.args, self.stdin, self.returncode = [module, *words], None, None
         if stdin == subprocess.PIPE:
             source, sink = os.pipe()
             self.stdin = os.fdopen(sink, "wb")
         else:
             source = _descriptor(stdin)
-        streams = [_Passed(each) for each in (source, _descriptor(stdout), _descriptor(stderr))]
-        self._process = context.Process(target=_run, args=(words, env, streams))
+        streams = [source, _descriptor(stdout), _descriptor(stderr)]
+        request = {"module": module, "words": words, "env": dict(env), "folder": str(Path.cwd())}
+        self._connection = socket.socket(socket.AF_UNIX)  # the server kills the program if this closes
         try:
-            self._process.start()
+            self._connection.connect(address or server().address)
+            socket.send_fds(self._connection, [b"."], streams)
+            self._connection.sendall(json.dumps(request).encode() + b"\n")
         finally:
             for stream in streams:
-                os.close(stream.descriptor)
+                os.close(stream)
+        self.pid = self._number()
 
-    def poll(self):
-        return self._process.exitcode
+    def _number(self):
+        if not (sent := self._connection.recv(NUMBER, socket.MSG_WAITALL)):
+            raise ConnectionError("the server that forks has ended")
+        return int.from_bytes(sent, signed=True)
 
-    returncode = property(poll)
+    def poll(self, timeout=0):
+        if self.returncode is None and select.select([self._connection], [], [], timeout)[0]:
+            with self._connection:
+                self.returncode = self._number()
+        return self.returncode
 
     def wait(self, timeout=None):
-        self._process.join(timeout)
-        if self.returncode is None:
+        if self.poll(timeout) is None:
             raise subprocess.TimeoutExpired(self.args, timeout)
         return self.returncode
 
@@ -68,44 +102,22 @@ class Forked:
 
     def send_signal(self, number):
         if self.poll() is None:
-            os.kill(self._process.pid, number)
+            try:
+                os.kill(self.pid, number)
+            except ProcessLookupError:  # it has just ended, and its status is on the way
+                self.wait()
 
     def terminate(self):
         self.send_signal(signal.SIGTERM)
 
     def kill(self):
-        self._process.kill()
-
-
-def stop():
-    """End the process that forks, and wait for it, so that `time` counts the work of the commands too."""
-    forkserver._forkserver._stop()
-
-
-class _Passed:
-    """A file descriptor that arrives in the new process as a copy of its own."""
-
-    def __init__(self, descriptor):
-        self.descriptor = descriptor
-
-    def __reduce__(self):
-        return _received, (reduction.DupFd(self.descriptor),)
-
-
-def _received(copy):
-    return copy.detach()
+        self.send_signal(signal.SIGKILL)
 
 
 def _descriptor(stream):
     return os.open(os.devnull, os.O_RDWR) if stream == subprocess.DEVNULL else os.dup(stream.fileno())
 
 
-def _run(words, env, streams):
-    gc.freeze()  # a collection would walk, and so copy, all the objects of the libraries
-    for usual, descriptor in zip((sys.stdin.fileno(), 1, 2), streams, strict=True):
-        os.dup2(descriptor, usual)
-        os.close(descriptor)
-    os.environ.clear()
-    os.environ.update(env)
-    sys.argv[1:] = words
-    runpy.run_module("edgetide.monitor", run_name="__main__")
+if __name__ == "__main__":
+    own = {"env": os.environ, "stdin": sys.stdin, "stdout": sys.stdout, "stderr": sys.stderr}
+    sys.exit(Forked(sys.argv[3:], address=sys.argv[1], module=sys.argv[2], **own).wait())

@@ -5,10 +5,8 @@ from git, and its examples are run as they were written.
 """
 
 import json
-import os
 import re
 import subprocess
-import sys
 from pathlib import Path
 
 import jsonschema
@@ -17,7 +15,7 @@ import pytest
 from edgetide.connectors.options import flag_of
 from edgetide.monitor import Alert, WindowRecord
 from edgetide.monitor.commands.main import all_settings
-from tests.services import eventually, fetch
+from tests.services import QUICK, eventually, fetch
 from tests.streams import read_lines, simulate
 
 pytestmark = pytest.mark.advised
@@ -55,6 +53,11 @@ def unexplained(missing):
     return sorted(name for name in missing if f"`{name}`" not in CHANGES)
 
 
+def answered(url):
+    """The status, once the monitor no longer says that it is working on the answer."""
+    return eventually(lambda: (status := fetch(url)[0]) not in (0, 503) and status)
+
+
 def test_every_flag_and_variable_is_a_setting(manual):
     settings = all_settings()
     known = {flag_of(prefix + name) for name in settings for prefix in ("", "no_")}
@@ -70,23 +73,24 @@ def test_every_field_of_a_record_exists(manual):
 
 
 def test_a_running_monitor_answers_every_route_and_metric(manual, processes, webhook, tmp_path):
-    flags = "--alerts", tmp_path / "alerts", "--notify", webhook.url
+    flags = "--alerts", tmp_path / "alerts", "--notify", webhook.url, "--archive", tmp_path / "archive", *QUICK[:2]
     worker = processes.monitor("run", "-", *flags, "--window", "1h", stdin=subprocess.PIPE)
     worker.feed(simulate(63, {60: "scan"})[0])
     eventually(lambda: worker.metric("incident_open") and (tmp_path / "alerts").read_text().endswith("\n"))
     incident = read_lines(tmp_path / "alerts")[0]["incident"]
     listed = {"routes": " ".join(re.findall(r"^\| (`/.*?) \|", manual["metrics.md"], re.MULTILINE))}
     routes = [each.replace("ID", "v1" if "/vertices" in each else incident) for each in shown(r"`(/.*?)`", listed)]
-    assert [route for route in routes if fetch(worker.url + route)[0] != 200] == []
+    routes = [each + "?vertex=v1" * bool(re.search("partners|explain", each)) for each in routes]
+    eventually(lambda: list(tmp_path.glob("archive/*/*.parquet")))
+    assert [route for route in routes if answered(worker.url + route) != 200] == []
     series = {re.split(r"_bucket|[{ ]", line)[0] for line in fetch(f"{worker.url}/metrics")[1].splitlines()}
     assert unexplained(shown(r"`(edgetide_[a-z_]+)[`{]", manual) - series) == []
 
 
-def test_the_shell_examples_run(manual, tmp_path):
+def test_the_shell_examples_run(manual, tmp_path, edgetide_on_path):
     pages = sorted(manual.keys() - {"README.md"}, key=lambda name: (name != "first-run.md", name))
     script = "".join(code for name in pages for code in re.findall(r"```sh\n(.*?)```", manual[name], re.DOTALL))
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    subprocess.run(["bash", "-eo", "pipefail", "-c", script], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
+    subprocess.run(["bash", "-eo", "pipefail", "-c", script], cwd=tmp_path, check=True)
     for name, file in {"alert": "alerts.jsonl", "window": "windows.jsonl", "analysis": "result.json"}.items():
         validator = jsonschema.Draft202012Validator(json.loads((ROOT / f"docs/schemas/{name}.json").read_text()))
         assert [validator.validate(record) for record in read_lines(tmp_path / file)]

@@ -36,12 +36,12 @@ def events():
 
 
 @pytest.fixture(scope="module")
-def worker(events, tmp_path_factory):
+def worker(events, tmp_path_factory, may_fork):
     folder = tmp_path_factory.mktemp("questions")
     rows = [f"h{k},hosts" for k in range(30)] + [f"srv{k},<i>servers" for k in range(5)]
     (folder / "groups.csv").write_text("\n".join(rows))
     flags = "--no-auto", "--window", "1h", "--timezone", "Asia/Tokyo", "--groups", folder / "groups.csv", "--idle", "1h"
-    with Processes(folder) as processes:
+    with Processes(folder, may_fork) as processes:
         started = processes.monitor(
             *("run", "-", *flags, "--archive", folder / "archive", "--save-every", "0.3s"),
             stdin=subprocess.PIPE,
@@ -216,7 +216,8 @@ def test_a_day_without_windows_is_not_told_as_a_calm_one_or_as_an_older_one(proc
     first = processes.monitor(*flags, "--notify", webhook.url, "--digest", "14:00", **options)
     first.feed(office(5))
     first.stop()
-    second = processes.monitor(*flags, "--notify", webhook.url, "--digest", "10:00", **options)
+    # Only a fresh monitor has its questions answered by a new interpreter, as they are outside the tests.
+    second = processes.monitor(*flags, "--notify", webhook.url, "--digest", "10:00", fresh=True, **options)
     (sent,) = eventually(lambda: digests(webhook))
     assert "could not be made: the archive has no window in that range" in sent["summary"]
     assert second.logged("digest_failed")
