@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 INPUTS := pyproject.toml constraints.txt core/graph/_sums.c connectors/kafka/_records.c
+QUICK := tests/core tests/connectors $(addprefix tests/monitor/,stream detection rules offline test_api.py test_true_figures.py)
 
-.PHONY: demo test check tools kafka flink bench docs
+.PHONY: demo test quick check tools kafka flink bench docs
 
 demo: .venv/.installed
 	@mkdir -p build
@@ -11,6 +12,10 @@ demo: .venv/.installed
 
 test: .venv/.installed-test
 	$(BIN)/pytest --numprocesses 4 --dist loadgroup
+
+# The mathematics, the connectors and the monitor's parts, without the services and the long replays.
+quick: .venv/.installed-test
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m "not programs" $(QUICK)
 
 # mypy and import-linter need the three folders under their installed name.
 check: .venv/.installed-check

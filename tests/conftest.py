@@ -15,7 +15,7 @@ from hypothesis import HealthCheck, settings
 from deploy.broker.broker import Broker
 from edgetide.core.graph.compiled import AVAILABLE
 from edgetide.monitor.commands.main import main
-from tests import forking
+from tests import forking, warmed
 from tests.services import EDGETIDE, Cluster, Processes, Webhook, json_service, need
 from tests.sharing import Shared
 
@@ -71,6 +71,11 @@ def data():
 def shared(pytestconfig, tmp_path_factory):
     own = tmp_path_factory.getbasetemp()
     return Shared(own.parent if hasattr(pytestconfig, "workerinput") else own)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _warmed_networks(shared):
+    warmed.shared = shared
 
 
 @pytest.fixture(scope="session")

@@ -1,8 +1,8 @@
 """Starts Edgetide's programs by forking a server that has already imported them, which saves seconds each time.
 
-A program is a process of its own, with its own signals, files and exit status. Only its imports and the interpreter's own
-start and shutdown are left out. fork_server.py is the server. This file imports little, since it is also the small
-program that `relay` names.
+A program is a process of its own, with its own signals, files and exit status. Only its imports and the start and
+shutdown of the interpreter are left out. fork_server.py is the server. This file imports little, since it is also the
+small program that `relay` names.
 """
 
 import json

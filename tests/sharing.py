@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import pickle
+import zlib
 
 
 class Shared:
@@ -16,8 +17,8 @@ class Shared:
         path = self._folder / f"{name}.pickle"
         with self._lock(name):
             if not path.exists():
-                path.write_bytes(pickle.dumps(compute()))
-            return pickle.loads(path.read_bytes())
+                path.write_bytes(zlib.compress(pickle.dumps(compute()), 1))
+            return pickle.loads(zlib.decompress(path.read_bytes()))
 
     @contextlib.contextmanager
     def server(self, name, create):

@@ -107,6 +107,11 @@ class Run:
     alerts: list  # each with the number of its window
     network: Network
 
+    @classmethod
+    def of(cls, outcomes, network):
+        alerts = [(t, alert) for t, each in enumerate(outcomes) for alert in each.alerts]
+        return cls([each.window for each in outcomes], alerts, network)
+
     def pages(self, kind="anomaly"):
         return {t: alert for t, alert in self.alerts if alert.status == "firing" and alert.kind == kind}
 
@@ -116,10 +121,7 @@ class Run:
 
 def watch(*parts, network="default", **settings):
     network = Network(Settings(**settings), network)
-    outcomes = list(network.replay([Events.join(parts).in_time_order()]))
-    return Run(
-        [each.window for each in outcomes], [(t, a) for t, each in enumerate(outcomes) for a in each.alerts], network
-    )
+    return Run.of(list(network.replay([Events.join(parts).in_time_order()])), network)
 
 
 def read_lines(path):

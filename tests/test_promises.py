@@ -96,6 +96,7 @@ def test_the_shell_examples_run(manual, tmp_path, edgetide_on_path):
         assert [validator.validate(record) for record in read_lines(tmp_path / file)]
 
 
+@pytest.mark.filterwarnings("ignore:nothing was judged")  # an example is shorter than warm-up
 def test_the_python_examples_hold_their_own_assertions(manual):
     for code in shown(r"(?s)```python\n(.*?)```", manual):
         assert "assert" in code

@@ -1,4 +1,4 @@
-"""The shipped job on real Flink and Kafka. `make bench ONLY=flink` adds the monitor, and measures the speed."""
+"""The shipped job on real Flink and Kafka. `make bench ONLY=flink` adds the monitor, the other format and the speed."""
 
 import json
 import time
@@ -11,8 +11,6 @@ import pytest
 from deploy.broker.broker import QUICK_START
 from deploy.flink.flink import Flink, Job
 from tests.services import eventually
-
-pytestmark = pytest.mark.xdist_group("flink")  # one process downloads Flink, and runs one job at a time
 
 WINDOW = 60
 START = int(time.time()) // WINDOW * WINDOW - 20 * WINDOW
@@ -65,10 +63,12 @@ def flows(window):
     ]
 
 
-def test_flows_are_summed_once_across_a_kill_with_a_few_transactional_ids(cluster, job_with, tmp_path):
-    job = job_with(format="goflow2")
+def test_flows_from_a_given_window_on_are_summed_once_across_a_kill_with_a_few_transactional_ids(
+    cluster, job_with, tmp_path
+):
+    job = job_with(format="goflow2", since=START)
     undated = flows(0)[0] | {"time_received_ns": "2024-13-45T99:00:00Z"}
-    send(cluster, job, [undated, *flows(0), *flows(1)])
+    send(cluster, job, [undated, *flows(-1), *flows(0), *flows(1)])
     with Flink(job, tmp_path) as flink:
         sums_once_there_are(8, cluster, flink)
         flink.stop()
@@ -81,10 +81,3 @@ def test_flows_are_summed_once_across_a_kill_with_a_few_transactional_ids(cluste
     pools = Counter(name.rpartition("-")[0] for name in ids if name.startswith(job.sums))
     assert len(pools) == 2 * job.parallelism and max(pools.values()) <= 3, ids
     assert all(f"{pool}-0" in ids for pool in pools)  # ids that follow the checkpoints would start at 1
-
-
-def test_a_job_without_its_state_goes_on_from_a_window(cluster, job_with, tmp_path):
-    job = job_with(since=START + WINDOW)
-    send(cluster, job, [{"ts": START + second, "src": "a", "dst": "b", "weight": 2} for second in range(0, 230, 10)])
-    with Flink(job, tmp_path) as flink:
-        assert sums_once_there_are(2, cluster, flink) == [(1, "a", 6, 12), (2, "a", 6, 12)]

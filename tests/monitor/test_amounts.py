@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.streams import at, during, events_of, flood, heartbeats, watch
+from tests.streams import at, during, events_of, flood, heartbeats
+from tests.warmed import watch
 
 FIRST_JUDGED = 49
 

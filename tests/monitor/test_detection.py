@@ -11,7 +11,9 @@ from threadpoolctl import threadpool_limits
 
 from edgetide.core import threads
 from edgetide.core.simulation.traffic import Traffic
-from tests.streams import HOUR, SMALL, START, at, events_of, fan_out, ids, label, rows_of, simulate, watch
+from tests import streams
+from tests.streams import HOUR, SMALL, START, at, events_of, fan_out, ids, label, rows_of, simulate
+from tests.warmed import watch
 
 FAULTS = ["scan", "outage", "turnover", "rewire", "surge", "merge", "flood", "newcomer", "silence"]
 
@@ -22,7 +24,7 @@ def outside(events, first, last):
 
 @pytest.fixture(scope="module")
 def healthy():
-    return simulate(150)[0]
+    return simulate(120)[0]
 
 
 def test_each_fault_pages_once_with_its_channels_and_culprits():
@@ -186,9 +188,17 @@ def test_wild_streams_give_finite_records_and_orderly_incidents(seed):
 
 def test_records_are_the_same_on_one_thread_and_on_several(monkeypatch):
     events = simulate(75, {62: "scan", 68: "merge"})[0]
-    alone = watch(events)
+    alone = streams.watch(events)
     monkeypatch.setattr(threads, "THREADS_FROM", 0)
     with threadpool_limits(2):
-        together = watch(events)
+        together = streams.watch(events)
     assert alone.pages()
     assert (together.windows, together.records()) == (alone.windows, alone.records())
+
+
+def test_a_stored_beginning_changes_no_record(healthy):
+    parts = healthy[healthy.time < at(70, 0)], fan_out(65, "v80")
+    whole = streams.watch(*parts)
+    assert whole.pages()
+    for run in (watch(*parts), watch(*parts)):
+        assert (run.windows, run.records()) == (whole.windows, whole.records())

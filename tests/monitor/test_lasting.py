@@ -21,8 +21,8 @@ from tests.streams import (
     involving,
     label,
     simulate,
-    watch,
 )
+from tests.warmed import watch
 
 CLOSED = Traffic(vertices=90, groups=6, degree=6, mixing=0.005)  # a vertex's group is its number modulo 6
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from edgetide.monitor.incidents.excuses.months import DAYS_OF_A_MONTH, in_earlier_months
-from tests.streams import at, events_of, watch
+from tests.streams import at, events_of
+from tests.warmed import watch
 
 SERVERS = [f"10.0.0.{k}" for k in range(1, 21)]
 
@@ -55,7 +56,7 @@ def successions(run):
 
 @pytest.fixture(scope="module")
 def rows():
-    return office(150)
+    return office(130)
 
 
 @pytest.fixture(scope="module")
@@ -105,7 +106,7 @@ def test_two_regular_vertices_that_swap_ids_page(rows):
 
 
 def test_passers_by_do_not_take_the_place_of_a_vertex_that_died(rows):
-    visits = [(at(t + k), f"guest{t}", server) for t in range(145) for k in range(5) for server in SERVERS[:2]]
+    visits = [(at(t + k), f"guest{t}", server) for t in range(125) for k in range(5) for server in SERVERS[:2]]
     regular = [(at(t), "probe", server) for t in range(100) for server in SERVERS[:2] * 8]
     run = monitor(rows + visits + regular)
     assert "probe" not in dict(successions(run))

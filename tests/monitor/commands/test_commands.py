@@ -145,8 +145,8 @@ def test_it_works_from_a_wheel_outside_the_checkout(tmp_path, small, compiled, m
         monkeypatch.setenv("CC", "false")
     source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "*.so"))
-    install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--target", site]
-    subprocess.run([*install, source], check=True)
+    install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--no-compile"]
+    subprocess.run([*install, "--target", site, source], check=True)
     assert {path.name for path in site.iterdir() if "." not in path.name} == {"bin", "edgetide"}
     assert len(list(site.rglob("*.so"))) == has_compiler * len(list(source.glob("*/*/*.c")))
     script = "import sys, edgetide.monitor.commands.main as m; print(m.__file__); sys.exit(m.main())"
@@ -156,6 +156,7 @@ def test_it_works_from_a_wheel_outside_the_checkout(tmp_path, small, compiled, m
     assert "uPlot" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.filterwarnings("ignore:nothing was judged")  # an example is shorter than warm-up
 def test_the_examples_in_docstrings():
     found = [
         info

@@ -5,7 +5,8 @@ import pytest
 
 from edgetide.monitor import Monitor, Settings
 from edgetide.monitor import settings as settings_module
-from tests.streams import at, calls, detect, events_of, fan_out, label, simulate, watch
+from tests.streams import at, calls, detect, events_of, fan_out, label, simulate
+from tests.warmed import watch
 
 TIMED = Settings(directed=True, unit="ms")
 

@@ -9,7 +9,8 @@ import pytest
 
 from edgetide.connectors.text.writer import as_json_lines
 from tests.services import eventually
-from tests.streams import as_replayed, read_lines, simulate, watch
+from tests.streams import as_replayed, read_lines, simulate
+from tests.warmed import watch
 
 LIMIT = 2**22  # bytes, which is more than any piece of the state takes
 ROOM = 150  # bytes, which is enough for a record's id but not for the record

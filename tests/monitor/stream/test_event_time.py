@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edgetide.core.errors import InputWarning
 from edgetide.monitor import Monitor, Settings, UsageError
 from edgetide.monitor.network import Network
 from edgetide.monitor.service.idle import IdleTimer
@@ -61,7 +62,8 @@ def test_a_window_is_a_binary_snapshot():
 
 def test_late_events_count_in_their_own_window_within_the_grace_period_only():
     rows = [*STEADY[:40], (at(2), "x", "y"), *STEADY[40:]]
-    assert fed(rows, grace="1m", late="drop")[1] == {"late": 1}
+    with pytest.warns(InputWarning, match="late"):
+        assert fed(rows, grace="1m", late="drop")[1] == {"late": 1}
     records, left_out = fed(rows, grace="1m")
     assert ([record.events for record in records[2:4]], left_out) == ([10, 11], {})
     records, left_out = fed(rows, grace="1h")
