@@ -56,7 +56,7 @@ def successions(run):
 
 @pytest.fixture(scope="module")
 def rows():
-    return office(130)
+    return office(150)
 
 
 @pytest.fixture(scope="module")
@@ -106,7 +106,7 @@ def test_two_regular_vertices_that_swap_ids_page(rows):
 
 
 def test_passers_by_do_not_take_the_place_of_a_vertex_that_died(rows):
-    visits = [(at(t + k), f"guest{t}", server) for t in range(125) for k in range(5) for server in SERVERS[:2]]
+    visits = [(at(t + k), f"guest{t}", server) for t in range(145) for k in range(5) for server in SERVERS[:2]]
     regular = [(at(t), "probe", server) for t in range(100) for server in SERVERS[:2] * 8]
     run = monitor(rows + visits + regular)
     assert "probe" not in dict(successions(run))
