@@ -1,4 +1,5 @@
 import gc
+import logging
 import os
 import shlex
 import sys
@@ -58,6 +59,14 @@ def _no_settings_from_outside(monkeypatch, request):
         monkeypatch.delenv(name)
     if not request.node.get_closest_marker("advised"):  # a test of something else must not depend on the advice
         monkeypatch.setenv("EDGETIDE_DEFAULT_AUTO", "false")
+
+
+@pytest.fixture(autouse=True)
+def _no_log_handler_left_behind():
+    """`run` in this process logs to the test's own standard error, which is closed afterwards."""
+    yield
+    for handler in [each for each in logging.root.handlers if type(each) is logging.StreamHandler]:
+        logging.root.removeHandler(handler)
 
 
 @pytest.fixture(scope="session")

@@ -21,6 +21,12 @@ def pytest_sessionstart():
     signal.signal(signal.SIGINT, _interrupt)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_sessionfinish():
+    """The run is ending anyway, and a press now would only cost the report. One more press does stop it."""
+    signal.signal(signal.SIGINT, lambda *_: signal.signal(signal.SIGINT, _interrupt))
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     """A command that runs in this process takes Ctrl-C as meant for itself, and may leave its own handler behind."""

@@ -141,7 +141,8 @@ def test_the_api_takes_arrays_and_refuses_bad_rows():
 def test_a_minority_with_a_slow_clock_holds_nothing_back():
     rows = [row for each in zip(STEADY[::2], STEADY[1::2], [(at(-9000), "x", "y")] * 50, strict=True) for row in each]
     monitor = Monitor()
-    assert len(monitor.feed(*zip(*rows, strict=True)).windows) >= 8
+    with pytest.warns(InputWarning, match="late"):
+        assert len(monitor.feed(*zip(*rows, strict=True)).windows) >= 8
     assert monitor.left_out.keys() == {"late"}
 
 
