@@ -10,10 +10,12 @@ import pkgutil
 import runpy
 import secrets
 import select
+import shutil
 import socket
 import sys
 import threading
 import time
+from pathlib import Path
 
 from edgetide import connectors, core, monitor
 from edgetide.monitor.service import asking
@@ -46,6 +48,7 @@ def serve(listener):
     while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
         with listener.accept()[0] as connection:
             Process(target=supervise, args=(connection, modules)).start()
+    shutil.rmtree(Path(listener.getsockname()).parent)
 
 
 def supervise(connection, modules):

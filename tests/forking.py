@@ -8,7 +8,6 @@ small program that `relay` names.
 import json
 import os
 import select
-import shutil
 import signal
 import socket
 import subprocess
@@ -23,11 +22,11 @@ NUMBER = 4  # bytes, in which the server sends first a process id and then an ex
 
 
 class Server:
-    """It ends when this process closes its standard input, or ends in any way."""
+    """It ends, and removes its socket, when this process closes its standard input or ends in any way."""
 
     def __init__(self):
-        self._folder = tempfile.mkdtemp(prefix="edgetide-forks-")  # the path of a socket must be short
-        self.address = f"{self._folder}/socket"
+        folder = tempfile.mkdtemp(prefix="edgetide-forks-")  # the path of a socket must be short
+        self.address = f"{folder}/socket"
         with socket.create_server(self.address, family=socket.AF_UNIX) as listener:
             self._process = subprocess.Popen(
                 [sys.executable, "-m", "tests.fork_server", str(listener.fileno())],
@@ -40,7 +39,6 @@ class Server:
     def stop(self):
         """Wait for it too, so that `time` counts the work of the programs."""
         self._process.communicate()
-        shutil.rmtree(self._folder)
 
 
 server = cache(Server)

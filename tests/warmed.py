@@ -6,6 +6,8 @@ It is found again by its settings and its events alone, so a test that patches E
 import hashlib
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from edgetide.core.graph.events import Events
 from edgetide.monitor import Settings
@@ -26,6 +28,14 @@ def watch(*parts, **settings):
     for stop in np.searchsorted(events.time, at(np.array(STOPS), 0)):
         if done < stop < len(events):
             part, done = events[done:stop], stop
-            name.update(repr({key: column.tolist() for key, column in part.columns.items()}).encode())
+            for key, column in part.columns.items():
+                name.update(f"{key} {len(column)}".encode() + _as_bytes(column))
             network, outcomes = shared.value(name.hexdigest(), fed)
     return Run.of([*outcomes, *network.replay([events[done:]])], network)
+
+
+def _as_bytes(column):
+    if isinstance(column, np.ndarray):
+        return column.tobytes()
+    ids = pa.ListArray.from_arrays([0, len(column)], column.cast(pa.string()))
+    return pc.binary_join(ids, "\0")[0].as_py().encode()

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from edgetide.core.simulation import latent
-from tests.streams import HOUR, START, fan_out, ids, label, paper_events, simulate
-from tests.warmed import watch
+from tests.streams import HOUR, START, fan_out, ids, label, paper_events, simulate, watch
 
 
 @pytest.fixture(scope="module")
