@@ -27,7 +27,10 @@ class Period:
 
 @dataclass(frozen=True)
 class Controls:
-    """It is replaced and never changed in place, so that the page's thread can read it."""
+    """The mutes, maintenance periods and notes of one network.
+
+    This object is replaced and never changed in place, so that the web server's threads can read it safely.
+    """
 
     mutes: list[Period] = field(default_factory=list)
     maintenance: list[Period] = field(default_factory=list)
@@ -38,7 +41,8 @@ class Controls:
     ) -> list[Period]:
         """Return the mutes of an incident's causes, if they cover all of them, and those of the incident itself.
 
-        A mute counts until it ends by the wall clock. It also counts for its own period when that is judged later.
+        A mute applies until the wall clock reaches its end. After that, it still applies to windows whose event time is
+        within its period, in case the monitor judges those late.
         """
         mutes = [mute for mute in self.mutes if now < mute.end or mute.start <= event_time < mute.end]
         is_covered = mutes and all(any(mute.covers(vertices) for mute in mutes) for vertices in causes or [[]])
