@@ -1,4 +1,8 @@
+import gc
+import logging
 import os
+import shlex
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,9 +16,12 @@ from hypothesis import HealthCheck, settings
 from deploy.broker.broker import Broker
 from edgetide.core.graph.compiled import AVAILABLE
 from edgetide.monitor.commands.main import main
-from tests import forking
-from tests.services import Cluster, Processes, Webhook, json_service, need
+from tests import forking, warmed
+from tests.services import EDGETIDE, Cluster, Processes, Webhook, json_service, need
 from tests.sharing import Shared
+
+pytest_plugins = ["tests.interrupts"]
+PROGRAMS = {"cluster", "may_fork"}  # the fixtures of tests that start other programs
 
 settings.register_profile(
     "seeded", derandomize=True, max_examples=150, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -26,13 +33,23 @@ def pytest_addoption(parser):
     parser.addoption("--fresh", action="store_true", help="start every monitor in a new interpreter, which is slower")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     """In a parallel run the tests that start programs go first. They are the longest, and would leave a core idle."""
+    for item in items:
+        if PROGRAMS.intersection(item.fixturenames):
+            item.add_marker("programs")
     if hasattr(config, "workerinput"):
-        items.sort(key=lambda item: "processes" not in item.fixturenames and item.path.name != "test_promises.py")
+        items.sort(key=lambda item: (item.path.name != "test_promises.py", not item.get_closest_marker("programs")))
 
 
-def pytest_sessionfinish():
+def pytest_collection_finish():
+    """Collect garbage as seldom as the command does, and never walk the libraries and the tests themselves."""
+    gc.freeze()
+    gc.set_threshold(200_000)
+
+
+def pytest_unconfigure():
     forking.stop()
 
 
@@ -42,6 +59,14 @@ def _no_settings_from_outside(monkeypatch, request):
         monkeypatch.delenv(name)
     if not request.node.get_closest_marker("advised"):  # a test of something else must not depend on the advice
         monkeypatch.setenv("EDGETIDE_DEFAULT_AUTO", "false")
+
+
+@pytest.fixture(autouse=True)
+def _no_log_handler_left_behind():
+    """`run` in this process logs to the test's own standard error, which is closed afterwards."""
+    yield
+    for handler in [each for each in logging.root.handlers if type(each) is logging.StreamHandler]:
+        logging.root.removeHandler(handler)
 
 
 @pytest.fixture(scope="session")
@@ -55,6 +80,11 @@ def data():
 def shared(pytestconfig, tmp_path_factory):
     own = tmp_path_factory.getbasetemp()
     return Shared(own.parent if hasattr(pytestconfig, "workerinput") else own)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _warmed_networks(shared):
+    warmed.shared = shared
 
 
 @pytest.fixture(scope="session")
@@ -71,10 +101,27 @@ def compiled():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("needs an install that had a C compiler")
 
 
+@pytest.fixture(scope="session")
+def may_fork(pytestconfig):
+    return forking.IS_SAFE and not pytestconfig.getoption("fresh")
+
+
 @pytest.fixture
-def processes(tmp_path, pytestconfig):
-    with Processes(tmp_path, may_fork=forking.IS_SAFE and not pytestconfig.getoption("fresh")) as started:
+def processes(tmp_path, may_fork):
+    with Processes(tmp_path, may_fork) as started:
         yield started
+
+
+@pytest.fixture
+def edgetide_on_path(may_fork, tmp_path_factory, monkeypatch):
+    """Let a shell find the `edgetide` command, which starts the quick way if it may."""
+    words = forking.relay(forking.server().address) if may_fork else EDGETIDE
+    command = tmp_path_factory.mktemp("bin") / "edgetide"
+    command.write_text(f'#!/bin/sh\nexec {shlex.join(words)} "$@"\n')
+    command.chmod(0o755)
+    monkeypatch.setenv(
+        "PATH", os.pathsep.join([str(command.parent), str(Path(sys.executable).parent), os.environ["PATH"]])
+    )
 
 
 @pytest.fixture

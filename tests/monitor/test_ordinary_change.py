@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from edgetide.monitor.incidents.excuses.months import DAYS_OF_A_MONTH, in_earlier_months
-from tests.streams import at, events_of, watch
+from tests.streams import at, events_of
+from tests.warmed import watch
 
 SERVERS = [f"10.0.0.{k}" for k in range(1, 21)]
 

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edgetide.core.errors import InputWarning
 from edgetide.monitor import Monitor, Settings, UsageError
 from edgetide.monitor.network import Network
 from edgetide.monitor.service.idle import IdleTimer
@@ -61,7 +62,8 @@ def test_a_window_is_a_binary_snapshot():
 
 def test_late_events_count_in_their_own_window_within_the_grace_period_only():
     rows = [*STEADY[:40], (at(2), "x", "y"), *STEADY[40:]]
-    assert fed(rows, grace="1m", late="drop")[1] == {"late": 1}
+    with pytest.warns(InputWarning, match="late"):
+        assert fed(rows, grace="1m", late="drop")[1] == {"late": 1}
     records, left_out = fed(rows, grace="1m")
     assert ([record.events for record in records[2:4]], left_out) == ([10, 11], {})
     records, left_out = fed(rows, grace="1h")
@@ -139,7 +141,8 @@ def test_the_api_takes_arrays_and_refuses_bad_rows():
 def test_a_minority_with_a_slow_clock_holds_nothing_back():
     rows = [row for each in zip(STEADY[::2], STEADY[1::2], [(at(-9000), "x", "y")] * 50, strict=True) for row in each]
     monitor = Monitor()
-    assert len(monitor.feed(*zip(*rows, strict=True)).windows) >= 8
+    with pytest.warns(InputWarning, match="late"):
+        assert len(monitor.feed(*zip(*rows, strict=True)).windows) >= 8
     assert monitor.left_out.keys() == {"late"}
 
 
