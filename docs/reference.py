@@ -92,7 +92,7 @@ Counters start at 0 when the process starts. Messages that are read again after 
 An incident is reported as open for at least `--hold`, so that Prometheus sees it even if it starts and ends between two
 scrapes. The metrics cover up to 200 incidents of each network that are paging, the latest others while there are fewer
 than 20 in all, and up to 5 vertices of each. The standard `process_*` metrics are exported too.
-[A wall of dashboards](going-live.md#a-wall-of-dashboards) explains the scores.
+[A wall of dashboards](grafana.md) explains the scores.
 
 | Metric | Labels | Meaning |
 |---|---|---|

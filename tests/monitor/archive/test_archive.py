@@ -78,11 +78,12 @@ def test_an_archive_is_judged_as_its_events_were(edgetide, archived, tmp_path):
     assert read_lines(tmp_path / "windows-again.jsonl") == read_lines(tmp_path / "windows.jsonl")
 
 
-def test_files_that_meet_inside_a_window_add_up(edgetide, tmp_path, frame):
-    is_first = frame.ts < at(20, 0.5) // 1
+def test_files_that_meet_inside_a_window_add_up(edgetide, tmp_path):
+    frame = pd.DataFrame(calls(44))
+    is_first = frame.ts < at(21, 0.5) // 1
     for part in (frame[is_first], frame[~is_first], frame[~is_first]):
         part.to_csv(tmp_path / "part.csv", index=False)
-        edgetide("replay", tmp_path / "part.csv", *FLAGS[:-1], 10, "--window", "1h", "--archive", tmp_path / "archive")
+        edgetide("replay", tmp_path / "part.csv", *FLAGS, "--window", "1h", "--archive", tmp_path / "archive")
     assert pd.read_parquet(tmp_path / "archive").events.sum() == (frame.src != frame.dst).sum()
     assert "Windows:   44 of 1h" in edgetide("replay", tmp_path / "archive")
 
