@@ -22,6 +22,7 @@ from edgetide.monitor.archive import layout
 from edgetide.monitor.archive.layout import DETAILS, Description, Judged, Part, parts_in
 from edgetide.monitor.rules.controls import Period
 from edgetide.monitor.settings import Settings
+from edgetide.monitor.stream.calendar import Calendar
 
 T = TypeVar("T")
 NOT_JUDGING = {"names", "link", "encoding", "grace", "late", "type_name", "max_open_windows", "record_flagged"}
@@ -79,8 +80,8 @@ class Archive:
     @property
     def period(self) -> tuple[float, float]:
         """The start of the first window and the end of the last."""
-        parts = parts_in(self.folder)[0]
-        return parts[0].start, parts[-1].end
+        parts, calendar = parts_in(self.folder)[0], Calendar(self.settings)
+        return parts[0].start, calendar.start(calendar.index(parts[-1].end - 1) + 1)  # a part may end inside its window
 
     def rows(
         self,

@@ -16,7 +16,6 @@ from functools import lru_cache
 from pathlib import Path
 
 import msgspec
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -49,6 +48,11 @@ class _Waiting:
     judged: Judged
     rows: pa.Table
     is_whole: bool = False
+    known_until: float = math.inf  # the input ended here, so a later one may add to the window
+
+    @property
+    def end(self) -> float:
+        return min(self.judged.end, self.known_until)
 
 
 def prepare(archive: Path) -> None:
@@ -125,8 +129,8 @@ class Writer:
     ) -> Iterator[Outcome]:
         """Archive all the windows of a replay as they go by.
 
-        If the input `may_go_on` in a later file, the archive ends with the second of its last event. The later file can
-        then add the rest of that window.
+        If the input `may_go_on` in a later file, the last part ends with the second of its last event. The later file
+        can then add the rest of that window.
         """
         for outcome in outcomes:
             if self.is_full:
@@ -134,8 +138,8 @@ class Writer:
             self.add(outcome, network, columns)
             yield outcome
         if may_go_on and self._waiting and len((last := self._waiting[-1]).rows):
-            end = np.clip(seconds_of(last.rows["last"]).max() // 1 + 1, last.judged.start + 1, last.judged.end)
-            self._waiting[-1] = replace(last, judged=msgspec.structs.replace(last.judged, end=float(end)))
+            latest = max(last.judged.start, seconds_of(last.rows["last"]).max())
+            self._waiting[-1] = replace(last, known_until=math.floor(latest) + 1)
         self.flush()
 
     @property
@@ -187,7 +191,7 @@ class Writer:
 
     def _drop_those_before(self, end: float) -> bool:
         """Drop the first waiting windows if the archive has them, and return whether any still wait."""
-        while self._waiting and self._waiting[0].judged.end <= end:
+        while self._waiting and self._waiting[0].end <= end:
             self.repeated += bool(self._waiting.pop(0).judged.window.events)
         self.waiting_rows = sum(len(each.rows) + 100 for each in self._waiting)
         return bool(self._waiting)
@@ -202,7 +206,7 @@ class Writer:
             and self._waiting[count].judged.end <= start + longest
         ):
             count += 1
-        new, end = self._waiting[:count], self._waiting[count - 1].judged.end
+        new, end = self._waiting[:count], self._waiting[count - 1].end
         if start > first.start:  # the archive ends inside this window
             assert self._description is not None
             archive = Archive(self._folder, self._description)

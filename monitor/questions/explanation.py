@@ -79,7 +79,8 @@ def explain_events(
 def explain_archived(archive: Archive, vertex: str, moment: float) -> VertexExplanation:
     """Explain what the monitor itself did. It starts from the last copy of what it had learned before that window."""
     (start, end), settings, state = archive.period, archive.settings, NetworkState()
-    if not (asked := next(archive.windows(moment, math.nextafter(moment, math.inf)), None)):
+    near = archive.windows(moment - settings.length.seconds, math.nextafter(moment, math.inf))
+    if not (asked := next((each for each in near if moment < each.end), None)):
         first, last = (datetime.fromtimestamp(each, settings.zone).isoformat() for each in (start, end))
         raise UsageError(f"the archive has no window at that time. It runs from {first} to {last}")
     for since, path in reversed(states_in(archive.folder).items()):
@@ -89,8 +90,7 @@ def explain_archived(archive: Archive, vertex: str, moment: float) -> VertexExpl
             break
     state.controls = Controls(maintenance=archive.maintenance(start, asked.end))
     network = Network(settings, archive.description.network, state)
-    outcomes = replayed(archive, network, archive.options, start, asked.window_period[1])
-    _, measures = _look_on(outcomes, network, vertex, moment)
+    _, measures = _look_on(replayed(archive, network, archive.options, start, asked.end), network, vertex, moment)
     return _explanation(network, vertex, measures, asked.window, asked.alerts)
 
 

@@ -87,7 +87,7 @@ def partners_in_archive(archive: Archive, asked: Question) -> Partners:
     if gaps := [each.window.window_start for each in windows if each.window.state == "no_data"]:
         count = f"{len(gaps):,} windows, the first" if len(gaps) > 1 else "1 window,"
         caveats.append(f"The feed was dead or incomplete in {count} at {gaps[0]}.")
-    if missing := sum(max(0, b.start - a.window_period[1]) for a, b in pairwise(windows)):
+    if missing := sum(max(0, b.start - a.end) for a, b in pairwise(windows)):
         caveats.append(f"The archive lacks {missing:,.0f} seconds of the range.")
     return _summed(rows, asked, archive.period, caveats)
 

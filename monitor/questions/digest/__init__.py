@@ -115,6 +115,6 @@ def _caveats(windows: Sequence[Judged], past_seconds: float, settings: Settings)
         for reason, count in reasons.items()
         if count
     ]
-    if missing := period - sum(each.end - each.start for each in windows):
+    if (missing := period - sum(each.end - each.start for each in windows)) > 0:
         found.append(f"The archive lacks {spell(missing)} of the period.")
     return found + [f"--ignore leaves out {', '.join(settings.ignore)}."] * bool(settings.ignore)

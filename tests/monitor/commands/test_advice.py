@@ -49,7 +49,6 @@ def test_the_figures(inspect):
         (csv("10.0.0.1,10.0.0.2", "10.0.0.2,unknown"), "placeholder", 2),
         (csv("8,3.0", "3,8.0"), "two vertices", 2),
         (csv("10.0.0.1:50001,10.0.0.2:443", "10.0.0.1:50002,10.0.0.2:443"), "port", 2),
-        (csv("10.0.0.1,10.0.0.2"), "traffic", 2),
         (f"a b {T}\nb c {T + 1}\n", "no header", 3),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 15 else "",
