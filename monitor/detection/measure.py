@@ -113,7 +113,7 @@ class Measure(ABC):
     """A figure that is taken of some subjects in every window. A measure has no state."""
 
     name: str  # its `measure` in the records
-    label: ClassVar[str]  # what pages call it; `{unit}` and `{noun}` are filled in as in `Voice`
+    label: str  # what pages call it; `{unit}` and `{noun}` are filled in as in `Voice`
     channel: Channel  # the channel that its alerts name, and whose p-value it counts towards
     scopes: ClassVar[tuple[Scope, ...]]
     kinds: ClassVar[tuple[EvidenceKind, ...]]  # `--without` any of these switches the measure off

@@ -18,42 +18,13 @@ from edgetide.core.paper.community_tests import Kind
 from edgetide.monitor.detection.embedding.layout import EMBEDDED, Layout
 from edgetide.monitor.detection.embedding.paper_tests import PaperTests
 from edgetide.monitor.detection.finding import Finding, Verdict
-from edgetide.monitor.detection.measure import Evidence, Measure, Values, Voice, several
+from edgetide.monitor.detection.measures.movement import MOVEMENTS, OF_COMMUNITIES, Movement
 from edgetide.monitor.detection.observation import Observation
-from edgetide.monitor.detection.subjects import Scope, Subject
+from edgetide.monitor.detection.subjects import Subject
 from edgetide.monitor.records import CommunityTest
 
 MOST_VERTICES = 20
 VERBS = {"merge": "drew together", "split": "split", "shift": "shifted"}
-
-
-@dataclass(frozen=True)
-class Movement(Measure):
-    """A movement that the paper's tests found. Alerts describe it by the number of edges that came with it."""
-
-    name: str
-    channel: Channel
-    verb: str = "moved"
-    where: str = ""
-    kinds = ("embedding",)
-
-    def observe(self, window: Observation, scope: Scope) -> Values | None:
-        return None
-
-    def evidence(self, window: Observation, subject: Subject) -> Evidence:
-        edges = getattr(window.transition, self.channel)
-        own = edges[window.of(subject, edges)]
-        return Evidence(own, np.ones(len(own)))
-
-    def describe(self, voice: Voice) -> str:
-        return self.with_edges(voice.observed)
-
-    def with_edges(self, count: float) -> str:
-        edges = several(count, "new edge" if self.channel == "formation" else "lost edge")
-        return f"{self.verb} in the embedding, with {edges} {self.where}".rstrip()
-
-
-MOVEMENTS = {"formation": Movement("formed", "formation"), "dissolution": Movement("lost", "dissolution")}
 
 
 @dataclass(frozen=True)
@@ -151,8 +122,7 @@ def community_figure(
     usual = counts[:-1].mean(axis=0)
     is_within = int((np.abs(counts[-1] - usual) / np.sqrt(usual + 1)).argmax())
     where = (("to others", "within it"), ("between them", "within them"))[len(groups) > 1][is_within]
-    name = "formed_within" if is_within else "formed_across"
-    return Movement(name, "formation", VERBS[kind], where), counts[:, is_within].tolist()
+    return replace(OF_COMMUNITIES[is_within], verb=VERBS[kind], where=where), counts[:, is_within].tolist()
 
 
 def edges_among(edges: Edges, labels: Ints, groups: tuple[int, ...]) -> tuple[int, int]:

@@ -1,9 +1,7 @@
 """What the pages call each measure, and how they write its figures."""
 
-from edgetide.monitor.detection.measures import MEASURES
+from edgetide.monitor.detection.measures import BY_NAME
 from edgetide.monitor.telling.sentences import Units
-
-BY_NAME = {each.name: each for each in MEASURES}
 
 
 def measure_name(measure: str, units: Units) -> str:

@@ -12,7 +12,7 @@ from edgetide.connectors.notify.delivery import key_of
 from edgetide.connectors.options import Options
 from edgetide.connectors.periods import parse_maintenance
 from edgetide.monitor.configuration import KEY_ONLY, BadEntry
-from edgetide.monitor.detection.measures import MEASURES
+from edgetide.monitor.detection.measures import BY_NAME
 from edgetide.monitor.records import SEVERITIES, Severity
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.patterns import Patterns, check_pattern
@@ -64,11 +64,10 @@ class Rule(Options):
     @field_validator(*MATCHING, "maintenance")
     @classmethod
     def _valid_values(cls, values: list[str], info: ValidationInfo) -> list[str]:
-        names = [each.name for each in MEASURES]
         if not values or not all(values):
             raise ValueError("give at least one value and no empty one, or leave the key out")
-        if info.field_name == "measures" and (unknown := [each for each in values if each not in names]):
-            raise ValueError(f"there is no measure {unknown[0]!r}; use {', '.join(sorted(names))}")
+        if info.field_name == "measures" and (unknown := [each for each in values if each not in BY_NAME]):
+            raise ValueError(f"there is no measure {unknown[0]!r}; use {', '.join(sorted(BY_NAME))}")
         for value in values:
             if info.field_name == "vertices":
                 check_pattern(value)

@@ -1,8 +1,11 @@
 """`--method paper`, where the paper's tests alone decide."""
 
+import re
+
 import numpy as np
 import pytest
 
+from edgetide.connectors.text.writer import as_json_lines
 from edgetide.core.simulation import latent
 from edgetide.monitor import Monitor, Settings, analyze
 from tests.streams import fan_out, label, paper_events, read_lines, simulate, watch
@@ -37,6 +40,14 @@ def test_a_page_names_only_what_the_papers_tests_flag(merging):
     page, flagged = run.pages()[31], run.windows[31].flagged.vertices
     assert page.communities[0].kind == "merge"
     assert {each.id for each in page.vertices} <= {each.id for each in flagged if each.channel in page.channels}
+
+
+def test_a_report_labels_the_figure_of_a_merge(merging, edgetide, tmp_path):
+    (tmp_path / "events").write_bytes(as_json_lines(merging))
+    (tmp_path / "groups").write_text("".join(f"{vertex},{group}\n" for vertex, group in GROUPS.items()))
+    flags = "--method", "paper", "--groups", tmp_path / "groups", "--report", tmp_path / "report"
+    edgetide("replay", tmp_path / "events", *flags)
+    assert re.search("new edges (between|within) groups", (tmp_path / "report").read_text(), re.IGNORECASE)
 
 
 def test_a_window_is_anomalous_exactly_when_the_joint_test_or_an_adjusted_community_test_rejects():

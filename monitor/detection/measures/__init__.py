@@ -12,6 +12,7 @@ from edgetide.monitor.detection.measures.failures import Failures
 from edgetide.monitor.detection.measures.formed import Formed
 from edgetide.monitor.detection.measures.lost import Lost
 from edgetide.monitor.detection.measures.mixing import Mixing
+from edgetide.monitor.detection.measures.movement import OF_COMMUNITIES
 from edgetide.monitor.detection.measures.partners import Partners
 from edgetide.monitor.detection.measures.presence import Presence
 from edgetide.monitor.detection.measures.shift import Shift
@@ -41,3 +42,4 @@ MEASURES: tuple[Measure, ...] = (
     Shift(),
     Divergence(),
 )
+BY_NAME = {each.name: each for each in (*MEASURES, *OF_COMMUNITIES)}  # every `measure` that a record can have

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 from edgetide.monitor.archive.layout import Judged
 from edgetide.monitor.detection.measure import several
-from edgetide.monitor.detection.measures import MEASURES
+from edgetide.monitor.detection.measures import BY_NAME
 from edgetide.monitor.history.timeline import seconds
 from edgetide.monitor.questions.digest.records import Item, Words
 from edgetide.monitor.questions.explanation import EXCUSES
@@ -50,10 +50,10 @@ def near_misses(windows: Sequence[Judged], words: Words, told: Collection[str]) 
             is_near = not each.is_anomalous and each.score >= judged.window.threshold - NEAR
             if is_near and each.vertex not in told and each.partner not in told:
                 by_vertex[each.vertex].append((each, judged))
-    measures, unit, ranked = {each.name: each for each in MEASURES}, words.settings.unit, []
+    unit, ranked = words.settings.unit, []
     for found in by_vertex.values():
         lead = max((each for each, _ in found), key=lambda each: each.score)
-        measure, vertices = measures[lead.measure], list(filter(None, [lead.vertex, lead.partner]))
+        measure, vertices = BY_NAME[lead.measure], list(filter(None, [lead.vertex, lead.partner]))
         who = " with ".join(map(words.name, vertices)) + f", as {lead.role}," * bool(lead.role)
         what = measure.label.format(unit=unit or "weight", noun=words.settings.type_noun)
         observed, usual = (measure.amount(each, unit) for each in (lead.observed, lead.expected))
