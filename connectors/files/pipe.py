@@ -24,6 +24,7 @@ from edgetide.core.graph.events import Events
 from edgetide.core.threads import ahead
 
 LEAST_LINES = 5  # lines that are needed to choose a format other than JSON, so that a greeting cannot decide it
+CHUNKS = 16  # the reads that may wait in the queue; together they hold one block at most
 
 
 class Read(NamedTuple):
@@ -41,7 +42,7 @@ class Blocks:
 
     def __init__(self, descriptor: int, encoding: str | None) -> None:
         self.ended = False  # the pipe has ended, though a block that was put back may still be waiting
-        self._queue: queue.Queue[bytes | Exception] = queue.Queue(16)
+        self._queue: queue.Queue[bytes | Exception] = queue.Queue(CHUNKS)
         self._put_back, self.has_paused, self._repeats = b"", False, Counter[bytes]()
         source = io.BufferedReader(io.FileIO(descriptor, closefd=False), BLOCK_BYTES)
         threading.Thread(target=self._pump, args=(source, encoding), daemon=True).start()
@@ -83,7 +84,7 @@ class Blocks:
 
     def _pump(self, source: io.BufferedReader, encoding: str | None) -> None:
         try:
-            chunks = iter(partial(decompressed(source).read1, BLOCK_BYTES), b"")
+            chunks = iter(partial(decompressed(source).read1, BLOCK_BYTES // CHUNKS), b"")
             for block in text_blocks(chunks, encoding):
                 self._queue.put(block)
             self._queue.put(b"")

@@ -68,6 +68,7 @@ INLINE int add_product(Layer layer, const float *source, float *target, const in
 ALSO_WIDE static int add_any_product(Layer layer, const float *source, float *target, int64_t width) {
     switch (width) {
     case 1: return add_product(layer, source, target, 1);
+    case 4: return add_product(layer, source, target, 4);
     case 8: return add_product(layer, source, target, 8);
     case 12: return add_product(layer, source, target, 12);
     case 16: return add_product(layer, source, target, 16);

@@ -39,6 +39,20 @@ def padded(rows: NDArray[Any], size: int, fill: float = 0) -> NDArray[Any]:
     return np.concatenate([rows, np.full((size - len(rows), *rows.shape[1:]), fill, rows.dtype)])
 
 
+def inserted(places: Ints, *pairs: tuple[NDArray[Any], Any]) -> list[NDArray[Any]]:
+    """Like `np.insert(array, places, values)` for each array and its values, but faster. `places` must be sorted.
+
+    >>> inserted(np.array([0, 2]), (np.array([10, 20]), [5, 25]), (np.array([1, 1]), 0))
+    [array([ 5, 10, 20, 25]), array([0, 1, 1, 0])]
+    """
+    is_old, new = np.ones(len(pairs[0][0]) + len(places), bool), places + np.arange(len(places))
+    is_old[new] = False
+    results = [np.empty(len(is_old), array.dtype) for array, _ in pairs]
+    for result, (array, values) in zip(results, pairs, strict=True):
+        result[is_old], result[new] = array, values
+    return results
+
+
 def kept_rows(rows: NDArray[Any], keep: Mask) -> NDArray[Any]:
     """Drop the rows of forgotten nodes. `rows` may be shorter than `keep`."""
     return rows[keep[: len(rows)]]
@@ -57,6 +71,11 @@ def ratio(top: Any, bottom: Any, default: float = 0.0) -> Floats:
 def indices(mask: Mask) -> Ints:
     """Like `np.flatnonzero` for a one-dimensional mask, at a fraction of its cost for each call."""
     return mask.nonzero()[0]
+
+
+def selector(mask: Mask) -> slice | Ints:
+    """Return an index that selects what a mask does. If that is everything, as it often is, nothing is copied."""
+    return slice(None) if mask.all() else indices(mask)
 
 
 def filled(values: Floats, fill: Floats | float = 0.0) -> Floats:
@@ -92,10 +111,10 @@ def places_in_runs(groups: Ints) -> Ints:
 
 
 def among_largest(values: Floats, count: int) -> Ints:
-    """Return the same positions as `largest`, but in rising order of position, which saves sorting the values."""
+    """Return the same positions as `largest`, but in rising order of position, which is faster."""
     if len(values) <= count:
         return np.arange(len(values))
-    cut = np.partition(values, -count)[-count]
+    cut = np.sort(values)[-count]  # `np.partition` takes up to thirty times as long where most values tie
     chosen: Mask = values > cut
     chosen[(values == cut).nonzero()[0][: count - np.count_nonzero(chosen)]] = True
     return chosen.nonzero()[0]

@@ -72,11 +72,12 @@ def distinct(keys: Edges) -> Edges:
 def summed(one: Ints, other: Ints, weights: Floats, size: int) -> tuple[Edges, Floats]:
     """Return the distinct edges among pairs of nodes, and the summed weight of each.
 
-    A sparse matrix groups many pairs by their first node with a counting sort, which is faster than sorting the keys.
+    Sorting the keys is fastest if the weights need not move with them, or if they are few. Otherwise a sparse matrix
+    groups the pairs by their first node with a counting sort.
     """
-    if 0 < len(weights) < COUNTING_FROM:
+    if len(weights) and ((are_equal := weights.min() == weights.max()) or len(weights) < COUNTING_FROM):
         keys = pack(one, other)
-        keys, weights = keys[order := keys.argsort()], weights[order]
+        keys, weights = (np.sort(keys), weights) if are_equal else (keys[order := keys.argsort()], weights[order])
         starts = np.concatenate([[0], (keys[1:] != keys[:-1]).nonzero()[0] + 1])
         return keys[starts], np.add.reduceat(weights, starts)
     matrix = sparse.csr_array((weights, (np.minimum(one, other), np.maximum(one, other))), shape=(size, size))

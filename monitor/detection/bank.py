@@ -83,13 +83,14 @@ class Bank:
         ratios = np.concatenate([changes.ratios, np.zeros((1, len(is_rise)), np.float32)])
         ratios[ADDED_UP, sums.series] = sums.ratios
         rises, falls = batch.spread_out(np.array([(each.rises, each.falls) for each in batch.families]).T)
-        ratios *= np.where(is_rise, rises, falls) & (batch.is_count | (batch.history > YOUNG))
+        ratios *= (is_rise & rises | ~is_rise & falls) & (batch.is_count | (batch.history > YOUNG))
         kinds = is_rise + 2 * batch.at(newcomers)
         usual_highest = self._usual_highest(batch, kinds)
         usual_highest[ADDED_UP] *= bar.for_sums / bar.height
         is_material = (batch.figure - batch.usual) * np.sign(changes.change) > MATERIAL * batch.usual
         is_ready = np.where(batch.is_count, batch.comparisons, batch.spread_out(batch.family_windows)) > LEAST_WINDOWS
-        scores = ratios / usual_highest * (is_material & is_ready)
+        scores, may_score = ratios / usual_highest, is_material & is_ready
+        at_once = scores[:ADDED_UP].max(axis=0) * may_score
         return Scored(
             batch=batch,
             changes=changes,
@@ -97,8 +98,8 @@ class Bank:
             kinds=kinds,
             ratios=ratios,
             usual_highest=usual_highest,
-            scores=scores.max(axis=0),
-            at_once=scores[:ADDED_UP].max(axis=0),
+            scores=np.maximum(at_once, scores[ADDED_UP] * may_score),
+            at_once=at_once,
         )
 
     def learn(self, scored: Scored, bar: float, frozen: Mask, accepted: Mask, relearn_after: int) -> None:
@@ -109,9 +110,10 @@ class Bank:
         batch, past, changes = scored.batch, scored.batch.past, scored.changes
         is_suspect = scored.scores > min(SUSPECT, bar)
         goes_on = is_suspect & (past.suspected > 0)  # a run of suspect windows counts only once in the calibration
-        counted = np.tile(changes.is_known & ~frozen & ~goes_on, (RATIOS, 1))
-        counted[ADDED_UP] |= goes_on & ~frozen & (scored.scores < GROWING * bar)
-        self._calibrate(scored, scored.ratios * counted)
+        series = indices((scored.ratios.max(axis=0) > 1) & ~frozen)  # lower ratios all count as 1
+        counted = (changes.is_known & ~goes_on)[None, series].repeat(RATIOS, axis=0)
+        counted[ADDED_UP] |= goes_on[series] & (scored.scores[series] < GROWING * bar)
+        self._calibrate(scored, series, scored.ratios[:, series] * counted)
         self.family_spread[:, batch.numbers] = changes.family_spread
         suspects, lasted = indices(is_suspect), np.zeros_like(past.lasted)
         lasted[suspects] = scored.lasted(suspects)
@@ -127,7 +129,7 @@ class Bank:
         if relearned.any():
             self._accept(batch, indices(relearned))
         windows, visits = self.table.windows(), self.table.visits[batch.slot]
-        gains = np.stack([1 / np.clip(windows, 1, MEMORY), change.seasonal_gain(visits, batch.slots)])
+        gains = np.array([1 / windows.clip(1, MEMORY), change.seasonal_gain(visits, batch.slots)])
         self.table.store(batch, gains)
 
     def restart(self, names: list[str]) -> None:
@@ -149,11 +151,11 @@ class Bank:
         by_series: Floats = np.hstack(list(usual)).take(columns, axis=1)
         return by_series
 
-    def _calibrate(self, scored: Scored, ratios: Floats) -> None:
+    def _calibrate(self, scored: Scored, series: Ints, ratios: Floats) -> None:
+        """Record the highest of some series' ratios, for each family and kind."""
         batch, highest = scored.batch, np.zeros((RATIOS, KINDS * len(scored.batch.numbers)), np.float32)
-        series = indices(ratios.max(axis=0) > 1)  # lower ratios all count as 1
         columns = scored.kinds[series] * len(batch.numbers) + batch.starts.searchsorted(series, side="right") - 1
-        np.maximum.at(highest.T, columns, ratios[:, series].T)
+        np.maximum.at(highest.T, columns, ratios.T)
         self.highest.add(
             batch.numbers, highest.reshape(RATIOS, KINDS, -1).transpose(1, 0, 2).reshape(KINDS * RATIOS, -1)
         )

@@ -98,7 +98,7 @@ class Batch:
 
     def spread_out(self, by_family: object) -> np.ndarray:
         """Repeat each family's entry for each of its series, along the last axis."""
-        return np.repeat(np.asarray(by_family), self.sizes, axis=-1)
+        return np.asarray(by_family).repeat(self.sizes, axis=-1)
 
     def summed(self, by_series: Floats | Mask) -> Floats:
         """Sum the entries of each family's series, along the last axis."""

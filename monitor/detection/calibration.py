@@ -28,13 +28,14 @@ DOUBT = 0.4  # with only n windows, the budget is divided by (HISTORY / n) to th
 WINDOWS_A_PAGE = 1.8  # a false page has about this many windows over the bar
 FIRST_FIT = 8  # top scores that are needed for a fit
 MOST_RAISED = 1.5  # marking pages as false alarms raises the bar by at most this factor
+_ONE_WINDOW = np.triu(np.ones((BINS, BINS), np.float32))  # by bin: the cumulative histogram of one window in that bin
 
 
 @dataclass
 class Highest:
-    """A fading histogram of the highest ratio in past windows, for each family and each kind of ratio."""
+    """A fading, cumulative histogram of the highest ratio in past windows, for each family and each kind of ratio."""
 
-    counts: Floats = field(default_factory=lambda: np.zeros((0, 0, BINS), np.float32))
+    up_to: Floats = field(default_factory=lambda: np.zeros((0, 0, BINS), np.float32))  # windows in each bin or below
 
     def usual(self, families: Ints, kinds: int, windows: Floats) -> Floats:
         """Return what the highest ratio usually is, as kinds x families. It is never under 1.
@@ -43,9 +44,10 @@ class Highest:
         ones count as calm.
         """
         self._make_room(families, kinds)
-        below = self.counts[families].cumsum(axis=2)
-        below += np.maximum(((1 - FADE**windows) / (1 - FADE))[..., None] - below[..., -1:], 0)
-        bins = (below < USUAL * below[..., -1:]).sum(axis=2)
+        up_to = self.up_to.take(families, axis=0)
+        added = up_to[..., -1]
+        calm = np.maximum((1 - FADE**windows) / (1 - FADE) - added, 0).astype(np.float32)
+        bins = (up_to >= (USUAL * (added + calm) - calm)[..., None]).argmax(axis=2)
         usual: Floats = np.exp2(np.maximum(bins - 0.5, 0) / STEPS, dtype=np.float32).T
         return usual
 
@@ -53,14 +55,13 @@ class Highest:
         """Record one window's highest ratios, given as kinds x families."""
         self._make_room(families, len(highest))
         bins = np.minimum(np.ceil(np.log2(np.maximum(highest, 1)) * STEPS), BINS - 1).astype(int)
-        self.counts[families] *= np.float32(FADE)
-        self.counts[families, np.arange(len(highest))[:, None], bins] += 1
+        self.up_to[families] = self.up_to.take(families, axis=0) * np.float32(FADE) + _ONE_WINDOW.take(bins.T, axis=0)
 
     def restart(self, families: list[int]) -> None:
-        self.counts[[number for number in families if number < len(self.counts)]] = 0
+        self.up_to[[number for number in families if number < len(self.up_to)]] = 0
 
     def _make_room(self, families: Ints, kinds: int) -> None:
-        self.counts = padded(self.counts.reshape(-1, kinds, BINS), int(families.max(initial=0)) + 1)
+        self.up_to = padded(self.up_to.reshape(-1, kinds, BINS), int(families.max(initial=0)) + 1)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ The model misses a change that is within the series' noise in every window. cusu
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -47,12 +48,11 @@ def score(batch: Batch, family_spread: Floats) -> Changes:
     own = is_known * _smaller(residual, residual - _done_together(batch, residual, usual * batch.is_count))
     sudden = own - past.drift
     change = _smaller(own, sudden) / past.noise
-    lasting, least, direction = np.empty_like(past.peak), np.abs(change), np.sign(change)
-    for span in range(1, SPANS[-1] + 1):
-        if span > 1:
-            np.minimum(least, past.changes[span - 2] * direction, out=least)
-        if span in SPANS:
-            np.maximum(least, 0, out=lasting[span.bit_length() - 1])
+    lasting, earlier = np.empty_like(past.peak), past.changes * np.sign(change)
+    lasting[0] = np.abs(change)
+    for row, (shorter, span) in enumerate(pairwise(SPANS.tolist()), 1):
+        np.minimum(lasting[row - 1], earlier[shorter - 1 : span - 1].min(axis=0), out=lasting[row])
+    np.maximum(lasting, 0, out=lasting)
     spread, family_spread = _spread(batch, family_spread)
     return Changes(
         is_known=is_known,
@@ -76,7 +76,7 @@ def learn(batch: Batch, changes: Changes, healthy: Mask, frozen: Mask) -> None:
     past.drift[:] += changes.sudden / RECENT * (is_free & (past.suspected == 0))
     deviation = np.sqrt(past.variance)
     limit = np.where(is_known & (batch.history > YOUNG), CLIP * (deviation[0] + 1) * past.noise, np.inf)
-    step, gain = np.clip(changes.residual, -limit, limit) * is_free, 1 / np.minimum(batch.history, MEMORY)
+    step, gain = changes.residual.clip(-limit, limit) * is_free, 1 / np.minimum(batch.history, MEMORY)
     past.level[:] = np.where(batch.history == 1, batch.value, past.level + is_known * gain * step)
     past.mean[:] += is_usual * gain * (batch.figure - past.mean)
     if batch.slots > 1:
@@ -120,7 +120,7 @@ def _done_together(batch: Batch, residual: Floats, usual: Floats) -> Floats:
     of the count, and so says how far a common factor moves that value.
     """
     slope = np.tanh(np.maximum(usual, 0) / 2)
-    moved, weight, members = batch.summed(np.stack([slope * np.clip(residual, -1, 1), slope**2, slope > 0]))
+    moved, weight, members = batch.summed(np.array([slope * residual.clip(-1, 1), slope**2, slope > 0]))
     part: Floats = slope * batch.spread_out(ratio(moved, weight) * (members >= LEAST_FAMILY))
     return part
 

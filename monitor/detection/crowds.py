@@ -28,9 +28,9 @@ def observe(scored: Scored) -> dict[Family, Values]:
         if family.scope == "node" and family.measure.has_crowds:
             series, rises = _rises(scored, family)
             # No series counts yet, so the crowd would learn that it is always zero.
-            if (scored.batch.past.seen[series] <= GROWN).all():
+            if scored.batch.past.seen[series].max() <= GROWN:
                 continue
-            excess = (np.clip(rises, FAINT, MOST) - FAINT) ** 2
+            excess = (rises.clip(FAINT, MOST) - FAINT) ** 2
             excess = excess.sum(keepdims=True) - excess.max()
             found[Family(family.measure, "network", family.role)] = counts(np.zeros(1, np.int64), excess.clip(1e-6))
     return found
@@ -41,18 +41,18 @@ def members(scored: Scored, crowd: Family) -> Ints:
     series, rises = _rises(scored, Family.of(crowd.measure, "node", crowd.role))
     top = largest(rises, MOST_MEMBERS)
     top = top[rises[top] > max(CLEAR, LIKE * rises[top[:LEAST_MEMBERS]].mean(), rises.max() / LEAST_MEMBERS)]
-    return series[top] if len(top) >= LEAST_MEMBERS else top[:0]
+    return series.start + top if len(top) >= LEAST_MEMBERS else top[:0]
 
 
-def _rises(scored: Scored, family: Family) -> tuple[Ints, Floats]:
+def _rises(scored: Scored, family: Family) -> tuple[slice, Floats]:
     """Return a family's series, and their changes in standard deviations.
 
     The change is zero for a young series. It is also zero for a figure of just one edge, since a single vertex that
     pauses takes one edge from each of its partners.
     """
     batch, past = scored.batch, scored.batch.past
-    start, size = (int(each[batch.families.index(family)]) for each in (batch.starts, batch.sizes))
-    own = slice(start, start + size)
+    place = batch.families.index(family)
+    own = slice(int(batch.starts[place]), int(batch.starts[place] + batch.sizes[place]))
     is_counted = (past.seen[own] > GROWN) & (batch.figure[own] > np.maximum(batch.usual[own], 1))
     deviation = np.sqrt(past.variance[0, own] + LEAST_DEVIATION**2)
-    return np.arange(start, start + size), scored.changes.change[own] / deviation * is_counted
+    return own, scored.changes.change[own] / deviation * is_counted

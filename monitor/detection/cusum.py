@@ -18,6 +18,7 @@ PERSISTENCE = 100  # the weight, in a series' variance, of the changes that held
 UNIT = 1.4  # the sum that counts as much as a change of one spread does in the first model
 FADE = 0.95  # the share of the sum that is left after a window, so that a very slight drift never adds up to a page
 LEAK = 0.5  # the share that is left after a window that adds nothing
+_SIDES = np.array([[1], [-1]], np.float32)  # a row for rises, and one for falls
 
 
 @dataclass(frozen=True)
@@ -31,14 +32,13 @@ class Sums:
 def score(batch: Batch, change: Floats) -> Sums:
     """Add a window's changes to the sums. A series keeps the larger of its sums of rises and of falls."""
     flags = np.array([(each.steadiness or 0, each.rises, each.falls) for each in batch.families], np.float32)
-    steadiness, rises, falls = batch.spread_out(flags.T)
-    series, sides = indices(steadiness > 0), np.array([[1], [-1]], np.float32)
-    variance = batch.past.variance[:, series]
-    deviation = np.sqrt(variance[0] + PERSISTENCE * variance[-1] + steadiness[series] ** 2)
-    deviation = np.where(batch.past.cusum[series] != 0, batch.past.cusum_deviation[series], deviation)
-    steps = np.minimum(sides * change[series] / deviation, MOST) - SLACK
-    before = np.maximum(sides * batch.past.cusum[series], 0)
-    sums = np.maximum(before * np.where(steps > 0, FADE, LEAK) + steps, 0) * [rises[series], falls[series]]
+    past, adds_up = batch.past, flags[:, 0] > 0
+    series, by_series = indices(batch.spread_out(adds_up)), flags.T.repeat(batch.sizes * adds_up, axis=1)
+    steadiness, may_page, so_far = by_series[0], by_series[1:], past.cusum[series]
+    deviation = np.sqrt(past.variance[0][series] + PERSISTENCE * past.variance[-1][series] + steadiness**2)
+    deviation = np.where(so_far != 0, past.cusum_deviation[series], deviation)
+    steps = np.minimum(_SIDES * change[series] / deviation, MOST) - SLACK
+    sums = np.maximum(np.maximum(_SIDES * so_far, 0) * np.where(steps > 0, FADE, LEAK) + steps, 0) * may_page
     is_rise = sums[0] >= sums[1]
     total, step = np.where(is_rise, sums[0], -sums[1]), np.where(is_rise, steps[0], steps[1])
     return Sums(series, total, deviation, np.abs(total) * (step > SLACK / 2) / UNIT)
@@ -48,7 +48,7 @@ def learn(batch: Batch, sums: Sums, most: Floats) -> None:
     """Keep the sums, but none whose ratio is over `most`, so that a fault that has ended is soon forgotten."""
     past, series = batch.past, sums.series
     goes_on, has_sum = sums.sums * past.cusum[series] > 0, sums.sums != 0
-    past.cusum[series] = np.clip(sums.sums, -most * UNIT, most * UNIT)
+    past.cusum[series] = sums.sums.clip(-most * UNIT, most * UNIT)
     past.cusum_deviation[series] = sums.deviation
     for total, step in (
         (past.cusum_windows, 1),

@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from edgetide.core.graph.arrays import Floats, Ints, Mask, indices
+from edgetide.core.graph.arrays import Floats, Ints, Mask, selector
 from edgetide.core.graph.edges import Edges, locate
 from edgetide.core.graph.transition import Channel
 from edgetide.core.paper.community_tests import Kind
@@ -31,9 +31,8 @@ class Values(NamedTuple):
     figures_at: Callable[[Ints, Floats], Floats] = lambda subjects, values: values  # turns values back into figures
 
     def among(self, chosen: Mask) -> "Values":
-        return Values(
-            self.subjects[chosen], self.figure[chosen], self.value[chosen], self.noise[chosen], self.figures_at
-        )
+        kept = selector(chosen)
+        return Values(self.subjects[kept], self.figure[kept], self.value[kept], self.noise[kept], self.figures_at)
 
 
 def counts(subjects: Ints, figure: Floats, floor: float = FLOOR, unit: float = 1.0, has_zeros: bool = False) -> Values:
@@ -46,14 +45,13 @@ def counts(subjects: Ints, figure: Floats, floor: float = FLOOR, unit: float = 1
     >>> (values.value / values.noise).round()
     array([ 3., 36., 43.])
     """
-    seen = indices((figure > 0) | has_zeros)
-    roots = np.sqrt(figure[seen] / unit + 3 / 8)
-    zero = math.asinh(floor * math.sqrt(3 / 8))
+    seen = slice(None) if has_zeros else selector(figure > 0)
+    figure, zero = figure[seen], math.asinh(floor * math.sqrt(3 / 8))
     return Values(
         subjects[seen],
-        figure[seen],
-        value=2 * (np.arcsinh(floor * roots) - zero),
-        noise=np.full(len(seen), floor),
+        figure,
+        value=2 * (np.arcsinh(floor * np.sqrt(figure / unit + 3 / 8)) - zero),
+        noise=np.full(len(figure), floor),
         figures_at=lambda _, values: unit * ((np.sinh(np.maximum(values, 0) / 2 + zero) / floor) ** 2 - 3 / 8),
     )
 
@@ -67,9 +65,9 @@ def shares(
     trials would make it. A measure of shares should also set `is_count` to False, and write its `amount` as a
     percentage.
     """
-    seen = indices(trials > 0)
-    share = np.minimum(hits[seen] / trials[seen], 1)
-    noise = np.sqrt((1 + clump / trials[seen]) / trials[seen] + floor**2)
+    seen = selector(trials > 0)
+    tried = trials[seen]
+    share, noise = np.minimum(hits[seen] / tried, 1), np.sqrt((1 + clump / tried) / tried + floor**2)
 
     def figures_at(some: Ints, values: Floats) -> Floats:
         whole = trials[subjects.searchsorted(some)] if shows_hits else 1

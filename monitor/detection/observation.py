@@ -1,12 +1,12 @@
 """One window as the measures see it: its edges, what the past says of them, and its embedding."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from edgetide.core.graph.arrays import Floats, Ints, Mask
+from edgetide.core.graph.arrays import Floats, Ints, Mask, ones
 from edgetide.core.graph.breakdown import Breakdown
 from edgetide.core.graph.edges import Edges, degrees, ends, locate, loops
 from edgetide.core.graph.transition import Channel, Transition
@@ -37,6 +37,8 @@ class Observation:
     communities: int  # how many there are
     layout: Callable[[], Layout | None]  # awaits the embedding, which another thread may still be working on
     usual: Callable[[str, Scope], tuple[Ints, Floats]]  # given a measure's name, its subjects and their usual figures
+    # By the identities of the arrays that were summed. An entry holds those arrays, so no other can get their identity.
+    _node_sums: dict[tuple[int, int], tuple[Floats, object]] = field(default_factory=dict, init=False)
 
     @cached_property
     def volume(self) -> Floats:
@@ -48,9 +50,9 @@ class Observation:
         """The measure that stands for each channel in charts and records."""
         return {"formation": "formed", "dissolution": "lost", "volume": "events" if self.weights is None else "weight"}
 
-    @cached_property
+    @property
     def degree(self) -> Floats:
-        return degrees(self.edges, self.size)
+        return self.sums("node", self.edges)
 
     @cached_property
     def type_keys(self) -> Ints:
@@ -64,10 +66,15 @@ class Observation:
         return self.edges if scope == "pair" else self._nodes if scope == "node" else np.zeros(1, np.int64)
 
     def sums(self, scope: Scope, edges: Edges, amounts: Floats | None = None) -> Floats:
-        """Count some edges for each of the `subjects`, or sum their amounts. For pairs, pass the window's own edges."""
+        """Count some edges for each of the `subjects`, or sum their amounts. For pairs, pass the window's own edges.
+
+        Several measures need the same sums, so the result is shared, and must not be written to.
+        """
         if scope == "node":
-            return degrees(edges, self.size, amounts)
-        amounts = np.ones(len(edges)) if amounts is None else amounts
+            if (key := (id(edges), id(amounts))) not in self._node_sums:
+                self._node_sums[key] = degrees(edges, self.size, amounts), (edges, amounts)
+            return self._node_sums[key][0]
+        amounts = ones(len(edges)) if amounts is None else amounts
         return amounts if scope == "pair" else np.array([amounts.sum()])
 
     def of(self, subject: Subject, edges: Edges) -> Ints:

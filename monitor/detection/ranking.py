@@ -65,9 +65,10 @@ def _by_series(
     np.maximum.at(best, owners[~is_own], strengths[~is_own].astype(float))
     for vertex, strength in leaders.items():
         best[vertex] = max(best[vertex], strength)
-    found = []
-    for vertex in largest(best, count).tolist():
-        if len(own := indices(owners == vertex)):
+    found, top = [], largest(best, count)
+    near = indices(best[owners] >= best[top].min(initial=np.inf))
+    for vertex in top.tolist():
+        if len(own := near[owners[near] == vertex]):
             measure = series.families[family[kept[own[strengths[own].argmax()]]]].measure
             found.append(VertexScore(str(ids[vertex]), measure.channel, float(best[vertex])))
     return found

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.graph.arrays import Floats, Ints, Mask, among_largest, indices
+from edgetide.core.graph.arrays import Floats, Ints, Mask, among_largest, indices, inserted
 from edgetide.core.graph.edges import locate, no_edges, places_for
 
 MOST_KEYS = 2**20  # 20 MB; when there are more, those that were seen least often give way
@@ -38,8 +38,9 @@ class Sightings:
         self.now, self.windows = self.now + 1, self.windows * (1 - 1 / memory) + 1
         self.counts *= np.float32(1 - 1 / memory)
         places, found = locate(self.keys, keys)
-        self.counts[places[found]] += 1
-        self.last[places[found]] = self.now
+        known = places[found]
+        self.counts[known] += 1
+        self.last[known] = self.now
         new = keys[~found]
         new = new[:: -(-4 * len(new) // MOST_KEYS) or 1]  # a flood takes a quarter of the room at most
         if len(self.keys) + len(new) > MOST_KEYS:
@@ -47,9 +48,8 @@ class Sightings:
         elif self.counts.min(initial=1) < FORGOTTEN:
             self._select(indices(self.counts >= FORGOTTEN))
         if len(new):
-            places = places_for(self.keys, new)
-            self.keys, self.counts = np.insert(self.keys, places, new), np.insert(self.counts, places, 1)
-            self.first, self.last = np.insert(self.first, places, self.now), np.insert(self.last, places, self.now)
+            columns = (self.keys, new), (self.counts, 1), (self.first, self.now), (self.last, self.now)
+            self.keys, self.counts, self.first, self.last = inserted(places_for(self.keys, new), *columns)
 
     def rekey(self, keys: Ints, kept: Mask) -> None:
         """Replace every key after vertices were renumbered, and drop those that are not kept."""

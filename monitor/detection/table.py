@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgetide.core.graph.arrays import Floats, Ints, Mask, among_largest, filled, indices, padded
+from edgetide.core.graph.arrays import Floats, Ints, Mask, among_largest, filled, indices, inserted, padded
 from edgetide.core.graph.edges import ends, locate, no_edges, pack, places_for
 from edgetide.monitor.detection.batch import COLUMNS, Batch, Past
 from edgetide.monitor.detection.family import ROLES, Family
@@ -40,10 +40,8 @@ class Table:
         families = {self._number(family): family for family in measured}
         families = dict(sorted(families.items()))
         values = [self._admitted(number, each, measured[each], slots) for number, each in families.items()]
-        keys = np.concatenate(
-            [no_edges(), *(k << FAMILY_SHIFT | v.subjects for k, v in zip(families, values, strict=True))]
-        )
-        sorted_keys, present = self._with_keys(keys)
+        by_family = (number << FAMILY_SHIFT | each.subjects for number, each in zip(families, values, strict=True))
+        sorted_keys, present = self._with_keys(np.concatenate([no_edges(), *by_family]))
         season, past = self._season(slot), Past.of(self.cells[:, : len(self.keys)])
         is_counted = np.zeros(MOST_FAMILIES, bool)
         is_counted[[number for number, each in families.items() if each.is_count]] = True
@@ -53,32 +51,35 @@ class Table:
         is_wanted = (is_counted[family] & ((past.level + season[0] > past.noise) | adds_up[family]))[self.order]
         is_wanted[present] = True
         places = indices(is_wanted)
-        rows, here = self.order[places], np.cumsum(is_wanted)[present] - 1
+        rows, keys = self.order[places], sorted_keys[places]
+        here = locate(places, present)[0]
         cells, (figure, value) = self.cells.take(rows, axis=1), np.zeros((2, len(rows)), np.float32)
         if values:
             figure[here] = np.minimum(np.concatenate([each.figure for each in values]), 1e30)
             value[here] = np.concatenate([each.value for each in values])
-            Past.of(cells).noise[here] = np.concatenate([each.noise for each in values])
-            Past.of(cells).seen[here] += 1
+            past = Past.of(cells)
+            past.noise[here] = np.concatenate([each.noise for each in values])
+            past.seen[here] += 1
         self.visits.setdefault(slot, np.zeros(MOST_FAMILIES, np.float32))[list(families)] += 1
-        numbers, starts, sizes = _runs(sorted_keys[places], list(families))
+        numbers, starts, sizes = _runs(keys, list(families))
+        visits = np.array(list(self.visits.values()))[:, numbers]
         return Batch(
             families=[families[number] for number in numbers.tolist()],
             numbers=numbers,
             starts=starts,
             sizes=sizes,
             rows=rows,
-            keys=sorted_keys[places] & SUBJECT,
+            keys=keys & SUBJECT,
             figure=figure,
             value=value,
             cells=cells,
-            season=season[0, rows],
-            seasonal_mean=season[1, rows],
+            season=season[0][rows],
+            seasonal_mean=season[1][rows],
             is_counted=is_counted,
             slot=slot,
             slots=slots,
-            family_windows=self.windows()[numbers],
-            family_slots=np.count_nonzero(list(self.visits.values()), axis=0)[numbers].astype(np.float32),
+            family_windows=visits.sum(axis=0),
+            family_slots=(visits != 0).sum(axis=0, dtype=np.float32),
             family_visits=self.visits[slot][numbers],
         )
 
@@ -89,7 +90,7 @@ class Table:
         """
         count, family = len(self.keys), self.keys >> FAMILY_SHIFT
         past, is_zero = Past.of(self.cells[:, :count]), batch.is_counted[family]
-        past.mean[:] *= 1 - gains[0, family] * is_zero
+        past.mean[:] *= (1 - gains[0] * batch.is_counted)[family]
         for column in (past.changes[0], past.suspected, past.lasted):
             column *= ~is_zero
         for column, learned in zip(self.cells, batch.cells, strict=True):  # faster than one assignment to them all
@@ -114,7 +115,7 @@ class Table:
             [no_edges(), *(self._rows_of(self.names.index(each)) for each in names if each in self.names)]
         )
         rows = rows[np.argsort(self.keys[rows] & SUBJECT, kind="stable")]
-        usual = self.cells[Past._fields.index("mean"), rows]
+        usual = self.cells[Past._fields.index("mean")][rows]
         if slot in self.seasons:
             usual = filled(padded(self.seasons[slot][1], len(self.keys), np.nan)[rows], usual)
         return self.keys[rows] & SUBJECT, usual
@@ -223,13 +224,16 @@ class Table:
         places, found = locate(sorted_keys, keys)
         if found.all():
             return sorted_keys, places
-        new, count = keys[~found], len(self.keys)
-        self.order = np.insert(self.order, places_for(sorted_keys, new), np.arange(count, count + len(new)))
-        self.keys = np.concatenate([self.keys, new])
+        new, count = indices(~found), len(self.keys)
+        places[new] = places_for(sorted_keys, keys[new])
+        self.order, sorted_keys = inserted(
+            places[new], (self.order, np.arange(count, count + len(new))), (sorted_keys, keys[new])
+        )
+        self.keys = np.concatenate([self.keys, keys[new]])
         if len(self.keys) > self.cells.shape[1]:
-            self.cells = np.ascontiguousarray(padded(self.cells.T, len(self.keys) * 17 // 16).T)
-        sorted_keys = self.keys[self.order]
-        return sorted_keys, locate(sorted_keys, keys)[0]
+            spare = np.zeros((COLUMNS, len(self.keys) * 17 // 16 - self.cells.shape[1]), np.float32)
+            self.cells = np.concatenate([self.cells, spare], axis=1)
+        return sorted_keys, places + np.cumsum(~found) - ~found  # each key has moved on by the new keys before it
 
     def _keep(self, rows: Mask) -> None:
         self.keys, self.cells = self.keys[rows], self.cells.take(indices(rows), axis=1)
@@ -242,5 +246,5 @@ def _runs(keys: Ints, numbers: list[int]) -> tuple[Ints, Ints, Ints]:
     """Return those of some families that have any of the sorted keys, with the start and the length of their runs."""
     families = np.array(numbers, np.int64)
     starts = keys.searchsorted(families << FAMILY_SHIFT)
-    sizes = np.diff(starts, append=len(keys))
-    return families[sizes > 0], starts[sizes > 0], sizes[sizes > 0]
+    sizes = keys.searchsorted(families << FAMILY_SHIFT | SUBJECT, side="right") - starts
+    return families[kept := indices(sizes > 0)], starts[kept], sizes[kept]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from edgetide.core.graph.arrays import Strings
+from edgetide.core.graph.arrays import Strings, filled
 from edgetide.core.graph.edges import ends_of
 from edgetide.monitor.records import Alert, Status
 from edgetide.monitor.stream.snapshot import Snapshot
@@ -31,7 +31,7 @@ class Trail:
         """
         if not len(snapshot.edges):
             return
-        events = np.rint(np.nan_to_num(snapshot.events))
+        events = np.rint(filled(snapshot.events))
         busiest = [ids[node // roles].as_py() for node in ends_of(snapshot.edges[events.argmax()])]
         totals = len(events), events.sum(), np.square(events).sum(), snapshot.volume.sum()
         self.digests = [*self.digests, _digest(*busiest, *(f"{total:.8g}" for total in totals))][-TRAIL_WINDOWS:]

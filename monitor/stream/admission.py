@@ -16,7 +16,7 @@ import numpy as np
 from edgetide.connectors.durations import DAY
 from edgetide.connectors.events.lost_rows import LostRows, Rejections
 from edgetide.connectors.events.unset_clocks import UNSET_UNTIL, unset_among
-from edgetide.core.graph.arrays import Floats, Mask
+from edgetide.core.graph.arrays import Floats, Mask, indices, selector
 from edgetide.core.graph.events import Events
 from edgetide.monitor.settings import Settings
 from edgetide.monitor.stream.calendar import Calendar
@@ -196,13 +196,13 @@ class Admission:
         arrivals = np.maximum(admitted.clocks, self._watermark.time)
         is_counted = arrivals - events.time <= max(LONGEST_FLOW, 2 * self.scale.window)
         dropped = late if self._settings.late == "drop" else late & ~is_counted
-        self.timing.counted_late += int(late.sum() - dropped.sum())
-        self.left_out.update(late=int(dropped.sum()), stray_time=len(admitted.strays))
+        self.timing.counted_late += len(indices(late)) - (count := len(indices(dropped)))
+        self.left_out.update(late=count, stray_time=len(admitted.strays))
         self.charge([LostRows.at("late", arrivals[dropped]), LostRows.at("stray_time", admitted.strays)])
         moved = replace(events, time=np.where(late, arrivals, events.time)) if late.any() else events
-        self._add(moved[~dropped], frontiers[~dropped])
+        self._add(moved[kept := selector(~dropped)], frontiers[kept])
         self._windows.note_moved(arrivals[late & ~dropped], self._calendar)
-        return int(dropped.sum()) + len(admitted.strays)
+        return count + len(admitted.strays)
 
     def _frontiers(self, lane: Lane, admitted: Admitted) -> Floats:
         """Return, at each event, the time by which a window must end to take no more events of this lane."""

@@ -97,13 +97,14 @@ class Clock:
         """Take small steps, as far as the next window or the next jump, and return the time at each event passed."""
         if self.time == -math.inf:
             return np.full(len(medians), self.time)
-        path, seen = np.maximum.accumulate(np.r_[self.time, medians]), self.seen + np.arange(len(medians))
+        path = np.maximum.accumulate(np.concatenate([[self.time], medians]))
         tolerance = np.full(len(medians), self.tolerance(scale))
+        stops = path[1:] >= (self.time // scale.window + 1) * scale.window
         if not self.is_settled:  # a window has at least as many events as this one has had so far
+            seen = self.seen + np.arange(len(medians))
             tolerance = np.clip(QUORUM * scale.window / (seen + 1), scale.grace, tolerance)
-        stops = (np.diff(path) > tolerance) | (path[1:] >= (self.time // scale.window + 1) * scale.window)
-        if not self.is_settled:
             stops |= (medians < path[1:] - tolerance) & (seen >= 2 * QUORUM)
+        stops |= path[1:] - path[:-1] > tolerance
         count = int(stops.argmax()) if stops.any() else len(medians)
         self.time, self.seen = float(path[count]), self.seen + count
         self.is_catching_up &= not count

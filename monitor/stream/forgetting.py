@@ -73,8 +73,8 @@ class Forgetting:
             absent &= held
         one_off = overdue & ~regular
         waiting = _longest_silent_first(vertices, ~regular & ~held & (silent >= VISIT))
-        rate = returns.rate.value()
-        surplus = self._surplus(silent[waiting], pairs()[waiting], rate, int(regular.sum())) if len(waiting) else 0
+        least_room = max(int(BULK * regular.sum()), int(returns.rate.value() * self._long_memory))
+        surplus = self._surplus(silent[waiting], pairs()[waiting], least_room) if len(waiting) > least_room else 0
         one_off[waiting[:surplus]] = True
         is_worthwhile = surplus or (overdue & held).any() or (one_off | absent).sum() > BULK * len(vertices)
         return {"one_off": one_off, "absent": absent} if is_worthwhile else {}
@@ -133,17 +133,17 @@ class Forgetting:
         longest: Ints = np.maximum(least, 2 * np.minimum(vertices.longest_gap, self._horizon))
         return longest
 
-    def _surplus(self, silent: Ints, pairs: Floats, return_rate: float, regulars: int) -> int:
+    def _surplus(self, silent: Ints, pairs: Floats, least_room: int) -> int:
         """Return how many of the waiting one-offs must go, oldest first. A full room is cut by a quarter.
 
-        The room grows with the network, and holds at least as many as will come back within the long memory at the
+        `least_room` grows with the network, and is at least as many as will come back within the long memory at the
         present rate. So a sparse network keeps the regulars that it has seen only once.
         """
         settings = self._settings
         slots = np.minimum(silent / max(settings.season_windows, 1), 1) * (season_slots(settings) - 1)
         costs = nodes_per_vertex(settings.directed) * (1 + SLOT_COST * slots) + PAIR_COST * pairs
         affordable = int(np.count_nonzero(np.cumsum(costs[::-1]) <= ROOM))
-        room = max(affordable, int(BULK * regulars), int(return_rate * self._long_memory))
+        room = max(affordable, least_room)
         return len(silent) - room * 3 // 4 if len(silent) > room else 0
 
 

@@ -14,7 +14,7 @@ from edgetide.connectors.durations import DAY
 from edgetide.connectors.events.lost_rows import Dating
 from edgetide.connectors.events.rows import ReadSummary
 from edgetide.connectors.files.ordering import OrderedEvents
-from edgetide.core.graph.arrays import Floats, Mask
+from edgetide.core.graph.arrays import Floats, Mask, selector
 from edgetide.core.graph.events import Events
 from edgetide.monitor.stream.clock import QUORUM, Clock, Scale
 from edgetide.monitor.stream.grace import Grace
@@ -89,12 +89,13 @@ class Lane:
         medians, clocks, settled, weighing = medians[last], clocks[last], settled[last], weighing[last]
         self.recent, self.waiting = times[1 - SPAN :].copy(), events[np.arange(ready, len(events))]
         plausible = events.time[:ready] <= np.maximum(clocks, medians) + reach
+        kept = selector(plausible)
         admitted = Admitted(
-            events=events[:ready][plausible],
-            clocks=np.where(settled, clocks, clocks - reach)[plausible],
-            reached=np.where(settled, clocks, np.minimum(clocks, medians))[plausible],
+            events=events[:ready][kept],
+            clocks=np.where(settled, clocks, clocks - reach)[kept],
+            reached=np.where(settled, clocks, np.minimum(clocks, medians))[kept],
             strays=clocks[~plausible],
-            in_doubt=(weighing | ~settled)[plausible],
+            in_doubt=(weighing | ~settled)[kept],
         )
         return admitted, on_arrival
 

@@ -80,15 +80,18 @@ class Layout:
         if channel == "dissolution":
             now = without(now, self.just_formed)
         directions = self.directions[channel]
-        partners: Floats = np.column_stack([directions, directions.any(axis=1)])  # the last column counts edges
+        # The last column counts edges. Sums of rows are much faster if their width is a multiple of four.
+        dim = directions.shape[1]
+        partners = np.zeros((self.size, dim // 4 * 4 + 4), np.float32)
+        partners[:, :dim], partners[:, -1] = directions, np.einsum("ij,ij->i", directions, directions) > 0
         past = Layers(baseline[-enough_layers(baseline, self.size) :], self.size).summed_times(partners)
         rows = Layers([now], self.size).summed_times(partners)
-        usual, edges = past[:, :-1] * ratio(1, past[:, -1:]), rows[:, -1] * (past[:, -1] >= LEAST_EDGES)
+        usual, edges = past[:, :dim] * ratio(1, past[:, -1:]), rows[:, -1] * (past[:, -1] >= LEAST_EDGES)
         scatter = 1 - np.einsum("ij,ij->i", usual, usual)
         average = max(float(scatter @ edges) / max(float(edges.sum()), 1), LEAST_SCATTER)
         return Steps(
-            rows=rows[:, :-1],
-            steps=(rows[:, :-1] - usual * edges[:, None]) * (edges > 0)[:, None],
+            rows=rows[:, :dim],
+            steps=(rows[:, :dim] - usual * edges[:, None]) * (edges > 0)[:, None],
             edges=edges,
             by_chance=edges * np.maximum(scatter, average) * (1 + ratio(edges, past[:, -1])),
         )

@@ -31,10 +31,12 @@ class Divergence(Measure):
             return None
         labels = np.where(layout.steps["formation"].edges > 0, window.labels, -1)
         groups = indices(np.bincount(labels + 1, minlength=window.communities + 1)[1:] >= LEAST_MEMBERS)
-        members = [indices(labels == group)[:MOST_MEMBERS] for group in groups]
-        steps = (np.hstack([_own_steps(each, own) for each in layout.steps.values()]) for own in members)
-        figures = np.array([_divergence(each) for each in steps])
-        return Values(loops(groups), figures, np.log(figures), np.array([len(own) ** -0.5 for own in members]))
+        if not len(groups):
+            return Values(groups, *np.empty((3, 0)))
+        by_group = [indices(labels == group)[:MOST_MEMBERS] for group in groups]
+        members, sizes = np.concatenate(by_group), np.array([len(each) for each in by_group])
+        figures = _divergences(np.hstack([_own_steps(each, members, sizes) for each in layout.steps.values()]), sizes)
+        return Values(loops(groups), figures, np.log(figures), sizes**-0.5)
 
     def evidence(self, window: Observation, subject: Subject) -> Evidence:
         return replace(moved_by(window, subject, "formation"), community=("split", subject.groups))
@@ -46,14 +48,18 @@ class Divergence(Measure):
         return "split"
 
 
-def _own_steps(steps: Steps, members: Ints) -> Floats:
-    """Return the members' steps in units of chance, without the step that their community took as a whole."""
-    own, edges = steps.steps[members], steps.edges[members, None]
-    own = (own - edges * ratio(own.sum(axis=0), edges.sum())) * ratio(1, np.sqrt(steps.by_chance[members, None]))
-    clipped: Floats = own / np.maximum(np.linalg.norm(own, axis=1, keepdims=True) / LONGEST, 1)
-    return clipped
+def _own_steps(steps: Steps, members: Ints, sizes: Ints) -> Floats:
+    """Return the members' steps in units of chance, without the step that their community took as a whole.
+
+    `members` has one community after another, and `sizes` says how many members each has.
+    """
+    own, edges, starts = steps.steps.take(members, axis=0), steps.edges[members, None], sizes.cumsum() - sizes
+    own -= edges * ratio(np.add.reduceat(own, starts), np.add.reduceat(edges, starts)).repeat(sizes, axis=0)
+    chance, lengths = np.sqrt(steps.by_chance[members]), np.sqrt(np.einsum("ij,ij->i", own, own))
+    own *= ratio(chance > 0, np.maximum(chance, lengths / LONGEST))[:, None]
+    return own
 
 
-def _divergence(steps: Floats) -> float:
-    variances = np.linalg.eigvalsh(steps.T @ steps)
-    return float(ratio(variances[-1], variances.mean(), 1))
+def _divergences(steps: Floats, sizes: Ints) -> Floats:
+    variances = np.linalg.eigvalsh([each.T @ each for each in np.split(steps, sizes.cumsum()[:-1])])
+    return ratio(variances[:, -1], variances.mean(axis=1), 1).astype(float)

@@ -64,7 +64,7 @@ def _inside(window: Observation, changed: Edges) -> Edges:
     """Return those of some edges that lie within a community."""
     one, other = (window.labels[end] for end in ends(changed))
     is_inside: Mask = (one == other) & (one != UNPLACED)
-    return changed[is_inside]
+    return changed.compress(is_inside)
 
 
 def _best_cuts(inside: Edges, degree: Floats, labels: Ints, volume: Floats) -> tuple[Floats, Floats]:
@@ -77,7 +77,7 @@ def _best_cuts(inside: Edges, degree: Floats, labels: Ints, volume: Floats) -> t
         return np.bincount(labels, values, len(volume)).astype(float, copy=False)
 
     def times(vector: Floats) -> Floats:
-        product: Floats = matrix.times(vector)[0] - trivial * summed(trivial * vector)[labels]
+        product: Floats = matrix.summed_times(vector) - trivial * summed(trivial * vector)[labels]
         return product
 
     side: Floats = np.sin(np.arange(len(degree)) ** 2.0) * (degree > 0)  # any start will do that follows no pattern

@@ -3,7 +3,7 @@
 They add up over windows, which finds a slow scan, a swapped id, and a person who goes round meeting everybody.
 """
 
-from edgetide.core.graph.edges import Edges, locate
+from edgetide.core.graph.edges import Edges, without
 from edgetide.monitor.detection.measure import Evidence, Measure, Values, Voice, counted, counts, several
 from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.detection.subjects import Scope, Subject
@@ -31,4 +31,4 @@ class Strangers(Measure):
 
 
 def _first_meetings(window: Observation) -> Edges:
-    return window.edges[~locate(window.known_pairs.keys, window.edges)[1]]
+    return without(window.edges, window.known_pairs.keys)
