@@ -67,7 +67,7 @@ class Flags(Configuration):
 
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
-    """Read the files, test the target transitions against the baseline, and print and write the result."""
+    """Read the files, test the target transitions against the baseline, and write and print the result."""
     outputs = (flags.result.json_file, ANALYSIS), (flags.page.report, REPORT)
     check_outputs([*inputs, flags.analysis.groups_file], *outputs, force=flags.replacing.force)
     windows, summary = flags.windows, ReadSummary()
@@ -77,8 +77,7 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     run = run_analysis(*chosen_snapshots(batches, baseline, targets, windows, summary), flags.analysis)
     say_layouts(summary)
     say_chosen(mends)
-    _print_result(told := Summary(run))
-    say_warnings(each for each in run.record.warnings if each not in summary.warnings())  # those were told on reading
+    told = Summary(run)
     if flags.result.json_file:
         write_output(flags.result.json_file, run.record.to_json() + b"\n")
     if flags.page.report:
@@ -88,6 +87,9 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         files = ", ".join("standard input" if each == "-" else Path(each).name for each in inputs)
         origin = Origin(files, {"window": windows.window, "timezone": windows.timezone} | chosen | given)
         write_output(flags.page.report, analysis_report(told, origin).encode())
+    _print_result(told)
+    say_warnings(each for each in run.record.warnings if each not in summary.warnings())  # those were told on reading
+    if flags.page.report:
         say(f"Report: {flags.page.report}")
     return 0
 

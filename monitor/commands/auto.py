@@ -37,11 +37,12 @@ Flags = TypeVar("Flags", bound=ReplayFlags)
 
 
 def read_advised(
-    paths: Sequence[str], flags: Flags, summary: ReadSummary
+    paths: Sequence[str], flags: Flags, summary: ReadSummary, unused: Sequence[str] = ()
 ) -> tuple[Iterator[Events], Flags, dict[str, Value]]:
     """Return the events of the input in time order, the settings to judge them by, and those that advice chose.
 
-    All input is read before this returns, so that bad input is refused before any output is written.
+    All input is read before this returns, so that bad input is refused before any output is written. The advice on
+    `unused` settings is not printed.
     """
     read: list[OrderedEvents] = []
     with opened_source(paths, flags.source, flags.detection) as source:
@@ -61,7 +62,7 @@ def read_advised(
     say_warnings(flags.ruling.warnings(columns_of(flags.source)))
     if advice is None or not advice.taken:
         return batches, flags, {}
-    say_chosen({name: advice.choices[name] for name in advice.taken if name not in flags.omitted})
+    say_chosen({name: advice.choices[name] for name in advice.taken if name not in (*flags.omitted, *unused)})
     say_warnings(filter(None, [advice.zone_warning]))
     return batches, flags, advice.taken
 

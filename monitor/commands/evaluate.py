@@ -63,6 +63,8 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         windows.append(Seen.of(outcome.window))
     result = evaluate(alerts, known, windows, window_seconds=flags.detection.length.seconds)
     judged = result.judged_windows
+    if flags.result.json_file:
+        write_output(flags.result.json_file, result.to_json() + b"\n")
     say_warnings(id_warnings(network.facts.ids))
     for match in result.incidents:
         say(_describe(match))
@@ -75,8 +77,6 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
     )
     if result.outside:
         say(f"{result.outside} more lie outside the data, which run from {result.data_start} to {result.data_end}")
-    if flags.result.json_file:
-        write_output(flags.result.json_file, result.to_json() + b"\n")
     if not judged:
         say(nothing_judged(flags.detection))
     return 0 if judged else 2

@@ -56,9 +56,9 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         network = Network(flags.detection, archive.description.network if archive else DEFAULT_NETWORK)
         network.note_lost_rows(summary.lost)
         found = explain_events(batches, network, vertex, moment, flags.ruling.rules)
-    _print(found, Units(flags.detection.unit, flags.detection.type_noun), " -> " if flags.detection.directed else " - ")
     if flags.result.json_file:
         write_output(flags.result.json_file, found.to_json() + b"\n")
+    _print(found, Units(flags.detection.unit, flags.detection.type_noun), " -> " if flags.detection.directed else " - ")
     return 0
 
 

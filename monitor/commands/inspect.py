@@ -104,14 +104,14 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         suggested=advice.suggested,
         reasons={name: choice.reason for name, choice in advice.choices.items()},
     )
+    if flags.result.json_file:
+        write_output(flags.result.json_file, result.to_json() + b"\n")
     _print(result, advice)
     say()
     values = {**flags.given, **{name: value for name, value in flags.values().items() if value is not None}}
     settings = {name: values[name] for name in flags.given if name not in ("json", "force", "prometheus_password")}
     settings |= advice.suggested
     say(without_logins(" ".join(["edgetide replay", *map(shlex.quote, inputs), as_flags(settings)])))
-    if flags.result.json_file:
-        write_output(flags.result.json_file, result.to_json() + b"\n")
     return 0
 
 

@@ -54,7 +54,7 @@ class Flags(ReplayFlags):
 
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
-    """Print the complete list, and write it as JSON or CSV."""
+    """Write the complete list as JSON or CSV, and then print it. A pager that quits early thus loses no file."""
     outputs = (flags.result.json_file, PARTNERS), (flags.asked.csv, PARTNERS_CSV)
     check_outputs([*inputs, flags.detection.names, flags.detection.groups_file], *outputs, force=flags.replacing.force)
     question, archive = _question(flags), archive_among(inputs)
@@ -62,14 +62,15 @@ def main(inputs: Sequence[str], flags: Flags) -> int:
         check_unchanged(archive, flags.source)
         found = partners_in_archive(archive, question)
     else:
-        batches, flags, _ = read_advised(inputs, flags, summary := ReadSummary())
+        unused = () if flags.source.prometheus else ("window",)  # the events of a file are not cut into windows
+        batches, flags, _ = read_advised(inputs, flags, summary := ReadSummary(), unused)
         question = replace(question, settings=flags.detection, has_weights=bool(flags.source.weight))
         found = partners_in_events(batches, question, summary.rejected.total())
-    _print(found)
     if flags.result.json_file:
         write_output(flags.result.json_file, found.to_json() + b"\n")
     if flags.asked.csv:
         write_output(flags.asked.csv, partners_as_csv(found).encode())
+    _print(found)
     return 0
 
 

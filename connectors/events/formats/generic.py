@@ -10,10 +10,13 @@ GENERIC = Format(
         *("date", "day", "day_of_month", "month", "year"),
     ),
     # Beside `src_ip`, a `source` column is more likely where the log came from.
-    src=("src", "src_ip", "source_ip", "src_id", "source_id", "source", "from", "sender", "origin", "node1", "u"),
+    src=(
+        *("src", "src_ip", "source_ip", "src_id", "source_id", "source", "from", "sender", "origin"),
+        *("node1", "person1", "u"),
+    ),
     dst=(
         *("dst", "dst_ip", "dest_ip", "destination_ip", "dst_id", "target_id", "target", "destination", "dest"),
-        *("to", "receiver", "recipient", "node2", "v"),
+        *("to", "receiver", "recipient", "node2", "person2", "v"),
     ),
     traffic=False,
 )

@@ -1,6 +1,7 @@
 """Nothing is overwritten or published by accident."""
 
 import gzip
+import os
 import subprocess
 
 import pytest
@@ -115,3 +116,20 @@ def test_python_replaces_only_reports_and_states(tmp_path):
             save(path)
         save(path, force=True)
         save(path)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        *(each for each in WRITERS if each.startswith(("inspect", "evaluate", "analyze"))),
+        "partners events --vertex v1 --csv",
+        f"explain events --window 1h --warmup 20 --vertex v1 --at {label(28)} --json",
+    ],
+    ids=lambda command: command.split()[0],
+)
+def test_a_file_is_written_even_if_nobody_reads_what_is_printed(command, tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    subprocess.run([*EDGETIDE, *command.split(), "result"], stdout=writer, stderr=subprocess.DEVNULL, check=False)
+    os.close(writer)
+    assert (tmp_path / "result").stat().st_size > 100
