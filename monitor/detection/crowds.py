@@ -32,7 +32,8 @@ def observe(scored: Scored) -> dict[Family, Values]:
                 continue
             excess = (rises.clip(FAINT, MOST) - FAINT) ** 2
             excess = excess.sum(keepdims=True) - excess.max()
-            found[Family(family.measure, "network", family.role)] = counts(np.zeros(1, np.int64), excess.clip(1e-6))
+            crowd = Family(family.measure, "network", family.role)
+            found[crowd] = counts(np.zeros(1, np.int64), excess.clip(1e-6), unit=family.measure.crowd_dispersion)
     return found
 
 

@@ -124,6 +124,7 @@ class Measure(ABC):
     # series is taken to have. The lower that is, the fainter the changes that add up.
     adds_up: ClassVar[Mapping[Scope, float]] = MappingProxyType({})
     has_crowds: ClassVar[bool] = False  # faint rises at many vertices in one window add up
+    crowd_dispersion: ClassVar[float] = 1.0  # the variance of a crowd's figure over its mean, in a healthy network
     is_of_calls: ClassVar[bool] = False  # a rise passes from a service to its callers, and is followed to its root
     is_failure: ClassVar[bool] = False  # a rise never becomes the new baseline by itself
 

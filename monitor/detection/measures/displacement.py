@@ -24,6 +24,7 @@ class Displacement(Measure):
     channel, kinds = "formation", ("destinations", "embedding")
     scopes = ("node",)
     is_count, has_crowds = False, True
+    crowd_dispersion = 3.0  # an unlikely edge moves both its ends, and far, so chance displacements come in clumps
 
     def observe(self, window: Observation, scope: Scope) -> Values | None:
         if (layout := window.layout()) is None:
