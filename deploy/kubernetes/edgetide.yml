@@ -46,7 +46,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: edgetide
-          image: edgetide:0.3.0  # build it with deploy/Dockerfile, and push it to your registry
+          image: edgetide:0.4.0  # build it with deploy/Dockerfile, and push it to your registry
           args: [run, --config, /etc/edgetide/edgetide.toml]
           env:
             - name: EDGETIDE_PAGE_PASSWORD

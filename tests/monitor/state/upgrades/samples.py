@@ -6,6 +6,7 @@ When a format is released, make its samples once, with that release's command, a
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -141,4 +142,5 @@ def make(command, destination):
 
 
 if __name__ == "__main__":
+    os.environ["EDGETIDE_DEFAULT_AUTO"] = "false"  # as in the tests, so that the recipes' flags are all the settings
     make(sys.argv[1], Path(sys.argv[2]))
