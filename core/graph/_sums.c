@@ -21,7 +21,6 @@ typedef float Eight __attribute__((vector_size(32), aligned(4), may_alias));
 
 #define AHEAD 16 /* edges; a row is fetched this early, since in a large network it is in no cache */
 #define CACHED_CELLS 50000 /* a table of so few stays in the cache, and its rows are not fetched early */
-#define MOST_LAYERS 256
 #define NEAR 8 /* places in a sorted list; comparing them all is faster than searching among them */
 
 static inline uint32_t first(int64_t key) { return (uint64_t)key >> 32; }
@@ -86,55 +85,70 @@ static PyObject *finish(Py_buffer *buffers, int count, int is_valid) {
     return is_valid ? Py_NewRef(Py_None) : NULL;
 }
 
-/* Gets the buffer of each layer in a tuple, counting in `held` those that have to be released. */
-static int hold_layers(PyObject *layers, Py_buffer *buffers, int *held) {
-    for (Py_ssize_t k = 0; k < PyTuple_Size(layers); k++, ++*held)
-        if (k >= MOST_LAYERS || PyObject_GetBuffer(PyTuple_GetItem(layers, k), buffers + *held, PyBUF_SIMPLE)) return 0;
-    return 1;
+static void release_layers(Py_buffer *buffers, Py_ssize_t count) {
+    for (Py_ssize_t k = 0; k < count; k++) PyBuffer_Release(buffers + k);
+    PyMem_Free(buffers);
+}
+
+/* Returns the buffers of the `count` layers in a tuple, for `release_layers`. If that fails, it raises and gives NULL. */
+static Py_buffer *hold_layers(PyObject *layers, Py_ssize_t count) {
+    Py_buffer *buffers = PyMem_Calloc(count, sizeof(Py_buffer));
+    if (!buffers) return (Py_buffer *)PyErr_NoMemory();
+    for (Py_ssize_t k = 0; k < count; k++)
+        if (PyObject_GetBuffer(PyTuple_GetItem(layers, k), buffers + k, PyBUF_SIMPLE)) {
+            release_layers(buffers, k);
+            return NULL;
+        }
+    return buffers;
 }
 
 /* Finds each layer's image of the source. If `images` has room for only one, it gets their sum. With `back`, it is only
  * scratch space, and each image is multiplied by its layer again and added to that. */
 static PyObject *py_products(PyObject *Py_UNUSED(module), PyObject *arguments) {
     PyObject *layers;
-    Py_buffer b[5 + MOST_LAYERS], *weights = b, *row_of = b + 1, *source = b + 2, *images = b + 3, *back = b + 4;
+    Py_buffer b[5], *weights = b, *row_of = b + 1, *source = b + 2, *images = b + 3, *back = b + 4;
     Py_ssize_t width;
-    int held = 5;
     if (!PyArg_ParseTuple(arguments, "O!y*y*y*nw*w*", &PyTuple_Type, &layers, b, b + 1, b + 2, &width, b + 3, b + 4))
         return NULL;
-    int is_valid = hold_layers(layers, b, &held) && width > 0;
-    int is_one = images->len == source->len;
-    is_valid &= back->len ? back->len == source->len && is_one : is_one || images->len == (held - 5) * source->len;
+    Py_ssize_t held = PyTuple_Size(layers);
+    Py_buffer *edges = hold_layers(layers, held);
+    if (!edges) return finish(b, 5, 0);
+    int is_valid = width > 0, is_one = images->len == source->len;
+    is_valid &= back->len ? back->len == source->len && is_one : is_one || images->len == held * source->len;
     Py_BEGIN_ALLOW_THREADS
-    for (int k = 5; is_valid && k < held; k++) {
-        int64_t rows = source->len / sizeof(float) / width, count = b[k].len / sizeof(int64_t);
-        Layer layer = {b[k].buf, count, weights->len ? weights->buf : NULL, row_of->len ? row_of->buf : NULL,
+    for (Py_ssize_t k = 0; is_valid && k < held; k++) {
+        int64_t rows = source->len / sizeof(float) / width, count = edges[k].len / sizeof(int64_t);
+        Layer layer = {edges[k].buf, count, weights->len ? weights->buf : NULL, row_of->len ? row_of->buf : NULL,
                        row_of->len ? row_of->len / (int64_t)sizeof(int32_t) : rows, rows};
-        float *image = (float *)images->buf + (is_one ? 0 : (k - 5) * rows * width);
-        if (k == 5 || back->len || !is_one) memset(image, 0, source->len);
+        float *image = (float *)images->buf + (is_one ? 0 : k * rows * width);
+        if (k == 0 || back->len || !is_one) memset(image, 0, source->len);
         is_valid = (!weights->len || weights->len == count * (int64_t)sizeof(float)) &&
                    add_any_product(layer, source->buf, image, width) &&
                    (!back->len || add_any_product(layer, image, back->buf, width));
     }
     Py_END_ALLOW_THREADS
-    return finish(b, held, is_valid);
+    release_layers(edges, held);
+    return finish(b, 5, is_valid);
 }
 
 static PyObject *py_mark(PyObject *Py_UNUSED(module), PyObject *arguments) {
     PyObject *layers;
-    Py_buffer b[1 + MOST_LAYERS];
-    int held = 1;
+    Py_buffer b[1];
     if (!PyArg_ParseTuple(arguments, "O!w*", &PyTuple_Type, &layers, b)) return NULL;
-    int is_valid = hold_layers(layers, b, &held);
+    Py_ssize_t held = PyTuple_Size(layers);
+    Py_buffer *edges = hold_layers(layers, held);
+    if (!edges) return finish(b, 1, 0);
+    int is_valid = 1;
     uint8_t *marks = b[0].buf;
     Py_BEGIN_ALLOW_THREADS
-    for (int layer = 1; is_valid && layer < held; layer++) {
-        const int64_t *keys = b[layer].buf, count = b[layer].len / sizeof(int64_t), size = b[0].len;
+    for (Py_ssize_t layer = 0; is_valid && layer < held; layer++) {
+        const int64_t *keys = edges[layer].buf, count = edges[layer].len / sizeof(int64_t), size = b[0].len;
         for (int64_t k = 0; k < count && (is_valid = first(keys[k]) < size && second(keys[k]) < size); k++)
             marks[first(keys[k])] = marks[second(keys[k])] = 1;
     }
     Py_END_ALLOW_THREADS
-    return finish(b, held, is_valid);
+    release_layers(edges, held);
+    return finish(b, 1, is_valid);
 }
 
 static PyObject *py_touching(PyObject *Py_UNUSED(module), PyObject *arguments) {

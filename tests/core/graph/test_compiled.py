@@ -119,3 +119,9 @@ def test_a_node_without_a_row_is_refused_and_not_written_past():
     ):
         with pytest.raises(ValueError, match="out of range"):
             attempt()
+
+
+def test_any_number_of_layers_is_summed():
+    layers = [edges.pack(np.array([k]), np.array([k + 1])) for k in range(1000)]
+    assert edges.with_an_edge(layers, 1002).tolist() == [True] * 1001 + [False]
+    assert Layers(layers, 1001).summed_times(np.ones(1001)).tolist() == [1, *[2] * 999, 1]
