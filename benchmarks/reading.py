@@ -3,7 +3,6 @@
 import subprocess
 import tempfile
 import time
-from datetime import UTC
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +16,9 @@ from benchmarks.tables import table
 from benchmarks.traffic import windows
 from edgetide.connectors.events.input_options import InputOptions
 from edgetide.connectors.events.rows import ReadSummary
-from edgetide.connectors.files.reader import read_files
 from edgetide.core.graph.events import Events
 from edgetide.monitor import Settings
-from edgetide.monitor.commands.reading import in_order
+from edgetide.monitor.commands.reading import read_ordered
 from edgetide.monitor.offline.ranges import closed_windows
 from edgetide.monitor.stream.calendar import Calendar
 from edgetide.monitor.stream.snapshot import take_snapshots
@@ -51,7 +49,7 @@ def files():
 
 def into_snapshots(path):
     settings, tally = Settings(), ReadSummary()
-    batches = in_order(read_files([str(path)], InputOptions(), UTC, tally), settings, tally)
+    batches, _ = read_ordered([str(path)], InputOptions(), settings, tally, is_auto=False)
     closed = closed_windows(batches, Calendar(settings), settings.max_edges)
     found = sum(snapshot.volume.sum() for _, snapshot in take_snapshots(closed, Vertices(), settings))
     assert found == ROWS

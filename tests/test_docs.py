@@ -1,5 +1,6 @@
 """The manual's settings and links are valid, and its reference pages are current. test_promises.py runs examples."""
 
+import importlib
 import re
 import shlex
 import tomllib
@@ -58,6 +59,13 @@ def test_every_field_of_the_schemas_has_a_description_and_none_is_left_over():
     ]
     assert [(name, field) for name, field, text in fields if not text] == [], "describe them in docs/fields.toml"
     assert {text for *_, text in fields} == {text for table in reference.FIELDS.values() for text in table.values()}
+
+
+def test_every_study_that_the_manual_lists_can_be_started():
+    listed = (ROOT / "benchmarks/README.md").read_text().partition("\n## ")[0]
+    names = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\| (`.*?) \|", listed, re.MULTILINE)))
+    assert "speed" in names
+    assert all(callable(importlib.import_module(f"benchmarks.{name}").main) for name in names)
 
 
 def test_links_lead_somewhere():
