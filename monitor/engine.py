@@ -41,12 +41,15 @@ class Engine:
             learned.knowledge.expect_loss_of(ignored.repeat(self._roles))
             self._roster.keep(~ignored)
 
-    def judge(self, window: Window, last: bool = False, maintenance: bool = False) -> Outcome:
+    def judge(self, window: Window, last: bool = False, maintenance: bool = False, keeps_rows: bool = False) -> Outcome:
         """Judge a closed window, learn from it, and return its records.
 
-        `last` marks the end of the input, where a partly filled window is not a dead feed.
+        `last` marks the end of the input, where a partly filled window is not a dead feed. Unless `keeps_rows` is
+        set, the window's rows are dropped once its snapshot is taken, to save memory.
         """
         learned, outcome = self._learned, self._begin(window, maintenance)
+        if not keeps_rows:
+            window.collapsed, window.fresh = [], []
         if is_judged := self._assess_feed(outcome, last):
             examined = self._examine(outcome)
             scene = self._scene(examined)

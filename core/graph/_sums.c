@@ -90,7 +90,7 @@ static void release_layers(Py_buffer *buffers, Py_ssize_t count) {
     PyMem_Free(buffers);
 }
 
-/* Returns the buffers of the `count` layers in a tuple, for `release_layers`. If that fails, it raises and gives NULL. */
+/* Returns the buffers of a tuple of `count` layers, for `release_layers`. On failure, it raises and gives NULL. */
 static Py_buffer *hold_layers(PyObject *layers, Py_ssize_t count) {
     Py_buffer *buffers = PyMem_Calloc(count, sizeof(Py_buffer));
     if (!buffers) return (Py_buffer *)PyErr_NoMemory();

@@ -20,7 +20,7 @@ from edgetide.monitor.detection.measure import Values
 from edgetide.monitor.detection.table import MOST_FAMILIES, Table
 
 ADDED_UP = len(SPANS)  # the CUSUM's row in a table of ratios, after one for each span
-# The rows of that table; and the kinds of series that are calibrated apart, as in `Scored.kinds`.
+# The rows of that table; and the kinds of series that are calibrated apart, as in `Scored.columns`.
 RATIOS, KINDS = ADDED_UP + 1, 4
 LEAST_WINDOWS = 2 * YOUNG  # windows that a family must have learned from before its series get scores
 MATERIAL = 0.1  # a figure that is within this share of its usual value is never a finding
@@ -38,9 +38,10 @@ class Scored:
     batch: Batch
     changes: Changes
     sums: Sums
-    kinds: Ints  # 0 for a fall and 1 for a rise, and 2 more if the series is about a newcomer
     ratios: Floats  # a row for each span, and one for the CUSUM
-    usual_highest: Floats  # what each ratio is divided by: the usual highest ratio of its family
+    usual_highest: Floats  # what the ratios are divided by, with a column for each kind of series in each family
+    # Each series' column there. Its kind is 0 for a fall and 1 for a rise, and 2 more if it is about a newcomer.
+    columns: Ints
     scores: Floats
     at_once: Floats  # the scores of the first model alone, which the bar is fitted to
 
@@ -50,7 +51,7 @@ class Scored:
 
     def best(self, series: Ints) -> Ints:
         """Return the row of the ratio that gave each of some series its score."""
-        rows: Ints = (self.ratios[:, series] / self.usual_highest[:, series]).argmax(axis=0)
+        rows: Ints = (self.ratios[:, series] / self.usual_highest[:, self.columns[series]]).argmax(axis=0)
         return rows
 
     def have_changed(self, bar: float) -> Mask:
@@ -74,30 +75,32 @@ class Bank:
     def score(self, measured: dict[Family, Values], slot: int, slots: int, bar: Bar, newcomers: Mask) -> Scored | None:
         """Score one window's values. The result is None if no series has a value or is expected to have one."""
         batch = self.table.select(measured, slot, slots)
+        del measured  # the batch has copied the values, which take 400 MB at a million vertices
         return self.score_batch(batch, bar, newcomers) if batch.families else None
 
     def score_batch(self, batch: Batch, bar: Bar, newcomers: Mask) -> Scored:
         """Score the series of one window. This changes nothing, so `explain` can try other values."""
-        changes = change.score(batch, self.family_spread[:, batch.numbers])
+        changes, ratios = change.score(batch, self.family_spread[:, batch.numbers])
         sums, is_rise = cusum.score(batch, changes.change), changes.change > 0
-        ratios = np.concatenate([changes.ratios, np.zeros((1, len(is_rise)), np.float32)])
+        ratios = np.concatenate([ratios, np.zeros((1, len(is_rise)), np.float32)])
         ratios[ADDED_UP, sums.series] = sums.ratios
         rises, falls = batch.spread_out(np.array([(each.rises, each.falls) for each in batch.families]).T)
         ratios *= (is_rise & rises | ~is_rise & falls) & (batch.is_count | (batch.history > YOUNG))
-        kinds = is_rise + 2 * batch.at(newcomers)
-        usual_highest = self._usual_highest(batch, kinds)
+        kinds, families = is_rise + np.int16(2) * batch.at(newcomers), np.arange(len(batch.numbers), dtype=np.int16)
+        columns, usual_highest = kinds * len(families) + batch.spread_out(families), self._usual_highest(batch)
         usual_highest[ADDED_UP] *= bar.for_sums / bar.height
         is_material = (batch.figure - batch.usual) * np.sign(changes.change) > MATERIAL * batch.usual
         is_ready = np.where(batch.is_count, batch.comparisons, batch.spread_out(batch.family_windows)) > LEAST_WINDOWS
-        scores, may_score = ratios / usual_highest, is_material & is_ready
+        scores, may_score = usual_highest.take(columns, axis=1), is_material & is_ready
+        np.divide(ratios, scores, out=scores)
         at_once = scores[:ADDED_UP].max(axis=0) * may_score
         return Scored(
             batch=batch,
             changes=changes,
             sums=sums,
-            kinds=kinds,
             ratios=ratios,
             usual_highest=usual_highest,
+            columns=columns,
             scores=np.maximum(at_once, scores[ADDED_UP] * may_score),
             at_once=at_once,
         )
@@ -117,7 +120,8 @@ class Bank:
         self.family_spread[:, batch.numbers] = changes.family_spread
         suspects, lasted = indices(is_suspect), np.zeros_like(past.lasted)
         lasted[suspects] = scored.lasted(suspects)
-        cusum.learn(batch, scored.sums, most=STILL_PAGES * bar * scored.usual_highest[ADDED_UP, scored.sums.series])
+        usual_sums = scored.usual_highest[ADDED_UP][scored.columns[scored.sums.series]]
+        cusum.learn(batch, scored.sums, most=STILL_PAGES * bar * usual_sums)
         # A series whose CUSUM is still under the bar counts as healthy, so that it learns its ordinary drifts.
         is_healthy = (scored.at_once <= SUSPECT) & (scored.scores < bar)
         # While a faint change adds up, the level stands still, or it would hide the change. The network's totals are
@@ -137,8 +141,8 @@ class Bank:
         self.highest.restart([number for number, name in enumerate(self.table.names) if name in names])
         self.table.restart(names)
 
-    def _usual_highest(self, batch: Batch, kinds: Ints) -> Floats:
-        """Return what each series' ratios are divided by.
+    def _usual_highest(self, batch: Batch) -> Floats:
+        """Return the usual highest ratios of each kind of series in each family.
 
         Newcomers are calibrated apart, so that noisy passing ids do not make the monitor less sensitive to regular
         ones. A newcomer's divisor is never smaller than a regular's. For a CUSUM, windows in which the family had no
@@ -147,15 +151,12 @@ class Bank:
         windows = np.outer(batch.family_windows - 1, np.arange(KINDS * RATIOS) % RATIOS == ADDED_UP)
         usual = self.highest.usual(batch.numbers, KINDS * RATIOS, windows).reshape(KINDS, RATIOS, -1)
         usual[2:] = np.maximum(usual[2:], usual[:2])
-        columns = kinds * len(batch.numbers) + batch.spread_out(np.arange(len(batch.numbers)))
-        by_series: Floats = np.hstack(list(usual)).take(columns, axis=1)
-        return by_series
+        return usual.transpose(1, 0, 2).reshape(RATIOS, -1)
 
     def _calibrate(self, scored: Scored, series: Ints, ratios: Floats) -> None:
         """Record the highest of some series' ratios, for each family and kind."""
         batch, highest = scored.batch, np.zeros((RATIOS, KINDS * len(scored.batch.numbers)), np.float32)
-        columns = scored.kinds[series] * len(batch.numbers) + batch.starts.searchsorted(series, side="right") - 1
-        np.maximum.at(highest.T, columns, ratios.T)
+        np.maximum.at(highest.T, scored.columns[series], ratios.T)
         self.highest.add(
             batch.numbers, highest.reshape(RATIOS, KINDS, -1).transpose(1, 0, 2).reshape(KINDS * RATIOS, -1)
         )

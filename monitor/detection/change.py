@@ -36,33 +36,30 @@ class Changes:
     sudden: Floats  # how far it lies from the recent level, after the family's shared change is subtracted
     change: Floats  # the smaller departure from the two levels, in units of noise
     lasting: Floats  # the least change within each span, in the present direction
-    ratios: Floats  # `lasting` divided by the series' spread
     family_spread: Floats  # by span and family: the mean spread of the series that are not young
 
 
-def score(batch: Batch, family_spread: Floats) -> Changes:
-    """Compare a batch with its past. `family_spread` stands in for a family that has only young series now."""
+def score(batch: Batch, family_spread: Floats) -> tuple[Changes, Floats]:
+    """Compare a batch with its past. Return the changes, and their ratios: `lasting` divided by each series' spread.
+
+    `family_spread` stands in for a family that has only young series now.
+    """
     past = batch.past
     usual = np.where(batch.history == 1, batch.value, past.level) + batch.season
     residual, is_known = batch.value - usual, ~batch.is_count | (batch.visits > 1)
     own = is_known * _smaller(residual, residual - _done_together(batch, residual, usual * batch.is_count))
     sudden = own - past.drift
     change = _smaller(own, sudden) / past.noise
-    lasting, earlier = np.empty_like(past.peak), past.changes * np.sign(change)
-    lasting[0] = np.abs(change)
-    for row, (shorter, span) in enumerate(pairwise(SPANS.tolist()), 1):
-        np.minimum(lasting[row - 1], earlier[shorter - 1 : span - 1].min(axis=0), out=lasting[row])
-    np.maximum(lasting, 0, out=lasting)
     spread, family_spread = _spread(batch, family_spread)
-    return Changes(
+    changes = Changes(
         is_known=is_known,
         residual=residual,
         sudden=sudden,
         change=change,
-        lasting=lasting,
-        ratios=lasting / spread,
+        lasting=_lasting(change, past.changes),
         family_spread=family_spread,
     )
+    return changes, np.divide(changes.lasting, spread, out=spread)
 
 
 def learn(batch: Batch, changes: Changes, healthy: Mask, frozen: Mask) -> None:
@@ -71,25 +68,11 @@ def learn(batch: Batch, changes: Changes, healthy: Mask, frozen: Mask) -> None:
     Only the `healthy` series learn their spread and mean. The `frozen` keep their levels and mean.
     Levels learn from every window, by a bounded step. So what recurs becomes usual, and a flood does not.
     """
-    past, is_known, is_free, is_usual = batch.past, changes.is_known, ~frozen, healthy & ~frozen
-    past.changes[1:], past.changes[0] = past.changes[:-1].copy(), changes.change
-    past.drift[:] += changes.sudden / RECENT * (is_free & (past.suspected == 0))
-    deviation = np.sqrt(past.variance)
-    limit = np.where(is_known & (batch.history > YOUNG), CLIP * (deviation[0] + 1) * past.noise, np.inf)
-    step, gain = changes.residual.clip(-limit, limit) * is_free, 1 / np.minimum(batch.history, MEMORY)
-    past.level[:] = np.where(batch.history == 1, batch.value, past.level + is_known * gain * step)
-    past.mean[:] += is_usual * gain * (batch.figure - past.mean)
-    if batch.slots > 1:
-        visits = np.clip(batch.visits, 1, max(MEMORY / batch.slots, 1))
-        batch.season[:] += batch.is_count * (1 - is_known * gain) * step / visits
-        first = np.where(batch.is_count, 0, batch.figure)
-        mean = np.where(np.isnan(batch.seasonal_mean) & is_usual, first, batch.seasonal_mean)
-        batch.seasonal_mean[:] = mean + is_usual * (batch.figure - mean) * seasonal_gain(batch.visits, batch.slots)
-    teaches = healthy & is_known
-    gain = teaches / np.minimum(batch.comparisons, MEMORY)
-    past.variance[:] += gain * (np.minimum(changes.lasting, CLIP * (deviation + 1)) ** 2 - past.variance)
-    past.peak[:] *= 1 - gain / 3
-    past.peak[:] += np.maximum(changes.lasting - past.peak, 0) * (teaches / np.float32(3))
+    earlier = batch.past.changes
+    for row in reversed(range(len(earlier))):
+        earlier[row] = earlier[row - 1] if row else changes.change
+    _learn_levels(batch, changes, is_free=~frozen, is_usual=healthy & ~frozen)
+    _learn_spread(batch, changes, teaches=healthy & changes.is_known)
 
 
 def accept(batch: Batch, series: Ints) -> None:
@@ -105,6 +88,41 @@ def accept(batch: Batch, series: Ints) -> None:
 def seasonal_gain(visits: Floats, slots: int) -> Floats:
     """Return the weight of the latest window in the mean at its time of the season."""
     return 1 / np.clip(visits, 1, max(MEMORY / slots, SEASONS))
+
+
+def _learn_levels(batch: Batch, changes: Changes, is_free: Mask, is_usual: Mask) -> None:
+    past, is_known = batch.past, changes.is_known
+    past.drift[:] += changes.sudden / RECENT * (is_free & (past.suspected == 0))
+    limit = np.where(is_known & (batch.history > YOUNG), CLIP * (np.sqrt(past.variance[0]) + 1) * past.noise, np.inf)
+    step, gain = changes.residual.clip(-limit, limit) * is_free, 1 / np.minimum(batch.history, MEMORY)
+    past.level[:] = np.where(batch.history == 1, batch.value, past.level + is_known * gain * step)
+    past.mean[:] += is_usual * gain * (batch.figure - past.mean)
+    if batch.slots > 1:
+        visits = np.clip(batch.visits, 1, max(MEMORY / batch.slots, 1))
+        batch.season[:] += batch.is_count * (1 - is_known * gain) * step / visits
+        first = np.where(batch.is_count, 0, batch.figure)
+        mean = np.where(np.isnan(batch.seasonal_mean) & is_usual, first, batch.seasonal_mean)
+        batch.seasonal_mean[:] = mean + is_usual * (batch.figure - mean) * seasonal_gain(batch.visits, batch.slots)
+
+
+def _learn_spread(batch: Batch, changes: Changes, teaches: Mask) -> None:
+    """Learn one span at a time, since arrays of all spans would raise a large network's peak memory."""
+    past = batch.past
+    gain, of_peak = teaches / np.minimum(batch.comparisons, MEMORY), teaches / np.float32(3)
+    past.peak[:] *= 1 - gain / 3
+    for lasting, variance, peak in zip(changes.lasting, past.variance, past.peak, strict=True):
+        variance += gain * (np.minimum(lasting, CLIP * (np.sqrt(variance) + 1)) ** 2 - variance)
+        peak += np.maximum(lasting - peak, 0) * of_peak
+
+
+def _lasting(change: Floats, earlier: Floats) -> Floats:
+    """Return the least change within each span, in the present direction. `earlier` has the latest change first."""
+    lasting, direction = np.empty((len(SPANS), len(change)), np.float32), np.sign(change)
+    lasting[0] = np.abs(change)
+    for row, (shorter, span) in enumerate(pairwise(SPANS.tolist()), 1):
+        np.minimum(lasting[row - 1], (earlier[shorter - 1 : span - 1] * direction).min(axis=0), out=lasting[row])
+    np.maximum(lasting, 0, out=lasting)
+    return lasting
 
 
 def _smaller(one: Floats, other: Floats) -> Floats:
@@ -133,9 +151,10 @@ def _spread(batch: Batch, family_spread: Floats) -> tuple[Floats, Floats]:
     """
     past = batch.past
     # A span is taken to vary at least as much as the mean of so many independent windows.
-    variance = np.maximum(past.variance, past.variance[0] / _SPANS)
-    own, is_grown = PEAK * past.peak + np.sqrt(variance), past.seen >= YOUNG
+    own, is_grown = np.sqrt(np.maximum(past.variance, past.variance[0] / _SPANS)), past.seen >= YOUNG
+    own += PEAK * past.peak
     members = batch.summed(is_grown)
     family_spread = np.where(members > 0, batch.summed(own * is_grown) / np.maximum(members, 1), family_spread)
-    borrowed = np.maximum(batch.spread_out(family_spread) - own, 0) * (YOUNG / (YOUNG + past.seen))
-    return own + borrowed + (1 + YOUNG / batch.comparisons) * _NOISE_BY_SPAN, family_spread
+    own += np.maximum(batch.spread_out(family_spread) - own, 0) * (YOUNG / (YOUNG + past.seen))
+    own += (1 + YOUNG / batch.comparisons) * _NOISE_BY_SPAN
+    return own, family_spread

@@ -1,6 +1,6 @@
 """Examines a window and gives its findings, and then learns from it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -71,10 +71,7 @@ class Detector:
         is_ranked = window.transition is not None and known.structure.baseline.is_ready
         await_tests = meanwhile(partial(self._paper_tests, window, vertices), len(window.edges) // 4)
         bar = known.calibration.bar(settings.false_alarms, index)
-        measured = dict(self._measure(window))
-        if self.onlooker:
-            self.onlooker(window, measured, slot, bar)
-        scored = known.series.score(measured, slot, self._slots, bar, window.newcomers)
+        scored = known.series.score(self._measured(window, bar), slot, self._slots, bar, window.newcomers)
         crowded = scored and known.crowds.score(crowds.observe(scored), 0, 1, bar, window.newcomers)
         scored = scored and replace(scored, scores=scored.scores * self._wanted(scored, window, silent))
         tests, layout = await_tests(), window.layout()
@@ -170,17 +167,21 @@ class Detector:
             usual=cache(partial(known.series.table.usual, slot=self._slot(index))),
         )
 
-    def _measure(self, window: Observation) -> Iterator[tuple[Family, Values]]:
+    def _measured(self, window: Observation, bar: Bar) -> dict[Family, Values]:
         """Take every measure. In a directed network, the senders and the receivers are separate families."""
+        measured = {}
         for measure in MEASURES:
             for scope in measure.scopes:
                 if (values := measure.observe(window, scope)) is None:
                     continue
                 if scope == "node" and window.roles == 2:
                     for parity, role in enumerate(ROLES):
-                        yield Family.of(measure, scope, role), values.among(values.subjects % 2 == parity)
+                        measured[Family.of(measure, scope, role)] = values.among(values.subjects % 2 == parity)
                 else:
-                    yield Family.of(measure, scope), values
+                    measured[Family.of(measure, scope)] = values
+        if self.onlooker:
+            self.onlooker(window, measured, self._slot(window.index), bar)
+        return measured
 
     def _wanted(self, scored: Scored, window: Observation, silent: Mask) -> Mask:
         """Return the series that may give findings. The others still learn, to be ready when they are wanted."""

@@ -231,7 +231,7 @@ class Table:
         )
         self.keys = np.concatenate([self.keys, keys[new]])
         if len(self.keys) > self.cells.shape[1]:
-            spare = np.zeros((COLUMNS, len(self.keys) * 17 // 16 - self.cells.shape[1]), np.float32)
+            spare = np.zeros((COLUMNS, len(self.keys) * 33 // 32 - self.cells.shape[1]), np.float32)
             self.cells = np.concatenate([self.cells, spare], axis=1)
         return sorted_keys, places + np.cumsum(~found) - ~found  # each key has moved on by the new keys before it
 
