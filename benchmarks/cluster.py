@@ -84,6 +84,7 @@ class Faults:
         self.topic, self.brokers, self.processes, self.rng = topic, brokers, processes, rng
         self.flags = [*topic.flags(",".join(each.address for each in brokers)), "--save-every", "0.05s", "--idle", "1h"]
         self.flags += [
+            "--no-auto",
             "--stuck-after",
             "100s",
             "--notify",

@@ -22,7 +22,7 @@ def main():
     expected = watch(events).records()
     with tempfile.TemporaryDirectory() as folder, Broker(folder) as broker, Processes(Path(folder)) as processes:
         topic = Cluster(broker).topic()
-        flags = [*topic.flags(), "--save-every", "0.05s", "--session-timeout", "3s"]
+        flags = [*topic.flags(), "--no-auto", "--save-every", "0.05s", "--session-timeout", "3s"]
         for rows in np.array_split(np.arange(len(events)), KILLS):
             topic.send_events(events[rows])
             worker = processes.monitor(*flags)

@@ -65,6 +65,8 @@ def as_alerts(windows, flagged):
                 window_start=span.start,
                 window_end=span.end,
                 summary="",
+                kind="anomaly",
+                muted=False,
             )
             for place, span in enumerate(spans)
         ]

@@ -84,7 +84,7 @@ def one_network(cluster, processes, each):
     """
     topic, thin = cluster.topic(4), windows(10_000, WARM + TIMED, repeats=0)
     topic.send_events(Events.join([next(thin) for _ in range(WARM)]), each=1000)
-    worker = processes.monitor(*topic.flags())
+    worker = processes.monitor(*topic.flags(), "--no-auto")
     topic.settled_alerts()
     worker.stop()
     thick = Events.join([repeated(events, 10**6) for events in thin])
@@ -92,7 +92,7 @@ def one_network(cluster, processes, each):
         produce(cluster, topic.name, as_json_lines(thick))
     else:
         topic.send_events(thick, each)
-    worker = processes.monitor(*topic.flags())
+    worker = processes.monitor(*topic.flags(), "--no-auto")
     rate = rate_over([worker], (0, len(thick)))
     worker.stop()
     return topic, rate
@@ -100,7 +100,7 @@ def one_network(cluster, processes, each):
 
 def many_networks(cluster, processes, count):
     topic, total = cluster.topic(4), 0
-    workers = [processes.monitor(*topic.flags(), "--keyed") for _ in range(count)]
+    workers = [processes.monitor(*topic.flags(), "--no-auto", "--keyed") for _ in range(count)]
     eventually(
         lambda: all(len((w.logged("assigned") or [{}])[-1].get("partitions", ())) == 4 // count for w in workers)
     )
