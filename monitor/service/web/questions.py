@@ -110,8 +110,9 @@ def _archive_of(name: str) -> Archive:
     if (directory := worker().settings.archiving.archive) is None:
         abort(404, NO_ARCHIVE)
     if description_in(folder := folder_of(directory, name)) is None:
-        is_known = any(each.network == name for each in standings())
-        abort(404, NO_WINDOW if is_known else "the archive has no such network")
+        if not (held := [each.network for each in standings()]):  # as at the start, or while the group rebalances
+            abort(503, "the monitor holds no network yet. Try again")
+        abort(404, NO_WINDOW if name in held else "the archive has no such network")
     return Archive.at(folder)
 
 
