@@ -362,7 +362,9 @@ class Network:
             self._admission.complete(window, idle, self._state.learned.trickle.rows.value())
             start, maintenance = self.calendar.start(window.index), self._is_maintenance(window.index)
             with one_blas_thread():
-                outcome = self._engine.judge(window, window.index == last, maintenance, self._admission.keeps_times)
+                outcome = self._engine.judge(
+                    window, last=window.index == last, maintenance=maintenance, keeps_rows=self._admission.keeps_times
+                )
             self._changed |= {"watermark", "open", "learned"}
             if self.settings.adopt_season and self._state.learned.cycles.note(start, window.events, self.settings):
                 self._adopt_season()

@@ -54,7 +54,7 @@ class Flags(ReplayFlags):
 
 
 def main(inputs: Sequence[str], flags: Flags) -> int:
-    """Write the complete list as JSON or CSV, and then print it. A pager that quits early thus loses no file."""
+    """Write the complete list as JSON or CSV, and then print it, so that a pipe into `head` loses no file."""
     outputs = (flags.result.json_file, PARTNERS), (flags.asked.csv, PARTNERS_CSV)
     check_outputs([*inputs, flags.detection.names, flags.detection.groups_file], *outputs, force=flags.replacing.force)
     question, archive = _question(flags), archive_among(inputs)

@@ -45,7 +45,7 @@ def counts(subjects: Ints, figure: Floats, floor: float = FLOOR, unit: float = 1
     >>> (values.value / values.noise).round()
     array([ 3., 36., 43.])
     """
-    seen = slice(None) if has_zeros else selector(figure > 0)
+    seen = selector((figure > 0) | has_zeros)
     figure, zero = figure[seen], math.asinh(floor * math.sqrt(3 / 8))
     return Values(
         subjects[seen],

@@ -62,7 +62,6 @@ class Table:
             past.seen[here] += 1
         self.visits.setdefault(slot, np.zeros(MOST_FAMILIES, np.float32))[list(families)] += 1
         numbers, starts, sizes = _runs(keys, list(families))
-        visits = np.array(list(self.visits.values()))[:, numbers]
         return Batch(
             families=[families[number] for number in numbers.tolist()],
             numbers=numbers,
@@ -78,8 +77,8 @@ class Table:
             is_counted=is_counted,
             slot=slot,
             slots=slots,
-            family_windows=visits.sum(axis=0),
-            family_slots=(visits != 0).sum(axis=0, dtype=np.float32),
+            family_windows=self.windows()[numbers],
+            family_slots=np.count_nonzero(list(self.visits.values()), axis=0)[numbers].astype(np.float32),
             family_visits=self.visits[slot][numbers],
         )
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from edgetide.core.graph.transition import Channel
 from edgetide.monitor.detection.measure import Evidence, Measure, Values, Voice, several
+from edgetide.monitor.detection.measures.formed import Formed
+from edgetide.monitor.detection.measures.lost import Lost
 from edgetide.monitor.detection.observation import Observation
 from edgetide.monitor.detection.subjects import Scope, Subject
 
@@ -38,8 +40,8 @@ class Movement(Measure):
 
 
 MOVEMENTS = {
-    "formation": Movement("formed", "new edges", "formation"),
-    "dissolution": Movement("lost", "edges lost", "dissolution"),
+    "formation": Movement(Formed.name, Formed.label, "formation"),
+    "dissolution": Movement(Lost.name, Lost.label, "dissolution"),
 }
 OF_COMMUNITIES = (
     Movement("formed_across", "new edges between groups", "formation"),
